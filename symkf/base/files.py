@@ -1,0 +1,102 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import csv
+import io
+import os
+import secrets
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from symkf.base.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32 first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _encoding(data: bytes) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    head = data[:400]
+    if head.count(0) > len(head) // 4:
+        return "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Numbers are ASCII in every legacy code page, so a wrong guess can only garble a name,
+        # and a garbled name is reported as unknown.
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def open_text(path: PathLike) -> TextIO:
+    """The file's text, decoded by its own marks, with every kind of line end read as one."""
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    encoding = _encoding(data)
+    if not encoding.startswith(("utf-16", "utf-32")) and b"\0" in data:
+        raise InputError("is not a text file; save it as plain text (UTF-8)")
+    return io.TextIOWrapper(io.BytesIO(data), encoding=encoding, errors="replace")
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A scratch file beside `path`, which takes its place only if the block finishes."""
+    target = Path(os.path.realpath(path))
+    check_writable(path)
+    scratch = target.with_name(f".{secrets.token_hex(6)}.tmp")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        scratch.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    finally:
+        if os.path.exists(scratch):
+            scratch.unlink()
+
+
+def check_writable(path: PathLike, *, folder: bool = False) -> None:
+    """Refuse an impossible destination, so that a command can do so before its work."""
+    target = Path(path)
+    if target.exists() and not (target.is_dir() if folder else target.is_file()):
+        raise InputError(f"{path}: exists and is not a {'folder' if folder else 'regular file'}")
+    start = target.absolute() if folder else target.absolute().parent
+    nearest = next(parent for parent in (start, *start.parents) if parent.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"{path}: cannot be written: {nearest} is not a writable folder")
+
+
+def write_text(path: PathLike, text: str) -> Path:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="\n")
+    return Path(path)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return "" if value != value else float.__repr__(value)
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return "'" + value  # A spreadsheet would run it as a formula.
+    return value
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Path:
+    """Write a table with full-precision numbers; None and NaN become blank cells."""
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(_cell, header))
+        writer.writerows(map(_cell, row) for row in rows)
+    return Path(path)

@@ -1,0 +1,55 @@
+"""Finding a paper's equations, claims and figures: installed, or in a file of the user's."""
+
+import importlib.util
+import secrets
+import sys
+import traceback
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from symkf.base.errors import InputError, unknown
+from symkf.base.files import PathLike
+
+
+def load_entry_point(group: str, paper: str | None) -> Any:
+    """Call the function that `paper` registers in `group`; by default, the bundled paper's."""
+    found = {point.name: point for point in entry_points(group=group)}
+    if paper is None:
+        bundled = [
+            name for name, point in found.items() if point.dist and point.dist.name == "symkf"
+        ]
+        if not bundled:
+            raise InputError(f"no entry point in {group}; install symkf with pip to register it")
+        paper = bundled[0]
+    if paper not in found:
+        raise unknown("paper", paper, found)
+    return found[paper].load()()
+
+
+def describe_exception(error: BaseException, file: PathLike | None = None) -> str:
+    """One line for an exception in users' code: what it was and, within `file`, where."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [f for f in frames if file and Path(f.filename).resolve() == Path(file).resolve()]
+    where = f" ({Path(f[-1].filename).name}, line {f[-1].lineno})" if (f := own or frames) else ""
+    if isinstance(error, SyntaxError):
+        where = ""
+    return f"{type(error).__name__}: {error}{where}"
+
+
+def load_python_file(path: PathLike) -> ModuleType:
+    """Run a file of the user's as Python would run a script: it may import its neighbours."""
+    file = Path(path)
+    name = f"_symkf_user_{secrets.token_hex(4)}"
+    spec = importlib.util.spec_from_file_location(name, file)
+    if not file.is_file() or spec is None or spec.loader is None:
+        raise InputError(f"{path}: there is no such Python file")
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    if (folder := str(file.resolve().parent)) not in sys.path:
+        sys.path.append(folder)
+    try:
+        spec.loader.exec_module(module)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{path}: {describe_exception(error, file)}") from None
+    return module

@@ -1,0 +1,10 @@
+"""How long computations say where they are."""
+
+from collections.abc import Callable
+
+Progress = Callable[[str, int, int], None]
+"""Called with what is being done, the units finished, and the units in all."""
+
+
+def silent(label: str, done: int, total: int) -> None:
+    """Show no progress."""

@@ -1,0 +1,1 @@
+"""Arrays over any kind of number, and functions evaluated on them."""

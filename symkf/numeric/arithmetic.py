@@ -1,0 +1,212 @@
+"""The kinds of number that one definition runs on.
+
+Rules and Algorithm 1 use NumPy notation on arrays whose leading axes are a batch. Exact and
+high-precision numbers sit in arrays of objects, so +, -, * and @ serve every kind. The few
+operations that do not are an `Arithmetic`'s.
+"""
+
+import math
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any, TypeAlias
+
+import mpmath
+import numpy as np
+import numpy.typing as npt
+import sympy
+
+from symkf.numeric.formulas import Formulas
+from symkf.symbolic import functions
+from symkf.symbolic.exact import Expr, rational, real_value, tidy
+
+Array: TypeAlias = npt.NDArray[Any] | Any
+"""A NumPy array of floats, or of objects of one kind of number."""
+
+Operations = Mapping[str, Callable[..., Any]]
+
+ELEMENTARY = (
+    *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"),
+    *("asinh", "acosh", "atanh", "exp", "log", "sqrt", "floor", "erf"),
+)
+"""Operations that C, Python's `math` and mpmath all know by these names."""
+
+NUMPY_NAMES = {name: f"arc{name[1:]}" for name in ELEMENTARY if name[0] == "a"} | {"pow": "power"}
+
+_LOGIC = ("less", "less_equal", "equal", "logical_and", "logical_not", "where")
+PRIMITIVES = (*ELEMENTARY, *_LOGIC, "abs", "pow", "divide")
+
+
+def _whole_power(base: Any, power: int) -> Any:
+    if power == 1:
+        return base
+    half = _whole_power(base, power // 2)
+    return half * half * base if power % 2 else half * half
+
+
+def with_composites(primitives: Operations) -> Operations:
+    """Add the operations that are written in terms of the primitives."""
+    where, less, equal = (primitives[name] for name in ("where", "less", "equal"))
+
+    def sign(x: Any) -> Any:
+        return where(less(0.0, x), 1.0, where(less(x, 0.0), -1.0, x))
+
+    def minimum(a: Any, b: Any) -> Any:
+        return where(primitives["less_equal"](a, b), a, where(less(b, a), b, math.nan))
+
+    def bearing(y: Any, x: Any) -> Any:
+        """atan2, which unlike libm's does not pretend that the origin has a direction."""
+        at_origin = primitives["logical_and"](equal(x, 0.0), equal(y, 0.0))
+        return where(at_origin, math.nan, primitives["atan2"](y, x))
+
+    composites = {"sign": sign, "minimum": minimum, "bearing": bearing, "whole_power": _whole_power}
+    return {**composites, **primitives}
+
+
+class Arithmetic(ABC):
+    epsilon: float
+    """The relative rounding error of one operation."""
+
+    operations: Operations
+
+    @abstractmethod
+    def number(self, value: Expr) -> Any:
+        """One SymPy constant as a number of this kind."""
+
+    @abstractmethod
+    def call(self, operation: str, *arguments: Any) -> Array:
+        """A named operation, element by element."""
+
+    @abstractmethod
+    def evaluate(self, formulas: Formulas, *groups: Array) -> Array:
+        """The formulas (..., k) at one array (..., size of group) for each group of symbols."""
+
+    def array(self, values: Any) -> Array:
+        """SymPy or Python constants, in any nesting, as numbers of this kind."""
+        convert = cache(lambda x: self.number(x if isinstance(x, sympy.Basic) else rational(x)))
+        return np.asarray(np.frompyfunc(convert, 1, 1)(np.array(values, dtype=object)), object)
+
+    def where(self, condition: Any, then: Any, otherwise: Any) -> Array:
+        return self.call("where", condition, then, otherwise)
+
+    def label(self, name: str, values: Array) -> Array:
+        """Name a quantity for the readers of generated code."""
+        return values
+
+
+def _erf(x: Array) -> Array:
+    from scipy.special import erf
+
+    return erf(x)
+
+
+class _Floats(Arithmetic):
+    epsilon = float(np.finfo(float).eps)
+    operations = with_composites(
+        {name: getattr(np, NUMPY_NAMES.get(name, name), _erf) for name in PRIMITIVES}
+    )
+
+    def number(self, value: Expr) -> float:
+        return real_value(value)
+
+    def array(self, values: Any) -> Array:
+        return super().array(values).astype(float)
+
+    def call(self, operation: str, *arguments: Any) -> Array:
+        return self.operations[operation](*arguments)
+
+    def evaluate(self, formulas: Formulas, *groups: Array) -> Array:
+        batch = np.broadcast_shapes(*(group.shape[:-1] for group in groups))
+        columns = [group[..., k] for group in groups for k in range(group.shape[-1])]
+        with np.errstate(all="ignore"):  # Both branches of a `where` are computed.
+            values = formulas.function("floats", self.operations)(*columns)
+        result = np.zeros((*batch, formulas.size))
+        for place, value in zip(formulas.places, values, strict=True):
+            result[..., place] = value
+        return result
+
+
+class ObjectArithmetic(Arithmetic):
+    """A kind of number that NumPy holds as objects, one at a time."""
+
+    @abstractmethod
+    def _function(self, formulas: Formulas) -> Callable[..., list[Any]]: ...
+
+    def call(self, operation: str, *arguments: Any) -> Array:
+        return np.frompyfunc(self.operations[operation], len(arguments), 1)(*arguments)
+
+    def evaluate(self, formulas: Formulas, *groups: Array) -> Array:
+        batch = np.broadcast_shapes(*(group.shape[:-1] for group in groups))
+        spread = [np.broadcast_to(group, (*batch, group.shape[-1])) for group in groups]
+        arguments, function = np.concatenate(spread, axis=-1), self._function(formulas)
+        result = np.full((*batch, formulas.size), self.number(sympy.S.Zero), dtype=object)
+        for index in np.ndindex(*batch):
+            for place, value in zip(formulas.places, function(*arguments[index]), strict=True):
+                result[(*index, place)] = value
+        return result
+
+
+_SCALAR_OPERATIONS: Operations = {
+    "less": lambda a, b: bool(a < b),
+    "less_equal": lambda a, b: bool(a <= b),
+    "equal": operator.eq,
+    "logical_and": lambda a, b: a and b,
+    "logical_not": operator.not_,
+    "where": lambda condition, then, otherwise: then if condition else otherwise,
+    "abs": abs,
+    "pow": pow,
+    "divide": operator.truediv,
+}
+
+
+class _Exact(ObjectArithmetic):
+    epsilon = 0
+
+    def __init__(self) -> None:
+        self.operations = {
+            **_SCALAR_OPERATIONS,
+            "less": lambda a, b: functions.Less(a, b) == 1,
+            "less_equal": lambda a, b: functions.LessEqual(a, b) == 1,
+            "sqrt": lambda x: sympy.sqrt(tidy(x)),
+            "floor": functions.Floor,
+            "divide": lambda a, b: tidy(a) / b,
+        }
+
+    def number(self, value: Expr) -> Expr:
+        return value
+
+    def _function(self, formulas: Formulas) -> Callable[..., list[Any]]:
+        def substitute(*values: Any) -> list[Any]:
+            known = dict(zip(formulas.symbols, map(tidy, values), strict=True))
+            return [tidy(expr.xreplace(known)) for expr in formulas.expressions]
+
+        return substitute
+
+
+class Precise(ObjectArithmetic):
+    """mpmath numbers of `digits` decimal digits, whatever mpmath's global precision is."""
+
+    def __init__(self, digits: int) -> None:
+        self.context = mpmath.mp.clone()
+        self.context.dps = self.digits = digits
+        self.epsilon = self.context.eps
+        elementary = {name: getattr(self.context, name) for name in ELEMENTARY}
+        self.operations = with_composites(
+            {**_SCALAR_OPERATIONS, **elementary, "number": self.context.mpf}
+        )
+
+    def number(self, value: Expr) -> Any:
+        return self.context.mpf(str(value.evalf(self.digits + 5)))
+
+    def _function(self, formulas: Formulas) -> Callable[..., list[Any]]:
+        return formulas.function(self.digits, self.operations, self.digits)
+
+
+FLOATS: Arithmetic = _Floats()
+EXACT: Arithmetic = _Exact()
+
+
+def exact_matrix(values: Array) -> Any:
+    """An array of exact numbers as an expanded SymPy matrix; a vector becomes a column."""
+    return sympy.ImmutableMatrix(values.tolist()).applyfunc(tidy)

@@ -1,0 +1,96 @@
+"""SymPy expressions as Python functions, through `sympy.lambdify`."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import sympy
+
+from symkf.base.errors import InputError
+from symkf.symbolic.exact import Expr, real_value
+from symkf.symbolic.functions import Sinc, Where
+
+
+class Formulas:
+    """A list of expressions in groups of symbols, lambdified once for each kind of number."""
+
+    def __init__(self, groups: Sequence[Sequence[Expr]], expressions: Sequence[Expr]) -> None:
+        self.symbols = [symbol for group in groups for symbol in group]
+        self.size = len(expressions)
+        # Hessians are mostly zeros, so only the other entries are evaluated.
+        self.places = [place for place, expr in enumerate(expressions) if expr != 0]
+        self.expressions = [expressions[place] for place in self.places]
+        self.varies = self.uses(self.symbols)
+        self._functions: dict[Hashable, Callable[..., list[Any]]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_functions": {}}
+
+    def uses(self, symbols: Sequence[Expr]) -> bool:
+        return any(not expr.free_symbols.isdisjoint(symbols) for expr in self.expressions)
+
+    def function(
+        self, kind: Hashable, operations: Mapping[str, Any], digits: int | None = None
+    ) -> Callable[..., list[Any]]:
+        """The non-zero entries as a function of all symbols, calling only `operations`.
+
+        With `digits`, constants keep that precision and only the branch taken is evaluated.
+        """
+        if kind not in self._functions:
+            # Users' names stay out of generated code.
+            names = {symbol: sympy.Symbol(f"v{k}") for k, symbol in enumerate(self.symbols)}
+            body = [
+                expr.xreplace(names).replace(
+                    lambda part: isinstance(part, Sinc), lambda part: part.elementary(digits or 17)
+                )
+                for expr in self.expressions
+            ]
+            self._functions[kind] = sympy.lambdify(
+                list(names.values()),
+                body,
+                modules=[dict(operations)],
+                printer=lambda expr: _source(expr, digits),
+                cse=False if digits else partial(sympy.cse, order="none", list=False),
+                use_imps=False,
+                docstring_limit=0,
+            )
+        return self._functions[kind]
+
+
+def _source(expr: Expr, digits: int | None) -> str:
+    """Python source in which everything but +, - and * is a call of a named operation."""
+    source = partial(_source, digits=digits)
+    if expr.is_Symbol:
+        return str(expr.name)
+    if expr.is_number:
+        if digits:
+            return f"number('{expr.evalf(digits + 5)}')"
+        return f"float('{real_value(expr)!r}')" if _is_huge(expr) else f"({real_value(expr)!r})"
+    if expr.is_Add:
+        return f"({' + '.join(map(source, expr.args))})"
+    if expr.is_Mul or _is_reciprocal(expr):
+        factors = sympy.Mul.make_args(expr)
+        above = " * ".join(source(f) for f in factors if not _is_reciprocal(f)) or "1"
+        below = " * ".join(source(f.base**-f.exp) for f in factors if _is_reciprocal(f))
+        return f"divide({above}, {below})" if below else f"({above})"
+    if expr.is_Pow:
+        if expr.exp.is_Rational and expr.exp.q <= 2:
+            base = source(expr.base) if expr.exp.q == 1 else f"sqrt({source(expr.base)})"
+            return base if expr.exp.p == 1 else f"whole_power({base}, {expr.exp.p})"
+        return f"pow({source(expr.base)}, {source(expr.exp)})"
+    if digits and isinstance(expr, Where):
+        return "({1} if {0} else {2})".format(*map(source, expr.args))
+    if isinstance(expr, sympy.atan2):
+        return "bearing({}, {})".format(*map(source, expr.args))
+    if not expr.is_Function:
+        raise InputError(f"cannot evaluate {type(expr).__name__}")
+    name = getattr(expr, "operation", type(expr).__name__)
+    return f"{name}({', '.join(map(source, expr.args))})"
+
+
+def _is_huge(constant: Expr) -> bool:
+    return not abs(real_value(constant)) < float("inf")
+
+
+def _is_reciprocal(expr: Expr) -> bool:
+    return bool(expr.is_Pow and expr.exp.is_Rational and expr.exp < 0)

@@ -1,0 +1,192 @@
+"""Functions from ℝⁿ to ℝᵐ, as a moment rule sees them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy
+
+from symkf.numeric.arithmetic import Arithmetic, Array
+from symkf.numeric.formulas import Formulas
+from symkf.numeric.linalg import apply, transposed, wrapped
+from symkf.symbolic.exact import Expr
+
+Jet = tuple[Array, ...]
+"""A value (..., k), then as many of its derivatives as are wanted: (..., k, n), (..., k, n, n).
+
+An argument's jet may stop after its first derivative, when the second is zero.
+"""
+
+
+class Map(ABC):
+    arithmetic: Arithmetic
+
+    @property
+    def angles(self) -> tuple[int, ...]:
+        """The outputs that wrap around."""
+        return ()
+
+    @property
+    def is_affine(self) -> bool:
+        return False
+
+    @abstractmethod
+    def value(self, x: Array) -> Array:
+        """f(x), (..., m)."""
+
+    @abstractmethod
+    def offsets(self, x: Array, steps: Array) -> Array:
+        """f(x + step) − f(x), (..., N, m), for `steps` of shape (..., N, n)."""
+
+    @abstractmethod
+    def jet(self, inner: Jet, order: int) -> Jet:
+        """The jet of f∘g up to `order`, 1 or 2, from the jet of g."""
+
+
+class DifferentiableMap(Map):
+    """A map with its own Jacobian and Hessians, composed by the chain rule."""
+
+    @abstractmethod
+    def jacobian(self, x: Array) -> Array:
+        """(..., m, n)."""
+
+    @abstractmethod
+    def hessians(self, x: Array) -> Array:
+        """(..., m, n, n)."""
+
+    def jet(self, inner: Jet, order: int) -> Jet:
+        x, slope = inner[:2]
+        J = self.jacobian(x)
+        if order == 1:
+            return self.value(x), J @ slope
+        each = slope[..., None, :, :]
+        H = transposed(each) @ self.hessians(x) @ each
+        if len(inner) > 2:
+            carried = J @ inner[2].reshape(*inner[2].shape[:-2], -1)
+            H = H + carried.reshape(*carried.shape[:-1], *H.shape[-2:])
+        return self.value(x), J @ slope, H
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic(DifferentiableMap):
+    """f(x) = J x + ½[xᵀHᵢx], for symmetric Hᵢ."""
+
+    J: Array
+    H: Array
+    arithmetic: Arithmetic
+
+    def value(self, x: Array) -> Array:
+        return apply(self.J + self.jacobian(x), x) / 2
+
+    def offsets(self, x: Array, steps: Array) -> Array:
+        curved = ((steps[..., None, :, :] @ self.H) * steps[..., None, :, :]).sum(axis=-1)
+        return steps @ transposed(self.jacobian(x)) + transposed(curved) / 2
+
+    def jacobian(self, x: Array) -> Array:
+        return self.J + apply(self.H, x[..., None, :])
+
+    def hessians(self, x: Array) -> Array:
+        return self.H
+
+
+def _split(expr: Expr, variables: frozenset[Expr]) -> tuple[Expr, Expr]:
+    """The terms that are plainly affine in the variables, and the rest."""
+    if expr.is_Symbol or variables.isdisjoint(expr.free_symbols):
+        return expr, sympy.S.Zero
+    if expr.is_Add:
+        affine, rest = zip(*(_split(term, variables) for term in expr.args), strict=True)
+        return sympy.Add(*affine), sympy.Add(*rest)
+    if expr.is_Mul:
+        factor, varying = expr.as_independent(*variables, as_Add=False)
+        if not varying.is_Mul:
+            first, second = _split(varying, variables)
+            return factor * first, factor * second
+    return sympy.S.Zero, expr
+
+
+class VectorFunction:
+    """Expressions in variables and parameters, with derivatives made when first needed."""
+
+    def __init__(
+        self,
+        expressions: Sequence[Expr],
+        variables: Sequence[Expr],
+        parameters: Sequence[Expr] = (),
+        angles: Sequence[int] = (),
+    ) -> None:
+        self.expressions, self.variables = tuple(expressions), tuple(variables)
+        self.parameters, self.angles = tuple(parameters), tuple(angles)
+        self.value = self._formulas(self.expressions)
+        parts = [_split(expr, frozenset(variables)) for expr in self.expressions]
+        self.slopes = self._formulas(self._derivatives([affine for affine, _ in parts]))
+        self.remainder = self._formulas([rest for _, rest in parts])
+
+    def _formulas(self, expressions: Sequence[Expr]) -> Formulas:
+        return Formulas([self.variables, self.parameters], expressions)
+
+    def _derivatives(self, expressions: Sequence[Expr]) -> list[Expr]:
+        return [
+            expr.diff(x) if x in present else sympy.S.Zero
+            for expr, present in ((expr, expr.free_symbols) for expr in expressions)
+            for x in self.variables
+        ]
+
+    @cached_property
+    def _gradients(self) -> list[Expr]:
+        return self._derivatives(self.expressions)
+
+    @cached_property
+    def jacobian(self) -> Formulas:
+        return self._formulas(self._gradients)
+
+    @cached_property
+    def hessians(self) -> Formulas:
+        n, m = len(self.variables), len(self.expressions)
+        second = self._derivatives(self._gradients)
+        mirrored = [(i * n + min(a, b)) * n + max(a, b) for i, a, b in np.ndindex(m, n, n)]
+        return self._formulas([second[place] for place in mirrored])
+
+    def bind(self, arithmetic: Arithmetic, parameters: Array | None = None) -> "ExpressionMap":
+        """The map for one kind of number and values (..., p) of the parameters."""
+        values = arithmetic.array([]) if parameters is None else parameters
+        return ExpressionMap(self, values, arithmetic)
+
+
+@dataclass(frozen=True, eq=False)
+class ExpressionMap(DifferentiableMap):
+    function: VectorFunction
+    parameters: Array
+    arithmetic: Arithmetic
+
+    @property
+    def angles(self) -> tuple[int, ...]:
+        return self.function.angles
+
+    @property
+    def is_affine(self) -> bool:
+        return not self.function.remainder.places
+
+    def _evaluate(self, formulas: Formulas, x: Array, derivatives: int) -> Array:
+        values = self.arithmetic.evaluate(formulas, x, self.parameters)
+        shape = (len(self.function.expressions), *[x.shape[-1]] * derivatives)
+        return values.reshape(*values.shape[:-1], *shape)
+
+    def value(self, x: Array) -> Array:
+        return self._evaluate(self.function.value, x, 0)
+
+    def jacobian(self, x: Array) -> Array:
+        return self._evaluate(self.function.jacobian, x, 1)
+
+    def hessians(self, x: Array) -> Array:
+        return self._evaluate(self.function.hessians, x, 2)
+
+    def offsets(self, x: Array, steps: Array) -> Array:
+        # Affine terms act on the step alone. Large coordinates then cost them no digits, and an
+        # angle's own spread is never wrapped; only jumps, as of atan2, are.
+        linear = steps @ transposed(self._evaluate(self.function.slopes, x, 1))
+        remainder, evaluate = self.function.remainder, self.arithmetic.evaluate
+        moved = evaluate(remainder, x[..., None, :] + steps, self.parameters[..., None, :])
+        change = moved - evaluate(remainder, x, self.parameters)[..., None, :]
+        return linear + wrapped(change, self.angles, self.arithmetic)

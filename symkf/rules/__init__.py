@@ -1,0 +1,1 @@
+"""The moment rules, each written once for every kind of number."""

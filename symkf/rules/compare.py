@@ -1,0 +1,223 @@
+"""Every rule's moments of one function, side by side: `symkf moments`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symkf.base.errors import InputError, located, quote, require_count
+from symkf.base.tables import Table, Tabular, number
+from symkf.numeric.arithmetic import EXACT, FLOATS, Array
+from symkf.numeric.linalg import cholesky
+from symkf.numeric.maps import VectorFunction
+from symkf.rules.base import Rule
+from symkf.rules.moments import (
+    Moments,
+    as_floats,
+    as_matrices,
+    exact_gaussian,
+    rule_moments,
+    sampled_gaussian,
+)
+from symkf.rules.registry import RULE_NAMES, get_rule
+from symkf.symbolic import convert
+from symkf.symbolic.exact import least_eigenvalue, residual, text
+from symkf.symbolic.parser import declare
+
+MAX_VARIABLES = 100
+_SHORT = 18
+"""Exact values up to this many characters are shown as they are."""
+
+
+@dataclass(frozen=True, eq=False)
+class RuleMoments:
+    """Float arrays `mean` (m,), `P_z` (m, m), `P_xz` (n, m) and `P_com` (m, m).
+
+    `exact` has the same four as SymPy matrices. Where it is None the values are sampled, and
+    `standard_error` is the largest among them. `psd` is None where sampling cannot tell.
+    """
+
+    mean: Array
+    P_z: Array
+    P_xz: Array
+    P_com: Array
+    psd: bool | None
+    exact: Moments | None
+    standard_error: float = 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {name: getattr(self, name).tolist() for name in Moments._fields}
+        exact = self.exact and {
+            name: [[text(entry) for entry in row] for row in matrix.tolist()]
+            for name, matrix in self.exact._asdict().items()
+        }
+        return {**values, "psd": self.psd, "exact": exact, "standard_error": self.standard_error}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MomentComparison(Tabular):
+    """The estimates of `rules`, by name, and the truth for a `gaussian` x where it is defined."""
+
+    expressions: tuple[str, ...]
+    rules: Mapping[str, RuleMoments]
+    gaussian: RuleMoments | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "expressions": list(self.expressions),
+            "rules": {name: found.to_dict() for name, found in self.rules.items()},
+            "gaussian": self.gaussian and self.gaussian.to_dict(),
+        }
+
+    def _tables(self) -> list[Table]:
+        found = {**self.rules, **({"Gaussian": self.gaussian} if self.gaussian else {})}
+        title = f"Moments of {', '.join(self.expressions)}"
+        notes = [self._truth_note(), "Values with a decimal point are rounded."]
+        # Matrices need the width, so they take two tables.
+        scalar = len(self.expressions) == 1
+        groups = [Moments._fields] if scalar else [("mean", "P_z"), ("P_xz",), ("P_com",)]
+        tables = []
+        for names in groups:
+            last = names is groups[-1]
+            rows = [
+                [rule, *(_cell(value, name) for name in names)]
+                + [{True: "yes", False: "NO", None: "unclear"}[value.psd]] * last
+                for rule, value in found.items()
+            ]
+            header = ["rule", *names] + ["PSD"] * last
+            tables.append(Table("" if tables else title, header, rows, notes if last else ()))
+        return tables
+
+    def _truth_note(self) -> str:
+        if self.gaussian is None:
+            return "The Gaussian moments are undefined: f is not finite everywhere."
+        if self.gaussian.exact:
+            return "Gaussian: the true moments for a Gaussian x, in closed form."
+        error = self.gaussian.standard_error
+        return f"Gaussian: the true moments, sampled; standard errors up to {error:.1g}."
+
+
+def _cell(found: RuleMoments, name: str) -> str:
+    values = getattr(found, name)
+    values = values.reshape(len(values), -1)
+    exact = getattr(found.exact, name) if found.exact else None
+
+    def entry(i: int, j: int) -> str:
+        if exact is not None and len(short := text(exact[i, j])) <= _SHORT // values.shape[1]:
+            return short
+        rounded = number(values[i, j], 6 if values.shape[1] == 1 else 5)
+        return rounded if "." in rounded or "e" in rounded else rounded + ".0"
+
+    cells = [[entry(i, j) for j in range(values.shape[1])] for i in range(len(values))]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in cells)
+
+
+def moments(
+    expressions: object,
+    variables: str | Sequence[object],
+    *,
+    mean: object = None,
+    cov: object = None,
+    rules: str | Rule | Iterable[str | Rule] | None = None,
+    beta: object = None,
+    alpha: object = None,
+    kappa: object = None,
+    rotation: object = None,
+    seed: int = 0,
+) -> MomentComparison:
+    """Each rule's exact estimate of the moments of z = f(x), beside the Gaussian truth.
+
+    Args:
+        expressions: the m components of f, as text or SymPy expressions.
+        variables: the n names of x, as a list or as "x,y".
+        mean, cov: of x, (n,) and (n, n); 0 and I by default. Decimals are read exactly.
+        rules: names or rules; all by default. `beta`, `alpha` and `kappa` apply to each.
+        rotation: an orthogonal (n, n) matrix that turns the sigma points, (25).
+        seed: for the Gaussian moments, where they have to be sampled.
+    """
+    require_count("seed", seed, 0)
+    names = variables.split(",") if isinstance(variables, str) else convert.listed(variables)
+    with located("variables"):
+        scope = declare(str(name).strip() for name in names)
+    n = len(scope)
+    require_count("the number of variables", n, 1, MAX_VARIABLES)
+    given = convert.listed(expressions)
+    require_count("the number of expressions", len(given), 1, MAX_VARIABLES)
+    function = VectorFunction([convert.expression(e, scope) for e in given], list(scope.values()))
+    with located("mean"):
+        centre = EXACT.array([0] * n if mean is None else convert.vector(mean, n, {}))
+    with located("cov"):
+        P = sympy.eye(n) if cov is None else convert.covariance(cov, n, {})
+    root = cholesky(EXACT.array(P.tolist()), EXACT).root
+    if rotation is not None:
+        with located("rotation"):
+            root = root @ _orthogonal(rotation, n)
+    wanted = RULE_NAMES if rules is None else [rules] if isinstance(rules, str | Rule) else rules
+    chosen = [get_rule(rule, beta=beta, alpha=alpha, kappa=kappa) for rule in wanted]
+    labels = tuple(e if isinstance(e, str) else text(e) for e in given)
+    _require_finite(chosen, function, labels, centre, root)
+    f = function.bind(EXACT)
+    repeated = len({rule.name for rule in chosen}) < len(chosen)
+    found = {
+        str(rule) if repeated else rule.name: _judged(
+            as_matrices(rule_moments(rule, f, centre, root))
+        )
+        for rule in chosen
+    }
+    return MomentComparison(labels, found, _gaussian(function, centre, root, seed))
+
+
+def _orthogonal(rows: object, n: int) -> Array:
+    A = convert.square_matrix(rows, n, {})
+    if residual(A * A.T, sympy.eye(n)) != 0 and (
+        np.abs(FLOATS.array((A * A.T).tolist()) - np.eye(n)).max() > 16 * n * FLOATS.epsilon
+    ):
+        raise InputError("the matrix is not orthogonal")
+    return EXACT.array(A.tolist())
+
+
+def _require_finite(
+    rules: Sequence[Rule], function: VectorFunction, labels: Sequence[str], mean: Array, root: Array
+) -> None:
+    """Floats find what is undefined or enormous at once, where exact algebra could take ages."""
+    f, at = function.bind(FLOATS), (FLOATS.array(mean), FLOATS.array(root))
+    for rule in rules:
+        with np.errstate(all="ignore"):
+            value, J = f.jet(at, order=1)
+            found = rule.transform(f, *at)
+        for values, problem in (
+            (value, "is not finite at the mean; choose another mean"),
+            (J, "has no finite derivative at the mean, so P_com is undefined; choose another mean"),
+            (
+                found.mean + np.diagonal(found.P_z),
+                f"has no finite moments under {rule.name}; move the mean or shrink the covariance",
+            ),
+        ):
+            if not (fine := np.isfinite(values).reshape(len(value), -1).all(axis=1)).all():
+                raise InputError(f"{quote(labels[int(fine.argmin())])} {problem}")
+
+
+def _judged(exact: Moments) -> RuleMoments:
+    values = as_floats(exact)
+    if not all(np.isfinite(part).all() for part in values):
+        raise InputError("f is singular at the mean or at a sigma point; choose another mean")
+    return RuleMoments(*values, psd=least_eigenvalue(exact.P_com) is None, exact=exact)
+
+
+def _gaussian(function: VectorFunction, mean: Array, root: Array, seed: int) -> RuleMoments | None:
+    if exact := exact_gaussian(function, mean, root):
+        return _judged(exact) if all(np.isfinite(p).all() for p in as_floats(exact)) else None
+    with np.errstate(all="ignore"):
+        sampled = sampled_gaussian(
+            function.bind(FLOATS), FLOATS.array(mean), FLOATS.array(root), seed
+        )
+    error = float(np.max([part.max() for part in sampled.standard_errors]))
+    if not np.isfinite(error):
+        return None
+    least = np.linalg.eigvalsh(sampled.moments.P_com)[0]
+    clear = abs(least) > 5 * np.linalg.norm(sampled.standard_errors.P_com)
+    psd = bool(least > 0) if clear else None
+    return RuleMoments(*sampled.moments, psd=psd, exact=None, standard_error=error)

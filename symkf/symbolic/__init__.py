@@ -1,0 +1,1 @@
+"""Exact mathematics: parsing, functions with kinks, trace algebra and Gaussian moments."""

@@ -1,0 +1,132 @@
+"""Whatever users give for an expression or a matrix, as checked exact values."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache, reduce
+from typing import Any
+
+import sympy
+
+from symkf.base.errors import InputError, located, quote, unknown
+from symkf.symbolic.exact import Expr, Matrix, least_eigenvalue, rational, real_value, text, tidy
+from symkf.symbolic.functions import (
+    COMPARISONS,
+    FUNCTIONS,
+    Both,
+    Not,
+    Power,
+    RealFunction,
+    Where,
+    either,
+)
+from symkf.symbolic.limits import check_exponent, checked
+from symkf.symbolic.parser import parse
+from symkf.symbolic.syntax import normal_name
+
+_SYMPY_NAMES = {"Abs": "abs", "Min": "min", "Max": "max", "Mod": "mod", "ceiling": "ceil"}
+_ROUNDING = 1e-13
+"""Asymmetry or indefiniteness, relative to the variances, that a matrix of floats may carry."""
+
+
+def expression(value: object, scope: Mapping[str, Expr]) -> Expr:
+    """Text, a number or a SymPy expression, over the names of `scope`."""
+    if isinstance(value, str):
+        return parse(value, scope)
+    if not isinstance(value, sympy.Expr) or value.is_Matrix:
+        return checked(rational(value))
+
+    @cache
+    def rebuild(expr: Expr) -> Expr:
+        if expr.is_Symbol:
+            if (name := normal_name(expr.name)) not in scope:
+                raise unknown("name", name, scope)
+            return scope[name]
+        if expr.is_Atom:
+            return checked(rational(expr) if expr.is_Float else _truth(expr))
+        if isinstance(expr, sympy.Piecewise):
+            branches = [(rebuild(test), rebuild(then)) for then, test in expr.args]
+            if branches[-1][0] != 1:
+                raise InputError("a Piecewise needs a last branch whose condition is True")
+            return reduce(lambda rest, case: Where(*case, rest), branches[-2::-1], branches[-1][1])
+        return checked(_combine(expr, [rebuild(argument) for argument in expr.args]))
+
+    return rebuild(value)
+
+
+def _truth(atom: Expr) -> Expr:
+    return sympy.Integer(bool(atom)) if atom.is_Boolean else atom
+
+
+def _combine(expr: Expr, arguments: list[Expr]) -> Expr:
+    name = _SYMPY_NAMES.get(type(expr).__name__, type(expr).__name__)
+    if expr.is_Add or expr.is_Mul or isinstance(expr, RealFunction):
+        return expr.func(*arguments)
+    if expr.is_Pow:
+        check_exponent(arguments[1])
+        return Power(*arguments)
+    if expr.is_Relational:
+        return COMPARISONS[expr.rel_op](*arguments)
+    if name in ("And", "Or", "Not"):
+        join = {"And": Both, "Or": either}.get(name)
+        return reduce(join, arguments) if join else Not(*arguments)
+    if name not in FUNCTIONS or isinstance(expr, sympy.core.function.AppliedUndef):
+        raise unknown("function", name, FUNCTIONS)
+    return FUNCTIONS[name][0](*arguments)
+
+
+def listed(values: Any) -> list[Any]:
+    """The items of a list, array or SymPy vector; a lone value is a list of one."""
+    if isinstance(values, sympy.MatrixBase):
+        return list(values) if 1 in values.shape else list(values.tolist())
+    if hasattr(values, "tolist"):
+        values = values.tolist()
+    return (
+        list(values) if isinstance(values, Sequence) and not isinstance(values, str) else [values]
+    )
+
+
+def vector(values: object, size: int, scope: Mapping[str, Expr]) -> list[Expr]:
+    """A flat or column vector of `size` expressions."""
+    items = [entry for item in listed(values) for entry in listed(item)]
+    if len(items) != size:
+        raise InputError(f"expected {size} value(s), found {len(items)}")
+    return [expression(item, scope) for item in items]
+
+
+def square_matrix(rows: object, size: int, scope: Mapping[str, Expr]) -> Matrix:
+    table = [listed(row) for row in listed(rows)]
+    if [len(row) for row in table] != [size] * size:
+        found = ", ".join(str(len(row)) for row in table[:12]) or "nothing"
+        raise InputError(f"expected a {size} x {size} matrix, found rows of {found}")
+    return sympy.ImmutableMatrix([[expression(entry, scope) for entry in row] for row in table])
+
+
+def covariance(rows: object, size: int, scope: Mapping[str, Expr]) -> Matrix:
+    """A symmetric matrix, refused if it is constant and not positive semidefinite."""
+    matrix = square_matrix(rows, size, scope)
+    for i in range(size):
+        for j in range(i):
+            if not _mirrored(matrix, i, j):
+                raise InputError(
+                    f"not a covariance: it is not symmetric, since entry ({i + 1}, {j + 1}) is "
+                    f"{quote(text(matrix[i, j]))} and ({j + 1}, {i + 1}) is "
+                    f"{quote(text(matrix[j, i]))}"
+                )
+    matrix = sympy.ImmutableMatrix(size, size, lambda i, j: matrix[max(i, j), min(i, j)])
+    if not matrix.free_symbols:
+        lifted = matrix + sympy.diag(*matrix.diagonal()) * rational(_ROUNDING)
+        if least_eigenvalue(lifted) is not None:
+            least = least_eigenvalue(matrix)
+            raise InputError(f"not a covariance: it has the negative eigenvalue {least:.6g}")
+    return matrix
+
+
+def _mirrored(matrix: Matrix, i: int, j: int) -> bool:
+    gap, scale = matrix[i, j] - matrix[j, i], matrix[i, i] * matrix[j, j]
+    if gap.is_number and scale.is_number:
+        return bool(abs(real_value(gap)) <= _ROUNDING * abs(real_value(scale)) ** 0.5)
+    return bool(tidy(gap) == 0)
+
+
+def constant(name: str, value: object) -> Expr:
+    with located(name):
+        return expression(value, {})

@@ -1,0 +1,121 @@
+"""Making, simplifying and judging exact values."""
+
+import math
+from fractions import Fraction
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import mpmath
+import sympy
+from sympy.core.evalf import PrecisionExhausted
+
+from symkf.base.errors import InputError, quote
+
+Expr: TypeAlias = Any
+"""A SymPy expression. SymPy ships no types, so the name is for the reader."""
+
+Matrix: TypeAlias = Any
+"""A SymPy matrix."""
+
+_MAX_EXPANDED_TERMS = 20_000
+_DIGITS = 100
+
+
+def rational(value: object) -> Expr:
+    """A number as the exact decimal that it prints as: 0.1 becomes 1/10."""
+    if isinstance(value, bool) or not isinstance(value, Real | sympy.Float):
+        raise InputError(f"{quote(value)} is not a number")
+    if isinstance(value, Integral):
+        return sympy.Integer(int(value))
+    if isinstance(value, Fraction | sympy.Rational):
+        return sympy.Rational(value.numerator, value.denominator)
+    if not math.isfinite(value):
+        raise InputError(f"{value} is not a finite number")
+    return rational(Fraction(repr(float(value))))
+
+
+def expanded_terms(expr: Expr) -> int:
+    """An upper bound on the number of terms that expanding would give."""
+    if expr.is_Add:
+        return sum(map(expanded_terms, expr.args))
+    if expr.is_Mul:
+        return math.prod(map(expanded_terms, expr.args))
+    if expr.is_Pow and expr.exp.is_Rational:
+        terms, power = expanded_terms(expr.base), math.ceil(abs(expr.exp))
+        return math.comb(terms + power - 1, power)
+    return max(map(expanded_terms, expr.args), default=1)
+
+
+def tidy(value: Any) -> Expr:
+    """Expanded, so that terms cancel, unless that would be enormous."""
+    expr = value if isinstance(value, sympy.Basic) else rational(value)
+    return sympy.expand(expr) if expanded_terms(expr) <= _MAX_EXPANDED_TERMS else expr
+
+
+def reduced(expr: Expr) -> Expr:
+    """A form of `expr` that is 0 when it vanishes as a rational function of its atoms."""
+    expr = sympy.expand(expr)
+    if expr == 0 or not expr.is_commutative:
+        return expr
+    numerator, denominator = sympy.fraction(sympy.together(expr))
+    return sympy.expand(numerator) / denominator
+
+
+def entries(value: Any) -> list[Expr]:
+    """The scalars of an expression, matrix, array or nested list, row by row."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [entry for item in value for entry in entries(item)]
+    return [value if isinstance(value, sympy.Basic) else rational(value)]
+
+
+def residual(left: Any, right: Any) -> Expr:
+    """The first entry of left - right that does not reduce to zero, or 0 if none."""
+    lefts, rights = entries(left), entries(right)
+    if rights == [0]:
+        rights *= len(lefts)
+    differences = (reduced(a - b) for a, b in zip(lefts, rights, strict=True))
+    return next((difference for difference in differences if difference != 0), sympy.S.Zero)
+
+
+def approximate(expr: Expr, digits: int = _DIGITS) -> Expr:
+    """A constant to `digits` correct digits; one that cancels to nothing is 0."""
+    try:
+        return expr.evalf(digits, maxn=digits + 400, strict=True)
+    except PrecisionExhausted:
+        # Some part cancelled. The whole is zero if its value depends on the working precision.
+        coarse, fine = (expr.evalf(digits, maxn=digits + extra) for extra in (200, 400))
+        stable = fine.is_comparable and abs(coarse - fine) <= abs(fine) / 10**10
+        return fine if stable and fine._prec > 1 else sympy.S.Zero
+
+
+def real_value(expr: Expr) -> float:
+    """A constant as a float: NaN where it is undefined or not real."""
+    value = expr if expr.is_Rational else approximate(expr, 20)
+    return float(value) if value.is_Rational or value.is_Float else math.nan
+
+
+def least_eigenvalue(matrix: Matrix) -> float | None:
+    """The least eigenvalue of a constant symmetric matrix if it is negative, else None.
+
+    The decision is made to 100 digits after scaling to a unit diagonal, so units do not matter.
+    """
+    context = mpmath.mp.clone()
+    context.dps = _DIGITS
+    values = context.matrix(matrix.applyfunc(approximate).tolist())
+    size = values.rows
+    if any(values[i, j] for i in range(size) if not values[i, i] for j in range(size)):
+        return float(min(context.eigsy(values, eigvals_only=True)))
+    scale = context.diag([1 / context.sqrt(abs(values[i, i]) or 1) for i in range(size)])
+    shifted = scale * values * scale + context.eye(size) * context.mpf(10) ** (20 - _DIGITS)
+    try:
+        context.cholesky(shifted)
+    except ValueError:
+        return float(min(context.eigsy(values, eigvals_only=True)))
+    return None
+
+
+def text(expr: Any) -> str:
+    """An expression in the syntax that the parser reads."""
+    return str(sympy.sstr(expr)).replace("**", "^")

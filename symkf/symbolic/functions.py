@@ -1,0 +1,269 @@
+"""Real functions whose SymPy counterparts do not suit a filter.
+
+SymPy's own `Abs`, `sign`, `Mod` and `Piecewise` differentiate into deltas and unevaluated
+derivatives. These take the derivative that holds on either side of the kink. Conditions are
+ordinary expressions worth 1 or 0.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache, reduce
+from typing import Any, ClassVar
+
+import sympy
+
+from symkf.symbolic.exact import Expr, approximate, real_value
+
+_MAX_ROOT = 12
+
+
+def _sign_of(expr: Expr) -> int | None:
+    """The sign of a real constant, or None for anything else."""
+    if not expr.is_number:
+        return None
+    value = expr if expr.is_Rational else approximate(expr, 20)
+    return int(sympy.sign(value)) if value.is_Rational or value.is_Float else None
+
+
+class RealFunction(sympy.Function):  # type: ignore[misc]
+    operation: ClassVar[str]
+    """Its name in printed text and in numeric code."""
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{self.operation}({', '.join(map(printer.doprint, self.args))})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        arguments = ", ".join(map(printer._print, self.args))
+        name = self.operation.replace("_", r"\_")
+        call = rf"\operatorname{{{name}}}\left({arguments}\right)"
+        return call if exp is None else f"{call}^{{{exp}}}"
+
+
+class _Stepwise(RealFunction):
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return sympy.S.Zero
+
+
+class _Comparison(_Stepwise):
+    signs: ClassVar[tuple[int, ...]]
+
+    @classmethod
+    def eval(cls, left: Expr, right: Expr) -> Expr:
+        sign = _sign_of(left - right)
+        return None if sign is None else sympy.Integer(sign in cls.signs)
+
+
+class Less(_Comparison):
+    operation, signs = "less", (-1,)
+
+
+class LessEqual(_Comparison):
+    operation, signs = "less_equal", (-1, 0)
+
+
+class Equal(_Comparison):
+    operation, signs = "equal", (0,)
+
+
+class Both(_Stepwise):
+    operation = "logical_and"
+
+    @classmethod
+    def eval(cls, left: Expr, right: Expr) -> Expr:
+        if left == 0 or right == 0:
+            return sympy.S.Zero
+        return right if left == 1 else left if right == 1 else None
+
+
+class Not(_Stepwise):
+    operation = "logical_not"
+
+    @classmethod
+    def eval(cls, condition: Expr) -> Expr:
+        return 1 - condition if condition.is_Integer else None
+
+
+def either(left: Expr, right: Expr) -> Expr:
+    return Not(Both(Not(left), Not(right)))
+
+
+class Where(RealFunction):
+    operation = "where"
+
+    @classmethod
+    def eval(cls, condition: Expr, then: Expr, otherwise: Expr) -> Expr:
+        if condition == 1 or then == otherwise:
+            return then
+        return otherwise if condition == 0 else None
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        condition, then, otherwise = self.args
+        return Where(condition, then.diff(symbol), otherwise.diff(symbol))
+
+
+class Floor(_Stepwise):
+    operation = "floor"
+
+    @classmethod
+    def eval(cls, x: Expr) -> Expr:
+        if _sign_of(x) is None:
+            return None
+        nearest = sympy.Integer(round(approximate(x, 400)))
+        return nearest - Less(x, nearest)
+
+
+class Sign(_Stepwise):
+    operation = "sign"
+
+    @classmethod
+    def eval(cls, x: Expr) -> Expr:
+        sign = _sign_of(x)
+        return None if sign is None else sympy.Integer(sign)
+
+
+class Magnitude(RealFunction):
+    operation = "abs"
+
+    @classmethod
+    def eval(cls, x: Expr) -> Expr:
+        sign = _sign_of(x)
+        return None if sign is None else sign * x
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return Sign(self.args[0])
+
+
+class Minimum(RealFunction):
+    """Unlike a `Where`, it is undefined when either argument is."""
+
+    operation = "minimum"
+
+    @classmethod
+    def eval(cls, left: Expr, right: Expr) -> Expr:
+        sign = _sign_of(left - right)
+        return None if sign is None else left if sign <= 0 else right
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        left, right = self.args
+        return Where(LessEqual(left, right), left.diff(symbol), right.diff(symbol))
+
+
+class Log(RealFunction):
+    """SymPy would rewrite exp(c log 3) as 3^c and then compute all of its digits."""
+
+    operation = "log"
+
+    @classmethod
+    def eval(cls, x: Expr) -> Expr:
+        if _sign_of(x) in (-1, 0):
+            return sympy.nan
+        return sympy.log(x) if x in (1, sympy.E) else None
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return 1 / self.args[0]
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        return sympy.log(self.args[0], evaluate=False)._evalf(prec)
+
+
+class Power(RealFunction):
+    """A power that stays as written: SymPy would try to simplify 12^0.123456789 by factoring."""
+
+    operation = "pow"
+
+    @classmethod
+    def eval(cls, base: Expr, exponent: Expr) -> Expr:
+        small = exponent.is_Rational and exponent.q <= _MAX_ROOT and abs(exponent) <= 1000
+        return base**exponent if small or base in (0, 1) else None
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        base, exponent = self.args
+        return exponent * Power(base, exponent - 1) if argindex == 1 else self * Log(base)
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        base, exponent = (argument._evalf(prec + 40) for argument in self.args)
+        return base**exponent
+
+
+class Sinc(RealFunction):
+    """The derivative of sin(x)/x of the order given as second argument."""
+
+    operation = "sinc"
+
+    @classmethod
+    def eval(cls, x: Expr, order: Expr) -> Expr:
+        sign = _sign_of(x)
+        if sign is None:
+            return None
+        variable, series, closed = _sinc_forms(int(order))
+        return (closed if sign else series).xreplace({variable: x})
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        x, order = self.args
+        return Sinc(x, order + 1) * x.diff(symbol)
+
+    def elementary(self, digits: int) -> Expr:
+        """The same value to `digits` digits: a series near 0, where the closed form cancels."""
+        x, order = self.args
+        variable, series, closed = _sinc_forms(int(order), terms=max(10, digits // 2))
+        return Where(Less(Magnitude(x), 1), *(f.xreplace({variable: x}) for f in (series, closed)))
+
+
+@cache
+def _sinc_forms(order: int, terms: int = 4) -> tuple[Expr, Expr, Expr]:
+    x = sympy.Dummy("x")
+    series = sum((-x * x) ** k / math.factorial(2 * k + 1) for k in range(terms + order))
+    return x, sympy.diff(series, x, order), sympy.diff(sympy.sin(x) / x, x, order)
+
+
+def is_undefined(expr: Expr) -> bool:
+    """Whether a constant is infinite, complex or too large for a float."""
+    return not math.isfinite(real_value(expr))
+
+
+def _maximum(left: Expr, right: Expr) -> Expr:
+    return -Minimum(-left, -right)
+
+
+def _ceiling(x: Expr) -> Expr:
+    return -Floor(-x)
+
+
+def _reciprocal(function: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
+    return lambda x: 1 / function(x)
+
+
+_ELEMENTARY = "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp sqrt erf"
+
+FUNCTIONS: dict[str, tuple[Callable[..., Expr], int | None]] = {
+    **{name: (getattr(sympy, name), 1) for name in _ELEMENTARY.split()},
+    **{f"arc{name}": (getattr(sympy, f"a{name}"), 1) for name in ("sin", "cos", "tan")},
+    "sec": (_reciprocal(sympy.cos), 1),
+    "csc": (_reciprocal(sympy.sin), 1),
+    "cot": (lambda x: sympy.cos(x) / sympy.sin(x), 1),
+    "log": (Log, 1),
+    "ln": (Log, 1),
+    "log2": (lambda x: Log(x) / Log(2), 1),
+    "log10": (lambda x: Log(x) / Log(10), 1),
+    "atan2": (sympy.atan2, 2),
+    "hypot": (lambda *sides: sympy.sqrt(sum(side**2 for side in sides)), None),
+    "abs": (Magnitude, 1),
+    "sign": (Sign, 1),
+    "floor": (Floor, 1),
+    "ceil": (_ceiling, 1),
+    "min": (lambda *values: reduce(Minimum, values), None),
+    "max": (lambda *values: reduce(_maximum, values), None),
+    "mod": (lambda x, period: x - period * Floor(x / period), 2),
+    "sinc": (lambda x: Sinc(x, 0), 1),
+    "where": (Where, 3),
+}
+"""What an expression may call, with the number of arguments (None: two or more)."""
+
+COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
+    "<": Less,
+    "<=": LessEqual,
+    ">": lambda left, right: Less(right, left),
+    ">=": lambda left, right: LessEqual(right, left),
+    "==": Equal,
+    "!=": lambda left, right: Not(Equal(left, right)),
+}

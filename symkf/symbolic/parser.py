@@ -1,0 +1,116 @@
+"""From users' text to SymPy, by an allow-list. Text never reaches `eval` or `sympify`."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from functools import reduce
+
+import sympy
+
+from symkf.base.errors import InputError, located, quote, unknown
+from symkf.symbolic.exact import Expr, rational
+from symkf.symbolic.functions import COMPARISONS, FUNCTIONS, Both, Not, Power, either
+from symkf.symbolic.limits import MAX_DIGITS, check_exponent, checked
+from symkf.symbolic.syntax import KEYWORDS, Node, normal_name, read_tree, walk
+
+CONSTANTS = {"pi": sympy.pi, "π": sympy.pi}
+
+
+def declare(names: Iterable[str]) -> dict[str, Expr]:
+    """A plain symbol for each name. SymPy's and Python's own names are as good as any."""
+    spelled = [normal_name(name) for name in names]
+    for name, count in Counter(spelled).items():
+        if not name.isidentifier() or name in KEYWORDS:
+            raise InputError(
+                f"{quote(name)} cannot be a name: use letters, digits and _, start with a letter, "
+                f"and avoid {', '.join(KEYWORDS)}"
+            )
+        if count > 1:
+            raise InputError(f"the name {quote(name)} is used twice")
+    return {name: sympy.Symbol(name) for name in spelled}
+
+
+def parse(text: str, scope: Mapping[str, Expr]) -> Expr:
+    """The expression in `text`, whose names stand for what `scope` gives them."""
+    with located(f"in {quote(text)}"):
+        tree = read_tree(text)
+        names = {**CONSTANTS, **scope}
+        for node in walk(tree):
+            _check_names(node, names)
+        return _value(tree, names)
+
+
+def names_in(text: str) -> set[str]:
+    with located(f"in {quote(text)}"):
+        return {node.text for node in walk(read_tree(text)) if node.kind == "name"}
+
+
+def _check_names(node: Node, names: Mapping[str, Expr]) -> None:
+    if node.kind == "name" and node.text not in names:
+        if node.text in FUNCTIONS:
+            raise InputError(f"{node.text} is a function: write {node.text}(...)")
+        raise unknown("name", node.text, (name for name in names if name != "π"))
+    if node.kind == "call":
+        if node.text in names and node.text not in FUNCTIONS:
+            raise InputError(f"{quote(node.text)} is not a function (write products with *)")
+        if node.text not in FUNCTIONS:
+            raise unknown("function", node.text, FUNCTIONS)
+        wanted, given = FUNCTIONS[node.text][1], len(node.operands)
+        if given < 2 if wanted is None else given != wanted:
+            raise InputError(f"{node.text} takes {wanted or '2 or more'} argument(s), not {given}")
+
+
+def _number(text: str) -> Expr:
+    exponent = text.lower().partition("e")[2]
+    if len(text) > MAX_DIGITS or abs(int(exponent or 0)) > MAX_DIGITS:
+        raise InputError(f"the number {quote(text)} is out of range")
+    return rational(Fraction(text))
+
+
+def _value(node: Node, names: Mapping[str, Expr]) -> Expr:
+    return checked(_unchecked_value(node, names))
+
+
+def _unchecked_value(node: Node, names: Mapping[str, Expr]) -> Expr:
+    if node.kind == "number":
+        return _number(node.text)
+    if node.kind == "name":
+        return names[node.text]
+    if node.kind == "call" and node.text == "where":
+        return _where(node, names)
+    if node.kind != "call" and node.text in (*COMPARISONS, *KEYWORDS):
+        raise InputError(f"the condition at column {node.column} belongs in where(condition, a, b)")
+    operands = [_value(operand, names) for operand in node.operands]
+    if node.kind == "call":
+        return FUNCTIONS[node.text][0](*operands)
+    if node.kind == "prefix":
+        return -operands[0] if node.text == "-" else operands[0]
+    if node.kind == "power":
+        check_exponent(operands[1])
+        return Power(*operands)
+    rest = zip(node.operators, operands[1:], strict=True)
+    if node.text in "+-":
+        return sympy.Add(operands[0], *(x if sign == "+" else -x for sign, x in rest))
+    return sympy.Mul(operands[0], *(x if sign == "*" else checked(1 / x) for sign, x in rest))
+
+
+def _where(node: Node, names: Mapping[str, Expr]) -> Expr:
+    test, then, otherwise = node.operands
+    condition = _condition(test, names)
+    if condition.is_Integer:  # The branch not taken may be undefined, as the guard intends.
+        return _value(then if condition else otherwise, names)
+    return FUNCTIONS["where"][0](condition, _value(then, names), _value(otherwise, names))
+
+
+def _condition(node: Node, names: Mapping[str, Expr]) -> Expr:
+    if node.kind == "prefix" and node.text == "not":
+        return Not(_condition(node.operands[0], names))
+    if node.kind == "chain" and node.text in ("and", "or"):
+        parts = [_condition(operand, names) for operand in node.operands]
+    elif node.kind == "chain" and node.text in COMPARISONS:
+        sides = [_value(operand, names) for operand in node.operands]
+        parts = [COMPARISONS[sign](*sides[i : i + 2]) for i, sign in enumerate(node.operators)]
+    else:
+        raise InputError(f"expected a condition, such as x > 0, at column {node.column}")
+    join = either if node.text == "or" else Both
+    return reduce(lambda left, right: checked(join(left, right)), parts)

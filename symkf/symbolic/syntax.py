@@ -1,0 +1,141 @@
+"""The grammar of expressions: from text to a tree. Nothing here evaluates anything."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from symkf.base.errors import InputError, quote
+
+MAX_LENGTH = 10_000
+MAX_NESTING = 40
+KEYWORDS = ("and", "or", "not")
+
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+    r"|(?P<operator>\*\*|<=|>=|==|!=|[-+*/^(),<>&|])"
+    r"|(?P<name>[^\s\-+*/^(),<>&|=!.]+)"
+    r"|(?P<other>\S)"
+)
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "÷": "/"})
+_SPELLINGS = {"**": "^", "&": "and", "|": "or"}
+# Operators that chain from the left, loosest first. `not` binds between "and" and comparisons.
+_LEVELS = (("or",), ("and",), ("<", "<=", ">", ">=", "==", "!="), ("+", "-"), ("*", "/"))
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    column: int
+
+
+class Node(NamedTuple):
+    """A number, name, call, prefix operator, or chain of operands joined by `operators`."""
+
+    kind: str
+    text: str
+    column: int
+    operands: tuple["Node", ...] = ()
+    operators: tuple[str, ...] = ()
+
+
+def normal_name(name: str) -> str:
+    """One spelling for names that look alike, however their accents were typed."""
+    return unicodedata.normalize("NFC", name)
+
+
+def _tokens(text: str) -> Iterator[Token]:
+    for match in _TOKEN.finditer(normal_name(text).translate(_TYPOGRAPHY)):
+        kind, word, column = str(match.lastgroup), match.group(), match.start() + 1
+        if kind == "other" or (kind == "name" and not word.isidentifier()):
+            at = next(i for i in range(len(word)) if not word[: i + 1].isidentifier())
+            raise InputError(f"unexpected {quote(word[at])} at column {column + at}")
+        yield Token("operator" if word in KEYWORDS else kind, _SPELLINGS.get(word, word), column)
+    yield Token("end", "", len(text) + 1)
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.tokens = list(_tokens(text))[::-1]
+        self.nesting = 0
+
+    @property
+    def ahead(self) -> Token:
+        return self.tokens[-1]
+
+    def accept(self, *operators: str) -> Token | None:
+        found = self.ahead.kind == "operator" and self.ahead.text in operators
+        return self.tokens.pop() if found else None
+
+    def complaint(self, wanted: str) -> InputError:
+        if self.ahead.kind == "end":
+            return InputError(f"it ends where {wanted} should follow")
+        message = f"expected {wanted} at column {self.ahead.column}, not {quote(self.ahead.text)}"
+        if self.ahead.kind != "operator" or self.ahead.text == "(":
+            message += " (write products with *)"
+        return InputError(message)
+
+    def nested(self, level: int = 0) -> Node:
+        self.nesting += 1
+        if self.nesting > MAX_NESTING:
+            raise InputError(f"it is nested more than {MAX_NESTING} levels deep")
+        node = self.chain(level)
+        self.nesting -= 1
+        return node
+
+    def chain(self, level: int) -> Node:
+        if level == len(_LEVELS):
+            return self.factor()
+        if level == 2 and (token := self.accept("not")):
+            return Node("prefix", "not", token.column, (self.nested(level),))
+        operands, operators = [self.chain(level + 1)], []
+        while token := self.accept(*_LEVELS[level]):
+            operators.append(token.text)
+            operands.append(self.chain(level + 1))
+        if not operators:
+            return operands[0]
+        return Node("chain", operators[0], operands[0].column, tuple(operands), tuple(operators))
+
+    def factor(self) -> Node:
+        if token := self.accept("-", "+"):
+            return Node("prefix", token.text, token.column, (self.nested(len(_LEVELS)),))
+        base = self.atom()
+        if token := self.accept("^"):
+            return Node("power", "^", token.column, (base, self.nested(len(_LEVELS))))
+        return base
+
+    def atom(self) -> Node:
+        if self.accept("("):
+            return self.closed(self.nested())
+        if self.ahead.kind not in ("number", "name"):
+            raise self.complaint("a number, a name or '('")
+        token = self.tokens.pop()
+        if token.kind == "number" or not self.accept("("):
+            return Node(*token)
+        arguments = [self.nested()]
+        while self.accept(","):
+            arguments.append(self.nested())
+        return self.closed(Node("call", token.text, token.column, tuple(arguments)))
+
+    def closed(self, node: Node) -> Node:
+        if not self.accept(")"):
+            raise self.complaint("')'")
+        return node
+
+
+def read_tree(text: str) -> Node:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"it is longer than {MAX_LENGTH:,} characters")
+    if not text.strip():
+        raise InputError("it is empty")
+    parser = _Parser(text)
+    tree = parser.chain(0)
+    if parser.ahead.kind != "end":
+        raise parser.complaint("an operator")
+    return tree
+
+
+def walk(node: Node) -> Iterator[Node]:
+    yield node
+    for operand in node.operands:
+        yield from walk(operand)
