@@ -1,0 +1,165 @@
+"""Compiling C with the system's compiler, into a cache that processes can share."""
+
+import atexit
+import ctypes
+import hashlib
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import tempfile
+import threading
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import platformdirs
+
+from symkf.base.errors import SymkfError
+from symkf.base.files import replacing
+
+_TIMEOUT = 600
+# No -ffast-math: it would delete the checks for NaN.
+_PORTABLE = ("-O2", "-shared", "-fPIC")
+_TUNED = (*_PORTABLE, "-march=native", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math")
+_VECTOR_FUNCTIONS = {
+    # By the glibc release that added them to libmvec.
+    235: {1: "tan asin acos atan sinh cosh tanh asinh acosh atanh erf", 2: "atan2"},
+    222: {1: "sin cos exp log", 2: "pow"},
+}
+
+
+class CompilerError(SymkfError):
+    """There is no working C compiler."""
+
+
+def _declarations(release: int) -> str:
+    """Tell GCC which functions libmvec has; glibc's headers do so only under -ffast-math."""
+    return "".join(
+        f'__attribute__((simd("notinbranch"), const)) double {name}({", ".join(["double"] * count)});\n'
+        for since, functions in _VECTOR_FUNCTIONS.items()
+        if since <= release
+        for count, names in functions.items()
+        for name in names.split()
+    )
+
+
+_PROBE = """
+void probe(double *restrict x) {
+#pragma omp simd
+    for (int i = 0; i < 32; i++) x[i] = sin(x[i]) + atan2(x[i], 2.0);
+}
+"""
+
+
+@dataclass(frozen=True)
+class Toolchain:
+    command: tuple[str, ...]
+    flags: tuple[str, ...]
+    libraries: tuple[str, ...]
+    prelude: str
+    identity: str
+    """The compiler's version and the processor, which the cached code depends on."""
+
+    def load(self, source: str) -> ctypes.CDLL:
+        source = f"#include <math.h>\n{self.prelude}{source}"
+        key = hashlib.sha256(repr((self, source)).encode()).hexdigest()[:32]
+        library = cache_folder() / f"{key}.so"
+        with _locks[key]:
+            try:
+                return ctypes.CDLL(str(library))
+            except OSError:  # Absent, or damaged.
+                self._compile(source, library)
+            try:
+                return ctypes.CDLL(str(library))
+            except OSError as error:
+                raise CompilerError(f"compiled code does not load: {error}") from None
+
+    def _compile(self, source: str, library: Path) -> None:
+        # Processes may race here. Each renames a whole file into place, so any winner will do.
+        with replacing(library) as scratch:
+            arguments = [*self.flags, "-x", "c", "-", "-o", str(scratch), *self.libraries]
+            _run([*self.command, *arguments], source)
+
+
+_locks: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
+
+
+def _run(command: list[str], source: str = "") -> str:
+    try:
+        done = subprocess.run(
+            command,
+            input=source,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=_TIMEOUT,
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise CompilerError(f"{command[0]} does not run: {error}") from None
+    if done.returncode:
+        complaint = next((line for line in done.stderr.splitlines() if "error" in line), "")
+        raise CompilerError(
+            f"{command[0]} failed with status {done.returncode} {complaint}".strip()
+        )
+    return done.stdout
+
+
+def cache_folder() -> Path:
+    folder = Path(
+        os.environ.get("SYMKF_CACHE_DIR") or platformdirs.user_cache_dir("symkf")
+    ).absolute()
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError:
+        return _scratch_folder()
+    return folder if os.access(folder, os.W_OK) else _scratch_folder()
+
+
+@cache
+def _scratch_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="symkf-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def _processor() -> str:
+    try:
+        first = Path("/proc/cpuinfo").read_text().split("\n\n")[0].splitlines()
+    except OSError:
+        # With no list of features, code is trusted only on the machine that made it.
+        return f"{platform.machine()} {platform.processor()} {platform.node()}"
+    wanted = ("model name", "flags", "Features", "CPU part")
+    return platform.machine() + "".join(line for line in first if line.startswith(wanted))
+
+
+def toolchain() -> Toolchain:
+    """The compiler named by CC, or else the first on the path, with the best flags that work."""
+    named = os.environ.get("CC", "").strip()
+    found = next(filter(None, map(shutil.which, ("cc", "gcc", "clang"))), None)
+    if not (named or found):
+        raise CompilerError("no C compiler (cc, gcc or clang) is on the path")
+    return _best_toolchain(tuple(shlex.split(named)) if named else (str(found),))
+
+
+@cache
+def _best_toolchain(command: tuple[str, ...]) -> Toolchain:
+    version = _run([*command, "--version"])
+    vector = ("-lmvec", "-lm", "-Wl,-z,defs")
+    # Without builtins GCC cannot fuse sin and cos into a sincos, which has no vector form.
+    unfused = (*_TUNED, "-fno-builtin-sin", "-fno-builtin-cos")
+    options = [(unfused, vector, _declarations(release)) for release in _VECTOR_FUNCTIONS]
+    if "clang" in version:  # It ignores the simd attribute, and has its own table.
+        options = [((*_TUNED, "-fveclib=libmvec"), vector, "")]
+    options += [(_TUNED, ("-lm",), ""), (_PORTABLE, ("-lm",), "")]
+    for option in options:
+        candidate = Toolchain(command, *option, identity=version + _processor())
+        try:
+            candidate.load(_PROBE)
+        except CompilerError as error:
+            failure = error
+        else:
+            return candidate
+    raise failure

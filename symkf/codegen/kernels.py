@@ -1,0 +1,278 @@
+"""One step, repeated over time for many runs: in array form, as straight-line Python, or in C."""
+
+import ctypes
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from types import SimpleNamespace
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from symkf.base.errors import InputError, notify, unknown
+from symkf.codegen import printers
+from symkf.codegen.compiler import CompilerError, toolchain
+from symkf.codegen.program import Program
+from symkf.codegen.recorder import RECORDED, Recorder, TooLongError
+from symkf.numeric.arithmetic import ELEMENTARY, FLOATS, NUMPY_NAMES, Arithmetic, Array
+
+Backend = Literal["auto", "numpy", "c"]
+
+_MAX_STATES = 12
+_MAX_RECORDED = 40_000
+_MAX_STATEMENTS = 20_000
+"""Past these, straight-line code takes long to make and gains little over the array form."""
+
+_FEW_RUNS = 12
+"""Below this, NumPy's cost per call exceeds that of looping in Python."""
+
+
+class Step(ABC):
+    """A pure function from what is carried and what arrives to what is carried on and reported."""
+
+    states: int
+    sizes: tuple[int, int, int]
+    """The lengths of `carry`, of `shared` (the same for every run) and of `data`."""
+
+    @abstractmethod
+    def __call__(
+        self, arithmetic: Arithmetic, carry: Array, shared: Array, data: Array
+    ) -> tuple[Array, Array]: ...
+
+
+class Kernel(ABC):
+    """Runs are laid out as (series, tiles, lanes). It can be pickled and used from many threads."""
+
+    backend: str = "numpy"
+
+    @abstractmethod
+    def scan(self, carry: Array, shared: Array, data: Array) -> Array:
+        """Run every step, updating `carry` in place.
+
+        Args:
+            carry: (series, tiles, carried, lanes).
+            shared: (steps, shared).
+            data: (series or 1, tiles, steps, data, lanes).
+
+        Returns:
+            The reports, summed over the tiles: (series, steps, reported, lanes).
+        """
+
+
+@dataclass(frozen=True)
+class ArrayKernel(Kernel):
+    """The definition itself, on batches of floats."""
+
+    step: Step
+
+    def scan(self, carry: Array, shared: Array, data: Array) -> Array:
+        state, reports = carry.swapaxes(2, 3), []
+        with np.errstate(all="ignore"):
+            for k, conditions in enumerate(shared):
+                state, report = self.step(FLOATS, state, conditions, data[:, :, k].swapaxes(2, 3))
+                reports.append(report.sum(axis=1))
+        carry[...] = state.swapaxes(2, 3)
+        return np.stack(reports, axis=1).swapaxes(2, 3)
+
+
+_MATH = SimpleNamespace(
+    **{NUMPY_NAMES.get(name, name): getattr(math, name) for name in (*ELEMENTARY, "pow")},
+    abs=abs,
+    inf=math.inf,
+    nan=math.nan,
+)
+
+
+def _python_source(program: Program, language: printers.Language) -> str:
+    names = printers.recycled_names(program)
+    results = (
+        "[" + ", ".join(language.operand(x, names) for x in program.outputs[name]) + "]"
+        for name in ("carry", "report")
+    )
+    lines = [*language.lines(program, names), f"return {', '.join(results)}"]
+    return "def step(carry, shared, data):\n" + "".join(f"    {line}\n" for line in lines)
+
+
+@lru_cache(maxsize=64)
+def _python_function(source: str, *, plain_floats: bool = False) -> Callable[..., Any]:
+    erf = math.erf if plain_floats else FLOATS.operations["erf"]
+    namespace: dict[str, Any] = {"np": _MATH if plain_floats else np, "erf": erf}
+    exec(source, namespace)  # Printed from a Program, which holds none of users' text.
+    step: Callable[..., Any] = namespace["step"]
+    return step
+
+
+class PythonKernel(Kernel):
+    """The recorded program, with one array for each scalar, or on plain floats for a few runs."""
+
+    def __init__(self, program: Program) -> None:
+        self._reported = len(program.outputs["report"])
+        self._on_arrays = _python_source(program, printers.NUMPY)
+        self._on_floats = _python_source(program, printers.PYTHON)
+
+    def scan(self, carry: Array, shared: Array, data: Array) -> Array:
+        series, tiles, _, lanes = carry.shape
+        reports = np.zeros((series, len(shared), self._reported, lanes))
+        with np.errstate(all="ignore"):
+            if series * tiles * lanes >= _FEW_RUNS:
+                self._scan_arrays(carry, shared, data, reports)
+                return reports
+            for s, tile, lane in np.ndindex(series, tiles, lanes):
+                rows = data[s % len(data), tile, :, :, lane]
+                reports[s, :, :, lane] += self._scan_floats(carry[s, tile, :, lane], shared, rows)
+        return reports
+
+    def _scan_arrays(self, carry: Array, shared: Array, data: Array, reports: Array) -> None:
+        step, shape = _python_function(self._on_arrays), carry[:, :, 0].shape
+        state = np.moveaxis(carry, 2, 0).copy()
+        for k, conditions in enumerate(shared):
+            state, report = step(state, conditions, np.moveaxis(data[:, :, k], 2, 0).copy())
+            state = [x if np.shape(x) == shape else np.full(shape, x) for x in state]
+            for place, value in enumerate(report):
+                reports[:, k, place] = np.broadcast_to(value, shape).sum(axis=1)
+        carry[...] = np.stack(state, axis=2)
+
+    def _scan_floats(self, carry: Array, shared: Array, rows: Array) -> list[list[float]]:
+        quick = _python_function(self._on_floats, plain_floats=True)
+        state, reports = carry.tolist(), []
+        for arguments in zip(shared.tolist(), rows.tolist(), strict=True):
+            try:
+                state, report = quick(state, *arguments)
+            except (ArithmeticError, ValueError):
+                # Python raises where IEEE gives NaN, even in the branch that `where` discards.
+                careful = _python_function(self._on_floats)
+                state, report = careful(*map(np.array, (state, *arguments)))
+                state = [float(x) for x in state]
+            reports.append(report)
+        carry[...] = state
+        return reports
+
+
+_C_DRIVER = """
+typedef long long flag; /* As wide as a double, so that masks need no repacking. */
+enum {{ LANES = {lanes}, CARRIED = {0}, SHARED = {1}, DATA = {2}, REPORTED = {reported} }};
+
+static void step(double *restrict carry, const double *restrict shared,
+                 const double *restrict data, double *restrict report) {{
+{uniform}
+#pragma omp simd
+    for (int lane = 0; lane < LANES; lane++) {{
+{varying}
+    }}
+}}
+
+void scan(long long tiles, long long steps, double *carry, const double *shared,
+          const double *data, double *report) {{
+    for (long long tile = 0; tile < tiles; tile++)
+        for (long long k = 0; k < steps; k++)
+            step(carry + tile * CARRIED * LANES, shared + k * SHARED,
+                 data + (tile * steps + k) * DATA * LANES, report + k * REPORTED * LANES);
+}}
+"""
+
+
+def _c_source(program: Program, sizes: tuple[int, int, int], lanes: int) -> str:
+    def element(array: str, place: int) -> str:
+        return f"shared[{place}]" if array == "shared" else f"{array}[{place} * LANES + lane]"
+
+    names, varying = program.names(), program.depending_on("carry", "data")
+    uniform = [k for k in range(len(names)) if k not in varying]
+    stores = [
+        f"{element(array, place)} {sign} {printers.C.operand(value, names)};"
+        for array, sign in (("carry", "="), ("report", "+="))
+        for place, value in enumerate(program.outputs[array])
+    ]
+    return _C_DRIVER.format(
+        *sizes,
+        lanes=lanes,
+        reported=len(program.outputs["report"]),
+        uniform="\n".join(printers.C.lines(program, names, element, uniform)),
+        varying="\n".join(printers.C.lines(program, names, element, sorted(varying)) + stores),
+    )
+
+
+@lru_cache(maxsize=64)
+def _c_function(source: str) -> Any:
+    function = toolchain().load(source).scan
+    doubles = np.ctypeslib.ndpointer(np.float64, flags="C_CONTIGUOUS")
+    function.argtypes, function.restype = [*[ctypes.c_longlong] * 2, *[doubles] * 4], None
+    return function
+
+
+class CompiledKernel(Kernel):
+    """The recorded program in C, vectorised across lanes. It is compiled where it first runs."""
+
+    backend = "c"
+
+    def __init__(
+        self, program: Program, sizes: tuple[int, int, int], lanes: int, *, required: bool
+    ) -> None:
+        self._source, self._reported = (
+            _c_source(program, sizes, lanes),
+            len(program.outputs["report"]),
+        )
+        self._fallback = None if required else PythonKernel(program)
+
+    def scan(self, carry: Array, shared: Array, data: Array) -> Array:
+        try:
+            function = _c_function(self._source)
+        except CompilerError as error:  # Such as on a worker that has no compiler.
+            if self._fallback is None:
+                raise
+            _announce_fallback(str(error))
+            return self._fallback.scan(carry, shared, data)
+        series, tiles, _, lanes = carry.shape
+        reports = np.zeros((series, len(shared), self._reported, lanes))
+        shared, data = np.ascontiguousarray(shared), np.ascontiguousarray(data)
+        for s in range(series):
+            function(tiles, len(shared), carry[s], shared, data[s % len(data)], reports[s])
+        return reports
+
+
+@cache
+def _announce_fallback(reason: str) -> None:
+    notify(f"using the slower numpy back end: {reason}")
+
+
+def check_backend(backend: str) -> None:
+    if backend not in get_args(Backend):
+        raise unknown("back end", backend, get_args(Backend))
+
+
+def can_compile(backend: str) -> bool:
+    """Whether to use C. "auto" says once that it cannot; "c" refuses."""
+    check_backend(backend)
+    try:
+        return backend != "numpy" and bool(toolchain())
+    except CompilerError as error:
+        if backend == "c":
+            raise InputError(f"the c back end cannot be used: {error}; try numpy") from None
+        _announce_fallback(str(error))
+        return False
+
+
+def record(step: Step) -> Program | None:
+    """The step as a straight-line program, or None if it is too large to be worth it."""
+    if step.states > _MAX_STATES:
+        return None
+    recorder = Recorder(_MAX_RECORDED)
+    inputs = map(recorder.input, ("carry", "shared", "data"), step.sizes)
+    try:
+        carry, report = step(RECORDED, *inputs)
+    except TooLongError:
+        return None
+    program = recorder.program({"carry": carry, "report": report})
+    return program if program.operations <= _MAX_STATEMENTS else None
+
+
+def build_kernel(step: Step, backend: str, lanes: int) -> Kernel:
+    compiled, program = can_compile(backend), record(step)
+    if program is None:
+        if backend == "c":
+            notify("the model is too large for straight-line C; using the numpy array form")
+        return ArrayKernel(step)
+    if compiled:
+        return CompiledKernel(program, step.sizes, lanes, required=backend == "c")
+    return PythonKernel(program)

@@ -1,0 +1,169 @@
+"""The kind of number that writes down what is done to it.
+
+Constants stay Python floats and fold at once, so structural zeros cost nothing. Equal operations
+on equal operands are recorded once, and whatever no output needs is dropped.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from symkf.codegen.program import Operand, Program, Statement
+from symkf.numeric.arithmetic import FLOATS, PRIMITIVES, Array, ObjectArithmetic, with_composites
+from symkf.numeric.formulas import Formulas
+from symkf.symbolic.exact import Expr
+
+_COMMUTATIVE = frozenset({"add", "multiply", "equal", "logical_and", "logical_or"})
+
+
+class TooLongError(Exception):
+    """The program outgrew its limit; straight-line code grows as n³."""
+
+
+def _binary(operation: str, *, reflected: bool = False) -> Callable[["Value", Any], Any]:
+    def method(self: "Value", other: Any) -> Any:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        return _apply(operation, other, self) if reflected else _apply(operation, self, other)
+
+    return method
+
+
+class Value:
+    """The result of one statement."""
+
+    __slots__ = ("index", "operands", "operation", "recorder")
+
+    def __init__(self, recorder: "Recorder", operation: str, operands: tuple[Any, ...]) -> None:
+        self.recorder, self.operation, self.operands = recorder, operation, operands
+        self.index = len(recorder.values)
+        recorder.values.append(self)
+
+    __add__ = __radd__ = _binary("add")
+    __mul__ = __rmul__ = _binary("multiply")
+    __and__ = __rand__ = _binary("logical_and")
+    __or__ = __ror__ = _binary("logical_or")
+    __sub__, __rsub__ = _binary("subtract"), _binary("subtract", reflected=True)
+    __truediv__, __rtruediv__ = _binary("divide"), _binary("divide", reflected=True)
+
+    def __neg__(self) -> Any:
+        return self.operands[0] if self.operation == "negative" else _apply("negative", self)
+
+    def __bool__(self) -> bool:
+        raise TypeError("recorded code cannot branch on a value; use where")
+
+
+def _is_negative(x: Any) -> bool:
+    return x.operation == "negative" if isinstance(x, Value) else bool(x < 0)
+
+
+def _simplified(operation: str, operands: tuple[Any, ...]) -> Any:
+    """An equivalent that needs less work, or None. Signs move outwards, where they cancel."""
+    a, b = operands[0], operands[-1]
+    if operation == "where":
+        if not isinstance(a, Value):
+            return operands[1] if a else b
+        return b if operands[1] == b else None
+    if operation in ("logical_and", "logical_or"):
+        absorbing = operation == "logical_or"
+        return (
+            a
+            if a is b
+            else None
+            if isinstance(a, Value)
+            else absorbing
+            if bool(a) == absorbing
+            else b
+        )
+    if operation == "add":
+        return b if a == 0 else a - -b if _is_negative(b) else b - -a if _is_negative(a) else None
+    if operation == "subtract":
+        if a is b or a == 0 or b == 0:
+            return 0.0 if a is b else -b if a == 0 else a
+        return a + -b if _is_negative(b) else -(-a + b) if _is_negative(a) else None
+    if operation in ("multiply", "divide"):
+        if a == 0 or b == 1:
+            return a
+        if operation == "multiply" and a == 1:
+            return b
+        if _is_negative(a) or _is_negative(b):
+            return -(_apply(operation, -a, b) if _is_negative(a) else _apply(operation, a, -b))
+        if operation == "divide" and not isinstance(b, Value) and b:
+            return a * (1 / b)
+    return None
+
+
+def _apply(operation: str, *operands: Any) -> Any:
+    recorder = next((x.recorder for x in operands if isinstance(x, Value)), None)
+    if recorder is None:
+        with np.errstate(all="ignore"):
+            function = FLOATS.operations.get(operation) or getattr(np, operation)
+            return np.asarray(function(*map(float, operands))).item()
+    operands = tuple(x if isinstance(x, Value) else float(x) for x in operands)
+    if operation in _COMMUTATIVE:  # Constants first.
+        operands = tuple(sorted(operands, key=lambda x: x.index if isinstance(x, Value) else -1))
+    if (simpler := _simplified(operation, operands)) is not None:
+        return simpler
+    key = (operation, *operands)
+    if key not in recorder.known:
+        if len(recorder.values) > recorder.limit:
+            raise TooLongError
+        recorder.known[key] = Value(recorder, operation, operands)
+    return recorder.known[key]
+
+
+class _Recorded(ObjectArithmetic):
+    epsilon = FLOATS.epsilon
+    operations = with_composites({name: partial(_apply, name) for name in PRIMITIVES})
+
+    def number(self, value: Expr) -> Any:
+        return FLOATS.number(value)
+
+    def _function(self, formulas: Formulas) -> Callable[..., list[Any]]:
+        return formulas.function("recorded", self.operations)
+
+    def label(self, name: str, values: Array) -> Array:
+        for index, value in np.ndenumerate(values):
+            if isinstance(value, Value):
+                value.recorder.labels.setdefault(value, "_".join([name, *map(str, index)]))
+        return values
+
+
+RECORDED = _Recorded()
+
+
+class Recorder:
+    """Hands out inputs, and turns the values made from them into a program."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit = limit
+        self.values: list[Value] = []
+        self.known: dict[tuple[Any, ...], Value] = {}
+        self.labels: dict[Value, str] = {}
+        self._sources: dict[Value, tuple[str, int]] = {}
+
+    def input(self, name: str, size: int) -> Array:
+        values = [Value(self, "input", ()) for _ in range(size)]
+        self._sources.update((value, (name, k)) for k, value in enumerate(values))
+        return np.array(values, dtype=object)
+
+    def program(self, outputs: Mapping[str, Array]) -> Program:
+        needed = {x for array in outputs.values() for x in array.flat if isinstance(x, Value)}
+        for value in reversed(self.values):
+            if value in needed:
+                needed.update(x for x in value.operands if isinstance(x, Value))
+        kept = [value for value in self.values if value in needed]
+        numbers = {value: k for k, value in enumerate(kept)}
+
+        def operands(values: Any) -> tuple[Operand, ...]:
+            return tuple(numbers[x] if isinstance(x, Value) else float(x) for x in values)
+
+        statements = tuple(
+            Statement(
+                v.operation, operands(v.operands), self._sources.get(v), self.labels.get(v, "")
+            )
+            for v in kept
+        )
+        return Program(statements, {name: operands(array.flat) for name, array in outputs.items()})

@@ -1,0 +1,187 @@
+"""Algorithm 1: predict, update, recalibrate and back out, for any rule and any kind of number.
+
+A covariance travels as its lower Cholesky factor, through which each step draws its points afresh.
+Nothing here branches on a value, so one recording of it serves every run.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from symkf.numeric.arithmetic import Arithmetic, Array
+from symkf.numeric.linalg import (
+    apply,
+    cholesky,
+    diagonal,
+    every,
+    finite,
+    gram,
+    masked,
+    rank,
+    total,
+    transposed,
+    variances,
+    whitener,
+    wrapped,
+)
+from symkf.numeric.maps import Map
+from symkf.rules.base import Rule, Transformed
+from symkf.rules.taylor import Extended
+
+_TRACE_ROUNDING = 4
+_RESIDUAL_ROUNDING = 4096
+
+
+class Fault(IntEnum):
+    """What can go wrong in a step, in the order in which it would."""
+
+    NONE = 0
+    PRIOR_INDEFINITE = 1
+    PROCESS_NOISE = 2
+    DYNAMICS_NOT_FINITE = 3
+    PREDICTION_INDEFINITE = 4
+    MEASUREMENT_NOISE = 5
+    MEASUREMENT_NOT_FINITE = 6
+    INNOVATION_INDEFINITE = 7
+    CONTRADICTION = 8
+    UPDATE_NOT_FINITE = 9
+    UPDATE_INDEFINITE = 10
+
+
+Checks = dict[Fault, Array]
+"""For each fault, whether it is absent, (..., 1)."""
+
+
+class Estimate(NamedTuple):
+    x: Array
+    """(..., n)"""
+
+    L: Array
+    """(..., n, n), with P = L Lᵀ."""
+
+
+class Prediction(NamedTuple):
+    estimate: Estimate
+    moments: Transformed
+    checks: Checks
+
+
+class Update(NamedTuple):
+    estimate: Estimate
+    moments: Transformed
+    updated_x: Array
+    """The state before any backing out."""
+    nis: Array
+    """νᵀS⁻¹ν, (..., 1)."""
+    degrees: Array
+    """The rank of S: how many measurements carried information, (..., 1)."""
+    backed_out: Array
+    checks: Checks
+
+
+def _moments(rule: Rule, f: Map, x: Array, L: Array) -> Transformed:
+    # Every rule is exact on an affine map; the EKF gets there with the least work and rounding.
+    return (Extended() if f.is_affine else rule).transform(f, x, L)
+
+
+def predict(rule: Rule, f: Map, estimate: Estimate, Q: Array) -> Prediction:
+    """Line 4 of Algorithm 1. Q is (..., n, n)."""
+    arithmetic = f.arithmetic
+    moments = _moments(rule, f, *estimate)
+    x = arithmetic.label("x_prior", wrapped(moments.mean, f.angles, arithmetic))
+    P = arithmetic.label("P_prior", moments.P_z + Q)
+    factor = cholesky(P, arithmetic, scale=moments.size + diagonal(Q))
+    checks = {
+        Fault.DYNAMICS_NOT_FINITE: finite(x + diagonal(P), arithmetic),
+        Fault.PREDICTION_INDEFINITE: factor.semidefinite,
+    }
+    return Prediction(Estimate(x, arithmetic.label("L_prior", factor.root)), moments, checks)
+
+
+def updated_covariance(L: Array, K: Array, P_uz: Array, P_z: Array, R: Array) -> Array:
+    """P + K S Kᵀ − P_xz Kᵀ − K P_xzᵀ, (32), with P = L Lᵀ, P_xz = L P_uz and S = P_z + R.
+
+    It is summed in Joseph's form, where a vague prior and a precise measurement do not cancel.
+    """
+    unexplained = P_z - gram(transposed(P_uz))
+    return gram(L - K @ transposed(P_uz)) + K @ (unexplained + R) @ transposed(K)
+
+
+def _observed(moments: Transformed, present: Array, arithmetic: Arithmetic) -> Transformed:
+    """Without the missing measurements. Their zero rows in S give them no gain."""
+    where = arithmetic.where
+    return Transformed(
+        where(present, moments.mean, 0),
+        masked(moments.P_z, present, arithmetic),
+        where(present[..., None, :], moments.P_uz, 0),
+        where(present, moments.size, 0),
+    )
+
+
+def update(
+    rule: Rule,
+    h: Map,
+    prior: Estimate,
+    z: Array,
+    present: Array,
+    R: Array,
+    *,
+    state_angles: tuple[int, ...],
+    recalibrate: bool,
+) -> Update:
+    """Lines 5 to 15 of Algorithm 1, or without `recalibrate` the conventional update.
+
+    z and `present` are (..., m), and R is (..., m, m).
+    """
+    arithmetic = h.arithmetic
+    call, where, label = arithmetic.call, arithmetic.where, arithmetic.label
+    x, L = prior
+    R = masked(R, present, arithmetic)
+
+    first = _observed(_moments(rule, h, x, L), present, arithmetic)
+    z_hat, S = label("z_hat", first.mean), label("S", first.P_z + R)
+    S_factor = cholesky(S, arithmetic, scale=first.size + diagonal(R))
+    W = whitener(S_factor, arithmetic)
+    K = label("K", L @ (first.P_uz @ transposed(W) @ W))
+    innovation = label("innovation", wrapped(where(present, z, 0) - z_hat, h.angles, arithmetic))
+    updated_x = label("x_updated", wrapped(x + apply(K, innovation), state_angles, arithmetic))
+
+    second = first
+    if recalibrate:
+        second = _observed(_moments(rule, h, updated_x, L), present, arithmetic)
+    P = label("P_updated", updated_covariance(L, K, second.P_uz, second.P_z, R))
+    before = variances(L)
+    factor = cholesky(P, arithmetic, scale=before + apply(K * K, second.size + diagonal(R)))
+
+    # The trace must grow by more than rounding, or a gain of zero could count as harm.
+    slack = 1 + _TRACE_ROUNDING * x.shape[-1] * arithmetic.epsilon
+    backed_out = call("less", total(before) * slack, total(diagonal(P))) & recalibrate
+    estimate = Estimate(
+        label("x_new", where(backed_out, x, updated_x)),
+        label("L_new", where(backed_out[..., None], L, factor.root)),
+    )
+
+    whitened = apply(W, innovation)
+    nis = total(whitened * whitened)
+    # Where S is singular, the innovation has to lie in its range.
+    stray = where(
+        call("less", 0, S_factor.reciprocals), 0, innovation - apply(S_factor.root, whitened)
+    )
+    allowed = (diagonal(S) + z_hat * z_hat * arithmetic.epsilon) * (
+        _RESIDUAL_ROUNDING * arithmetic.epsilon
+    )
+    checks = {
+        Fault.MEASUREMENT_NOT_FINITE: finite(innovation + diagonal(S), arithmetic),
+        Fault.INNOVATION_INDEFINITE: S_factor.semidefinite,
+        Fault.CONTRADICTION: every(call("less_equal", stray * stray, call("abs", allowed))),
+        Fault.UPDATE_NOT_FINITE: finite(updated_x + diagonal(P) + nis, arithmetic),
+        Fault.UPDATE_INDEFINITE: backed_out | factor.semidefinite,
+    }
+    return Update(estimate, first, updated_x, nis, rank(S_factor, arithmetic), backed_out, checks)
+
+
+def first_fault(checks: Checks, arithmetic: Arithmetic) -> Array:
+    """The number of the earliest fault, or 0, (..., 1)."""
+    code: Array = float(Fault.NONE)
+    for fault in sorted(checks, reverse=True):
+        code = arithmetic.where(checks[fault], code, float(fault))
+    return code

@@ -1,0 +1,48 @@
+"""Whether normalised errors have the size that the filter claims."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from symkf.numeric.arithmetic import Array
+
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class Consistency:
+    """The `mean` of a squared normalised error for each component, against χ² `bounds` around 1."""
+
+    mean: float
+    bounds: tuple[float, float]
+    degrees: float
+    verdict: Literal["overconfident", "consistent", "underconfident"]
+
+
+def consistency(total: float, count: float, degrees: float | None = None) -> Consistency | None:
+    """For `count` squared components that sum to `total`; by default they are independent."""
+    from scipy.special import chdtri
+
+    if count == 0:
+        return None
+    mean, degrees, tail = total / count, degrees or count, (1 - CONFIDENCE) / 2
+    low, high = (float(chdtri(degrees, p)) / degrees for p in (1 - tail, tail))
+    if mean > high:
+        return Consistency(mean, (low, high), degrees, "overconfident")
+    return Consistency(mean, (low, high), degrees, "underconfident" if mean < low else "consistent")
+
+
+def correlation_time(errors: Array) -> float:
+    """By what factor correlation in time inflates the variance of the mean of squared errors.
+
+    Estimation errors persist from row to row, so bounds that took them for independent would call
+    most sound filters inconsistent. The factor is Σρ² over the lags, until ρ first drops into noise.
+    """
+    rows, factors = len(errors), []
+    for series in errors.T:
+        if (peak := np.abs(series).max()) > 0:
+            products = np.fft.irfft(np.abs(np.fft.rfft(series / peak, 2 * rows)) ** 2)[:rows]
+            rho = np.append(products[1:] / products[0], 0)
+            factors.append(1 + 2 * np.sum(rho[: (np.abs(rho) < rows**-0.5).argmax()] ** 2))
+    return float(np.mean(factors)) if factors else 1.0

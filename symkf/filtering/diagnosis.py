@@ -1,0 +1,97 @@
+"""Words for a fault: the quantity, the expression, and a likely remedy."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from symkf.base.errors import quote
+from symkf.filtering.algorithm import Estimate, Fault
+from symkf.filtering.stepper import Stepper, is_present
+from symkf.numeric.arithmetic import FLOATS, Array
+from symkf.numeric.linalg import diagonal
+from symkf.numeric.maps import Map
+from symkf.rules.base import Rule
+from symkf.rules.sigma import SigmaPointRule
+
+_WEIGHTS = "negative weights or a negative beta do this; raise beta or kappa, or use ckf"
+
+DESCRIPTIONS = {
+    Fault.PRIOR_INDEFINITE: "P is not positive semidefinite",
+    Fault.PROCESS_NOISE: "[process_noise] is not a finite covariance here; check dt and the inputs",
+    Fault.DYNAMICS_NOT_FINITE: "the prediction is not finite; check the units, and shorten the step",
+    Fault.PREDICTION_INDEFINITE: f"the predicted covariance is indefinite; {_WEIGHTS}",
+    Fault.MEASUREMENT_NOISE: "[measurement_noise] is not a finite covariance here; check the inputs",
+    Fault.MEASUREMENT_NOT_FINITE: "the innovation or its covariance is not finite; check the units",
+    Fault.INNOVATION_INDEFINITE: f"the innovation covariance S is indefinite; {_WEIGHTS}",
+    Fault.CONTRADICTION: "a measurement without noise contradicts what is already known exactly; "
+    "give it some measurement noise, or the states some process noise",
+    Fault.UPDATE_NOT_FINITE: "the updated estimate is not finite; check the measurement and its units",
+    Fault.UPDATE_INDEFINITE: f"the updated covariance is indefinite; {_WEIGHTS}",
+}
+
+
+def _culprit(
+    rule: Rule,
+    f: Map,
+    at: Estimate,
+    sources: Sequence[tuple[str, str]],
+    used: Array,
+    names: Sequence[str],
+) -> str | None:
+    """The first expression that is not finite where the rule evaluates it."""
+    if not np.isfinite(at.x).all():
+        return None
+    moments = rule.transform(f, *at)
+    if isinstance(rule, SigmaPointRule):
+        trouble = (
+            "is not finite at a sigma point around",
+            "narrow the covariance, use a scaled rule such as sckf",
+        )
+    else:
+        trouble = (
+            "has no finite derivative at",
+            "start away from that point, use a rule without derivatives such as ckf",
+        )
+    for values, (problem, remedy) in (
+        (f.value(at.x), ("is not finite at", "start away from that point")),
+        (moments.mean + diagonal(moments.P_z), trouble),
+    ):
+        if (bad := ~np.isfinite(values) & used).any():
+            name, source = sources[int(bad.argmax())]
+            state = ", ".join(f"{k} = {v:.6g}" for k, v in list(zip(names, at.x, strict=True))[:8])
+            return (
+                f"the expression for {name}, {quote(source, 100)}, {problem} {state}; "
+                f"{remedy}, or guard it with where()"
+            )
+    return None
+
+
+def explain(
+    stepper: Stepper, fault: Fault, estimate: Estimate, conditions: Array, z: Array | None
+) -> str:
+    """Why predicting from `estimate` failed or, given `z`, why updating it did."""
+    system, rule, names, culprit = stepper.system, stepper.rule, stepper.model.states, None
+    with np.errstate(all="ignore"):
+        if fault == Fault.DYNAMICS_NOT_FINITE:
+            maps = system.f.bind(FLOATS, conditions), system.dynamics(FLOATS, conditions)
+            found = (_culprit(rule, f, estimate, system.f_sources, True, names) for f in maps)
+            culprit = next(filter(None, found), None)
+        elif z is not None and fault in (Fault.MEASUREMENT_NOT_FINITE, Fault.UPDATE_NOT_FINITE):
+            present = is_present(z, FLOATS)
+            if fault == Fault.UPDATE_NOT_FINITE:
+                moved = stepper.update(FLOATS, estimate, conditions, z, present).updated_x
+                estimate = Estimate(moved, estimate.L)
+            h = system.h.bind(FLOATS, conditions)
+            culprit = _culprit(rule, h, estimate, system.h_sources, present, names)
+    return culprit or DESCRIPTIONS[fault]
+
+
+def explain_row(
+    stepper: Stepper, fault: Fault, before: Estimate, conditions: Array, z: Array
+) -> str:
+    """The same for a whole row, from the estimate that the row before left."""
+    if fault < Fault.MEASUREMENT_NOISE:
+        return explain(stepper, fault, before, conditions, None)
+    with np.errstate(all="ignore"):
+        prior = stepper.predict(FLOATS, before, conditions).estimate
+    return explain(stepper, fault, prior, conditions, z)

@@ -1,0 +1,196 @@
+"""The filter that users hold."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from symkf.base.errors import InputError, located
+from symkf.base.files import PathLike
+from symkf.base.progress import Progress, silent
+from symkf.filtering import sections
+from symkf.filtering.algorithm import Checks, Estimate, Fault, first_fault
+from symkf.filtering.diagnosis import explain
+from symkf.filtering.log import LogSource, floats, load_log
+from symkf.filtering.model import Model, as_model
+from symkf.filtering.result import FilterError, FilterResult
+from symkf.filtering.runs import LogRunner, Run
+from symkf.filtering.stepper import Stepper, factored, is_present
+from symkf.numeric.arithmetic import FLOATS, Array
+from symkf.numeric.linalg import gram
+from symkf.rules.base import Rule
+from symkf.rules.registry import get_rule
+
+_ASYMMETRY = 1e-12
+
+
+def _vector(name: str, given: object, names: Sequence[str], *, gaps: bool = False) -> Array:
+    """Values in order or by name, flat or as a column. With `gaps`, NaN and absence are allowed."""
+    with located(name):
+        if isinstance(given, Mapping):
+            entries = sections.table(given, names, "name")
+            given = [entries.get(key) for key in names]
+        values = floats(given)
+        if values.size != len(names) or values.size != max(values.shape, default=1):
+            raise InputError(
+                f"expected {len(names)} value(s) ({', '.join(names)}), not the shape {values.shape}"
+            )
+        values = values.ravel()
+        if (bad := np.isinf(values) if gaps else ~np.isfinite(values)).any():
+            raise InputError(f"{names[int(bad.argmax())]} is missing or not finite")
+    return values
+
+
+class Filter:
+    """Algorithm 1 for a model and a rule.
+
+    Use `predict` and `update` online, or `run` and `run_batch` on logs.
+
+    Args:
+        model: a `Model`, a TOML file, or the name of a bundled model.
+        rule, beta, alpha, kappa: as for `get_rule`.
+        framework: "recalibrated" (Algorithm 1) or "conventional".
+        backend: for logs: "numpy", "c", or "auto", which compiles when the log is long.
+
+    Attributes:
+        x, P: the estimate, (n,) and (n, n). They start at the model's, and may be set or edited.
+        t: the time of the estimate, or None before the first step of a model without `initial.t`.
+        nis, backed_out: of the last update; `nis` is for each component, and None if it had none.
+    """
+
+    def __init__(
+        self,
+        model: Model | PathLike,
+        rule: str | Rule = "ckf",
+        *,
+        beta: float | None = None,
+        alpha: float | None = None,
+        kappa: float | None = None,
+        framework: str = "recalibrated",
+        backend: str = "auto",
+    ) -> None:
+        chosen = get_rule(rule, beta=beta, alpha=alpha, kappa=kappa)
+        self._stepper = Stepper(as_model(model), chosen, framework)
+        self._runner = LogRunner(self._stepper, backend)
+        self.x: Array = self.model.initial_mean.copy()
+        self.P: Array = self.model.initial_cov.copy()
+        self.t: float | None = self.model._start
+        self.nis: float | None = None
+        self.backed_out = False
+        self._dt = 0.0
+        self._inputs: Array | None = None
+
+    @property
+    def model(self) -> Model:
+        return self._stepper.model
+
+    @property
+    def rule(self) -> Rule:
+        return self._stepper.rule
+
+    def __repr__(self) -> str:
+        return f"<Filter for {self.model.name}: {self.rule}, {self._stepper.framework}>"
+
+    def predict(self, u: Any = None, *, dt: float | None = None, t: float | None = None) -> None:
+        """Advance by `dt`, or to the time `t`, with the inputs `u` (p,), in order or by name.
+
+        If the step fails it raises `FilterError`, and the estimate stays as it was.
+        """
+        if t is None and dt is None and self._stepper.system.uses_time:
+            raise InputError("the model uses time, so predict needs dt or t")
+        if dt is None:
+            dt = 0.0 if t is None or self.t is None else t - self.t
+        t, dt = _vector(
+            "time", [(self.t or 0.0) + dt if t is None else t, dt], ("t", "dt")
+        ).tolist()
+        if dt < 0:
+            raise InputError(f"time runs back: dt = {dt:g}")
+        conditions, estimate = self._conditions(t, dt, u), self._estimate(self.x)
+        with np.errstate(all="ignore"):
+            found = self._stepper.predict(FLOATS, estimate, conditions)
+        self._accept(found.estimate, found.checks, estimate, conditions, None)
+        self.t, self._dt, self._inputs = t, dt, conditions[2:]
+
+    def update(self, z: Any, u: Any = None) -> None:
+        """Use the measurements `z` (m,), in order or by name. None and NaN are missing.
+
+        The time, and by default the inputs, are those of the last `predict`.
+        """
+        z = _vector("z", {} if z is None else z, self.model.measurements, gaps=True)
+        u = self._inputs if u is None else u
+        if u is None and not self._stepper.system.measures_inputs:
+            u = np.zeros(len(self.model.inputs))
+        conditions, estimate = self._conditions(self.t or 0.0, self._dt, u), self._estimate(self.x)
+        with np.errstate(all="ignore"):
+            found = self._stepper.update(FLOATS, estimate, conditions, z, is_present(z, FLOATS))
+        self._accept(found.estimate, found.checks, estimate, conditions, z)
+        self.nis = float(found.nis[0] / found.degrees[0]) if found.degrees[0] else None
+        self.backed_out = bool(found.backed_out[0])
+
+    def run(
+        self, log: LogSource, *, keep_cov: bool = False, progress: Progress = silent
+    ) -> FilterResult:
+        """Filter a CSV file, or columns by name, from `x` and `P`, which it leaves unchanged.
+
+        A failure raises `FilterError`, whose `partial` has the rows before it.
+        """
+        run = Run(load_log(log, self.model, self.t), self._estimate(self.x), self._stepper.beta)
+        return self._results([run], keep_cov, progress)[0]
+
+    def run_batch(
+        self,
+        logs: Iterable[LogSource],
+        *,
+        x: Any = None,
+        keep_cov: bool = False,
+        progress: Progress = silent,
+    ) -> list[FilterResult]:
+        """Filter many logs together. `x`, (logs, n), gives each its own starting mean."""
+        if isinstance(logs, str | os.PathLike | Mapping):
+            raise InputError("run_batch takes a list of logs; use run for one")
+        loaded = [load_log(log, self.model, self.t, f"log {k}") for k, log in enumerate(logs, 1)]
+        means = [self.x] * len(loaded) if x is None else list(x)
+        if len(means) != len(loaded):
+            raise InputError(f"x has {len(means)} row(s) for {len(loaded)} log(s)")
+        runs = [
+            Run(log, self._estimate(mean), self._stepper.beta)
+            for log, mean in zip(loaded, means, strict=True)
+        ]
+        return self._results(runs, keep_cov, progress)
+
+    def _results(
+        self, runs: Sequence[Run], keep_cov: bool, progress: Progress
+    ) -> list[FilterResult]:
+        results = []
+        for outcome in self._runner.run(runs, keep_cov, progress):
+            if isinstance(outcome, FilterError):
+                raise outcome
+            results.append(outcome)
+        return results
+
+    def _conditions(self, t: float, dt: float, u: Any) -> Array:
+        return np.array([t, dt, *_vector("u", {} if u is None else u, self.model.inputs)])
+
+    def _estimate(self, mean: object) -> Estimate:
+        x = _vector("x", mean, self.model.states)
+        with located("P"):
+            P, n = np.atleast_2d(floats(self.P)), len(x)
+            if P.shape != (n, n) or not np.isfinite(P).all():
+                raise InputError(f"expected a finite {n} x {n} matrix")
+            stds = np.sqrt(np.abs(P.diagonal()))
+            if (np.abs(P - P.T) > _ASYMMETRY * np.outer(stds, stds)).any():
+                raise InputError("not a covariance: it is not symmetric")
+            estimate, checks = factored(x, P, FLOATS)
+            if not checks[Fault.PRIOR_INDEFINITE].all():
+                least = np.linalg.eigvalsh(P)[0]
+                raise InputError(f"not a covariance: it has the negative eigenvalue {least:.6g}")
+        return estimate
+
+    def _accept(
+        self, new: Estimate, checks: Checks, old: Estimate, conditions: Array, z: Array | None
+    ) -> None:
+        if fault := Fault(int(first_fault(checks, FLOATS)[0])):
+            step = "predict" if z is None else "update"
+            raise FilterError(f"{step}: {explain(self._stepper, fault, old, conditions, z)}")
+        self.x, self.P = new.x, gram(new.L)

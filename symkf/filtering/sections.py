@@ -1,0 +1,107 @@
+"""The parts of a model's description, checked and turned into exact values."""
+
+from collections.abc import Collection, Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import sympy
+
+from symkf.base.errors import InputError, located, quote, unknown
+from symkf.symbolic import convert
+from symkf.symbolic.exact import Expr, Matrix
+from symkf.symbolic.limits import checked
+from symkf.symbolic.parser import names_in
+from symkf.symbolic.syntax import normal_name
+
+Scope = Mapping[str, Expr]
+
+
+def name_list(value: object) -> list[str]:
+    if isinstance(value, str | Mapping):
+        raise InputError('expected a list of names, such as ["x", "v"]')
+    items = convert.listed(value)
+    for item in items:
+        if not isinstance(item, str | sympy.Symbol):
+            raise InputError(f"{quote(item)} is not a name")
+    return [normal_name(str(item)) for item in items]
+
+
+def table(
+    value: object, allowed: Collection[str] | None = None, kind: str = "key"
+) -> dict[str, Any]:
+    """A mapping by name, with no key outside `allowed`."""
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping):
+        raise InputError(f"expected a table of names and values, not {quote(value)}")
+    entries = {normal_name(str(key)): item for key, item in value.items()}
+    for key in entries:
+        if allowed is not None and key not in allowed:
+            raise unknown(kind, key, allowed)
+    return entries
+
+
+def by_name(value: object, names: Sequence[str]) -> dict[str, Any]:
+    """One item for each name, from a table by name or from a list in order."""
+    if isinstance(value, Mapping):
+        entries = table(value, names, "name")
+        if missing := [name for name in names if name not in entries]:
+            raise InputError(f"there is no value for {', '.join(missing)}")
+        return {name: entries[name] for name in names}
+    items = [entry for item in convert.listed(value) for entry in convert.listed(item)]
+    if len(items) != len(names):
+        raise InputError(
+            f"expected {len(names)} value(s), for {', '.join(names)}; found {len(items)}"
+        )
+    return dict(zip(names, items, strict=True))
+
+
+def expressions(values: Mapping[str, Any], scope: Scope) -> list[Expr]:
+    found = []
+    for name, value in values.items():
+        with located(name):
+            found.append(convert.expression(value, scope))
+    return found
+
+
+def resolve(values: Mapping[str, Any], scope: Scope) -> dict[str, Expr]:
+    """Named expressions that may use each other, in any order."""
+    uses = {}
+    for name, value in values.items():
+        with located(name):
+            symbols = getattr(value, "free_symbols", ())
+            used = names_in(value) if isinstance(value, str) else set(map(str, symbols))
+        uses[name] = sorted(used & values.keys())
+    try:
+        order = list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        raise InputError(f"{' -> '.join(error.args[1])} is circular") from None
+    # Unresolved names are in scope only so that a typo is matched against them too.
+    known = {**scope, **dict.fromkeys(values)}
+    for name in order:
+        (known[name],) = expressions({name: values[name]}, known)
+    return {name: known[name] for name in values}
+
+
+def spread(section: Mapping[str, Any], names: Sequence[str], scope: Scope) -> Matrix:
+    """The covariance that a section gives by `std` or by `cov`."""
+    if ("std" in section) == ("cov" in section):
+        raise InputError("give either std or cov")
+    if "cov" in section:
+        with located("cov"):
+            return convert.covariance(section["cov"], len(names), scope)
+    with located("std"):
+        given = section["std"]
+        if isinstance(given, str | int | float | sympy.Expr) and not hasattr(given, "shape"):
+            given = [given] * len(names)
+        stds = expressions(by_name(given, names), scope)
+        for name, std in zip(names, stds, strict=True):
+            if std.is_number and std.evalf() < 0:
+                raise InputError(f"{name}: a standard deviation cannot be negative")
+        return sympy.ImmutableMatrix(sympy.diag(*(checked(std**2) for std in stds)))
+
+
+def require_free_of(values: Sequence[Expr], symbols: Collection[Expr], reason: str) -> None:
+    used = {symbol for value in values for symbol in value.free_symbols}
+    if found := sorted(symbol.name for symbol in used.intersection(symbols)):
+        raise InputError(f"{reason}, so it cannot depend on {', '.join(found)}")

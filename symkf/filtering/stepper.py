@@ -1,0 +1,85 @@
+"""Algorithm 1 for one model, one rule and one framework."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
+
+from symkf.base.errors import unknown
+from symkf.filtering import algorithm
+from symkf.filtering.algorithm import Checks, Estimate, Fault, Prediction, Update
+from symkf.filtering.model import Model
+from symkf.filtering.system import System, noise_matrix
+from symkf.numeric.arithmetic import Arithmetic, Array
+from symkf.numeric.linalg import cholesky, is_semidefinite, masked
+from symkf.rules.base import Rule
+
+Framework = Literal["recalibrated", "conventional"]
+
+
+@dataclass(frozen=True)
+class Stepper:
+    model: Model
+    rule: Rule
+    framework: str
+
+    def __post_init__(self) -> None:
+        if self.framework not in get_args(Framework):
+            raise unknown("framework", self.framework, get_args(Framework))
+
+    @property
+    def system(self) -> System:
+        return self.model._system
+
+    @property
+    def beta(self) -> float:
+        """0 for a rule that has none."""
+        return float(self.rule.parameters.get("beta", 0))
+
+    def with_beta(self, beta: Array) -> "Stepper":
+        """With a β (..., 1) for each run, so that one program serves every β."""
+        if "beta" not in self.rule.parameters:
+            return self
+        return replace(self, rule=replace(self.rule, beta=beta[..., None]))  # type: ignore[call-arg]
+
+    def predict(self, arithmetic: Arithmetic, estimate: Estimate, conditions: Array) -> Prediction:
+        f, Q = (
+            self.system.dynamics(arithmetic, conditions),
+            noise_matrix(self.system.Q, arithmetic, conditions),
+        )
+        found = algorithm.predict(self.rule, f, estimate, Q)
+        if self.system.Q.varies:  # Constant noise was checked with the model.
+            found.checks[Fault.PROCESS_NOISE] = is_semidefinite(Q, arithmetic)
+        return found
+
+    def update(
+        self, arithmetic: Arithmetic, prior: Estimate, conditions: Array, z: Array, present: Array
+    ) -> Update:
+        h, R = (
+            self.system.h.bind(arithmetic, conditions),
+            noise_matrix(self.system.R, arithmetic, conditions),
+        )
+        found = algorithm.update(
+            self.rule,
+            h,
+            prior,
+            z,
+            present,
+            R,
+            state_angles=self.system.angles,
+            recalibrate=self.framework == "recalibrated",
+        )
+        if self.system.R.varies:
+            found.checks[Fault.MEASUREMENT_NOISE] = is_semidefinite(
+                masked(R, present, arithmetic), arithmetic
+            )
+        return found
+
+
+def factored(x: Array, P: Array, arithmetic: Arithmetic) -> tuple[Estimate, Checks]:
+    """An estimate from a covariance that the user holds, and may have changed."""
+    checks = {Fault.PRIOR_INDEFINITE: is_semidefinite(P, arithmetic)}
+    return Estimate(x, arithmetic.label("L", cholesky(P, arithmetic).root)), checks
+
+
+def is_present(z: Array, arithmetic: Arithmetic) -> Array:
+    """NaN marks a missing measurement."""
+    return arithmetic.call("less_equal", 0, arithmetic.call("abs", z))

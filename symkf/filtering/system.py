@@ -1,0 +1,55 @@
+"""A model's functions, evaluated for any kind of number.
+
+`conditions` is always the array (..., 2 + p) of t, dt and the inputs.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from symkf.numeric.arithmetic import Arithmetic, Array
+from symkf.numeric.formulas import Formulas
+from symkf.numeric.integrate import RungeKutta
+from symkf.numeric.linalg import joined
+from symkf.numeric.maps import Map, VectorFunction
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    f: VectorFunction
+    """The next state or, if there is a `duration`, its rate of change."""
+    h: VectorFunction
+    Q: Formulas
+    R: Formulas
+    angles: tuple[int, ...]
+    duration: Formulas | None
+    substeps: int
+    f_sources: tuple[tuple[str, str], ...]
+    h_sources: tuple[tuple[str, str], ...]
+    """Each component's name, and its expression as the user wrote it."""
+
+    @cached_property
+    def uses_time(self) -> bool:
+        parts = [self.f.value, self.h.value, self.Q, self.R, *filter(None, [self.duration])]
+        return any(part.uses(self.f.parameters[:2]) for part in parts)
+
+    @cached_property
+    def measures_inputs(self) -> bool:
+        """Whether an update needs the inputs."""
+        return any(part.uses(self.f.parameters[2:]) for part in (self.h.value, self.R))
+
+    def dynamics(self, arithmetic: Arithmetic, conditions: Array) -> Map:
+        if self.duration is None:
+            return self.f.bind(arithmetic, conditions)
+        return RungeKutta(
+            lambda time: self.f.bind(arithmetic, joined(time, conditions[..., 1:])),
+            conditions[..., :1],
+            arithmetic.evaluate(self.duration, conditions),
+            self.substeps,
+            self.angles,
+            arithmetic,
+        )
+
+
+def noise_matrix(noise: Formulas, arithmetic: Arithmetic, conditions: Array) -> Array:
+    values, size = arithmetic.evaluate(noise, conditions), round(noise.size**0.5)
+    return values.reshape(*values.shape[:-1], size, size)
