@@ -1,0 +1,218 @@
+"""The list of equations: each derivation beside what the paper prints."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+
+from derivations import gain, optimal_beta, points, printed, quadratic, radial, series
+from derivations.notation import LATEX, beta, beta_0, collected, named
+from derivations.radial import Entries
+from symkf.audit.equations import Equation, Line
+from symkf.rules.registry import RULE_NAMES
+from symkf.rules.shells import SimplexShell
+from symkf.rules.sigma import SigmaPointRule
+from symkf.symbolic.exact import Expr
+
+_AXIS = named("e_i", r"\boldsymbol{\xi}_i'")
+_ONES = named("ones", r"\boldsymbol{1}_{n \times 1}")
+
+
+def _label(name: str) -> str:
+    return rf"^{{\mathrm{{{name}}}}}".replace("-", r"\text{-}")
+
+
+def _moment_lines(name: str, found: Entries, paper: Entries | None = None) -> list[Line]:
+    names = (
+        ("mean_i", rf"\bar{{z}}{_label(name)}_i"),
+        ("P_z_ij", rf"[P_z{_label(name)}]_{{ij}}"),
+        ("P_xz_ai", rf"[P_{{xz}}{_label(name)}]_{{ai}}"),
+    )
+    return [Line(*names[k], found[k], paper[k] if paper else None) for k in range(3)]
+
+
+def _compensation(name: str, found: Expr, paper: Expr | None = None) -> list[Line]:
+    return [Line("P_com_ij", rf"[P_{{com}}{_label(name)}]_{{ij}}", found, paper)]
+
+
+def _simplex_lines() -> list[Line]:
+    def vectors(shell: SimplexShell) -> tuple[Expr, Expr]:
+        return shell.stretch * _AXIS - shell.offset * _ONES, shell.last * _ONES
+
+    names = [(f"xi_{k}", rf"\boldsymbol{{\xi}}{_label('SKF')}_{{{k}}}") for k in ("i", "n+1")]
+    pairs = zip(names, vectors(points.simplex()), vectors(printed.EQ_8), strict=True)
+    return [Line(*name, found, paper) for name, found, paper in pairs]
+
+
+def _cubature_lines() -> list[Line]:
+    found, paper = points.cubature().coordinate * _AXIS, printed.EQ_9.coordinate * _AXIS
+    return [
+        Line(f"xi_{k}", rf"\boldsymbol{{\xi}}{_label('CKF')}_{{{k}}}", sign * found, sign * paper)
+        for k, sign in (("i", 1), ("n+i", -1))
+    ]
+
+
+def _weight_lines(found: points.Weights, centre: str, paper: points.Weights | None) -> list[Line]:
+    return [
+        Line(f"w_{index}", rf"w_{{{index}}}(\alpha)", found[k], paper[k] if paper else None)
+        for k, index in enumerate(("i", centre))
+    ]
+
+
+def symbolic_points(name: str) -> SigmaPointRule:
+    rule = series.symbolic(name)
+    assert isinstance(rule, SigmaPointRule)
+    return rule
+
+
+def _limit(name: str) -> series.Limit:
+    return series.limit(symbolic_points(name))
+
+
+def _error_lines(name: str) -> list[Line]:
+    return [
+        Line(f"error of {line.name}", rf"\delta {line.latex_name}", line.derived)
+        for line in _moment_lines(name.upper(), _limit(name).error)
+    ]
+
+
+def beta_term(rule: SigmaPointRule) -> Expr:
+    """What β adds to P_z on a quadratic, for a rule whose β is the symbol."""
+    P_z = series.expansion(rule, degree=2).P_z
+    return collected(P_z - P_z.xreplace({beta: 0}))
+
+
+def _beta_lines() -> list[Line]:
+    return [
+        Line(
+            f"P_z_ij({name}*) - P_z_ij({name})",
+            rf"[P_z{_label(name + '*')} - P_z{_label(name)}]_{{ij}}",
+            beta_term(symbolic_points(name.lower())),
+            printed.EQ_20,
+        )
+        for name in ("SKF", "CKF")
+    ]
+
+
+def _optimum_lines(solve: Callable[[], optimal_beta.Optimum]) -> list[Line]:
+    found = solve()
+    return [
+        Line("b", "b", beta - beta_0),
+        Line("cost", r"\mathrm{cost}", found.cost),
+        Line("best beta", r"\beta^*", beta_0 + found.b),
+        Line("least cost", r"\min \mathrm{cost}", found.least_cost),
+    ]
+
+
+def _rule_lines(name: str) -> list[Line]:
+    return _compensation(name.upper(), quadratic.compensation(series.symbolic(name)))
+
+
+def _haar_lines(name: str) -> list[Line]:
+    found = quadratic.haar_compensation(series.symbolic(name))
+    return [
+        Line(
+            "Haar mean of P_com_ij", rf"\mathrm{{E}}[P_{{com}}{_label(name.upper())}]_{{ij}}", found
+        )
+    ]
+
+
+@cache
+def equations() -> tuple[Equation, ...]:
+    """Every equation. Each is derived when first read."""
+    recipes: list[tuple[str, str, Callable[[], Sequence[Line]]]] = [
+        (
+            "eq-4",
+            "EKF2: the Gaussian moments of a quadratic",
+            lambda: _moment_lines("EKF2", radial.gaussian_entries(), printed.EQ_4),
+        ),
+        (
+            "eq-5",
+            "Gaussian compensation",
+            lambda: _compensation("EKF2,Gau", radial.gaussian_entries().P_com, printed.EQ_5),
+        ),
+        (
+            "eq-6",
+            "Spherical compensation",
+            lambda: _compensation("EKF2,Sphere", radial.sphere_compensation(), printed.EQ_6),
+        ),
+        (
+            "eq-7",
+            "EKF2 compensation of magnitude β",
+            lambda: _compensation("EKF2", radial.tunable_compensation(), printed.EQ_7),
+        ),
+        (
+            "radial",
+            "Compensation under any radial law, R = ‖x‖",
+            lambda: _compensation("radial", radial.radial_entries().P_com),
+        ),
+        ("eq-8", "Simplex points", _simplex_lines),
+        ("eq-9", "Cubature points", _cubature_lines),
+        (
+            "eq-14",
+            "SSKF weights",
+            lambda: _weight_lines(points.scaled_weights(points.simplex()), "n+2", printed.EQ_14),
+        ),
+        (
+            "sckf-weights",
+            "SCKF weights",
+            lambda: _weight_lines(points.scaled_weights(points.cubature()), "2n+1", None),
+        ),
+        (
+            "eq-17",
+            "SSKF as α → 0",
+            lambda: _moment_lines("SSKF", _limit("sskf").value, printed.EQ_17),
+        ),
+        (
+            "eq-17-sckf",
+            "SCKF as α → 0",
+            lambda: _moment_lines("SCKF", _limit("sckf").value, printed.EQ_17),
+        ),
+        (
+            "eq-18",
+            "SSKF compensation as α → 0",
+            lambda: _compensation("SSKF", _limit("sskf").value.P_com, printed.EQ_18),
+        ),
+        *(
+            (
+                f"limit-error/{name}",
+                f"Leading error of (17) for {name}",
+                partial(_error_lines, name),
+            )
+            for name in ("sskf", "sckf")
+        ),
+        ("eq-20", "The β term of SKF* and CKF* on a quadratic", _beta_lines),
+        *(
+            (
+                f"pcom-quadratic/{name}",
+                f"P_com of {name} on a quadratic",
+                partial(_rule_lines, name),
+            )
+            for name in RULE_NAMES
+        ),
+        *(
+            (f"haar-mean/{name}", f"Rotation average for {name}", partial(_haar_lines, name))
+            for name in RULE_NAMES
+        ),
+        (
+            "eq-32",
+            "Covariance under any gain",
+            lambda: [Line("P_post", "P_{k|k}", gain.updated_covariance(), printed.EQ_32)],
+        ),
+        (
+            "eq-33",
+            "Optimal gain",
+            lambda: [Line("K", "K_{op}", gain.optimal_gain(), printed.EQ_33)],
+        ),
+        (
+            "eq-40",
+            "Actual covariance, normalised",
+            lambda: [Line("P_actual", "P_{k|k,ac}", gain.normalised_covariance(), printed.EQ_40)],
+        ),
+        ("theorem-3-case-1", "Best β, S exact", partial(_optimum_lines, optimal_beta.case_1)),
+        ("theorem-3-case-2", "Best β, P exact", partial(_optimum_lines, optimal_beta.case_2)),
+    ]
+    return tuple(Equation(*recipe, notation=LATEX) for recipe in recipes)
+
+
+def by_id(*ids: str) -> tuple[Equation, ...]:
+    known = {equation.id: equation for equation in equations()}
+    return tuple(known[wanted] for wanted in ids)

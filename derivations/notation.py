@@ -1,0 +1,58 @@
+"""The symbols of the derivations, and how the paper writes them.
+
+An m × m matrix such as P_com is handled through its generic entry (i, j).
+"""
+
+from collections.abc import Iterable
+
+import sympy
+
+from symkf.symbolic.exact import Expr
+from symkf.symbolic.traces import matrix, symmetric, trace, transpose
+
+n = sympy.Symbol("n", integer=True, positive=True)
+alpha = sympy.Symbol("alpha", positive=True)
+beta, beta_0 = sympy.symbols("beta beta_0", real=True)
+kappa = sympy.Symbol("kappa", nonnegative=True)
+
+H_i, H_j = symmetric("H_i"), symmetric("H_j")
+g_i, g_j = matrix("g_i"), matrix("g_j")
+"""The gradients of f_i and f_j: rows of J, as columns."""
+
+T = trace(H_i * H_j, n)
+tau_i, tau_j = trace(H_i, n), trace(H_j, n)
+G = trace(g_i * transpose(g_j), n)
+"""(J Jᵀ)ᵢⱼ, the EKF's covariance."""
+D = sympy.Symbol("tr(diag(H_i) diag(H_j))", real=True)
+f_i = sympy.Symbol("f_i(0)", real=True)
+J_ia = sympy.Symbol("J_ia", real=True)
+R4 = sympy.Symbol("E[R^4]", positive=True)
+
+LATEX: dict[Expr, str] = {
+    T: r"\mathrm{tr}(f_i''(\boldsymbol{0}) f_j''(\boldsymbol{0}))",
+    tau_i: r"\mathrm{tr}(f_i''(\boldsymbol{0}))",
+    tau_j: r"\mathrm{tr}(f_j''(\boldsymbol{0}))",
+    G: r"[f'(\boldsymbol{0}) (f'(\boldsymbol{0}))^T]_{ij}",
+    D: r"\langle \mathrm{diag} f_i''(\boldsymbol{0}), \mathrm{diag} f_j''(\boldsymbol{0}) \rangle",
+    f_i: r"f_i(\boldsymbol{0})",
+    J_ia: r"[f'(\boldsymbol{0})]_{ia}",
+    R4: r"\mathrm{E}[\|\boldsymbol{x}\|^4]",
+}
+"""Other modules add the symbols that they make."""
+
+
+def named(name: str, latex: str, **assumptions: bool) -> Expr:
+    """A scalar symbol, with its LaTeX on record."""
+    symbol = sympy.Symbol(name, **(assumptions or {"real": True}))
+    LATEX[symbol] = latex
+    return symbol
+
+
+def collected(expr: Expr, scalars: Iterable[Expr] = (n, alpha, beta, kappa, R4)) -> Expr:
+    """One term for each product of traces or averages, with its coefficient factored."""
+    atoms = expr.free_symbols - set(scalars)
+    coefficients: dict[Expr, Expr] = {}
+    for term in sympy.Add.make_args(sympy.expand(expr)):
+        coefficient, monomial = term.as_independent(*atoms, as_Add=False)
+        coefficients[monomial] = coefficients.get(monomial, 0) + coefficient
+    return sympy.Add(*(sympy.factor(c) * monomial for monomial, c in coefficients.items()))

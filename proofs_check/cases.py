@@ -1,0 +1,87 @@
+"""The maps and rotations that checks run on, and the rules run at mean 0 and covariance I."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symkf.audit.claims import Context
+from symkf.audit.sampling import haar, random_quadratic
+from symkf.numeric.arithmetic import EXACT, FLOATS, Array
+from symkf.numeric.linalg import identity
+from symkf.numeric.maps import Map, Quadratic, VectorFunction
+from symkf.rules.base import Rule
+from symkf.rules.moments import Moments, rule_moments
+from symkf.rules.registry import get_rule
+from symkf.rules.sigma import SigmaPointRule
+
+DIMENSIONS = range(1, 11)
+GENERIC_DIMENSIONS = (1, 2, 3)
+"""Where the code that runs is compared with a formula for all n, on generic symbols."""
+OUTPUTS = 3
+ROTATIONS = 8000
+
+
+def standard_moments(rule: Rule, f: Map, n: int, rotation: Array | None = None) -> Moments:
+    root = identity(n, f.arithmetic) if rotation is None else rotation
+    return rule_moments(rule, f, f.arithmetic.array([0] * n), root)
+
+
+def point_rule(name: str, **parameters: Any) -> SigmaPointRule:
+    rule = get_rule(name, **parameters)
+    assert isinstance(rule, SigmaPointRule)
+    return rule
+
+
+@cache
+def generic_quadratic(n: int) -> Quadratic:
+    """Two outputs whose every coefficient is a symbol."""
+    J = [[sympy.Symbol(f"J{i}{a}") for a in range(n)] for i in range(2)]
+    H = [
+        [[sympy.Symbol(f"H{i}{min(a, b)}{max(a, b)}") for b in range(n)] for a in range(n)]
+        for i in range(2)
+    ]
+    return Quadratic(EXACT.array(J), EXACT.array(H), EXACT)
+
+
+def quadratic(context: Context, n: int) -> Quadratic:
+    return random_quadratic(context.rng(f"quadratic {n}"), n, OUTPUTS)
+
+
+def size(f: Quadratic) -> float:
+    """A bound on the squared values of f within the sphere of radius √n: the scale of rounding."""
+    n = f.J.shape[1]
+    return float(n * (f.J**2).sum() + n * n * (f.H**2).sum())
+
+
+def smooth(context: Context, n: int) -> VectorFunction:
+    """A random analytic map with Taylor terms of every degree."""
+
+    def build() -> VectorFunction:
+        rng, x = context.rng(f"smooth {n}"), sympy.symbols(f"x:{n}")
+
+        def affine() -> Any:
+            chosen = rng.choice(n, size=min(n, 3), replace=False)
+            a = [sympy.Rational(int(k), 64) for k in rng.integers(16, 64, size=4)]
+            return a[3] + sum(a[k] * x[axis] for k, axis in enumerate(chosen))
+
+        outputs = [
+            sympy.sin(affine()) + sympy.exp(affine() / 2) + affine() ** 3 for _ in range(OUTPUTS)
+        ]
+        return VectorFunction(outputs, x)
+
+    return context.shared(("smooth", n), build)
+
+
+def smooth_map(context: Context, n: int) -> Map:
+    return smooth(context, n).bind(FLOATS)
+
+
+def rotations(context: Context, n: int, count: int = ROTATIONS) -> Array:
+    drawn: Array = context.shared(("haar", n), lambda: haar(context.rng(f"haar {n}"), n, ROTATIONS))
+    return drawn[:count]
+
+
+def largest(*values: Array) -> float:
+    return max(float(np.abs(value).max()) for value in values)

@@ -1,0 +1,26 @@
+"""The ledger: every claim, in the order in which a reviewer meets them."""
+
+from derivations.notation import LATEX
+from proofs_check import (
+    compensation,
+    gain,
+    guidelines,
+    limits,
+    points,
+    theorem_1,
+    theorem_2,
+    theorem_3,
+)
+from symkf.audit.claims import Ledger
+
+_PARTS = (theorem_1, theorem_2, theorem_3, compensation, points, limits, gain, guidelines)
+
+
+def ledger() -> Ledger:
+    return Ledger(
+        "Design Guidelines for Nonlinear Kalman Filters via Covariance Compensation",
+        [claim for part in _PARTS for claim in part.claims()],
+        authors="Shida Jiang, Jaewoong Lee, Shengyu Tao and Scott Moura",
+        notes={"Guidelines": guidelines.NOTE},
+        notation=LATEX,
+    )

@@ -1,0 +1,46 @@
+"""Rules that are wrong on purpose, to show that the checks notice."""
+
+from dataclasses import replace
+from typing import Any
+
+import sympy
+
+from symkf.numeric.arithmetic import Arithmetic, Array
+from symkf.rules.base import Rule
+from symkf.rules.shells import Shell
+from symkf.rules.sigma import SigmaPointRule
+from symkf.rules.taylor import GaussianSecondOrder, SecondOrder
+from symkf.symbolic.exact import Expr
+
+
+def _variant(rule: Any, **overrides: Any) -> Any:
+    subclass = type(f"Planted{type(rule).__name__}", (type(rule),), overrides)
+    return subclass(**rule.parameters)
+
+
+def reweighted(rule: SigmaPointRule, factor: Expr) -> SigmaPointRule:
+    """The weight of every point but the centre is off by `factor`."""
+
+    def shells(self: SigmaPointRule, n: Expr) -> tuple[Shell, ...]:
+        return tuple(replace(shell, weight=shell.weight * factor) for shell in rule.shells(n))
+
+    planted: SigmaPointRule = _variant(rule, shells=shells)
+    return planted
+
+
+def rescaled(rule: SecondOrder, factor: Expr) -> SecondOrder:
+    """The compensation is off by `factor`."""
+
+    def compensation(self: Rule, T: Array, tau: Array, n: Any, arithmetic: Arithmetic) -> Array:
+        return rule.compensation(T, tau, n, arithmetic) * arithmetic.number(factor)
+
+    planted: SecondOrder = _variant(rule, compensation=compensation)
+    return planted
+
+
+def overconfident(rule: Rule) -> dict[str, Rule]:
+    """A version of the rule whose compensation is negative, under its description."""
+    if isinstance(rule, SigmaPointRule):
+        return {f"{rule.name} with its weights quartered": reweighted(rule, sympy.Rational(1, 4))}
+    base = rule if isinstance(rule, SecondOrder) else GaussianSecondOrder()
+    return {f"{base.name} with its compensation negated": rescaled(base, sympy.Integer(-1))}

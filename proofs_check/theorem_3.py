@@ -1,0 +1,183 @@
+"""Theorem 3: the best β is no smaller than the one that makes S unbiased."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+import sympy
+
+from derivations import optimal_beta
+from derivations.catalogue import by_id
+from derivations.gain import S
+from derivations.optimal_beta import A, B, H, Optimum, b, sigma2
+from proofs_check.cases import DIMENSIONS, OUTPUTS, largest
+from symkf.audit.claims import Check, Claim, Context
+from symkf.audit.comparisons import Comparisons
+from symkf.audit.evidence import Evidence, Witness
+from symkf.audit.proof import Proof
+from symkf.numeric.arithmetic import Array
+from symkf.numeric.linalg import gram, transposed
+from symkf.symbolic.exact import Expr, rational
+
+_SAMPLES = 4000
+_MIXTURE = 50
+_LARGEST_DENOMINATOR = 4
+
+Solver = Callable[[], Optimum]
+
+
+def _complete_square(proof: Proof, optimum: Optimum, curvature: Expr) -> None:
+    square = curvature * (b - optimum.b) ** 2 / ((1 + b) ** 2 * (1 + optimum.b) ** 2)
+    proof.equal(
+        "With b = β − β₀, the cost exceeds its value at b* by a square, so b* is the global minimum.",
+        optimum.cost - optimum.least_cost,
+        square,
+    )
+    proof.nonnegative("That square has a non-negative coefficient.", curvature)
+
+
+def _case_1_proof(context: Context, solve: Solver) -> Evidence:
+    optimum = solve()
+    proof = Proof("all n, Pbar ≠ 0")
+    proof.equal(
+        "In case 1 the expected trace of (40), less its ideal value, is (σ² + b²H) / (1 + b)², "
+        "with σ² = E‖ΔP‖² and H = ‖Pbar‖².",
+        optimum.cost,
+        (sigma2 + b**2 * H) / (1 + b) ** 2,
+    )
+    _complete_square(proof, optimum, sigma2 + H)
+    proof.nonnegative("b* = σ²/H is not negative, so β* ≥ β₀.", optimum.b)
+    slopes = [value.diff(sigma2) for value in (optimum.b, optimum.least_cost)]
+    proof.equal("b* and the least cost rise with σ².", slopes, [1 / H, (H / (sigma2 + H)) ** 2])
+    proof.equal(
+        "If Pbar = 0 the cost is σ² / (1 + b)², which has no finite minimiser when σ² > 0.",
+        optimum.cost.xreplace({H: 0}),
+        sigma2 / (1 + b) ** 2,
+    )
+    return proof.evidence()
+
+
+def _case_2_proof(context: Context, solve: Solver) -> Evidence:
+    optimum = solve()
+    lemma = "If M is PSD then so is X M Xᵀ; expectation keeps it so, and its trace is not negative."
+    proof = Proof("all n, finite E[S⁻²]", lemmas=[lemma])
+    _complete_square(proof, optimum, A)
+    proof.equal(
+        "b* = (A − B)/B, where A = tr(Pbar E[S⁻²] Pbarᵀ) and B = tr(Pbar E[S⁻¹] Pbarᵀ) > 0.",
+        optimum.b,
+        (A - B) / B,
+    )
+    side = S**-1 - 1
+    proof.equal(
+        "S⁻² − S⁻¹ − (I − S) = X (I + S) Xᵀ with X = S⁻¹ − I, which is PSD. "
+        "As E[I − S] = 0, it follows that A ≥ B, and so β* ≥ β₀.",
+        S**-2 - S**-1 - (1 - S),
+        side * (1 + S) * side,
+    )
+    return proof.evidence()
+
+
+def _cost(P_bar: Array, P: Array, S_estimate: Array) -> Array:
+    """For each sample, the squared distance of the gain P S⁻¹ from the ideal one, Pbar."""
+    return ((transposed(np.linalg.solve(S_estimate, transposed(P))) - P_bar) ** 2).sum(
+        axis=(-1, -2)
+    )
+
+
+def _case_1_trial(context: Context, solve: Solver) -> Evidence:
+    optimum, tests, rng = solve(), Comparisons(context), context.rng("case 1")
+    formulas = sympy.lambdify([sigma2, H, b], [optimum.b, optimum.cost])
+    for n in DIMENSIONS:
+        P_bar = rng.choice([-1, 1], (n, OUTPUTS)) * rng.uniform(0.5, 1.5, (n, OUTPUTS))
+        P = P_bar + rng.uniform(-1, 1, (_SAMPLES, n, OUTPUTS))
+        known = n * OUTPUTS / 3, (P_bar**2).sum()
+        best = formulas(*known, 0)[0]
+        at_best = _cost(P_bar, P, (1 + best) * np.eye(OUTPUTS))
+        for other in (0, best / 2, best, 2 * best):
+            costs = _cost(P_bar, P, (1 + other) * np.eye(OUTPUTS))
+            tests.mean_is("cost", n, costs, formulas(*known, other)[1])
+            tests.mean_at_least("optimum", n, costs[:, None, None] - at_best[:, None, None], 0)
+    return tests.evidence("Random matrices P around a random Pbar, at four values of β.")
+
+
+def _case_2_trial(context: Context, solve: Solver) -> Evidence:
+    optimum, tests, rng = solve(), Comparisons(context), context.rng("case 2")
+    formulas = sympy.lambdify([A, B, H], [optimum.b, optimum.least_cost])
+    for m in DIMENSIONS:
+        # A finite mixture, scaled so that E[S] = I exactly.
+        draws = gram(rng.standard_normal((_MIXTURE, m, 2 * m + 4)))
+        whiten = np.linalg.inv(np.linalg.cholesky(draws.mean(axis=0)))
+        S_law, P_bar = whiten @ draws @ whiten.T, rng.standard_normal((OUTPUTS, m))
+        gains = P_bar @ np.linalg.inv(S_law)
+        moments = (gains**2).sum() / _MIXTURE, (gains * P_bar).sum() / _MIXTURE, (P_bar**2).sum()
+        best, least = formulas(*moments)
+        costs = [_cost(P_bar, P_bar, (1 + best) * k * S_law).mean() for k in (1, 0.999, 1.001)]
+        tests.close("least cost", m, costs[0], least, largest(*map(np.array, moments)))
+        margins = np.array([best, costs[1] - costs[0], costs[2] - costs[0]])
+        tests.semidefinite("optimum, and β* ≥ β₀", m, margins[:, None, None], moments[0])
+    return tests.evidence(f"Mixtures of {_MIXTURE} Wishart matrices with mean I.")
+
+
+def _general_search(context: Context, random_P: bool) -> Evidence:
+    """Scalar laws on two points, (S, P) = (1 ∓ s, 1 ∓ p), simplest fractions first."""
+    fractions = dict.fromkeys(
+        Fraction(k, d) for d in range(2, _LARGEST_DENOMINATOR + 1) for k in range(1, d)
+    )
+    laws = list(product(fractions, fractions if random_P else [Fraction(0)]))
+    for s, p in laws:
+        points = [(rational(1 + sign * s), rational(1 + sign * p)) for sign in (-1, 1)]
+        cost = sum((P / (S_value * (1 + b)) - 1) ** 2 for S_value, P in points) / 2
+        (best,) = sympy.solve(cost.diff(b), b)
+        if best < 0 and cost.subs(b, best) < cost.subs(b, 0):
+            finding = f"(S, P) equally likely {points[0]} or {points[1]} gives β* = β₀ − {-best}."
+            values = {"n": 1, "law": [list(map(str, point)) for point in points], "b": str(best)}
+            summary = "The simplest two-point law that fails, in exact fractions."
+            return Evidence("search", False, summary, witness=Witness(finding, "n = 1", values))
+    return Evidence("search", True, f"None of {len(laws)} two-point laws fails.", "n = 1")
+
+
+def _halved(solve: Solver) -> dict[str, Solver]:
+    return {"b* halved": lambda: solve()._replace(b=solve().b / 2)}
+
+
+def claims() -> list[Claim]:
+    case_1, case_2 = optimal_beta.case_1, optimal_beta.case_2
+    return [
+        Claim(
+            "theorem-3-case-1",
+            "Theorem 3 (i): noise in P_xz calls for a larger β",
+            [Check(run, case_1, planted=_halved(case_1)) for run in (_case_1_proof, _case_1_trial)],
+            statement="If S is exact at β₀ and ΔS = I, the best β is at least β₀. It and the least "
+            "cost rise with E‖ΔP‖².",
+            expected="proved",
+            group="Theorems",
+            rests_on=["eq-40"],
+            equations=by_id("theorem-3-case-1"),
+            caveat="The printed condition ‖Pbar‖² ≥ 0 should be ‖Pbar‖² > 0, and f in min f is "
+            "not defined; it is the objective (38).",
+            headline=True,
+        ),
+        Claim(
+            "theorem-3-case-2",
+            "Theorem 3 (ii): noise in S calls for a larger β",
+            [Check(run, case_2, planted=_halved(case_2)) for run in (_case_2_proof, _case_2_trial)],
+            statement="If P is exact and not zero, and ΔS = S(β₀), the best β is at least β₀.",
+            expected="proved",
+            group="Theorems",
+            rests_on=["eq-40"],
+            equations=by_id("theorem-3-case-2"),
+            headline=True,
+        ),
+        Claim(
+            "theorem-3-general",
+            "Beyond Theorem 3: both P and S random",
+            [Check(_general_search, True, repaired={"P held fixed": False})],
+            statement="The best β is at least β₀ even when P and S are both random.",
+            expected="refuted",
+            group="Theorems",
+            correction="It holds when either is exact (theorem-3-case-1, theorem-3-case-2).",
+            note="The paper does not claim this. It marks the edge of the theorem.",
+            published=False,
+        ),
+    ]

@@ -1,0 +1,83 @@
+"""What a check finds."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from symkf.base.tables import Table
+from symkf.symbolic.exact import Expr, text
+
+Kind = Literal["proof", "printed proof", "search", "numeric"]
+"""A "printed proof" retraces the authors' argument. It is shown, and decides nothing."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step of a proof. `sides` is the identity, and `residual` what is left if it fails."""
+
+    text: str
+    holds: bool
+    sides: tuple[Expr, Expr] | None = None
+    residual: Expr | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        residual = None if self.residual is None else text(self.residual)
+        return {"text": self.text, "holds": self.holds, "residual": residual}
+
+
+@dataclass(frozen=True)
+class Witness:
+    """A counterexample: a sentence, where it lives, its exact `values`, and a `command` for it."""
+
+    text: str
+    scope: str = ""
+    values: Mapping[str, Any] = field(default_factory=dict)
+    command: str = ""
+
+
+@dataclass(frozen=True)
+class Series:
+    label: str
+    x: Sequence[float]
+    y: Sequence[float]
+
+
+@dataclass(frozen=True)
+class Plot:
+    """The data for a small chart; `level` is a line across it, such as a limit."""
+
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    log_x: bool = False
+    log_y: bool = False
+    level: float | None = None
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The outcome of one check. `holds` is None where the check cannot tell."""
+
+    kind: Kind
+    holds: bool | None
+    summary: str
+    scope: str = ""
+    steps: Sequence[Step] = ()
+    lemmas: Sequence[str] = ()
+    witness: Witness | None = None
+    figures: Mapping[str, Any] = field(default_factory=dict)
+    """Such as `seed`, `samples`, `standard_error` and `false_alarm_rate`."""
+    table: Table | None = None
+    plot: Plot | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "holds": self.holds,
+            "summary": self.summary,
+            "scope": self.scope,
+            "steps": [step.to_dict() for step in self.steps],
+            "lemmas": list(self.lemmas),
+            "table": self.table and asdict(self.table),
+            **self.figures,
+        }

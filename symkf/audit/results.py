@@ -1,0 +1,247 @@
+"""Verdicts with their evidence, as data and as tables."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from symkf.audit.claims import Claim, Ledger, Verdict
+from symkf.audit.evidence import Evidence, Witness
+from symkf.base.errors import unknown
+from symkf.base.tables import Table, Tabular, counted
+from symkf.symbolic.exact import text
+
+RESULT_FORMAT = 1
+_LONGEST_RESIDUAL = 200
+
+
+@dataclass(frozen=True)
+class Control:
+    """A planted error, or a repaired subject, and whether the check told it from the real one."""
+
+    description: str
+    planted: bool
+    passed: bool
+
+
+@dataclass(frozen=True, repr=False)
+class ClaimResult(Tabular):
+    """One claim's `verdict`, `scope`, `evidence` and, where refuted, `witness`."""
+
+    claim: Claim
+    verdict: Verdict
+    scope: str
+    evidence: Sequence[Evidence]
+    witness: Witness | None
+    controls: Sequence[Control]
+    reason: str
+    """Why the verdict is `undecided` or `error`."""
+    command: str
+    """What runs this claim again."""
+
+    @property
+    def id(self) -> str:
+        return self.claim.id
+
+    @property
+    def as_expected(self) -> bool:
+        """Whether the verdict is the one on record, and every control came out right."""
+        if self.verdict == Verdict.ERROR or not all(control.passed for control in self.controls):
+            return False
+        return not self.claim.accepted or self.verdict in self.claim.accepted
+
+    @property
+    def correction(self) -> str:
+        return self.claim.correction if self.verdict == Verdict.REFUTED else ""
+
+    @property
+    def finding(self) -> str:
+        """The outcome in one sentence."""
+        if self.witness:
+            return self.witness.text
+        return (
+            self.reason or f"{self.verdict.capitalize()} for {self.scope or 'the cases checked'}."
+        )
+
+    @property
+    def remarks(self) -> list[str]:
+        """What a reader of this verdict should know too."""
+        remarks = [self.claim.caveat, self.claim.note]
+        if not self.as_expected and self.claim.accepted:
+            remarks.append(f"UNEXPECTED: the ledger records {' or '.join(self.claim.accepted)}.")
+        return [remark for remark in remarks if remark]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "id": self.id,
+            "title": self.claim.title,
+            "statement": self.claim.statement,
+            "group": self.claim.group,
+            "verdict": self.verdict.value,
+            "scope": self.scope,
+            "expected": list(self.claim.accepted),
+            "as_expected": self.as_expected,
+            "reason": self.reason,
+            "rests_on": list(self.claim.rests_on),
+            "evidence": [evidence.to_dict() for evidence in self.evidence],
+            "witness": self.witness and asdict(self.witness),
+            "correction": self.correction,
+            "controls": [asdict(control) for control in self.controls],
+            "command": self.command,
+        }
+
+    def _tables(self) -> list[Table]:
+        facts = [
+            ("Claim", self.claim.statement or self.claim.title),
+            ("Verdict", self.verdict.value),
+            ("Scope", self.scope),
+            ("Why", self.reason),
+            ("Witness", self.witness.text if self.witness else ""),
+            ("Instead", self.correction),
+            ("Rests on", ", ".join(self.claim.rests_on)),
+            *(("Note", remark) for remark in self.remarks),
+        ]
+        commands = [f"Reproduce: {self.witness.command}"] if self.witness else []
+        tables = [Table(f"{self.id}: {self.claim.title}", (), [f for f in facts if f[1]], commands)]
+        tables += [Table("", notes=str(eq).splitlines()) for eq in self.claim.equations]
+        for evidence in self.evidence:
+            tables += _evidence_tables(evidence)
+        if self.controls:
+            rows = [(control_outcome(control), control.description) for control in self.controls]
+            tables.append(Table("Controls", (), rows))
+        return tables
+
+
+def control_outcome(control: Control) -> str:
+    if control.planted:
+        return "planted error caught" if control.passed else "planted error MISSED"
+    return "repaired case passes" if control.passed else "repaired case FAILS"
+
+
+def sampling_note(evidence: Evidence) -> str:
+    names = {
+        "seed": "seed {}",
+        "samples": "{:,} samples",
+        "standard_error": "standard errors up to {:.2g}",
+        "false_alarm_rate": "false-alarm rate {:.1g}",
+    }
+    known = {name: evidence.figures[name] for name in names if name in evidence.figures}
+    parts = [names[name].format(value) for name, value in known.items() if value or name == "seed"]
+    return ", ".join(parts).capitalize() + "." if parts else ""
+
+
+def _evidence_tables(evidence: Evidence) -> list[Table]:
+    rows = []
+    for number, step in enumerate(evidence.steps, 1):
+        left = "" if step.residual is None else text(step.residual)
+        left = f" Left over: {left}" if 0 < len(left) <= _LONGEST_RESIDUAL else ""
+        rows.append((str(number), "holds" if step.holds else "FAILS", step.text + left))
+    notes = [evidence.summary, sampling_note(evidence), *(f"Assumes: {x}" for x in evidence.lemmas)]
+    title = evidence.kind.capitalize() + (f" ({evidence.scope})" if evidence.scope else "")
+    return [Table(title, (), rows, [*filter(None, notes)]), *filter(None, [evidence.table])]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The claims of one group whose ids read "property/subject"."""
+
+    properties: Sequence[str]
+    rows: Mapping[str, Sequence[ClaimResult | None]]
+
+
+@dataclass(frozen=True, repr=False)
+class AuditResult(Tabular):
+    """The `claims` of one audit; `result["theorem-1"]` picks one."""
+
+    ledger: Ledger
+    claims: Sequence[ClaimResult]
+    seed: int
+    full: bool
+    false_alarm_rate: float
+    versions: Mapping[str, str]
+
+    def __getitem__(self, claim_id: str) -> ClaimResult:
+        by_id = {result.id: result for result in self.claims}
+        if claim_id not in by_id:
+            raise unknown("claim", claim_id, by_id)
+        return by_id[claim_id]
+
+    def passed(self, *, strict: bool = False) -> bool:
+        """Whether every verdict is the expected one and, if `strict`, none is a refutation."""
+        return not any(fails(result, strict) for result in self.claims)
+
+    @property
+    def planted(self) -> tuple[int, int]:
+        """How many errors were planted, and how many of them were caught."""
+        errors = [c for result in self.claims for c in result.controls if c.planted]
+        return len(errors), sum(control.passed for control in errors)
+
+    def groups(self) -> dict[str, tuple[list[ClaimResult], Grid | None]]:
+        """For each group, its listed claims and its grid."""
+        grouped = {}
+        for name in dict.fromkeys(result.claim.group for result in self.claims):
+            members = [result for result in self.claims if result.claim.group == name]
+            cells = {tuple(r.id.split("/")): r for r in members if "/" in r.id}
+            properties = list(dict.fromkeys(key[0] for key in cells))
+            rows = {key[1]: [cells.get((p, key[1])) for p in properties] for key in cells}
+            listed = [result for result in members if "/" not in result.id]
+            grouped[name] = listed, Grid(properties, rows) if cells else None
+        return grouped
+
+    def tally(self) -> list[str]:
+        counts = Counter(result.verdict for result in self.claims)
+        verdicts = ", ".join(f"{counts[v]} {v}" for v in Verdict if counts[v])
+        unexpected = [result.id for result in self.claims if not result.as_expected]
+        locked = any(result.claim.accepted for result in self.claims)
+        planted, caught = self.planted
+        lines = [
+            f"{counted(len(self.claims), 'claim')}: {verdicts}.",
+            f"Planted errors: {planted} planted, {caught} caught.",
+            f"Seed {self.seed}; false-alarm rate {self.false_alarm_rate:g} for the whole audit.",
+        ]
+        if unexpected:
+            return [*lines, f"UNEXPECTED: {', '.join(unexpected)}."]
+        return lines + ["Every verdict matches the ledger."] * locked
+
+    def to_dict(self) -> dict[str, Any]:
+        planted, caught = self.planted
+        return {
+            "format": RESULT_FORMAT,
+            "title": self.ledger.title,
+            "seed": self.seed,
+            "full": self.full,
+            "false_alarm_rate": self.false_alarm_rate,
+            "versions": dict(self.versions),
+            "as_expected": self.passed(),
+            "planted_errors": {"planted": planted, "caught": caught},
+            "claims": [result.to_dict() for result in self.claims],
+        }
+
+    def _tables(self) -> list[Table]:
+        tables = []
+        for name, (listed, grid) in self.groups().items():
+            notes = [self.ledger.notes[name]] if name in self.ledger.notes else []
+            if grid:
+                rows = [[subject, *map(_verdict_cell, row)] for subject, row in grid.rows.items()]
+                header = ["", *(p.replace("-", " ") for p in grid.properties)]
+                tables.append(Table(name, header, rows, () if listed else notes))
+            if listed:
+                rows = [[r.id, _verdict_cell(r), _brief(r)] for r in listed]
+                tables.append(
+                    Table("" if grid else name, ("claim", "verdict", "finding"), rows, notes)
+                )
+        return [*tables, Table("", notes=self.tally())]
+
+
+def fails(result: ClaimResult, strict: bool) -> bool:
+    return not result.as_expected or (strict and result.verdict == Verdict.REFUTED)
+
+
+def _verdict_cell(result: ClaimResult | None) -> str:
+    return "" if result is None else result.verdict.value + ("" if result.as_expected else " (!)")
+
+
+def _brief(result: ClaimResult) -> str:
+    if result.witness or result.reason:
+        return result.finding
+    return f"{result.claim.title} [{result.scope}]" if result.scope else result.claim.title

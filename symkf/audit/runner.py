@@ -1,0 +1,153 @@
+"""Running a ledger, and the one place where evidence becomes a verdict."""
+
+import platform
+import shlex
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+
+from symkf.audit.claims import Check, Claim, Context, Ledger, Verdict
+from symkf.audit.evidence import Evidence
+from symkf.audit.results import AuditResult, ClaimResult, Control
+from symkf.audit.selection import select
+from symkf.base.errors import InputError, located, require_count
+from symkf.base.files import PathLike
+from symkf.base.plugins import describe_exception, load_entry_point, load_python_file
+from symkf.base.progress import Progress, silent
+
+FALSE_ALARM_RATE = 1e-3
+"""The chance that sampling alone gives any wrong verdict in a whole audit."""
+
+
+def load_ledger(path: PathLike) -> Ledger:
+    """The `ledger` of a Python file: a `Ledger`, or a list of claims."""
+    found = getattr(load_python_file(path), "ledger", None)
+    with located(path):
+        if isinstance(found, list | tuple):
+            return Ledger(Path(path).stem, found)
+        if not isinstance(found, Ledger):
+            raise InputError("it must set `ledger` to a symkf.audit.Ledger or a list of claims")
+    return found
+
+
+def run_audit(
+    ids: str | Iterable[str] = (),
+    *,
+    ledger: Ledger | PathLike | None = None,
+    paper: str | None = None,
+    seed: int = 0,
+    full: bool = False,
+    progress: Progress = silent,
+) -> AuditResult:
+    """Compute the verdict on the claims with these ids, or on all.
+
+    Args:
+        ledger: your own claims, or the Python file that holds them.
+        paper: an installed paper's entry-point name. With neither, the bundled paper is audited.
+        full: spend many more samples on the empirical claims.
+    """
+    require_count("seed", seed, 0)
+    options = ["--paper", paper] if paper else []
+    file = None
+    if ledger is None:
+        ledger = load_entry_point("symkf.ledgers", paper)
+    elif not isinstance(ledger, Ledger):
+        file, options, ledger = ledger, ["--ledger", str(ledger)], load_ledger(ledger)
+    assert isinstance(ledger, Ledger)
+    options += ["--seed", str(seed)] * bool(seed) + ["--full"] * full
+    # The share does not depend on the selection, so a claim alone gets the same verdict.
+    share = FALSE_ALARM_RATE / sum(len(claim.checks) for claim in ledger.claims)
+    context = Context(seed, share, full, progress)
+    claims = {claim.id: claim for claim in ledger.claims}
+    results: dict[str, ClaimResult] = {}
+
+    def result_of(claim: Claim) -> ClaimResult:
+        if claim.id not in results:
+            premises = [result_of(claims[premise]) for premise in claim.rests_on]
+            command = shlex.join(["symkf", "audit", claim.id, *options])
+            results[claim.id] = _judge(claim, context, premises, command, file)
+        return results[claim.id]
+
+    chosen = select("claim", ledger.claims, ids)
+    for done, claim in enumerate(chosen):
+        progress(claim.id, done, len(chosen))
+        result_of(claim)
+    progress("audit", len(chosen), len(chosen))
+    versions = {name: version(name) for name in ("symkf", "sympy", "numpy", "scipy", "mpmath")}
+    versions["python"] = platform.python_version()
+    selected = [results[claim.id] for claim in chosen]
+    return AuditResult(ledger, selected, seed, full, FALSE_ALARM_RATE, versions)
+
+
+def _run(check: Check, context: Context, subject: object) -> Evidence:
+    evidence = check.run(context, subject)
+    if not isinstance(evidence, Evidence):
+        raise TypeError(f"a check must return Evidence, not {type(evidence).__name__}")
+    # NumPy's booleans are neither True nor False to `is`.
+    return evidence if evidence.holds is None else replace(evidence, holds=bool(evidence.holds))
+
+
+def _controls(check: Check, context: Context, holds: bool | None) -> list[Control]:
+    planted = holds is not False
+    return [
+        Control(description, planted, _run(check, context, subject).holds is (not planted))
+        for description, subject in (check.planted if planted else check.repaired).items()
+    ]
+
+
+def _judge(
+    claim: Claim,
+    context: Context,
+    premises: Sequence[ClaimResult],
+    command: str,
+    file: PathLike | None,
+) -> ClaimResult:
+    evidence: list[Evidence] = []
+    controls: list[Control] = []
+    try:
+        for check in claim.checks:
+            evidence.append(_run(check, context, check.subject))
+            controls += _controls(check, context, evidence[-1].holds)
+            if evidence[-1].witness:
+                break
+        for equation in claim.equations:
+            equation.to_dict()  # A derivation that raises is this claim's error, not the report's.
+    except (Exception, SystemExit) as error:
+        reason, shown = (
+            f"A check raised {describe_exception(error, file)}",
+            replace(claim, equations=()),
+        )
+        return ClaimResult(shown, Verdict.ERROR, "", evidence, None, controls, reason, command)
+    verdict, scope, reason = _verdict(evidence, controls, premises)
+    witness = evidence[-1].witness if verdict == Verdict.REFUTED else None
+    witness = witness and replace(witness, command=witness.command or command)
+    return ClaimResult(claim, verdict, scope, evidence, witness, controls, reason, command)
+
+
+def _verdict(
+    evidence: Sequence[Evidence], controls: Sequence[Control], premises: Sequence[ClaimResult]
+) -> tuple[Verdict, str, str]:
+    """The verdict, its scope, and the reason if it is undecided."""
+    proofs = [found for found in evidence if found.kind == "proof"]
+    trials = [found for found in evidence if found.kind in ("search", "numeric")]
+    proven = bool(proofs) and all(proof.holds for proof in proofs)
+    doubts = [f"A control came out wrong: {c.description}." for c in controls if not c.passed]
+    if witness := evidence[-1].witness:
+        doubts += ["A proof and a counterexample contradict each other."] * proven
+        if not doubts:
+            return Verdict.REFUTED, witness.scope or evidence[-1].scope, ""
+    # A proof that cannot tell leaves the trials to speak; one that fails does not.
+    doubts += [f"The proof: {proof.summary}" for proof in proofs if proof.holds is False]
+    doubts += [trial.summary for trial in trials if not trial.holds]
+    if proven:
+        doubts += [
+            f"It rests on {premise.id}, whose verdict is {premise.verdict}."
+            for premise in premises
+            if premise.verdict != Verdict.PROVED
+        ]
+    if doubts or not (proven or trials):
+        return Verdict.UNDECIDED, evidence[-1].scope, next(iter(doubts), "No check decides it.")
+    if proven:
+        return Verdict.PROVED, "; ".join(dict.fromkeys(proof.scope for proof in proofs)), ""
+    return Verdict.SUPPORTED, trials[-1].scope, ""
