@@ -1,0 +1,1 @@
+"""Experiments on a model: simulation, sweeps over rules and β, and tuning."""

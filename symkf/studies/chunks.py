@@ -1,0 +1,107 @@
+"""The unit of work of a sweep: one rule, a few values of β, and one chunk of runs."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from symkf.codegen.kernels import Kernel, Step
+from symkf.filtering.algorithm import Estimate
+from symkf.filtering.log_step import carried, uncarried
+from symkf.filtering.model import Model
+from symkf.filtering.stepper import Stepper
+from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
+from symkf.numeric.linalg import cholesky, finite, joined, variances, wrapped
+from symkf.studies.simulation import draw_paths
+
+BLOCKS = 32
+"""Run i counts towards block i mod 32. The blocks are the SIMD lanes, so summing needs no shuffle."""
+
+DIVERGED = 10
+"""A run has diverged if a state ends this many of its own standard deviations from the truth."""
+
+ALIVE, NIS, DEGREES, BACKED_OUT, SQUARES = range(5)
+"""Places in a step's report. From SQUARES on come n squared errors, then n variances."""
+
+
+def _report(
+    estimate: Estimate, truth: Array, angles: tuple[int, ...], arithmetic: Arithmetic
+) -> Array:
+    error = wrapped(estimate.x - truth, angles, arithmetic)
+    return joined(error * error, variances(estimate.L))
+
+
+class SweepStep(Step):
+    """It carries the estimate, β, and 1 until the run fails. Its data is z, then the truth."""
+
+    def __init__(self, stepper: Stepper) -> None:
+        self.stepper, self.states = stepper, len(stepper.model.states)
+        n, self._m = self.states, len(stepper.model.measurements)
+        self.sizes = (n + n * (n + 1) // 2 + 2, 2 + len(stepper.model.inputs), self._m + n)
+
+    def __call__(
+        self, arithmetic: Arithmetic, carry: Array, shared: Array, data: Array
+    ) -> tuple[Array, Array]:
+        before, extras = uncarried(carry, self.states)
+        beta, was_alive = extras[..., :1], extras[..., 1:]
+        stepper, call, where = self.stepper.with_beta(beta), arithmetic.call, arithmetic.where
+        z, truth = data[..., : self._m], data[..., self._m :]
+        predicted = stepper.predict(arithmetic, before, shared)
+        updated = stepper.update(arithmetic, predicted.estimate, shared, z, np.ones(self._m, bool))
+        squares = _report(updated.estimate, truth, stepper.system.angles, arithmetic)
+        alive = call("less", 0, was_alive) & finite(squares, arithmetic)
+        for absent in (predicted.checks | updated.checks).values():
+            alive = alive & absent
+        counted = where(alive, 1.0, 0.0)
+        report = joined(updated.nis, updated.degrees, where(updated.backed_out, 1.0, 0.0), squares)
+        return carried(updated.estimate, beta, counted), joined(counted, where(alive, report, 0.0))
+
+
+class Totals(NamedTuple):
+    sums: Array
+    """Of the reports, by block, from step 0: (betas, 1 + steps, reported, BLOCKS)."""
+    diverged: Array
+    """(betas,)"""
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """It can be pickled, and gives the same numbers wherever it runs."""
+
+    model: Model
+    kernel: Kernel
+    conditions: Array
+    betas: tuple[float, ...]
+    runs: int
+    seed: np.random.SeedSequence
+    """The same for every rule and β, which pairs their errors."""
+
+
+def run_chunk(chunk: Chunk) -> Totals:
+    model, rng = chunk.model, np.random.default_rng(chunk.seed)
+    n, angles, tiles = len(model.states), model._system.angles, -(-chunk.runs // BLOCKS)
+    padded = tiles * BLOCKS
+    root, truth = cholesky(model.initial_cov, FLOATS).root, np.tile(model.initial_mean, (padded, 1))
+    start = Estimate(truth + rng.standard_normal((padded, n)) @ root.T, root)
+    paths = draw_paths(model, chunk.conditions, truth, rng)
+    alive = (np.arange(padded) < chunk.runs)[:, None].astype(float)
+
+    def tiled(values: Array) -> Array:
+        """From (k, runs, fields) to (k, tiles, fields, BLOCKS)."""
+        return values.reshape(len(values), tiles, BLOCKS, -1).swapaxes(2, 3)
+
+    carry = tiled(carried(start, np.array(chunk.betas)[:, None, None], alive)).copy()
+    data = np.concatenate([tiled(part).swapaxes(0, 1) for part in (paths.z, paths.truth)], axis=2)
+    sums = chunk.kernel.scan(carry, chunk.conditions, data[None])
+
+    first = alive * joined(alive, np.zeros(SQUARES - 1), _report(start, truth, angles, FLOATS))
+    step_0 = np.broadcast_to(tiled(first[None]).sum(axis=1), (len(sums), 1, *sums.shape[2:]))
+    final, extras = uncarried(carry.swapaxes(2, 3).reshape(len(carry), padded, -1), n)
+    with np.errstate(all="ignore"):
+        squares, claimed = np.split(_report(final, paths.truth[-1], angles, FLOATS), 2, axis=-1)
+        # A state that is known exactly still carries each step's rounding.
+        rounding = (len(chunk.conditions) * FLOATS.epsilon * np.abs(paths.truth).max(axis=0)) ** 2
+        astray = (squares > DIVERGED**2 * (claimed + rounding)).any(axis=-1)
+    return Totals(
+        np.concatenate([step_0, sums], axis=1), (astray & (extras[..., 1] > 0)).sum(axis=1)
+    )

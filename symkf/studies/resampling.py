@@ -1,0 +1,70 @@
+"""Confidence intervals from resampling blocks, paired between the quantities that share them."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from symkf.numeric.arithmetic import Array
+
+CONFIDENCE = 0.95
+_RESAMPLES = 400
+
+
+@cache
+def block_weights(blocks: int) -> Array:
+    """How often each block counts, (1 + resamples, blocks). The first row is the sample itself.
+
+    The weights are the same for every quantity, which is what pairs their comparisons.
+    """
+    draws = np.random.default_rng(blocks).multinomial(blocks, [1 / blocks] * blocks, _RESAMPLES)
+    return np.vstack([np.ones(blocks), draws])
+
+
+@dataclass(frozen=True, eq=False)
+class Resampled:
+    """A positive statistic: its logarithm under each row of `block_weights(blocks)`."""
+
+    logs: Array
+    blocks: int
+
+    @property
+    def value(self) -> float:
+        return float(np.exp(self.logs[0]))
+
+    @property
+    def relative_error(self) -> float:
+        """The standard error of the logarithm; NaN if there is too little to resample."""
+        resampled = self.logs[1:][np.isfinite(self.logs[1:])]
+        if self.blocks < 2 or len(resampled) < 2:
+            return math.nan
+        return float(resampled.std(ddof=1) * (self.blocks / (self.blocks - 1)) ** 0.5)
+
+    def interval(self, confidence: float = CONFIDENCE) -> tuple[float, float]:
+        """A Student interval on the logarithm."""
+        from scipy.special import stdtrit
+
+        reach = -stdtrit(self.blocks - 1, (1 - confidence) / 2) * self.relative_error
+        with np.errstate(over="ignore"):
+            return float(np.exp(self.logs[0] - reach)), float(np.exp(self.logs[0] + reach))
+
+    def __truediv__(self, other: "Resampled") -> "Resampled":
+        with np.errstate(invalid="ignore"):
+            return Resampled(self.logs - other.logs, self.blocks)
+
+
+def mean_ratio(sums: Array, counts: Array, power: float = 1) -> Resampled:
+    """The geometric mean, over the leading axes, of (Σ sums / Σ counts)^power.
+
+    The last axis of both is the blocks.
+    """
+    blocks = sums.shape[-1]
+    logs = np.zeros(1 + _RESAMPLES)
+    sums, counts = (part.reshape(-1, blocks) for part in np.broadcast_arrays(sums, counts))
+    weights = block_weights(blocks).T
+    with np.errstate(all="ignore"):
+        for first in range(0, len(sums), 1024):
+            rows = slice(first, first + 1024)
+            logs += np.log((sums[rows] @ weights) / (counts[rows] @ weights)).sum(axis=0)
+        return Resampled(power * logs / len(sums), blocks)

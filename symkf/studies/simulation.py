@@ -1,0 +1,102 @@
+"""True paths and their measurements, drawn from a model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from symkf.base.errors import InputError, located, quote, require_count
+from symkf.base.files import PathLike
+from symkf.base.progress import Progress, silent
+from symkf.filtering.log import conditions_at
+from symkf.filtering.model import MAX_STEPS, Model, as_model
+from symkf.filtering.system import noise_matrix
+from symkf.numeric.arithmetic import FLOATS, Array
+from symkf.numeric.formulas import Formulas
+from symkf.numeric.linalg import cholesky, is_semidefinite, wrapped
+
+_STEPS_AT_ONCE = 1024
+
+
+def schedule(model: Model, steps: int | None = None) -> Array:
+    """t, dt and the inputs at each step, (steps, 2 + p), as a log of them would give."""
+    scenario = model._simulation
+    if scenario is None:
+        raise InputError(f"{model.name} has no [simulation] section; add one with steps and dt")
+    steps = scenario.steps if steps is None else steps
+    require_count("steps", steps, 1, MAX_STEPS)
+    counts = np.arange(steps, dtype=float)
+    t = counts * scenario.dt if model._start is None else model._start + (counts + 1) * scenario.dt
+    inputs = FLOATS.evaluate(scenario.inputs, np.column_stack([t, np.full(steps, scenario.dt)]))
+    if not np.isfinite(inputs).all():
+        step, place = np.argwhere(~np.isfinite(inputs))[0]
+        raise InputError(
+            f"[simulation]: the input {model.inputs[place]} is not finite at step {step + 1}"
+        )
+    return conditions_at(t, inputs, model._start)
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    truth: Array
+    """(steps, runs, n)"""
+    z: Array
+    """(steps, runs, m)"""
+
+
+def _noise(
+    key: str, noise: Formulas, conditions: Array, runs: int, rng: np.random.Generator
+) -> Array:
+    cov = noise_matrix(noise, FLOATS, conditions)
+    if not (fine := is_semidefinite(cov, FLOATS)).all():
+        raise InputError(
+            f"{key} is not a finite covariance at t = {conditions[fine.argmin(), 0]:g}"
+        )
+    root = cholesky(cov, FLOATS).root
+    active = root[:, :, root.any(axis=(0, 1))]  # A column of zeros needs no draws.
+    return rng.standard_normal((len(conditions), runs, active.shape[-1])) @ active.swapaxes(1, 2)
+
+
+def draw_paths(model: Model, conditions: Array, x: Array, rng: np.random.Generator) -> Paths:
+    """Paths that leave from `x`, (runs, n). A path may become non-finite."""
+    system = model._system
+    with np.errstate(all="ignore"):
+        truth = _noise("[process_noise]", system.Q, conditions, len(x), rng)
+        errors = _noise("[measurement_noise]", system.R, conditions, len(x), rng)
+        for k, now in enumerate(conditions):
+            moved = system.dynamics(FLOATS, now).value(x) + truth[k]
+            x = truth[k] = wrapped(moved, system.angles, FLOATS)
+        z = system.h.bind(FLOATS, conditions[:, None]).value(truth) + errors
+        return Paths(truth, wrapped(z, system.h.angles, FLOATS))
+
+
+def simulate(
+    model: Model | PathLike, *, steps: int | None = None, seed: int = 0, progress: Progress = silent
+) -> dict[str, Array]:
+    """One run of the model's [simulation], as the columns of a log with truth.
+
+    The truth starts at `initial.mean`. Pass the result to `Filter.run` or to `write_log`.
+    """
+    require_count("seed", seed, 0)
+    model = as_model(model)
+    conditions, rng = schedule(model, steps), np.random.default_rng(seed)
+    sources, x = model._system.f_sources + model._system.h_sources, model.initial_mean[None]
+    values = np.empty((len(conditions), len(sources)))
+    for first in range(0, len(conditions), _STEPS_AT_ONCE):
+        rows = slice(first, first + _STEPS_AT_ONCE)
+        with located(model.name):
+            paths = draw_paths(model, conditions[rows], x, rng)
+        values[rows], x = np.hstack([paths.truth[:, 0], paths.z[:, 0]]), paths.truth[-1]
+        if not np.isfinite(values[rows]).all():
+            step, place = np.argwhere(~np.isfinite(values[rows]))[0]
+            name, source = sources[place]
+            raise InputError(
+                f"{model.name}: step {first + step + 1}: the expression for {name}, "
+                f"{quote(source, 100)}, is not finite; shorten the step, or guard it with where()"
+            )
+        progress("simulating", min(rows.stop, len(conditions)), len(conditions))
+    truth, z = np.split(values.T, [len(model.states)])
+    columns = dict(zip(("t", *model.inputs), np.delete(conditions, 1, axis=1).T, strict=True))
+    columns |= zip(model.measurements, z, strict=True)
+    for state, path in zip(model.states, truth, strict=True):
+        columns.setdefault(f"{state}_true", path)
+    return columns

@@ -1,0 +1,188 @@
+"""Monte Carlo over rules and β, with the same noise for each: `symkf sweep`."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import closing
+from itertools import tee
+
+import numpy as np
+
+from symkf.base.errors import InputError, require_count
+from symkf.base.files import PathLike
+from symkf.base.progress import Progress, silent
+from symkf.codegen.kernels import ArrayKernel, Kernel, PythonKernel, build_kernel, check_backend
+from symkf.filtering.model import Model, as_model
+from symkf.filtering.stepper import Stepper
+from symkf.numeric.arithmetic import FLOATS, Array
+from symkf.rules.base import Rule
+from symkf.rules.registry import get_rule
+from symkf.studies.chunks import BLOCKS, SQUARES, Chunk, SweepStep, run_chunk
+from symkf.studies.executors import in_order, open_executor
+from symkf.studies.simulation import schedule
+from symkf.studies.sweep_result import SweepPoint, SweepResult, summarise
+from symkf.symbolic.convert import constant, listed
+
+DEFAULT_BETAS = tuple(float(f"{beta:.4g}") for beta in np.logspace(-2, 2, 21))
+DEFAULT_RULES = ("ekf", "ekf2", "skf", "ckf", "sskf")
+
+_RUNS_PER_CHUNK = 2048
+_NUMBERS_PER_CHUNK = 1 << 22
+_NUMPY_WIDTH = 1 << 14
+"""Runs in one NumPy operation: enough to hide the cost of the call, few enough for the cache."""
+_MAX_TOTALS = 1 << 27
+
+Plan = Mapping[Rule, Sequence[float]]
+"""The values of β at which to run each rule."""
+
+
+def chosen_rules(
+    rules: str | Rule | Iterable[str | Rule], alpha: object, kappa: object
+) -> list[Rule]:
+    given = [rules] if isinstance(rules, str | Rule) else rules
+    chosen = list(dict.fromkeys(get_rule(rule, alpha=alpha, kappa=kappa) for rule in given))
+    if not chosen or len({rule.name for rule in chosen}) < len(chosen):
+        raise InputError("give at least one rule, and each rule once")
+    return chosen
+
+
+def chosen_betas(betas: object) -> list[float]:
+    values = [FLOATS.number(constant("beta", beta)) for beta in listed(betas)]
+    if not values:
+        raise InputError("give at least one beta")
+    return list(dict.fromkeys(values))
+
+
+def sweep(
+    model: Model | PathLike,
+    rules: str | Rule | Iterable[str | Rule] = DEFAULT_RULES,
+    betas: Sequence[float] = DEFAULT_BETAS,
+    *,
+    runs: int = 10_000,
+    seed: int = 0,
+    alpha: float | None = None,
+    kappa: float | None = None,
+    framework: str = "recalibrated",
+    backend: str = "auto",
+    jobs: int | None = None,
+    executor: Executor | str | None = None,
+    progress: Progress = silent,
+) -> SweepResult:
+    """Filter `runs` simulations of the model with every rule at every β.
+
+    The numbers depend on the seed, and not on `jobs` or `executor`.
+
+    Args:
+        backend: "numpy", "c", or "auto", which takes C where it works.
+        jobs: how many chunks run at once; by default, one for each core.
+        executor: any `concurrent.futures.Executor`, or the address of a Dask scheduler.
+    """
+    plan = dict.fromkeys(chosen_rules(rules, alpha, kappa), chosen_betas(betas))
+    with open_executor(executor, jobs) as pool:
+        return run_plan(as_model(model), plan, runs, (seed,), framework, backend, pool, progress)
+
+
+def _chunk_size(model: Model, steps: int) -> int:
+    """It depends on the model alone, so that the noise does too."""
+    n, m = len(model.states), len(model.measurements)
+    fitting = _NUMBERS_PER_CHUNK // max(steps * (n + m), n * n * max(n, m))
+    return BLOCKS * min(max(fitting // BLOCKS, 1), _RUNS_PER_CHUNK // BLOCKS)
+
+
+def _betas_at_once(kernel: Kernel, runs: int, betas: int) -> int:
+    if isinstance(kernel, PythonKernel):
+        return -(-betas // -(-betas * runs // _NUMPY_WIDTH))
+    return 1 if isinstance(kernel, ArrayKernel) else betas
+
+
+def run_plan(
+    model: Model,
+    plan: Plan,
+    runs: int,
+    stream: tuple[int, ...],
+    framework: str,
+    backend: str,
+    pool: tuple[Executor, int],
+    progress: Progress,
+) -> SweepResult:
+    """`stream` is the seed, then any numbers that pick an independent stream of noise."""
+    require_count("runs", runs, 1)
+    require_count("seed", stream[0], 0)
+    check_backend(backend)
+    conditions, n = schedule(model), len(model.states)
+    plan = {rule: betas if "beta" in rule.parameters else [0.0] for rule, betas in plan.items()}
+    shape = (len(conditions) + 1, SQUARES + 2 * n, BLOCKS)
+    points = sum(map(len, plan.values()))
+    if points * int(np.prod(shape)) > _MAX_TOTALS:
+        raise InputError(
+            f"statistics for {points} filters over {len(conditions):,} steps would need more than "
+            "1 GB; shorten [simulation], or sweep fewer rules or betas at once"
+        )
+    sums = {rule: np.zeros((len(betas), *shape)) for rule, betas in plan.items()}
+    diverged = {rule: np.zeros(len(betas), dtype=int) for rule, betas in plan.items()}
+    size, backends = _chunk_size(model, len(conditions)), set()
+
+    def tasks() -> Iterator[tuple[Rule, slice, Chunk]]:
+        kernels: dict[Rule, Kernel] = {}
+        for index, first in enumerate(range(0, runs, size)):
+            seed = np.random.SeedSequence(stream[0], spawn_key=(*stream[1:], index))
+            for rule, betas in plan.items():
+                if rule not in kernels:  # Recorded while the chunks before it compile and run.
+                    step = SweepStep(Stepper(model, rule, framework))
+                    kernels[rule] = build_kernel(step, backend, BLOCKS)
+                    backends.add(kernels[rule].backend)
+                count = min(size, runs - first)
+                width = _betas_at_once(kernels[rule], count, len(betas))
+                for part in (slice(k, k + width) for k in range(0, len(betas), width)):
+                    yield (
+                        rule,
+                        part,
+                        Chunk(model, kernels[rule], conditions, tuple(betas[part]), count, seed),
+                    )
+
+    sent, awaited = tee(tasks())
+    done = 0
+    progress(model.name, done, points * runs)
+    with closing(in_order(pool[0], run_chunk, (task[2] for task in sent), pool[1])) as results:
+        for totals, (rule, part, chunk) in zip(results, awaited, strict=True):
+            with np.errstate(over="ignore"):
+                sums[rule][part] += totals.sums
+            diverged[rule][part] += totals.diverged
+            done += chunk.runs * len(chunk.betas)
+            progress(model.name, done, points * runs)
+
+    uncertain = _uncertain(list(sums.values()), n)
+    found: list[SweepPoint] = [
+        summarise(
+            rule.name,
+            beta if "beta" in rule.parameters else None,
+            sums[rule][k],
+            int(diverged[rule][k]),
+            runs,
+            uncertain,
+        )
+        for rule, betas in plan.items()
+        for k, beta in enumerate(betas)
+    ]
+    used = "+".join(sorted(backends))
+    return SweepResult(
+        model.name,
+        framework,
+        runs,
+        len(conditions),
+        stream[0],
+        used,
+        found,
+        int((~uncertain).sum()),
+    )
+
+
+def _uncertain(sums: Sequence[Array], n: int) -> Array:
+    """The pairs of step and state, (1 + steps, n), that no surviving filter knows exactly.
+
+    One error of exactly zero would make a geometric mean zero.
+    """
+    exact = np.zeros((sums[0].shape[1], n), dtype=bool)
+    for totals in (part.sum(axis=-1) for part in sums):
+        without_variance = totals[..., SQUARES + n :] == 0
+        exact |= (without_variance & (totals[..., :1] > 0)).any(axis=0)
+    return ~exact
