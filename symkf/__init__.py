@@ -1,1 +1,92 @@
+"""Derive nonlinear Kalman filters, generate fast code from them, and audit claims about them.
+
+The names in `__all__` here, in `symkf.audit` and in `symkf.testing` are the public API.
+"""
+
+from typing import TYPE_CHECKING
+
+from symkf.base.lazy import lazy_attributes
+
+if TYPE_CHECKING:
+    from symkf.audit.equations import Equation, derive, drifted_equations, write_equations
+    from symkf.audit.results import AuditResult
+    from symkf.audit.runner import run_audit
+    from symkf.base.errors import InputError, SymkfError, SymkfWarning
+    from symkf.conformance.report import RuleReport, check_rule
+    from symkf.filtering.export import export
+    from symkf.filtering.filter import Filter
+    from symkf.filtering.log import write_log
+    from symkf.filtering.model import Model
+    from symkf.filtering.result import FilterError, FilterResult
+    from symkf.report.bundle import write_report
+    from symkf.report.figures import reproduce
+    from symkf.report.plots import plot
+    from symkf.rules.compare import MomentComparison, moments
+    from symkf.rules.registry import RULE_NAMES, get_rule
+    from symkf.studies.simulation import simulate
+    from symkf.studies.sweep_result import SweepResult
+    from symkf.studies.sweeps import sweep
+    from symkf.studies.tuning import TuneResult, tune
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "RULE_NAMES",
+    "AuditResult",
+    "Equation",
+    "Filter",
+    "FilterError",
+    "FilterResult",
+    "InputError",
+    "Model",
+    "MomentComparison",
+    "RuleReport",
+    "SweepResult",
+    "SymkfError",
+    "SymkfWarning",
+    "TuneResult",
+    "check_rule",
+    "derive",
+    "drifted_equations",
+    "export",
+    "get_rule",
+    "moments",
+    "plot",
+    "reproduce",
+    "run_audit",
+    "simulate",
+    "sweep",
+    "tune",
+    "write_equations",
+    "write_log",
+    "write_report",
+]
+
+__getattr__ = lazy_attributes(
+    __name__,
+    {
+        "symkf.audit.equations": ("Equation", "derive", "drifted_equations", "write_equations"),
+        "symkf.audit.results": ("AuditResult",),
+        "symkf.audit.runner": ("run_audit",),
+        "symkf.base.errors": ("InputError", "SymkfError", "SymkfWarning"),
+        "symkf.conformance.report": ("RuleReport", "check_rule"),
+        "symkf.filtering.export": ("export",),
+        "symkf.filtering.filter": ("Filter",),
+        "symkf.filtering.log": ("write_log",),
+        "symkf.filtering.model": ("Model",),
+        "symkf.filtering.result": ("FilterError", "FilterResult"),
+        "symkf.report.bundle": ("write_report",),
+        "symkf.report.figures": ("reproduce",),
+        "symkf.report.plots": ("plot",),
+        "symkf.rules.compare": ("MomentComparison", "moments"),
+        "symkf.rules.registry": ("RULE_NAMES", "get_rule"),
+        "symkf.studies.simulation": ("simulate",),
+        "symkf.studies.sweep_result": ("SweepResult",),
+        "symkf.studies.sweeps": ("sweep",),
+        "symkf.studies.tuning": ("TuneResult", "tune"),
+    },
+)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

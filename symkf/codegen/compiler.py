@@ -149,8 +149,9 @@ def _best_toolchain(command: tuple[str, ...]) -> Toolchain:
     version = _run([*command, "--version"])
     vector = ("-lmvec", "-lm", "-Wl,-z,defs")
     # Without builtins GCC cannot fuse sin and cos into a sincos, which has no vector form.
-    unfused = (*_TUNED, "-fno-builtin-sin", "-fno-builtin-cos")
-    options = [(unfused, vector, _declarations(release)) for release in _VECTOR_FUNCTIONS]
+    # Scheduling before register allocation overlaps the long chains of roots and divisions.
+    gcc = (*_TUNED, "-fno-builtin-sin", "-fno-builtin-cos", "-fschedule-insns", "-fsched-pressure")
+    options = [(gcc, vector, _declarations(release)) for release in _VECTOR_FUNCTIONS]
     if "clang" in version:  # It ignores the simd attribute, and has its own table.
         options = [((*_TUNED, "-fveclib=libmvec"), vector, "")]
     options += [(_TUNED, ("-lm",), ""), (_PORTABLE, ("-lm",), "")]

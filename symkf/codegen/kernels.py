@@ -13,6 +13,7 @@ import numpy as np
 
 from symkf.base.errors import InputError, notify, unknown
 from symkf.codegen import printers
+from symkf.codegen.c_scan import scan_source
 from symkf.codegen.compiler import CompilerError, toolchain
 from symkf.codegen.program import Program
 from symkf.codegen.recorder import RECORDED, Recorder, TooLongError
@@ -150,49 +151,6 @@ class PythonKernel(Kernel):
         return reports
 
 
-_C_DRIVER = """
-typedef long long flag; /* As wide as a double, so that masks need no repacking. */
-enum {{ LANES = {lanes}, CARRIED = {0}, SHARED = {1}, DATA = {2}, REPORTED = {reported} }};
-
-static void step(double *restrict carry, const double *restrict shared,
-                 const double *restrict data, double *restrict report) {{
-{uniform}
-#pragma omp simd
-    for (int lane = 0; lane < LANES; lane++) {{
-{varying}
-    }}
-}}
-
-void scan(long long tiles, long long steps, double *carry, const double *shared,
-          const double *data, double *report) {{
-    for (long long tile = 0; tile < tiles; tile++)
-        for (long long k = 0; k < steps; k++)
-            step(carry + tile * CARRIED * LANES, shared + k * SHARED,
-                 data + (tile * steps + k) * DATA * LANES, report + k * REPORTED * LANES);
-}}
-"""
-
-
-def _c_source(program: Program, sizes: tuple[int, int, int], lanes: int) -> str:
-    def element(array: str, place: int) -> str:
-        return f"shared[{place}]" if array == "shared" else f"{array}[{place} * LANES + lane]"
-
-    names, varying = program.names(), program.depending_on("carry", "data")
-    uniform = [k for k in range(len(names)) if k not in varying]
-    stores = [
-        f"{element(array, place)} {sign} {printers.C.operand(value, names)};"
-        for array, sign in (("carry", "="), ("report", "+="))
-        for place, value in enumerate(program.outputs[array])
-    ]
-    return _C_DRIVER.format(
-        *sizes,
-        lanes=lanes,
-        reported=len(program.outputs["report"]),
-        uniform="\n".join(printers.C.lines(program, names, element, uniform)),
-        varying="\n".join(printers.C.lines(program, names, element, sorted(varying)) + stores),
-    )
-
-
 @lru_cache(maxsize=64)
 def _c_function(source: str) -> Any:
     function = toolchain().load(source).scan
@@ -210,7 +168,7 @@ class CompiledKernel(Kernel):
         self, program: Program, sizes: tuple[int, int, int], lanes: int, *, required: bool
     ) -> None:
         self._source, self._reported = (
-            _c_source(program, sizes, lanes),
+            scan_source(program, sizes, lanes),
             len(program.outputs["report"]),
         )
         self._fallback = None if required else PythonKernel(program)

@@ -15,6 +15,8 @@ from symkf.numeric.linalg import (
     every,
     finite,
     gram,
+    identity,
+    joined,
     masked,
     rank,
     total,
@@ -141,23 +143,27 @@ def update(
     z_hat, S = label("z_hat", first.mean), label("S", first.P_z + R)
     S_factor = cholesky(S, arithmetic, scale=first.size + diagonal(R))
     W = whitener(S_factor, arithmetic)
-    K = label("K", L @ (first.P_uz @ transposed(W) @ W))
+    # The update is done in the coordinates u, where the prior covariance is I, so K = L K_u.
+    # That needs no second factoring of P, and states that h does not reach cost nothing.
+    K_u = label("K_u", first.P_uz @ transposed(W) @ W)
     innovation = label("innovation", wrapped(where(present, z, 0) - z_hat, h.angles, arithmetic))
-    updated_x = label("x_updated", wrapped(x + apply(K, innovation), state_angles, arithmetic))
+    updated_x = label("x_updated", wrapped(x + apply(L, apply(K_u, innovation)), state_angles, arithmetic))
 
     second = first
     if recalibrate:
         second = _observed(_moments(rule, h, updated_x, L), present, arithmetic)
-    P = label("P_updated", updated_covariance(L, K, second.P_uz, second.P_z, R))
-    before = variances(L)
-    factor = cholesky(P, arithmetic, scale=before + apply(K * K, second.size + diagonal(R)))
+    unit = identity(x.shape[-1], arithmetic)
+    P_u = label("P_u", updated_covariance(unit, K_u, second.P_uz, second.P_z, R))
+    factor = cholesky(P_u, arithmetic, scale=1 + apply(K_u * K_u, second.size + diagonal(R)))
+    updated_L = label("L_updated", L @ factor.root)
 
     # The trace must grow by more than rounding, or a gain of zero could count as harm.
     slack = 1 + _TRACE_ROUNDING * x.shape[-1] * arithmetic.epsilon
-    backed_out = call("less", total(before) * slack, total(diagonal(P))) & recalibrate
+    before, after = total(variances(L)), total(variances(updated_L))
+    backed_out = call("less", before * slack, after) & recalibrate
     estimate = Estimate(
         label("x_new", where(backed_out, x, updated_x)),
-        label("L_new", where(backed_out[..., None], L, factor.root)),
+        label("L_new", where(backed_out[..., None], L, updated_L)),
     )
 
     whitened = apply(W, innovation)
@@ -173,8 +179,8 @@ def update(
         Fault.MEASUREMENT_NOT_FINITE: finite(innovation + diagonal(S), arithmetic),
         Fault.INNOVATION_INDEFINITE: S_factor.semidefinite,
         Fault.CONTRADICTION: every(call("less_equal", stray * stray, call("abs", allowed))),
-        Fault.UPDATE_NOT_FINITE: finite(updated_x + diagonal(P) + nis, arithmetic),
-        Fault.UPDATE_INDEFINITE: backed_out | factor.semidefinite,
+        Fault.UPDATE_NOT_FINITE: finite(joined(updated_x, diagonal(P_u), nis), arithmetic),
+        Fault.UPDATE_INDEFINITE: factor.semidefinite,
     }
     return Update(estimate, first, updated_x, nis, rank(S_factor, arithmetic), backed_out, checks)
 

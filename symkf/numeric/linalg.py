@@ -97,14 +97,13 @@ def cholesky(P: Array, arithmetic: Arithmetic, scale: Array | None = None) -> Fa
     for j in range(n):
         column = P[..., j:, j] - (L[..., j:, :j] * L[..., j, None, :j]).sum(axis=-1)
         pivot = column[..., :1]
-        positive = call("less", call("abs", negligible[..., j, None]), pivot)
+        positive = call("less", negligible[..., j, None], pivot)
         length = call("sqrt", where(positive, pivot, 1))
         reciprocal = where(positive, call("divide", 1, length), 0)
         L[..., j, j, None] = where(positive, length, 0)
-        L[..., j + 1 :, j] = column[..., 1:] * reciprocal
+        below = L[..., j + 1 :, j] = column[..., 1:] * reciprocal
         # Dividing by a small pivot magnifies its error in the pivots that follow.
-        multipliers = L[..., j + 1 :, j] * reciprocal
-        noise[..., j + 1 :] += multipliers * multipliers * noise[..., j, None]
+        noise[..., j + 1 :] += (below * below) * (reciprocal * reciprocal * noise[..., j, None])
         reciprocals.append(reciprocal)
         margins.append(pivot + noise[..., j, None])
     semidefinite = every(call("less_equal", 0, np.concatenate(margins, axis=-1)))

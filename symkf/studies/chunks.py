@@ -1,7 +1,6 @@
 """The unit of work of a sweep: one rule, a few values of β, and one chunk of runs."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from symkf.filtering.log_step import carried, uncarried
 from symkf.filtering.model import Model
 from symkf.filtering.stepper import Stepper
 from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
-from symkf.numeric.linalg import cholesky, finite, joined, variances, wrapped
+from symkf.numeric.linalg import cholesky, every, finite, joined, variances, wrapped
 from symkf.studies.simulation import draw_paths
 
 BLOCKS = 32
@@ -20,11 +19,11 @@ BLOCKS = 32
 DIVERGED = 10
 """A run has diverged if a state ends this many of its own standard deviations from the truth."""
 
-ALIVE, NIS, DEGREES, BACKED_OUT, SQUARES = range(5)
+ALIVE, NIS, DEGREES, BACKED_OUT, ASTRAY, SQUARES = range(6)
 """Places in a step's report. From SQUARES on come n squared errors, then n variances."""
 
 
-def _report(
+def _squares(
     estimate: Estimate, truth: Array, angles: tuple[int, ...], arithmetic: Arithmetic
 ) -> Array:
     error = wrapped(estimate.x - truth, angles, arithmetic)
@@ -48,20 +47,20 @@ class SweepStep(Step):
         z, truth = data[..., : self._m], data[..., self._m :]
         predicted = stepper.predict(arithmetic, before, shared)
         updated = stepper.update(arithmetic, predicted.estimate, shared, z, np.ones(self._m, bool))
-        squares = _report(updated.estimate, truth, stepper.system.angles, arithmetic)
+        squares = _squares(updated.estimate, truth, stepper.system.angles, arithmetic)
         alive = call("less", 0, was_alive) & finite(squares, arithmetic)
         for absent in (predicted.checks | updated.checks).values():
             alive = alive & absent
         counted = where(alive, 1.0, 0.0)
-        report = joined(updated.nis, updated.degrees, where(updated.backed_out, 1.0, 0.0), squares)
+        errors, claimed = np.split(squares, 2, axis=-1)
+        # A state that is known exactly still differs from the truth by rounding.
+        allowed = claimed * DIVERGED**2 + truth * truth * arithmetic.epsilon**1.5
+        flags = (
+            where(updated.backed_out, 1.0, 0.0),
+            where(every(call("less_equal", errors, allowed)), 0.0, 1.0),
+        )
+        report = joined(updated.nis, updated.degrees, *flags, squares)
         return carried(updated.estimate, beta, counted), joined(counted, where(alive, report, 0.0))
-
-
-class Totals(NamedTuple):
-    sums: Array
-    """Of the reports, by block, from step 0: (betas, 1 + steps, reported, BLOCKS)."""
-    diverged: Array
-    """(betas,)"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +76,8 @@ class Chunk:
     """The same for every rule and β, which pairs their errors."""
 
 
-def run_chunk(chunk: Chunk) -> Totals:
+def run_chunk(chunk: Chunk) -> Array:
+    """The reports summed by block, from step 0: (betas, 1 + steps, reported, BLOCKS)."""
     model, rng = chunk.model, np.random.default_rng(chunk.seed)
     n, angles, tiles = len(model.states), model._system.angles, -(-chunk.runs // BLOCKS)
     padded = tiles * BLOCKS
@@ -90,18 +90,10 @@ def run_chunk(chunk: Chunk) -> Totals:
         """From (k, runs, fields) to (k, tiles, fields, BLOCKS)."""
         return values.reshape(len(values), tiles, BLOCKS, -1).swapaxes(2, 3)
 
-    carry = tiled(carried(start, np.array(chunk.betas)[:, None, None], alive)).copy()
+    carry = np.repeat(tiled(carried(start, np.zeros(1), alive)[None]), len(chunk.betas), axis=0)
+    carry[:, :, -2] = np.array(chunk.betas)[:, None, None]
     data = np.concatenate([tiled(part).swapaxes(0, 1) for part in (paths.z, paths.truth)], axis=2)
-    sums = chunk.kernel.scan(carry, chunk.conditions, data[None])
-
-    first = alive * joined(alive, np.zeros(SQUARES - 1), _report(start, truth, angles, FLOATS))
+    sums = chunk.kernel.scan(np.ascontiguousarray(carry), chunk.conditions, data[None])
+    first = alive * joined(alive, np.zeros(SQUARES - 1), _squares(start, truth, angles, FLOATS))
     step_0 = np.broadcast_to(tiled(first[None]).sum(axis=1), (len(sums), 1, *sums.shape[2:]))
-    final, extras = uncarried(carry.swapaxes(2, 3).reshape(len(carry), padded, -1), n)
-    with np.errstate(all="ignore"):
-        squares, claimed = np.split(_report(final, paths.truth[-1], angles, FLOATS), 2, axis=-1)
-        # A state that is known exactly still carries each step's rounding.
-        rounding = (len(chunk.conditions) * FLOATS.epsilon * np.abs(paths.truth).max(axis=0)) ** 2
-        astray = (squares > DIVERGED**2 * (claimed + rounding)).any(axis=-1)
-    return Totals(
-        np.concatenate([step_0, sums], axis=1), (astray & (extras[..., 1] > 0)).sum(axis=1)
-    )
+    return np.concatenate([step_0, sums], axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 from symkf.numeric.arithmetic import Array
 
 CONFIDENCE = 0.95
-_RESAMPLES = 400
+_RESAMPLES = 250
 
 
 @cache

@@ -11,7 +11,7 @@ import numpy as np
 from symkf.base.files import PathLike, write_csv
 from symkf.base.tables import Table, Tabular, counted, interval, number
 from symkf.numeric.arithmetic import Array
-from symkf.studies.chunks import ALIVE, BACKED_OUT, DEGREES, DIVERGED, NIS, SQUARES
+from symkf.studies.chunks import ALIVE, ASTRAY, BACKED_OUT, DEGREES, DIVERGED, NIS, SQUARES
 from symkf.studies.resampling import CONFIDENCE, Resampled, mean_ratio
 
 STATISTICS = ("actual", "estimated", "nis")
@@ -60,7 +60,7 @@ class SweepPoint:
 
 
 def summarise(
-    rule: str, beta: float | None, sums: Array, diverged: int, runs: int, uncertain: Array
+    rule: str, beta: float | None, sums: Array, runs: int, uncertain: Array
 ) -> SweepPoint:
     """From sums (1 + steps, reported, blocks). The means cover the `uncertain` (1 + steps, n)."""
     sums = sums[..., : min(runs, sums.shape[-1])]
@@ -72,7 +72,7 @@ def summarise(
         "estimated": mean_ratio(variances[uncertain], counts, power=0.5),
         "nis": mean_ratio(totals[NIS], totals[DEGREES] * alive[-1].any()),
     }
-    failed = runs - int(alive[-1].sum())
+    failed, diverged = runs - int(alive[-1].sum()), int(sums[-1, ASTRAY].sum())
     actual, estimated, nis = (
         found.value if failed < runs else math.nan for found in resampled.values()
     )

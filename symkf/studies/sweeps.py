@@ -118,7 +118,6 @@ def run_plan(
             "1 GB; shorten [simulation], or sweep fewer rules or betas at once"
         )
     sums = {rule: np.zeros((len(betas), *shape)) for rule, betas in plan.items()}
-    diverged = {rule: np.zeros(len(betas), dtype=int) for rule, betas in plan.items()}
     size, backends = _chunk_size(model, len(conditions)), set()
 
     def tasks() -> Iterator[tuple[Rule, slice, Chunk]]:
@@ -145,8 +144,7 @@ def run_plan(
     with closing(in_order(pool[0], run_chunk, (task[2] for task in sent), pool[1])) as results:
         for totals, (rule, part, chunk) in zip(results, awaited, strict=True):
             with np.errstate(over="ignore"):
-                sums[rule][part] += totals.sums
-            diverged[rule][part] += totals.diverged
+                sums[rule][part] += totals
             done += chunk.runs * len(chunk.betas)
             progress(model.name, done, points * runs)
 
@@ -156,7 +154,6 @@ def run_plan(
             rule.name,
             beta if "beta" in rule.parameters else None,
             sums[rule][k],
-            int(diverged[rule][k]),
             runs,
             uncertain,
         )
