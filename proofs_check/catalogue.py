@@ -11,9 +11,10 @@ from proofs_check import (
     theorem_2,
     theorem_3,
 )
+from proofs_check.figures import claims as figures
 from symkf.audit.claims import Ledger
 
-_PARTS = (theorem_1, theorem_2, theorem_3, compensation, points, limits, gain, guidelines)
+_PARTS = (theorem_1, theorem_2, theorem_3, compensation, points, limits, gain, guidelines, figures)
 
 
 def ledger() -> Ledger:
@@ -21,6 +22,6 @@ def ledger() -> Ledger:
         "Design Guidelines for Nonlinear Kalman Filters via Covariance Compensation",
         [claim for part in _PARTS for claim in part.claims()],
         authors="Shida Jiang, Jaewoong Lee, Shengyu Tao and Scott Moura",
-        notes={"Guidelines": guidelines.NOTE},
+        notes={"Guidelines": guidelines.NOTE, "Figures": figures.NOTE},
         notation=LATEX,
     )

@@ -1,0 +1,26 @@
+"""Writing your own ledger of claims. Run it with `symkf.run_audit` or `symkf audit --ledger`."""
+
+from symkf.audit.claims import Check, Claim, Context, Ledger, Verdict
+from symkf.audit.comparisons import Comparisons
+from symkf.audit.equations import Equation, Line
+from symkf.audit.evidence import Evidence, Witness
+from symkf.audit.families import FamilyMap, Polynomials, identity, inequality
+from symkf.audit.proof import Proof
+
+__all__ = [
+    "Check",
+    "Claim",
+    "Comparisons",
+    "Context",
+    "Equation",
+    "Evidence",
+    "FamilyMap",
+    "Ledger",
+    "Line",
+    "Polynomials",
+    "Proof",
+    "Verdict",
+    "Witness",
+    "identity",
+    "inequality",
+]

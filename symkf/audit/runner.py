@@ -88,10 +88,16 @@ def _run(check: Check, context: Context, subject: object) -> Evidence:
     return evidence if evidence.holds is None else replace(evidence, holds=bool(evidence.holds))
 
 
-def _controls(check: Check, context: Context, holds: bool | None) -> list[Control]:
-    planted = holds is not False
+def _controls(check: Check, context: Context, found: Evidence) -> list[Control]:
+    planted, kind = found.holds is not False, found.kind
+    # A proof that finds no certificate for a planted error has not let it through.
+    caught = (False, None) if kind == "proof" else (False,)
     return [
-        Control(description, planted, _run(check, context, subject).holds is (not planted))
+        Control(
+            description,
+            planted,
+            _run(check, context, subject).holds in (caught if planted else (True,)),
+        )
         for description, subject in (check.planted if planted else check.repaired).items()
     ]
 
@@ -108,7 +114,7 @@ def _judge(
     try:
         for check in claim.checks:
             evidence.append(_run(check, context, check.subject))
-            controls += _controls(check, context, evidence[-1].holds)
+            controls += _controls(check, context, evidence[-1])
             if evidence[-1].witness:
                 break
         for equation in claim.equations:

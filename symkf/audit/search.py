@@ -20,8 +20,6 @@ _SIZES = {1: (1,), 2: (1, 2, 3, 10, 100), 3: (1, 2)}
 """The magnitudes of coefficients tried, by the number of terms."""
 _MAX_MONOMIALS_FOR_THREE = 20
 _MAX_CONFIRMATIONS = 25
-_MAX_ACTIVE = 3
-"""In higher dimensions only the first two coordinates and the last appear."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,8 @@ class Basis:
 
     n: int
     degree: int
+    complete: bool = False
+    """If not, only the first two coordinates and the last appear, which keeps large n quick."""
 
     @cached_property
     def variables(self) -> tuple[Expr, ...]:
@@ -38,7 +38,7 @@ class Basis:
 
     @cached_property
     def monomials(self) -> tuple[Expr, ...]:
-        active = self.variables[: _MAX_ACTIVE - 1] + self.variables[_MAX_ACTIVE - 1 :][-1:]
+        active = self.variables if self.complete else self.variables[:2] + self.variables[2:][-1:]
         return tuple(
             sympy.Mul(*factors)
             for degree in range(1, self.degree + 1)

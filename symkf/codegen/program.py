@@ -16,7 +16,9 @@ class Statement(NamedTuple):
     source: tuple[str, int] | None = None
     """For the operation "input": the array, and the place in it."""
     label: str = ""
-    """The quantity that it computes, such as "K_0_1"."""
+    """The quantity that it computes, such as "S_0_1"."""
+    goal: str = ""
+    """The labelled quantity that it works towards, such as "S"."""
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ on equal operands are recorded once, and whatever no output needs is dropped.
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -34,11 +35,11 @@ def _binary(operation: str, *, reflected: bool = False) -> Callable[["Value", An
 class Value:
     """The result of one statement."""
 
-    __slots__ = ("index", "operands", "operation", "recorder")
+    __slots__ = ("goal", "index", "operands", "operation", "recorder")
 
     def __init__(self, recorder: "Recorder", operation: str, operands: tuple[Any, ...]) -> None:
         self.recorder, self.operation, self.operands = recorder, operation, operands
-        self.index = len(recorder.values)
+        self.index, self.goal = len(recorder.values), ""
         recorder.values.append(self)
 
     __add__ = __radd__ = _binary("add")
@@ -127,7 +128,7 @@ class _Recorded(ObjectArithmetic):
     def label(self, name: str, values: Array) -> Array:
         for index, value in np.ndenumerate(values):
             if isinstance(value, Value):
-                value.recorder.labels.setdefault(value, "_".join([name, *map(str, index)]))
+                value.recorder.label(value, name, index)
         return values
 
 
@@ -141,13 +142,18 @@ class Recorder:
         self.limit = limit
         self.values: list[Value] = []
         self.known: dict[tuple[Any, ...], Value] = {}
-        self.labels: dict[Value, str] = {}
+        self._labels: dict[Value, str] = {}
         self._sources: dict[Value, tuple[str, int]] = {}
 
     def input(self, name: str, size: int) -> Array:
         values = [Value(self, "input", ()) for _ in range(size)]
         self._sources.update((value, (name, k)) for k, value in enumerate(values))
         return np.array(values, dtype=object)
+
+    def label(self, value: Value, name: str, index: tuple[int, ...]) -> None:
+        self._labels.setdefault(value, "_".join([name, *map(str, index)]))
+        for recent in takewhile(lambda recent: not recent.goal, reversed(self.values)):
+            recent.goal = name
 
     def program(self, outputs: Mapping[str, Array]) -> Program:
         needed = {x for array in outputs.values() for x in array.flat if isinstance(x, Value)}
@@ -162,7 +168,11 @@ class Recorder:
 
         statements = tuple(
             Statement(
-                v.operation, operands(v.operands), self._sources.get(v), self.labels.get(v, "")
+                v.operation,
+                operands(v.operands),
+                self._sources.get(v),
+                self._labels.get(v, ""),
+                v.goal,
             )
             for v in kept
         )

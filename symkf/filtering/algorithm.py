@@ -147,7 +147,9 @@ def update(
     # That needs no second factoring of P, and states that h does not reach cost nothing.
     K_u = label("K_u", first.P_uz @ transposed(W) @ W)
     innovation = label("innovation", wrapped(where(present, z, 0) - z_hat, h.angles, arithmetic))
-    updated_x = label("x_updated", wrapped(x + apply(L, apply(K_u, innovation)), state_angles, arithmetic))
+    updated_x = label(
+        "x_updated", wrapped(x + apply(L, apply(K_u, innovation)), state_angles, arithmetic)
+    )
 
     second = first
     if recalibrate:

@@ -42,8 +42,13 @@ def as_matrices(moments: Moments) -> Moments:
     return Moments(*map(exact_matrix, moments))
 
 
-def exact_gaussian(function: VectorFunction, mean: Array, root: Array) -> Moments | None:
-    """The moments for a Gaussian x in closed form, where there is one."""
+def exact_gaussian(
+    function: VectorFunction, mean: Array, root: Array, parameters: Array | None = None
+) -> Moments | None:
+    """The moments for a Gaussian x in closed form, where there is one.
+
+    `parameters` are the function's own symbols for them, which stay in the result.
+    """
     u = np.array([sympy.Dummy(real=True) for _ in mean])
     at = dict(zip(function.variables, mean + root @ u, strict=True))
     z = [expr.xreplace(at) for expr in function.expressions]
@@ -55,7 +60,7 @@ def exact_gaussian(function: VectorFunction, mean: Array, root: Array) -> Moment
     if any(entry is None for part in (first, second, cross) for entry in part.flat):
         return None
     found = Transformed(first, second - np.outer(first, first), cross)
-    return as_matrices(in_original_coordinates(found, function.bind(EXACT), mean, root))
+    return as_matrices(in_original_coordinates(found, function.bind(EXACT, parameters), mean, root))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Resampled:
     def value(self) -> float:
         return float(np.exp(self.logs[0]))
 
-    @property
+    @cached_property
     def relative_error(self) -> float:
         """The standard error of the logarithm; NaN if there is too little to resample."""
         resampled = self.logs[1:][np.isfinite(self.logs[1:])]

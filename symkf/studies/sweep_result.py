@@ -107,7 +107,8 @@ class SweepResult(Tabular):
         return {**{name: getattr(self, name) for name in names}, "results": results}
 
     def write_csv(self, path: PathLike) -> Path:
-        return write_sweeps(path, [self])
+        rows = [{"model": self.model, **point.to_dict()} for point in self.points]
+        return write_csv(path, list(rows[0]), [list(row.values()) for row in rows])
 
     def _tables(self) -> list[Table]:
         header = (
@@ -146,8 +147,3 @@ class SweepResult(Tabular):
                 f"Left out of the means: {self.exact_entries:,} pairs of state and step that are known exactly."
             )
         return [Table(title, header, rows, notes)]
-
-
-def write_sweeps(path: PathLike, sweeps: Sequence[SweepResult]) -> Path:
-    rows = [{"model": sweep.model, **point.to_dict()} for sweep in sweeps for point in sweep.points]
-    return write_csv(path, list(rows[0]), [list(row.values()) for row in rows])

@@ -1,0 +1,12 @@
+"""The paper's four figures, and the claims that it draws from them."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from symkf.report.figures import PaperFigure
+
+
+def figures() -> "list[PaperFigure]":
+    from proofs_check.figures.drawing import FIGURES  # An audit alone needs no Matplotlib.
+
+    return FIGURES

@@ -1,0 +1,66 @@
+"""The computations behind Figs. 2 to 4."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from proofs_check.cases import standard_moments
+from symkf.numeric.arithmetic import FLOATS, Array
+from symkf.numeric.maps import Quadratic
+from symkf.rules.base import Rule
+from symkf.rules.moments import Moments
+from symkf.studies.chunks import BLOCKS
+from symkf.studies.resampling import Resampled, mean_ratio
+
+SYSTEMS = ("tracking", "terrain", "generator")
+FILTERS = {"ekf": "EKF", "ekf2": "EKF2", "skf": "SKF*", "ckf": "CKF*", "sskf": "SSKF"}
+
+DEGREES = np.arange(0, 360, 0.5)
+_FIG_2_MAP = Quadratic(np.array([[0.1, 1]]), np.array([[[0.2, 1], [1, 2]]]), FLOATS)
+"""0.1 x₁² + 0.1 x₁ + x₂² + x₂ + x₁ x₂."""
+
+FIG_3_CASES = ((0.0, 0.0), (0.5, 0.0), (0.5, 0.2), (0.5, 1.0))
+"""γ and β."""
+UPDATES = 49
+_PROCESS_VARIANCE, _MEASUREMENT_VARIANCE = 1e-8, 1e-4
+_RUNS_AT_ONCE = 1024 * BLOCKS
+
+
+def turned(rule: Rule) -> Moments:
+    """The moments of Fig. 2's map with the points turned by each of `DEGREES`."""
+    c, s = np.cos(np.radians(DEGREES)), np.sin(np.radians(DEGREES))
+    return standard_moments(rule, _FIG_2_MAP, 2, np.moveaxis([[c, -s], [s, c]], -1, 0))
+
+
+class ScalarRuns(NamedTuple):
+    """Sums by block of the squared error and of the variance, (1 + UPDATES, blocks)."""
+
+    squares: Array
+    variances: Array
+    counts: Array
+
+    def final(self) -> tuple[Resampled, Resampled]:
+        """The actual and the estimated error after the last update."""
+        return mean_ratio(self.squares[-1], self.counts, 0.5), mean_ratio(
+            self.variances[-1], self.counts, 0.5
+        )
+
+
+def noisy_jacobian(gamma: float, beta: float, runs: int, seed: int) -> ScalarRuns:
+    """The scalar filter of (26) and (27). The same seed gives every case the same noise."""
+    rng, blocks = np.random.default_rng(seed), min(runs, BLOCKS)
+    sums, counts = np.zeros((2, UPDATES + 1, blocks)), np.zeros(blocks)
+    for first in range(0, runs, _RUNS_AT_ONCE):
+        block = np.arange(min(_RUNS_AT_ONCE, runs - first)) % blocks
+        counts += np.bincount(block, minlength=blocks)
+        error, P = rng.standard_normal(len(block)), np.ones(len(block))
+        for k in range(UPDATES + 1):
+            if k:
+                w, v = rng.standard_normal((2, len(block)))
+                H = 1 + gamma * rng.uniform(-1, 1, len(block))
+                error, P = error - _PROCESS_VARIANCE**0.5 * w, P + _PROCESS_VARIANCE
+                S = (1 + beta) * H * P * H + _MEASUREMENT_VARIANCE
+                K = P * H / S
+                error, P = error + K * (_MEASUREMENT_VARIANCE**0.5 * v - error), P - K * K * S
+            sums[:, k] += [np.bincount(block, values, blocks) for values in (error**2, P)]
+    return ScalarRuns(sums[0], sums[1], counts)

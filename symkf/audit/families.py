@@ -1,0 +1,275 @@
+"""Claims about a family of polynomial maps, from the two sides of an identity or inequality."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symkf.audit.claims import Check, Claim, Context
+from symkf.audit.comparisons import ROUNDING, Comparisons
+from symkf.audit.evidence import Evidence, Witness
+from symkf.audit.proof import Proof
+from symkf.audit.search import Basis
+from symkf.base.errors import require_count
+from symkf.numeric.arithmetic import EXACT, FLOATS, Arithmetic, Array, exact_matrix
+from symkf.numeric.formulas import Formulas
+from symkf.numeric.linalg import cholesky, gram
+from symkf.numeric.linalg import identity as unit_matrix
+from symkf.numeric.maps import VectorFunction
+from symkf.rules.base import Rule, Transformed
+from symkf.rules.moments import Moments, exact_gaussian, in_original_coordinates, rule_moments
+from symkf.rules.registry import get_rule
+from symkf.symbolic.exact import Matrix, least_eigenvalue, residual, text, tidy
+
+_TRIALS = 12
+_SMALLEST = 5000
+_RANDOM = 200
+_SHIFT = sympy.Rational(1, 8)
+
+
+@dataclass(frozen=True)
+class Polynomials:
+    """Every polynomial map of at most this degree, in n variables (one n or several), with m outputs."""
+
+    n: int | Sequence[int]
+    degree: int
+    m: int = 1
+
+    def __post_init__(self) -> None:
+        require_count("degree", self.degree, 1, 8)
+        require_count("m", self.m, 1, 4)
+        require_count("the number of dimensions", len(self.dimensions), 1)
+        for n in self.dimensions:
+            require_count("n", n, 1, 6)
+
+    @property
+    def dimensions(self) -> tuple[int, ...]:
+        return (self.n,) if isinstance(self.n, int) else tuple(self.n)
+
+    @cached_property
+    def _generic(self) -> list["FamilyMap"]:
+        members = []
+        for basis in (Basis(n, self.degree, complete=True) for n in self.dimensions):
+            c = sympy.symarray("c", (self.m, len(basis.monomials) + 1), real=True)
+            function = VectorFunction(
+                list(c @ [*basis.monomials, 1]), basis.variables, list(c.flat)
+            )
+            members.append(FamilyMap(basis, function, c.ravel(), EXACT))
+        return members
+
+    @property
+    def scope(self) -> str:
+        return f"n = {', '.join(map(str, self.dimensions))}, degree ≤ {self.degree}, m = {self.m}"
+
+
+@dataclass(frozen=True, eq=False)
+class FamilyMap:
+    """What each side of a claim is given: one map f, for x with mean 0 and covariance I.
+
+    Everything comes as SymPy matrices: of symbols in a proof, and of floats in a numeric check.
+    """
+
+    _basis: Basis
+    _function: VectorFunction
+    _coefficients: Array
+    _arithmetic: Arithmetic
+
+    @property
+    def n(self) -> int:
+        return self._basis.n
+
+    @property
+    def jacobian(self) -> Matrix:
+        """(m, n), at 0."""
+        return self._matrix(self._map.jet(self._standard, order=1)[1])
+
+    @property
+    def hessians(self) -> list[Matrix]:
+        """m matrices (n, n), at 0."""
+        return [self._matrix(H) for H in self._map.jet(self._standard, order=2)[2]]
+
+    def moments(self, rule: str | Rule, **parameters: object) -> Moments:
+        """A rule's `mean`, `P_z`, `P_xz` and `P_com`; `parameters` are those of `get_rule`."""
+        found = rule_moments(get_rule(rule, **parameters), self._map, *self._standard)
+        return Moments(*map(self._matrix, found))
+
+    def gaussian(self) -> Moments:
+        """The true moments for a Gaussian x."""
+        if self._arithmetic is EXACT:
+            exact = exact_gaussian(self._function, *self._standard, self._coefficients)
+            assert exact is not None
+            return exact
+        nodes, weights = np.polynomial.hermite_e.hermegauss(self._basis.degree + 1)
+        x = np.array(list(product(nodes, repeat=self.n)))
+        w = np.prod(list(product(weights / weights.sum(), repeat=self.n)), axis=1)
+        z = self._map.value(x)
+        spread = z - w @ z
+        found = Transformed(w @ z, (spread.T * w) @ spread, (x.T * w) @ spread)
+        return Moments(
+            *map(self._matrix, in_original_coordinates(found, self._map, *self._standard))
+        )
+
+    @property
+    def _map(self) -> Any:
+        return self._function.bind(self._arithmetic, self._coefficients)
+
+    @property
+    def _standard(self) -> tuple[Array, Array]:
+        return self._arithmetic.array([0] * self.n), unit_matrix(self.n, self._arithmetic)
+
+    def _matrix(self, values: Array) -> Matrix:
+        return (
+            exact_matrix(values)
+            if self._arithmetic is EXACT
+            else sympy.ImmutableMatrix(values.tolist())
+        )
+
+
+Side = Callable[[FamilyMap], Any]
+Sides = tuple[Side, Side]
+
+
+def _evaluate(sides: Sides, f: FamilyMap) -> tuple[Matrix, Matrix]:
+    """Both sides as matrices of one shape; a right side of 0 fits any."""
+    values = [side(f) for side in sides]
+    if any(isinstance(value, str) for value in values):
+        raise TypeError("a side must be a number, an expression or a matrix, not text")
+    left, right = (sympy.ImmutableMatrix(v if hasattr(v, "__len__") else [v]) for v in values)
+    if f._arithmetic is EXACT:  # Decimals are read as the rationals that they print as.
+        left, right = (
+            m.xreplace({x: tidy(float(x)) for x in m.atoms(sympy.Float)}) for m in (left, right)
+        )
+    if right == sympy.zeros(1):
+        right = sympy.zeros(*left.shape)
+    if left.shape != right.shape:
+        raise ValueError(f"the sides have the shapes {left.shape} and {right.shape}")
+    return left, right
+
+
+def _gap(sides: Sides, f: FamilyMap, ordered: bool) -> Matrix:
+    left, right = _evaluate(sides, f)
+    gap = (left - right).applyfunc(tidy)
+    if ordered and not (gap.is_square and residual(gap, gap.T) == 0):
+        raise ValueError("an inequality needs sides whose difference is a symmetric matrix")
+    return gap
+
+
+def _gram_root(gap: Matrix, f: FamilyMap) -> Array | None:
+    """X with gap = X Xᵀ, if entry (i, j) is one PSD form in the coefficients of fᵢ and fⱼ."""
+    rows = f._coefficients.reshape(len(f._function.expressions), -1)[: gap.rows]
+    form = sympy.hessian(gap[0, 0], list(rows[0])) / 2
+    if len(rows) != gap.rows or form.free_symbols or least_eigenvalue(form) is not None:
+        return None
+    root = rows @ cholesky(EXACT.array(form.tolist()), EXACT).root
+    return root if residual(gap, gram(root)) == 0 else None
+
+
+def _proof(family: Polynomials, ordered: bool, context: Context, sides: Sides) -> Evidence:
+    proof = Proof(family.scope, lemmas=["A Gram matrix is PSD."] * ordered)
+    for f in family._generic:
+        gap = _gap(sides, f, ordered)
+        if not ordered:
+            proof.equal(
+                f"At n = {f.n} the sides agree, with a symbol for each coefficient.", gap, 0
+            )
+        elif (root := _gram_root(gap, f)) is not None:
+            proof.equal(f"At n = {f.n} the difference is a sum of squares, X Xᵀ.", gap, gram(root))
+        else:
+            return Evidence(
+                "proof", None, f"No sum of squares was found at n = {f.n}.", family.scope
+            )
+    return proof.evidence()
+
+
+def _candidates(f: FamilyMap, rng: np.random.Generator) -> Array:
+    """Whole coefficients, (count, m, terms): small polynomials first, then random ones."""
+    m = len(f._function.expressions)
+    simple = f._basis.candidates[: round(_SMALLEST ** (1 / m))]
+    terms = simple.shape[1] + 1
+    rows = np.vstack([np.zeros(terms), np.pad(simple, [(0, 0), (0, 1)]), np.eye(terms)[-1]])
+    choices = np.array(sorted(product(range(len(rows)), repeat=m), key=sum))
+    return np.vstack([rows[choices], rng.integers(-9, 10, (_RANDOM, m, terms))])
+
+
+def _witnesses(
+    f: FamilyMap, sides: Sides, ordered: bool, rng: np.random.Generator
+) -> Iterator[Witness]:
+    gap, candidates = _gap(sides, f, ordered), _candidates(f, rng)
+    symbols = list(f._coefficients)
+    values = FLOATS.evaluate(
+        Formulas([symbols], list(gap)), candidates.reshape(len(candidates), -1)
+    )
+    values = np.nan_to_num(values).reshape(-1, *gap.shape)
+    size = np.abs(values).max(axis=(1, 2))
+    suspects = np.linalg.eigvalsh(values)[:, 0] < -ROUNDING * size if ordered else size > 0
+    for coefficients in candidates[suspects][:_RANDOM].astype(int):
+        at = dict(zip(symbols, map(sympy.Integer, coefficients.flat), strict=True))
+        exact = gap.xreplace(at)
+        if least_eigenvalue(exact) is None if ordered else residual(exact, 0) == 0:
+            continue
+        shown = ", ".join(text(expr.xreplace(at)) for expr in f._function.expressions)
+        left, right = (side.xreplace(at).applyfunc(tidy) for side in _evaluate(sides, f))
+        left, right = (text(side[0] if len(side) == 1 else side.tolist()) for side in (left, right))
+        finding = f"f = {shown} gives {left} on the left and {right} on the right."
+        yield Witness(finding, f"n = {f.n}", {"n": f.n, "f": shown, "left": left, "right": right})
+
+
+def _search(family: Polynomials, ordered: bool, context: Context, sides: Sides) -> Evidence:
+    for f in family._generic:
+        if witness := next(_witnesses(f, sides, ordered, context.rng("family search")), None):
+            summary = "The smallest polynomial that fails, confirmed exactly."
+            return Evidence("search", False, summary, family.scope, witness=witness)
+    return Evidence(
+        "search", True, "No polynomial with small whole coefficients fails.", family.scope
+    )
+
+
+def _trial(family: Polynomials, ordered: bool, context: Context, sides: Sides) -> Evidence:
+    tests, rng = Comparisons(context), context.rng("family trial")
+    for generic, _ in product(family._generic, range(_TRIALS)):
+        coefficients = rng.standard_normal(len(generic._coefficients))
+        f = FamilyMap(generic._basis, generic._function, coefficients, FLOATS)
+        left, right = (np.array(side.tolist(), dtype=float) for side in _evaluate(sides, f))
+        # A scaled rule at its default α magnifies rounding a thousandfold.
+        scale = 1e3 * max(np.abs(left).max(), np.abs(right).max(), (coefficients**2).sum())
+        if ordered:
+            tests.semidefinite("left − right", f.n, left - right, scale)
+        else:
+            tests.close("left − right", f.n, left, right, scale)
+    return tests.evidence("Random coefficients, in floats.")
+
+
+def _claim(
+    ordered: bool, id: str, title: str, sides: Sides, over: Polynomials, details: Any
+) -> Claim:
+    left = sides[0]
+
+    def raised(f: FamilyMap) -> Matrix:
+        value = _evaluate((left, left), f)[0]
+        return value + _SHIFT * sympy.eye(*value.shape)
+
+    planted = {f"a right side that is the left plus {_SHIFT}": (left, raised)}
+    repaired = {"the left side against itself": (left, left)}
+    checks = [
+        Check(partial(run, over, ordered), sides, planted=planted, repaired=repaired)
+        for run in (_proof, _search, _trial)
+    ]
+    return Claim(id, title, checks, **details)
+
+
+def identity(
+    id: str, title: str, left: Side, right: Side, *, over: Polynomials, **details: Any
+) -> Claim:
+    """The claim that left(f) = right(f) for every f in the family. `details` go to `Claim`."""
+    return _claim(False, id, title, (left, right), over, details)
+
+
+def inequality(
+    id: str, title: str, left: Side, right: Side, *, over: Polynomials, **details: Any
+) -> Claim:
+    """The claim that left(f) − right(f) is PSD for every f in the family."""
+    return _claim(True, id, title, (left, right), over, details)

@@ -1,0 +1,1 @@
+"""Checking rules and filters that were written elsewhere."""

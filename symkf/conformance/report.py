@@ -1,0 +1,123 @@
+"""A rule's properties, checked and judged: `symkf check-rule`."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+from symkf.base.errors import require_count, unknown
+from symkf.base.tables import Table, Tabular
+from symkf.conformance.properties import DEFECTS, GUIDELINES, polynomial_degree
+from symkf.conformance.subjects import as_subject
+
+PROPERTIES = (*DEFECTS, *GUIDELINES)
+
+
+@dataclass(frozen=True)
+class PropertyResult:
+    """The `verdict` is "supported" or "refuted". Failing a `binding` property fails the rule."""
+
+    id: str
+    verdict: str
+    binding: bool
+    detail: str
+    witness: str | None
+    """Python that sets up the smallest failing case."""
+    degree: int | None
+    """For polynomial-degree: the highest degree whose Gaussian means are all exact."""
+
+    @property
+    def failed(self) -> bool:
+        return self.binding and self.verdict == "refuted"
+
+
+@dataclass(frozen=True, repr=False)
+class RuleReport(Tabular):
+    """The `properties` of one rule in one dimension; `report["weights"]` picks one."""
+
+    rule: str
+    dim: int
+    properties: Sequence[PropertyResult]
+
+    def __getitem__(self, property_id: str) -> PropertyResult:
+        by_id = {found.id: found for found in self.properties}
+        if property_id not in by_id:
+            raise unknown("property", property_id, by_id)
+        return by_id[property_id]
+
+    def passed(self) -> bool:
+        return not any(found.failed for found in self.properties)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**asdict(self), "passed": self.passed()}
+
+    def _tables(self) -> list[Table]:
+        def outcome(found: PropertyResult) -> str:
+            if found.verdict == "supported":
+                return "holds"
+            return "DEFECT" if found.id in DEFECTS else "FAILS" if found.binding else "missed"
+
+        rows = [(found.id, outcome(found), found.detail) for found in self.properties]
+        failures = [found for found in self.properties if found.failed]
+        closing = "The rule fails." if failures else "No defects."
+        if any(row[1] == "missed" for row in rows):
+            closing += " A sound rule may miss a guideline."
+        witnesses = [
+            Table(f"# Smallest witness for {found.id}", notes=str(found.witness).splitlines())
+            for found in failures
+        ]
+        return [
+            Table(
+                f"{self.rule}, n = {self.dim}", ("property", "result", "detail"), rows, [closing]
+            ),
+            *witnesses,
+        ]
+
+
+def _ids(given: str | Iterable[str]) -> list[str]:
+    ids = [given] if isinstance(given, str) else list(given)
+    for property_id in ids:
+        if property_id not in PROPERTIES:
+            raise unknown("property", property_id, PROPERTIES)
+    return ids
+
+
+def check_rule(
+    rule: Any,
+    *,
+    dim: int | None = None,
+    require: str | Iterable[str] = (),
+    degree: int = 2,
+    only: str | Iterable[str] = PROPERTIES,
+) -> RuleReport:
+    """Check a moment rule for defects, and against the guidelines.
+
+    Args:
+        rule: one of
+            a symkf rule or its name, or "FILE.py:OBJECT";
+            `(points, Wm)` or `(points, Wm, Wc)`, with points (N, n) for mean 0 and covariance I;
+            an object with `sigma_points(mean, cov)`, `Wm` and `Wc`, such as filterpy's;
+            a function `(f, mean, cov) -> (mean, P_z, P_xz)`;
+            a function of n that returns one of these.
+        dim: n; by default the rule's own, or else 2.
+        require: the guidelines that count as failures, as defects always do.
+        degree: what polynomial-degree asks for.
+        only: the properties to check.
+    """
+    required, chosen = _ids(require), _ids(only)
+    require_count("degree", degree, 0, 12)
+    subject = as_subject(rule, dim)
+    checks = {
+        **DEFECTS,
+        **GUIDELINES,
+        "polynomial-degree": partial(polynomial_degree, degree=degree),
+    }
+    results = []
+    for name in (name for name in PROPERTIES if name in chosen + required):
+        found = checks[name](subject)
+        verdict = "supported" if found.witness is None else "refuted"
+        binding = name in DEFECTS or name in required
+        results.append(
+            PropertyResult(name, verdict, binding, found.detail, found.witness, found.degree)
+        )
+    return RuleReport(subject.name, subject.n, results)

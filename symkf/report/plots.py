@@ -1,0 +1,173 @@
+"""Pictures of filtered logs, sweeps and evidence."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from symkf.audit.evidence import Plot
+from symkf.base.files import PathLike
+from symkf.filtering.consistency import consistency
+from symkf.filtering.result import FilterResult
+from symkf.numeric.arithmetic import Array
+from symkf.report.style import COLOURS, logarithmic, look, picture, rule_look, save
+from symkf.studies.sweep_result import SweepResult
+
+_MAX_STATES = 12
+_MAX_POINTS = 5000
+_NIS_WINDOWS = 60
+
+
+def plot(result: FilterResult | SweepResult, path: PathLike | None = None) -> Figure:
+    """Draw a filtered log or a sweep, and save it if `path` (.png, .pdf or .svg) is given."""
+    figure = _filtered(result) if isinstance(result, FilterResult) else _swept(result)
+    if path is not None:
+        save(figure, path)
+    return figure
+
+
+def _limits(*series: Array) -> tuple[float, float] | None:
+    """A range that a wide first few bands do not flatten."""
+    settled = np.concatenate([values[len(values) // 10 :] for values in series])
+    low, high = np.nanmin(settled), np.nanmax(settled)
+    return (low - 0.3 * (high - low), high + 0.3 * (high - low)) if low < high else None
+
+
+def _filtered(result: FilterResult) -> Figure:
+    states, rows = (
+        result.model.states[:_MAX_STATES],
+        slice(None, None, len(result.t) // _MAX_POINTS + 1),
+    )
+    t, columns = result.t[rows], 1 + any(state in result.errors for state in states)
+    with picture(4.5 + 2.5 * columns, 1.9 + 1.15 * len(states)) as figure:
+        grid = figure.add_gridspec(len(states) + 1, columns)
+        for k, state in enumerate(states):
+            mean, band = result.mean[rows, k], 2 * result.std[rows, k]
+            axes = figure.add_subplot(grid[k, 0] if state in result.errors else grid[k, :])
+            axes.fill_between(t, mean - band, mean + band, color=COLOURS[2], alpha=0.4, lw=0)
+            axes.plot(t, mean, color=COLOURS[1])
+            axes.set(ylabel=state, ylim=_limits(mean - band, mean + band, np.tile(mean, 2)))
+            if state in result.errors:
+                error = result.errors[state][rows]
+                axes.plot(t, mean - error, color=COLOURS[0], ls="--", lw=0.8)
+                beside = figure.add_subplot(grid[k, 1])
+                beside.fill_between(t, -band, band, color=COLOURS[2], alpha=0.4, lw=0)
+                beside.plot(t, error, color=COLOURS[6], lw=0.8)
+                beside.set(ylabel="error", ylim=_limits(-band, band, error))
+        _draw_nis(figure.add_subplot(grid[-1, :]), result)
+        shown = f"; first {_MAX_STATES} states" * (len(result.model.states) > _MAX_STATES)
+        truth = ", truth dashed" * bool(result.errors)
+        figure.suptitle(f"{result.model.name}: {result.rule}. Estimates ± 2 std{truth}{shown}")
+    return figure
+
+
+def _draw_nis(axes: Any, result: FilterResult) -> None:
+    rows = np.flatnonzero(result.measured)
+    axes.set(xlabel="t", ylabel="NIS")
+    if not len(rows):
+        return
+    sparse = rows[:: len(rows) // _MAX_POINTS + 1]
+    axes.plot(result.t[sparse], result.nis[sparse], ".", color="#bbbbbb", ms=2, label="each update")
+    windows = np.array_split(rows, min(_NIS_WINDOWS, -(-len(rows) // 5)))
+    tests = [
+        consistency(result.nis[w] @ result.measured[w], result.measured[w].sum()) for w in windows
+    ]
+    t = [result.t[window].mean() for window in windows]
+    means, lows, highs = np.array([(test.mean, *test.bounds) for test in tests if test]).T
+    axes.fill_between(t, lows, highs, color=COLOURS[4], alpha=0.2, lw=0, label="95% bounds")
+    axes.plot(t, means, color=COLOURS[4], marker="o", ms=2, label=f"mean of {len(windows[-1])}")
+    if len(undone := result.t[result.backed_out][:_MAX_POINTS]):
+        axes.plot(
+            undone, np.zeros_like(undone), "x", color=COLOURS[6], label="backed out", clip_on=False
+        )
+    axes.set_ylim(0, 1.5 * max(highs.max(), np.quantile(means, 0.9)))
+    axes.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 0.98))
+
+
+def _draw_curve(axes: Any, result: SweepResult, rule: str, statistic: str, **style: Any) -> None:
+    curve, looks = sorted(result.curve(rule), key=lambda p: p.beta or 0), rule_look(rule)
+    values = [getattr(point, statistic) for point in curve]
+    if curve[0].beta is None:
+        if np.isfinite(values[0]):
+            axes.axhline(values[0], color=looks["color"], lw=0.9, ls=style.get("ls", "-"))
+        return
+    betas = [point.beta for point in curve]
+    axes.plot(betas, values, **{**looks, **style})
+    if statistic == "actual":
+        low, high = np.array([point.interval() for point in curve]).T
+        axes.fill_between(betas, low, high, color=looks["color"], alpha=0.13, lw=0)
+        failed = [(point.beta, point.actual) for point in curve if point.failed_runs]
+        axes.plot(*np.reshape(failed, (-1, 2)).T, "x", color="red", ms=7)
+
+
+def _scale_axes(axes: Any, result: SweepResult, *statistics: str) -> None:
+    values = [v for p in result.points for s in statistics if 0 < (v := getattr(p, s)) < np.inf]
+    betas = [point.beta for point in result.points if point.beta is not None]
+    if values:
+        margin = max(max(values) / min(values), 1.05) ** 0.06
+        axes.set_ylim(min(values) / margin, max(values) * margin)
+        logarithmic(axes, "y")
+    if len(set(betas)) > 1 and min(betas) > 0:
+        axes.set_xlim(min(betas) / 1.3, max(betas) * 1.3)
+        logarithmic(axes, "x")
+    elif positive := [abs(beta) for beta in betas if beta]:
+        axes.set_xscale("symlog", linthresh=min(positive))
+        axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
+    axes.set_xlabel("β")
+
+
+def draw_errors(axes: Any, result: SweepResult) -> None:
+    """Actual errors solid, with their intervals; estimated errors dotted."""
+    for rule in result.rules:
+        _draw_curve(axes, result, rule, "actual")
+        _draw_curve(axes, result, rule, "estimated", ls=":", marker="")
+    _scale_axes(axes, result, "actual", "estimated")
+
+
+def add_sweep_legend(figure: Figure, labels: Mapping[str, str], failures: bool = False) -> None:
+    handles = [Line2D([], [], label=label, **rule_look(rule)) for rule, label in labels.items()]
+    handles += [
+        Line2D([], [], color="grey", label="actual (95% band)"),
+        Line2D([], [], color="grey", ls=":", label="estimated"),
+        *[Line2D([], [], color="red", marker="x", ls="", label="runs failed")] * failures,
+    ]
+    figure.legend(
+        handles=handles, loc="outside lower center", ncols=min(len(handles), 7), columnspacing=1.2
+    )
+
+
+def _swept(result: SweepResult) -> Figure:
+    with picture(8, 3.6) as figure:
+        errors, nis = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
+        draw_errors(errors, result)
+        for rule in result.rules:
+            _draw_curve(nis, result, rule, "nis")
+        nis.axhline(1, color="grey", lw=0.8, ls="--")
+        _scale_axes(nis, result, "nis")
+        errors.set_ylabel("geometric mean RMSE")
+        nis.set_ylabel("NIS (1 is consistent)")
+        failures = any(point.failed_runs for point in result.points)
+        add_sweep_legend(figure, {rule: rule for rule in result.rules}, failures)
+        figure.suptitle(f"{result.model}: {result.runs:,} runs")
+    return figure
+
+
+def evidence_figure(data: Plot) -> Figure:
+    # Fixed margins: a report has dozens of these, and automatic layout draws each one twice.
+    with picture(5.6, 2.5, layout=None) as figure:
+        axes = figure.add_axes((0.13, 0.18, 0.56, 0.77))
+        for index, series in enumerate(data.series):
+            style = look(index + 1) | ({"marker": ""} if len(series.x) > 25 else {})
+            axes.plot(series.x, series.y, label=series.label, **style)
+        if data.level is not None:
+            axes.axhline(data.level, color=COLOURS[0], ls="--", lw=0.8)
+        for which in "x" * data.log_x + "y" * data.log_y:
+            logarithmic(axes, which)
+        if not data.log_x:
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.set(xlabel=data.x_label, ylabel=data.y_label)
+        axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1.03), fontsize=7.5, labelspacing=0.25)
+    return figure

@@ -1,0 +1,105 @@
+"""One look for every picture. Nothing here touches pyplot or the user's settings."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from symkf.base.errors import InputError
+from symkf.base.files import PathLike, check_writable, replacing
+from symkf.rules.registry import RULE_NAMES
+
+COLOURS = (
+    "#333333",
+    "#0072B2",
+    "#56B4E9",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#D55E00",
+    "#7A5195",
+    "#999933",
+    "#882255",
+)
+"""Mostly Okabe and Ito's, which colour-blind readers can tell apart."""
+MARKERS = "os^Dv<>PXh"
+FORMATS = (".png", ".pdf", ".svg")
+
+_SETTINGS: Any = {
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e8e8e8",
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.2,
+    "legend.frameon": False,
+    "text.parse_math": False,  # A $ in a user's name stays a $.
+    "text.usetex": False,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "symkf",
+    "savefig.dpi": 200,
+}
+
+
+class Picture(Figure):
+    """A figure that Jupyter shows by itself."""
+
+    def _repr_png_(self) -> bytes:
+        return image(self, "png", dpi=110)
+
+
+@contextmanager
+def picture(width: float, height: float, layout: Any = "constrained") -> Iterator[Picture]:
+    with matplotlib.rc_context(_SETTINGS):
+        yield Picture(figsize=(width, height), layout=layout)
+
+
+def look(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def rule_look(rule: str) -> dict[str, Any]:
+    """A rule keeps its colour and marker from one picture to the next."""
+    return look(RULE_NAMES.index(rule) if rule in RULE_NAMES else 0)
+
+
+def logarithmic(axes: Any, which: str) -> None:
+    """A log axis with plain numbers, and enough of them even over a narrow range."""
+    getattr(axes, f"set_{which}scale")("log")
+    axis, (low, high) = getattr(axes, f"{which}axis"), getattr(axes, f"get_{which}lim")()
+    if high < 2.5 * low:
+        axis.set_major_locator(matplotlib.ticker.MaxNLocator(5))
+    elif high < 200 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(matplotlib.ticker.NullLocator())
+
+
+def image(figure: Figure, kind: str, dpi: int | None = None) -> bytes:
+    undated: Any = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    with matplotlib.rc_context(_SETTINGS), io.BytesIO() as buffer:
+        figure.savefig(buffer, format=kind, dpi=dpi or _SETTINGS["savefig.dpi"], metadata=undated)
+        return buffer.getvalue()
+
+
+def check_picture_path(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in FORMATS:
+        raise InputError(f"{path}: a picture's name must end in {', '.join(FORMATS)}")
+    check_writable(path)
+
+
+def save(figure: Figure, path: PathLike) -> Path:
+    check_picture_path(path)
+    with replacing(path) as scratch:
+        scratch.write_bytes(image(figure, Path(path).suffix[1:].lower()))
+    return Path(path)

@@ -1,0 +1,106 @@
+"""How each rule and β does, in simulation or on a log, in one form for tuning."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from symkf.base.errors import InputError
+from symkf.base.progress import Progress
+from symkf.base.tables import counted
+from symkf.filtering.algorithm import Estimate
+from symkf.filtering.log import Log
+from symkf.filtering.model import Model
+from symkf.filtering.result import FilterError, FilterResult
+from symkf.filtering.runs import LogRunner, Run
+from symkf.filtering.stepper import Stepper
+from symkf.numeric.arithmetic import FLOATS, Array
+from symkf.numeric.linalg import cholesky
+from symkf.rules.base import Rule
+from symkf.studies.chunks import BLOCKS
+from symkf.studies.resampling import Resampled, mean_ratio
+from symkf.studies.sweep_result import SweepResult
+from symkf.studies.sweeps import Plan
+
+_LEAST_BLOCK = 10
+"""Rows; a block of a log has to outlast the filter's memory to be worth resampling."""
+_ROWS_AT_ONCE = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    rule: Rule
+    """At its conventional β."""
+    beta: float | None
+    nis: Resampled
+    error: Resampled | None
+    """The geometric mean of the RMSE, where the truth is known."""
+    claimed: Resampled | None
+    failure: str
+
+    @property
+    def is_conventional(self) -> bool:
+        return self.beta is None or self.beta == float(self.rule.parameters["beta"])
+
+    @property
+    def loss(self) -> Resampled:
+        """What tuning lowers: the error, or else the factor by which the NIS misses 1."""
+        return self.error or Resampled(np.abs(self.nis.logs), self.nis.blocks)
+
+
+def from_sweep(plan: Plan, result: SweepResult) -> list[Candidate]:
+    return [
+        Candidate(
+            rule,
+            point.beta,
+            *(point._resampled[name] for name in ("nis", "actual", "estimated")),
+            failure=f"{counted(point.failed_runs, 'run')} became non-finite or indefinite."
+            if point.failed_runs
+            else "",
+        )
+        for rule in plan
+        for point in result.curve(rule.name)
+    ]
+
+
+def from_log(
+    model: Model, plan: Plan, log: Log, framework: str, backend: str, progress: Progress
+) -> list[Candidate]:
+    if np.isnan(log.z).all():
+        raise InputError(f"{log.name}: it has no measurements to tune on")
+    start = Estimate(model.initial_mean, cholesky(model.initial_cov, FLOATS).root)
+    blocks, candidates = min(BLOCKS, max(len(log) // _LEAST_BLOCK, 1)), []
+    width = max(_ROWS_AT_ONCE // len(log), 1)
+    for rule, betas in plan.items():
+        runner = LogRunner(Stepper(model, rule, framework), backend)
+        for group in (betas[k : k + width] for k in range(0, len(betas), width)):
+            outcomes = runner.run([Run(log, start, beta) for beta in group], False, progress)
+            for beta, outcome in zip(group, outcomes, strict=True):
+                candidates.append(
+                    _scored(rule, beta if "beta" in rule.parameters else None, outcome, blocks)
+                )
+    return candidates
+
+
+def _scored(
+    rule: Rule, beta: float | None, outcome: FilterResult | FilterError, blocks: int
+) -> Candidate:
+    if isinstance(outcome, FilterError):
+        return Candidate(
+            rule, beta, mean_ratio(np.zeros(blocks), np.zeros(blocks)), None, None, str(outcome)
+        )
+
+    def by_block(values: Array) -> Array:
+        """Sums over stretches of consecutive rows, (..., blocks)."""
+        return np.stack(
+            [np.nansum(part, axis=-1) for part in np.array_split(values, blocks, -1)], -1
+        )
+
+    nis = mean_ratio(by_block(outcome.nis * outcome.measured), by_block(outcome.measured))
+    states = [state for state, rmse in outcome.rmse.items() if rmse > 0]
+    if not states:
+        return Candidate(rule, beta, nis, None, None, "")
+    errors = np.array([outcome.errors[state] for state in states])
+    known = ~np.isnan(errors)
+    stds = outcome.std.T[[outcome.model.states.index(state) for state in states]] * known
+    error, claimed = (mean_ratio(by_block(x**2), by_block(known), 0.5) for x in (errors, stds))
+    return Candidate(rule, beta, nis, error, claimed, "")

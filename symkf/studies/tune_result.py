@@ -1,0 +1,112 @@
+"""What tuning gives."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from symkf.base.tables import Table, Tabular, interval, number
+from symkf.studies.candidates import Candidate
+from symkf.studies.resampling import CONFIDENCE
+
+
+def _entry(candidate: Candidate) -> dict[str, Any]:
+    found = {"actual": candidate.error, "estimated": candidate.claimed, "nis": candidate.nis}
+    values = {name: value.value if value else None for name, value in found.items()}
+    return {
+        "rule": candidate.rule.name,
+        "beta": candidate.beta,
+        **values,
+        "nis_interval": candidate.nis.interval(),
+        "failure": candidate.failure,
+    }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TuneResult(Tabular):
+    """The recommended `rule` and `beta`, with the evidence.
+
+    `flat` means that no β clearly beat the convention, which is then what is recommended.
+    `consistent` is False when the NIS is off to one side for every candidate. `notes` say so.
+    """
+
+    model: str
+    method: str
+    chosen: Candidate
+    best: Candidate
+    conventional: Candidate
+    flat: bool
+    consistent: bool
+    candidates: Sequence[Candidate]
+    notes: Sequence[str]
+
+    @property
+    def rule(self) -> str:
+        return self.chosen.rule.name
+
+    @property
+    def beta(self) -> float | None:
+        return self.chosen.beta
+
+    @property
+    def gain(self) -> float:
+        """By what fraction the best β lowers the conventional one's error, or its NIS's misfit."""
+        return 1 - (self.best.loss / self.conventional.loss).value
+
+    @property
+    def gain_interval(self) -> tuple[float, float]:
+        low, high = (self.best.loss / self.conventional.loss).interval()
+        return 1 - high, 1 - low
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "model": self.model,
+            "method": self.method,
+            "rule": self.rule,
+            "beta": self.beta,
+            "gain": self.gain,
+            "gain_interval": self.gain_interval,
+            "flat": self.flat,
+            "consistent": self.consistent,
+            "notes": list(self.notes),
+            "best": _entry(self.best),
+            "conventional": _entry(self.conventional),
+            "candidates": [_entry(candidate) for candidate in self.candidates],
+        }
+
+    def _tables(self) -> list[Table]:
+        def row(label: str, candidate: Candidate) -> list[str]:
+            entry = _entry(candidate)
+            errors = [number(entry[name]) for name in ("actual", "estimated")] * known
+            nis = [number(entry["nis"], 3), interval(entry["nis_interval"])]
+            return [label, candidate.rule.name, number(candidate.beta, 3), *errors, *nis]
+
+        known = self.method != "log without truth"
+        rows = [row("best", self.best), row("conventional", self.conventional)]
+        rivals = [c for c in self.candidates if c.rule != self.best.rule and not c.failure]
+        for rule in dict.fromkeys(candidate.rule for candidate in rivals):
+            own = (candidate for candidate in rivals if candidate.rule == rule)
+            rows.append(row("runner-up", min(own, key=lambda candidate: candidate.loss.value)))
+        header = [
+            "",
+            "rule",
+            "β",
+            *["actual", "estimated"] * known,
+            "NIS",
+            f"{CONFIDENCE:.0%} interval",
+        ]
+        choice = self.rule if self.beta is None else f"{self.rule} with β = {self.beta:g}"
+        notes = list(self.notes)
+        if math.isfinite(self.gain):
+            low, high = self.gain_interval
+            bounds = (
+                f"{CONFIDENCE:.0%} interval {low:.1%} to {high:.1%}"
+                if math.isfinite(low)
+                else "too little data for an interval"
+            )
+            what = "lower error" if known else "nearer an NIS of 1"
+            fresh = ", on fresh noise" * (self.method == "simulation")
+            notes.insert(
+                0, f"Best against conventional β{fresh}: {self.gain:.1%} {what} ({bounds})."
+            )
+        return [Table(f"{self.model}: use {choice} (from {self.method})", header, rows, notes)]

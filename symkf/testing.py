@@ -1,0 +1,44 @@
+"""Assertions for your own rule or filter, for pytest. Each is deterministic.
+
+`rule` and `dim` are as for `symkf.check_rule`. A failure shows the smallest witness.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from symkf.conformance.kalman import LinearSystem, first_difference
+from symkf.conformance.properties import DEFECTS
+from symkf.conformance.report import RuleReport, check_rule
+
+__all__ = ["LinearSystem", "assert_matches_kalman", "assert_property", "assert_sound_rule"]
+
+__tracebackhide__ = True
+
+
+def _require_pass(report: RuleReport) -> None:
+    if failures := [found for found in report.properties if found.failed]:
+        parts = (f"{found.id}: {found.detail}\n{found.witness}" for found in failures)
+        raise AssertionError(f"{report.rule} fails at n = {report.dim}.\n\n" + "\n\n".join(parts))
+
+
+def assert_sound_rule(
+    rule: Any, *, dim: int | None = None, require: str | Iterable[str] = ()
+) -> None:
+    """The rule has no defect (weights, mean, covariance, linear-exact), and meets `require`."""
+    _require_pass(check_rule(rule, dim=dim, require=require, only=DEFECTS))
+
+
+def assert_property(
+    rule: Any, property_id: str, *, dim: int | None = None, degree: int = 2
+) -> None:
+    """The rule has one property, such as "guideline-1". `degree` is for "polynomial-degree"."""
+    _require_pass(check_rule(rule, dim=dim, require=property_id, only=(), degree=degree))
+
+
+def assert_matches_kalman(make_filter: Callable[[LinearSystem], Any]) -> None:
+    """On linear systems the filter equals the Kalman filter, after every predict and update.
+
+    `make_filter(system)` returns an object with `predict()`, `update(z)`, `x` and `P`.
+    """
+    if difference := first_difference(make_filter):
+        raise AssertionError(difference)
