@@ -92,7 +92,7 @@ class ClaimResult(Tabular):
 
     def _tables(self) -> list[Table]:
         facts = [
-            ("Claim", self.claim.statement or self.claim.title),
+            ("Claim", self.claim.statement),
             ("Verdict", self.verdict.value),
             ("Scope", self.scope),
             ("Why", self.reason),
@@ -102,7 +102,9 @@ class ClaimResult(Tabular):
             *(("Note", remark) for remark in self.remarks),
         ]
         commands = [f"Reproduce: {self.witness.command}"] if self.witness else []
-        tables = [Table(f"{self.id}: {self.claim.title}", (), [f for f in facts if f[1]], commands)]
+        tables = [
+            Table(f"{self.id}: {self.claim.title}", (), [f for f in facts if f[1]], code=commands)
+        ]
         tables += [Table("", notes=str(eq).splitlines()) for eq in self.claim.equations]
         for evidence in self.evidence:
             tables += _evidence_tables(evidence)

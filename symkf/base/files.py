@@ -3,12 +3,14 @@
 import codecs
 import csv
 import io
+import json
+import math
 import os
 import secrets
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from symkf.base.errors import InputError
 
@@ -83,6 +85,19 @@ def write_text(path: PathLike, text: str) -> Path:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
     return Path(path)
+
+
+def _without_nan(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_nan(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def json_text(document: Mapping[str, Any]) -> str:
+    """Strict JSON in ASCII; a number that is not finite becomes null."""
+    return json.dumps(_without_nan(dict(document)), indent=2, default=str)
 
 
 def _cell(value: object) -> object:

@@ -1,10 +1,11 @@
 """Results as tables of text, which the terminal, Jupyter and the report all draw."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from html import escape
 from itertools import zip_longest
+from textwrap import TextWrapper
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,8 @@ class Table:
     header: Sequence[str] = ()
     rows: Sequence[Sequence[str]] = ()
     notes: Sequence[str] = ()
+    code: Sequence[str] = ()
+    """Lines to paste, which are never wrapped."""
 
     def html(self) -> str:
         def line(tag: str, cells: Sequence[str]) -> str:
@@ -23,17 +26,52 @@ class Table:
         head = f"<thead>{line('th', self.header)}</thead>" if self.header else ""
         body = "".join(line("td", row) for row in self.rows)
         table = f"<table>{head}<tbody>{body}</tbody></table>" if self.rows else ""
-        return title + table + "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        code = "<pre>" + escape("\n".join(self.code)) + "</pre>" if self.code else ""
+        return title + table + notes + code
 
-    def text(self) -> str:
-        rows = [
-            line
-            for row in (self.header, *self.rows)
-            for line in zip_longest(*(cell.split("\n") for cell in row), fillvalue="")
+    def mapped(self, change: Callable[[str], str]) -> "Table":
+        def each(texts: Sequence[str]) -> list[str]:
+            return [change(text) for text in texts]
+
+        rows = [each(row) for row in self.rows]
+        return Table(change(self.title), each(self.header), rows, each(self.notes), each(self.code))
+
+    def text(self, width: int = 80) -> str:
+        """Aligned columns. The widest are wrapped, between words, until the table fits."""
+        rows = [row for row in (self.header, *self.rows) if row]
+        columns = list(zip(*rows, strict=True))
+        widths = [
+            max(len(line) for cell in column for line in cell.split("\n")) for column in columns
         ]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return "\n".join(filter(None, [self.title, *lines, *self.notes]))
+        least = [
+            max(len(word) for cell in column for word in (cell.split() or [""]))
+            for column in columns
+        ]
+        while sum(widths) + 2 * (len(widths) - 1) > width:
+            slack = [k for k in range(len(widths)) if widths[k] > least[k]]
+            if not slack:
+                break
+            widths[max(slack, key=lambda k: widths[k] - least[k])] -= 1
+        lines = _wrap(self.title, width) if self.title else []
+        for number, row in enumerate(rows):
+            pieces = zip_longest(*map(_wrap, row, widths), fillvalue="")
+            lines += ["  ".join(map(str.ljust, piece, widths)).rstrip() for piece in pieces]
+            if self.header and number == 0:
+                lines.append("  ".join("-" * size for size in widths))
+        lines += [line for note in self.notes for line in _wrap(note, width)]
+        return "\n".join([*lines, *self.code])
+
+
+def _wrap(text: str, width: int) -> list[str]:
+    lines = []
+    for line in text.split("\n"):
+        indent = " " * (len(line) - len(line.lstrip()))
+        wrapper = TextWrapper(
+            max(width, 1), "", indent * 2, break_long_words=False, break_on_hyphens=False
+        )
+        lines += [line] if len(line) <= width else wrapper.wrap(line)
+    return lines
 
 
 class Tabular(ABC):

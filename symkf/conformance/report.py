@@ -63,7 +63,7 @@ class RuleReport(Tabular):
         if any(row[1] == "missed" for row in rows):
             closing += " A sound rule may miss a guideline."
         witnesses = [
-            Table(f"# Smallest witness for {found.id}", notes=str(found.witness).splitlines())
+            Table(f"# Smallest witness for {found.id}", code=str(found.witness).splitlines())
             for found in failures
         ]
         return [

@@ -10,6 +10,7 @@ import numpy as np
 
 from symkf.base.errors import InputError, located, notify
 from symkf.base.files import PathLike, write_csv
+from symkf.base.progress import Progress, silent
 from symkf.filtering.log_file import match_columns, read_columns, require_columns
 from symkf.filtering.model import Model
 from symkf.numeric.arithmetic import Array
@@ -112,12 +113,16 @@ def load_log(source: LogSource, model: Model, start: float | None, name: str = "
     return log
 
 
-def write_log(path: PathLike, columns: Mapping[str, Any]) -> Path:
+def write_log(path: PathLike, columns: Mapping[str, Any], *, progress: Progress = silent) -> Path:
     """Write columns of equal length as CSV, at full precision; NaN becomes a blank cell."""
     arrays = [np.asarray(column) for column in columns.values()]
 
+    if len({array.shape for array in arrays}) != 1 or arrays[0].ndim != 1:
+        raise InputError("a log needs flat columns of one length")
+
     def rows() -> Iterator[tuple[Any, ...]]:
         for start in range(0, len(arrays[0]), _ROWS_AT_ONCE):
+            progress("writing", start, len(arrays[0]))
             parts = (array[start : start + _ROWS_AT_ONCE].tolist() for array in arrays)
             yield from zip(*parts, strict=True)
 

@@ -1,0 +1,3 @@
+from symkf.cli import main
+
+main()

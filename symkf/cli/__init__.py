@@ -1,0 +1,80 @@
+"""The command line. Each command is a thin shell over a public function.
+
+Modules here import the library inside their commands, so that `--help` does not wait for SymPy.
+"""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import symkf
+from symkf.base.errors import SymkfError, SymkfWarning
+from symkf.cli import claims, filters, rules, studies
+from symkf.cli.output import say
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for command in (claims.audit, claims.derive, claims.reproduce):
+    app.command()(command)
+# An expression may start with a minus sign.
+app.command(context_settings={"ignore_unknown_options": True})(rules.moments)
+app.command("check-rule")(rules.check_rule)
+app.command("filter")(filters.filter_log)
+for command in (filters.simulate, studies.sweep, studies.tune, filters.export):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"symkf {symkf.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Derive nonlinear Kalman filters, run them fast, and audit claims about them.
+
+    Exit codes: 0 fine, 1 a check failed, 2 bad input or usage.
+    """
+
+
+def main() -> None:
+    show_others = warnings.showwarning
+
+    def show(
+        message: Warning | str, category: type[Warning], *place: object, **more: object
+    ) -> None:
+        if issubclass(category, SymkfWarning):
+            say(f"note: {message}")
+        else:
+            show_others(message, category, *place, **more)  # type: ignore[arg-type]
+
+    warnings.showwarning = show
+    try:
+        app(prog_name="symkf")
+    except (SymkfError, OSError) as error:
+        say(f"error: {error}")
+        sys.exit(2)
+    except (MemoryError, RecursionError) as error:
+        say(f"error: the problem is too large ({type(error).__name__}); simplify or split it")
+        sys.exit(2)
+    except SystemExit as stop:
+        if stop.code == 130:
+            # Files are already cleaned up. Python would now wait for the chunks that are running.
+            say("interrupted")
+            os._exit(130)
+        raise

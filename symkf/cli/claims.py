@@ -1,0 +1,136 @@
+"""The commands about a paper: audit, derive and reproduce."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import symkf
+from symkf.base.errors import InputError, unknown
+from symkf.base.files import check_writable
+from symkf.base.tables import Table, counted
+from symkf.cli.options import Backend, Jobs, Json, Paper, Runs, Seed
+from symkf.cli.output import emit, show, show_json, show_tables, working
+
+Ids = Annotated[list[str] | None, Argument(metavar="[ID]...", help="Which ones; all by default.")]
+_MOST_IN_FULL = 4
+
+
+def audit(
+    ids: Ids = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Write the HTML report, JSON, errata and JUnit XML."),
+    ] = None,
+    ledger: Annotated[Path | None, Option(metavar="FILE.py", help="Audit your own claims.")] = None,
+    strict: Annotated[bool, Option("--strict", help="Exit 1 on any refutation too.")] = False,
+    full: Annotated[
+        bool, Option("--full", help="Spend minutes of Monte Carlo on the empirical claims.")
+    ] = False,
+    seed: Seed = 0,
+    paper: Paper = None,
+    as_json: Json = False,
+) -> None:
+    """Find which of the paper's claims hold, and why.
+
+    Exits 1 if a verdict differs from the one on record.
+
+    \b
+    Examples:
+      symkf audit --out report
+      symkf audit theorem-1
+    """
+    if ledger and paper:
+        raise InputError("give --ledger or --paper, not both")
+    if out:
+        check_writable(out, folder=True)
+    with working() as progress:
+        result = symkf.run_audit(
+            ids or (), ledger=ledger, paper=paper, seed=seed, full=full, progress=progress
+        )
+        files = symkf.write_report(result, out, strict=strict, progress=progress) if out else []
+    if ids and len(result.claims) <= max(_MOST_IN_FULL, len(ids)) and not as_json:
+        show_tables(
+            [
+                *(t for claim in result.claims for t in claim._tables()),
+                Table("", notes=result.tally()),
+            ]
+        )
+        emit(None, as_json, files)
+    else:
+        emit(result, as_json, files)
+    raise Exit(0 if result.passed(strict=strict) else 1)
+
+
+def derive(
+    ids: Ids = None,
+    style: Annotated[str, Option("--format", metavar="text|latex", help="How to print.")] = "text",
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write one .tex file for each.")] = None,
+    check: Annotated[
+        Path | None, Option(metavar="DIR", help="Exit 1 if the files there have drifted.")
+    ] = None,
+    paper: Paper = None,
+    as_json: Json = False,
+) -> None:
+    """Derive the paper's equations, and compare them with print.
+
+    \b
+    Examples:
+      symkf derive eq-6 eq-8
+      symkf derive --out equations
+      symkf derive --check equations
+    """
+    if style not in ("text", "latex"):
+        raise unknown("format", style, ("text", "latex"))
+    if out and check:
+        raise InputError("give --out or --check, not both")
+    equations = symkf.derive(ids or (), paper=paper)
+    files = symkf.write_equations(equations, out) if out else []
+    drift = symkf.drifted_equations(equations, check, complete=not ids) if check else {}
+    if as_json:
+        entries = [equation.to_dict() for equation in equations]
+        show_json({"equations": entries, "files": [str(file) for file in files], "drifted": drift})
+    elif out:
+        show(f"Wrote {counted(len(files), 'file')} to {out}")
+    elif check:
+        closing = (
+            f"{counted(len(drift), 'file')} drifted; write them again with --out."
+            if drift
+            else "No drift."
+        )
+        show_tables([Table("", (), list(drift.items()), [closing])])
+    elif style == "latex":
+        show("\n".join(equation.latex_file() for equation in equations))
+    else:
+        show_tables(Table("", notes=str(equation).splitlines()) for equation in equations)
+    raise Exit(1 if drift else 0)
+
+
+def reproduce(
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write PDF, PNG and CSV.")],
+    ids: Ids = None,
+    runs: Runs = 10_000,
+    seed: Seed = 0,
+    backend: Backend = "auto",
+    jobs: Jobs = None,
+    paper: Paper = None,
+    as_json: Json = False,
+) -> None:
+    """Compute and draw the paper's figures, fig-1 to fig-4.
+
+    \b
+    Example:
+      symkf reproduce --out figures
+    """
+    with working() as progress:
+        files = symkf.reproduce(
+            out,
+            ids or (),
+            runs=runs,
+            seed=seed,
+            backend=backend,
+            jobs=jobs,
+            paper=paper,
+            progress=progress,
+        )
+    emit(None, as_json, files)

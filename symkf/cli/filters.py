@@ -1,0 +1,100 @@
+"""The commands about one filter: filter, simulate and export."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import symkf
+from symkf.base.tables import counted
+from symkf.cli import options
+from symkf.cli.options import Alpha, Beta, Framework, Json, Kappa, ModelName, RuleName
+from symkf.cli.output import emit, working
+
+
+def filter_log(
+    model: ModelName,
+    log: Annotated[Path, Argument(metavar="LOG", help="A CSV of t, inputs and measurements.")],
+    rule: RuleName = "ckf",
+    beta: Beta = None,
+    alpha: Alpha = None,
+    kappa: Kappa = None,
+    framework: Framework = "recalibrated",
+    backend: options.Backend = "auto",
+    out: Annotated[Path | None, Option(metavar="CSV", help="Write the estimates.")] = None,
+    plot: options.PlotFile = None,
+    as_json: Json = False,
+) -> None:
+    """Filter a log, and judge the filter's consistency.
+
+    \b
+    Example:
+      symkf filter tracking log.csv --rule ckf --beta 2 --plot estimates.png
+    """
+    options.check_outputs(out, plot, (model, log))
+    options.note_ignored([rule], beta=beta, alpha=alpha, kappa=kappa)
+    with working() as progress:
+        kf = symkf.Filter(
+            model, rule, beta=beta, alpha=alpha, kappa=kappa, framework=framework, backend=backend
+        )
+        try:
+            result = kf.run(log, progress=progress)
+        except symkf.FilterError as error:
+            if not (error.partial and len(error.partial.t)):
+                raise
+            before = f"the {counted(len(error.partial.t), 'row')} before it"
+            kept = (
+                f"Wrote {before} to {symkf.write_log(out, error.partial.columns())}"
+                if out
+                else f"--out would keep {before}"
+            )
+            raise symkf.FilterError(f"{error}. {kept}.") from None
+        if out:
+            symkf.write_log(out, result.columns(), progress=progress)
+        if plot:
+            symkf.plot(result, plot)
+    emit(result, as_json, [*filter(None, (out, plot))])
+
+
+def simulate(
+    model: ModelName,
+    out: Annotated[Path, Option(metavar="CSV", help="Write the log, with its truth.")],
+    steps: Annotated[int | None, Option(help="How many rows.  [default: the model's]")] = None,
+    seed: options.Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Simulate one run of a model, as a log.
+
+    \b
+    Example:
+      symkf simulate tracking --out log.csv
+    """
+    options.check_outputs(out, None, [model])
+    with working() as progress:
+        columns = symkf.simulate(model, steps=steps, seed=seed, progress=progress)
+        symkf.write_log(out, columns, progress=progress)
+    emit(None, as_json, [out])
+
+
+def export(
+    model: ModelName,
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write the code.")],
+    lang: Annotated[str, Option(metavar="c|python", help="C99, or Python with NumPy.")] = "c",
+    rule: RuleName = "ckf",
+    beta: Beta = None,
+    alpha: Alpha = None,
+    kappa: Kappa = None,
+    framework: Framework = "recalibrated",
+    as_json: Json = False,
+) -> None:
+    """Write a stand-alone filter in C or Python.
+
+    \b
+    Example:
+      symkf export terrain --rule ckf --beta 25 --lang c --out generated
+    """
+    options.note_ignored([rule], beta=beta, alpha=alpha, kappa=kappa)
+    files = symkf.export(
+        model, out, lang=lang, rule=rule, beta=beta, alpha=alpha, kappa=kappa, framework=framework
+    )
+    emit(None, as_json, files)

@@ -1,0 +1,74 @@
+"""Options that several commands share."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import symkf
+from symkf.base.errors import InputError, notify
+from symkf.base.files import check_writable
+
+Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
+Seed = Annotated[int, Option(help="Seed of the random numbers.")]
+Paper = Annotated[str | None, Option(metavar="NAME", help="Another installed paper.")]
+ModelName = Annotated[
+    str, Argument(metavar="MODEL", help="A TOML file, or tracking, terrain or generator.")
+]
+RuleName = Annotated[
+    str, Option(metavar="NAME", help="The moment rule, such as ekf, ekf2, ckf or ukf.")
+]
+Rules = Annotated[str | None, Option(metavar="A,B", help="The rules to compare.")]
+Betas = Annotated[
+    str | None, Option(metavar="A,B", help="Values of beta.  [default: 21, from 0.01 to 100]")
+]
+Beta = Annotated[float | None, Option(help="Size of the compensation; the rule's own by default.")]
+Alpha = Annotated[float | None, Option(help="Spread of a scaled rule's points.  [default: 0.001]")]
+Kappa = Annotated[float | None, Option(help="The kappa of ukf.  [default: 0]")]
+Framework = Annotated[
+    str, Option(metavar="recalibrated|conventional", help="Algorithm 1, or the usual update.")
+]
+Backend = Annotated[str, Option(metavar="auto|numpy|c", help="What runs the filter.")]
+Runs = Annotated[int, Option(help="Monte Carlo runs.")]
+Jobs = Annotated[int | None, Option(help="Chunks to run at once.  [default: all cores]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+PlotFile = Annotated[Path | None, Option(metavar="FILE", help="Draw it, as .png, .pdf or .svg.")]
+
+
+def items(text: str) -> list[str]:
+    """Split at the commas that are outside parentheses."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character == "(") - (character == ")")
+        if character == "," and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return [part.strip() for part in parts]
+
+
+def given_lists(**options: str | None) -> dict[str, Any]:
+    """The options that were given, as lists; the library's defaults serve for the rest."""
+    return {name: items(text) for name, text in options.items() if text is not None}
+
+
+def note_ignored(rules: Iterable[str], **parameters: object) -> None:
+    used = {name for rule in rules for name in symkf.get_rule(rule).parameters}
+    for name, value in parameters.items():
+        if value is not None and name not in used:
+            notify(f"--{name} has no effect on {', '.join(rules)}")
+
+
+def check_outputs(table: Path | None, picture: Path | None, sources: Sequence[object]) -> None:
+    """Refuse, before any work, to write where it cannot be done or would destroy an input."""
+    if table:
+        check_writable(table)
+    if picture:
+        from symkf.report.style import check_picture_path
+
+        check_picture_path(picture)
+    for target in filter(None, (table, picture)):
+        for source in (Path(str(source)) for source in sources):
+            if target.exists() and source.exists() and target.samefile(source):
+                raise InputError(f"{target}: this would overwrite an input; choose another name")

@@ -1,0 +1,90 @@
+"""The commands about moment rules: moments and check-rule."""
+
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import symkf
+from symkf.base.errors import InputError
+from symkf.cli.options import Alpha, Beta, Json, Kappa, Seed, items, note_ignored
+from symkf.cli.output import emit, working
+
+
+def _matrix(text: str | None) -> list[list[str]] | None:
+    return None if text is None else [items(row) for row in text.split(";")]
+
+
+def _names(options: list[str] | None) -> list[str]:
+    return [name for option in options or () for name in items(option)]
+
+
+def moments(
+    expressions: Annotated[list[str], Argument(metavar="EXPR...", help="The components of f.")],
+    variables: Annotated[str, Option("--vars", metavar="X,Y", help="The names of x, in order.")],
+    mean: Annotated[str | None, Option(metavar="1,2", help="Mean of x.  [default: 0]")] = None,
+    cov: Annotated[
+        str | None, Option(metavar='"4,2;2,3"', help="Its covariance.  [default: I]")
+    ] = None,
+    rule: Annotated[list[str] | None, Option(metavar="NAME", help="Only these rules.")] = None,
+    beta: Beta = None,
+    alpha: Alpha = None,
+    kappa: Kappa = None,
+    rotation: Annotated[
+        str | None, Option(metavar='"0,-1;1,0"', help="Turn the points by this orthogonal matrix.")
+    ] = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Compare the rules' exact moments of your own function.
+
+    \b
+    Examples:
+      symkf moments "x - x^3" --vars x --rule ckf
+      symkf moments "x*y" "sin(x)" --vars x,y --mean 1,2 --cov "4,2;2,3"
+    """
+    if stray := [text for text in expressions if text.startswith("--")]:
+        raise InputError(f"there is no option {stray[0]}; see symkf moments --help")
+    names = list(dict.fromkeys(_names(rule))) or list(symkf.RULE_NAMES)
+    note_ignored(names, beta=beta, alpha=alpha, kappa=kappa)
+    result = symkf.moments(
+        expressions,
+        variables,
+        mean=None if mean is None else items(mean),
+        cov=_matrix(cov),
+        rules=names,
+        beta=beta,
+        alpha=alpha,
+        kappa=kappa,
+        rotation=_matrix(rotation),
+        seed=seed,
+    )
+    emit(result, as_json)
+
+
+def check_rule(
+    rule: Annotated[
+        str, Argument(metavar="NAME|FILE.py:OBJECT", help="A rule of symkf's, or yours.")
+    ],
+    dim: Annotated[
+        int | None, Option(help="The dimension.  [default: the rule's own, or 2]")
+    ] = None,
+    require: Annotated[
+        list[str] | None, Option(metavar="ID", help="Fail if this guideline is missed.")
+    ] = None,
+    degree: Annotated[int, Option(help="What polynomial-degree asks for.")] = 2,
+    as_json: Json = False,
+) -> None:
+    """Check a sigma-point rule for defects and the guidelines.
+
+    Yours may be (points, Wm, Wc), a filterpy sigma-point object, a function (f, mean, cov) that
+    returns (mean, P_z, P_xz), or a function of n that returns one of these. Exits 1 on a defect.
+
+    \b
+    Examples:
+      symkf check-rule ckf --dim 3
+      symkf check-rule my_rule.py:points --require guideline-2
+    """
+    with working():
+        report = symkf.check_rule(rule, dim=dim, require=_names(require), degree=degree)
+    emit(report, as_json)
+    raise Exit(0 if report.passed() else 1)

@@ -1,0 +1,101 @@
+"""The layout of the graph of which claim rests on which."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+from symkf.audit.results import ClaimResult
+
+_PITCH_X, _PITCH_Y = 250, 44
+_WIDTH, _HEIGHT = 196, 30
+_CELL = 19
+
+
+@dataclass(frozen=True)
+class Box:
+    """One claim, or a row of the grid with a small cell for each of its claims."""
+
+    label: str
+    results: Sequence[ClaimResult]
+    x: int
+    y: int
+    width: int = _WIDTH
+
+    @property
+    def is_row(self) -> bool:
+        return "/" in self.results[0].id
+
+    @property
+    def height(self) -> int:
+        return _HEIGHT + self.is_row * (_CELL + 2) * -(-len(self.results) // self.columns)
+
+    @property
+    def columns(self) -> int:
+        return (self.width - 6) // _CELL
+
+    def cells(self) -> list[tuple[int, int, ClaimResult]]:
+        places = (divmod(k, self.columns) for k in range(len(self.results)))
+        return [
+            (self.x + 4 + column * _CELL, self.y + _HEIGHT - 3 + row * (_CELL + 2), result)
+            for (row, column), result in zip(places, self.results, strict=True)
+        ]
+
+
+@dataclass(frozen=True)
+class Graph:
+    boxes: Sequence[Box]
+    paths: Sequence[str]
+    """SVG path data, each from a premise to what rests on it."""
+    width: int
+    height: int
+
+
+def layout(results: Sequence[ClaimResult]) -> Graph | None:
+    """Premises stand to the left. Claims that no edge touches are left out."""
+    nodes: dict[str, list[ClaimResult]] = {}
+    for result in results:
+        nodes.setdefault(result.id.split("/")[0] + "/" * ("/" in result.id), []).append(result)
+    node_of = {result.id: name for name, members in nodes.items() for result in members}
+    premises: dict[str, list[str]] = {name: [] for name in nodes}
+
+    def reaches(start: str, goal: str) -> bool:
+        return start == goal or any(reaches(premise, goal) for premise in premises[start])
+
+    for result in results:
+        name = node_of[result.id]
+        for premise in (node_of[p] for p in result.claim.rests_on if p in node_of):
+            # Merging a row's claims into one box could close a cycle.
+            if premise not in premises[name] and not reaches(premise, name):
+                premises[name].append(premise)
+    # An edge that a longer path implies only adds clutter.
+    for name, direct in premises.items():
+        premises[name] = [p for p in direct if not any(q != p and reaches(q, p) for q in direct)]
+
+    @cache
+    def depth(name: str) -> int:
+        return max((1 + depth(premise) for premise in premises[name]), default=0)
+
+    linked = [name for name in nodes if premises[name] or any(name in p for p in premises.values())]
+    boxes: dict[str, Box] = {}
+    for column in range(1 + max(map(depth, linked), default=-1)):
+
+        def wanted(name: str) -> int:
+            return sum(boxes[p].y for p in premises[name]) // max(len(premises[name]), 1)
+
+        free = 4
+        for name in sorted((name for name in linked if depth(name) == column), key=wanted):
+            box = boxes[name] = Box(
+                name.rstrip("/"), nodes[name], 4 + column * _PITCH_X, max(free, wanted(name))
+            )
+            free = box.y + box.height + _PITCH_Y - _HEIGHT + (column == 0) * _PITCH_Y
+    paths = []
+    for name, box in boxes.items():
+        for start in (boxes[premise] for premise in premises[name]):
+            x, y, end_y = start.x + start.width, start.y + _HEIGHT // 2, box.y + _HEIGHT // 2
+            paths.append(f"M{x},{y} C{x + 30},{y} {x + 20},{end_y} {x + 48},{end_y} H{box.x - 2}")
+    if not boxes:
+        return None
+    width = max(box.x + box.width for box in boxes.values())
+    return Graph(
+        list(boxes.values()), paths, width + 4, max(b.y + b.height for b in boxes.values()) + 4
+    )

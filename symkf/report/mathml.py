@@ -1,0 +1,43 @@
+"""LaTeX as MathML that is safe to put in a page."""
+
+import html
+from collections.abc import Iterable
+from xml.etree.ElementTree import Element
+
+from latex2mathml.converter import convert_to_element
+from markupsafe import Markup, escape
+
+_ATTRIBUTES = frozenset(
+    "accent displaystyle fence form linethickness lspace mathvariant maxsize minsize rspace "
+    "stretchy width".split()
+)
+
+
+def _markup(element: Element) -> str:
+    """The library leaves text as it came, with entities, so it is escaped here."""
+    attributes = {k: v for k, v in element.attrib.items() if k in _ATTRIBUTES}
+    if element.tag == "mo" and attributes.get("fence") != "true":
+        attributes["stretchy"] = "false"
+    if element.tag == "mi" and len(element) == 0 and "mathvariant" in attributes:
+        attributes["mathvariant"] = "normal"  # The only one that browsers know.
+    opening = "".join(f' {name}="{escape(value)}"' for name, value in attributes.items())
+    inner = str(escape(html.unescape(element.text or ""))) + "".join(map(_markup, element))
+    return f"<{element.tag}{opening}>{inner}</{element.tag}>"
+
+
+def inline(latex: str) -> Markup:
+    try:
+        root = convert_to_element(latex)
+    except Exception:  # Its errors share no base class. A ledger's LaTeX may be anything.
+        return Markup("<code>{}</code>").format(latex)
+    return Markup(f'<math displaystyle="true">{"".join(map(_markup, root))}</math>')
+
+
+def display(rows: Iterable[tuple[str, str]]) -> Markup:
+    """Rows aligned between their two parts. Browsers do not align MathML tables, so CSS does."""
+    cells = (
+        Markup("<span>{}</span>").format(inline(part) if part else "")
+        for row in rows
+        for part in row
+    )
+    return Markup('<div class="aligned">{}</div>').format(Markup().join(cells))
