@@ -16,6 +16,7 @@ _RULES: tuple[Rule, ...] = (
     sigma.ScaledCubature(),
     taylor.ScaledLimit(),
     sigma.Unscented(),
+    sigma.FifthDegreeCubature(),
 )
 
 RULE_NAMES: tuple[str, ...] = tuple(rule.name for rule in _RULES)

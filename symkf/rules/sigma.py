@@ -133,3 +133,14 @@ class Unscented(Scaled):
         if spread.is_number and spread <= 0:
             raise InputError(f"ukf needs n + kappa > 0, but n = {n} and kappa = {self.kappa}")
         return (SignedShell(n, 1 / (2 * spread), sympy.sqrt(spread)),)
+
+
+@dataclass(frozen=True)
+class FifthDegreeCubature(SigmaPointRule):
+    """The 2n² + 1 points that integrate degree 5 exactly. Some weights are negative for n > 4."""
+
+    name: ClassVar[str] = "ckf5"
+
+    def shells(self, n: Expr) -> tuple[Shell, ...]:
+        on_axes = SignedShell(n, (4 - n) / (2 * (n + 2) ** 2), sympy.sqrt(n + 2))
+        return on_axes, SignedShell(n, 1 / (n + 2) ** 2, sympy.sqrt((n + 2) / 2), nonzero=2)
