@@ -36,7 +36,7 @@ def squared_radius(shell: Shell) -> Expr:
 
 @cache
 def simplex() -> SimplexShell:
-    """Equally weighted points a·eᵢ − b·1 and c·1. Of the two mirror images, the paper's has c > 0."""
+    """Equally weighted points a·eᵢ − b·1 and c·1. Of two solutions, the paper's has c > 0."""
     a, c = sympy.symbols("a c", positive=True)
     b = sympy.Symbol("b", real=True)
     unknown = SimplexShell(n, 1 / (n + 1), a, b, c)

@@ -14,13 +14,24 @@ from proofs_check import (
 from proofs_check.figures import claims as figures
 from symkf.audit.claims import Ledger
 
-_PARTS = (theorem_1, theorem_2, theorem_3, compensation, points, limits, gain, guidelines, figures)
+_PARTS = (
+    theorem_1.claims,
+    theorem_2.claims,
+    theorem_3.claims,
+    compensation.law_claims,
+    points.claims,
+    limits.claims,
+    compensation.rule_claims,
+    gain.claims,
+    guidelines.claims,
+    figures.claims,
+)
 
 
 def ledger() -> Ledger:
     return Ledger(
         "Design Guidelines for Nonlinear Kalman Filters via Covariance Compensation",
-        [claim for part in _PARTS for claim in part.claims()],
+        [claim for part in _PARTS for claim in part()],
         authors="Shida Jiang, Jaewoong Lee, Shengyu Tao and Scott Moura",
         notes={"Guidelines": guidelines.NOTE, "Figures": figures.NOTE},
         notation=LATEX,

@@ -104,14 +104,7 @@ def _closed_form_trial(context: Context, rules: Sequence[Rule]) -> Evidence:
     return tests.evidence("Each rule against its closed form, and against its Haar average.")
 
 
-def claims() -> list[Claim]:
-    half = sympy.Rational(1, 2)
-    wrong_beta = {"β/2 in place of β/4": 2 * printed.EQ_20}
-    wrong_weight: dict[str, list[SigmaPointRule]] = {
-        "a CKF weight 1% too large": [reweighted(point_rule("ckf"), sympy.Rational(101, 100))]
-    }
-    # Away from the defaults, so that every term of the closed forms counts.
-    tuned = [get_rule(name, beta=3 * half, alpha=half, kappa=1) for name in RULE_NAMES]
+def law_claims() -> list[Claim]:
     return [
         Claim(
             "eq-5",
@@ -144,11 +137,23 @@ def claims() -> list[Claim]:
             group="Equations",
             equations=by_id("eq-6"),
         ),
+    ]
+
+
+def rule_claims() -> list[Claim]:
+    half = sympy.Rational(1, 2)
+    wrong_beta = {"β/2 in place of β/4": 2 * printed.EQ_20}
+    wrong_weight: dict[str, list[SigmaPointRule]] = {
+        "a CKF weight 1% too large": [reweighted(point_rule("ckf"), sympy.Rational(101, 100))]
+    }
+    # Away from the defaults, so that every term of the closed forms counts.
+    tuned = [get_rule(name, beta=3 * half, alpha=half, kappa=1) for name in RULE_NAMES]
+    return [
         Claim(
             "eq-20",
             "(20): on quadratics the β term is β ττᵀ/4",
             [Check(run, printed.EQ_20, planted=wrong_beta) for run in (_beta_proof, _beta_trial)],
-            statement="For a quadratic f, the term that β adds in (19) is β ττᵀ/4, with τᵢ = tr Hᵢ.",
+            statement="For a quadratic f, what β adds in (19) is β ττᵀ/4, with τᵢ = tr Hᵢ.",
             expected="proved",
             group="Equations",
             rests_on=["eq-8-corrected", "eq-9"],

@@ -59,6 +59,7 @@ _ON_RECORD = {
     "sckf": "no yes no no",
     "sskf-limit": "yes yes no yes",
     "ukf": "no yes no no",
+    "ckf5": "no yes yes no",
 }
 
 

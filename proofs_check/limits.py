@@ -70,7 +70,7 @@ def _limit_trial(context: Context, target: Rule) -> Evidence:
     return Evidence(
         "numeric",
         holds,
-        f"In {_DIGITS}-digit arithmetic on analytic maps, the observed order of convergence {outcome}.",
+        f"In {_DIGITS}-digit arithmetic on analytic maps, the order of convergence {outcome}.",
         f"n = {', '.join(map(str, _LIMIT_DIMENSIONS))}",
         figures={"seed": context.seed, "observed_order": {row[0]: float(row[3]) for row in rows}},
         table=Table("", ("rule", "n", "derived order", "observed order"), rows),
@@ -97,6 +97,7 @@ def claims() -> list[Claim]:
             expected="proved",
             group="Equations",
             rests_on=["eq-8-corrected", "eq-9", "eq-14-corrected"],
+            corrects="sskf-equals-sckf",
             equations=by_id("eq-17", "eq-18", "limit-error/sskf", "limit-error/sckf"),
         ),
         Claim(

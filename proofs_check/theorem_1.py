@@ -156,7 +156,7 @@ def _corrected_trial(context: Context, rule: SigmaPointRule) -> Evidence:
 
 def _quadratic_proof(context: Context, rule: SigmaPointRule) -> Evidence:
     proof = Proof("all n")
-    J, H, step = *sympy.symbols("J H", real=True), sympy.sqrt(n)
+    (J, H), step = sympy.symbols("J H", real=True), sympy.sqrt(n)
     ahead, behind = (J * x + H * x**2 / 2 for x in (step, -step))
     proof.equal("On a quadratic the central difference D is J.", (ahead - behind) / (2 * step), J)
     steps.check_points(proof, rule)
@@ -198,6 +198,7 @@ def claims() -> list[Claim]:
             expected="proved",
             group="Theorems",
             rests_on=["eq-9"],
+            corrects="theorem-1",
             published=False,
         ),
         Claim(

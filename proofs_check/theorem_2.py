@@ -107,7 +107,8 @@ def _radial_step_witness(step: RadialStep) -> Witness | None:
         H = EXACT.array([sympy.hessian(f.expr, basis.variables).tolist()])
         value = evaluate(claimed, Quadratic(H[:, 0] * 0, H, EXACT))[0, 0]
         first, second = (expectation(f.expr**k, basis.variables) for k in (1, 2))
-        assert first is not None and second is not None
+        assert first is not None
+        assert second is not None
         if (true := second - first**2) == value:
             return None
         finding = f"q = {f} under a Gaussian has variance {true}, where the step gives {value}."
@@ -148,10 +149,11 @@ def claims() -> list[Claim]:
             "Theorem 2: no radial law gives less compensation than the sphere",
             [Check(run, printed.EQ_6, planted=too_high) for run in (_proof, _trial)],
             statement="For a quadratic f and a radially symmetric x, the mean and P_xz are those "
-            "of EKF2, and P_com is at least the spherical compensation (6): (24).",
+            "of EKF2, and P_com is at least the spherical compensation (6), as in (24).",
             expected="proved",
             group="Theorems",
             rests_on=["eq-6"],
+            corrects="theorem-2-radial-step",
             equations=by_id("radial"),
             note="One step of the printed proof is wrong (theorem-2-radial-step). "
             "The proof here does without it.",

@@ -30,7 +30,7 @@ Solver = Callable[[], Optimum]
 def _complete_square(proof: Proof, optimum: Optimum, curvature: Expr) -> None:
     square = curvature * (b - optimum.b) ** 2 / ((1 + b) ** 2 * (1 + optimum.b) ** 2)
     proof.equal(
-        "With b = β − β₀, the cost exceeds its value at b* by a square, so b* is the global minimum.",
+        "With b = β − β₀, the cost exceeds its value at b* by a square: b* is the global minimum.",
         optimum.cost - optimum.least_cost,
         square,
     )
@@ -127,7 +127,7 @@ def _general_search(context: Context, random_P: bool) -> Evidence:
     laws = list(product(fractions, fractions if random_P else [Fraction(0)]))
     for s, p in laws:
         points = [(rational(1 + sign * s), rational(1 + sign * p)) for sign in (-1, 1)]
-        cost = sum((P / (S_value * (1 + b)) - 1) ** 2 for S_value, P in points) / 2
+        cost = sympy.Add(*((P / (S_value * (1 + b)) - 1) ** 2 for S_value, P in points)) / 2
         (best,) = sympy.solve(cost.diff(b), b)
         if best < 0 and cost.subs(b, best) < cost.subs(b, 0):
             finding = f"(S, P) equally likely {points[0]} or {points[1]} gives β* = β₀ − {-best}."

@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from symkf.studies.simulation import simulate
     from symkf.studies.sweep_result import SweepResult
     from symkf.studies.sweeps import sweep
-    from symkf.studies.tuning import TuneResult, tune
+    from symkf.studies.tune_result import TuneResult
+    from symkf.studies.tuning import tune
 
 __version__ = "0.1.0"
 
@@ -83,7 +84,8 @@ __getattr__ = lazy_attributes(
         "symkf.studies.simulation": ("simulate",),
         "symkf.studies.sweep_result": ("SweepResult",),
         "symkf.studies.sweeps": ("sweep",),
-        "symkf.studies.tuning": ("TuneResult", "tune"),
+        "symkf.studies.tune_result": ("TuneResult",),
+        "symkf.studies.tuning": ("tune",),
     },
 )
 

@@ -1,4 +1,4 @@
-"""The claims that rest on the experiments. Sampling can support or refute them, never prove them."""
+"""The claims that rest on the experiments, which sampling can support or refute, never prove."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -6,7 +6,7 @@ from functools import partial
 
 from proofs_check.figures import experiments, findings
 from proofs_check.figures.experiments import SYSTEMS
-from proofs_check.figures.findings import CONVENTIONAL, GRID, Cell, Curves, Finding
+from proofs_check.figures.findings import CONVENTIONAL, Cell, Curves, Finding
 from symkf.audit.claims import Check, Claim, Context
 from symkf.audit.comparisons import Comparisons
 from symkf.audit.evidence import Evidence, Plot, Series, Witness
@@ -14,6 +14,7 @@ from symkf.base.tables import Table, interval
 from symkf.codegen.kernels import can_compile
 from symkf.rules.registry import get_rule
 from symkf.studies.sweep_result import STATISTICS
+from symkf.studies.sweeps import DEFAULT_BETAS as GRID
 from symkf.studies.sweeps import sweep
 
 NOTE = (
@@ -210,9 +211,12 @@ def _fig_4_claims() -> Iterator[Claim]:
         ("the estimated error quartered", ("estimated", _only(None, None, 1 / 4))),
         ("the estimated error scaled up", ("estimated", _only(None, None, vast))),
         "refuted",
-        statement="For every system and rule of Fig. 4, at the β of least actual error the estimated error is above the actual one.",
-        correction="At the best β the estimated error is near the actual one, on either side of it. For the NIS, see guideline-3-nis.",
-        note="On tracking, the authors' script averages the estimated error over two states and the actual error over six. Here both cover all states, as the paper's text has it.",
+        statement="For every system and rule of Fig. 4, at the β of least actual error the "
+        "estimated error is above the actual one.",
+        correction="At the best β the estimated error is near the actual one, on either side "
+        "of it. For the NIS, see guideline-3-nis.",
+        note="On tracking, the authors' script averages the estimated error over two states and "
+        "the actual error over six. Here both cover all states, as the paper's text has it.",
     )
     yield claim(
         "guideline-3-nis",
@@ -231,7 +235,8 @@ def _fig_4_claims() -> Iterator[Claim]:
         end,
         middle,
         "supported",
-        statement="On every curve of Fig. 4, the least actual error lies between the ends of the range of β.",
+        statement="On every curve of Fig. 4, the least actual error lies between the ends "
+        "of the range of β.",
     )
     yield claim(
         "fig-4-monotone",

@@ -29,7 +29,7 @@ _RUNS_AT_ONCE = 1024 * BLOCKS
 def turned(rule: Rule) -> Moments:
     """The moments of Fig. 2's map with the points turned by each of `DEGREES`."""
     c, s = np.cos(np.radians(DEGREES)), np.sin(np.radians(DEGREES))
-    return standard_moments(rule, _FIG_2_MAP, 2, np.moveaxis([[c, -s], [s, c]], -1, 0))
+    return standard_moments(rule, _FIG_2_MAP, 2, np.array([[c, -s], [s, c]]).transpose(2, 0, 1))
 
 
 class ScalarRuns(NamedTuple):

@@ -13,7 +13,7 @@ import numpy as np
 
 from symkf.audit.equations import Equation
 from symkf.audit.evidence import Evidence
-from symkf.base.errors import InputError, quote, unknown
+from symkf.base.errors import InputError, located, quote, unknown
 from symkf.base.progress import Progress, silent
 from symkf.symbolic.exact import Expr
 
@@ -86,6 +86,8 @@ class Claim:
     group: str = "Claims"
     rests_on: Sequence[str] = ()
     """Ids of claims that must be proved for this one to be."""
+    corrects: str = ""
+    """The id of a false claim that this one replaces."""
     equations: Sequence[Equation] = ()
     correction: str = ""
     """What holds instead; shown if the claim is refuted."""
@@ -130,9 +132,10 @@ class Ledger:
         for claim in self.claims:
             if ids[claim.id] > 1:
                 raise InputError(f"the id {quote(claim.id)} is used twice")
-            for premise in claim.rests_on:
-                if premise not in ids:
-                    raise unknown(f"premise of {claim.id},", premise, ids)
+            for other in filter(None, (*claim.rests_on, claim.corrects)):
+                if other not in ids:
+                    with located(claim.id):
+                        raise unknown("claim", other, ids)
         try:
             TopologicalSorter({claim.id: claim.rests_on for claim in self.claims}).prepare()
         except CycleError as error:

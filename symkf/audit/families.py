@@ -33,7 +33,7 @@ _SHIFT = sympy.Rational(1, 8)
 
 @dataclass(frozen=True)
 class Polynomials:
-    """Every polynomial map of at most this degree, in n variables (one n or several), with m outputs."""
+    """Every polynomial map up to this degree, of n variables (one n or several) and m outputs."""
 
     n: int | Sequence[int]
     degree: int

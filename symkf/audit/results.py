@@ -20,6 +20,7 @@ class Control:
     """A planted error, or a repaired subject, and whether the check told it from the real one."""
 
     description: str
+    check: str
     planted: bool
     passed: bool
 
@@ -116,8 +117,8 @@ class ClaimResult(Tabular):
 
 def control_outcome(control: Control) -> str:
     if control.planted:
-        return "planted error caught" if control.passed else "planted error MISSED"
-    return "repaired case passes" if control.passed else "repaired case FAILS"
+        return f"planted error {'caught' if control.passed else 'MISSED'} ({control.check})"
+    return f"repaired case {'passes' if control.passed else 'FAILS'} ({control.check})"
 
 
 def sampling_note(evidence: Evidence) -> str:
@@ -246,4 +247,10 @@ def _verdict_cell(result: ClaimResult | None) -> str:
 def _brief(result: ClaimResult) -> str:
     if result.witness or result.reason:
         return result.finding
-    return f"{result.claim.title} [{result.scope}]" if result.scope else result.claim.title
+    if result.verdict != Verdict.PROVED:
+        return result.claim.title
+    # A short scope stays on one line.
+    scope = (
+        result.scope.replace(" ", "\N{NO-BREAK SPACE}") if len(result.scope) < 30 else result.scope
+    )
+    return f"{result.claim.title} [{scope}]"

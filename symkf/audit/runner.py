@@ -64,7 +64,8 @@ def run_audit(
 
     def result_of(claim: Claim) -> ClaimResult:
         if claim.id not in results:
-            premises = [result_of(claims[premise]) for premise in claim.rests_on]
+            # Lazy: only a claim whose proof holds needs the verdicts on its premises.
+            premises = (result_of(claims[premise]) for premise in claim.rests_on)
             command = shlex.join(["symkf", "audit", claim.id, *options])
             results[claim.id] = _judge(claim, context, premises, command, file)
         return results[claim.id]
@@ -95,6 +96,7 @@ def _controls(check: Check, context: Context, found: Evidence) -> list[Control]:
     return [
         Control(
             description,
+            kind,
             planted,
             _run(check, context, subject).holds in (caught if planted else (True,)),
         )
@@ -105,7 +107,7 @@ def _controls(check: Check, context: Context, found: Evidence) -> list[Control]:
 def _judge(
     claim: Claim,
     context: Context,
-    premises: Sequence[ClaimResult],
+    premises: Iterable[ClaimResult],
     command: str,
     file: PathLike | None,
 ) -> ClaimResult:
@@ -132,7 +134,7 @@ def _judge(
 
 
 def _verdict(
-    evidence: Sequence[Evidence], controls: Sequence[Control], premises: Sequence[ClaimResult]
+    evidence: Sequence[Evidence], controls: Sequence[Control], premises: Iterable[ClaimResult]
 ) -> tuple[Verdict, str, str]:
     """The verdict, its scope, and the reason if it is undecided."""
     proofs = [found for found in evidence if found.kind == "proof"]

@@ -1,5 +1,6 @@
 """Results as tables of text, which the terminal, Jupyter and the report all draw."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -45,7 +46,7 @@ class Table:
             max(len(line) for cell in column for line in cell.split("\n")) for column in columns
         ]
         least = [
-            max(len(word) for cell in column for word in (cell.split() or [""]))
+            max(len(word) for cell in column for word in re.split("[ \n]", cell))
             for column in columns
         ]
         while sum(widths) + 2 * (len(widths) - 1) > width:
@@ -60,7 +61,7 @@ class Table:
             if self.header and number == 0:
                 lines.append("  ".join("-" * size for size in widths))
         lines += [line for note in self.notes for line in _wrap(note, width)]
-        return "\n".join([*lines, *self.code])
+        return "\n".join([*lines, *self.code]).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def _wrap(text: str, width: int) -> list[str]:

@@ -23,14 +23,17 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for command in (claims.audit, claims.derive, claims.reproduce):
-    app.command()(command)
+app.command()(claims.audit)
+app.command()(claims.derive)
+app.command()(claims.reproduce)
 # An expression may start with a minus sign.
 app.command(context_settings={"ignore_unknown_options": True})(rules.moments)
 app.command("check-rule")(rules.check_rule)
 app.command("filter")(filters.filter_log)
-for command in (filters.simulate, studies.sweep, studies.tune, filters.export):
-    app.command()(command)
+app.command()(filters.simulate)
+app.command()(studies.sweep)
+app.command()(studies.tune)
+app.command()(filters.export)
 
 
 def _show_version(wanted: bool) -> None:

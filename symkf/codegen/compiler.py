@@ -38,7 +38,8 @@ class CompilerError(SymkfError):
 def _declarations(release: int) -> str:
     """Tell GCC which functions libmvec has; glibc's headers do so only under -ffast-math."""
     return "".join(
-        f'__attribute__((simd("notinbranch"), const)) double {name}({", ".join(["double"] * count)});\n'
+        '__attribute__((simd("notinbranch"), const)) '
+        f"double {name}({', '.join(['double'] * count)});\n"
         for since, functions in _VECTOR_FUNCTIONS.items()
         if since <= release
         for count, names in functions.items()
@@ -151,6 +152,7 @@ def _best_toolchain(command: tuple[str, ...]) -> Toolchain:
     # Without builtins GCC cannot fuse sin and cos into a sincos, which has no vector form.
     # Scheduling before register allocation overlaps the long chains of roots and divisions.
     gcc = (*_TUNED, "-fno-builtin-sin", "-fno-builtin-cos", "-fschedule-insns", "-fsched-pressure")
+    options: list[tuple[tuple[str, ...], tuple[str, ...], str]]
     options = [(gcc, vector, _declarations(release)) for release in _VECTOR_FUNCTIONS]
     if "clang" in version:  # It ignores the simd attribute, and has its own table.
         options = [((*_TUNED, "-fveclib=libmvec"), vector, "")]

@@ -127,7 +127,7 @@ class PythonKernel(Kernel):
 
     def _scan_arrays(self, carry: Array, shared: Array, data: Array, reports: Array) -> None:
         step, shape = _python_function(self._on_arrays), carry[:, :, 0].shape
-        state = np.moveaxis(carry, 2, 0).copy()
+        state = list(np.moveaxis(carry, 2, 0).copy())
         for k, conditions in enumerate(shared):
             state, report = step(state, conditions, np.moveaxis(data[:, :, k], 2, 0).copy())
             state = [x if np.shape(x) == shape else np.full(shape, x) for x in state]

@@ -75,7 +75,8 @@ def first_difference(make_filter: Callable[[LinearSystem], Any]) -> str | None:
                         for f in fields(system)
                     )
                     return (
-                        f"{name} is {found.tolist()}, where the Kalman filter has {expected.tolist()}:\n"
+                        f"{name} is {found.tolist()}, where the Kalman filter has "
+                        f"{expected.tolist()}:\n"
                         f"kf = make_filter(LinearSystem(\n{values}))\n" + "\n".join(calls)
                     )
     return None

@@ -1,4 +1,4 @@
-"""The properties of a moment rule. Each check is deterministic, and tries the smallest case first."""
+"""The properties of a moment rule. Each check is deterministic, and starts with small cases."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -106,7 +106,10 @@ def polynomial_degree(subject: Subject, degree: int = 2) -> Finding:
         true = float(expectation(monomial, basis.variables) or 0)
         reached = int(sympy.total_degree(monomial)) - 1
         if _exceeds(abs(value - true), subject, (subject.n + 2) ** ((reached + 1) / 2)):
-            detail = f"Gaussian means are exact to degree {reached}; E[{monomial}] is {_shown(value)}, not {true:g}."
+            detail = (
+                f"Gaussian means are exact to degree {reached}; "
+                f"E[{monomial}] is {_shown(value)}, not {true:g}."
+            )
             witness = _code(VectorFunction([monomial], basis.variables))
             return Finding(
                 detail.replace("**", "^"), witness if reached < degree else None, reached

@@ -1,14 +1,14 @@
 """A rule's properties, checked and judged: `symkf check-rule`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
 from symkf.base.errors import require_count, unknown
 from symkf.base.tables import Table, Tabular
-from symkf.conformance.properties import DEFECTS, GUIDELINES, polynomial_degree
-from symkf.conformance.subjects import as_subject
+from symkf.conformance.properties import DEFECTS, GUIDELINES, Finding, polynomial_degree
+from symkf.conformance.subjects import Subject, as_subject
 
 PROPERTIES = (*DEFECTS, *GUIDELINES)
 
@@ -107,7 +107,7 @@ def check_rule(
     required, chosen = _ids(require), _ids(only)
     require_count("degree", degree, 0, 12)
     subject = as_subject(rule, dim)
-    checks = {
+    checks: dict[str, Callable[[Subject], Finding]] = {
         **DEFECTS,
         **GUIDELINES,
         "polynomial-degree": partial(polynomial_degree, degree=degree),

@@ -64,7 +64,7 @@ class Subject:
 
 
 class _PlainFunction:
-    """f for a user's callable: a point (n,), or rows of points, to values. It has derivatives too."""
+    """f for a user's callable: a point (n,), or rows of points, to values; and derivatives."""
 
     def __init__(self, f: ExpressionMap) -> None:
         self._f, self._n = f, len(f.function.variables)

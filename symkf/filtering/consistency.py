@@ -37,7 +37,7 @@ def correlation_time(errors: Array) -> float:
     """By what factor correlation in time inflates the variance of the mean of squared errors.
 
     Estimation errors persist from row to row, so bounds that took them for independent would call
-    most sound filters inconsistent. The factor is Σρ² over the lags, until ρ first drops into noise.
+    most sound filters inconsistent. The factor is Σρ² over the lags, until ρ drops into noise.
     """
     rows, factors = len(errors), []
     for series in errors.T:

@@ -18,14 +18,14 @@ _WEIGHTS = "negative weights or a negative beta do this; raise beta or kappa, or
 DESCRIPTIONS = {
     Fault.PRIOR_INDEFINITE: "P is not positive semidefinite",
     Fault.PROCESS_NOISE: "[process_noise] is not a finite covariance here; check dt and the inputs",
-    Fault.DYNAMICS_NOT_FINITE: "the prediction is not finite; check the units, and shorten the step",
+    Fault.DYNAMICS_NOT_FINITE: "the prediction is not finite; check the units, or shorten the step",
     Fault.PREDICTION_INDEFINITE: f"the predicted covariance is indefinite; {_WEIGHTS}",
-    Fault.MEASUREMENT_NOISE: "[measurement_noise] is not a finite covariance here; check the inputs",
+    Fault.MEASUREMENT_NOISE: "[measurement_noise] is not a finite covariance; check the inputs",
     Fault.MEASUREMENT_NOT_FINITE: "the innovation or its covariance is not finite; check the units",
     Fault.INNOVATION_INDEFINITE: f"the innovation covariance S is indefinite; {_WEIGHTS}",
     Fault.CONTRADICTION: "a measurement without noise contradicts what is already known exactly; "
     "give it some measurement noise, or the states some process noise",
-    Fault.UPDATE_NOT_FINITE: "the updated estimate is not finite; check the measurement and its units",
+    Fault.UPDATE_NOT_FINITE: "the updated estimate is not finite; check the measurement's units",
     Fault.UPDATE_INDEFINITE: f"the updated covariance is indefinite; {_WEIGHTS}",
 }
 

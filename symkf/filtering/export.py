@@ -46,7 +46,7 @@ _HEADINGS = {
 
 
 def _record(stepper: Stepper, *, update: bool) -> Program:
-    """One half of the step, from `x` and `P` to `out`: fault, NIS, backed out, x and P's triangle."""
+    """Half a step, from `x` and `P` to `out`: fault, NIS, backed out, x and P's triangle."""
     model, recorder = stepper.model, Recorder(_MAX_RECORDED)
     n = len(model.states)
     x, P = recorder.input("x", n), recorder.input("P", n * n).reshape(n, n)

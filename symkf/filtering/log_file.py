@@ -26,7 +26,7 @@ _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 def match_columns(header: Sequence[str], wanted: Sequence[str]) -> dict[str, int]:
     """Where each wanted name stands. Letter case matters only where it tells names apart."""
     cells = [normal_name(cell.strip().strip("\"'").strip()) for cell in header]
-    places = {}
+    places: dict[str, int] = {}
     for name in wanted:
         found = [k for k, cell in enumerate(cells) if cell == name] or [
             k

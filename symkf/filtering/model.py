@@ -155,7 +155,11 @@ class Model(Tabular):
             mean = sections.expressions(sections.by_name(section["mean"], self.states), constants)
         cov = sections.spread(section, self.states, constants)
         start = sections.expressions({"t": section["t"]}, constants) if "t" in section else None
-        return FLOATS.array(mean), FLOATS.array(cov.tolist()), start and FLOATS.number(start[0])
+        return (
+            FLOATS.array(mean),
+            FLOATS.array(cov.tolist()),
+            FLOATS.number(start[0]) if start else None,
+        )
 
     def _scenario(
         self,

@@ -97,10 +97,10 @@ class FilterResult(Tabular):
             for name, test in (("NIS", self.nis_test), ("NEES", self.nees_test))
             if test
         ]
-        predictions, updates = self.not_psd.sum(axis=0)
+        counts, (predictions, updates) = self.to_dict(), self.not_psd.sum(axis=0)
         notes = [
-            f"Backed out: {self.backed_out.sum():,} of {counted((self.measured > 0).sum(), 'update')}.",
-            f"P_com was not PSD (Guideline 1) at {counted(self.not_psd.any(axis=1).sum(), 'step')}: "
+            f"Backed out: {counts['backed_out']:,} of {counted(counts['updates'], 'update')}.",
+            f"P_com was not PSD (Guideline 1) at {counted(counts['not_psd'], 'step')}: "
             f"{predictions:,} in predict, {updates:,} in update.",
         ]
         return [

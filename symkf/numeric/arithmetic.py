@@ -60,7 +60,12 @@ def with_composites(primitives: Operations) -> Operations:
         at_origin = primitives["logical_and"](equal(x, 0.0), equal(y, 0.0))
         return where(at_origin, math.nan, primitives["atan2"](y, x))
 
-    composites = {"sign": sign, "minimum": minimum, "bearing": bearing, "whole_power": _whole_power}
+    composites: Operations = {
+        "sign": sign,
+        "minimum": minimum,
+        "bearing": bearing,
+        "whole_power": _whole_power,
+    }
     return {**composites, **primitives}
 
 

@@ -10,8 +10,16 @@ from symkf.base.templates import render
 
 _SPECIAL = {
     **{character: f"\\{character}" for character in "#$%&_{}"},
-    **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"},
-    **{"<": "$<$", ">": "$>$", "|": "$|$", "`": "{`}", "[": "{[}", "]": "{]}", "-": "{-}"},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+    "`": "{`}",
+    "[": "{[}",
+    "]": "{]}",
+    "-": "{-}",
 }
 _MATHEMATICS = {
     "≥": r"\geq", "≤": r"\leq", "≠": r"\neq", "→": r"\to", "−": "-", "×": r"\times", "±": r"\pm",

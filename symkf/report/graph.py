@@ -1,7 +1,7 @@
 """The layout of the graph of which claim rests on which."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 from symkf.audit.results import ClaimResult
@@ -44,8 +44,8 @@ class Box:
 @dataclass(frozen=True)
 class Graph:
     boxes: Sequence[Box]
-    paths: Sequence[str]
-    """SVG path data, each from a premise to what rests on it."""
+    paths: Sequence[tuple[str, bool]]
+    """SVG path data towards each claim, and whether it comes from one that the claim corrects."""
     width: int
     height: int
 
@@ -63,7 +63,9 @@ def layout(results: Sequence[ClaimResult]) -> Graph | None:
 
     for result in results:
         name = node_of[result.id]
-        for premise in (node_of[p] for p in result.claim.rests_on if p in node_of):
+        for premise in (
+            node_of[p] for p in (*result.claim.rests_on, result.claim.corrects) if p in node_of
+        ):
             # Merging a row's claims into one box could close a cycle.
             if premise not in premises[name] and not reaches(premise, name):
                 premises[name].append(premise)
@@ -76,23 +78,42 @@ def layout(results: Sequence[ClaimResult]) -> Graph | None:
         return max((1 + depth(premise) for premise in premises[name]), default=0)
 
     linked = [name for name in nodes if premises[name] or any(name in p for p in premises.values())]
+
+    def column_of(name: str) -> int:
+        """A claim without premises stands just before the first that needs it."""
+        users = [depth(other) for other in linked if name in premises[other]]
+        return depth(name) or min(users) - 1
+
     boxes: dict[str, Box] = {}
+
+    def wanted(name: str) -> int:
+        if premises[name]:
+            return sum(boxes[p].y for p in premises[name]) // len(premises[name])
+        others = [p for user in linked if name in premises[user] for p in premises[user]]
+        return max((boxes[p].y for p in others if p in boxes), default=0)
+
     for column in range(1 + max(map(depth, linked), default=-1)):
-
-        def wanted(name: str) -> int:
-            return sum(boxes[p].y for p in premises[name]) // max(len(premises[name]), 1)
-
-        free = 4
-        for name in sorted((name for name in linked if depth(name) == column), key=wanted):
-            box = boxes[name] = Box(
-                name.rstrip("/"), nodes[name], 4 + column * _PITCH_X, max(free, wanted(name))
-            )
-            free = box.y + box.height + _PITCH_Y - _HEIGHT + (column == 0) * _PITCH_Y
+        free, x = 4, 4 + column * _PITCH_X
+        # Edges that skip this column keep their row clear.
+        crossing = {
+            boxes[p].y
+            for name in linked
+            for p in premises[name]
+            if column_of(p) < column < depth(name)
+        }
+        for name in sorted((name for name in linked if column_of(name) == column), key=wanted):
+            box = Box(name.rstrip("/"), nodes[name], x, max(free, wanted(name)))
+            while any(-_HEIGHT < y - box.y < box.height for y in crossing):
+                box = replace(box, y=box.y + _PITCH_Y // 2)
+            boxes[name], free = box, box.y + box.height + _PITCH_Y - _HEIGHT
     paths = []
     for name, box in boxes.items():
         for start in (boxes[premise] for premise in premises[name]):
             x, y, end_y = start.x + start.width, start.y + _HEIGHT // 2, box.y + _HEIGHT // 2
-            paths.append(f"M{x},{y} C{x + 30},{y} {x + 20},{end_y} {x + 48},{end_y} H{box.x - 2}")
+            bend = box.x - 2 - 48
+            curve = f"C{bend + 30},{y} {bend + 20},{end_y} {bend + 48},{end_y}"
+            corrects = box.results[0].claim.corrects == start.results[0].id
+            paths.append((f"M{x},{y} H{bend} {curve}", corrects))
     if not boxes:
         return None
     width = max(box.x + box.width for box in boxes.values())

@@ -8,18 +8,33 @@ from latex2mathml.converter import convert_to_element
 from markupsafe import Markup, escape
 
 _ATTRIBUTES = frozenset(
-    "accent displaystyle fence form linethickness lspace mathvariant maxsize minsize rspace "
-    "stretchy width".split()
+    [
+        "accent",
+        "displaystyle",
+        "fence",
+        "form",
+        "linethickness",
+        "lspace",
+        "mathvariant",
+        "maxsize",
+        "minsize",
+        "rspace",
+        "stretchy",
+        "width",
+    ]
 )
 
 
 def _markup(element: Element) -> str:
     """The library leaves text as it came, with entities, so it is escaped here."""
     attributes = {k: v for k, v in element.attrib.items() if k in _ATTRIBUTES}
-    if element.tag == "mo" and attributes.get("fence") != "true":
+    if element.tag == "mo" and attributes.get("fence") == "true":
+        attributes |= {"lspace": "0", "rspace": "0"}
+    elif element.tag == "mo":
         attributes["stretchy"] = "false"
-    if element.tag == "mi" and len(element) == 0 and "mathvariant" in attributes:
-        attributes["mathvariant"] = "normal"  # The only one that browsers know.
+    # Browsers know only the variant "normal".
+    if attributes.get("mathvariant", "").startswith("bold"):
+        attributes["class"] = "bold"
     opening = "".join(f' {name}="{escape(value)}"' for name, value in attributes.items())
     inner = str(escape(html.unescape(element.text or ""))) + "".join(map(_markup, element))
     return f"<{element.tag}{opening}>{inner}</{element.tag}>"
@@ -27,7 +42,7 @@ def _markup(element: Element) -> str:
 
 def inline(latex: str) -> Markup:
     try:
-        root = convert_to_element(latex)
+        root = convert_to_element(latex.replace("''", r"^{\prime\prime}"))
     except Exception:  # Its errors share no base class. A ledger's LaTeX may be anything.
         return Markup("<code>{}</code>").format(latex)
     return Markup(f'<math displaystyle="true">{"".join(map(_markup, root))}</math>')

@@ -29,11 +29,11 @@ def plot(result: FilterResult | SweepResult, path: PathLike | None = None) -> Fi
     return figure
 
 
-def _limits(*series: Array) -> tuple[float, float] | None:
-    """A range that a wide first few bands do not flatten."""
-    settled = np.concatenate([values[len(values) // 10 :] for values in series])
-    low, high = np.nanmin(settled), np.nanmax(settled)
-    return (low - 0.3 * (high - low), high + 0.3 * (high - low)) if low < high else None
+def _limits(line: Array, centre: Array, band: Array) -> tuple[float, float] | None:
+    """A range that holds the line, and that the wide bands at the start do not flatten."""
+    settled = np.array([centre - band, centre + band])[:, len(band) // 10 :]
+    low, high = (bound(np.append(settled, line)) for bound in (np.nanmin, np.nanmax))
+    return (low - 0.15 * (high - low), high + 0.15 * (high - low)) if low < high else None
 
 
 def _filtered(result: FilterResult) -> Figure:
@@ -49,14 +49,14 @@ def _filtered(result: FilterResult) -> Figure:
             axes = figure.add_subplot(grid[k, 0] if state in result.errors else grid[k, :])
             axes.fill_between(t, mean - band, mean + band, color=COLOURS[2], alpha=0.4, lw=0)
             axes.plot(t, mean, color=COLOURS[1])
-            axes.set(ylabel=state, ylim=_limits(mean - band, mean + band, np.tile(mean, 2)))
+            axes.set(ylabel=state, ylim=_limits(mean, mean, band))
             if state in result.errors:
                 error = result.errors[state][rows]
                 axes.plot(t, mean - error, color=COLOURS[0], ls="--", lw=0.8)
                 beside = figure.add_subplot(grid[k, 1])
                 beside.fill_between(t, -band, band, color=COLOURS[2], alpha=0.4, lw=0)
                 beside.plot(t, error, color=COLOURS[6], lw=0.8)
-                beside.set(ylabel="error", ylim=_limits(-band, band, error))
+                beside.set(ylabel="error", ylim=_limits(error, 0, band))
         _draw_nis(figure.add_subplot(grid[-1, :]), result)
         shown = f"; first {_MAX_STATES} states" * (len(result.model.states) > _MAX_STATES)
         truth = ", truth dashed" * bool(result.errors)
@@ -73,7 +73,8 @@ def _draw_nis(axes: Any, result: FilterResult) -> None:
     axes.plot(result.t[sparse], result.nis[sparse], ".", color="#bbbbbb", ms=2, label="each update")
     windows = np.array_split(rows, min(_NIS_WINDOWS, -(-len(rows) // 5)))
     tests = [
-        consistency(result.nis[w] @ result.measured[w], result.measured[w].sum()) for w in windows
+        consistency(float(result.nis[w] @ result.measured[w]), result.measured[w].sum())
+        for w in windows
     ]
     t = [result.t[window].mean() for window in windows]
     means, lows, highs = np.array([(test.mean, *test.bounds) for test in tests if test]).T
@@ -100,7 +101,7 @@ def _draw_curve(axes: Any, result: SweepResult, rule: str, statistic: str, **sty
         low, high = np.array([point.interval() for point in curve]).T
         axes.fill_between(betas, low, high, color=looks["color"], alpha=0.13, lw=0)
         failed = [(point.beta, point.actual) for point in curve if point.failed_runs]
-        axes.plot(*np.reshape(failed, (-1, 2)).T, "x", color="red", ms=7)
+        axes.plot(*np.array(failed).reshape(-1, 2).T, "x", color="red", ms=7)
 
 
 def _scale_axes(axes: Any, result: SweepResult, *statistics: str) -> None:
@@ -160,7 +161,7 @@ def evidence_figure(data: Plot) -> Figure:
     with picture(5.6, 2.5, layout=None) as figure:
         axes = figure.add_axes((0.13, 0.18, 0.56, 0.77))
         for index, series in enumerate(data.series):
-            style = look(index + 1) | ({"marker": ""} if len(series.x) > 25 else {})
+            style: dict[str, Any] = look(index + 1) | ({"marker": ""} if len(series.x) > 25 else {})
             axes.plot(series.x, series.y, label=series.label, **style)
         if data.level is not None:
             axes.axhline(data.level, color=COLOURS[0], ls="--", lw=0.8)

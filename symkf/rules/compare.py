@@ -78,7 +78,7 @@ class MomentComparison(Tabular):
         # Matrices need the width, so they take two tables.
         scalar = len(self.expressions) == 1
         groups = [Moments._fields] if scalar else [("mean", "P_z"), ("P_xz",), ("P_com",)]
-        tables = []
+        tables: list[Table] = []
         for names in groups:
             last = names is groups[-1]
             rows = [

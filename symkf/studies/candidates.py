@@ -52,7 +52,9 @@ def from_sweep(plan: Plan, result: SweepResult) -> list[Candidate]:
         Candidate(
             rule,
             point.beta,
-            *(point._resampled[name] for name in ("nis", "actual", "estimated")),
+            nis=point._resampled["nis"],
+            error=point._resampled["actual"],
+            claimed=point._resampled["estimated"],
             failure=f"{counted(point.failed_runs, 'run')} became non-finite or indefinite."
             if point.failed_runs
             else "",

@@ -14,7 +14,7 @@ from symkf.numeric.linalg import cholesky, every, finite, joined, variances, wra
 from symkf.studies.simulation import draw_paths
 
 BLOCKS = 32
-"""Run i counts towards block i mod 32. The blocks are the SIMD lanes, so summing needs no shuffle."""
+"""Run i counts towards block i mod 32. Blocks are SIMD lanes, so summing needs no shuffle."""
 
 DIVERGED = 10
 """A run has diverged if a state ends this many of its own standard deviations from the truth."""

@@ -134,16 +134,18 @@ class SweepResult(Tabular):
             )
             for p in self.points
         ]
-        title = f"{self.model}: {counted(self.runs, 'run')} of {counted(self.steps, 'step')}, seed {self.seed}, {self.backend} back end"
-        notes = [
-            f"A diverged run ends over {DIVERGED} of its own std from the truth, and stays in the means."
-        ]
+        title = (
+            f"{self.model}: {counted(self.runs, 'run')} of {counted(self.steps, 'step')}, "
+            f"seed {self.seed}, {self.backend} back end"
+        )
+        notes = [f"A diverged run ends over {DIVERGED} std from the truth, and stays in the means."]
         if any(point.failed_runs for point in self.points):
             notes.append(
                 "A failed run became non-finite or indefinite, and counts up to that step."
             )
         if self.exact_entries:
             notes.append(
-                f"Left out of the means: {self.exact_entries:,} pairs of state and step that are known exactly."
+                f"Left out of the means: {self.exact_entries:,} pairs of state and step "
+                "that are known exactly."
             )
         return [Table(title, header, rows, notes)]
