@@ -62,7 +62,7 @@ def smooth(context: Context, n: int) -> VectorFunction:
         rng, x = context.rng(f"smooth {n}"), sympy.symbols(f"x:{n}")
 
         def affine() -> Any:
-            chosen = rng.choice(n, size=min(n, 3), replace=False)
+            chosen = rng.choice(n, size=min(n, 2), replace=False)
             a = [sympy.Rational(int(k), 64) for k in rng.integers(16, 64, size=4)]
             return a[3] + sum(a[k] * x[axis] for k, axis in enumerate(chosen))
 

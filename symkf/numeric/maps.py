@@ -106,6 +106,10 @@ def _split(expr: Expr, variables: frozenset[Expr]) -> tuple[Expr, Expr]:
     return sympy.S.Zero, expr
 
 
+def _derivative(expr: Expr, x: Expr) -> Expr:
+    return expr.diff(x) if x in expr.free_symbols else sympy.S.Zero
+
+
 class VectorFunction:
     """Expressions in variables and parameters, with derivatives made when first needed."""
 
@@ -127,11 +131,7 @@ class VectorFunction:
         return Formulas([self.variables, self.parameters], expressions)
 
     def _derivatives(self, expressions: Sequence[Expr]) -> list[Expr]:
-        return [
-            expr.diff(x) if x in present else sympy.S.Zero
-            for expr, present in ((expr, expr.free_symbols) for expr in expressions)
-            for x in self.variables
-        ]
+        return [_derivative(expr, x) for expr in expressions for x in self.variables]
 
     @cached_property
     def _gradients(self) -> list[Expr]:
@@ -144,9 +144,12 @@ class VectorFunction:
     @cached_property
     def hessians(self) -> Formulas:
         n, m = len(self.variables), len(self.expressions)
-        second = self._derivatives(self._gradients)
-        mirrored = [(i * n + min(a, b)) * n + max(a, b) for i, a, b in np.ndindex(m, n, n)]
-        return self._formulas([second[place] for place in mirrored])
+        lower = {
+            (i, a, b): _derivative(self._gradients[i * n + a], self.variables[b])
+            for i, a, b in np.ndindex(m, n, n)
+            if b <= a
+        }
+        return self._formulas([lower[i, max(a, b), min(a, b)] for i, a, b in np.ndindex(m, n, n)])
 
     def bind(self, arithmetic: Arithmetic, parameters: Array | None = None) -> "ExpressionMap":
         """The map for one kind of number and values (..., p) of the parameters."""

@@ -1,7 +1,9 @@
 """Making, simplifying and judging exact values."""
 
 import math
+import operator
 from fractions import Fraction
+from functools import cache, reduce
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -46,15 +48,47 @@ def expanded_terms(expr: Expr) -> int:
     return max(map(expanded_terms, expr.args), default=1)
 
 
+def _expanded(expr: Expr) -> Expr:
+    """`sympy.expand`, many times faster on large polynomials: sparse ones do the multiplying."""
+    if not expr.is_commutative:
+        return sympy.expand(expr)
+
+    def is_arithmetic(part: Expr) -> bool:
+        return bool(
+            part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer and part.exp > 0)
+        )
+
+    @cache
+    def leaves(part: Expr) -> frozenset[Expr]:
+        if is_arithmetic(part):
+            return frozenset().union(*map(leaves, part.args))
+        return frozenset() if part.is_Rational else frozenset([part])
+
+    @cache
+    def polynomial(part: Expr) -> Any:
+        if not is_arithmetic(part):
+            return ring(part) if part.is_Rational else generators[part]
+        if part.is_Pow:
+            return polynomial(part.base) ** int(part.exp)
+        return reduce(operator.add if part.is_Add else operator.mul, map(polynomial, part.args))
+
+    ring, *variables = sympy.ring(f"x:{len(leaves(expr))}", sympy.QQ)
+    generators = dict(zip(leaves(expr), variables, strict=True))
+    result = polynomial(expr).as_expr(*generators)
+    # Powers of other leaves, such as √(n + 1), may have made new sums.
+    plain = all(leaf.is_Symbol or all(arg.is_Atom for arg in leaf.args) for leaf in generators)
+    return result if plain else sympy.expand(result)
+
+
 def tidy(value: Any) -> Expr:
     """Expanded, so that terms cancel, unless that would be enormous."""
     expr = value if isinstance(value, sympy.Basic) else rational(value)
-    return sympy.expand(expr) if expanded_terms(expr) <= _MAX_EXPANDED_TERMS else expr
+    return expr if expr.is_Atom or expanded_terms(expr) > _MAX_EXPANDED_TERMS else _expanded(expr)
 
 
 def reduced(expr: Expr) -> Expr:
     """A form of `expr` that is 0 when it vanishes as a rational function of its atoms."""
-    expr = sympy.expand(expr)
+    expr = expr if expr.is_Atom else _expanded(expr)
     if expr == 0 or not expr.is_commutative:
         return expr
     numerator, denominator = sympy.fraction(sympy.together(expr))
