@@ -27,7 +27,9 @@ app.command()(claims.audit)
 app.command()(claims.derive)
 app.command()(claims.reproduce)
 # An expression may start with a minus sign.
-app.command(context_settings={"ignore_unknown_options": True})(rules.moments)
+app.command(context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})(
+    rules.moments
+)
 app.command("check-rule")(rules.check_rule)
 app.command("filter")(filters.filter_log)
 app.command()(filters.simulate)

@@ -108,13 +108,15 @@ def updated_covariance(L: Array, K: Array, P_uz: Array, P_z: Array, R: Array) ->
     return gram(L - K @ transposed(P_uz)) + K @ (unexplained + R) @ transposed(K)
 
 
-def _observed(moments: Transformed, present: Array, arithmetic: Arithmetic) -> Transformed:
-    """Without the missing measurements. Their zero rows in S give them no gain."""
-    where = arithmetic.where
+def _observed(rule: Rule, h: Map, x: Array, L: Array, present: Array) -> Transformed:
+    """The moments of h without the missing measurements, whose zero rows in S give them no gain."""
+    moments, where = _moments(rule, h, x, L), h.arithmetic.where
+    # A direction of u that moves no state gets none either, so its column of L stays zero.
+    moving = h.arithmetic.call("less", 0, diagonal(L))
     return Transformed(
         where(present, moments.mean, 0),
-        masked(moments.P_z, present, arithmetic),
-        where(present[..., None, :], moments.P_uz, 0),
+        masked(moments.P_z, present, h.arithmetic),
+        where(moving[..., :, None] & present[..., None, :], moments.P_uz, 0),
         where(present, moments.size, 0),
     )
 
@@ -139,7 +141,7 @@ def update(
     x, L = prior
     R = masked(R, present, arithmetic)
 
-    first = _observed(_moments(rule, h, x, L), present, arithmetic)
+    first = _observed(rule, h, x, L, present)
     z_hat, S = label("z_hat", first.mean), label("S", first.P_z + R)
     S_factor = cholesky(S, arithmetic, scale=first.size + diagonal(R))
     W = whitener(S_factor, arithmetic)
@@ -153,7 +155,7 @@ def update(
 
     second = first
     if recalibrate:
-        second = _observed(_moments(rule, h, updated_x, L), present, arithmetic)
+        second = _observed(rule, h, updated_x, L, present)
     unit = identity(x.shape[-1], arithmetic)
     P_u = label("P_u", updated_covariance(unit, K_u, second.P_uz, second.P_z, R))
     factor = cholesky(P_u, arithmetic, scale=1 + apply(K_u * K_u, second.size + diagonal(R)))

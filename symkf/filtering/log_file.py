@@ -148,7 +148,10 @@ def read_columns(
         # With nothing but measurements, a row of blanks is a step at which none arrived.
         blanks_count = len(header) == len(measured)
         for row in _split(data_lines(line), delimiter):
-            if not "".join(row).strip():
+            joined = "".join(row)
+            if "\n" in joined and joined.partition("\n")[2].count(delimiter) >= len(header) - 1:
+                raise InputError(f"a quote that is left open swallows the rows up to line {line}")
+            if not joined.strip():
                 if not (blanks_count and len(row) >= len(header)):
                     gaps += [line] * (len(header) == 1 and bool(lines))
                     continue

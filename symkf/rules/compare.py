@@ -188,11 +188,12 @@ def _require_finite(
         with np.errstate(all="ignore"):
             value, J = f.jet(at, order=1)
             found = rule.transform(f, *at)
+            estimates = found.mean + np.diagonal(found.P_z)
         for values, problem in (
             (value, "is not finite at the mean; choose another mean"),
             (J, "has no finite derivative at the mean, so P_com is undefined; choose another mean"),
             (
-                found.mean + np.diagonal(found.P_z),
+                estimates,
                 f"has no finite moments under {rule.name}; move the mean or shrink the covariance",
             ),
         ):

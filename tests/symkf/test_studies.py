@@ -1,0 +1,273 @@
+import csv
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pytest
+
+import symkf
+from helpers import model, needs, subprocess_symkf
+from symkf.codegen import kernels
+from symkf.studies import sweeps
+
+WALK = model(["x"], {"z": "x"}, dynamics=["x"], Q=1, simulation={"steps": 3})
+
+
+def numbers(result):
+    return [point.to_dict() for point in result.points]
+
+
+def small(**options):
+    return symkf.sweep(
+        "terrain", ["ekf", "ckf"], [0.1, 10], **{"runs": 4200, "backend": "numpy", **options}
+    )
+
+
+@pytest.fixture(scope="module")
+def baseline():
+    return small(jobs=1)
+
+
+def test_a_linear_model_gives_the_kalman_filters_variances():
+    (point,) = symkf.sweep(WALK, "ekf", runs=20_000, backend="numpy").points
+    expected = np.prod([1, 2 / 3, 5 / 8, 13 / 21]) ** (1 / 8)
+    assert point.estimated == pytest.approx(expected, rel=1e-12)
+    for name, true in (("actual", expected), ("nis", 1)):
+        low, high = point.interval(name, confidence=1 - 1e-6)
+        assert low < true < high < 1.05 * true
+    assert (point.beta, point.failed_runs, point.diverged_runs) == (None, 0, 0)
+
+
+def test_intervals_cover_the_truth_as_often_as_they_say():
+    points = [
+        symkf.sweep(WALK, "ekf", runs=200, seed=seed, backend="numpy").points[0]
+        for seed in range(200)
+    ]
+    misses = sum(
+        not point.interval()[0] < point.estimated < point.interval()[1] for point in points
+    )
+    assert abs(misses - 10) < 3 * (200 * 0.05 * 0.95) ** 0.5
+
+
+def test_numbers_depend_on_the_seed_alone(baseline):
+    assert numbers(small(jobs=3)) == numbers(baseline)
+    assert numbers(small(seed=1)) != numbers(baseline)
+    alone = symkf.sweep("terrain", "ckf", [10], runs=4200, backend="numpy")
+    assert numbers(alone) == numbers(baseline)[-1:]
+
+
+def test_any_executor_will_do(baseline):
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        assert numbers(small(executor=pool)) == numbers(baseline)
+
+
+def assert_same_to_rounding(rows, expected):
+    # A hundred steps of a nonlinear filter can use up half the digits.
+    for row, point in zip(rows, expected.points, strict=True):
+        for name in ("actual", "estimated", "nis", "actual_high"):
+            assert float(row[name]) == pytest.approx(point.to_dict()[name], rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "compiler", [pytest.param(name, marks=needs(name)) for name in ("gcc", "clang")]
+)
+def test_c_agrees_with_numpy(baseline, compiler, tmp_path):
+    done = subprocess_symkf(
+        *[
+            "sweep",
+            "terrain",
+            "--rules",
+            "ekf,ckf",
+            "--betas",
+            "0.1,10",
+            "--runs",
+            4200,
+            "--backend",
+            "c",
+        ],
+        *["--out", tmp_path / "sweep.csv"],
+        CC=compiler,
+    )
+    assert "c back end" in done.stdout, done.stderr
+    assert_same_to_rounding(csv.DictReader((tmp_path / "sweep.csv").open()), baseline)
+
+
+def test_the_array_form_agrees_with_the_recording(baseline, monkeypatch):
+    monkeypatch.setattr(kernels, "record", lambda step: None)
+    assert_same_to_rounding(numbers(small()), baseline)
+
+
+@needs("gcc")
+def test_it_compiles_without_libmvec(tmp_path):
+    wrapper = tmp_path / "plain-cc"
+    wrapper.write_text('#!/bin/sh\ncase "$*" in *mvec*) exit 1;; esac\nexec gcc "$@"\n')
+    wrapper.chmod(0o755)
+    done = subprocess_symkf(
+        "sweep", "terrain", "--rules", "ekf", "--runs", 64, "--backend", "c", CC=str(wrapper)
+    )
+    assert "c back end" in done.stdout, done.stderr
+
+
+def test_without_a_compiler_auto_says_so_once_and_c_refuses(tmp_path):
+    arguments = ("sweep", "terrain", "--rules", "ekf,ckf", "--betas", "1", "--runs", 64)
+    done = subprocess_symkf(*arguments, PATH=str(tmp_path), CC="")
+    assert (done.returncode, done.stderr.count("no C compiler")) == (0, 1)
+    assert "numpy back end" in done.stdout
+    assert subprocess_symkf(*arguments, "--backend", "c", PATH=str(tmp_path), CC="").returncode == 2
+
+
+@needs("cc")
+def test_the_cache_is_shared_safely_and_heals(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "symkf",
+        "sweep",
+        "terrain",
+        "--rules",
+        "ekf",
+        "--runs",
+        "64",
+        "--backend",
+        "c",
+    ]
+    options = {"env": {**os.environ, "SYMKF_CACHE_DIR": str(tmp_path)}, "stdout": subprocess.PIPE}
+    racers = [subprocess.Popen(command, **options) for _ in range(3)]
+    (output,) = {racer.communicate()[0] for racer in racers}
+    assert b"c back end" in output
+    assert {path.suffix for path in tmp_path.iterdir()} == {".so"}
+    for path in tmp_path.iterdir():
+        path.write_bytes(b"damaged")
+    assert subprocess.run(command, **options, check=True).stdout == output
+
+
+@pytest.mark.parametrize("backend", ["numpy", pytest.param("c", marks=needs("cc"))])
+def test_failed_and_diverged_runs_are_counted(backend):
+    runs = 2000
+    # The filter starts from a standard normal draw, so log(x + 1) fails with probability Φ(−1).
+    logarithm = model(["x"], {"z": "log(x + 1)"}, R=1e12, simulation={"steps": 2})
+    (point,) = symkf.sweep(
+        logarithm, "ekf", runs=runs, backend=backend, framework="conventional"
+    ).points
+    assert abs(point.failed_runs - 0.1587 * runs) < 5 * (runs * 0.1587 * 0.8413) ** 0.5
+    assert np.isfinite(point.actual)
+    # x² cannot tell x from −x, so the same fraction settles on the wrong root.
+    square = model(["x"], {"z": "x^2"}, mean=[1], Q=1e-6, R=1e-6, simulation={"steps": 40})
+    (point,) = symkf.sweep(
+        square, "ekf", runs=runs, backend=backend, framework="conventional"
+    ).points
+    assert point.diverged_runs > 0.1587 * runs - 5 * (runs * 0.1587 * 0.8413) ** 0.5
+    hopeless = model(["x"], {"z": "log(x - 99)"}, simulation={"steps": 2})
+    (entry,) = numbers(symkf.sweep(hopeless, "ekf", runs=7, backend=backend))
+    assert (entry["failed_runs"], entry["actual"]) == (7, None)
+
+
+def test_a_state_known_exactly_does_not_zero_the_means():
+    known = model(
+        ["x", "c"],
+        {"z": "x + c"},
+        dynamics=["x", "c"],
+        P=np.diag([1, 0]),
+        Q=np.diag([1, 0]),
+        simulation={"steps": 3},
+    )
+    result, plain = (
+        symkf.sweep(system, "ekf", runs=64, backend="numpy") for system in (known, WALK)
+    )
+    assert result.exact_entries == 4
+    assert result.points[0].estimated == pytest.approx(plain.points[0].estimated)
+
+
+def test_dask_survives_losing_a_worker(monkeypatch):
+    from distributed import Client, LocalCluster
+
+    monkeypatch.setattr(sweeps, "_RUNS_PER_CHUNK", 256)
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
+    with cluster, Client(cluster, set_as_default=False) as client:
+        first, _ = client.nthreads()
+        stopped = []
+
+        def stop_a_worker(label, done, total):
+            if not stopped and done > total / 3:
+                stopped.append(client.run(os.getpid, workers=[first])[first])
+                os.kill(stopped[0], signal.SIGKILL)
+
+        found = small(executor=cluster.scheduler_address, progress=stop_a_worker)
+        assert first not in client.nthreads()
+    assert numbers(found) == numbers(small())
+
+
+def test_dask_is_an_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(symkf.InputError, match="pip install"):
+        small(executor="tcp://127.0.0.1:1")
+
+
+def test_ctrl_c_stops_a_sweep_and_leaves_no_file(tmp_path):
+    arguments = ["sweep", "terrain", "--runs", "100000000", "--backend", "numpy", "--out", "a.csv"]
+    process = subprocess.Popen(
+        [sys.executable, "-m", "symkf", *arguments],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    try:
+        assert process.stderr.readline().startswith("terrain:")
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.communicate(timeout=60)[1]
+    finally:
+        process.kill()
+    assert (process.returncode, list(tmp_path.iterdir())) == (130, [])
+
+
+class TestTune:
+    def test_simulation_finds_the_reference_optimum(self):
+        # The independent reference sweep has its least error for ckf on terrain at β = 25.
+        result = symkf.tune("terrain", rules="ckf", betas=[1, 25, 400], runs=2048)
+        assert (result.rule, result.beta, result.flat, result.consistent) == (
+            "ckf",
+            25,
+            False,
+            True,
+        )
+        assert 0 < result.gain_interval[0] < result.gain < result.gain_interval[1]
+        first_pass = next(c for c in result.candidates if c.beta == 25)
+        assert first_pass.error.value != result.best.error.value
+
+    def test_a_flat_curve_keeps_the_convention(self):
+        result = symkf.tune(WALK, rules="ekf2", runs=256, backend="numpy")
+        assert (result.beta, result.flat) == (2, True)
+        assert "flat" in str(result)
+
+    def test_a_log_without_truth_uses_the_nis(self):
+        # Each step starts afresh, and z = x² + v has variance 2 + R, where ekf2 predicts β + R.
+        system = model(
+            ["x"], {"z": "x^2"}, dynamics=["0*x"], Q=1, R=0.01, simulation={"steps": 4000}
+        )
+        log = {"z": symkf.simulate(system)["z"]}
+        result = symkf.tune(system, log, rules="ckf", betas=[0.5, 1.2, 3, 9], backend="numpy")
+        assert (result.beta, result.method, result.consistent) == (3, "log without truth", True)
+        assert result.gain_interval[0] > 0.9
+
+    def test_it_says_when_no_beta_helps(self):
+        log = {"z": 30 * np.random.default_rng(0).normal(size=400)}
+        result = symkf.tune(WALK, log, rules="ckf", betas=[1, 10], backend="numpy")
+        assert not result.consistent
+        assert "No β makes the filter consistent: it is overconfident" in " ".join(result.notes)
+
+    def test_a_log_with_truth_uses_the_error(self):
+        log = symkf.simulate("terrain", seed=3)
+        result = symkf.tune("terrain", log, rules=["ckf", "ekf"], betas=[1, 25], backend="numpy")
+        errors = [
+            np.prod(list(symkf.Filter("terrain", c.rule, beta=c.beta).run(log).rmse.values()))
+            ** 0.5
+            for c in result.candidates
+        ]
+        assert result.best.error.value == pytest.approx(min(errors))
