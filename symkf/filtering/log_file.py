@@ -20,18 +20,29 @@ from symkf.symbolic.syntax import normal_name
 _DELIMITERS = ",;\t| "
 _HEADER_SEARCH = 200
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})
+_SPREADSHEET_ERROR = re.compile(r"\s*#(N/A|[A-Z/0]+[!?]|#+(?=[,;\t]))")
+"""Such as #DIV/0!, which in the first column must not pass for a comment."""
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+
+
+def _bare(cell: str) -> str:
+    return normal_name(cell.strip().strip("\"'").strip())
+
+
+def _folded(cell: str) -> str:
+    """A spelling under which `X True` and `x_true` are one name."""
+    return re.sub(r"[ -]+", "_", _bare(cell).casefold())
 
 
 def match_columns(header: Sequence[str], wanted: Sequence[str]) -> dict[str, int]:
     """Where each wanted name stands. Letter case matters only where it tells names apart."""
-    cells = [normal_name(cell.strip().strip("\"'").strip()) for cell in header]
+    cells = [_bare(cell) for cell in header]
     places: dict[str, int] = {}
     for name in wanted:
         found = [k for k, cell in enumerate(cells) if cell == name] or [
             k
             for k, cell in enumerate(cells)
-            if cell.casefold() == name.casefold() and cell not in wanted
+            if _folded(cell) == _folded(name) and cell not in wanted
         ]
         if len(found) > 1 or (found and found[0] in places.values()):
             raise InputError(f"the column {quote(name)} appears more than once, or is ambiguous")
@@ -58,13 +69,13 @@ def _split(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
 
 def _find_header(file: TextIO, required: Sequence[str]) -> tuple[int, str, list[str]]:
     """The line number, delimiter and cells of the line that names most of the required columns."""
-    folded = {name.casefold() for name in required}
+    folded = set(map(_folded, required))
     best: tuple[tuple[int, bool, bool], int, str, list[str]] | None = None
     for number, line in enumerate(islice(file, _HEADER_SEARCH), 1):
         bare = line.strip("\ufeff\n").lstrip("#")
         for delimiter in _DELIMITERS if bare.strip() else ():
             cells = next(_split(iter([bare]), delimiter))
-            named = folded & {normal_name(cell.strip(" \t\"'\xa0")).casefold() for cell in cells}
+            named = folded.intersection(map(_folded, cells))
             # A title or comment may mention the columns, so a plainer header beats it.
             score = (len(named), delimiter != " ", not line.startswith("#"))
             if best is None or score > best[0]:
@@ -122,7 +133,7 @@ class _Cells:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith("#") and not line.lstrip().upper().startswith("#N/A")
+    return line.lstrip().startswith("#") and not _SPREADSHEET_ERROR.match(line)
 
 
 def read_columns(

@@ -175,8 +175,8 @@ class Model(Tabular):
         if "dt" not in section and self._system.uses_time:
             raise InputError("there is no dt")
         (dt,) = sections.expressions({"dt": section.get("dt", constants.get("dt", 1))}, constants)
-        if not FLOATS.number(dt) > 0:
-            raise InputError("dt must be positive")
+        if not 0 < FLOATS.number(dt) < 1e100:
+            raise InputError("dt must be positive, and below 1e100")
         with located("inputs"):
             inputs = sections.expressions(
                 sections.by_name(section.get("inputs", {}), self.inputs), timed

@@ -44,6 +44,7 @@ def file(tmp_path_factory):
         CLEAN.replace(",", " , "),
         CLEAN.replace(",,", ",nan,").replace(",", "   "),
         CLEAN.upper(),
+        CLEAN.replace("x_true", "X True"),
         CLEAN.replace("é", "e\u0301"),
         "# t, u, a, é in SI units\nRun 7\n\n" + CLEAN.replace("7\n", "7\n# pause\n\n,,,,\n"),
         "# " + CLEAN,
@@ -68,6 +69,7 @@ def test_logs_as_people_save_them(file, content):
     ("content", "message"),
     [
         ("", "is empty"),
+        (CLEAN.replace("\n0.5,", "\n#DIV/0!,"), "line 3, column t"),
         ("t,u,a,é\n", "has no rows"),
         (b"PK\x03\x04\x00\x00" + b"sheet" * 99, "not a text file"),
         (CLEAN.replace(",a,", ",aa,"), "no column a .is 'aa' meant"),
