@@ -29,11 +29,11 @@ J_ia = sympy.Symbol("J_ia", real=True)
 R4 = sympy.Symbol("E[R^4]", positive=True)
 
 LATEX: dict[Expr, str] = {
-    T: r"\mathrm{tr}(f_i''(\boldsymbol{0}) f_j''(\boldsymbol{0}))",
-    tau_i: r"\mathrm{tr}(f_i''(\boldsymbol{0}))",
-    tau_j: r"\mathrm{tr}(f_j''(\boldsymbol{0}))",
+    T: r"\operatorname{tr}(f_i''(\boldsymbol{0}) f_j''(\boldsymbol{0}))",
+    tau_i: r"\operatorname{tr}(f_i''(\boldsymbol{0}))",
+    tau_j: r"\operatorname{tr}(f_j''(\boldsymbol{0}))",
     G: r"[f'(\boldsymbol{0}) (f'(\boldsymbol{0}))^T]_{ij}",
-    D: r"\langle \mathrm{diag} f_i''(\boldsymbol{0}), \mathrm{diag} f_j''(\boldsymbol{0}) \rangle",
+    D: r"\langle \operatorname{diag} f_i''(\boldsymbol{0}), \operatorname{diag} f_j''(\boldsymbol{0}) \rangle",
     f_i: r"f_i(\boldsymbol{0})",
     J_ia: r"[f'(\boldsymbol{0})]_{ia}",
     R4: r"\mathrm{E}[\|\boldsymbol{x}\|^4]",

@@ -19,10 +19,14 @@ b = named("b", r"b")
 H = named("||Pbar||^2", r"\|\bar{P}\|_F^2", positive=True)
 sigma2 = named("E||dP||^2", r"\mathrm{E}[\|\Delta P\|_F^2]", nonnegative=True)
 A = named(
-    "tr(Pbar E[S^-2] Pbar')", r"\mathrm{tr}(\bar{P}\,\mathrm{E}[S^{-2}]\bar{P}^T)", positive=True
+    "tr(Pbar E[S^-2] Pbar')",
+    r"\operatorname{tr}(\bar{P}\,\mathrm{E}[S^{-2}]\bar{P}^T)",
+    positive=True,
 )
 B = named(
-    "tr(Pbar E[S^-1] Pbar')", r"\mathrm{tr}(\bar{P}\,\mathrm{E}[S^{-1}]\bar{P}^T)", positive=True
+    "tr(Pbar E[S^-1] Pbar')",
+    r"\operatorname{tr}(\bar{P}\,\mathrm{E}[S^{-1}]\bar{P}^T)",
+    positive=True,
 )
 
 

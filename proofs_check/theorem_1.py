@@ -88,7 +88,8 @@ def _printed_proof(context: Context, rule: SigmaPointRule) -> Evidence:
         J**2,
     )
     proof.equal(
-        "The cross terms of the two vanish by symmetry. (Both are odd, so their product is even.)",
+        "The proof drops the cross terms between J x and the higher odd terms, by symmetry. "
+        "But both are odd, so their product is even.",
         over_points(2 * J * x * c * x**3),
         0,
     )

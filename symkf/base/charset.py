@@ -1,6 +1,9 @@
 """Mathematical text in ASCII, for consoles and file formats that cannot carry more."""
 
+import re
 import unicodedata
+from collections.abc import Iterator
+from itertools import cycle
 
 _SIGNS = {
     "≥": ">=", "≤": "<=", "≠": "!=", "→": "->", "−": "-", "–": "-", "—": "-", "×": "x", "·": "*",
@@ -34,3 +37,9 @@ def printable(text: str) -> str:
     return "".join(
         c if c == "\n" or unicodedata.category(c) not in ("Cc", "Cs", "Cn") else " " for c in text
     )
+
+
+def scripted(text: str) -> Iterator[tuple[str, str]]:
+    """The text in pieces, each marked "", "sub" (as in P_com) or "sup" (as in x^3)."""
+    pieces = re.split(r"(?<=\b[PKΣ])_(com|z|xz|even|op)\b|(?<=[\w)])\^([0-9]+)\b(?!\.[0-9])", text)
+    return ((place, piece) for place, piece in zip(cycle(("", "sub", "sup")), pieces) if piece)

@@ -1,11 +1,9 @@
 """A short note for the authors, in LaTeX that needs only amsmath and amssymb."""
 
-import re
-
 from symkf.audit.claims import Verdict
 from symkf.audit.equations import aligned
 from symkf.audit.results import AuditResult, ClaimResult
-from symkf.base.charset import encodable, greek_name, printable
+from symkf.base.charset import encodable, greek_name, printable, scripted
 from symkf.base.templates import render
 
 _SPECIAL = {
@@ -27,7 +25,6 @@ _MATHEMATICS = {
     "¹": "{}^1", "ᵢ": "{}_i", "ⱼ": "{}_j", "₀": "{}_0", "½": r"\tfrac12",
 }  # fmt: skip
 _GREEK_IN_TEX = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
-_SUBSCRIPTED = re.compile(r"\b(P|Σ)_(com|z|xz|even)\b")
 
 
 def _character(character: str) -> str:
@@ -40,10 +37,9 @@ def _character(character: str) -> str:
 
 def latex_text(text: object) -> str:
     """Text that LaTeX prints as it stands, whatever it holds."""
-    pieces = _SUBSCRIPTED.split(" ".join(printable(str(text)).split()))
-    escaped = ["".join(map(_character, piece)) for piece in pieces]
-    escaped[2::3] = [rf"\textsubscript{{{piece}}}" for piece in escaped[2::3]]
-    return "".join(escaped)
+    forms = {"": "{}", "sub": r"\textsubscript{{{}}}", "sup": r"\textsuperscript{{{}}}"}
+    pieces = scripted(" ".join(printable(str(text)).split()))
+    return "".join(forms[place].format("".join(map(_character, piece))) for place, piece in pieces)
 
 
 def latex_code(text: object) -> str:

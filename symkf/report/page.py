@@ -1,15 +1,14 @@
 """The audit as one HTML page that needs no network and runs no script."""
 
 import base64
-import re
 from typing import Any
 
-from markupsafe import Markup, escape
+from markupsafe import Markup
 
 from symkf.audit.equations import broken_latex
 from symkf.audit.evidence import Plot, Step
 from symkf.audit.results import AuditResult, control_outcome, sampling_note
-from symkf.base.charset import printable
+from symkf.base.charset import printable, scripted
 from symkf.base.progress import Progress
 from symkf.base.templates import render
 from symkf.report import mathml
@@ -27,9 +26,11 @@ _MOST_HEADLINES = 6
 
 
 def _prose(text: object) -> Markup:
-    """Escaped, with the subscripts of the usual quantities lowered."""
-    escaped = str(escape(printable(str(text))))
-    return Markup(re.sub(r"\b(P|K|Σ)_(com|z|xz|even|op)\b", r"\1<sub>\2</sub>", escaped))
+    """Escaped, with subscripts and powers set as such."""
+    pieces = scripted(printable(str(text)))
+    return Markup().join(
+        Markup(f"<{tag}>{{}}</{tag}>").format(piece) if tag else piece for tag, piece in pieces
+    )
 
 
 def page(result: AuditResult, progress: Progress) -> str:

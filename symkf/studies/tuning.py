@@ -116,7 +116,7 @@ def _conclude(
         notes.append("The curve is flat: β changes the result by under 1%, so keep the convention.")
     elif not gained:
         notes.append(
-            "The curve is flat near its best: no β clearly beats the convention, so keep it."
+            "The curve is flat near its best: no β gains a clear 1%, so keep the convention."
         )
     elif best.beta in (curve[0].beta, curve[-1].beta):
         notes.append("The best β is at the end of the range tried; try values beyond it.")
