@@ -33,7 +33,8 @@ LATEX: dict[Expr, str] = {
     tau_i: r"\operatorname{tr}(f_i''(\boldsymbol{0}))",
     tau_j: r"\operatorname{tr}(f_j''(\boldsymbol{0}))",
     G: r"[f'(\boldsymbol{0}) (f'(\boldsymbol{0}))^T]_{ij}",
-    D: r"\langle \operatorname{diag} f_i''(\boldsymbol{0}), \operatorname{diag} f_j''(\boldsymbol{0}) \rangle",
+    D: r"\langle \operatorname{diag} f_i''(\boldsymbol{0}), "
+    r"\operatorname{diag} f_j''(\boldsymbol{0}) \rangle",
     f_i: r"f_i(\boldsymbol{0})",
     J_ia: r"[f'(\boldsymbol{0})]_{ia}",
     R4: r"\mathrm{E}[\|\boldsymbol{x}\|^4]",

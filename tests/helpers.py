@@ -46,7 +46,7 @@ def model(states, measurements, *, dynamics=None, mean=None, P=None, Q=0, R=1, *
 
 
 def rounding(rule):
-    """Relative rounding error: about a thousand operations, magnified by the weights of a scaled rule."""
+    """The relative error of a thousand operations, magnified by the weights of a scaled rule."""
     return 1e3 * np.finfo(float).eps * symkf.get_rule(rule).rounding_gain(2)
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -14,12 +15,12 @@ _RESAMPLES = 250
 
 @cache
 def block_weights(blocks: int) -> Array:
-    """How often each block counts, (1 + resamples, blocks). The first row is the sample itself.
+    """How often each block counts, in rows: the sample itself, each block alone, the resamples.
 
     The weights are the same for every quantity, which is what pairs their comparisons.
     """
     draws = np.random.default_rng(blocks).multinomial(blocks, [1 / blocks] * blocks, _RESAMPLES)
-    return np.vstack([np.ones(blocks), draws])
+    return np.vstack([np.ones(blocks), np.eye(blocks), draws])
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +34,15 @@ class Resampled:
     def value(self) -> float:
         return float(np.exp(self.logs[0]))
 
+    @property
+    def by_block(self) -> Array:
+        """The statistic of each block alone."""
+        return np.exp(self.logs[1 : 1 + self.blocks])
+
     @cached_property
     def relative_error(self) -> float:
         """The standard error of the logarithm; NaN if there is too little to resample."""
-        resampled = self.logs[1:][np.isfinite(self.logs[1:])]
+        resampled = self.logs[-_RESAMPLES:][np.isfinite(self.logs[-_RESAMPLES:])]
         if self.blocks < 2 or len(resampled) < 2:
             return math.nan
         return float(resampled.std(ddof=1) * (self.blocks / (self.blocks - 1)) ** 0.5)
@@ -60,7 +66,7 @@ def mean_ratio(sums: Array, counts: Array, power: float = 1) -> Resampled:
     The last axis of both is the blocks.
     """
     blocks = sums.shape[-1]
-    logs = np.zeros(1 + _RESAMPLES)
+    logs = np.zeros(1 + blocks + _RESAMPLES)
     sums, counts = (part.reshape(-1, blocks) for part in np.broadcast_arrays(sums, counts))
     weights = block_weights(blocks).T
     with np.errstate(all="ignore"):
@@ -68,3 +74,13 @@ def mean_ratio(sums: Array, counts: Array, power: float = 1) -> Resampled:
             rows = slice(first, first + 1024)
             logs += np.log((sums[rows] @ weights) / (counts[rows] @ weights)).sum(axis=0)
         return Resampled(power * logs / len(sums), blocks)
+
+
+def median_interval(samples: Array, false_alarm_rate: float) -> tuple[float, float]:
+    """Order statistics that bracket the median of independent samples, whatever their law."""
+    ordered, count = np.sort(samples), len(samples)
+    tails = accumulate(math.comb(count, k) / 2**count for k in range(count))
+    depth = sum(2 * tail <= false_alarm_rate for tail in tails)
+    if depth == 0 or np.isnan(ordered).any():
+        return -math.inf, math.inf
+    return float(ordered[depth - 1]), float(ordered[-depth])

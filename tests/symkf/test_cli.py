@@ -118,7 +118,7 @@ def test_simulate_then_filter(cli):
     )
     assert "--beta has no effect on ekf" in done.err
     assert set(done.json["rmse"]) == {"x", "y"}
-    *_, last = rows = list(csv.DictReader(Path("out.csv").open()))
+    *_, last = rows = list(csv.DictReader(Path("out.csv").read_text().splitlines()))
     assert list(last) == ["t", "x", "y", "x_std", "y_std", "nis", "backed_out"]
     assert [float(last["x"]), float(last["y"])] == done.json["final_mean"]
     assert sum(float(row["nis"]) for row in rows) / 100 == pytest.approx(done.json["nis"])

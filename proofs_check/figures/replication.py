@@ -1,0 +1,210 @@
+"""Judging a reading of Fig. 4 by repeating the paper's experiment.
+
+Rare runs dominate these errors, so a bootstrap of one sample cannot vouch for the runs that it
+never drew. A claim is therefore judged by what a typical experiment of the paper's size shows:
+the median reading over many, with an interval from order statistics that holds for any tails.
+"""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from functools import partial
+
+import numpy as np
+
+from proofs_check.figures.experiments import SYSTEMS
+from proofs_check.figures.readings import CONVENTIONAL, GRID, Curves, Reading
+from symkf.audit.claims import Context
+from symkf.audit.evidence import Evidence, Plot, Series, Witness
+from symkf.base.tables import Table, interval, number
+from symkf.codegen.kernels import can_compile
+from symkf.filtering.model import Model
+from symkf.numeric.arithmetic import Array
+from symkf.rules.registry import get_rule
+from symkf.studies.chunks import BLOCKS
+from symkf.studies.executors import open_executor
+from symkf.studies.resampling import Resampled, median_interval
+from symkf.studies.sweep_result import STATISTICS
+from symkf.studies.sweeps import run_plan
+
+PAPER_RUNS = 10_000
+_GLANCE_RUNS = {True: 2048, False: 256}
+"""By whether there is a C compiler."""
+_BATCHES = (1, 4)
+"""Of 32 experiments each, at the first look and at the last."""
+
+Distortion = tuple[str, Callable[[str, Array], Array]]
+"""A statistic, and the factor to put on it for a rule and its values of β."""
+
+
+@dataclass(frozen=True)
+class Cell:
+    system: str
+    rule: str
+    verdict: str
+    agrees: bool
+    """Whether the estimate is on the claim's side, clearly or not."""
+    estimate: float
+    interval: tuple[float, float] | None
+    experiments: int
+    runs: int
+
+    @property
+    def shown(self) -> str:
+        return number(self.estimate) + (f" ({interval(self.interval, 4)})" if self.interval else "")
+
+
+def _runs_in_a_batch(context: Context) -> int:
+    return BLOCKS * PAPER_RUNS if context.full else _GLANCE_RUNS[can_compile("auto")]
+
+
+def _batch(
+    context: Context, system: str, rule: str, index: int
+) -> dict[tuple[str, str], list[Resampled]]:
+    """Each statistic along β. A glance does all rules at once, so that they compile side by side."""
+    rules = (rule,) if context.full else tuple(CONVENTIONAL)
+
+    def simulate() -> dict[tuple[str, str], list[Resampled]]:
+        model = context.shared(system, partial(Model.load, system))
+        plan = {get_rule(name): [CONVENTIONAL[name], *GRID] for name in rules}
+        with open_executor(None, None) as pool:
+            result = run_plan(
+                model,
+                plan,
+                _runs_in_a_batch(context),
+                (context.seed, index),
+                "recalibrated",
+                "auto",
+                pool,
+                context.progress,
+            )
+        return {
+            (statistic, name): [point._resampled[statistic] for point in result.curve(name)]
+            for statistic in STATISTICS
+            for name in rules
+        }
+
+    return context.shared((system, rules, index), simulate)
+
+
+def _curves(context: Context, system: str, batches: int, distortion: Distortion | None) -> Curves:
+    """With no `batches`, one experiment: the whole of the first batch."""
+
+    def curves(statistic: str, rule: str) -> Array:
+        found = [_batch(context, system, rule, k)[statistic, rule] for k in range(batches or 1)]
+        values = np.vstack(
+            [
+                np.column_stack([p.by_block if batches else [p.value] for p in batch])
+                for batch in found
+            ]
+        )
+        if distortion and distortion[0] == statistic:
+            return values * distortion[1](rule, np.array([CONVENTIONAL[rule], *GRID]))
+        return values
+
+    return curves
+
+
+def _cell(
+    context: Context,
+    reading: Reading,
+    system: str,
+    rule: str,
+    batches: int,
+    distortion: Distortion | None,
+) -> Cell:
+    values = reading.measure(_curves(context, system, batches, distortion), rule)
+    rate = context.false_alarm_rate / (len(SYSTEMS) * len(reading.rules) * len(_BATCHES))
+    low, high = median_interval(values, rate)
+    side = (low > reading.threshold) - (high < reading.threshold)
+    verdict = ("undecided", "supported", "refuted")[side if reading.above else -side]
+    median = float(np.median(values))
+    agrees = (median > reading.threshold) == reading.above
+    runs = _runs_in_a_batch(context) // (BLOCKS if batches else 1)
+    return Cell(
+        system, rule, verdict, agrees, median, (low, high) if batches else None, len(values), runs
+    )
+
+
+def _outcome(cells: list[Cell], mostly: bool) -> bool | None:
+    needed = len(cells) // 2 + 1 if mostly else len(cells)
+    if sum(cell.verdict == "supported" for cell in cells) >= needed:
+        return True
+    return False if sum(cell.verdict != "refuted" for cell in cells) < needed else None
+
+
+def judge(
+    reading: Reading, shown: str, mostly: bool, context: Context, distortion: Distortion | None
+) -> Evidence:
+    """The reading has to hold for every system and rule or, if `mostly`, for most of them."""
+    # A glance is one small experiment, which settles nothing. Planted errors are put to the real
+    # test all the same, on its 32 parts.
+    batches = _BATCHES[0] if context.full or distortion else 0
+    cells = [
+        _cell(context, reading, s, rule, batches, distortion)
+        for s in SYSTEMS
+        for rule in reading.rules
+    ]
+    if context.full and not distortion and _outcome(cells, mostly) is None:
+        cells = [
+            _cell(context, reading, c.system, c.rule, _BATCHES[-1], None)
+            if c.verdict == "undecided"
+            else c
+            for c in cells
+        ]
+    holds, witness = _outcome(cells, mostly), None
+    doubtful = min(
+        cells, key=lambda c: (c.verdict != "refuted", c.estimate * (1 if reading.above else -1))
+    )
+    if holds is False:
+        scope = f"{doubtful.rule} on {doubtful.system}"
+        witness = Witness(
+            f"For {scope}, {reading.wording} is {doubtful.shown}.", scope, asdict(doubtful)
+        )
+    spread = reading.measure(_curves(context, doubtful.system, 1, None), doubtful.rule)
+    side = "above" if reading.above else "below"
+    rows = [(cell.system, cell.rule, cell.verdict, cell.shown) for cell in cells]
+    return Evidence(
+        "numeric",
+        holds,
+        _summary(cells),
+        f"{len(SYSTEMS)} systems, {len(CONVENTIONAL)} rules",
+        witness=witness,
+        figures={
+            "seed": context.seed,
+            "samples": max(cell.experiments * cell.runs for cell in cells),
+            "standard_error": float(spread.std(ddof=1) / max(doubtful.experiments, BLOCKS) ** 0.5),
+            "false_alarm_rate": context.false_alarm_rate,
+            "cells": [asdict(cell) for cell in cells],
+        },
+        table=Table(
+            "",
+            ("system", "rule", "verdict", f"{reading.wording}; claimed {side} {reading.threshold}"),
+            rows,
+        ),
+        plot=_plot(_curves(context, doubtful.system, batches, None), shown, doubtful.system),
+    )
+
+
+def _summary(cells: list[Cell]) -> str:
+    if cells[0].interval is None:
+        agreeing = sum(cell.agrees for cell in cells)
+        return f"{agreeing} of {len(cells)} curves agree in {cells[0].runs:,} runs; use --full."
+    verdicts = [cell.verdict for cell in cells]
+    tally = ", ".join(
+        f"{verdicts.count(v)} {v}" for v in ("supported", "refuted", "undecided") if v in verdicts
+    )
+    return f"Medians over experiments of {cells[0].runs:,} runs, by system and rule: {tally}."
+
+
+def _plot(curves: Curves, shown: str, system: str) -> Plot:
+    """`shown` is a statistic, or the ratio "a/b" of two."""
+    top, _, bottom = shown.partition("/")
+    ratios = {
+        rule: curves(top, rule) / (curves(bottom, rule) if bottom else 1) for rule in CONVENTIONAL
+    }
+    series = [
+        Series(rule, GRID.tolist(), np.median(v, axis=0)[1:].tolist()) for rule, v in ratios.items()
+    ]
+    return Plot(
+        "β", f"{shown}, on {system}", series, True, True, 1 if bottom or top == "nis" else None
+    )
