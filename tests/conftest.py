@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import HealthCheck, settings
 
+import symkf
 from symkf.cli import main
 
 settings.register_profile(
@@ -49,3 +50,9 @@ def cli(capsys, monkeypatch, tmp_path):
         return Outcome(stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def audit():
+    """The whole default audit. Its users share the xdist group "audit", so that it runs once."""
+    return symkf.run_audit()

@@ -187,7 +187,7 @@ def _fig_4_claims() -> Iterator[Claim]:
             "the error quartered at the conventional β": _scaled("actual", 1 / 4, betas=(0, 2))
         },
         mostly=True,
-        statement="On most curves of Fig. 4, the conventional β has over 1% more error than the best.",
+        statement="On most curves, the conventional β has over 1% more error than the best.",
     )
 
 

@@ -60,7 +60,7 @@ def _runs_in_a_batch(context: Context) -> int:
 def _batch(
     context: Context, system: str, rule: str, index: int
 ) -> dict[tuple[str, str], list[Resampled]]:
-    """Each statistic along β. A glance does all rules at once, so that they compile side by side."""
+    """Each statistic along β. A glance takes all rules at once, to compile them in parallel."""
     rules = (rule,) if context.full else tuple(CONVENTIONAL)
 
     def simulate() -> dict[tuple[str, str], list[Resampled]]:
