@@ -43,14 +43,17 @@ def _joint(rng: np.random.Generator, n: int) -> tuple[Array, dict[Expr, Array]]:
 def _any_gain_proof(context: Context, formula: Expr) -> Evidence:
     proof = Proof("all n")
     proof.equal("Expand E[(e − Kν)(e − Kν)ᵀ] term by term.", gain.updated_covariance(), formula)
-    L, gains, P_uz, P_z, R = (
+    L, gains, P_uz, unexplained, R = (
         sympy.symarray(name, shape)
         for name, shape in zip("LKCZR", [(3, 3), (3, 2), (3, 2), (2, 2), (2, 2)], strict=True)
     )
     proof.equal(
         "The filter's own code, run on generic 3 × 2 symbols, gives the same.",
-        updated_covariance(L, gains, P_uz, P_z, R),
-        _with_matrices(formula, {K: gains, P_prior: gram(L), P_xz: L @ P_uz, S_true: P_z + R}),
+        updated_covariance(L, gains, P_uz, unexplained, R),
+        _with_matrices(
+            formula,
+            {K: gains, P_prior: gram(L), P_xz: L @ P_uz, S_true: gram(P_uz.T) + unexplained + R},
+        ),
     )
     return proof.evidence()
 

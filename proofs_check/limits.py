@@ -30,6 +30,7 @@ _LIMIT_DIMENSIONS = (2, 3, 5)
 
 
 def _limit_proof(context: Context, target: Rule) -> Evidence:
+    target = get_rule(target, beta=beta)
     proof = Proof("all n, smooth f", lemmas=[steps.TAYLOR])
     for name in _SCALED:
         rule = point_rule(name, alpha=alpha, beta=beta)
@@ -44,7 +45,7 @@ def _limit_proof(context: Context, target: Rule) -> Evidence:
     proof.equal(
         "That is what the rule sskf-limit adds.",
         compensation(target),
-        printed.EQ_18.xreplace({beta: target.parameters["beta"]}),
+        printed.EQ_18,
     )
     steps.check_code(proof, target)
     return proof.evidence()

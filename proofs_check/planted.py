@@ -31,8 +31,10 @@ def reweighted(rule: SigmaPointRule, factor: Expr) -> SigmaPointRule:
 def rescaled(rule: SecondOrder, factor: Expr) -> SecondOrder:
     """The compensation is off by `factor`."""
 
-    def compensation(self: Rule, T: Array, tau: Array, n: Any, arithmetic: Arithmetic) -> Array:
-        return rule.compensation(T, tau, n, arithmetic) * arithmetic.number(factor)
+    def compensation(
+        self: SecondOrder, T: Array, tau: Array, n: Any, arithmetic: Arithmetic
+    ) -> Array:
+        return type(rule).compensation(self, T, tau, n, arithmetic) * arithmetic.number(factor)
 
     planted: SecondOrder = _variant(rule, compensation=compensation)
     return planted

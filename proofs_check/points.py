@@ -10,7 +10,7 @@ import sympy
 
 from derivations import points, printed
 from derivations.catalogue import by_id
-from derivations.notation import alpha, beta, n
+from derivations.notation import alpha, beta, kappa, n
 from derivations.points import Weights
 from proofs_check.cases import DIMENSIONS, largest, point_rule, smooth_map, standard_moments
 from symkf.audit.claims import Check, Claim, Context
@@ -24,6 +24,7 @@ from symkf.symbolic.exact import Expr, text
 
 ShellSource = Callable[[], Shell]
 WeightSource = Callable[[], Weights]
+FourthMoments = dict[str, tuple[Expr, Expr]]
 
 
 def _constants(shell: Shell) -> list[Expr]:
@@ -122,6 +123,24 @@ def _weights_trial(context: Context, source: WeightSource) -> Evidence:
     return tests.evidence("(15) and (16) summed as written, against sskf, on analytic maps.")
 
 
+def _fourth_moments_proof(context: Context, claimed: FourthMoments) -> Evidence:
+    proof = Proof("all n")
+    for name, (pure, mixed) in claimed.items():
+        shells = point_rule(name, kappa=kappa).shells(n)
+        found = [points.shell_moment(shells, *powers) for powers in ((4,), (2, 2))]
+        proof.equal(f"The points of {name} give {pure} and {mixed}.", found, [pure, mixed])
+    return proof.evidence()
+
+
+def _fourth_moments_trial(context: Context, claimed: FourthMoments) -> Evidence:
+    tests = Comparisons(context)
+    for (name, values), size in product(claimed.items(), DIMENSIONS[1:]):
+        xi, weights = point_rule(name, alpha=1, kappa=2).points(size, FLOATS)
+        expected = FLOATS.array(sympy.Matrix(values).subs({n: size, kappa: 2}).flat())
+        tests.close(name, size, weights @ (xi[:, :1] * xi[:, :2]) ** 2, expected)
+    return tests.evidence("The points written out, in floats.")
+
+
 def claims() -> list[Claim]:
     def derived_weights() -> Weights:
         return points.scaled_weights(points.simplex())
@@ -201,6 +220,23 @@ def claims() -> list[Claim]:
             rests_on=["eq-8-corrected"],
             corrects="eq-14",
             equations=by_id("eq-14"),
+            published=False,
+        ),
+        Claim(
+            "fourth-moments",
+            "The fourth moments that define ckf, ukf and ckf5",
+            [
+                Check(
+                    run,
+                    {"ckf": (n, 0), "ukf": (n + kappa, 0), "ckf5": (3, 1)},
+                    planted={"ckf taken to be of degree 5": {"ckf": (3, 1)}},
+                )
+                for run in (_fourth_moments_proof, _fourth_moments_trial)
+            ],
+            statement="Unscaled, the means of ξ₁⁴ and of ξ₁²ξ₂² are n and 0 for ckf, n + κ and "
+            "0 for ukf, and the Gaussian's 3 and 1 for ckf5.",
+            expected="proved",
+            group="Equations",
             published=False,
         ),
     ]

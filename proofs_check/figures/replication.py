@@ -62,6 +62,7 @@ def _batch(
 ) -> dict[tuple[str, str], list[Resampled]]:
     """Each statistic along β. A glance takes all rules at once, to compile them in parallel."""
     rules = (rule,) if context.full else tuple(CONVENTIONAL)
+    label = f"{rule} on {system}, batch {index + 1}" if context.full else f"Fig. 4, {system}"
 
     def simulate() -> dict[tuple[str, str], list[Resampled]]:
         model = context.shared(system, partial(Model.load, system))
@@ -75,7 +76,7 @@ def _batch(
                 "recalibrated",
                 "auto",
                 pool,
-                context.progress,
+                lambda _, done, total: context.progress(label, done, total),
             )
         return {
             (statistic, name): [point._resampled[statistic] for point in result.curve(name)]

@@ -2,15 +2,16 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from symkf.audit.claims import Context
 from symkf.audit.evidence import Evidence, Plot, Series
 from symkf.base.tables import counted
 from symkf.numeric.arithmetic import FLOATS, Array
+from symkf.numeric.linalg import transposed
 
 ROUNDING = 1024 * FLOATS.epsilon
 """The worst error of a sum of about a thousand terms, relative to the size of its terms."""
@@ -27,8 +28,9 @@ class _Comparison:
     skewness: Array = 0.0
     samples: int = 1
 
-    def score(self, z: float) -> float:
-        """The worst excess as a fraction of what is allowed."""
+    def score(self, tail: float) -> float:
+        """The worst excess as a fraction of what is allowed, if each may err with chance `tail`."""
+        z = -stdtrit(max(self.samples - 1, 1), tail)
         # Skewed samples fatten one tail of a t statistic; this is the Cornish–Fisher allowance.
         widened = z + np.abs(self.skewness) * (2 * z * z + 1) / (6 * self.samples**0.5)
         allowed = widened * self.standard_error + self.rounding + np.finfo(float).tiny
@@ -55,7 +57,9 @@ class Comparisons:
 
     def semidefinite(self, label: str, n: int, matrices: Array, scale: float = 0) -> None:
         """Each matrix is positive semidefinite to within rounding."""
-        least = np.linalg.eigvalsh(matrices)[..., 0]
+        matrices = np.asarray(matrices)
+        # LAPACK reads one triangle, and may pass over a NaN, which the scale then carries.
+        least = np.linalg.eigvalsh(np.nan_to_num(matrices + transposed(matrices)) / 2)[..., 0]
         self._made.append(_Comparison(label, n, -least, _rounding(scale, matrices)))
 
     def mean_is(
@@ -87,15 +91,17 @@ class Comparisons:
         sampled = [made for made in self._made if made.samples > 1]
         tests = sum(np.size(made.excess) for made in sampled)
         rate = self._context.false_alarm_rate
-        z = -NormalDist().inv_cdf(rate / (2 * max(tests, 1)))
+        tail = rate / (2 * max(tests, 1))
         worst: dict[str, dict[int, float]] = defaultdict(dict)
         for made in self._made:
-            worst[made.label][made.n] = max(worst[made.label].get(made.n, 0.0), made.score(z))
+            worst[made.label][made.n] = max(worst[made.label].get(made.n, 0.0), made.score(tail))
         score, label, n = max(
             (s, label, n) for label, by_n in worst.items() for n, s in by_n.items()
         )
         values = sum(np.size(made.excess) for made in self._made if made.samples == 1)
-        counts = [f"{counted(tests, 'mean')} within {z:.1f} standard errors"] * bool(tests)
+        counts = [f"{counted(tests, 'mean')} within {-ndtri(tail):.1f} standard errors"] * bool(
+            tests
+        )
         counts += [f"{counted(values, 'value')} within rounding error"] * bool(values)
         outcome = f"All agree: {' and '.join(counts)}."
         if score > 1:
@@ -119,4 +125,6 @@ class Comparisons:
 
 
 def _rounding(scale: float, *values: Array) -> float:
-    return ROUNDING * max(scale, *(float(np.max(np.abs(value))) for value in values))
+    """NaN if any value is not finite, which fails the comparison."""
+    largest = float(np.max([scale, *(np.max(np.abs(value)) for value in values)]))
+    return ROUNDING * largest if np.isfinite(largest) else np.nan

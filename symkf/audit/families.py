@@ -1,7 +1,8 @@
 """Claims about a family of polynomial maps, from the two sides of an identity or inequality."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property, partial
 from itertools import product
 from typing import Any
@@ -16,18 +17,18 @@ from symkf.audit.proof import Proof
 from symkf.audit.search import Basis
 from symkf.base.errors import require_count
 from symkf.numeric.arithmetic import EXACT, FLOATS, Arithmetic, Array, exact_matrix
-from symkf.numeric.formulas import Formulas
 from symkf.numeric.linalg import cholesky, gram
 from symkf.numeric.linalg import identity as unit_matrix
 from symkf.numeric.maps import VectorFunction
 from symkf.rules.base import Rule, Transformed
 from symkf.rules.moments import Moments, exact_gaussian, in_original_coordinates, rule_moments
 from symkf.rules.registry import get_rule
-from symkf.symbolic.exact import Matrix, least_eigenvalue, residual, text, tidy
+from symkf.symbolic.exact import Matrix, approximate, least_eigenvalue, residual, text, tidy
 
 _TRIALS = 12
 _SMALLEST = 5000
 _RANDOM = 200
+_SIMPLEST = 12
 _SHIFT = sympy.Rational(1, 8)
 
 
@@ -79,8 +80,9 @@ class FamilyMap:
     _arithmetic: Arithmetic
 
     @property
-    def n(self) -> int:
-        return self._basis.n
+    def n(self) -> Any:
+        """The dimension, as a SymPy integer, so that n / (n + 2) is exact."""
+        return sympy.Integer(self._basis.n)
 
     @property
     def jacobian(self) -> Matrix:
@@ -104,8 +106,8 @@ class FamilyMap:
             assert exact is not None
             return exact
         nodes, weights = np.polynomial.hermite_e.hermegauss(self._basis.degree + 1)
-        x = np.array(list(product(nodes, repeat=self.n)))
-        w = np.prod(list(product(weights / weights.sum(), repeat=self.n)), axis=1)
+        x = np.array(list(product(nodes, repeat=self._basis.n)))
+        w = np.prod(list(product(weights / weights.sum(), repeat=self._basis.n)), axis=1)
         z = self._map.value(x)
         spread = z - w @ z
         found = Transformed(w @ z, (spread.T * w) @ spread, (x.T * w) @ spread)
@@ -119,7 +121,9 @@ class FamilyMap:
 
     @property
     def _standard(self) -> tuple[Array, Array]:
-        return self._arithmetic.array([0] * self.n), unit_matrix(self.n, self._arithmetic)
+        return self._arithmetic.array([0] * self._basis.n), unit_matrix(
+            self._basis.n, self._arithmetic
+        )
 
     def _matrix(self, values: Array) -> Matrix:
         return (
@@ -133,15 +137,24 @@ Side = Callable[[FamilyMap], Any]
 Sides = tuple[Side, Side]
 
 
+def _intended(value: float) -> Any:
+    """The simple fraction or short decimal that a float stands for, give or take rounding."""
+    for guess in (Fraction(value).limit_denominator(10**5), Fraction(f"{value:.9e}")):
+        if abs(guess - value) <= 64 * FLOATS.epsilon * abs(value):
+            return tidy(guess)
+    raise TypeError(f"a side holds the inexact number {value!r}; write it with SymPy")
+
+
 def _evaluate(sides: Sides, f: FamilyMap) -> tuple[Matrix, Matrix]:
     """Both sides as matrices of one shape; a right side of 0 fits any."""
     values = [side(f) for side in sides]
     if any(isinstance(value, str) for value in values):
         raise TypeError("a side must be a number, an expression or a matrix, not text")
     left, right = (sympy.ImmutableMatrix(v if hasattr(v, "__len__") else [v]) for v in values)
-    if f._arithmetic is EXACT:  # Decimals are read as the rationals that they print as.
+    if f._arithmetic is EXACT:
         left, right = (
-            m.xreplace({x: tidy(float(x)) for x in m.atoms(sympy.Float)}) for m in (left, right)
+            m.xreplace({x: _intended(float(x)) for x in m.atoms(sympy.Float)})
+            for m in (left, right)
         )
     if right == sympy.zeros(1):
         right = sympy.zeros(*left.shape)
@@ -195,27 +208,41 @@ def _candidates(f: FamilyMap, rng: np.random.Generator) -> Array:
     return np.vstack([rows[choices], rng.integers(-9, 10, (_RANDOM, m, terms))])
 
 
-def _witnesses(
-    f: FamilyMap, sides: Sides, ordered: bool, rng: np.random.Generator
-) -> Iterator[Witness]:
+def _suspects(f: FamilyMap, sides: Sides, ordered: bool, rng: np.random.Generator) -> Array:
+    """The candidates that fail in floats, and the simplest ones in any case.
+
+    On those, a side that branches or takes a rank may differ from its value on symbols.
+    """
     gap, candidates = _gap(sides, f, ordered), _candidates(f, rng)
-    symbols = list(f._coefficients)
-    values = FLOATS.evaluate(
-        Formulas([symbols], list(gap)), candidates.reshape(len(candidates), -1)
-    )
-    values = np.nan_to_num(values).reshape(-1, *gap.shape)
+    rows = candidates.reshape(len(candidates), -1)
+    entries = sympy.lambdify(list(f._coefficients), list(gap), "numpy")
+    with np.errstate(all="ignore"):
+        columns = np.broadcast_arrays(*entries(*rows.T), rows[:, 0])[:-1]
+    values = np.nan_to_num(np.real(columns).T).reshape(-1, *gap.shape)
     size = np.abs(values).max(axis=(1, 2))
-    suspects = np.linalg.eigvalsh(values)[:, 0] < -ROUNDING * size if ordered else size > 0
-    for coefficients in candidates[suspects][:_RANDOM].astype(int):
-        at = dict(zip(symbols, map(sympy.Integer, coefficients.flat), strict=True))
-        exact = gap.xreplace(at)
-        if least_eigenvalue(exact) is None if ordered else residual(exact, 0) == 0:
+    failing = np.linalg.eigvalsh(values)[:, 0] < -ROUNDING * size if ordered else size > 0
+    failing[:_SIMPLEST] = True
+    return rows[failing][:_RANDOM].astype(int)
+
+
+def _witnesses(
+    generic: FamilyMap, sides: Sides, ordered: bool, rng: np.random.Generator
+) -> Iterator[Witness]:
+    for row in _suspects(generic, sides, ordered, rng):
+        f = replace(generic, _coefficients=EXACT.array(row))
+        left, right = (side.applyfunc(tidy) for side in _evaluate(sides, f))
+        gap = left - right
+        if gap.has(sympy.nan, sympy.zoo) or (
+            least_eigenvalue(gap) is None if ordered else not any(map(approximate, gap))
+        ):
             continue
+        at = dict(zip(generic._coefficients, f._coefficients, strict=True))
         shown = ", ".join(text(expr.xreplace(at)) for expr in f._function.expressions)
-        left, right = (side.xreplace(at).applyfunc(tidy) for side in _evaluate(sides, f))
         left, right = (text(side[0] if len(side) == 1 else side.tolist()) for side in (left, right))
         finding = f"f = {shown} gives {left} on the left and {right} on the right."
-        yield Witness(finding, f"n = {f.n}", {"n": f.n, "f": shown, "left": left, "right": right})
+        yield Witness(
+            finding, f"n = {f.n}", {"n": int(f.n), "f": shown, "left": left, "right": right}
+        )
 
 
 def _search(family: Polynomials, ordered: bool, context: Context, sides: Sides) -> Evidence:
@@ -237,9 +264,9 @@ def _trial(family: Polynomials, ordered: bool, context: Context, sides: Sides) -
         # A scaled rule at its default α magnifies rounding a thousandfold.
         scale = 1e3 * max(np.abs(left).max(), np.abs(right).max(), (coefficients**2).sum())
         if ordered:
-            tests.semidefinite("left − right", f.n, left - right, scale)
+            tests.semidefinite("left − right", f._basis.n, left - right, scale)
         else:
-            tests.close("left − right", f.n, left, right, scale)
+            tests.close("left − right", f._basis.n, left, right, scale)
     return tests.evidence("Random coefficients, in floats.")
 
 

@@ -25,7 +25,8 @@ def evidently_nonnegative(expr: Expr) -> bool:
         base, power = factor.as_base_exp()
         if power.is_even and base.is_real:
             continue
-        if (found := _evident_sign(base)) is None:
+        found = _evident_sign(base)
+        if found is None or (found < 0 and not power.is_odd):
             return False
         sign *= found
     return sign > 0

@@ -77,6 +77,8 @@ class Update(NamedTuple):
     degrees: Array
     """The rank of S: how many measurements carried information, (..., 1)."""
     backed_out: Array
+    imprecise: Array
+    """Whether rounding swallowed a variance that the measurement noise guarantees, (..., 1)."""
     checks: Checks
 
 
@@ -99,24 +101,25 @@ def predict(rule: Rule, f: Map, estimate: Estimate, Q: Array) -> Prediction:
     return Prediction(Estimate(x, arithmetic.label("L_prior", factor.root)), moments, checks)
 
 
-def updated_covariance(L: Array, K: Array, P_uz: Array, P_z: Array, R: Array) -> Array:
-    """P + K S Kᵀ − P_xz Kᵀ − K P_xzᵀ, (32), with P = L Lᵀ, P_xz = L P_uz and S = P_z + R.
+def updated_covariance(L: Array, K: Array, P_uz: Array, unexplained: Array, R: Array) -> Array:
+    """P + K S Kᵀ − P_xz Kᵀ − K P_xzᵀ, (32), with P = L Lᵀ and the moments of `Transformed`.
 
     It is summed in Joseph's form, where a vague prior and a precise measurement do not cancel.
     """
-    unexplained = P_z - gram(transposed(P_uz))
     return gram(L - K @ transposed(P_uz)) + K @ (unexplained + R) @ transposed(K)
 
 
 def _observed(rule: Rule, h: Map, x: Array, L: Array, present: Array) -> Transformed:
     """The moments of h without the missing measurements, whose zero rows in S give them no gain."""
-    moments, where = _moments(rule, h, x, L), h.arithmetic.where
+    moments, arithmetic, where = _moments(rule, h, x, L), h.arithmetic, h.arithmetic.where
     # A direction of u that moves no state gets none either, so its column of L stays zero.
-    moving = h.arithmetic.call("less", 0, diagonal(L))
+    moving = arithmetic.call("less", 0, diagonal(L))[..., None]
+    idle = gram(transposed(where(moving, 0, moments.P_uz)))
     return Transformed(
         where(present, moments.mean, 0),
-        masked(moments.P_z, present, h.arithmetic),
-        where(moving[..., :, None] & present[..., None, :], moments.P_uz, 0),
+        masked(moments.P_z, present, arithmetic),
+        where(moving & present[..., None, :], moments.P_uz, 0),
+        masked(moments.unexplained + idle, present, arithmetic),
         where(present, moments.size, 0),
     )
 
@@ -157,7 +160,7 @@ def update(
     if recalibrate:
         second = _observed(rule, h, updated_x, L, present)
     unit = identity(x.shape[-1], arithmetic)
-    P_u = label("P_u", updated_covariance(unit, K_u, second.P_uz, second.P_z, R))
+    P_u = label("P_u", updated_covariance(unit, K_u, second.P_uz, second.unexplained, R))
     factor = cholesky(P_u, arithmetic, scale=1 + apply(K_u * K_u, second.size + diagonal(R)))
     updated_L = label("L_updated", L @ factor.root)
 
@@ -186,7 +189,10 @@ def update(
         Fault.UPDATE_NOT_FINITE: finite(joined(updated_x, diagonal(P_u), nis), arithmetic),
         Fault.UPDATE_INDEFINITE: factor.semidefinite,
     }
-    return Update(estimate, first, updated_x, nis, rank(S_factor, arithmetic), backed_out, checks)
+    degrees, noisy = rank(S_factor, arithmetic), rank(cholesky(R, arithmetic), arithmetic)
+    collapsed = call("less", rank(factor, arithmetic), x.shape[-1]) & call("equal", noisy, degrees)
+    imprecise = call("less", degrees, noisy) | collapsed
+    return Update(estimate, first, updated_x, nis, degrees, backed_out, imprecise, checks)
 
 
 def first_fault(checks: Checks, arithmetic: Arithmetic) -> Array:

@@ -15,6 +15,11 @@ from symkf.rules.sigma import SigmaPointRule
 
 _WEIGHTS = "negative weights or a negative beta do this; raise beta or kappa, or use ckf"
 
+IMPRECISE = (
+    "a measurement is so much more precise than the prior that rounding lost a variance; "
+    "keep the prior's standard deviations within 1e7 times the sensor's"
+)
+
 DESCRIPTIONS = {
     Fault.PRIOR_INDEFINITE: "P is not positive semidefinite",
     Fault.PROCESS_NOISE: "[process_noise] is not a finite covariance here; check dt and the inputs",

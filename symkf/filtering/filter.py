@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from symkf.base.errors import InputError, located
+from symkf.base.errors import InputError, located, notify
 from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
 from symkf.filtering import sections
 from symkf.filtering.algorithm import Checks, Estimate, Fault, first_fault
-from symkf.filtering.diagnosis import explain
+from symkf.filtering.diagnosis import IMPRECISE, explain
 from symkf.filtering.log import LogSource, floats, load_log
 from symkf.filtering.model import Model, as_model
 from symkf.filtering.result import FilterError, FilterResult
@@ -127,6 +127,8 @@ class Filter:
         self._accept(found.estimate, found.checks, estimate, conditions, z)
         self.nis = float(found.nis[0] / found.degrees[0]) if found.degrees[0] else None
         self.backed_out = bool(found.backed_out[0])
+        if found.imprecise[0]:
+            notify(IMPRECISE)
 
     def run(
         self, log: LogSource, *, keep_cov: bool = False, progress: Progress = silent

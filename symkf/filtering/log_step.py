@@ -32,6 +32,7 @@ class Report(NamedTuple):
     nis: Array
     degrees: Array
     backed_out: Array
+    imprecise: Array
     predict_not_psd: Array
     update_not_psd: Array
 
@@ -70,6 +71,7 @@ class LogStep(Step):
             updated.nis,
             updated.degrees,
             arithmetic.where(updated.backed_out, 1.0, 0.0),
+            arithmetic.where(updated.imprecise, 1.0, 0.0),
             self._not_psd(f, before, predicted.moments, np.ones(self.states, dtype=bool)),
             self._not_psd(h, predicted.estimate, updated.moments, present),
         )

@@ -10,6 +10,7 @@ from typing import Any
 
 import sympy
 
+from symkf.base.charset import printable
 from symkf.base.errors import InputError, located, quote, require_count, unknown
 from symkf.base.files import PathLike, open_text
 from symkf.base.tables import Table, Tabular
@@ -69,7 +70,7 @@ class Model(Tabular):
         simulation: Section | None = None,
         name: str = "model",
     ) -> None:
-        self.name = str(name)
+        self.name = printable(str(name))
         self.states = _names("states", states, least=1)
         self.inputs = _names("inputs", inputs, least=0)
         with located("[measurements]"):

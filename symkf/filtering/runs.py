@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from symkf.base.errors import notify
 from symkf.base.progress import Progress
 from symkf.codegen.kernels import Kernel, build_kernel, check_backend
 from symkf.filtering.algorithm import Estimate, Fault
 from symkf.filtering.consistency import consistency, correlation_time
-from symkf.filtering.diagnosis import explain_row
+from symkf.filtering.diagnosis import IMPRECISE, explain_row
 from symkf.filtering.log import Log
 from symkf.filtering.log_step import LogStep, Report, carried, uncarried
 from symkf.filtering.result import FilterError, FilterResult
@@ -85,6 +86,10 @@ class _Collector:
             for state, column in zip(self.log.truth, self.errors[rows].T, strict=True)
             if not np.isnan(column).all()
         }
+        if report.imprecise.any():
+            notify(
+                f"{self.log.name}: {self.log.place(int(report.imprecise.argmax()))}: {IMPRECISE}"
+            )
         nees_test = None
         if self.nees_degrees:
             independent = self.nees_degrees / correlation_time(whitened)

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from symkf.audit.evidence import Plot
+from symkf.base.charset import printable
 from symkf.base.files import PathLike
 from symkf.filtering.consistency import consistency
 from symkf.filtering.result import FilterResult
@@ -162,13 +163,13 @@ def evidence_figure(data: Plot) -> Figure:
         axes = figure.add_axes((0.13, 0.18, 0.56, 0.77))
         for index, series in enumerate(data.series):
             style: dict[str, Any] = look(index + 1) | ({"marker": ""} if len(series.x) > 25 else {})
-            axes.plot(series.x, series.y, label=series.label, **style)
+            axes.plot(series.x, series.y, label=printable(series.label), **style)
         if data.level is not None:
             axes.axhline(data.level, color=COLOURS[0], ls="--", lw=0.8)
         for which in "x" * data.log_x + "y" * data.log_y:
             logarithmic(axes, which)
         if not data.log_x:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.set(xlabel=data.x_label, ylabel=data.y_label)
+        axes.set(xlabel=printable(data.x_label), ylabel=printable(data.y_label))
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1.03), fontsize=7.5, labelspacing=0.25)
     return figure

@@ -25,6 +25,9 @@ class Transformed(NamedTuple):
     P_uz: Array
     """(..., n, m); in the original coordinates, P_xz = L P_uz."""
 
+    unexplained: Array = None
+    """P_z − P_uzᵀ P_uz, (..., m, m), found without that subtraction, which would cancel."""
+
     size: Array = None
     """(..., m): the size of the terms in the diagonal of P_z, and so of its rounding error."""
 

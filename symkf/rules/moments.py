@@ -45,12 +45,10 @@ def as_matrices(moments: Moments) -> Moments:
 def exact_gaussian(
     function: VectorFunction, mean: Array, root: Array, parameters: Array | None = None
 ) -> Moments | None:
-    """The moments for a Gaussian x in closed form, where there is one.
-
-    `parameters` are the function's own symbols for them, which stay in the result.
-    """
+    """The moments for a Gaussian x in closed form, where there is one."""
     u = np.array([sympy.Dummy(real=True) for _ in mean])
     at = dict(zip(function.variables, mean + root @ u, strict=True))
+    at |= zip(function.parameters, () if parameters is None else parameters, strict=True)
     z = [expr.xreplace(at) for expr in function.expressions]
 
     def products(left: Sequence[Any]) -> Array:

@@ -56,9 +56,13 @@ class SigmaPointRule(Rule):
         d = f.offsets(mean, points @ transposed(root))
         weighted = d * weights[:, None]
         mu = weighted.sum(axis=-2)
-        P_z = self.covariance(mu, transposed(weighted) @ d, f.arithmetic)
+        P_uz = points.T @ weighted
+        P_z, unexplained = (
+            self.covariance(mu, transposed(part * weights[:, None]) @ part, f.arithmetic)
+            for part in (d, d - points @ P_uz)
+        )
         size = (d * np.abs(weights)[:, None] * d).sum(axis=-2)
-        return Transformed(f.value(mean) + mu, P_z, points.T @ weighted, size)
+        return Transformed(f.value(mean) + mu, P_z, P_uz, unexplained, size)
 
     def rounding_gain(self, n: int) -> float:
         return float(np.abs(self.points(n, FLOATS)[1]).sum())

@@ -4,6 +4,8 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from symkf.numeric.arithmetic import Arithmetic, Array
 from symkf.numeric.linalg import diagonal, gram, outer, transposed
 from symkf.numeric.maps import Map
@@ -19,7 +21,7 @@ class Extended(Rule):
     def transform(self, f: Map, mean: Array, root: Array) -> Transformed:
         value, J = f.jet((mean, root), order=1)
         P_z = gram(J)
-        return Transformed(value, P_z, transposed(J), diagonal(P_z))
+        return Transformed(value, P_z, transposed(J), np.zeros_like(P_z), diagonal(P_z))
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class SecondOrder(Rule):
         T, tau = gram(H.reshape(*H.shape[:-2], -1)), diagonal(H).sum(axis=-1)
         P_com = self.compensation(T, tau, J.shape[-1], f.arithmetic)
         P_z = gram(J) + P_com
-        return Transformed(value + tau / 2, P_z, transposed(J), diagonal(P_z) + diagonal(T))
+        return Transformed(value + tau / 2, P_z, transposed(J), P_com, diagonal(P_z) + diagonal(T))
 
 
 @dataclass(frozen=True)

@@ -96,6 +96,8 @@ def test_sampled_verdicts_do_not_depend_on_the_seed():
         ("sigma.py", "SignedShell(n, 1 / (2 * n),", "SignedShell(n, 1 / (2 * n + 1),", "eq-9"),
         ("sigma.py", "weight / self.scale**2", "weight / self.scale", "eq-14-corrected"),
         ("sigma.py", "(4 - n) /", "(5 - n) /", "guideline-1-quadratic/ckf5"),
+        ("sigma.py", "n + self.kappa", "n + 7 * self.kappa", "fourth-moments"),
+        ("taylor.py", "tau) * (parameter(self.beta, arithmetic) / 4)", "tau) / 2", "eq-17"),
         ("taylor.py", "(2 * (n + 2))", "(2 * (n + 1))", "eq-6"),
     ],
 )

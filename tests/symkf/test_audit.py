@@ -162,9 +162,42 @@ def test_an_inequality_at_equality_keeps_its_false_alarm_rate(shift, least, most
     assert least <= alarms / trials <= most
 
 
-def test_nan_never_compares_well():
+def test_sides_are_exact_and_are_tried_on_degenerate_maps():
+    def T(f):
+        return (f.hessians[0] ** 2).trace()
+
+    def sphere(f):
+        return f.n / (2 * (f.n + 2)) * (T(f) - f.hessians[0].trace() ** 2 / f.n)
+
+    over = Polynomials(4, 2)
+    result = judge(
+        identity("n", "title", lambda f: f.moments("ekf2-sphere").P_com, sphere, over=over),
+        identity(
+            "floats",
+            "title",
+            lambda f: f.moments("ekf2", beta=1.2).P_com,
+            lambda f: 0.1 * (3 * T(f)),
+            over=over,
+        ),
+        identity("rank", "title", lambda f: f.jacobian.rank(), lambda f: 1, over=over),
+        inequality(
+            "abs", "title", lambda f: abs(f.jacobian[0]), lambda f: f.jacobian[0], over=over
+        ),
+    )
+    assert [claim.verdict for claim in result.claims] == [
+        "proved",
+        "proved",
+        "undecided",
+        "supported",
+    ]
+
+
+@pytest.mark.parametrize(
+    "matrix", [[[np.nan, 0], [0, 1]], [[np.inf, 0], [0, -1]], [[1, 100], [0, 1]]]
+)
+def test_what_is_not_semidefinite_never_passes(matrix):
     tests = Comparisons(Context(0, 0.01))
-    tests.close("nan", 1, np.array([np.nan]), 0)
+    tests.semidefinite("matrix", 2, np.array(matrix))
     assert not tests.evidence("").holds
 
 

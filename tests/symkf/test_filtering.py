@@ -120,8 +120,22 @@ class TestAwkwardInput:
             Filter(system, rule).run({"a": [3], "b": [7]})
 
     def test_vague_prior_and_precise_sensor(self, rule):
-        result = Filter(model(["x"], {"z": "x"}, P=1e12, R=1e-6), rule).run({"z": [3]})
-        assert result.final_cov[0, 0] == pytest.approx(1e-6, rel=1e-9)
+        system = model(
+            ["x", "y"],
+            {"a": "x", "b": "y^2"},
+            mean=[0, 1],
+            P=np.diag([1e12, 0.01]),
+            R=np.diag([1e-6, 0.01]),
+        )
+        result = Filter(system, rule).run({"a": [1, 1.002], "b": [nan, nan]})
+        assert result.std[:, 0] ** 2 == pytest.approx([1e-6, 5e-7], rel=10 * rounding(rule))
+        assert result.final_mean[0] == pytest.approx(1.001, abs=1e-6)
+
+    def test_precision_that_floats_cannot_hold_is_announced(self, rule):
+        for states, measured in ((["x"], {"a": "x", "b": "x"}), (["x", "y"], {"a": "x + y"})):
+            kf = Filter(model(states, measured, dynamics=states, P=1e14, R=1e-6), rule)
+            with pytest.warns(symkf.SymkfWarning, match="row 1: .*rounding lost a variance"):
+                kf.run({name: [0] for name in measured})
 
     def test_large_coordinates(self, rule):
         # A nonlinear third state keeps the whole map from being taken as affine.

@@ -83,6 +83,19 @@ def test_correlated_covariance_is_reproduced_exactly(rule):
     assert list(found.mean) == MEAN
 
 
+@every_rule
+def test_the_unexplained_part_completes_P_z(rule):
+    f = VectorFunction([x * y - x**3, x + y**2], [x, y]).bind(EXACT)
+    found = symkf.get_rule(rule, beta=3, kappa=1).transform(
+        f, EXACT.array(MEAN), EXACT.array([[2, 0], [1, 3]])
+    )
+    assert (
+        sympy.Matrix(found.P_uz.T @ found.P_uz + found.unexplained - found.P_z)
+        .expand()
+        .is_zero_matrix
+    )
+
+
 @pytest.mark.parametrize("n", [1, 3, 5])
 def test_ckf5_integrates_degree_five(n):
     points, weights = symkf.get_rule("ckf5").points(n, FLOATS)
