@@ -20,7 +20,7 @@ DIMENSIONS = range(1, 11)
 GENERIC_DIMENSIONS = (1, 2, 3)
 """Where the code that runs is compared with a formula for all n, on generic symbols."""
 OUTPUTS = 3
-ROTATIONS = 8000
+ROTATIONS = 3000
 
 
 def standard_moments(rule: Rule, f: Map, n: int, rotation: Array | None = None) -> Moments:

@@ -8,6 +8,7 @@ from derivations.evaluate import evaluate
 from derivations.notation import D, H_i, H_j, T, n, tau_i, tau_j
 from derivations.points import conditions
 from derivations.quadratic import compensation
+from derivations.series import symbolic
 from proofs_check.cases import GENERIC_DIMENSIONS, generic_quadratic, standard_moments
 from symkf.audit.proof import Proof
 from symkf.rules.base import Rule
@@ -77,16 +78,16 @@ def check_points(proof: Proof, rule: Rule) -> None:
 
 
 @cache
-def _runs_as(rule: Rule, entry: Expr) -> bool:
+def _runs_as_derived(rule: Rule) -> bool:
     return all(
-        residual(standard_moments(rule, f, size).P_com, evaluate(entry, f, rule)) == 0
+        residual(standard_moments(rule, f, size).P_com, evaluate(compensation(rule), f, rule)) == 0
         for size, f in ((size, generic_quadratic(size)) for size in GENERIC_DIMENSIONS)
     )
 
 
-def check_code(proof: Proof, rule: Rule, entry: Expr | None = None) -> None:
-    """Tie a formula for all n to the code: by default, the rule's derived closed form."""
+def check_code(proof: Proof, rule: Rule) -> None:
+    """Tie the rule's closed form, which is for all n, to its code, whatever its parameters."""
     proof.require(
         f"The code of {rule.name}, run on generic symbols, gives this P_com for {GENERIC_SCOPE}.",
-        _runs_as(rule, compensation(rule) if entry is None else entry),
+        _runs_as_derived(symbolic(rule)),
     )

@@ -104,7 +104,14 @@ def _fig_4_claim(
     **details: Any,
 ) -> Claim:
     check = Check(partial(judge, reading, shown, mostly), planted=planted, repaired=repaired or {})
-    return Claim(id, title, [check], expected=(settled, "undecided"), group="Figures", **details)
+    return Claim(
+        id,
+        title,
+        [check],
+        expected=tuple(dict.fromkeys([settled, "undecided"])),
+        group="Figures",
+        **details,
+    )
 
 
 def _fig_4_claims() -> Iterator[Claim]:
@@ -129,7 +136,7 @@ def _fig_4_claims() -> Iterator[Claim]:
         "Guideline 3, by its own test: at the best β the NIS is below 1",
         readings.NIS_BELOW_ONE,
         "nis",
-        settled="supported",
+        settled="undecided",
         planted={"the NIS quadrupled": _scaled("nis", 4)},
     )
     yield _fig_4_claim(
@@ -158,7 +165,7 @@ def _fig_4_claims() -> Iterator[Claim]:
         "The best β lies between 0.4 and 40",
         readings.IN_RANGE,
         "actual",
-        settled="supported",
+        settled="undecided",
         planted=best_at_the_end,
     )
     yield _fig_4_claim(

@@ -79,7 +79,7 @@ INTERIOR = Reading(
 # The paper's 0.4 is the grid's 0.398.
 IN_RANGE = Reading("least error outside the range / inside", _outside_over_inside(0.39, 40))
 MONOTONE = Reading(
-    "largest fall of the estimated error, as a factor", _largest_fall, NEGLIGIBLE, False
+    "the largest factor by which the estimated error falls", _largest_fall, NEGLIGIBLE, False
 )
 CKF_BEST = _against("ckf", above=True)
 SKF_WORST = _against("skf", above=False)

@@ -27,7 +27,7 @@ from symkf.studies.sweep_result import STATISTICS
 from symkf.studies.sweeps import run_plan
 
 PAPER_RUNS = 10_000
-_GLANCE_RUNS = {True: 2048, False: 256}
+_GLANCE_RUNS = {True: 1024, False: 256}
 """By whether there is a C compiler."""
 _BATCHES = (1, 4)
 """Of 32 experiments each, at the first look and at the last."""

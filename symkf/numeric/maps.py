@@ -81,8 +81,9 @@ class Quadratic(DifferentiableMap):
         return apply(self.J + self.jacobian(x), x) / 2
 
     def offsets(self, x: Array, steps: Array) -> Array:
-        curved = ((steps[..., None, :, :] @ self.H) * steps[..., None, :, :]).sum(axis=-1)
-        return steps @ transposed(self.jacobian(x)) + transposed(curved) / 2
+        rows = steps.reshape(-1, steps.shape[-1])  # One large product, not many small ones.
+        curved = np.einsum("ika,ka->ki", rows @ self.H, rows).reshape(*steps.shape[:-1], -1)
+        return steps @ transposed(self.jacobian(x)) + curved / 2
 
     def jacobian(self, x: Array) -> Array:
         return self.J + apply(self.H, x[..., None, :])
