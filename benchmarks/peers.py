@@ -1,7 +1,7 @@
 """One filter step on the tracking system, on one core: symkf against dynamax and filterpy.
 
-symkf is timed on a whole `sweep` call: recording, noise, recalibration and statistics included,
-with a warm compile cache. The peers are timed on filtering alone, after compilation.
+symkf is timed on a whole `sweep` call: noise, recalibration and statistics included. The peers
+are timed on filtering alone. Neither side's time includes compiling.
 Needs Linux, and `pip install ".[benchmarks]"`.
 """
 

@@ -7,6 +7,7 @@ _DRIVER = """
 typedef long long flag; /* As wide as a double, so that masks need no repacking. */
 enum {{ LANES = {lanes}, CARRIED = {0}, SHARED = {1}, DATA = {2}, REPORTED = {reported} }};
 
+__attribute__((noinline)) /* Inlined, it competes with the outer loops for registers. */
 static void step(double *restrict carry, const double *restrict shared,
                  const double *restrict data, double *restrict report) {{
 {uniform}

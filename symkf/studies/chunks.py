@@ -90,10 +90,10 @@ def run_chunk(chunk: Chunk) -> Array:
         """From (k, runs, fields) to (k, tiles, fields, BLOCKS)."""
         return values.reshape(len(values), tiles, BLOCKS, -1).swapaxes(2, 3)
 
-    carry = np.repeat(tiled(carried(start, np.zeros(1), alive)[None]), len(chunk.betas), axis=0)
+    carry = tiled(carried(start, np.zeros(1), alive)[None]).copy().repeat(len(chunk.betas), axis=0)
     carry[:, :, -2] = np.array(chunk.betas)[:, None, None]
-    data = np.concatenate([tiled(part).swapaxes(0, 1) for part in (paths.z, paths.truth)], axis=2)
-    sums = chunk.kernel.scan(np.ascontiguousarray(carry), chunk.conditions, data[None])
+    data = tiled(np.concatenate([paths.z, paths.truth], axis=-1)).swapaxes(0, 1)
+    sums = chunk.kernel.scan(carry, chunk.conditions, data[None])
     first = alive * joined(alive, np.zeros(SQUARES - 1), _squares(start, truth, angles, FLOATS))
     step_0 = np.broadcast_to(tiled(first[None]).sum(axis=1), (len(sums), 1, *sums.shape[2:]))
     return np.concatenate([step_0, sums], axis=1)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
+from functools import lru_cache
 from itertools import tee
 
 import numpy as np
@@ -81,6 +82,11 @@ def sweep(
         return run_plan(as_model(model), plan, runs, (seed,), framework, backend, pool, progress)
 
 
+@lru_cache(maxsize=32)
+def _kernel(stepper: Stepper, backend: str) -> Kernel:
+    return build_kernel(SweepStep(stepper), backend, BLOCKS)
+
+
 def _chunk_size(model: Model, steps: int) -> int:
     """It depends on the model alone, so that the noise does too."""
     n, m = len(model.states), len(model.measurements)
@@ -121,21 +127,19 @@ def run_plan(
     size, backends = _chunk_size(model, len(conditions)), set()
 
     def tasks() -> Iterator[tuple[Rule, slice, Chunk]]:
-        kernels: dict[Rule, Kernel] = {}
         for index, first in enumerate(range(0, runs, size)):
             seed = np.random.SeedSequence(stream[0], spawn_key=(*stream[1:], index))
             for rule, betas in plan.items():
-                if rule not in kernels:  # Recorded while the chunks before it compile and run.
-                    step = SweepStep(Stepper(model, rule, framework))
-                    kernels[rule] = build_kernel(step, backend, BLOCKS)
-                    backends.add(kernels[rule].backend)
+                # The first time, it is recorded while the chunks before it compile and run.
+                kernel = _kernel(Stepper(model, rule, framework), backend)
+                backends.add(kernel.backend)
                 count = min(size, runs - first)
-                width = _betas_at_once(kernels[rule], count, len(betas))
+                width = _betas_at_once(kernel, count, len(betas))
                 for part in (slice(k, k + width) for k in range(0, len(betas), width)):
                     yield (
                         rule,
                         part,
-                        Chunk(model, kernels[rule], conditions, tuple(betas[part]), count, seed),
+                        Chunk(model, kernel, conditions, tuple(betas[part]), count, seed),
                     )
 
     sent, awaited = tee(tasks())
