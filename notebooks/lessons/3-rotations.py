@@ -20,7 +20,7 @@ def variances(A):
     return [found[rule].P_z[0, 0] for rule in rules]
 
 
-angles = np.radians(np.arange(0, 121, 3))
+angles = np.radians(np.arange(0, 121, 4))
 curves = [variances([[np.cos(a), -np.sin(a)], [np.sin(a), np.cos(a)]]) for a in angles]
 plt.figure(figsize=(6, 3))
 plt.plot(np.degrees(angles), curves, label=rules)
@@ -41,7 +41,7 @@ plt.show()
 # rules should average to `ekf2-sphere`.
 
 # %%
-samples = np.array([variances(A) for A in ortho_group.rvs(2, size=100, random_state=0)])
+samples = np.array([variances(A) for A in ortho_group.rvs(2, size=40, random_state=0)])
 for rule, column in zip(rules, samples.T, strict=True):
     print(f"{rule:12} {column.mean():.3f} ± {column.std(ddof=1) / len(column) ** 0.5:.3f}")
 

@@ -122,7 +122,7 @@ def _sweeps(settings: Settings) -> Drawn:
             axes.set_title(f"({letter}) {result.model}")
         panels[0].set_ylabel("geometric mean RMSE")
         add_sweep_legend(figure, FILTERS, any(p.failed_runs for r in results for p in r.points))
-    return figure, [{"model": r.model, **point.to_dict()} for r in results for point in r.points]
+    return figure, [row for result in results for row in result.records()]
 
 
 FIGURES = [

@@ -100,18 +100,21 @@ def json_text(document: Mapping[str, Any]) -> str:
     return json.dumps(_without_nan(dict(document)), indent=2, default=str)
 
 
-def _cell(value: object) -> object:
-    if isinstance(value, float):
-        return "" if value != value else float.__repr__(value)
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return "'" + value  # A spreadsheet would run it as a formula.
-    return value
+def _as_text(value: object) -> object:
+    """A spreadsheet would run some text as a formula, unless it starts with an apostrophe."""
+    risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{value}" if risky else value
 
 
 def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Path:
-    """Write a table with full-precision numbers; None and NaN become blank cells."""
+    """Write a table with full-precision numbers; None becomes a blank cell."""
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_cell, header))
-        writer.writerows(map(_cell, row) for row in rows)
+        writer.writerow(map(_as_text, header))
+        writer.writerows(map(_as_text, row) if str in map(type, row) else row for row in rows)
     return Path(path)
+
+
+def write_records(path: PathLike, records: Sequence[Mapping[str, object]]) -> Path:
+    """The same for rows by name, which all have the keys of the first."""
+    return write_csv(path, list(records[0]), (list(record.values()) for record in records))

@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from itertools import groupby
 from pathlib import Path
 
-import numpy as np
-
 from symkf.base.charset import encodable, printable
 from symkf.base.errors import InputError, unknown
 from symkf.base.files import PathLike, write_text
@@ -14,11 +12,12 @@ from symkf.base.templates import render
 from symkf.codegen import printers
 from symkf.codegen.program import Program
 from symkf.codegen.recorder import RECORDED, Recorder, TooLongError
-from symkf.filtering.algorithm import Fault, first_fault
+from symkf.filtering.algorithm import Fault
 from symkf.filtering.diagnosis import DESCRIPTIONS
+from symkf.filtering.half_step import HalfStep
 from symkf.filtering.model import Model, as_model
-from symkf.filtering.stepper import Stepper, factored, is_present
-from symkf.numeric.linalg import gram, joined, pack
+from symkf.filtering.stepper import Stepper
+from symkf.numeric.linalg import joined, pack
 from symkf.rules.base import Rule
 from symkf.rules.registry import get_rule
 
@@ -49,23 +48,10 @@ def _record(stepper: Stepper, *, update: bool) -> Program:
     """Half a step, from `x` and `P` to `out`: fault, NIS, backed out, x and P's triangle."""
     model, recorder = stepper.model, Recorder(_MAX_RECORDED)
     n = len(model.states)
-    x, P = recorder.input("x", n), recorder.input("P", n * n).reshape(n, n)
-    conditions = joined(recorder.input("time", 2), recorder.input("u", len(model.inputs)))
-    estimate, checks = factored(x, P, RECORDED)
-    extras = np.zeros(2)
-    if update:
-        z = recorder.input("z", len(model.measurements))
-        found = stepper.update(RECORDED, estimate, conditions, z, is_present(z, RECORDED))
-        estimate, checks = found.estimate, checks | found.checks
-        nis = found.nis / RECORDED.where(
-            RECORDED.call("less", 0, found.degrees), found.degrees, np.nan
-        )
-        extras = joined(nis, RECORDED.where(found.backed_out, 1.0, 0.0))
-    else:
-        predicted = stepper.predict(RECORDED, estimate, conditions)
-        estimate, checks = predicted.estimate, checks | predicted.checks
-    out = joined(first_fault(checks, RECORDED), extras, estimate.x, pack(gram(estimate.L)))
-    return recorder.program({"out": out})
+    sizes = {"x": n, "P": n * n, "time": 2, "u": len(model.inputs), "z": len(model.measurements)}
+    x, P, *data = (recorder.input(name, size) for name, size in sizes.items())
+    after, report = HalfStep(stepper, update=update)(RECORDED, joined(x, P), x[:0], joined(*data))
+    return recorder.program({"out": joined(report[:3], after[:n], pack(after[n:].reshape(n, n)))})
 
 
 def _body(

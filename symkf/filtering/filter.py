@@ -9,16 +9,18 @@ import numpy as np
 from symkf.base.errors import InputError, located, notify
 from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
+from symkf.codegen.kernels import Kernel, build_kernel
 from symkf.filtering import sections
-from symkf.filtering.algorithm import Checks, Estimate, Fault, first_fault
+from symkf.filtering.algorithm import Estimate, Fault
 from symkf.filtering.diagnosis import IMPRECISE, explain
+from symkf.filtering.half_step import HalfStep
 from symkf.filtering.log import LogSource, floats, load_log
 from symkf.filtering.model import Model, as_model
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.filtering.runs import LogRunner, Run
-from symkf.filtering.stepper import Stepper, factored, is_present
+from symkf.filtering.stepper import Stepper
 from symkf.numeric.arithmetic import FLOATS, Array
-from symkf.numeric.linalg import gram
+from symkf.numeric.linalg import cholesky, is_semidefinite
 from symkf.rules.base import Rule
 from symkf.rules.registry import get_rule
 
@@ -78,6 +80,7 @@ class Filter:
         self.t: float | None = self.model._start
         self.nis: float | None = None
         self.backed_out = False
+        self._halves: dict[str, Kernel] = {}
         self._dt = 0.0
         self._inputs: Array | None = None
 
@@ -106,10 +109,8 @@ class Filter:
         ).tolist()
         if dt < 0:
             raise InputError(f"time runs back: dt = {dt:g}")
-        conditions, estimate = self._conditions(t, dt, u), self._estimate(self.x)
-        with np.errstate(all="ignore"):
-            found = self._stepper.predict(FLOATS, estimate, conditions)
-        self._accept(found.estimate, found.checks, estimate, conditions, None)
+        conditions = self._conditions(t, dt, u)
+        self._step(conditions, None)
         self.t, self._dt, self._inputs = t, dt, conditions[2:]
 
     def update(self, z: Any, u: Any = None) -> None:
@@ -121,13 +122,9 @@ class Filter:
         u = self._inputs if u is None else u
         if u is None and not self._stepper.system.measures_inputs:
             u = np.zeros(len(self.model.inputs))
-        conditions, estimate = self._conditions(self.t or 0.0, self._dt, u), self._estimate(self.x)
-        with np.errstate(all="ignore"):
-            found = self._stepper.update(FLOATS, estimate, conditions, z, is_present(z, FLOATS))
-        self._accept(found.estimate, found.checks, estimate, conditions, z)
-        self.nis = float(found.nis[0] / found.degrees[0]) if found.degrees[0] else None
-        self.backed_out = bool(found.backed_out[0])
-        if found.imprecise[0]:
+        nis, backed_out, imprecise = self._step(self._conditions(self.t or 0.0, self._dt, u), z)
+        self.nis, self.backed_out = None if np.isnan(nis) else nis, bool(backed_out)
+        if imprecise:
             notify(IMPRECISE)
 
     def run(
@@ -174,25 +171,38 @@ class Filter:
     def _conditions(self, t: float, dt: float, u: Any) -> Array:
         return np.array([t, dt, *_vector("u", {} if u is None else u, self.model.inputs)])
 
-    def _estimate(self, mean: object) -> Estimate:
-        x = _vector("x", mean, self.model.states)
+    def _covariance(self) -> Array:
         with located("P"):
-            P, n = np.atleast_2d(floats(self.P)), len(x)
+            P, n = np.atleast_2d(floats(self.P)), len(self.model.states)
             if P.shape != (n, n) or not np.isfinite(P).all():
                 raise InputError(f"expected a finite {n} x {n} matrix")
             stds = np.sqrt(np.abs(P.diagonal()))
-            if (np.abs(P - P.T) > _ASYMMETRY * np.outer(stds, stds)).any():
+            if (np.abs(P - P.T) > _ASYMMETRY * stds * stds[:, None]).any():
                 raise InputError("not a covariance: it is not symmetric")
-            estimate, checks = factored(x, P, FLOATS)
-            if not checks[Fault.PRIOR_INDEFINITE].all():
-                least = np.linalg.eigvalsh(P)[0]
-                raise InputError(f"not a covariance: it has the negative eigenvalue {least:.6g}")
-        return estimate
+        return P
 
-    def _accept(
-        self, new: Estimate, checks: Checks, old: Estimate, conditions: Array, z: Array | None
-    ) -> None:
-        if fault := Fault(int(first_fault(checks, FLOATS)[0])):
-            step = "predict" if z is None else "update"
-            raise FilterError(f"{step}: {explain(self._stepper, fault, old, conditions, z)}")
-        self.x, self.P = new.x, gram(new.L)
+    def _estimate(self, mean: object) -> Estimate:
+        P = self._covariance()
+        if not is_semidefinite(P, FLOATS).all():
+            least = np.linalg.eigvalsh(P)[0]
+            raise InputError(f"P: not a covariance: it has the negative eigenvalue {least:.6g}")
+        return Estimate(_vector("x", mean, self.model.states), cholesky(P, FLOATS).root)
+
+    def _step(self, conditions: Array, z: Array | None) -> list[float]:
+        """Predict or, given z, update. It returns the rest of `HalfStep`'s report."""
+        name, n = "predict" if z is None else "update", len(self.model.states)
+        if name not in self._halves:
+            self._halves[name] = build_kernel(
+                HalfStep(self._stepper, update=z is not None), "numpy", 1
+            )
+        carry = np.append(_vector("x", self.x, self.model.states), self._covariance())
+        data = conditions if z is None else np.append(conditions, z)
+        report = self._halves[name].scan(
+            carry[None, None, :, None], np.empty((1, 0)), data[None, None, None, :, None]
+        )
+        fault, *rest = report.ravel().tolist()
+        if fault:
+            why = explain(self._stepper, Fault(int(fault)), self._estimate(self.x), conditions, z)
+            raise FilterError(f"{name}: {why}")
+        self.x, self.P = carry[:n], carry[n:].reshape(n, n)
+        return list(rest)

@@ -123,7 +123,8 @@ def write_log(path: PathLike, columns: Mapping[str, Any], *, progress: Progress 
     def rows() -> Iterator[tuple[Any, ...]]:
         for start in range(0, len(arrays[0]), _ROWS_AT_ONCE):
             progress("writing", start, len(arrays[0]))
-            parts = (array[start : start + _ROWS_AT_ONCE].tolist() for array in arrays)
-            yield from zip(*parts, strict=True)
+            parts = (array[start : start + _ROWS_AT_ONCE] for array in arrays)
+            cells = (np.where(part == part, part.astype(object), None) for part in parts)  # type: ignore[call-overload]
+            yield from zip(*cells, strict=True)
 
     return write_csv(path, list(columns), rows())

@@ -5,11 +5,11 @@ from typing import Literal, get_args
 
 from symkf.base.errors import unknown
 from symkf.filtering import algorithm
-from symkf.filtering.algorithm import Checks, Estimate, Fault, Prediction, Update
+from symkf.filtering.algorithm import Estimate, Fault, Prediction, Update
 from symkf.filtering.model import Model
 from symkf.filtering.system import System, noise_matrix
 from symkf.numeric.arithmetic import Arithmetic, Array
-from symkf.numeric.linalg import cholesky, is_semidefinite, masked
+from symkf.numeric.linalg import is_semidefinite, masked
 from symkf.rules.base import Rule
 
 Framework = Literal["recalibrated", "conventional"]
@@ -72,12 +72,6 @@ class Stepper:
                 masked(R, present, arithmetic), arithmetic
             )
         return found
-
-
-def factored(x: Array, P: Array, arithmetic: Arithmetic) -> tuple[Estimate, Checks]:
-    """An estimate from a covariance that the user holds, and may have changed."""
-    checks = {Fault.PRIOR_INDEFINITE: is_semidefinite(P, arithmetic)}
-    return Estimate(x, arithmetic.label("L", cholesky(P, arithmetic).root)), checks
 
 
 def is_present(z: Array, arithmetic: Arithmetic) -> Array:

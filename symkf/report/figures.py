@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from symkf.audit.selection import select
 from symkf.base.errors import require_count
-from symkf.base.files import PathLike, check_writable, write_csv
+from symkf.base.files import PathLike, check_writable, write_records
 from symkf.base.plugins import load_entry_point
 from symkf.base.progress import Progress, silent
 from symkf.codegen.kernels import check_backend
@@ -54,6 +54,5 @@ def reproduce(
     for figure in select("figure", figures, ids):
         picture, rows = figure.draw(Settings(runs, seed, backend, jobs, progress))
         files += [save(picture, Path(out, figure.id + suffix)) for suffix in (".pdf", ".png")]
-        table = [list(row.values()) for row in rows]
-        files.append(write_csv(Path(out, f"{figure.id}.csv"), list(rows[0]), table))
+        files.append(write_records(Path(out, f"{figure.id}.csv"), rows))
     return files

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symkf.codegen.kernels import Kernel, Step
+from symkf.codegen.kernels import ArrayKernel, Kernel, Step
 from symkf.filtering.algorithm import Estimate
 from symkf.filtering.log_step import carried, uncarried
 from symkf.filtering.model import Model
 from symkf.filtering.stepper import Stepper
 from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
 from symkf.numeric.linalg import cholesky, every, finite, joined, variances, wrapped
-from symkf.studies.simulation import draw_paths
+from symkf.studies.simulation import TruthStep, draw_paths
 
 BLOCKS = 32
 """Run i counts towards block i mod 32. Blocks are SIMD lanes, so summing needs no shuffle."""
@@ -83,7 +83,7 @@ def run_chunk(chunk: Chunk) -> Array:
     padded = tiles * BLOCKS
     root, truth = cholesky(model.initial_cov, FLOATS).root, np.tile(model.initial_mean, (padded, 1))
     start = Estimate(truth + rng.standard_normal((padded, n)) @ root.T, root)
-    paths = draw_paths(model, chunk.conditions, truth, rng)
+    paths = draw_paths(model, ArrayKernel(TruthStep(model)), chunk.conditions, truth, rng)
     alive = (np.arange(padded) < chunk.runs)[:, None].astype(float)
 
     def tiled(values: Array) -> Array:

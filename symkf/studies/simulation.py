@@ -1,16 +1,18 @@
 """True paths and their measurements, drawn from a model."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from symkf.base.errors import InputError, located, quote, require_count
 from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
+from symkf.codegen.kernels import Kernel, Step, build_kernel
 from symkf.filtering.log import conditions_at
 from symkf.filtering.model import MAX_STEPS, Model, as_model
 from symkf.filtering.system import noise_matrix
-from symkf.numeric.arithmetic import FLOATS, Array
+from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
 from symkf.numeric.formulas import Formulas
 from symkf.numeric.linalg import cholesky, is_semidefinite, wrapped
 
@@ -56,17 +58,39 @@ def _noise(
     return rng.standard_normal((len(conditions), runs, active.shape[-1])) @ active.swapaxes(1, 2)
 
 
-def draw_paths(model: Model, conditions: Array, x: Array, rng: np.random.Generator) -> Paths:
-    """Paths that leave from `x`, (runs, n). A path may become non-finite."""
+class TruthStep(Step):
+    """It carries the true state, and reports it. Its data is the process noise."""
+
+    def __init__(self, model: Model) -> None:
+        self.system, self.states = model._system, len(model.states)
+        self.sizes = (self.states, 2 + len(model.inputs), self.states)
+
+    def __call__(
+        self, arithmetic: Arithmetic, carry: Array, shared: Array, data: Array
+    ) -> tuple[Array, Array]:
+        moved = self.system.dynamics(arithmetic, shared).value(carry) + data
+        x = wrapped(moved, self.system.angles, arithmetic)
+        return x, x
+
+
+def draw_paths(
+    model: Model, kernel: Kernel, conditions: Array, x: Array, rng: np.random.Generator
+) -> Paths:
+    """Paths from `x`, (runs, n), by a `kernel` of `TruthStep`. A path may become non-finite."""
     system = model._system
     with np.errstate(all="ignore"):
-        truth = _noise("[process_noise]", system.Q, conditions, len(x), rng)
+        pushes = _noise("[process_noise]", system.Q, conditions, len(x), rng).swapaxes(1, 2)
         errors = _noise("[measurement_noise]", system.R, conditions, len(x), rng)
-        for k, now in enumerate(conditions):
-            moved = system.dynamics(FLOATS, now).value(x) + truth[k]
-            x = truth[k] = wrapped(moved, system.angles, FLOATS)
+        truth = kernel.scan(x.T[None, None].copy(), conditions, pushes[None, None])[0].swapaxes(
+            1, 2
+        )
         z = system.h.bind(FLOATS, conditions[:, None]).value(truth) + errors
         return Paths(truth, wrapped(z, system.h.angles, FLOATS))
+
+
+@lru_cache(maxsize=8)
+def _truth_kernel(model: Model) -> Kernel:
+    return build_kernel(TruthStep(model), "numpy", lanes=1)
 
 
 def simulate(
@@ -80,11 +104,12 @@ def simulate(
     model = as_model(model)
     conditions, rng = schedule(model, steps), np.random.default_rng(seed)
     sources, x = model._system.f_sources + model._system.h_sources, model.initial_mean[None]
+    kernel = _truth_kernel(model)
     values = np.empty((len(conditions), len(sources)))
     for first in range(0, len(conditions), _STEPS_AT_ONCE):
         rows = slice(first, first + _STEPS_AT_ONCE)
         with located(model.name):
-            paths = draw_paths(model, conditions[rows], x, rng)
+            paths = draw_paths(model, kernel, conditions[rows], x, rng)
         values[rows], x = np.hstack([paths.truth[:, 0], paths.z[:, 0]]), paths.truth[-1]
         if not np.isfinite(values[rows]).all():
             step, place = np.argwhere(~np.isfinite(values[rows]))[0]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from symkf.base.files import PathLike, write_csv
+from symkf.base.files import PathLike, write_records
 from symkf.base.tables import Table, Tabular, counted, interval, number
 from symkf.numeric.arithmetic import Array
 from symkf.studies.chunks import ALIVE, ASTRAY, BACKED_OUT, DEGREES, DIVERGED, NIS, SQUARES
@@ -106,9 +106,12 @@ class SweepResult(Tabular):
         results = [point.to_dict() for point in self.points]
         return {**{name: getattr(self, name) for name in names}, "results": results}
 
+    def records(self) -> list[dict[str, Any]]:
+        """One row for each point, as in the CSV; ready for a data frame."""
+        return [{"model": self.model, **point.to_dict()} for point in self.points]
+
     def write_csv(self, path: PathLike) -> Path:
-        rows = [{"model": self.model, **point.to_dict()} for point in self.points]
-        return write_csv(path, list(rows[0]), [list(row.values()) for row in rows])
+        return write_records(path, self.records())
 
     def _tables(self) -> list[Table]:
         header = (

@@ -1,4 +1,5 @@
 import json
+from unittest import mock
 
 import mpmath
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.stats import chi2
 import symkf
 from helpers import DATA, EXAMPLES, ROOT, disguised, every_rule, model, needs, rounding
 from symkf import Filter, FilterError, InputError, Model
+from symkf.codegen import kernels
 from symkf.filtering.algorithm import Estimate
 from symkf.numeric.arithmetic import FLOATS, Precise
 from symkf.numeric.linalg import cholesky
@@ -22,7 +24,7 @@ PLAZA = ROOT.parent / "shared" / "data" / "plaza2.csv"
 
 
 def online(kf, log):
-    """Row by row through `predict` and `update`, which use the array form."""
+    """Row by row through `predict` and `update`."""
     for k in range(len(next(iter(log.values())))):
         kf.predict([log[u][k] for u in kf.model.inputs], t=log["t"][k] if "t" in log else None)
         kf.update([log[z][k] for z in kf.model.measurements])
@@ -30,12 +32,11 @@ def online(kf, log):
 
 
 def check(system, rule, log, x, P, allowed=None, **options):
-    """Both ways of filtering end at this estimate."""
+    """The recorded program on the log, and the array form online, both end at this estimate."""
     result = Filter(system, rule, **options).run(log)
-    for found in (
-        (result.final_mean, result.final_cov),
-        online(Filter(system, rule, **options), log),
-    ):
+    with mock.patch.object(kernels, "record", return_value=None):
+        in_arrays = online(Filter(system, rule, **options), log)
+    for found in ((result.final_mean, result.final_cov), in_arrays):
         assert found[0] == pytest.approx(np.array(x), abs=allowed or 10 * rounding(rule))
         assert found[1] == pytest.approx(np.array(P), abs=allowed or 10 * rounding(rule))
     return result
