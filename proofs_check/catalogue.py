@@ -4,6 +4,7 @@ from derivations.notation import LATEX
 from proofs_check import (
     compensation,
     gain,
+    guideline_edges,
     guidelines,
     limits,
     points,
@@ -24,6 +25,7 @@ _PARTS = (
     compensation.rule_claims,
     gain.claims,
     guidelines.claims,
+    guideline_edges.claims,
     figures.claims,
 )
 

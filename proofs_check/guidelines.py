@@ -3,16 +3,14 @@
 Nothing here knows a rule by name, except the record of expected verdicts.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-
-import numpy as np
-import sympy
+from typing import Any
 
 from derivations import printed
 from derivations.catalogue import by_id
 from derivations.evaluate import evaluate
-from derivations.notation import G, H_i, H_j, T, beta, g_i, g_j, n, tau_i, tau_j
+from derivations.notation import G, H_i, H_j, T, g_i, g_j, n, tau_i, tau_j
 from derivations.quadratic import compensation, haar_compensation
 from derivations.radial import sphere_compensation
 from derivations.series import expansion
@@ -30,14 +28,10 @@ from symkf.audit.claims import Check, Claim, Context
 from symkf.audit.comparisons import Comparisons
 from symkf.audit.evidence import Evidence
 from symkf.audit.proof import Proof
-from symkf.numeric.arithmetic import EXACT, FLOATS, Arithmetic
-from symkf.numeric.maps import VectorFunction
 from symkf.rules.base import Rule
-from symkf.rules.moments import Moments, exact_gaussian
 from symkf.rules.registry import RULE_NAMES, get_rule
 from symkf.rules.sigma import SigmaPointRule
 from symkf.rules.taylor import Extended, SecondOrder
-from symkf.symbolic.exact import Expr
 from symkf.symbolic.traces import orthogonal, trace, transpose
 
 NOTE = (
@@ -137,73 +131,67 @@ def _invariance_trial(context: Context, rule: Rule) -> Evidence:
     return tests.evidence("Random analytic maps under Haar rotations.")
 
 
-def _cells(name: str) -> Iterator[Claim]:
-    rule = get_rule(name)
-    wrong, sound = overconfident(rule), {"ekf2 in its place": get_rule("ekf2")}
-    verdicts = [
-        {"yes": "proved", "no": "refuted"}[word] for word in _ON_RECORD.get(name, "").split()
-    ]
-    on_record = dict(zip(_PROPERTIES, verdicts, strict=False))
+def _haar_search(context: Context, rule: Rule) -> Evidence:
+    return witnesses.haar_shortfall(rule)
 
-    def cell(
-        kind: str,
-        title: str,
-        runs: list[partial[Evidence]],
-        planted: dict[str, Rule],
-        **rest: object,
-    ) -> Claim:
-        checks = [Check(run, rule, planted=planted, repaired=sound) for run in runs]
-        return Claim(
-            f"{kind}/{name}",
-            f"{name}: {title}",
-            checks,
-            expected=on_record.get(kind, ()),
-            group="Guidelines",
-            published=False,
-            **rest,  # type: ignore[arg-type]
-        )
 
-    closed_form = by_id(f"pcom-quadratic/{name}")
-    for kind, analytic, maps in (
-        ("guideline-1", True, "analytic"),
-        ("guideline-1-quadratic", False, "quadratic"),
-    ):
+def _invariance_search(context: Context, rule: Rule) -> Evidence:
+    return witnesses.rotation_dependence(rule)
+
+
+def _cell(
+    kind: str,
+    rule: Rule,
+    title: str,
+    runs: Iterable[Callable[..., Evidence]],
+    planted: dict[str, Rule],
+    **details: Any,
+) -> Claim:
+    sound = {"ekf2 in its place": get_rule("ekf2")}
+    on_record = dict(zip(_PROPERTIES, _ON_RECORD.get(rule.name, "").split(), strict=False))
+    return Claim(
+        f"{kind}/{rule.name}",
+        f"{rule.name}: {title}",
+        [Check(run, rule, planted=planted, repaired=sound) for run in runs],
+        expected={"yes": "proved", "no": "refuted", None: ()}[on_record.get(kind)],
+        group="Guidelines",
+        published=False,
+        **details,
+    )
+
+
+def _row(rule: Rule) -> Iterator[Claim]:
+    closed_form = by_id(f"pcom-quadratic/{rule.name}")
+    for kind, maps in (("guideline-1", "analytic"), ("guideline-1-quadratic", "quadratic")):
         runs = (_psd_proof, _psd_search, partial(compensation_is_psd, dimensions=_PLURAL))
-        yield cell(
+        yield _cell(
             kind,
+            rule,
             f"P_com is PSD for every {maps} f",
-            [partial(run, analytic=analytic) for run in runs],
-            wrong,
+            [partial(run, analytic=maps == "analytic") for run in runs],
+            overconfident(rule),
             statement=f"For n ≥ 2 and every {maps} f, P_com of {rule} is PSD.",
             equations=closed_form,
             correction="On a quadratic, P_com is the closed form shown; on other maps it also has "
             "products of J with higher derivatives, which take either sign.",
         )
-    yield cell(
+    yield _cell(
         "guideline-2",
+        rule,
         "over rotations, P_com averages at least the sphere's",
-        [
-            partial(run)
-            for run in (_haar_proof, lambda _, rule: witnesses.haar_shortfall(rule), _haar_trial)
-        ],
-        wrong,
+        (_haar_proof, _haar_search, _haar_trial),
+        overconfident(rule),
         statement=f"For n ≥ 2 and every quadratic f, the estimates of {rule}, averaged over Haar "
         "rotations, satisfy (24).",
         rests_on=["theorem-2"],
-        equations=by_id(f"haar-mean/{name}", "eq-6"),
+        equations=by_id(f"haar-mean/{rule.name}", "eq-6"),
         correction="The average is the closed form shown, which can fall below (6).",
     )
-    yield cell(
+    yield _cell(
         "rotation-invariance",
+        rule,
         "the estimates do not depend on the rotation",
-        [
-            partial(run)
-            for run in (
-                _invariance_proof,
-                lambda _, rule: witnesses.rotation_dependence(rule),
-                _invariance_trial,
-            )
-        ],
+        (_invariance_proof, _invariance_search, _invariance_trial),
         {"cubature points in place of derivatives": get_rule("ckf")},
         statement=f"For n ≥ 2, {rule} gives the same moments whichever square root of the "
         "covariance it uses.",
@@ -212,66 +200,5 @@ def _cells(name: str) -> Iterator[Claim]:
     )
 
 
-def _threshold_proof(context: Context, threshold: Expr) -> Evidence:
-    proof, surplus = Proof(_SCOPE), sympy.Symbol("s", nonnegative=True)
-    gap = haar_compensation(get_rule("ekf2", beta=beta)) - sphere_compensation()
-    steps.certify(
-        proof, "From the threshold on, P_com less (6)", gap.xreplace({beta: threshold + surplus}), 2
-    )
-    proof.equal(
-        "Below it, a traceless Hessian makes that difference negative.",
-        sympy.factor(gap.xreplace({tau_i: 0, tau_j: 0})),
-        (beta - threshold) * T / 4,
-    )
-    return proof.evidence()
-
-
-def _threshold_trial(context: Context, threshold: Expr) -> Evidence:
-    tests = Comparisons(context)
-    for size in _PLURAL:
-        x = sympy.symbols(f"x:{size}")
-        saddle = VectorFunction([x[0] * x[-1]], x).bind(FLOATS)
-        rules = get_rule("ekf2", beta=threshold.subs(n, size)), get_rule("ekf2-sphere")
-        at_threshold, sphere = (standard_moments(rule, saddle, size).P_com for rule in rules)
-        tests.close("a saddle, at the threshold", size, at_threshold, sphere)
-    return tests.evidence("At the threshold a saddle meets the bound exactly.")
-
-
-def _true_moments(function: VectorFunction, arithmetic: Arithmetic) -> Moments:
-    root = EXACT.array(np.eye(len(function.variables), dtype=int))
-    found = exact_gaussian(function, root[0] * 0, root)
-    assert found is not None
-    return Moments(*(arithmetic.array(matrix.tolist()) for matrix in found))
-
-
-def _truth_search(context: Context, degree: int) -> Evidence:
-    return witnesses.negative_compensation(_true_moments, [1], degree)
-
-
 def claims() -> list[Claim]:
-    threshold, lower = 2 * n / (n + 2), {"n/(n + 2) as the threshold": n / (n + 2)}
-    return [
-        *(claim for name in RULE_NAMES for claim in _cells(name)),
-        Claim(
-            "ekf2-threshold",
-            "ekf2 meets Guideline 2 exactly when β ≥ 2n/(n + 2)",
-            [Check(run, threshold, planted=lower) for run in (_threshold_proof, _threshold_trial)],
-            expected="proved",
-            group="Guidelines",
-            rests_on=["theorem-2"],
-            equations=by_id("eq-7", "eq-6"),
-            published=False,
-        ),
-        Claim(
-            "gaussian-compensation",
-            "The true Gaussian moments meet Guideline 1",
-            [Check(_truth_search, 3, repaired={"quadratics only": 2})],
-            statement="For a Gaussian x and every analytic f, the true P_z is at least J Jᵀ.",
-            expected="refuted",
-            group="Guidelines",
-            correction="They do on quadratics (eq-5). Beyond those, a filter that follows "
-            "Guideline 1 is cautious, and need not be accurate.",
-            note="Likewise Var(sin x) = (1 − e⁻²)/2, which is below J Jᵀ = 1.",
-            published=False,
-        ),
-    ]
+    return [claim for name in RULE_NAMES for claim in _row(get_rule(name))]

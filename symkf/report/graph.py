@@ -6,7 +6,7 @@ from functools import cache
 
 from symkf.audit.results import ClaimResult
 
-_PITCH_X, _PITCH_Y = 250, 44
+_PITCH_X, _PITCH_Y = 292, 44
 _WIDTH, _HEIGHT = 196, 30
 _CELL = 19
 
@@ -84,6 +84,11 @@ def layout(results: Sequence[ClaimResult]) -> Graph | None:
         users = [depth(other) for other in linked if name in premises[other]]
         return depth(name) or min(users) - 1
 
+    def ancestry(name: str) -> list[str]:
+        return [*(older for premise in premises[name] for older in ancestry(premise)), name]
+
+    # Claims that serve the same one stay together.
+    linked = list(dict.fromkeys(older for name in linked for older in ancestry(name)))
     boxes: dict[str, Box] = {}
 
     def wanted(name: str) -> int:
@@ -105,13 +110,15 @@ def layout(results: Sequence[ClaimResult]) -> Graph | None:
             box = Box(name.rstrip("/"), nodes[name], x, max(free, wanted(name)))
             while any(-_HEIGHT < y - box.y < box.height for y in crossing):
                 box = replace(box, y=box.y + _PITCH_Y // 2)
-            boxes[name], free = box, box.y + box.height + _PITCH_Y - _HEIGHT
+            gap = _PITCH_Y - _HEIGHT + (column == 0) * _PITCH_Y
+            boxes[name], free = box, box.y + box.height + gap
     paths = []
     for name, box in boxes.items():
         for start in (boxes[premise] for premise in premises[name]):
             x, y, end_y = start.x + start.width, start.y + _HEIGHT // 2, box.y + _HEIGHT // 2
-            bend = box.x - 2 - 48
-            curve = f"C{bend + 30},{y} {bend + 20},{end_y} {bend + 48},{end_y}"
+            end = box.x - 2
+            bend = end - (_PITCH_X - _WIDTH - 2)
+            curve = f"C{bend + 25},{y} {end - 35},{end_y} {end},{end_y}"
             corrects = box.results[0].claim.corrects == start.results[0].id
             paths.append((f"M{x},{y} H{bend} {curve}", corrects))
     if not boxes:

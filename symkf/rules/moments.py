@@ -74,7 +74,7 @@ def sampled_gaussian(f: Map, mean: Array, root: Array, seed: int) -> SampledMome
 
     rng, repeats = np.random.default_rng(seed), []
     for _ in range(_SOBOL_REPEATS):
-        u = qmc.MultivariateNormalQMC(np.zeros(len(mean)), seed=rng).random(_SOBOL_POINTS)
+        u = qmc.MultivariateNormalQMC(np.zeros(len(mean)), rng=rng).random(_SOBOL_POINTS)
         z = f.value(mean + u @ root.T)
         spread = z - z.mean(axis=0)
         found = Transformed(

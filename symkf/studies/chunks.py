@@ -1,5 +1,6 @@
 """The unit of work of a sweep: one rule, a few values of β, and one chunk of runs."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,7 +80,7 @@ class Chunk:
 def run_chunk(chunk: Chunk) -> Array:
     """The reports summed by block, from step 0: (betas, 1 + steps, reported, BLOCKS)."""
     model, rng = chunk.model, np.random.default_rng(chunk.seed)
-    n, angles, tiles = len(model.states), model._system.angles, -(-chunk.runs // BLOCKS)
+    n, angles, tiles = len(model.states), model._system.angles, math.ceil(chunk.runs / BLOCKS)
     padded = tiles * BLOCKS
     root, truth = cholesky(model.initial_cov, FLOATS).root, np.tile(model.initial_mean, (padded, 1))
     start = Estimate(truth + rng.standard_normal((padded, n)) @ root.T, root)

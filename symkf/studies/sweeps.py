@@ -1,5 +1,6 @@
 """Monte Carlo over rules and β, with the same noise for each: `symkf sweep`."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
@@ -96,7 +97,8 @@ def _chunk_size(model: Model, steps: int) -> int:
 
 def _betas_at_once(kernel: Kernel, runs: int, betas: int) -> int:
     if isinstance(kernel, PythonKernel):
-        return -(-betas // -(-betas * runs // _NUMPY_WIDTH))
+        groups = math.ceil(betas * runs / _NUMPY_WIDTH)
+        return math.ceil(betas / groups)
     return 1 if isinstance(kernel, ArrayKernel) else betas
 
 
@@ -118,7 +120,7 @@ def run_plan(
     plan = {rule: betas if "beta" in rule.parameters else [0.0] for rule, betas in plan.items()}
     shape = (len(conditions) + 1, SQUARES + 2 * n, BLOCKS)
     points = sum(map(len, plan.values()))
-    if points * int(np.prod(shape)) > _MAX_TOTALS:
+    if points * math.prod(shape) > _MAX_TOTALS:
         raise InputError(
             f"statistics for {points} filters over {len(conditions):,} steps would need more than "
             "1 GB; shorten [simulation], or sweep fewer rules or betas at once"
