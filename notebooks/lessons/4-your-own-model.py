@@ -1,24 +1,25 @@
 # %% [markdown]
 # # Your own model, from equations to a tuned $\beta$
 #
-# A boat drifts past a buoy, which measures only its distance, precisely. We know the boat's
-# position far less well than that, so the curvature of the range matters.
+# A boat drifts down a river, whose current is faster further from the bank. A beacon on the bank
+# measures only its distance, precisely. We know the boat's position far less well than that, so
+# the curvature of the range matters.
 
 # %%
 import sympy
 
 import symkf
 
-x, v, dt = sympy.symbols("x v dt")
+x, y, dt = sympy.symbols("x y dt")
 boat = symkf.Model(
     name="boat",
-    states=[x, v],
-    rates={x: v, v: -v * abs(v) / 50},
-    measurements={"distance": sympy.sqrt(x**2 + 9)},
-    initial={"t": 0, "mean": [-12, 1.5], "std": [3, 0.3]},
-    process_noise={"std": [0, 0.02 * sympy.sqrt(dt)]},
+    states=[x, y],
+    rates={x: 1 + y / 20, y: 0},
+    measurements={"distance": sympy.sqrt(x**2 + y**2)},
+    initial={"t": 0, "mean": [-10, 12], "std": 1.5},
+    process_noise={"std": 0.01 * sympy.sqrt(dt)},
     measurement_noise={"std": 0.01},
-    simulation={"steps": 40, "dt": 0.5},
+    simulation={"steps": 30, "dt": 0.5},
 )
 boat
 
@@ -40,10 +41,11 @@ symkf.plot(result)
 # ## One log is an anecdote
 #
 # A sweep runs thousands, each from its own wrong start, and gives every filter the same noise.
-# Where the dotted line lies below the solid one, the filter is overconfident.
+# Where the dotted line lies below the solid one, the filter is overconfident. Too little
+# compensation makes it so; too much makes it slow to learn.
 
 # %%
-symkf.plot(symkf.sweep(boat, ["ekf", "ekf2", "ckf"], runs=2048))
+symkf.plot(symkf.sweep(boat, ["ekf", "ekf2", "ckf"]))
 
 # %% [markdown]
 # ## Tune

@@ -153,7 +153,9 @@ def _swept(result: SweepResult) -> Figure:
         nis.set_ylabel("NIS (1 is consistent)")
         failures = any(point.failed_runs for point in result.points)
         add_sweep_legend(figure, {rule: rule for rule in result.rules}, failures)
-        figure.suptitle(f"{result.model}: {result.runs:,} runs")
+        diverged = max(point.diverged_runs for point in result.points)
+        astray = f", of which up to {diverged:,} diverged" * bool(diverged)
+        figure.suptitle(f"{result.model}: {result.runs:,} runs{astray}")
     return figure
 
 

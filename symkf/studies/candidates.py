@@ -36,6 +36,7 @@ class Candidate:
     """The geometric mean of the RMSE, where the truth is known."""
     claimed: Resampled | None
     failure: str
+    diverged_runs: int = 0
 
     @property
     def is_conventional(self) -> bool:
@@ -58,6 +59,7 @@ def from_sweep(plan: Plan, result: SweepResult) -> list[Candidate]:
             failure=f"{counted(point.failed_runs, 'run')} became non-finite or indefinite."
             if point.failed_runs
             else "",
+            diverged_runs=point.diverged_runs,
         )
         for rule in plan
         for point in result.curve(rule.name)

@@ -19,6 +19,7 @@ def _entry(candidate: Candidate) -> dict[str, Any]:
         **values,
         "nis_interval": candidate.nis.interval(),
         "failure": candidate.failure,
+        "diverged_runs": candidate.diverged_runs,
     }
 
 
@@ -27,7 +28,8 @@ class TuneResult(Tabular):
     """The recommended `rule` and `beta`, with the evidence.
 
     `flat` means that no β clearly beat the convention, which is then what is recommended.
-    `consistent` is False when the NIS is off to one side for every candidate. `notes` say so.
+    `consistent` is False when every candidate's NIS is over 10% off, to the same side.
+    In simulation, `best`, `conventional` and `runners_up` are measured on the same fresh noise.
     """
 
     model: str
@@ -35,6 +37,7 @@ class TuneResult(Tabular):
     chosen: Candidate
     best: Candidate
     conventional: Candidate
+    runners_up: Sequence[Candidate]
     flat: bool
     consistent: bool
     candidates: Sequence[Candidate]
@@ -71,6 +74,7 @@ class TuneResult(Tabular):
             "notes": list(self.notes),
             "best": _entry(self.best),
             "conventional": _entry(self.conventional),
+            "runners_up": [_entry(candidate) for candidate in self.runners_up],
             "candidates": [_entry(candidate) for candidate in self.candidates],
         }
 
@@ -83,10 +87,7 @@ class TuneResult(Tabular):
 
         known = self.method != "log without truth"
         rows = [row("best", self.best), row("conventional", self.conventional)]
-        rivals = [c for c in self.candidates if c.rule != self.best.rule and not c.failure]
-        for rule in dict.fromkeys(candidate.rule for candidate in rivals):
-            own = (candidate for candidate in rivals if candidate.rule == rule)
-            rows.append(row("runner-up", min(own, key=lambda candidate: candidate.loss.value)))
+        rows += [row("runner-up", candidate) for candidate in self.runners_up]
         header = [
             "",
             "rule",

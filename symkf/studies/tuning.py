@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 from symkf.base.errors import InputError
 from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
+from symkf.base.tables import counted
 from symkf.filtering.log import LogSource, load_log
 from symkf.filtering.model import Model, as_model
 from symkf.rules.base import Rule
@@ -19,6 +20,8 @@ TUNED_RULES = ("ckf", "ekf2", "skf", "sskf")
 _FRESH_STREAM = 1
 _NEGLIGIBLE = 0.01
 """A relative change in the error, or in the NIS, that is not worth leaving the convention for."""
+_NIS_MARGIN = 1.1
+"""Thousands of runs tell an NIS of 0.97 from 1, though no user would call it inconsistent."""
 
 
 def tune(
@@ -57,19 +60,19 @@ def tune(
         with_truth = any(candidate.error for candidate in candidates)
         best = _least_error(candidates) if with_truth else _by_nis(candidates)
         method = "log with truth" if with_truth else "log without truth"
-        return _conclude(model, method, candidates, best, _conventional(candidates, best))
+        return _conclude(model, method, candidates, _finalists(candidates, best))
     with open_executor(executor, jobs) as pool:
         candidates = from_sweep(
             plan, run_plan(model, plan, runs, (seed,), framework, backend, pool, progress)
         )
-        best = _least_error(candidates)
-        # The winner of many comparisons flatters itself, so its gain is measured on other noise.
-        pair = {best.rule: [best.beta or 0.0, _conventional(candidates, best).beta or 0.0]}
+        # The winner of many comparisons flatters itself, so the finalists meet again on other noise.
+        final: dict[Rule, list[float]] = {}
+        for finalist in _finalists(candidates, _least_error(candidates)):
+            final.setdefault(finalist.rule, []).append(finalist.beta or 0.0)
         again = run_plan(
-            model, pair, runs, (seed, _FRESH_STREAM), framework, backend, pool, progress
+            model, final, runs, (seed, _FRESH_STREAM), framework, backend, pool, progress
         )
-    confirmed = from_sweep(pair, again)
-    return _conclude(model, "simulation", candidates, confirmed[0], confirmed[-1])
+    return _conclude(model, "simulation", candidates, from_sweep(final, again))
 
 
 def _usable(candidates: Sequence[Candidate]) -> list[Candidate]:
@@ -96,20 +99,42 @@ def _by_nis(candidates: Sequence[Candidate]) -> Candidate:
     return next(pick for pick in picks if pick.loss.value <= nearest * (1 + _NEGLIGIBLE))
 
 
-def _conventional(candidates: Sequence[Candidate], best: Candidate) -> Candidate:
-    return next(c for c in candidates if c.rule == best.rule and c.is_conventional)
+def _finalists(candidates: Sequence[Candidate], best: Candidate) -> list[Candidate]:
+    """The best, its rule at the conventional β, then the best of each other rule."""
+    usual = next(c for c in candidates if c.rule == best.rule and c.is_conventional)
+    others = [c for c in candidates if c.rule != best.rule and not c.failure]
+    rules = dict.fromkeys(candidate.rule for candidate in others)
+    return [best, usual, *(_least_error([c for c in others if c.rule == rule]) for rule in rules)]
+
+
+def _misfit(candidates: Sequence[Candidate], method: str) -> str:
+    """Advice, if every candidate's NIS is clearly off to the same side."""
+    intervals = [candidate.nis.interval() for candidate in _usable(candidates)]
+    if all(low > _NIS_MARGIN for low, _ in intervals):
+        fault, change = "overconfident", "raise"
+    elif all(high < 1 / _NIS_MARGIN for _, high in intervals):
+        fault, change = "underconfident", "lower"
+    else:
+        return ""
+    remedy = (
+        "In simulation the model is exact, so try other rules and β, or a narrower prior."
+        if method == "simulation"
+        else f"Check the model, and whether to {change} its noise."
+    )
+    return f"No β makes the filter consistent: it is {fault} throughout. {remedy}"
 
 
 def _conclude(
-    model: Model, method: str, candidates: Sequence[Candidate], best: Candidate, usual: Candidate
+    model: Model, method: str, candidates: Sequence[Candidate], finalists: Sequence[Candidate]
 ) -> TuneResult:
+    best, usual, *rivals = finalists
     curve = [c for c in candidates if c.rule == best.rule and not c.failure]
     losses = [candidate.loss.value for candidate in curve]
     ratio = best.loss / usual.loss
     high = ratio.interval()[1]
     flat = max(losses) <= min(losses) * (1 + _NEGLIGIBLE)
     gained = bool(usual.failure) or (high < 1 and ratio.value < 1 - _NEGLIGIBLE)
-    notes = []
+    chosen, notes = best if gained else usual, []
     if usual.failure:
         notes.append(f"The conventional β fails: {usual.failure}")
     elif flat:
@@ -122,14 +147,13 @@ def _conclude(
         notes.append("The best β is at the end of the range tried; try values beyond it.")
     if best.failure:
         notes.append(f"On fresh noise the best β fails too: {best.failure}")
-    intervals = [candidate.nis.interval() for candidate in candidates if not candidate.failure]
-    too_sure, too_shy = all(low > 1 for low, _ in intervals), all(high < 1 for _, high in intervals)
-    if too_sure or too_shy:
-        fault, remedy = ("overconfident", "raise") if too_sure else ("underconfident", "lower")
+    if chosen.diverged_runs:
         notes.append(
-            f"No β makes the filter consistent: it is {fault} throughout. "
-            f"Check the model, and whether to {remedy} its noise."
+            f"With this choice {counted(chosen.diverged_runs, 'run')} diverged, "
+            "which may outweigh all the others in the error."
         )
+    if misfit := _misfit(candidates, method):
+        notes.append(misfit)
     if method == "log with truth":
         notes.append("β was chosen and scored on the same log, which flatters the gain.")
     if failed := sum(bool(candidate.failure) for candidate in candidates):
@@ -137,11 +161,12 @@ def _conclude(
     return TuneResult(
         model.name,
         method,
-        chosen=best if gained else usual,
+        chosen=chosen,
         best=best,
         conventional=usual,
+        runners_up=rivals,
         flat=not gained,
-        consistent=not (too_sure or too_shy),
+        consistent=not misfit,
         candidates=candidates,
         notes=notes,
     )

@@ -241,6 +241,24 @@ class TestTune:
         first_pass = next(c for c in result.candidates if c.beta == 25)
         assert first_pass.error.value != result.best.error.value
 
+    def test_the_finalists_meet_on_the_same_noise(self):
+        # On a linear model all rules are the same filter, so only other noise could part them.
+        result = symkf.tune(WALK, rules=["ekf2", "ckf"], betas=[1], runs=256, backend="numpy")
+        (rival,) = result.runners_up
+        assert rival.error.value == pytest.approx(result.best.error.value, rel=1e-12)
+        assert rival.error.value != pytest.approx(result.candidates[0].error.value, rel=1e-12)
+
+    @pytest.mark.parametrize(("beta", "consistent"), [(2.1, True), (3, False)])
+    def test_a_slight_misfit_is_not_called_inconsistent(self, beta, consistent):
+        # z = x² has variance 2 and ekf2 predicts β, so with R near 0 the NIS is 2/β.
+        system = model(
+            ["x"], {"z": "x^2"}, dynamics=["0*x"], Q=1, R=1e-6, simulation={"steps": 100}
+        )
+        rule = symkf.get_rule("ekf2", beta=beta)
+        result = symkf.tune(system, rules=rule, betas=[beta], runs=4096, backend="numpy")
+        assert result.best.nis.interval()[1] < 1
+        assert result.consistent == consistent
+
     def test_a_flat_curve_keeps_the_convention(self):
         result = symkf.tune(WALK, rules="ekf2", runs=256, backend="numpy")
         assert (result.beta, result.flat) == (2, True)
