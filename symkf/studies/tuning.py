@@ -65,7 +65,7 @@ def tune(
         candidates = from_sweep(
             plan, run_plan(model, plan, runs, (seed,), framework, backend, pool, progress)
         )
-        # The winner of many comparisons flatters itself, so the finalists meet again on other noise.
+        # The winner of many comparisons flatters itself, so the finalists meet on other noise.
         final: dict[Rule, list[float]] = {}
         for finalist in _finalists(candidates, _least_error(candidates)):
             final.setdefault(finalist.rule, []).append(finalist.beta or 0.0)
