@@ -17,7 +17,7 @@ from symkf.audit.comparisons import Comparisons
 from symkf.audit.evidence import Evidence, Witness
 from symkf.audit.proof import Proof
 from symkf.numeric.arithmetic import Array
-from symkf.numeric.linalg import gram, transposed
+from symkf.numeric.linalg import gram
 from symkf.symbolic.exact import Expr, rational
 
 _SAMPLES = 4000
@@ -80,9 +80,8 @@ def _case_2_proof(context: Context, solve: Solver) -> Evidence:
 
 def _cost(P_bar: Array, P: Array, S_estimate: Array) -> Array:
     """For each sample, the squared distance of the gain P S⁻¹ from the ideal one, Pbar."""
-    return ((transposed(np.linalg.solve(S_estimate, transposed(P))) - P_bar) ** 2).sum(
-        axis=(-1, -2)
-    )
+    # Not `solve`: before version 2, NumPy takes one matrix beside a stack of them for vectors.
+    return ((P @ np.linalg.inv(S_estimate) - P_bar) ** 2).sum(axis=(-1, -2))
 
 
 def _case_1_trial(context: Context, solve: Solver) -> Evidence:
