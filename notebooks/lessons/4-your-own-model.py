@@ -51,7 +51,8 @@ symkf.plot(symkf.sweep(boat, ["ekf", "ekf2", "ckf"]))
 # ## Tune
 #
 # `tune` picks the least actual error, and then measures the gain again on noise that played no
-# part in the choice. If the gain is not clear, it keeps the conventional $\beta$.
+# part in the choice. If there is no gain, it keeps the conventional $\beta$. It also tries its
+# choice without recalibration, which is not always worse.
 
 # %%
 advice = symkf.tune(boat, rules=["ckf", "ekf2"])

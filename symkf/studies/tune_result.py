@@ -7,7 +7,14 @@ from typing import Any
 
 from symkf.base.tables import Table, Tabular, interval, number
 from symkf.studies.candidates import Candidate
-from symkf.studies.resampling import CONFIDENCE
+from symkf.studies.resampling import CONFIDENCE, Resampled
+
+
+def gain_text(ratio: Resampled) -> str:
+    """How far a ratio of losses is below 1, with its interval."""
+    low, high = ratio.interval()
+    bounds = f"{CONFIDENCE:.0%} interval {1 - high:.1%} to {1 - low:.1%}"
+    return f"{1 - ratio.value:.1%} ({bounds if math.isfinite(high) else 'no interval'})"
 
 
 def _entry(candidate: Candidate) -> dict[str, Any]:
@@ -27,7 +34,7 @@ def _entry(candidate: Candidate) -> dict[str, Any]:
 class TuneResult(Tabular):
     """The recommended `rule` and `beta`, with the evidence.
 
-    `flat` means that no β clearly beat the convention, which is then what is recommended.
+    `flat` means that no β was found to beat the convention, which is then what is recommended.
     `consistent` is False when every candidate's NIS is over 10% off, to the same side.
     In simulation, `best`, `conventional` and `runners_up` are measured on the same fresh noise.
     """
@@ -86,28 +93,25 @@ class TuneResult(Tabular):
             return [label, candidate.rule.name, number(candidate.beta, 3), *errors, *nis]
 
         known = self.method != "log without truth"
-        rows = [row("best", self.best), row("conventional", self.conventional)]
+        rows = [row("best", self.best)]
+        if tunable := self.best.beta is not None:
+            rows.append(row("conventional", self.conventional))
         rows += [row("runner-up", candidate) for candidate in self.runners_up]
+        if self.chosen not in (self.best, self.conventional):
+            rows.insert(0, row("chosen", self.chosen))
         header = [
             "",
             "rule",
             "β",
             *["actual", "estimated"] * known,
             "NIS",
-            f"{CONFIDENCE:.0%} interval",
+            f"its {CONFIDENCE:.0%} interval",
         ]
         choice = self.rule if self.beta is None else f"{self.rule} with β = {self.beta:g}"
         notes = list(self.notes)
-        if math.isfinite(self.gain):
-            low, high = self.gain_interval
-            bounds = (
-                f"{CONFIDENCE:.0%} interval {low:.1%} to {high:.1%}"
-                if math.isfinite(low)
-                else "too little data for an interval"
-            )
-            what = "lower error" if known else "nearer an NIS of 1"
+        if tunable and math.isfinite(self.gain):
+            what = "error" if known else "the NIS's misfit"
             fresh = ", on fresh noise" * (self.method == "simulation")
-            notes.insert(
-                0, f"Best against conventional β{fresh}: {self.gain:.1%} {what} ({bounds})."
-            )
+            gain = gain_text(self.best.loss / self.conventional.loss)
+            notes.insert(0, f"Gain in {what} over the conventional β{fresh}: {gain}.")
         return [Table(f"{self.model}: use {choice} (from {self.method})", header, rows, notes)]

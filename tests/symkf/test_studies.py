@@ -259,6 +259,19 @@ class TestTune:
         assert result.best.nis.interval()[1] < 1
         assert result.consistent == consistent
 
+    def test_it_says_when_the_conventional_framework_does_better(self):
+        # From x = 1 the EKF backs out of every z = 9, and never nears the true x = 3.
+        system = model(["x"], {"z": "x^2"}, mean=[1])
+        log = {"z": [9] * 40, "x_true": [3] * 40}
+        assert "In the conventional framework" in str(symkf.tune(system, log, rules="ekf"))
+        assert "framework" not in str(symkf.tune(WALK, rules="ekf", runs=64, backend="numpy"))
+
+    def test_a_log_too_short_for_an_interval_keeps_the_convention(self):
+        system = model(["x"], {"z": "x^2"}, mean=[1])
+        result = symkf.tune(system, {"z": [9] * 9, "x_true": [3] * 9}, rules="ckf", betas=[20])
+        assert (result.best.beta, result.beta) == (20, 0)
+        assert "The noise hides any gain" in str(result)
+
     def test_a_flat_curve_keeps_the_convention(self):
         result = symkf.tune(WALK, rules="ekf2", runs=256, backend="numpy")
         assert (result.beta, result.flat) == (2, True)
