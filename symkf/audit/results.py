@@ -197,8 +197,11 @@ class AuditResult(Tabular):
         unexpected = [result.id for result in self.claims if not result.as_expected]
         locked = any(result.claim.accepted for result in self.claims)
         planted, caught = self.planted
+        cells = [result.verdict for result in self.claims if "/" in result.id]
+        # A grid asks the same of every rule, so a refuted cell need not be anyone's mistake.
+        in_grid = f" The grid has {len(cells)} of them, {cells.count(Verdict.REFUTED)} refuted."
         lines = [
-            f"{counted(len(self.claims), 'claim')}: {verdicts}.",
+            f"{counted(len(self.claims), 'claim')}: {verdicts}.{in_grid * bool(cells)}",
             f"Planted errors: {planted} planted, {caught} caught.",
             f"Seed {self.seed}; false-alarm rate {self.false_alarm_rate:g} for the whole audit.",
         ]

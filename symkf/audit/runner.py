@@ -146,7 +146,11 @@ def _verdict(
         if not doubts:
             return Verdict.REFUTED, witness.scope or evidence[-1].scope, ""
     # A proof that cannot tell leaves the trials to speak; one that fails does not.
-    doubts += [f"The proof: {proof.summary}" for proof in proofs if proof.holds is False]
+    doubts += [
+        f"The proof: {proof.summary} Only a counterexample would refute the claim."
+        for proof in proofs
+        if proof.holds is False
+    ]
     doubts += [trial.summary for trial in trials if not trial.holds]
     if proven:
         doubts += [

@@ -33,7 +33,8 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     names = list(known)
     folded = {candidate.casefold(): candidate for candidate in names}
     message = f"unknown {kind} {quote(name)}"
-    if nearest := get_close_matches(name.casefold()[:100], folded, n=1, cutoff=0.5):
+    cutoff = 0.5 if len(name) > 1 else 1  # One letter is half of too many names.
+    if nearest := get_close_matches(name.casefold()[:100], folded, n=1, cutoff=cutoff):
         message += f"; did you mean {quote(folded[nearest[0]])}?"
     if names and len(names) <= 16:
         message += f" (known: {', '.join(names)})"

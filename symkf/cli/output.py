@@ -1,5 +1,6 @@
 """Results on standard output, and everything else on standard error."""
 
+import os
 import shutil
 import sys
 import time
@@ -25,8 +26,16 @@ def say(message: str) -> None:
     print(_fit(message, sys.stderr), file=sys.stderr, flush=True)
 
 
+def _write(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        # The reader, such as head, has had enough. The exit code should still be the verdict.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def show(text: str) -> None:
-    print(_fit(text, sys.stdout))
+    _write(_fit(text, sys.stdout))
 
 
 def _width() -> int:
@@ -34,13 +43,13 @@ def _width() -> int:
 
 
 def show_json(document: dict[str, Any]) -> None:
-    print(json_text(document))
+    _write(json_text(document))
 
 
 def show_tables(tables: Iterable[Table]) -> None:
     fitted = (table.mapped(lambda text: _fit(text, sys.stdout)) for table in tables)
     text = "\n\n".join(table.text(_width()) for table in fitted)
-    print(_coloured(text) if sys.stdout.isatty() else text)
+    _write(_coloured(text) if sys.stdout.isatty() else text)
 
 
 def _coloured(text: str) -> str:

@@ -35,6 +35,18 @@ DESCRIPTIONS = {
 }
 
 
+def _state(names: Sequence[str], x: Array) -> str:
+    return ", ".join(f"{k} = {v:.6g}" for k, v in list(zip(names, x, strict=True))[:8])
+
+
+def failed_integration(names: Sequence[str], x: Array) -> str:
+    """One bad rate spreads to other states through RK4's stages, so none is singled out."""
+    return (
+        f"integrating [rates] from {_state(names, x)} gives no finite result; check the signs, "
+        "units and dt, raise substeps, or guard the rates with where()"
+    )
+
+
 def _culprit(
     rule: Rule,
     f: Map,
@@ -63,10 +75,10 @@ def _culprit(
     ):
         if (bad := ~np.isfinite(values) & used).any():
             name, source = sources[int(bad.argmax())]
-            state = ", ".join(f"{k} = {v:.6g}" for k, v in list(zip(names, at.x, strict=True))[:8])
             return (
-                f"the expression for {name}, {quote(source, 100)}, {problem} {state}; "
-                f"{remedy}, or guard it with where()"
+                f"the expression for {name}, {quote(source, 100)}, {problem} "
+                f"{_state(names, at.x)}; if that state is absurd, check the units and dt; "
+                f"if not, {remedy}, or guard it with where()"
             )
     return None
 
@@ -78,9 +90,10 @@ def explain(
     system, rule, names, culprit = stepper.system, stepper.rule, stepper.model.states, None
     with np.errstate(all="ignore"):
         if fault == Fault.DYNAMICS_NOT_FINITE:
-            maps = system.f.bind(FLOATS, conditions), system.dynamics(FLOATS, conditions)
-            found = (_culprit(rule, f, estimate, system.f_sources, True, names) for f in maps)
-            culprit = next(filter(None, found), None)
+            f = system.f.bind(FLOATS, conditions)
+            culprit = _culprit(rule, f, estimate, system.f_sources, True, names)
+            if culprit is None and system.duration is not None:
+                culprit = failed_integration(names, estimate.x)
         elif z is not None and fault in (Fault.MEASUREMENT_NOT_FINITE, Fault.UPDATE_NOT_FINITE):
             present = is_present(z, FLOATS)
             if fault == Fault.UPDATE_NOT_FINITE:

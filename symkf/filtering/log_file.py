@@ -56,8 +56,10 @@ def require_columns(header: Sequence[str], places: dict[str, int], required: Seq
         others = [cell.strip() for k, cell in enumerate(header) if k not in places.values()]
         near = get_close_matches(missing[0], others, n=1, cutoff=0.5)
         hint = f" (is {quote(near[0])} meant for {missing[0]}?)" if near else ""
+        found = quote(", ".join(cell.strip() for cell in header), 100)
         raise InputError(
-            f"there is no column {', '.join(missing)}{hint}; the model needs {', '.join(required)}"
+            f"there is no column {', '.join(missing)}{hint}; the model needs "
+            f"{', '.join(required)}, and the header is {found}"
         )
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 
 from symkf.base.charset import printable
-from symkf.base.errors import InputError, located, quote, require_count, unknown
+from symkf.base.errors import InputError, located, notify, quote, require_count, unknown
 from symkf.base.files import PathLike, open_text
 from symkf.base.tables import Table, Tabular
 from symkf.filtering import sections
@@ -200,7 +200,10 @@ class Model(Tabular):
             try:
                 keys = tomllib.loads(content)
             except (ValueError, RecursionError) as error:
-                raise InputError(f"is not valid TOML: {error}") from None
+                raise InputError(
+                    f"is not valid TOML: {error}; names and expressions need quotes"
+                ) from None
+            _note_misplaced(source, keys)
             arguments = inspect.signature(cls).parameters
             sections.table(keys, arguments)
             for key, argument in arguments.items():
@@ -214,6 +217,19 @@ class Model(Tabular):
         rows = [(moved.format(name), source) for name, source in system.f_sources]
         rows += [(f"{name} =", source) for name, source in system.h_sources]
         return [Table(f"Model {self.name}", (), rows)]
+
+
+def _note_misplaced(source: PathLike, keys: Mapping[str, Any]) -> None:
+    """In TOML, a key below a [section] belongs to it, however it was meant."""
+    top_level = {"substeps": int, "states": list, "inputs": list, "angles": list}
+    for section, entries in keys.items():
+        for key, kind in top_level.items():
+            found = isinstance(entries, dict) and isinstance(entries.get(key), kind)
+            if found and key not in keys and (section, key) != ("simulation", "inputs"):
+                notify(
+                    f"{source}: {key} is inside [{section}]; "
+                    f"to set the model's {key}, move it above the first section"
+                )
 
 
 def _names(key: str, given: object, least: int) -> tuple[str, ...]:

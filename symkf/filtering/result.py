@@ -4,12 +4,18 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
 from symkf.base.errors import SymkfError
 from symkf.base.tables import Table, Tabular, counted, interval, number
 from symkf.filtering.consistency import CONFIDENCE, Consistency
 from symkf.filtering.model import Model
 from symkf.numeric.arithmetic import Array
 from symkf.rules.base import Rule
+
+_ABSURD_NIS = 100
+_STALLED = 10
+"""Backing out keeps the prediction, so the next update may meet the same problem again."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,6 +85,18 @@ class FilterResult(Tabular):
             "not_psd": int(self.not_psd.any(axis=1).sum()),
         }
 
+    def _advice(self) -> list[str]:
+        advice = []
+        if self.nis_test and self.nis_test.mean > _ABSURD_NIS:
+            advice.append("An NIS this large often means wrong units, or a wrong model.")
+        kept = np.flatnonzero(np.r_[True, ~self.backed_out[self.measured > 0], True])
+        if (longest := int(np.diff(kept).max()) - 1) >= _STALLED:
+            advice.append(
+                f"The filter stalled: it backed out {longest:,} updates in a row. Try a larger "
+                "beta, a better initial mean, or the conventional framework."
+            )
+        return advice
+
     def _tables(self) -> list[Table]:
         rows = [
             [
@@ -102,6 +120,7 @@ class FilterResult(Tabular):
             f"Backed out: {counts['backed_out']:,} of {counted(counts['updates'], 'update')}.",
             f"P_com was not PSD (Guideline 1) at {counted(counts['not_psd'], 'step')}: "
             f"{predictions:,} in predict, {updates:,} in update.",
+            *self._advice(),
         ]
         return [
             Table(title, ["state", "final", "std", *["RMSE"] * bool(self.rmse)], rows),

@@ -9,6 +9,7 @@ from symkf.base.errors import InputError, located, quote, require_count
 from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
 from symkf.codegen.kernels import Kernel, Step, build_kernel
+from symkf.filtering.diagnosis import failed_integration
 from symkf.filtering.log import conditions_at
 from symkf.filtering.model import MAX_STEPS, Model, as_model
 from symkf.filtering.system import noise_matrix
@@ -93,6 +94,19 @@ def _truth_kernel(model: Model) -> Kernel:
     return build_kernel(TruthStep(model), "numpy", lanes=1)
 
 
+def _why_not_finite(model: Model, earlier: Array, place: int) -> str:
+    """`earlier` has the steps before; its columns are the states, then the measurements."""
+    system, n = model._system, len(model.states)
+    if system.duration is not None and place < n:
+        start = earlier[-1, :n] if len(earlier) else model.initial_mean
+        return failed_integration(model.states, start)
+    name, source = (system.f_sources + system.h_sources)[place]
+    return (
+        f"the expression for {name}, {quote(source, 100)}, is not finite; "
+        "check the units and dt, or guard it with where()"
+    )
+
+
 def simulate(
     model: Model | PathLike, *, steps: int | None = None, seed: int = 0, progress: Progress = silent
 ) -> dict[str, Array]:
@@ -103,9 +117,8 @@ def simulate(
     require_count("seed", seed, 0)
     model = as_model(model)
     conditions, rng = schedule(model, steps), np.random.default_rng(seed)
-    sources, x = model._system.f_sources + model._system.h_sources, model.initial_mean[None]
-    kernel = _truth_kernel(model)
-    values = np.empty((len(conditions), len(sources)))
+    kernel, x = _truth_kernel(model), model.initial_mean[None]
+    values = np.empty((len(conditions), len(model.states) + len(model.measurements)))
     for first in range(0, len(conditions), _STEPS_AT_ONCE):
         rows = slice(first, first + _STEPS_AT_ONCE)
         with located(model.name):
@@ -113,11 +126,8 @@ def simulate(
         values[rows], x = np.hstack([paths.truth[:, 0], paths.z[:, 0]]), paths.truth[-1]
         if not np.isfinite(values[rows]).all():
             step, place = np.argwhere(~np.isfinite(values[rows]))[0]
-            name, source = sources[place]
-            raise InputError(
-                f"{model.name}: step {first + step + 1}: the expression for {name}, "
-                f"{quote(source, 100)}, is not finite; shorten the step, or guard it with where()"
-            )
+            why = _why_not_finite(model, values[: first + step], place)
+            raise InputError(f"{model.name}: step {first + step + 1}: {why}")
         progress("simulating", min(rows.stop, len(conditions)), len(conditions))
     truth, z = np.split(values.T, [len(model.states)])
     columns = dict(zip(("t", *model.inputs), np.delete(conditions, 1, axis=1).T, strict=True))

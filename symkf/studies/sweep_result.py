@@ -142,6 +142,8 @@ class SweepResult(Tabular):
             f"seed {self.seed}, {self.backend} back end"
         )
         notes = [f"A diverged run ends over {DIVERGED} std from the truth, and stays in the means."]
+        if backed_out := max(point.backed_out for point in self.points):
+            notes.append(f"Backed out: up to {number(100 * backed_out, 2)}% of a filter's updates.")
         if any(point.failed_runs for point in self.points):
             notes.append(
                 "A failed run became non-finite or indefinite, and counts up to that step."

@@ -49,6 +49,8 @@ def _check_names(node: Node, names: Mapping[str, Expr]) -> None:
     if node.kind == "name" and node.text not in names:
         if node.text in FUNCTIONS:
             raise InputError(f"{node.text} is a function: write {node.text}(...)")
+        if node.text == "e" and "E" not in names:
+            raise InputError("unknown name 'e'; for a power of e, write exp(...)")
         raise unknown("name", node.text, (name for name in names if name != "π"))
     if node.kind == "call":
         if node.text in names and node.text not in FUNCTIONS:

@@ -1,4 +1,5 @@
 import csv
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -204,3 +205,12 @@ def test_a_console_that_is_not_utf8():
     done = subprocess_symkf("audit", "eq-14", PYTHONIOENCODING="ascii")
     assert done.returncode == 0
     assert "(alpha^2 - 1)/alpha^2" in done.stdout
+
+
+def test_a_closed_pipe_leaves_the_exit_code_alone():
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "symkf", "moments", "x^2", "--vars", "x"]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, timeout=200)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, b"")

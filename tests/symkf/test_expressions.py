@@ -112,6 +112,8 @@ def test_sympy_expressions_get_the_same_derivatives():
         ("sin(x, y)", "takes 1"),
         ("sinn(x)", "did you mean 'sin'"),
         ("xx + 1", "did you mean 'x'"),
+        ("I*x", r"unknown name 'I' \(known"),
+        ("e^x", "write exp"),
     ],
     ids=lambda value: value[:20],
 )

@@ -174,6 +174,12 @@ def test_bad_models_are_named(file, old, new, message):
         Model.load(file(PENDULUM.replace(old, new), "model.toml"))
 
 
+def test_a_top_level_key_inside_a_section_is_pointed_out(file):
+    moved = PENDULUM.replace("substeps = 2", "").replace("g = 9.81", "g = 9.81\nsubsteps = 2")
+    with pytest.warns(symkf.SymkfWarning, match=r"substeps is inside \[parameters\]"):
+        Model.load(file(moved, "model.toml"))
+
+
 def test_a_parameter_may_fix_dt():
     system = model(["x"], {"z": "x"}, rates=["1"], parameters={"dt": 0.25})
     assert Filter(system).run({"z": [np.nan] * 2}).final_mean.tolist() == [0.5]

@@ -263,6 +263,32 @@ def test_recalibration_and_backing_out_by_hand():
     check(system, "ekf", {"z": [-4]}, [-1], [[0.2]], framework="conventional")
 
 
+def test_a_stalled_filter_is_pointed_out():
+    # With z = 9 the step from x = 1 ends at 4.2, where h is over twice as steep: always refused.
+    kf = Filter(model(["x"], {"z": "x^2"}, mean=[1]), "ekf")
+    assert "backed out 12 updates in a row" in str(kf.run({"z": [9] * 6 + [nan] + [9] * 6}))
+    assert "stalled" not in str(kf.run({"z": [9] * 9}))
+    assert "wrong units" not in str(kf.run({"z": [9]}))
+    assert "wrong units" in str(kf.run({"z": [9000]}))
+
+
+def test_an_integration_that_overflows_blames_no_innocent_rate():
+    # v overflows in the second stage of RK4, and takes x with it.
+    system = model(
+        ["x", "v"],
+        {"z": "x"},
+        rates=["v", "exp(v)"],
+        mean=[0, 9],
+        t=0,
+        simulation={"steps": 1, "dt": 1},
+    )
+    message = r"integrating \[rates\] from x = 0, v = 9"
+    with pytest.raises(FilterError, match=message):
+        Filter(system).run({"t": [1], "z": [0]})
+    with pytest.raises(InputError, match=message):
+        symkf.simulate(system)
+
+
 def test_guideline_1_is_counted_on_the_data():
     def count(h, rule):
         return (
