@@ -20,7 +20,7 @@ from symkf.symbolic.syntax import normal_name
 _DELIMITERS = ",;\t| "
 _HEADER_SEARCH = 200
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})
-_SPREADSHEET_ERROR = re.compile(r"\s*#(N/A|[A-Z/0]+[!?]|#+(?=[,;\t]))")
+_SPREADSHEET_ERROR = re.compile(r"\s*#((?i:N/A)|[A-Z/0]+[!?]|#+(?=[,;\t]))")
 """Such as #DIV/0!, which in the first column must not pass for a comment."""
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 

@@ -174,6 +174,12 @@ def test_bad_models_are_named(file, old, new, message):
         Model.load(file(PENDULUM.replace(old, new), "model.toml"))
 
 
+@pytest.mark.parametrize("missing", ["#N/A", "#n/a"])
+def test_a_missing_first_cell_is_not_a_comment(file, missing):
+    result = Filter(model(["x"], {"z": "x"})).run(file(f"z,t\n1,1\n{missing},2\n3,3\n", "log.csv"))
+    assert result.measured.tolist() == [1, 0, 1]
+
+
 def test_a_top_level_key_inside_a_section_is_pointed_out(file):
     moved = PENDULUM.replace("substeps = 2", "").replace("g = 9.81", "g = 9.81\nsubsteps = 2")
     with pytest.warns(symkf.SymkfWarning, match=r"substeps is inside \[parameters\]"):
