@@ -22,20 +22,20 @@ def _fit(text: str, stream: TextIO) -> str:
     return encodable(printable(text), stream.encoding or "ascii")
 
 
-def say(message: str) -> None:
-    print(_fit(message, sys.stderr), file=sys.stderr, flush=True)
-
-
-def _write(text: str) -> None:
+def _write(text: str, stream: TextIO) -> None:
     try:
-        print(text, flush=True)
+        print(text, file=stream, flush=True)
     except BrokenPipeError:
         # The reader, such as head, has had enough. The exit code should still be the verdict.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def say(message: str) -> None:
+    _write(_fit(message, sys.stderr), sys.stderr)
 
 
 def show(text: str) -> None:
-    _write(_fit(text, sys.stdout))
+    _write(_fit(text, sys.stdout), sys.stdout)
 
 
 def _width() -> int:
@@ -43,13 +43,13 @@ def _width() -> int:
 
 
 def show_json(document: dict[str, Any]) -> None:
-    _write(json_text(document))
+    _write(json_text(document), sys.stdout)
 
 
 def show_tables(tables: Iterable[Table]) -> None:
     fitted = (table.mapped(lambda text: _fit(text, sys.stdout)) for table in tables)
     text = "\n\n".join(table.text(_width()) for table in fitted)
-    _write(_coloured(text) if sys.stdout.isatty() else text)
+    _write(_coloured(text) if sys.stdout.isatty() else text, sys.stdout)
 
 
 def _coloured(text: str) -> str:

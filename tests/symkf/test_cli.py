@@ -212,5 +212,7 @@ def test_a_closed_pipe_leaves_the_exit_code_alone():
     os.close(reading)
     command = [sys.executable, "-m", "symkf", "moments", "x^2", "--vars", "x"]
     done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, timeout=200)
+    refused = subprocess.run([*command, "--rule", "cfk"], stderr=writing, timeout=200)
     os.close(writing)
     assert (done.returncode, done.stderr) == (0, b"")
+    assert refused.returncode == 2
