@@ -59,13 +59,17 @@ class TuneResult(Tabular):
         return self.chosen.beta
 
     @property
+    def _ratio(self) -> Resampled:
+        return self.best.loss / self.conventional.loss
+
+    @property
     def gain(self) -> float:
         """By what fraction the best β lowers the conventional one's error, or its NIS's misfit."""
-        return 1 - (self.best.loss / self.conventional.loss).value
+        return 1 - self._ratio.value
 
     @property
     def gain_interval(self) -> tuple[float, float]:
-        low, high = (self.best.loss / self.conventional.loss).interval()
+        low, high = self._ratio.interval()
         return 1 - high, 1 - low
 
     def to_dict(self) -> dict[str, Any]:
@@ -112,6 +116,6 @@ class TuneResult(Tabular):
         if tunable and math.isfinite(self.gain):
             what = "error" if known else "the NIS's misfit"
             fresh = ", on fresh noise" * (self.method == "simulation")
-            gain = gain_text(self.best.loss / self.conventional.loss)
+            gain = gain_text(self._ratio)
             notes.insert(0, f"Gain in {what} over the conventional β{fresh}: {gain}.")
         return [Table(f"{self.model}: use {choice} (from {self.method})", header, rows, notes)]
