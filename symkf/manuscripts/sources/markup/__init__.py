@@ -1,0 +1,1 @@
+"""Reading the formats that embed formulas in something other than LaTeX."""

@@ -1,0 +1,42 @@
+"""What the directives and roles of Sphinx hold, in MyST as in reStructuredText."""
+
+import re
+
+from symkf.manuscripts.sources.markup.page import Page, Stretch
+
+_CODE = frozenset(
+    ["code", "code-block", "code-cell", "sourcecode", "literalinclude", "parsed-literal", "raw", "raw-cell", "doctest", "testcode", "testoutput", "testsetup", "testcleanup", "ipython", "jupyter-execute", "plot", "graphviz", "digraph", "mermaid", "tikz", "toctree", "autosummary", "bibliography", "highlight", "index", "meta"]
+)
+REFERENCE_ROLES = frozenset(["eq", "ref", "numref", "math:numref", "prf:ref"])
+_OPTION = re.compile(r"\s*:[\w-]+:(?:\s|$)")
+
+
+def holds_code(directive: str) -> bool:
+    return directive.lower() in _CODE
+
+
+def without_options(content: Stretch) -> Stretch:
+    """With empty lines in place of the options at its top."""
+    rows = content.text.split("\n")
+    if rows[0].strip() == "---":
+        end = next((row for row in range(1, len(rows)) if rows[row].strip() == "---"), -1)
+        rows[: end + 1] = [""] * (end + 1)
+    for row, text in enumerate(rows):
+        if _OPTION.match(text):
+            rows[row] = ""
+        elif row > 0:
+            break
+    return Stretch("\n".join(rows), content.lines)
+
+
+def read_math_directive(page: Page, content: Stretch) -> None:
+    """Sphinx sets the parts between empty lines as the rows of one display."""
+    text = without_options(content).text
+    if r"\begin" not in text:
+        rows = text.rstrip().split("\n")
+        for row in range(len(rows) - 1):
+            ends_part = rows[row].strip() and not rows[row + 1].strip()
+            if ends_part and not rows[row].rstrip().endswith("\\\\"):
+                rows[row + 1] = "\\\\"
+        text = "\n".join(rows)
+    page.formula(Stretch(text, content.lines), "display")

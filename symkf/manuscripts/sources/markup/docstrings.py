@@ -1,0 +1,39 @@
+"""The docstrings of a Python file, which is parsed and never run."""
+
+import ast
+import re
+import warnings
+from textwrap import dedent
+
+from symkf.base.errors import InputError
+from symkf.manuscripts.sources.markup.page import Page, Stretch
+from symkf.manuscripts.sources.markup.restructured import read_restructured
+
+_QUOTES = re.compile(r"""([rRuU]?)("{3}|'{3}|["'])""")
+_WORTH_READING = re.compile(r"[$\\]|math|symkf:")
+
+
+def read_docstrings(page: Page, stretch: Stretch) -> None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(stretch.text)
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        raise InputError(f"is not valid Python: {error}") from None
+    values = [node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)]
+    strings = [v for v in values if isinstance(v, ast.Constant) and isinstance(v.value, str)]
+    for string in sorted(strings, key=lambda node: node.lineno):
+        written = stretch.rows(string.lineno - 1, string.end_lineno or string.lineno)
+        if _WORTH_READING.search(written.text):
+            page.collector.heading()
+            read_restructured(page, Stretch(_contents(written.text), written.lines))
+
+
+def _contents(written: str) -> str:
+    r"""From the source text, so that lines stay exact and a careless \beta is not a backspace."""
+    opening = _QUOTES.search(written)
+    assert opening is not None
+    text = written[opening.end() :].rpartition(opening[2])[0]
+    if opening[1].lower() != "r":
+        text = text.replace("\\\\", "\\")
+    first, _, rest = text.partition("\n")
+    return f"{first.strip()}\n{dedent(rest)}"

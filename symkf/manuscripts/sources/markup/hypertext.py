@@ -1,0 +1,75 @@
+"""HTML whose formulas are left to MathJax or KaTeX."""
+
+import re
+from html import unescape
+
+from symkf.manuscripts.sources.markup.delimiters import Delimiters, read_text_with_formulas
+from symkf.manuscripts.sources.markup.page import Page, Stretch
+from symkf.manuscripts.sources.tokens import PARAGRAPH
+
+# The standard library's parser takes quadratic time on unclosed tags and comments.
+_MARKUP = re.compile(r"<!--|<(?P<slash>/?)(?P<tag>[A-Za-z][\w-]*+)(?P<attributes>[\s/][^<>]*+)?>")
+_UNRENDERED = frozenset(["script", "style", "pre", "code", "textarea", "noscript", "annotation"])
+_BLOCKS = frozenset(["p", "div", "li", "tr", "dt", "table", "blockquote", "section", "figcaption", "details", "summary"])
+_HEADINGS = frozenset(["h1", "h2", "h3", "h4", "h5", "h6"])
+
+
+class _Text:
+    """The text between two elements that interrupt it."""
+
+    def __init__(self, page: Page) -> None:
+        self._page = page
+        self._pieces: list[str] = []
+        self._lines: list[int] = []
+
+    def add(self, piece: Stretch) -> None:
+        self._pieces.append(
+            "\n".join(unescape(row).replace("\n", " ") for row in piece.text.split("\n"))
+        )
+        self._lines += piece.lines[1:] if self._lines else piece.lines
+
+    def flush(self) -> None:
+        if self._lines:
+            read_text_with_formulas(self._page, Stretch("".join(self._pieces), self._lines))
+        self._pieces, self._lines = [], []
+
+
+def read_html(page: Page, stretch: Stretch) -> None:
+    source, text, ends = stretch.text, _Text(page), Delimiters(stretch.text)
+    position = 0
+    while markup := _MARKUP.search(source, position):
+        text.add(stretch.part(position, markup.start()))
+        position, tag = markup.end(), (markup["tag"] or "").lower()
+        if markup[0] == "<!--" or (tag in _UNRENDERED and not markup["slash"]):
+            text.flush()
+            closing = ends.following(rf"(?i)</{tag}\s*>" if tag else "-->", position)
+            if closing is None:
+                code = "unclosed-environment" if tag else "unclosed-comment"
+                message = (
+                    f"{f'<{tag}>' if tag else '<!--'} is never closed, so the rest is not read"
+                )
+                page.omit(stretch.line_at(position), code, message)
+                return
+            _read_hidden(page, markup, stretch.part(position, closing.start()))
+            position = closing.end()
+        elif tag in _BLOCKS or tag in _HEADINGS or tag in ("td", "th"):
+            text.flush()
+            if tag in _HEADINGS and not markup["slash"]:
+                page.collector.heading()
+            elif tag not in ("td", "th"):
+                page.collector.prose(PARAGRAPH)
+            elif markup["slash"] and source[position : position + 200].lstrip()[:2] == "<t":
+                page.collector.prose(" & ")
+        else:
+            breaks = "\n" * markup[0].count("\n") or " " * (tag == "br")
+            text.add(Stretch(breaks, stretch.part(markup.start(), position).lines))
+    text.add(stretch.part(position, len(source)))
+    text.flush()
+
+
+def _read_hidden(page: Page, markup: re.Match[str], content: Stretch) -> None:
+    attributes = markup["attributes"] or ""
+    if markup[0] == "<!--":
+        page.comment(content.text, content.lines[0])
+    elif "math/tex" in attributes or "application/x-tex" in attributes:
+        page.formula(content, "display" if "mode=display" in attributes else "")

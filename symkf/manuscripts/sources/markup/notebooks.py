@@ -1,0 +1,50 @@
+"""The Markdown cells of a Jupyter notebook, with the lines of the notebook's own file."""
+
+import json
+import re
+from collections.abc import Iterator
+
+from symkf.base.errors import InputError
+from symkf.manuscripts.sources.markup.markdown import read_markdown
+from symkf.manuscripts.sources.markup.page import Page, Stretch
+
+_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"')
+_SOURCE = re.compile(r'"source"\s*:\s*(\[?)')
+_SEPARATOR = re.compile(r"[\s,]*")
+
+
+def read_notebook(page: Page, stretch: Stretch) -> None:
+    try:
+        cells = [
+            (cell["cell_type"], "".join(cell["source"]))
+            for cell in json.loads(stretch.text)["cells"]
+        ]
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError("is not a Jupyter notebook of format 4") from None
+    written = _sources(stretch)
+    for kind, text in cells:
+        # Metadata may have keys named "source" too.
+        cell = next((each for each in written if each.text == text), Stretch(text, [1]))
+        if kind == "markdown":
+            read_markdown(page, cell)
+
+
+def _sources(notebook: Stretch) -> Iterator[Stretch]:
+    """The value of each "source" in the file, which is a string or a list of them."""
+    content = notebook.text
+    for key in _SOURCE.finditer(content):
+        parts: list[str] = []
+        lines: list[int] = []
+        position, line = key.end(), notebook.line_at(key.end())
+        while string := _STRING.match(content, _after_separator(content, position)):
+            position, line = string.end(), notebook.line_at(string.start())
+            parts.append(json.loads(string[0]))
+            lines += [line] * parts[-1].count("\n")
+            if not key[1]:
+                break
+        yield Stretch("".join(parts), [*lines, line])
+
+
+def _after_separator(content: str, position: int) -> int:
+    separator = _SEPARATOR.match(content, position)
+    return separator.end() if separator else position

@@ -1,0 +1,87 @@
+"""What the readers of every markup share: text that knows its lines, and where to report it."""
+
+import re
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from symkf.base.errors import quote
+from symkf.manuscripts.sources.collecting import Collector
+from symkf.manuscripts.sources.files import FileNotRead, Project
+from symkf.manuscripts.sources.tex.reader import TexReader
+
+MAX_NESTING = 20
+"""Directives or files inside one another."""
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Text, and the file's line number for each of its lines."""
+
+    text: str
+    lines: Sequence[int]
+
+    @classmethod
+    def whole(cls, text: str) -> "Stretch":
+        return cls(text, range(1, text.count("\n") + 2))
+
+    @cached_property
+    def _breaks(self) -> list[int]:
+        return [match.start() for match in re.finditer("\n", self.text)]
+
+    def line_at(self, offset: int) -> int:
+        return self.line_of(bisect_left(self._breaks, offset))
+
+    def line_of(self, row: int) -> int:
+        return self.lines[max(0, min(row, len(self.lines) - 1))]
+
+    def part(self, start: int, end: int) -> "Stretch":
+        return self.at_row(bisect_left(self._breaks, start), self.text[start:end])
+
+    def rows(self, first: int, end: int) -> "Stretch":
+        edges = self._breaks
+        start = edges[min(first, len(edges)) - 1] + 1 if first > 0 and edges else 0
+        return self.part(start, edges[end - 1] if 0 < end <= len(edges) else len(self.text))
+
+    def at_row(self, row: int, text: str) -> "Stretch":
+        """Other text, which starts on one of these lines."""
+        return Stretch(text, [self.line_of(row + each) for each in range(text.count("\n") + 1)])
+
+
+@dataclass(frozen=True)
+class Page:
+    """One file that is being read."""
+
+    path: Path
+    collector: Collector
+    tex: TexReader
+    project: Project
+    outer: tuple[Path, ...] = ()
+    """The real paths of the files that include it."""
+
+    def formula(self, source: Stretch, environment: str) -> None:
+        self.tex.read_formula(source.text, str(self.path), source.lines, environment)
+
+    def definitions(self, source: Stretch) -> None:
+        self.tex.read_definitions(source.text, str(self.path), source.lines)
+
+    def comment(self, text: str, line: int) -> None:
+        self.collector.comment(text, str(self.path), line)
+
+    def omit(self, line: int, code: str, message: str) -> None:
+        self.collector.omit(str(self.path), line, code, message)
+
+    def include(self, name: str, line: int, read: Callable[["Page", Stretch], None]) -> None:
+        """Read a file that this one names, under the same rules as LaTeX's."""
+        outer = (*self.outer, self.path.resolve())
+        try:
+            path = self.project.find([name], [self.path.parent])
+            if path.resolve() in outer or len(outer) > MAX_NESTING:
+                raise FileNotRead("cyclic-file", "it includes itself")
+            text = self.project.read(path)
+        except FileNotRead as error:
+            self.omit(line, error.code, f"{quote(name)} is not read: {error}")
+        else:
+            read(replace(self, path=path, outer=outer), Stretch.whole(text))

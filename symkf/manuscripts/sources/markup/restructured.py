@@ -1,0 +1,147 @@
+"""reStructuredText, with the directives and roles of Sphinx."""
+
+import re
+from collections.abc import Iterator
+from textwrap import dedent
+
+from docutils import nodes
+
+from symkf.manuscripts.sources.collecting import REFERENCE
+from symkf.manuscripts.sources.markup import directives
+from symkf.manuscripts.sources.markup.delimiters import OPENING, read_text_with_formulas
+from symkf.manuscripts.sources.markup.page import MAX_NESTING, Page, Stretch
+from symkf.manuscripts.sources.markup.restructured_blocks import Directive, Words, parsed
+from symkf.manuscripts.sources.tokens import PARAGRAPH
+
+_INTERPRETED = re.compile(
+    r"``(?P<literal>[^`]+)``|(?::(?P<role>[\w:+-]{1,40}):)?`(?P<text>[^`]+)`(?P<suffix>:math:|__?)?"
+)
+_DISPLAY = re.compile(r"\$\$|\\\[|\\begin\{")
+_OTHER_BREAKS = re.compile("[\v\f\x1c-\x1e\x85\u2028\u2029]")
+_ROWS_AT_ONCE = 400
+"""Docutils takes quadratic time on long texts, so they are parsed in parts."""
+
+
+def read_restructured(page: Page, stretch: Stretch) -> None:
+    _Reader(page).read(Stretch(_OTHER_BREAKS.sub(" ", stretch.text), stretch.lines), depth=0)
+
+
+def _parts(stretch: Stretch) -> Iterator[Stretch]:
+    """Cut only where a block starts at the margin after an empty line."""
+    rows, first = stretch.text.split("\n"), 0
+    for row in range(1, len(rows)):
+        starts_block = rows[row][:1].strip() and not rows[row - 1].strip()
+        if starts_block and row - first >= _ROWS_AT_ONCE:
+            yield stretch.at_row(first, "\n".join(rows[first:row]))
+            first = row
+    yield stretch.at_row(first, "\n".join(rows[first:]))
+
+
+class _Reader:
+    def __init__(self, page: Page) -> None:
+        self._page = page
+        self._default_role = ""
+
+    def read(self, stretch: Stretch, depth: int) -> None:
+        for part in _parts(stretch):
+            try:
+                if depth > MAX_NESTING:
+                    raise RecursionError
+                document = parsed(part.text)
+            except RecursionError:
+                self._page.omit(
+                    part.lines[0], "too-deep", "text that is nested so deep is not read"
+                )
+                continue
+            waiting: list[Words] = []
+            self._walk(document, part, waiting, depth)
+            self._flush(part, waiting)
+
+    def _walk(self, node: nodes.Node, part: Stretch, waiting: list[Words], depth: int) -> None:
+        """`waiting` gathers running text, since a display between dollar signs may span blocks."""
+        collector = self._page.collector
+        if isinstance(node, Words):
+            waiting.append(node)
+            return
+        if isinstance(
+            node, Directive | nodes.comment | nodes.title | nodes.literal_block | nodes.table
+        ):
+            self._flush(part, waiting)
+        if isinstance(node, Directive):
+            self._directive(node["name"], part.at_row(node["row"], node["written"]), depth)
+        elif isinstance(node, nodes.comment):
+            self._comment(node, part)
+        elif isinstance(node, nodes.system_message):
+            self._report_unparsed(node, part)
+        elif isinstance(node, nodes.row):
+            for index, cell in enumerate(node.children):
+                collector.prose(" & " if index else PARAGRAPH)
+                for words in cell.findall(lambda each: isinstance(each, Words | Directive)):
+                    self._cell(words, part, depth)
+        else:
+            if isinstance(node, nodes.title):
+                collector.heading()
+            for child in node.children:
+                self._walk(child, part, waiting, depth)
+
+    def _cell(self, node: nodes.Node, part: Stretch, depth: int) -> None:
+        assert isinstance(node, Words | Directive)
+        content = part.at_row(node["row"], node["written"])
+        if isinstance(node, Directive):
+            self._directive(node["name"], content, depth)
+        else:
+            self._running_text(content)
+
+    def _flush(self, part: Stretch, waiting: list[Words]) -> None:
+        if any(_DISPLAY.search(words["written"]) for words in waiting):
+            # What docutils took for a bullet may be a minus sign, so take the lines as they are.
+            first, last = waiting[0]["row"], waiting[-1]["row"] + waiting[-1]["written"].count("\n")
+            blocks = [part.rows(first, last + 1)]
+        else:
+            blocks = [part.at_row(words["row"], words["written"]) for words in waiting]
+        for block in blocks:
+            self._page.collector.prose(PARAGRAPH)
+            self._running_text(block)
+        self._page.collector.prose(PARAGRAPH if blocks else "")
+        waiting.clear()
+
+    def _running_text(self, stretch: Stretch) -> None:
+        page, done = self._page, 0
+        for match in _INTERPRETED.finditer(stretch.text):
+            read_text_with_formulas(page, stretch.part(done, match.start()))
+            done = match.end()
+            role = match["role"] or (match["suffix"] or self._default_role).strip(":")
+            if match["text"] and role == "math":
+                page.formula(stretch.part(*match.span("text")), "")
+            elif role in directives.REFERENCE_ROLES:
+                page.collector.prose(REFERENCE)
+            else:
+                page.collector.prose(match["literal"] or match["text"].partition(" <")[0])
+        read_text_with_formulas(page, stretch.part(done, len(stretch.text)))
+
+    def _directive(self, name: str, block: Stretch, depth: int) -> None:
+        head, _, rest = block.text.partition("\n")
+        argument = head.partition("::")[2].strip()
+        content = Stretch(f"{argument}\n{dedent(rest)}", block.lines)
+        if name == "math":
+            directives.read_math_directive(self._page, content)
+        elif name == "default-role":
+            self._default_role = argument
+        elif name == "include" and not re.search(r":(?:literal|code):|^<", content.text):
+            self._page.include(argument, block.lines[0], read_restructured)
+        elif name != "include" and not directives.holds_code(name):
+            self.read(directives.without_options(content), depth + 1)
+
+    def _comment(self, node: nodes.comment, part: Stretch) -> None:
+        text = node.astext()
+        if text.startswith("symkf:"):
+            self._page.comment(text, part.line_at(part.text.find(text.partition("\n")[0])))
+
+    def _report_unparsed(self, message: nodes.system_message, part: Stretch) -> None:
+        for block in message.findall(nodes.literal_block):
+            if message["level"] >= 3 and (
+                OPENING.search(text := block.astext()) or "math::" in text
+            ):
+                line = part.line_of(message.get("line", 1) - 1)
+                reason = message.children[0].astext().partition("\n")[0].rstrip(".")
+                self._page.omit(line, "invalid-markup", f"a block is not read: {reason}")

@@ -1,0 +1,66 @@
+"""Having docutils find the blocks of reStructuredText, with no directive ever run."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from docutils import frontend, nodes, utils
+from docutils.parsers import rst
+from docutils.parsers.rst import directives, states
+
+_LOCK = threading.Lock()
+
+
+class Words(nodes.inline):
+    """Running text, with its "written" text and the "row" that it starts on."""
+
+
+class Directive(nodes.container):
+    """A directive, with its "name", its "written" text and its first "row"."""
+
+
+class _KeepingInliner(states.Inliner):
+    """Inline markup would tear apart a formula between dollar signs."""
+
+    def init_customizations(self, settings: Any) -> None:
+        pass
+
+    def parse(self, text: str, lineno: int, memo: Any, parent: Any) -> Any:
+        return [Words(text, text, written=text, row=lineno - 1)], []
+
+
+class _KeptDirective(rst.Directive):
+    has_content = True
+
+    def run(self) -> list[nodes.Node]:
+        return [Directive(name=self.name.lower(), written=self.block_text, row=self.lineno - 1)]
+
+
+@contextmanager
+def _directives_kept() -> Iterator[None]:
+    """Docutils has one registry for the whole process, so the look-up is swapped, as Sphinx does."""
+    with _LOCK:
+        original = directives.directive
+        vars(directives)["directive"] = lambda *_: (_KeptDirective, [])
+        try:
+            yield
+        finally:
+            vars(directives)["directive"] = original
+
+
+@cache
+def _settings() -> Any:
+    settings = frontend.get_default_settings(rst.Parser)
+    settings.file_insertion_enabled = settings.raw_enabled = False
+    settings.report_level = settings.halt_level = 5  # Print nothing, and never stop.
+    settings.line_length_limit = 10**9
+    return settings
+
+
+def parsed(text: str) -> nodes.document:
+    document = utils.new_document("", _settings())
+    with _directives_kept():
+        rst.Parser(inliner=_KeepingInliner()).parse(text, document)
+    return document

@@ -1,0 +1,45 @@
+"""Choosing the reader for a file by its name."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from symkf.base.errors import InputError, located
+from symkf.manuscripts.sources.collecting import Collector
+from symkf.manuscripts.sources.document import Document
+from symkf.manuscripts.sources.files import Project, read_text
+from symkf.manuscripts.sources.markup.docstrings import read_docstrings
+from symkf.manuscripts.sources.markup.doxygen import read_doxygen
+from symkf.manuscripts.sources.markup.hypertext import read_html
+from symkf.manuscripts.sources.markup.markdown import read_markdown
+from symkf.manuscripts.sources.markup.notebooks import read_notebook
+from symkf.manuscripts.sources.markup.page import Page, Stretch
+from symkf.manuscripts.sources.markup.restructured import read_restructured
+from symkf.manuscripts.sources.tex.macros import Macros
+from symkf.manuscripts.sources.tex.reader import TexReader
+
+
+def _read_latex(page: Page, stretch: Stretch) -> None:
+    page.tex.read_file(page.path, stretch.text)
+
+
+_READERS: dict[str, Callable[[Page, Stretch], None]] = {
+    **dict.fromkeys((".tex", ".ltx", ".sty", ".cls", ".rnw", ".snw"), _read_latex),
+    **dict.fromkeys((".md", ".markdown", ".qmd", ".rmd", ".mdx"), read_markdown),
+    **dict.fromkeys((".rst", ".txt"), read_restructured),
+    **dict.fromkeys((".html", ".htm"), read_html),
+    ".ipynb": read_notebook,
+    ".py": read_docstrings,
+    ".dox": read_doxygen,
+}
+
+
+def read_document(path: Path, macros: Macros) -> Document:
+    """All the mathematics of a file and of those it includes. `macros` gains what they define."""
+    text = read_text(path)
+    with located(path):
+        if (read := _READERS.get(path.suffix.lower())) is None:
+            raise InputError(f"its name must end in one of {', '.join(_READERS)}")
+        collector, project = Collector(), Project(path)
+        page = Page(path, collector, TexReader(macros, collector, project), project)
+        read(page, Stretch.whole(text))
+    return collector.document(list(project.files.values()))

@@ -1,0 +1,185 @@
+r"""What \begin and \end do."""
+
+from symkf.manuscripts.sources.tex import modes, verbatim
+from symkf.manuscripts.sources.tex.engine import Engine, Handler
+from symkf.manuscripts.sources.tex.macros import Alias
+from symkf.manuscripts.sources.tex.scanner import TexToken, name_of, texts_of
+from symkf.manuscripts.sources.tex.stream import Role
+from symkf.manuscripts.sources.tex.vocabulary import (
+    DISPLAYS,
+    DISPLAYS_WITH_COLUMNS,
+    TABLES,
+    is_fixed_environment,
+)
+from symkf.manuscripts.sources.tokens import PARAGRAPH
+
+IN_TABLE = "state:table"
+_OWN_ENVIRONMENT = "state:environment"
+_END_GROUP = r"\symkf@endgroup"
+_LAYOUT_ARGUMENTS = {
+    **dict.fromkeys(TABLES, 1),
+    **dict.fromkeys(("tabular*", "tabularx", "tabulary", "wrapfigure", "wraptable", "list"), 2),
+    **dict.fromkeys(("minipage", "multicols", "subfigure", "thebibliography", "column"), 1),
+}
+_PLACED = {
+    "figure",
+    "figure*",
+    "table",
+    "table*",
+    "algorithm",
+    "algorithmic",
+    "enumerate",
+    "itemize",
+}
+"""Their optional arguments are settings. That of a theorem, say, is prose."""
+_IN_SENTENCE = {"subequations", "small", "footnotesize", "scriptsize", "split", "widetext", "fleqn"}
+
+
+def _is_authors(engine: Engine, name: str) -> bool:
+    meanings = engine.macros.meanings
+    return rf"\{name}" in meanings and rf"\end{name}" in meanings and not is_fixed_environment(name)
+
+
+def _write_edge(engine: Engine, token: TexToken, name: str) -> None:
+    for each in token.making([token.text, "{", *name, "}"]):
+        engine.write(each)
+
+
+def _begin(engine: Engine, token: TexToken) -> None:
+    name = engine.name_argument()
+    if name == "document":
+        _begin_document(engine)
+    elif verbatim.is_skipped(engine, name):
+        _skip(engine, token, name)
+    elif not engine.is_printing:
+        return
+    elif _is_authors(engine, name):
+        engine.macros.open_group(name)
+        engine.macros.define(_OWN_ENVIRONMENT, Alias(name))
+        engine.stream.push([TexToken(rf"\{name}", token.file, token.line, token.origin)])
+    elif name in DISPLAYS or name in ("math", "empheq"):
+        _begin_display(engine, token, name)
+    elif engine.formula is not None:
+        _write_edge(engine, token, name)
+    else:
+        _begin_text(engine, token, name)
+
+
+def _skip(engine: Engine, token: TexToken, name: str) -> None:
+    if engine.formula is not None:
+        _write_edge(engine, token, name)
+    verbatim.skip_environment(engine, token, name, _opened_by(engine, token))
+
+
+def _opened_by(engine: Engine, token: TexToken) -> str:
+    """The author's environment whose opening code made this token, if one did."""
+    own = engine.macros.meanings.get(_OWN_ENVIRONMENT)
+    if isinstance(own, Alias) and token.origin and token.origin.text == rf"\{own.text}":
+        return own.text
+    return ""
+
+
+def _begin_display(engine: Engine, token: TexToken, name: str) -> None:
+    formula = engine.formula
+    if formula is not None and (modes.is_enclosed(engine) or formula.is_in_braces):
+        _write_edge(engine, TexToken(r"\begin", token.file, token.line), name)
+        return
+    environment = "" if name == "math" else name
+    if name.startswith(("empheq", "dmath", "IEEE")):
+        engine.stream.optional()
+    if name == "empheq":
+        environment = engine.name_argument().partition("=")[0]
+    elif name in DISPLAYS_WITH_COLUMNS:
+        engine.stream.argument()
+    modes.open_formula(engine, token, name, environment)
+
+
+def _begin_text(engine: Engine, token: TexToken, name: str) -> None:
+    engine.macros.open_group(name)
+    if name in _PLACED:
+        engine.stream.optional()
+    for _ in range(_LAYOUT_ARGUMENTS.get(name, 0)):
+        while engine.stream.optional() is not None:
+            pass
+        if "$" in texts_of(engine.stream.argument()):
+            message = "the columns that this table sets as mathematics are read as prose"
+            engine.omit(token, "math-columns", message)
+    if name in TABLES:
+        engine.macros.define(IN_TABLE, Alias(name))
+    engine.collector.prose(" " if name in _IN_SENTENCE else PARAGRAPH)
+
+
+def _end(engine: Engine, token: TexToken) -> None:
+    name = engine.name_argument()
+    formula = engine.formula
+    if name == "document":
+        _end_document(engine)
+    elif not engine.is_printing:
+        return
+    elif _is_authors(engine, name):
+        closing = TexToken(rf"\end{name}", token.file, token.line, token.origin)
+        engine.stream.push([closing, *token.making([_END_GROUP, "{", name, "}"])])
+    elif formula is None:
+        modes.close_group(engine, name)
+        engine.collector.prose(" " if name in _IN_SENTENCE else PARAGRAPH)
+    elif name == formula.closer or (name in DISPLAYS and formula.closer in (r"\]", "$$")):
+        modes.close_formula(engine, token)
+    elif (is_fixed_environment(name) and engine.macros.depth_outside(name) is None) or formula.is_in_braces or not modes.close_group(engine, name):
+        _write_edge(engine, token, name)
+
+
+def _end_group(engine: Engine, token: TexToken) -> None:
+    modes.close_group(engine, name_of(engine.stream.argument()))
+
+
+def _begin_document(engine: Engine) -> None:
+    """Its definitions are not local, so that they can serve the files that are read next."""
+    stream = engine.stream
+    if stream.source.role is Role.PREAMBLE:
+        _stop_sources(engine, Role.PREAMBLE)
+    elif stream.source.role is Role.TEXT and not modes.is_enclosed(engine):
+        modes.abandon_formula(engine)
+        engine.collector.forget_prose()
+    if stream.source.role is not Role.PACKAGE:
+        stream.push(engine.at_begin_document)
+        engine.at_begin_document = []
+
+
+def _end_document(engine: Engine) -> None:
+    """A file with a document of its own, such as a subfile, ends only itself."""
+    if engine.is_printing and not modes.is_enclosed(engine):
+        _stop_sources(engine, Role.TEXT)
+
+
+def _stop_sources(engine: Engine, role: Role) -> None:
+    for source in reversed(engine.stream.sources):
+        if source.role is not role:
+            break
+        source.pending.clear()
+        if source.scanner is not None:
+            source.scanner.stop()
+        if source.is_document:
+            break
+
+
+def _bare_begin(engine: Engine, token: TexToken) -> None:
+    r"""The author's own environments often say \align for \begin{align}."""
+    name = token.text[1:]
+    if engine.is_printing and name in DISPLAYS:
+        _begin_display(engine, token, name)
+    elif own := _opened_by(engine, token):
+        verbatim.skip_environment(engine, token, name, own)
+
+
+def _bare_end(engine: Engine, token: TexToken) -> None:
+    if not modes.is_enclosed(engine):
+        modes.close_formula(engine, token)
+
+
+EXECUTABLE: dict[str, Handler] = {
+    r"\begin": _begin,
+    r"\end": _end,
+    _END_GROUP: _end_group,
+    **{rf"\{name}": _bare_begin for name in (*DISPLAYS, "verbatim", "comment", "Verbatim")},
+    **{rf"\end{name}": _bare_end for name in DISPLAYS},
+}

@@ -1,0 +1,76 @@
+"""What the commands of a manuscript mean, and for how long."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from symkf.manuscripts.sources.tex.parameters import Parameter
+
+
+class Macro(NamedTuple):
+    body: tuple[str | int, ...]
+    """Tokens, with the index of an argument wherever that is put in."""
+    parameters: tuple[Parameter, ...] = ()
+    is_robust: bool = False
+    r"""Whether \edef leaves it alone."""
+
+
+class Alias(NamedTuple):
+    r"""What \let makes of a token that is not a macro: later definitions do not change it."""
+
+    text: str
+
+
+Meaning = Macro | Alias
+
+
+@dataclass(slots=True)
+class _Group:
+    name: str
+    replaced: dict[str, Meaning | None] = field(default_factory=dict)
+
+
+class Macros:
+    """The definitions met so far. Pass one table to several files to carry them along."""
+
+    def __init__(self) -> None:
+        self.meanings: dict[str, Meaning] = {}
+        self.packages: set[str] = set()
+        self.roots: set[Path] = set()
+        """The files whose preambles have been read."""
+        self._groups: list[_Group] = []
+        self._depths: dict[str, list[int]] = {}
+
+    def define(self, name: str, meaning: Meaning, *, globally: bool = False) -> None:
+        if globally:
+            for group in self._groups:
+                group.replaced.pop(name, None)
+        elif self._groups:
+            self._groups[-1].replaced.setdefault(name, self.meanings.get(name))
+        self.meanings[name] = meaning
+
+    @property
+    def depth(self) -> int:
+        """How many groups are open."""
+        return len(self._groups)
+
+    def open_group(self, name: str) -> None:
+        """`name` is what opened it: a brace, a dollar sign or an environment's name."""
+        self._depths.setdefault(name, []).append(self.depth)
+        self._groups.append(_Group(name))
+
+    def depth_outside(self, name: str) -> int | None:
+        """The depth just outside the innermost open group of this name."""
+        depths = self._depths.get(name)
+        return depths[-1] if depths else None
+
+    def close_groups(self, depth: int) -> None:
+        """Leave groups until only `depth` are open, and undo their definitions."""
+        while self.depth > depth:
+            group = self._groups.pop()
+            self._depths[group.name].pop()
+            for name, meaning in group.replaced.items():
+                if meaning is None:
+                    self.meanings.pop(name, None)
+                else:
+                    self.meanings[name] = meaning

@@ -1,0 +1,161 @@
+"""Groups, and the way into and out of mathematics."""
+
+from symkf.manuscripts.sources.tex.engine import BOLD, Engine, Handler
+from symkf.manuscripts.sources.tex.formulas import MAX_FORMULA, Formula
+from symkf.manuscripts.sources.tex.macros import Alias
+from symkf.manuscripts.sources.tex.scanner import TexToken
+from symkf.manuscripts.sources.tokens import PARAGRAPH, Token
+
+_CLOSERS = {r"\[": r"\]", r"\(": r"\)"}
+
+
+def open_formula(engine: Engine, token: TexToken, closer: str, environment: str) -> None:
+    abandon_formula(engine)
+    engine.formula = Formula(token, closer, environment, engine.macros.depth)
+    engine.macros.open_group("$")
+
+
+def close_formula(engine: Engine, token: TexToken) -> None:
+    formula, engine.formula = engine.formula, None
+    if formula is not None:
+        engine.macros.close_groups(formula.depth)
+        report_formula(engine, formula, token.line)
+
+
+def report_formula(engine: Engine, formula: Formula, last_line: int) -> None:
+    if len(formula.tokens) > MAX_FORMULA:
+        message = f"a formula of more than {MAX_FORMULA:,} tokens is not read"
+        engine.omit(formula.opening, "too-large", message)
+    else:
+        tokens = stripped(formula.tokens)
+        engine.collector.passage(tokens, formula.environment, formula.opening.file, last_line)
+
+
+def stripped(tokens: list[Token]) -> list[Token]:
+    visible = [index for index, token in enumerate(tokens) if not token.text.isspace()]
+    return tokens[visible[0] : visible[-1] + 1] if visible else []
+
+
+def abandon_formula(engine: Engine) -> None:
+    """Leave out the open formula, if there is one, since its end cannot come any more."""
+    formula, engine.formula = engine.formula, None
+    if formula is not None:
+        engine.macros.close_groups(formula.depth)
+        is_named = formula.closer[:1].isalpha()
+        ending = rf"\end{{{formula.closer}}}" if is_named else f"closing {formula.closer}"
+        engine.omit(formula.opening, "unclosed-math", f"a formula has no {ending}, and is not read")
+        engine.collector.prose(PARAGRAPH)
+
+
+def is_enclosed(engine: Engine) -> bool:
+    """Whether the open formula was cut out of another format, so that nothing in it can end it."""
+    return engine.formula is not None and not engine.formula.closer
+
+
+def close_group(engine: Engine, name: str) -> bool:
+    """End the innermost group of this name with all inside it, and say whether there was one."""
+    depth = engine.macros.depth_outside(name)
+    if depth is None:
+        return False
+    if engine.formula is not None and depth < engine.formula.depth:
+        abandon_formula(engine)
+    engine.macros.close_groups(depth)
+    return True
+
+
+def _open_brace(engine: Engine, token: TexToken) -> None:
+    engine.macros.open_group("{")
+    if engine.formula is not None:
+        engine.formula.open_brace(engine.finished(token))
+
+
+def _close_brace(engine: Engine, token: TexToken) -> None:
+    if engine.formula is not None and engine.formula.is_in_braces:
+        engine.formula.close_brace(engine.finished(token))
+        depth = engine.macros.depth_outside("{")
+        if depth is not None and depth > engine.formula.depth - 1:
+            engine.macros.close_groups(depth)
+    elif not close_group(engine, "{"):
+        engine.write(token)
+
+
+def _dollar(engine: Engine, token: TexToken) -> None:
+    formula, stream = engine.formula, engine.stream
+    if formula is None:
+        if engine.is_printing:
+            is_display = stream.peek() == "$" and stream.skip("$")
+            open_formula(
+                engine, token, "$$" if is_display else "$", "display" if is_display else ""
+            )
+    elif formula.is_in_braces:
+        formula.shift(engine.finished(token))
+    elif formula.closer in ("$", r"\)"):
+        close_formula(engine, token)
+    elif formula.closer in ("$$", r"\]") and stream.peek() == "$":
+        stream.take()
+        close_formula(engine, token)
+    else:
+        engine.write(token)
+
+
+def _open_delimiter(engine: Engine, token: TexToken) -> None:
+    formula = engine.formula
+    if formula is not None and formula.is_in_braces and token.text == r"\(":
+        formula.shift(engine.finished(token).saying("$"))
+    elif is_enclosed(engine):
+        engine.write(token)
+    elif engine.is_printing:
+        open_formula(engine, token, _CLOSERS[token.text], "display" if token.text == r"\[" else "")
+
+
+def _close_delimiter(engine: Engine, token: TexToken) -> None:
+    formula = engine.formula
+    if formula is None:
+        return
+    if formula.is_in_braces and token.text == r"\)" and formula.is_in_box:
+        formula.shift(engine.finished(token).saying("$"))
+    elif formula.closer and (token.text == r"\]") == bool(formula.environment):
+        close_formula(engine, token)
+    else:
+        engine.write(token)
+
+
+def _paragraph(engine: Engine, token: TexToken) -> None:
+    """A stray dollar sign reaches no further than its paragraph."""
+    if engine.formula is not None and engine.formula.closer in ("$", "$$", r"\)"):
+        abandon_formula(engine)
+    elif engine.formula is not None:
+        engine.write(TexToken(" ", token.file, token.line))
+    elif engine.is_printing:
+        engine.collector.prose(PARAGRAPH)
+
+
+def _math_version(engine: Engine, token: TexToken) -> None:
+    """LaTeX ignores it inside mathematics."""
+    if not engine.is_in_mathematics and engine.is_printing:
+        engine.macros.define(BOLD, Alias(token.text))
+
+
+def _begingroup(engine: Engine, token: TexToken) -> None:
+    engine.macros.open_group(r"\begingroup")
+
+
+def _endgroup(engine: Engine, token: TexToken) -> None:
+    close_group(engine, r"\begingroup")
+
+
+EXECUTABLE: dict[str, Handler] = {
+    "{": _open_brace,
+    "}": _close_brace,
+    "$": _dollar,
+    r"\[": _open_delimiter,
+    r"\(": _open_delimiter,
+    r"\]": _close_delimiter,
+    r"\)": _close_delimiter,
+    PARAGRAPH: _paragraph,
+    r"\par": _paragraph,
+    r"\begingroup": _begingroup,
+    r"\endgroup": _endgroup,
+    r"\boldmath": _math_version,
+    r"\unboldmath": _math_version,
+}

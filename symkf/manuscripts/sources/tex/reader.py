@@ -1,0 +1,106 @@
+"""Reading a whole LaTeX file, or one formula that another format has cut out."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from symkf.manuscripts.sources.collecting import Collector
+from symkf.manuscripts.sources.files import Project
+from symkf.manuscripts.sources.tex import (
+    conditionals,
+    definitions,
+    environments,
+    expansion,
+    including,
+    modes,
+    prose,
+    verbatim,
+)
+from symkf.manuscripts.sources.tex.engine import BOLD, Commands, Engine
+from symkf.manuscripts.sources.tex.formulas import Formula
+from symkf.manuscripts.sources.tex.macros import Macros
+from symkf.manuscripts.sources.tex.scanner import TexToken
+from symkf.manuscripts.sources.tex.stream import Role, Source
+from symkf.manuscripts.sources.tex.vocabulary import DISPLAYS, DISPLAYS_WITH_COLUMNS
+from symkf.manuscripts.sources.tokens import Cursor, spelled
+
+_COMMANDS = Commands(
+    expandable=expansion.EXPANDABLE | conditionals.EXPANDABLE,
+    executable=expansion.EXECUTABLE
+    | definitions.EXECUTABLE
+    | modes.EXECUTABLE
+    | environments.EXECUTABLE
+    | including.EXECUTABLE
+    | verbatim.EXECUTABLE
+    | prose.EXECUTABLE,
+    prose=prose.PROSE | verbatim.PROSE,
+    find_expandable=conditionals.find_switch,
+)
+_ROOT = re.compile(r"\s*%+\s*!\s*TEX\s+root\s*=(.*)", re.IGNORECASE)
+_ROOT_LINES = 20
+"""Editors look this far for the comment that names the root file."""
+
+
+class TexReader:
+    """It keeps the macros that it meets in `macros`, and tells `collector` what it finds."""
+
+    def __init__(self, macros: Macros, collector: Collector, project: Project) -> None:
+        self._engine = Engine(_COMMANDS, macros, collector, project)
+        if "latex" not in macros.packages:
+            self._engine.run(including.built_in_package(self._engine, "latex"))
+            macros.packages.add("latex")
+
+    def read_file(self, path: Path, text: str) -> None:
+        engine = self._engine
+        role = Role.PACKAGE if path.suffix.lower() in (".sty", ".cls") else Role.TEXT
+        source = including.file_source(engine, path, text, role, path.parent)
+        engine.stream.extra_letters = "@" if role is Role.PACKAGE else ""
+        for line, content in enumerate(text.split("\n", _ROOT_LINES)[:_ROOT_LINES], 1):
+            if root := _ROOT.match(content):
+                command = TexToken(including.ROOT, str(path), line)
+                source.pending += [*command.making([root[1].strip() or "."]), command]
+                break
+        engine.macros.roots.add(path.resolve())
+        engine.run(source)
+        modes.abandon_formula(engine)
+        for opening, _ in engine.conditionals:
+            engine.omit(opening, "unclosed-conditional", rf"{opening.text} has no \fi")
+        self._reset()
+
+    def read_definitions(self, text: str, file: str, lines: Sequence[int]) -> None:
+        """Take the macros from a piece of LaTeX that prints nothing."""
+        scanner = self._engine.scanner(text, file, lines)
+        self._engine.run(Source(scanner, Role.PREAMBLE, folders=(Path(file).parent,)))
+        self._reset()
+
+    def read_formula(self, text: str, file: str, lines: Sequence[int], environment: str) -> None:
+        """As in MathJax, what it defines holds for the rest of the document."""
+        engine = self._engine
+        formula = engine.formula = Formula(TexToken("$", file, lines[0]), "", environment, 0)
+        engine.run(Source(engine.scanner(text, file, lines)))
+        engine.formula = None
+        _unwrap(formula)
+        modes.report_formula(engine, formula, lines[-1])
+        self._reset()
+
+    def _reset(self) -> None:
+        self._engine.macros.close_groups(0)
+        self._engine.macros.meanings.pop(BOLD, None)
+        self._engine.conditionals.clear()
+
+
+def _unwrap(formula: Formula) -> None:
+    """A formula that is one display environment takes that environment's name."""
+    tokens = modes.stripped(formula.tokens)
+    if not tokens or tokens[0].text != r"\begin":
+        return
+    cursor = Cursor(tokens[1:])
+    name = spelled(cursor.argument())
+    if name not in DISPLAYS:
+        return
+    if name in DISPLAYS_WITH_COLUMNS:
+        cursor.argument()
+    rest = cursor.until("")
+    ending, length = rf"\end{{{name}}}", len(name) + 3
+    if spelled(rest[-length:]) == ending and ending not in spelled(rest[:-length]):
+        formula.tokens, formula.environment = rest[:-length], name

@@ -1,0 +1,87 @@
+"""Names that LaTeX and its common packages give a fixed meaning."""
+
+import re
+from collections.abc import Iterable
+
+from symkf.manuscripts.sources.tex.macros import Macro, Macros
+
+
+def commands(names: str) -> frozenset[str]:
+    return frozenset(rf"\{name}" for name in names.split())
+
+
+def _with_stars(names: str) -> frozenset[str]:
+    return frozenset(name + star for name in names.split() for star in ("", "*"))
+
+
+DISPLAYS = _with_stars(
+    "equation align alignat xalignat xxalignat flalign gather multline eqnarray subeqnarray "
+    "displaymath IEEEeqnarray dmath"
+)
+DISPLAYS_WITH_COLUMNS = _with_stars("alignat xalignat xxalignat IEEEeqnarray")
+"""Their first argument lays them out."""
+INNER_ENVIRONMENTS = _with_stars(
+    "aligned alignedat gathered split multlined array subarray cases dcases rcases matrix pmatrix "
+    "bmatrix Bmatrix vmatrix Vmatrix smallmatrix"
+)
+TABLES = _with_stars("tabular tabularx tabulary longtable supertabular deluxetable tblr")
+VERBATIM = _with_stars(
+    "verbatim Verbatim BVerbatim LVerbatim SaveVerbatim spverbatim lstlisting minted comment alltt "
+    "filecontents Sinput Soutput Scode Code CodeInput CodeOutput pycode pyblock sagesilent "
+    "sageblock luacode asy gnuplot tcblisting CCSXML Highlighting"
+)
+PICTURES = _with_stars("tikzpicture pgfpicture pspicture picture circuitikz tikzcd forest")
+
+HEADINGS = commands("part chapter section subsection subsubsection")
+_STRUCTURE = HEADINGS | commands(
+    "begin end par item label ref eqref pageref cite caption footnote paragraph subparagraph "
+    "input include usepackage RequirePackage documentclass maketitle title author date thanks "
+    "appendix tableofcontents bibliography url href verb ensuremath mbox text tag nonumber notag "
+    "newcommand renewcommand providecommand newenvironment DeclareMathOperator newtheorem def let "
+    "left right \\ normalsize small footnotesize scriptsize tiny large Large LARGE huge Huge "
+    "rm bf it sf tt cal emph textbf textit textrm boldmath unboldmath"
+)
+_FIXED_ENVIRONMENTS = (
+    DISPLAYS
+    | INNER_ENVIRONMENTS
+    | TABLES
+    | _with_stars(
+        "document math subequations abstract figure table itemize enumerate description verbatim "
+        "thebibliography"
+    )
+)
+
+_LOW_LEVEL = commands(
+    "halign valign ialign ooalign oalign setbox box copy wd ht dp vbox vtop vcenter vrule hrule "
+    "futurelet afterassignment aftergroup advance multiply divide the number romannumeral numexpr "
+    "dimexpr mathchar mathcode mathaccent catcode char uppercase lowercase loop meaning scantokens "
+    "sbox savebox usebox settowidth tikz foreach Sexpr"
+)
+_MATHEMATICS = frozenset(["$", r"\[", r"\(", r"\ensuremath", r"\input", r"\include"])
+_DISPLAY_NAME = re.compile(rf"\\begin ?\{{(?:{'|'.join(map(re.escape, sorted(DISPLAYS)))})\}}")
+
+
+def is_fixed(command: str) -> bool:
+    """Whether a new definition could only change how it looks, and so is ignored."""
+    name = command.removeprefix("\\")
+    return command in _STRUCTURE or name.removeprefix("end") in DISPLAYS
+
+
+def is_fixed_environment(name: str) -> bool:
+    return name in _FIXED_ENVIRONMENTS
+
+
+def is_low_level(command: str) -> bool:
+    """Whether it computes or builds boxes, so that what it prints cannot be told."""
+    if len(command) <= 2 or command[0] != "\\":
+        return False
+    return command in _LOW_LEVEL or "@" in command or ":" in command
+
+
+def holds_mathematics(texts: Iterable[str], macros: Macros) -> bool:
+    """Whether tokens start a formula, by themselves or through a macro, or include a file."""
+    texts = list(texts)
+    for name in set(texts):
+        if isinstance(macro := macros.meanings.get(name), Macro) and name != r"\ensuremath":
+            texts += [part for part in macro.body if isinstance(part, str)]
+    return not _MATHEMATICS.isdisjoint(texts) or _DISPLAY_NAME.search("".join(texts)) is not None
