@@ -63,7 +63,7 @@ class Project:
             if os.path.isfile(path):
                 tidy = Path(os.path.normpath(path))
                 return tidy if os.path.realpath(tidy) == os.path.realpath(path) else path
-        if not allowed:
+        if not allowed or any(os.path.islink(p) and p not in allowed for p in candidates):
             raise FileNotRead("outside-file", f"it is outside the manuscript's {self._kind}")
         raise FileNotRead("missing-file", "there is no such file")
 

@@ -29,6 +29,7 @@ _CLOSERS = {
 _EMPTY_LINE = r"\n[^\S\n]*\n"
 _INSIDE_DOLLARS = re.compile(rf"\\.|[${{}}]|{_EMPTY_LINE}", re.DOTALL)
 _MATHEMATICAL = re.compile(r"[\\^=]")
+_PRICE = re.compile(r"[0-9][0-9,.]*+[kKmM]?[;:)]?\s+[A-Za-z]{2}[^\\^=_]*")
 _MAX_INLINE = 2_000
 
 
@@ -95,7 +96,8 @@ class Delimiters:
             return None if first.isdigit() else self._unclosed(start, start + 1)
         last, after = text[end - 1], text[end + 1 : end + 2]
         looks_like_opening = last in " \n(" and after.strip(" \n.,;:!?)-") != ""
-        if first.isdigit() and (after.isdigit() or looks_like_opening):  # $5 or $6
+        is_price = after.isdigit() or looks_like_opening or _PRICE.fullmatch(text, start + 1, end)
+        if first.isdigit() and is_price:
             return None
         if looks_like_opening and not first.isspace() and not _is_formula(text[start + 1 : end]):
             return None

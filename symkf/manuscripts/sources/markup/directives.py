@@ -3,11 +3,14 @@
 import re
 
 from symkf.manuscripts.sources.markup.page import Page, Stretch
+from symkf.manuscripts.sources.tex.vocabulary import words
 
-_CODE = frozenset(
-    ["code", "code-block", "code-cell", "sourcecode", "literalinclude", "parsed-literal", "raw", "raw-cell", "doctest", "testcode", "testoutput", "testsetup", "testcleanup", "ipython", "jupyter-execute", "plot", "graphviz", "digraph", "mermaid", "tikz", "toctree", "autosummary", "bibliography", "highlight", "index", "meta"]
+_CODE = words(
+    "code code-block code-cell sourcecode literalinclude parsed-literal raw raw-cell doctest "
+    "testcode testoutput testsetup testcleanup ipython jupyter-execute plot graphviz digraph "
+    "mermaid tikz toctree autosummary bibliography highlight index meta"
 )
-REFERENCE_ROLES = frozenset(["eq", "ref", "numref", "math:numref", "prf:ref"])
+REFERENCE_ROLES = words("eq ref numref math:numref prf:ref")
 _OPTION = re.compile(r"\s*:[\w-]+:(?:\s|$)")
 
 

@@ -135,7 +135,7 @@ class _Reader:
     def _comment(self, node: nodes.comment, part: Stretch) -> None:
         text = node.astext()
         if text.startswith("symkf:"):
-            self._page.comment(text, part.line_at(part.text.find(text.partition("\n")[0])))
+            self._page.comment(text, part.line_of(node["row"]))
 
     def _report_unparsed(self, message: nodes.system_message, part: Stretch) -> None:
         for block in message.findall(nodes.literal_block):

@@ -27,6 +27,9 @@ class _KeepingInliner(states.Inliner):
     def init_customizations(self, settings: Any) -> None:
         pass
 
+    def adjust_uri(self, uri: str) -> str:
+        return uri
+
     def parse(self, text: str, lineno: int, memo: Any, parent: Any) -> Any:
         return [Words(text, text, written=text, row=lineno - 1)], []
 
@@ -40,7 +43,7 @@ class _KeptDirective(rst.Directive):
 
 @contextmanager
 def _directives_kept() -> Iterator[None]:
-    """Docutils has one registry for the whole process, so the look-up is swapped, as Sphinx does."""
+    """Docutils has one registry for the process, so the look-up is swapped, as Sphinx does."""
     with _LOCK:
         original = directives.directive
         vars(directives)["directive"] = lambda *_: (_KeptDirective, [])
@@ -59,8 +62,18 @@ def _settings() -> Any:
     return settings
 
 
+def _place_comments(document: nodes.document, rows: list[str]) -> None:
+    """Give each comment its "row", which not every version of docutils knows."""
+    row = -1
+    for comment in document.findall(nodes.comment):
+        opening = comment.astext().partition("\n")[0]
+        later = (each for each in range(row + 1, len(rows)) if opening in rows[each])
+        row = comment["row"] = next(later, row)
+
+
 def parsed(text: str) -> nodes.document:
     document = utils.new_document("", _settings())
     with _directives_kept():
         rst.Parser(inliner=_KeepingInliner()).parse(text, document)
+    _place_comments(document, text.split("\n"))
     return document

@@ -17,7 +17,12 @@ from symkf.manuscripts.sources.tex.parameters import (
 )
 from symkf.manuscripts.sources.tex.scanner import TexToken, name_of, texts_of
 from symkf.manuscripts.sources.tex.stream import Runaway
-from symkf.manuscripts.sources.tex.vocabulary import commands, is_fixed, is_fixed_environment
+from symkf.manuscripts.sources.tex.vocabulary import (
+    commands,
+    is_fixed,
+    is_fixed_environment,
+    is_restyling,
+)
 
 _UNKNOWABLE = Macro((), (Prefix(("a token that no text holds",)),))
 """A macro whose every call fails, in place of one whose definition is not understood."""
@@ -40,7 +45,7 @@ def _body(texts: Sequence[str]) -> tuple[str | int, ...]:
 
 def _define(engine: Engine, name: str, meaning: Meaning, *, globally: bool = False) -> None:
     globally, engine.is_global = globally or engine.is_global, False
-    is_kept = is_fixed(name) and "latex" in engine.macros.packages
+    is_kept = engine.macros.is_ready and (is_fixed(name) or is_restyling(name, meaning))
     if name.startswith("\\") and not is_kept:
         engine.macros.define(name, meaning, globally=globally)
 
@@ -75,10 +80,9 @@ def _let(engine: Engine, token: TexToken) -> None:
         return
     meaning = engine.macros.meanings.get(original.text, Alias(original.text))
     # After \let\old\hat \def\hat{\old...}, a second reading of the same file would make a loop.
-    if isinstance(meaning, Macro) and name.text in meaning.body and not token.origin:
-        if name.text in engine.macros.meanings:
-            return
-    _define(engine, name.text, meaning)
+    would_loop = isinstance(meaning, Macro) and name.text in meaning.body and not token.origin
+    if not (would_loop and name.text in engine.macros.meanings):
+        _define(engine, name.text, meaning)
 
 
 def _newif(engine: Engine, token: TexToken) -> None:

@@ -39,7 +39,7 @@ class Commands(NamedTuple):
 
 @dataclass(slots=True)
 class _Call:
-    """A macro call in the source: what it may still make, and the state to return to if it fails."""
+    """A macro call in the source: what it may still make, and the state to restore if it fails."""
 
     macro: Macro
     allowance: int
@@ -191,7 +191,8 @@ class Engine:
 
     def expanded(self, tokens: Sequence[TexToken]) -> list[TexToken]:
         r"""Tokens with their macros expanded and nothing obeyed, as in \edef."""
-        stream, found = self.stream, []
+        stream = self.stream
+        found: list[TexToken] = []
         stream.open(Source(None, stream.source.role, pending=list(reversed(tokens))))
         try:
             while (token := stream.take()) is not None:
@@ -263,7 +264,8 @@ class Engine:
 
     def _drop(self, token: TexToken, tokens: Sequence[TexToken]) -> None:
         """In a formula the loss shows as a token. In prose it has to be reported."""
-        if self.formula is None and holds_mathematics(texts_of(tokens), self.macros):
+        written = texts_of([each for each in tokens if each.origin is None])
+        if self.formula is None and holds_mathematics(written, self.macros):
             name = (token.origin or token).text
             message = f"{name} cannot be expanded, so the mathematics in it is not read"
             self.omit(token, "unexpandable-macro", message)

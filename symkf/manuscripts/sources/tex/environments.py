@@ -41,6 +41,8 @@ def _is_authors(engine: Engine, name: str) -> bool:
 
 
 def _write_edge(engine: Engine, token: TexToken, name: str) -> None:
+    if engine.formula is not None:
+        engine.formula.inner += 1 if token.text == r"\begin" else -1
     for each in token.making([token.text, "{", *name, "}"]):
         engine.write(each)
 
@@ -124,7 +126,7 @@ def _end(engine: Engine, token: TexToken) -> None:
         engine.collector.prose(" " if name in _IN_SENTENCE else PARAGRAPH)
     elif name == formula.closer or (name in DISPLAYS and formula.closer in (r"\]", "$$")):
         modes.close_formula(engine, token)
-    elif (is_fixed_environment(name) and engine.macros.depth_outside(name) is None) or formula.is_in_braces or not modes.close_group(engine, name):
+    elif formula.inner > 0 or formula.is_in_braces or not modes.close_group(engine, name):
         _write_edge(engine, token, name)
 
 

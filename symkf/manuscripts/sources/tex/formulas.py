@@ -4,23 +4,22 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from symkf.manuscripts.sources.tex.scanner import TexToken
+from symkf.manuscripts.sources.tex.vocabulary import commands
 from symkf.manuscripts.sources.tokens import Token
 
 MAX_FORMULA = 50_000
 
-_BOXES = {
-    rf"\{name}"
-    for name in ["mbox", "hbox", "fbox", "text", "textrm", "textup", "textnormal", "textit", "textbf", "textsf", "texttt", "textsl", "textsc", "textmd", "emph"]
-}
-_INTERRUPTIONS = {r"\intertext", r"\shortintertext", r"\tag", r"\footnote"}
+_BOXES = commands(
+    "mbox hbox fbox text textrm textup textnormal textit textbf textsf texttt textsl textsc "
+    "textmd emph"
+)
+_INTERRUPTIONS = commands("intertext shortintertext tag footnote")
 """They hold text too, and stay in one piece with the dollar signs inside them."""
-_WORDLESS = _BOXES | {
-    " ",
-    *(
-        rf"\{name}"
-        for name in ["rm", "bf", "it", "sf", "tt", "sl", "sc", "em", "normalfont", "bfseries", "itshape", "upshape", "rmfamily", "sffamily", "tiny", "scriptsize", "footnotesize", "small", "normalsize", "large", "Large", "LARGE", "huge", "Huge"]
-    ),
-}
+_FONTS = commands(
+    "rm bf it sf tt sl sc em normalfont bfseries itshape upshape rmfamily sffamily "
+    "tiny scriptsize footnotesize small normalsize large Large LARGE huge Huge"
+)
+_WORDLESS = _BOXES | _FONTS | {" "}
 
 
 @dataclass(slots=True)
@@ -41,6 +40,8 @@ class Formula:
     depth: int
     """The number of groups that are open outside it."""
     tokens: list[Token] = field(default_factory=list)
+    inner: int = 0
+    """How many environments are open inside it."""
     _boxes: list[_Box] = field(default_factory=list)
     _braces: list[int] = field(default_factory=list)
     """The index of each brace that is still open."""

@@ -12,17 +12,21 @@ from symkf.manuscripts.sources.tex.engine import Engine, Handler
 from symkf.manuscripts.sources.tex.noweb import without_chunks
 from symkf.manuscripts.sources.tex.scanner import TexToken, name_of
 from symkf.manuscripts.sources.tex.stream import Role, Source
-from symkf.manuscripts.sources.tex.vocabulary import commands
+from symkf.manuscripts.sources.tex.vocabulary import commands, words
 
 ROOT = r"\symkf@root"
 """Stands for the comment that names a chapter's root file."""
 
 _BEGIN_DOCUMENT = re.compile(r"^[^%\n]*?\\begin ?\{document\}", re.MULTILINE)
-_STANDARD = frozenset(
-    ["amsmath", "amssymb", "amsfonts", "amsthm", "amsopn", "amsbsy", "amstext", "mathtools", "bm", "url", "hyperref", "graphicx", "color", "xcolor", "natbib", "cite", "ifthen", "etoolbox", "xparse", "xspace", "subfiles", "import", "verbatim", "comment", "listings", "fancyvrb", "algorithm", "algorithmic", "algorithmicx", "algpseudocode", "algorithm2e", "tikz", "array", "caption", "subfigure", "subfig", "cleveref", "fancyhdr", "lineno", "Sweave", "breqn", "IEEEtrantools"]
+_STANDARD = words(
+    "amsmath amssymb amsfonts amsthm amsopn amsbsy amstext mathtools bm url hyperref graphicx "
+    "color xcolor natbib cite ifthen etoolbox xparse xspace subfiles import verbatim comment "
+    "listings fancyvrb algorithm algorithmic algorithmicx algpseudocode algorithm2e tikz array "
+    "caption subfigure subfig cleveref fancyhdr lineno Sweave breqn IEEEtrantools "
+    "accents blkarray arydshln"
 )
 """A copy of one of these beside the manuscript is not read: its commands are known already."""
-_DISTRIBUTED = frozenset(["glyphtounicode", "xy", "xypic", "epsf", "amssym", "amssym.def", "pdfcolor"])
+_DISTRIBUTED = words("glyphtounicode xy xypic epsf amssym amssym.def pdfcolor")
 """Files of TeX's own that preambles input."""
 
 

@@ -35,6 +35,8 @@ class Macros:
 
     def __init__(self) -> None:
         self.meanings: dict[str, Meaning] = {}
+        self.is_ready = False
+        """Whether LaTeX's own definitions have been read into it."""
         self.packages: set[str] = set()
         self.roots: set[Path] = set()
         """The files whose preambles have been read."""

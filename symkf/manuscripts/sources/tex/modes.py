@@ -122,9 +122,10 @@ def _close_delimiter(engine: Engine, token: TexToken) -> None:
 
 def _paragraph(engine: Engine, token: TexToken) -> None:
     """A stray dollar sign reaches no further than its paragraph."""
-    if engine.formula is not None and engine.formula.closer in ("$", "$$", r"\)"):
+    formula = engine.formula
+    if formula is not None and formula.closer in ("$", "$$", r"\)") and formula.inner <= 0:
         abandon_formula(engine)
-    elif engine.formula is not None:
+    elif formula is not None:
         engine.write(TexToken(" ", token.file, token.line))
     elif engine.is_printing:
         engine.collector.prose(PARAGRAPH)

@@ -9,17 +9,18 @@ _CHILD = re.compile(r"""\bchild\s*=\s*["']([^"'{}\\%]+)["']""")
 
 def without_chunks(text: str) -> str:
     """Each line keeps its number. A chunk that names a child document becomes its inclusion."""
-    lines, is_code = [], False
+    lines: list[str] = []
+    chunk_row: int | None = None
     for line in text.split("\n"):
         if chunk := _CHUNK.match(line):
             child = _CHILD.search(chunk[1])
-            is_code = True
+            chunk_row = len(lines)
             lines.append(rf"\input{{{child[1]}}}" if child else "%")
         elif _END.match(line):
-            is_code = False
+            chunk_row = None
             lines.append("%")
         else:
-            lines.append("%" if is_code else line)
-    if is_code:
-        lines[-1] = r"\begin{Scode}"  # So that the chunk is reported as unclosed.
+            lines.append(line if chunk_row is None else "%")
+    if chunk_row is not None:
+        lines[chunk_row] = r"\begin{Scode}"  # So that the chunk is reported as unclosed.
     return "\n".join(lines)

@@ -46,9 +46,9 @@ class TexReader:
 
     def __init__(self, macros: Macros, collector: Collector, project: Project) -> None:
         self._engine = Engine(_COMMANDS, macros, collector, project)
-        if "latex" not in macros.packages:
+        if not macros.is_ready:
             self._engine.run(including.built_in_package(self._engine, "latex"))
-            macros.packages.add("latex")
+            macros.is_ready = True
 
     def read_file(self, path: Path, text: str) -> None:
         engine = self._engine

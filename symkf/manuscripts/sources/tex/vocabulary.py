@@ -3,7 +3,11 @@
 import re
 from collections.abc import Iterable
 
-from symkf.manuscripts.sources.tex.macros import Macro, Macros
+from symkf.manuscripts.sources.tex.macros import Macro, Macros, Meaning
+
+
+def words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
 
 
 def commands(names: str) -> frozenset[str]:
@@ -51,6 +55,11 @@ _FIXED_ENVIRONMENTS = (
     )
 )
 
+_STANDARD_MATHEMATICS = commands(
+    "mathbf mathrm mathbb mathcal mathsf mathit mathtt mathfrak mathscr boldsymbol bm pmb hat "
+    "widehat tilde widetilde bar overline underline vec dot ddot check breve frac dfrac tfrac sqrt "
+    "sum prod int partial nabla operatorname big Big bigg Bigg dots ldots cdots to times cdot"
+)
 _LOW_LEVEL = commands(
     "halign valign ialign ooalign oalign setbox box copy wd ht dp vbox vtop vcenter vrule hrule "
     "futurelet afterassignment aftergroup advance multiply divide the number romannumeral numexpr "
@@ -65,6 +74,13 @@ def is_fixed(command: str) -> bool:
     """Whether a new definition could only change how it looks, and so is ignored."""
     name = command.removeprefix("\\")
     return command in _STRUCTURE or name.removeprefix("end") in DISPLAYS
+
+
+def is_restyling(command: str, meaning: Meaning) -> bool:
+    """Whether a definition only rebuilds a standard sign from LaTeX's internals, as fonts do."""
+    body = meaning.body if isinstance(meaning, Macro) else (meaning.text,)
+    is_standard = command in _STANDARD_MATHEMATICS
+    return is_standard and any(isinstance(part, str) and is_low_level(part) for part in body)
 
 
 def is_fixed_environment(name: str) -> bool:
