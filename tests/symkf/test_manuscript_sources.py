@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from symkf.base.errors import InputError
 from symkf.manuscripts.sources import Macros, files, read_document, read_text
+from symkf.manuscripts.sources.tex.vocabulary import words
 from symkf.manuscripts.sources.tokens import spelled, tokenised
 
 
@@ -86,6 +87,11 @@ MACROS = [
     (r"\usepackage{commath} $\pd{f}{x}$", r"\frac{\partial f}{\partial x}"),
     (r"\def\({\left(} \def\){\right)} $\(a\)$", r"\left(a\right)"),
     (r"\AtBeginDocument{\def\a{y}} \def\a{x} \begin{document} $\a$", "y"),
+    (r"\def\a{x} {\def\a{y}\gdef\a{z}\def\a{w}} $\a$", "z"),
+    (r"\providecommand\vec{a} \makeatletter\let\hat\my@hat $\vec\hat$", r"\vec\hat"),
+    (r"\foreach\x in {A,...,D}{\csxdef{b\x}{\noexpand\bm\x}} $\bA\bD$", r"\bm A\bm D"),
+    (r"\makeatletter\@tfor\x:=AB\do{\csedef{b\x}{\x}}\@for\x:=C,D\do{\let\y\x} $\bB\y$", "BD"),
+    (r"\def\do#1{\csdef{b#1}{#1}} \docsvlist{A, B} $\bB$", "B"),
     (r"\def\a{\b} \def\b{x\a} $1+\a=2$", r"1+\unexpandable:a=2"),
     (r"\def\a#1{#1#1} $\a\a=2$", r"\unexpandable:a=2"),
     (r"\def\a#1{{\a{#1#1}}} $\a x=2$", r"\unexpandable:a=2"),
@@ -244,7 +250,8 @@ def test_included_files(read):
             "zero.sty": r"\def\zero@{1}",
             "two.sty": r"\let\two\one",
             "a.tex": "$a$",
-            "part/b.tex": "\\documentclass[../main]{subfiles}$dead$\n\\begin{document}$b$\\end{document}$c$",
+            "part/b.tex": "\\documentclass[../main]{subfiles}$dead$\n"
+            "\\begin{document}$b$\\end{document}$c$",
             "part/c.tex": r"\subimport{deep/}{d}",
             "part/deep/d.tex": r"\input{e}",
             "part/deep/e.tex": "$e$",
@@ -350,6 +357,7 @@ FORMATS = [
     ("a.Rmd", "---\nheader-includes:\n- \\def\\a{x}\n---\n```{r}\n$a$\n```\n$\\a$", [(8, "x")]),
     ("a.qmd", "\\newcommand{\\a}{x}\n\n::: {.callout}\n$$\\a$$ {#eq-a}\n:::", [(4, "x")]),
     ("a.qmd", "::: a\n::: b\n$x$\n:::\n$y$\n:::\n$z$", [(3, "x"), (5, "y"), (7, "z")]),
+    ("a.Rmd", "\\begin{equation}x (\\#eq:a)\\end{equation}", [(1, "x")]),
     ("a.Rnw", "<<a>>=\nb$c$d\n@\n\\Sexpr{a$b} $x$", [(4, "x")]),
     ("a.rst", "Title\n=====\n\n.. math::\n   :label: a\n\n   x\n\n   y", [(7, r"x\\y")]),
     ("a.rst", ".. math:: x\n   :nowrap:\n\nText\nand :math:`y` ``$a$``", [(1, "x"), (5, "y")]),
@@ -410,18 +418,19 @@ def test_comments_to_symkf(read, name, text, expected):
 
 
 PIECES = [
-    *r"""x # #1 $ $$ { } [ ] % \ \[ \] \( \) \a \def\a \edef\a \let \newcommand \NewDocumentCommand
+    *words(r"""x # #1 $ $$ { } [ ] % \ \[ \] \( \) \a \def\a \edef\a \let \newcommand
+    \NewDocumentCommand
     \csname \endcsname \expandafter \ifx \iftrue \ifnum \ifcase \else \fi \input \usepackage \verb
     \begin \end {align} {document} {verbatim} {a} \newenvironment \mbox \ensuremath \section \global
     \ifthenelse \documentclass \begingroup \endgroup ``` ::: ` {math} {note} <!-- --> <p> | - > ===
-    :math:` \f[ \f] \f$""".split(),
+    :math:` \f[ \f] \f$ \foreach in \@for"""),
     *["\n", "\n\n", "   ", ".. ", ".. math::", ".. note::"],
 ]
 
 
 @settings(max_examples=300, deadline=None)
 @given(
-    st.lists(st.sampled_from(PIECES), max_size=20),
+    st.lists(st.sampled_from(sorted(PIECES)), max_size=20),
     st.sampled_from(["tex", "md", "rst", "html", "dox"]),
 )
 def test_no_soup_is_refused(tmp_path_factory, pieces, suffix):

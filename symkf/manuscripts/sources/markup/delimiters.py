@@ -31,6 +31,7 @@ _INSIDE_DOLLARS = re.compile(rf"\\.|[${{}}]|{_EMPTY_LINE}", re.DOTALL)
 _MATHEMATICAL = re.compile(r"[\\^=]")
 _PRICE = re.compile(r"[0-9][0-9,.]*+[kKmM]?[;:)]?\s+[A-Za-z]{2}[^\\^=_]*")
 _MAX_INLINE = 2_000
+_MAX_BOX_DEPTH = 6
 
 
 class Span(NamedTuple):
@@ -111,7 +112,7 @@ class Delimiters:
                 return match.start()
             if match[0] == "$":
                 nearest = nearest or match.start()
-            elif match[0][0] == "\n":
+            if match[0][0] == "\n" or (nearest and depth > _MAX_BOX_DEPTH):
                 break
             depth += (match[0] == "{") - (match[0] == "}")
         return nearest

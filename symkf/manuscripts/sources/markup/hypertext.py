@@ -9,7 +9,9 @@ from symkf.manuscripts.sources.tex.vocabulary import words
 from symkf.manuscripts.sources.tokens import PARAGRAPH
 
 # The standard library's parser takes quadratic time on unclosed tags and comments.
-_MARKUP = re.compile(r"<!--|<(?P<slash>/?)(?P<tag>[A-Za-z][\w-]*+)(?P<attributes>[\s/][^<>]*+)?>")
+_MARKUP = re.compile(
+    r"<!--|<(?P<slash>/?)(?P<tag>[A-Za-z][\w-]*+)(?P<attributes>[\s/][^<>\\$]*+)?>"
+)
 _UNRENDERED = words("script style pre code textarea noscript annotation")
 _BLOCKS = words("p div li tr dt table blockquote section figcaption details summary")
 _HEADINGS = words("h1 h2 h3 h4 h5 h6")

@@ -26,6 +26,7 @@ _DEFINITION = re.compile(
 )
 _HEADER_FILE = re.compile(r"""(?:in_header|include-in-header):\s*["']?([\w./-]+\.(?:tex|sty))""")
 _CROSS_REFERENCE = re.compile(r"\\?@ref\([^()\s]*\)|\\(?:eq)?ref\{[^{}\s]*\}|@eq-[\w-]+")
+_ATTRIBUTES = re.compile(r"\{#[^{}]*\}")
 _SHORTCODE = re.compile(r"\{\{<\s*include\s+(\S+)\s*>\}\}")
 
 
@@ -44,6 +45,7 @@ def read_markdown(page: Page, stretch: Stretch, depth: int = 0) -> None:
                 page.collector.prose(PARAGRAPH)
             case "fence" | "colon_fence":
                 _read_fence(page, stretch, node, depth)
+                page.collector.prose(PARAGRAPH)
             case "html_block":
                 read_html(page, stretch.at_row(row, node.content))
                 page.collector.prose(PARAGRAPH)
@@ -99,7 +101,8 @@ def _read_inline(page: Page, stretch: Stretch, has_backtick_math: bool, bar: str
 
 
 def _flush(page: Page, prose: list[str]) -> None:
-    page.collector.prose(_CROSS_REFERENCE.sub(REFERENCE, "".join(prose)))
+    text = _ATTRIBUTES.sub("", "".join(prose))
+    page.collector.prose(_CROSS_REFERENCE.sub(REFERENCE, text))
     prose.clear()
 
 

@@ -15,6 +15,8 @@ from symkf.manuscripts.sources.tex.reader import TexReader
 MAX_NESTING = 20
 """Directives or files inside one another."""
 
+_BOOKDOWN_LABEL = re.compile(r"\(\\#eq:[\w/:.-]+\)")
+
 
 @dataclass(frozen=True)
 class Stretch:
@@ -62,7 +64,8 @@ class Page:
     """The real paths of the files that include it."""
 
     def formula(self, source: Stretch, environment: str) -> None:
-        self.tex.read_formula(source.text, str(self.path), source.lines, environment)
+        text = _BOOKDOWN_LABEL.sub("", source.text)
+        self.tex.read_formula(text, str(self.path), source.lines, environment)
 
     def definitions(self, source: Stretch) -> None:
         self.tex.read_definitions(source.text, str(self.path), source.lines)

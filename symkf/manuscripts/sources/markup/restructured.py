@@ -27,11 +27,11 @@ def read_restructured(page: Page, stretch: Stretch) -> None:
 
 
 def _parts(stretch: Stretch) -> Iterator[Stretch]:
-    """Cut only where a block starts at the margin after an empty line."""
+    """Cut where a line starts at the margin, and if at all possible after an empty line."""
     rows, first = stretch.text.split("\n"), 0
     for row in range(1, len(rows)):
-        starts_block = rows[row][:1].strip() and not rows[row - 1].strip()
-        if starts_block and row - first >= _ROWS_AT_ONCE:
+        needed = _ROWS_AT_ONCE * (5 if rows[row - 1].strip() else 1)
+        if rows[row][:1].strip() and row - first >= needed:
             yield stretch.at_row(first, "\n".join(rows[first:row]))
             first = row
     yield stretch.at_row(first, "\n".join(rows[first:]))

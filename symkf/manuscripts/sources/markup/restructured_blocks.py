@@ -71,9 +71,20 @@ def _place_comments(document: nodes.document, rows: list[str]) -> None:
         row = comment["row"] = next(later, row)
 
 
+def _correct_rows(document: nodes.document, rows: list[str]) -> None:
+    """Older versions of docutils count one line too far in tables and in the terms of lists."""
+    for node in (*document.findall(Words), *document.findall(Directive)):
+        opening, row = node["written"].partition("\n")[0], node["row"]
+        is_there = row < len(rows) and opening in rows[row]
+        if not is_there and 0 < row <= len(rows) and opening in rows[row - 1]:
+            node["row"] = row - 1
+
+
 def parsed(text: str) -> nodes.document:
     document = utils.new_document("", _settings())
     with _directives_kept():
         rst.Parser(inliner=_KeepingInliner()).parse(text, document)
-    _place_comments(document, text.split("\n"))
+    rows = text.split("\n")
+    _place_comments(document, rows)
+    _correct_rows(document, rows)
     return document

@@ -11,7 +11,7 @@ from symkf.manuscripts.sources.tex.macros import Alias, Macro, Macros
 from symkf.manuscripts.sources.tex.parameters import Unexpandable
 from symkf.manuscripts.sources.tex.scanner import Scanner, TexToken, name_of, texts_of
 from symkf.manuscripts.sources.tex.stream import Role, Runaway, Source, Stream
-from symkf.manuscripts.sources.tex.vocabulary import holds_mathematics, is_low_level
+from symkf.manuscripts.sources.tex.vocabulary import holds_mathematics, is_low_level, is_standard
 from symkf.manuscripts.sources.tokens import Token
 
 MAX_EXPANSION = 20_000
@@ -70,7 +70,7 @@ class Engine:
         r"""The last token that \csname made."""
         self.has_class = False
         self.loaded: set[str] = set()
-        self.at_begin_document: list[TexToken] = []
+        self.at_begin_document: list[Source] = []
         self._calls: dict[TexToken, _Call] = {}
         self._endless: dict[str, Macro] = {}
         self._allowance = MAX_EXPANDED
@@ -162,8 +162,8 @@ class Engine:
             return not isinstance(meaning, Alias) or not meaning.text.endswith(
                 ("relax", "undefined")
             )
-        commands = self.commands
-        return name in commands.expandable or name in commands.executable or name in commands.prose
+        tables = self.commands.expandable, self.commands.executable, self.commands.prose
+        return is_standard(name) or any(name in table for table in tables)
 
     def is_inside_formula(self, token: TexToken) -> bool:
         """Whether the macro call that made the token stands in the open formula."""
@@ -289,7 +289,7 @@ class Engine:
         self._give_up(token)
         message = f"an argument of {(token.origin or token).text} is never closed"
         if self.spend(token, len(taken)):
-            self.stream.push([each for each in taken if each.origin is None])
+            self.stream.push([each for each in taken if each.origin is not (token.origin or token)])
         else:
             message += ", and what follows it is not read"
         self.omit(token, "unclosed-argument", message)

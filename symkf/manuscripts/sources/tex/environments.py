@@ -143,8 +143,8 @@ def _begin_document(engine: Engine) -> None:
         modes.abandon_formula(engine)
         engine.collector.forget_prose()
     if stream.source.role is not Role.PACKAGE:
-        stream.push(engine.at_begin_document)
-        engine.at_begin_document = []
+        while engine.at_begin_document:
+            stream.open(engine.at_begin_document.pop())
 
 
 def _end_document(engine: Engine) -> None:

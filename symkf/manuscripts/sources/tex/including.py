@@ -233,7 +233,9 @@ def _declare_option(engine: Engine, token: TexToken) -> None:
 
 
 def _at_begin_document(engine: Engine, token: TexToken) -> None:
-    engine.at_begin_document += engine.stream.argument()
+    source, code = engine.stream.source, engine.stream.argument()
+    hook = Source(None, source.role, folders=source.folders, pending=code[::-1], is_document=True)
+    engine.at_begin_document.append(hook)
 
 
 EXECUTABLE: dict[str, Handler] = {

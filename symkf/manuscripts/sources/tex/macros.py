@@ -1,5 +1,6 @@
 """What the commands of a manuscript mean, and for how long."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -27,7 +28,8 @@ Meaning = Macro | Alias
 @dataclass(slots=True)
 class _Group:
     name: str
-    replaced: dict[str, Meaning | None] = field(default_factory=dict)
+    replaced: dict[tuple[str, int], Meaning | None] = field(default_factory=dict)
+    """What to restore, by the command's name and its generation."""
 
 
 class Macros:
@@ -41,14 +43,16 @@ class Macros:
         self.roots: set[Path] = set()
         """The files whose preambles have been read."""
         self._groups: list[_Group] = []
+        self._generations: Counter[str] = Counter()
+        """How often each command was defined globally, which voids what the groups had saved."""
         self._depths: dict[str, list[int]] = {}
 
     def define(self, name: str, meaning: Meaning, *, globally: bool = False) -> None:
         if globally:
-            for group in self._groups:
-                group.replaced.pop(name, None)
+            self._generations[name] += 1
         elif self._groups:
-            self._groups[-1].replaced.setdefault(name, self.meanings.get(name))
+            key = name, self._generations[name]
+            self._groups[-1].replaced.setdefault(key, self.meanings.get(name))
         self.meanings[name] = meaning
 
     @property
@@ -71,7 +75,9 @@ class Macros:
         while self.depth > depth:
             group = self._groups.pop()
             self._depths[group.name].pop()
-            for name, meaning in group.replaced.items():
+            for (name, generation), meaning in group.replaced.items():
+                if generation != self._generations[name]:
+                    continue
                 if meaning is None:
                     self.meanings.pop(name, None)
                 else:

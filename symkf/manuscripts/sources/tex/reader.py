@@ -12,6 +12,7 @@ from symkf.manuscripts.sources.tex import (
     environments,
     expansion,
     including,
+    loops,
     modes,
     prose,
     verbatim,
@@ -28,6 +29,7 @@ _COMMANDS = Commands(
     expandable=expansion.EXPANDABLE | conditionals.EXPANDABLE,
     executable=expansion.EXECUTABLE
     | definitions.EXECUTABLE
+    | loops.EXECUTABLE
     | modes.EXECUTABLE
     | environments.EXECUTABLE
     | including.EXECUTABLE

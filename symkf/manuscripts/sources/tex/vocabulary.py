@@ -43,7 +43,8 @@ _STRUCTURE = HEADINGS | commands(
     "appendix tableofcontents bibliography url href verb ensuremath mbox text tag nonumber notag "
     "newcommand renewcommand providecommand newenvironment DeclareMathOperator newtheorem def let "
     "left right \\ normalsize small footnotesize scriptsize tiny large Large LARGE huge Huge "
-    "rm bf it sf tt cal emph textbf textit textrm boldmath unboldmath"
+    "rm bf it sf tt cal emph textbf textit textrm boldmath unboldmath abstract "
+    "IEEEnonumber IEEEyesnumber IEEEyessubnumber IEEEeqnarraymulticol"
 )
 _FIXED_ENVIRONMENTS = (
     DISPLAYS
@@ -56,15 +57,16 @@ _FIXED_ENVIRONMENTS = (
 )
 
 _STANDARD_MATHEMATICS = commands(
-    "mathbf mathrm mathbb mathcal mathsf mathit mathtt mathfrak mathscr boldsymbol bm pmb hat "
+    "mathbf mathrm mathbb mathcal mathsf mathit mathtt mathfrak boldsymbol pmb hat "
     "widehat tilde widetilde bar overline underline vec dot ddot check breve frac dfrac tfrac sqrt "
-    "sum prod int partial nabla operatorname big Big bigg Bigg dots ldots cdots to times cdot"
+    "sum prod int partial nabla operatorname big Big bigg Bigg dots ldots cdots to times cdot "
+    "det exp log Pr min max overset top"
 )
 _LOW_LEVEL = commands(
     "halign valign ialign ooalign oalign setbox box copy wd ht dp vbox vtop vcenter vrule hrule "
     "futurelet afterassignment aftergroup advance multiply divide the number romannumeral numexpr "
     "dimexpr mathchar mathcode mathaccent catcode char uppercase lowercase loop meaning scantokens "
-    "sbox savebox usebox settowidth tikz foreach Sexpr"
+    "sbox savebox usebox settowidth tikz Sexpr"
 )
 _MATHEMATICS = frozenset(["$", r"\[", r"\(", r"\ensuremath", r"\input", r"\include"])
 _DISPLAY_NAME = re.compile(rf"\\begin ?\{{(?:{'|'.join(map(re.escape, sorted(DISPLAYS)))})\}}")
@@ -76,11 +78,17 @@ def is_fixed(command: str) -> bool:
     return command in _STRUCTURE or name.removeprefix("end") in DISPLAYS
 
 
+def is_standard(command: str) -> bool:
+    """Whether every document has it. Only the commands that matter here are listed."""
+    return command in _STANDARD_MATHEMATICS or command in _STRUCTURE
+
+
 def is_restyling(command: str, meaning: Meaning) -> bool:
     """Whether a definition only rebuilds a standard sign from LaTeX's internals, as fonts do."""
     body = meaning.body if isinstance(meaning, Macro) else (meaning.text,)
-    is_standard = command in _STANDARD_MATHEMATICS
-    return is_standard and any(isinstance(part, str) and is_low_level(part) for part in body)
+    return is_standard(command) and any(
+        isinstance(part, str) and is_low_level(part) for part in body
+    )
 
 
 def is_fixed_environment(name: str) -> bool:
