@@ -80,6 +80,11 @@ MACROS = [
     (r"\def\A{\mbox{$\mathbf A$}} $\A\text{$b$}$", r"{\mathbf A}{b}"),
     (r"$a \text{if $x>0$}$", r"a\text{if}x>0"),
     (r"$\unknown{x} \frac{a}{b} \label{c}$", r"\unknown{x}\frac{a}{b}\label{c}"),
+    (r"\ifoot[a]{b} $\ifft x$", r"\ifft x"),
+    (
+        r"\def\part{\partial} \def\tt{t} \def\left{\mathopen\old} $\part\tt\left($",
+        r"\partial t\left(",
+    ),
     (r"$\Tr A$", r"\Tr A"),
     (r"\usepackage{physics} $\Tr A \norm{x}$", r"\operatorname{Tr}A\left\|x\right\|"),
     (r"\usepackage{physics} $\pdv[2]{f}{x}$", r"\frac{\partial^{2}f}{\partial x^{2}}"),
@@ -274,6 +279,11 @@ def test_a_chapter_gets_the_macros_of_its_root(read, head):
     }
     document = read(head + r"$\a$ \input{chapters/table}", "chapters/one.tex", beside)
     assert (formulas(document), codes(document)) == (["x", "y"], [])
+
+
+def test_a_bookdown_chapter_gets_the_macros_of_its_book(read):
+    beside = {"_output.yml": "pdf:\n  includes:\n    in_header: h.tex", "h.tex": r"\def\a{x}"}
+    assert placed(read("\\def\\b{\ny}\nSo $\\a\\b$", "one.Rmd", beside)) == [(3, "xy")]
 
 
 def test_macros_carry_over_and_may_be_read_twice(read):

@@ -10,7 +10,7 @@ from symkf.manuscripts.sources.files import Project, read_text
 from symkf.manuscripts.sources.markup.docstrings import read_docstrings
 from symkf.manuscripts.sources.markup.doxygen import read_doxygen
 from symkf.manuscripts.sources.markup.hypertext import read_html
-from symkf.manuscripts.sources.markup.markdown import read_markdown
+from symkf.manuscripts.sources.markup.markdown import read_markdown_file
 from symkf.manuscripts.sources.markup.notebooks import read_notebook
 from symkf.manuscripts.sources.markup.page import Page, Stretch
 from symkf.manuscripts.sources.markup.restructured import read_restructured
@@ -24,7 +24,7 @@ def _read_latex(page: Page, stretch: Stretch) -> None:
 
 _READERS: dict[str, Callable[[Page, Stretch], None]] = {
     **dict.fromkeys((".tex", ".ltx", ".sty", ".cls", ".rnw", ".snw"), _read_latex),
-    **dict.fromkeys((".md", ".markdown", ".qmd", ".rmd", ".mdx"), read_markdown),
+    **dict.fromkeys((".md", ".markdown", ".qmd", ".rmd", ".mdx"), read_markdown_file),
     **dict.fromkeys((".rst", ".txt"), read_restructured),
     **dict.fromkeys((".html", ".htm"), read_html),
     ".ipynb": read_notebook,

@@ -5,7 +5,7 @@ import re
 from markdown_it.token import Token as Node
 
 from symkf.manuscripts.sources.collecting import REFERENCE
-from symkf.manuscripts.sources.markup import directives
+from symkf.manuscripts.sources.markup import directives, preambles
 from symkf.manuscripts.sources.markup.delimiters import Delimiters, read_text_with_formulas, report
 from symkf.manuscripts.sources.markup.hypertext import read_html
 from symkf.manuscripts.sources.markup.markdown_rules import parser
@@ -20,14 +20,14 @@ _LANGUAGES = words(
 )
 """In braces, they open a chunk of R Markdown or Quarto, and not a directive."""
 _THEOREM_CHUNK = re.compile(r"\{(?:theorem|lemma|corollary|proposition|definition|example|proof)\b")
-_DEFINITION = re.compile(
-    r"^[ \t-]*\\(?:(?:new|renew|provide)command|def|let|DeclareMathOperator|usepackage|input)\b",
-    re.MULTILINE,
-)
-_HEADER_FILE = re.compile(r"""(?:in_header|include-in-header):\s*["']?([\w./-]+\.(?:tex|sty))""")
 _CROSS_REFERENCE = re.compile(r"\\?@ref\([^()\s]*\)|\\(?:eq)?ref\{[^{}\s]*\}|@eq-[\w-]+")
 _ATTRIBUTES = re.compile(r"\{#[^{}]*\}")
 _SHORTCODE = re.compile(r"\{\{<\s*include\s+(\S+)\s*>\}\}")
+
+
+def read_markdown_file(page: Page, stretch: Stretch) -> None:
+    preambles.read_project_settings(page)
+    read_markdown(page, stretch)
 
 
 def read_markdown(page: Page, stretch: Stretch, depth: int = 0) -> None:
@@ -50,7 +50,7 @@ def read_markdown(page: Page, stretch: Stretch, depth: int = 0) -> None:
                 read_html(page, stretch.at_row(row, node.content))
                 page.collector.prose(PARAGRAPH)
             case "front_matter":
-                _read_front_matter(page, stretch.at_row(row + 1, node.content))
+                preambles.read_settings(page, stretch.at_row(row + 1, node.content))
             case "heading_open":
                 page.collector.heading()
             case "table_open" | "table_close":
@@ -69,11 +69,8 @@ def _inline_nodes(text: str) -> list[Node]:
 
 def _read_inline(page: Page, stretch: Stretch, has_backtick_math: bool, bar: str = "|") -> None:
     """`bar` is how a vertical bar reads in the prose."""
+    stretch = preambles.after_definitions(page, stretch)
     text = stretch.text
-    if _DEFINITION.match(text):  # Pandoc takes macros from outside the mathematics too.
-        page.definitions(stretch)
-        if not Delimiters(text).following(r"\$\$|\\\[|\\begin", 0):
-            return
     if shortcode := _SHORTCODE.fullmatch(text):
         page.include(shortcode[1], stretch.lines[0], read_markdown)
         return
@@ -133,12 +130,3 @@ def _holds_prose(node: Node, directive: str) -> bool:
     if directive:
         return not directives.holds_code(directive) and directive not in _LANGUAGES
     return node.type == "colon_fence" or _THEOREM_CHUNK.match(node.info.strip()) is not None
-
-
-def _read_front_matter(page: Page, stretch: Stretch) -> None:
-    """It may hold LaTeX for the preamble, or name a file of it."""
-    for definition in _DEFINITION.finditer(stretch.text):
-        end = stretch.text.find("\n", definition.end())
-        page.definitions(stretch.part(definition.start(), end if end >= 0 else len(stretch.text)))
-    for header in _HEADER_FILE.finditer(stretch.text):
-        page.include(header[1], stretch.line_at(header.start()), Page.definitions)

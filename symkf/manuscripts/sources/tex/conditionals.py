@@ -21,14 +21,17 @@ def _is_foreign_switch(engine: Engine, name: str) -> bool:
     """
     if not name.startswith(r"\if") or name == r"\iff" or name in EXPANDABLE:
         return False
-    following = engine.stream.peek()
-    if following == "{":
+    if engine.stream.peek() in ("{", "["):
         return "@" in name
     return not name.startswith((r"\ifdef", r"\ifundef"))
 
 
 def find_switch(engine: Engine, token: TexToken) -> Handler | None:
-    return _conditional if _is_foreign_switch(engine, token.text) else None
+    r"""Without any \fi in its file, a name such as \ifft is only an unknown macro."""
+    if not _is_foreign_switch(engine, token.text):
+        return None
+    scanner = engine.stream.source.scanner
+    return _conditional if token.origin or scanner is None or scanner.ends_conditionals else None
 
 
 def _report_guess(engine: Engine, token: TexToken, skipped: Iterable[str]) -> None:
@@ -115,8 +118,7 @@ def _choose(test: Callable[[Engine], Answer], form: str, engine: Engine, token: 
     taken, other = "TF" if answer.holds else "FT"
     if answer.is_guess and branches.get(other):
         _report_guess(engine, token, texts_of(branches[other]))
-    if engine.spend(token, len(branches.get(taken, []))):
-        engine.stream.push(branches.get(taken, []))
+    engine.read_again(token, branches.get(taken, []))
 
 
 def _argument(engine: Engine) -> str:

@@ -45,7 +45,8 @@ def _body(texts: Sequence[str]) -> tuple[str | int, ...]:
 
 def _define(engine: Engine, name: str, meaning: Meaning, *, globally: bool = False) -> None:
     globally, engine.is_global = globally or engine.is_global, False
-    is_kept = engine.macros.is_ready and (is_fixed(name) or is_restyling(name, meaning))
+    file = str(engine.stream.source.path)
+    is_kept = engine.macros.is_ready and (is_fixed(name) or is_restyling(name, meaning, file))
     if name.startswith("\\") and not is_kept:
         engine.macros.define(name, meaning, globally=globally)
 

@@ -257,10 +257,15 @@ class Engine:
     def spend(self, token: TexToken, tokens: int) -> bool:
         """Count tokens that are made or read again, and say whether that is still allowed."""
         if self._allowance >= 0 > self._allowance - tokens:
-            message = "macros are not expanded from here on: they have made too many tokens"
+            message = "from here on, macros and their arguments are not read: they make too much"
             self.collector.omit(token.file, token.line, "too-large", message)
         self._allowance -= tokens
         return self._allowance >= 0
+
+    def read_again(self, token: TexToken, tokens: Sequence[TexToken]) -> None:
+        """Put back a command's argument. It is counted, or nesting would cost quadratic time."""
+        if self.spend(token, len(tokens)):
+            self.stream.push(tokens)
 
     def _drop(self, token: TexToken, tokens: Sequence[TexToken]) -> None:
         """In a formula the loss shows as a token. In prose it has to be reported."""

@@ -57,12 +57,12 @@ def _if_next_character(engine: Engine, token: TexToken) -> None:
     if following is not None:
         stream.push([following])
     texts = [engine.resolved(each).text for each in (*wanted[:1], following) if each]
-    stream.push(present if len(texts) == 2 and texts[0] == texts[1] else absent)
+    engine.read_again(token, present if len(texts) == 2 and texts[0] == texts[1] else absent)
 
 
 def _if_star(engine: Engine, token: TexToken) -> None:
     starred, plain = engine.stream.argument(), engine.stream.argument()
-    engine.stream.push(starred if engine.stream.skip("*") else plain)
+    engine.read_again(token, starred if engine.stream.skip("*") else plain)
 
 
 def _letters(extra: str) -> Handler:

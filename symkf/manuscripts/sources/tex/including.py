@@ -120,11 +120,11 @@ def _if_file_exists(engine: Engine, token: TexToken) -> None:
         _find(engine, token, _tex_names(name))
     except FileNotRead:
         is_distributed = name.endswith(".sty")
-        engine.stream.push(present if is_distributed else absent)
+        engine.read_again(token, present if is_distributed else absent)
         return
     if token.text == r"\InputIfFileExists":
         present += token.making([r"\input", "{", name, "}"])
-    engine.stream.push(present)
+    engine.read_again(token, present)
 
 
 def _endinput(engine: Engine, token: TexToken) -> None:
@@ -229,7 +229,7 @@ def _declare_option(engine: Engine, token: TexToken) -> None:
     name = "*" if engine.stream.skip("*") else engine.name_argument()
     code = engine.stream.argument()
     if name in engine.stream.source.options:
-        engine.stream.push(code)
+        engine.read_again(token, code)
 
 
 def _at_begin_document(engine: Engine, token: TexToken) -> None:

@@ -48,14 +48,13 @@ def _heading(engine: Engine, token: TexToken) -> None:
         engine.stream.optional()
         title = engine.stream.argument()
         engine.collector.heading()
-        if engine.spend(token, len(title)):
-            engine.stream.push([*token.making("{"), *title, *token.making(["}", PARAGRAPH])])
+        engine.read_again(token, [*token.making("{"), *title, *token.making(["}", PARAGRAPH])])
 
 
 def _item(engine: Engine, token: TexToken) -> None:
     engine.collector.prose(PARAGRAPH)
     if label := engine.stream.optional():
-        engine.stream.push([*label, *token.making(" ")])
+        engine.read_again(token, [*label, *token.making(" ")])
 
 
 def _line_break(engine: Engine, token: TexToken) -> None:

@@ -89,6 +89,7 @@ class TexReader:
         self._engine.macros.close_groups(0)
         self._engine.macros.meanings.pop(BOLD, None)
         self._engine.conditionals.clear()
+        self._engine.stream.extra_letters = ""
 
 
 def _unwrap(formula: Formula) -> None:

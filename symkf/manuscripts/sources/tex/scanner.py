@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 from symkf.manuscripts.sources.tokens import PARAGRAPH
 
@@ -53,6 +53,10 @@ class Scanner:
         self._end = len(text)
         self._skips_space = False
         self.line = lines[0]
+
+    @cached_property
+    def ends_conditionals(self) -> bool:
+        return re.search(r"\\fi(?![A-Za-z])", self.text) is not None
 
     def take(self, extra_letters: str) -> TexToken | None:
         """The next token. Command names may hold the extra letters, such as @."""

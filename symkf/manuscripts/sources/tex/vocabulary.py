@@ -37,15 +37,19 @@ VERBATIM = _with_stars(
 PICTURES = _with_stars("tikzpicture pgfpicture pspicture picture circuitikz tikzcd forest")
 
 HEADINGS = commands("part chapter section subsection subsubsection")
-_STRUCTURE = HEADINGS | commands(
-    "begin end par item label ref eqref pageref cite caption footnote paragraph subparagraph "
-    "input include usepackage RequirePackage documentclass maketitle title author date thanks "
-    "appendix tableofcontents bibliography url href verb ensuremath mbox text tag nonumber notag "
-    "newcommand renewcommand providecommand newenvironment DeclareMathOperator newtheorem def let "
-    "left right \\ normalsize small footnotesize scriptsize tiny large Large LARGE huge Huge "
-    "rm bf it sf tt cal emph textbf textit textrm boldmath unboldmath abstract "
+_STRUCTURE = commands(
+    "chapter section subsection subsubsection paragraph subparagraph begin end item label eqref "
+    "pageref cite caption footnote input include usepackage RequirePackage documentclass "
+    "maketitle title author thanks abstract appendix tableofcontents bibliography url href verb "
+    "ensuremath mbox tag nonumber notag newcommand renewcommand providecommand newenvironment "
+    "DeclareMathOperator newtheorem def let left right \\ normalsize footnotesize scriptsize "
+    "emph textbf textit textrm boldmath unboldmath "
     "IEEEnonumber IEEEyesnumber IEEEyessubnumber IEEEeqnarraymulticol"
 )
+_REUSED = commands(
+    "part par ref text date rm bf it sf tt cal tiny small large Large LARGE huge Huge"
+)
+r"""Authors do give these a new meaning, as with \part for \partial. A class only restyles them."""
 _FIXED_ENVIRONMENTS = (
     DISPLAYS
     | INNER_ENVIRONMENTS
@@ -80,11 +84,13 @@ def is_fixed(command: str) -> bool:
 
 def is_standard(command: str) -> bool:
     """Whether every document has it. Only the commands that matter here are listed."""
-    return command in _STANDARD_MATHEMATICS or command in _STRUCTURE
+    return command in _STANDARD_MATHEMATICS or command in _STRUCTURE or command in _REUSED
 
 
-def is_restyling(command: str, meaning: Meaning) -> bool:
+def is_restyling(command: str, meaning: Meaning, file: str) -> bool:
     """Whether a definition only rebuilds a standard sign from LaTeX's internals, as fonts do."""
+    if command in _REUSED and file.endswith(".cls"):
+        return True
     body = meaning.body if isinstance(meaning, Macro) else (meaning.text,)
     return is_standard(command) and any(
         isinstance(part, str) and is_low_level(part) for part in body
