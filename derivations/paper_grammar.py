@@ -10,8 +10,8 @@ from typing import NamedTuple
 import sympy
 
 from derivations.notation import H_i, H_j, n, tau_i, tau_j
-from symkf.manuscripts.tokens import Cursor, Token, spelled
-from symkf.manuscripts.typography import ACCENTS, TRANSPOSE
+from symkf.manuscripts.sources.tokens import Cursor, Token, spelled
+from symkf.manuscripts.syntax.vocabulary import ACCENTS, TRANSPOSE
 from symkf.symbolic.exact import Expr, expanded_terms
 from symkf.symbolic.traces import SymmetricMatrix, matrix, terms, trace, transpose
 

@@ -1,37 +1,71 @@
-"""`symkf proofread`."""
+"""`symkf proofread`: the four stages, one after another."""
 
 import os
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from symkf.base.errors import InputError, notify
 from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
-from symkf.manuscripts.following import Follower
-from symkf.manuscripts.judging import Outcome
-from symkf.manuscripts.macros import Macro
-from symkf.manuscripts.markup import read_passages
-from symkf.manuscripts.reading import Link, read
+from symkf.manuscripts.checking.following import Follower
+from symkf.manuscripts.checking.links import Link, links_of
+from symkf.manuscripts.checking.outcomes import Outcome
+from symkf.manuscripts.inference.declarations import Declarations, from_comment, load_symbols
+from symkf.manuscripts.inference.lore import Lore
 from symkf.manuscripts.result import ProofreadResult, ProofreadStep
-from symkf.manuscripts.symbols import Symbols, declared, load_symbols
+from symkf.manuscripts.sources import Macros, read_document
+from symkf.manuscripts.sources.document import Document, Omission
+from symkf.manuscripts.syntax.reading import parsed_chains
 
 
 def _step(link: Link, outcome: Outcome, seconds: float) -> ProofreadStep:
-    values = (outcome.certificate or {}).get("witness", {}).get("values")
+    found = outcome.counterexample
     return ProofreadStep(
         link.sign.file,
         link.sign.line,
         link.latex,
         outcome.verdict,
-        outcome.given,
-        values and {str(key): each[0] if len(each) == 1 else each for key, each in values.items()},
-        outcome.suggestion or None,
-        outcome.edit or None,
-        outcome.reason or None,
-        outcome.certificate,
-        seconds,
+        given=tuple(outcome.given),
+        witness=found.values if found else None,
+        suggestion=outcome.suggestion or None,
+        edit=outcome.edit or None,
+        reason=outcome.reason or None,
+        certificate=outcome.proof.certificate if outcome.proof else found and found.certificate,
+        seconds=seconds,
+        assumes=tuple(outcome.assumes),
+        code=outcome.code or None,
+        _sides=found.sides if found else None,
     )
+
+
+def _steps_of(
+    document: Document, settled: Declarations, met: set[str | None]
+) -> Iterator[tuple[ProofreadStep, int]]:
+    """Each step, and how many there are. The entries of the symbols file that it has go in `met`."""
+    declarations = [(0, settled), *((c.passage, from_comment(c)) for c in document.comments)]
+    aliases = {old: new for _, each in declarations for old, new in each.aliases.items()}
+    primes = [
+        each.prime_transposes for _, each in declarations if each.prime_transposes is not None
+    ]
+    chains = parsed_chains(document.passages, primes[-1] if primes else None, aliases)
+    sides = (side.expr for chain in chains for side in chain.sides if side.expr)
+    met.update(settled.key_for(name) for side in sides for name in side.names)
+    links = list(links_of(chains, document.passages))
+    skipped_passages = {passage for passage, each in declarations if each.skips_passage}
+    with_places = [each for _, each in declarations if each.skip]
+
+    def skips(link: Link) -> bool:
+        is_listed = any(each.skips(link.sign.file, link.sign.line) for each in with_places)
+        return is_listed or link.place.passage in skipped_passages
+
+    follower = Follower(
+        links, document.passages, Lore(document.passages, chains, declarations), skips
+    )
+    start = time.monotonic()
+    for link, outcome in follower.outcomes():
+        yield _step(link, outcome, time.monotonic() - start), len(follower)
+        start = time.monotonic()
 
 
 def proofread(
@@ -40,7 +74,7 @@ def proofread(
     symbols: PathLike | None = None,
     progress: Progress = silent,
 ) -> ProofreadResult:
-    """Judge each step of the mathematics in LaTeX, Markdown, reST, notebooks and docstrings.
+    """Check each step of the mathematics in LaTeX, Markdown, reST, notebooks and docstrings.
 
     Each file is followed on its own, though it knows the macros of those before it.
     `symbols` is a TOML file that settles shapes, symmetry, aliases and steps to skip.
@@ -48,20 +82,19 @@ def proofread(
     paths = [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
     if not paths:
         raise InputError("give at least one file to proofread")
-    settled = Symbols() if symbols is None else load_symbols(Path(symbols))
-    macros: dict[str, Macro] = {}
+    settled = Declarations() if symbols is None else load_symbols(Path(symbols))
+    macros = Macros()
     for path in settled.macros:
-        read_passages(path, macros)
-    steps, met = [], set()
+        read_document(path, macros)
+    steps: list[ProofreadStep] = []
+    omissions: list[Omission] = []
+    met: set[str | None] = set()
     for path in dict.fromkeys(paths):
-        reading = read(read_passages(path, macros), settled)
-        follower, names = Follower(reading, settled), {key: key for key in settled.names}
-        met |= {declared(names, key) for key in reading.habits.names}
-        start = time.monotonic()
-        for done, (link, outcome) in enumerate(follower.outcomes(), 1):
-            steps.append(_step(link, outcome, time.monotonic() - start))
-            start = time.monotonic()
-            progress(path.name, done, len(follower))
-    if unused := [key for key in settled.names if key not in met]:
+        document = read_document(path, macros)
+        omissions += document.omissions
+        for done, (step, count) in enumerate(_steps_of(document, settled, met), 1):
+            steps.append(step)
+            progress(path.name, done, count)
+    if unused := [key for key in settled.symbols if key not in met]:
         notify(f"{symbols}: no step has {', '.join(unused)}")
-    return ProofreadResult([str(path) for path in paths], steps)
+    return ProofreadResult([str(path) for path in paths], steps, omissions)

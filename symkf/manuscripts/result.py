@@ -6,8 +6,25 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from symkf.base.tables import Table, Tabular, counted
+from symkf.manuscripts.sources.document import Omission
 
-VERDICTS = ("proved", "given", "refuted", "differs", "undecided", "unread")
+VERDICTS = ("proved", "supported", "given", "refuted", "differs", "undecided", "unread")
+
+
+class Fact(str):
+    """A formula or a symbol with some words after it, such as "P is a covariance"."""
+
+    __slots__ = ("latex", "words")
+    latex: str
+    words: str
+
+    def __new__(cls, latex: str, words: str) -> "Fact":
+        fact = super().__new__(cls, f"{latex} {words}")
+        fact.latex, fact.words = latex, words
+        return fact
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.latex, self.words
 
 
 @dataclass(frozen=True)
@@ -30,6 +47,9 @@ class ProofreadStep:
     reason: str | None = None
     certificate: Mapping[str, Any] | None = field(default=None, repr=False)
     seconds: float = field(default=0.0, repr=False, compare=False)
+    assumes: Sequence[str] = ()
+    code: str | None = None
+    _sides: tuple[list[list[str]], list[list[str]]] | None = field(default=None, repr=False)
 
     @property
     def place(self) -> str:
@@ -39,7 +59,13 @@ class ProofreadStep:
         return self.verdict == "refuted" or (strict and self.verdict == "differs")
 
     def to_dict(self) -> dict[str, Any]:
-        entries = {**vars(self), "given": list(self.given), "certificate": None, "seconds": None}
+        entries = {
+            **vars(self),
+            "given": list(self.given),
+            "certificate": None,
+            "_sides": None,
+            "seconds": None,
+        }
         return {key: value for key, value in entries.items() if value is not None}
 
     def __str__(self) -> str:
@@ -58,6 +84,7 @@ class ProofreadResult(Tabular):
 
     files: Sequence[str]
     steps: Sequence[ProofreadStep]
+    omissions: Sequence[Omission] = ()
 
     def passed(self, *, strict: bool = False) -> bool:
         """Whether no step is refuted and, if `strict`, none differs."""

@@ -12,7 +12,7 @@ def matrix_text(rows: Sequence[Sequence[str]]) -> str:
     return "[" + "; ".join(" ".join(row) for row in rows) + "]"
 
 
-def _outcomes_text(outcomes: Sequence[Sequence[Sequence[str]]]) -> str:
+def outcomes_text(outcomes: Sequence[Sequence[Sequence[str]]]) -> str:
     texts = [matrix_text(matrix) for matrix in outcomes]
     return texts[0] if len(set(texts)) == 1 else "{" + ", ".join(texts) + "}"
 
@@ -27,10 +27,10 @@ def witness_text(decision: Decision) -> str:
         if sign == "=" and left[0] == "letter" and left[1] not in letters_in(right)
     }
     values = [
-        f"{k} = {_outcomes_text(v)}" for k, v in witness["values"].items() if k not in defined
+        f"{k} = {outcomes_text(v)}" for k, v in witness["values"].items() if k not in defined
     ]
     at = f"At {', '.join(values)}," if values else "Here"
-    left, right = (_outcomes_text(witness[side]) for side in ("left", "right"))
+    left, right = (outcomes_text(witness[side]) for side in ("left", "right"))
     gap = f"the left side is {left} and the right is {right}"
     if statement.claim.sign != "=":
         gap = f"{left} is not {'above' if statement.claim.sign == '>' else 'at least'} {right}"

@@ -1,0 +1,1 @@
+"""Deciding each step: compute first, then prove, and doubt before refuting."""

@@ -1,0 +1,31 @@
+"""The limit on the work that one step may take."""
+
+import time
+
+MAX_OPERATIONS = 300_000
+"""Counting operations, and not seconds, gives the same verdict on every machine."""
+MAX_SECONDS = 20.0
+"""Only a step whose single operations are huge gets this far."""
+
+
+class TooLargeError(Exception):
+    """An expression is too large to evaluate, though a smaller reading of the step may not be."""
+
+
+class OutOfBudgetError(Exception):
+    """The step has used all the work that it is allowed."""
+
+
+class Budget:
+    def __init__(self) -> None:
+        self.operations = 0
+        self.deadline = time.monotonic() + MAX_SECONDS
+
+    def spend(self, operations: int) -> None:
+        self.operations += operations
+        if self.operations > MAX_OPERATIONS or time.monotonic() > self.deadline:
+            raise OutOfBudgetError
+
+    @property
+    def is_half_spent(self) -> bool:
+        return 2 * self.operations > MAX_OPERATIONS

@@ -1,0 +1,109 @@
+"""Finding a counterexample with small, round values, which a reader can check."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal, localcontext
+from itertools import product
+from typing import Any
+
+from symkf.manuscripts.checking.budget import TooLargeError
+from symkf.manuscripts.checking.draws import Style
+from symkf.manuscripts.checking.instances import Instance
+from symkf.manuscripts.checking.points import Point
+from symkf.manuscripts.checking.proving import Translation
+from symkf.manuscripts.checking.trials import PRECISION, Trial, agree, fails_beyond_rounding
+from symkf.manuscripts.syntax.decimals import Matrix, UndefinedError
+from symkf.manuscripts.syntax.expressions import Expr
+from symkf.manuscripts.syntax.names import Name
+from symkf.manuscripts.syntax.writing import written
+from symkf.matrices.deciding import Decision
+from symkf.matrices.wording import outcomes_text, witness_text
+
+Rows = list[list[str]]
+
+_SIZES = ((1,), (2,), (2, 1), (1, 2), (3, 2))
+_SEEDS = 6
+_SHOWN_DIGITS = 5
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    values: dict[str, Any]
+    """Each symbol's matrix by its name, or a list of them if it is random."""
+    sides: tuple[Rows, Rows] | None
+    """The two sides' values, unless they have one for each of several outcomes."""
+    text: str
+    certificate: dict[str, Any] | None = None
+
+
+def exact_counterexample(decision: Decision) -> Counterexample:
+    witness = decision.witness
+    assert witness is not None
+    values = {str(k): each[0] if len(each) == 1 else each for k, each in witness["values"].items()}
+    sides = (witness["left"][0], witness["right"][0]) if witness["outcomes"] == 1 else None
+    return Counterexample(values, sides, witness_text(decision), decision.certificate)
+
+
+def counterexample(trial: Trial) -> Counterexample | None:
+    """For a trial that failed. It is None if the failure may be due to rounding."""
+    assert trial.instance is not None
+    assert trial.last is not None
+    if decision := Translation(trial.instance).counterexample():
+        return exact_counterexample(decision)
+    with localcontext(prec=PRECISION):
+        for instance, point in (*_round_failures(trial.instance), trial.last):
+            try:
+                if fails_beyond_rounding(instance, point):
+                    return _described(instance, point)
+            except UndefinedError:
+                continue
+    return None
+
+
+def _round_failures(instance: Instance) -> Iterator[tuple[Instance, Point]]:
+    """The first round point at which the sides clearly differ, if there is one."""
+    ops = instance.sides[0].ops | instance.sides[1].ops
+    # At size 1, |A| and a cross product would be taken for other operators.
+    sizes = _SIZES[1:2] + _SIZES[4:] if ops & {"bars", "cross"} else _SIZES
+    for preferred, style, seed in product(sizes, (Style.ROUND, Style.HALVES), range(_SEEDS)):
+        try:
+            point = Point(instance.layout(preferred), seed, style, instance.claim.budget)
+            if not agree(*map(point.value, instance.sides[:2]), digits=2):
+                yield instance, point
+                return
+        except (UndefinedError, TooLargeError):
+            continue
+
+
+def _number(value: Decimal) -> str:
+    return "0" if abs(value) < Decimal("1e-25") else f"{float(value):.{_SHOWN_DIGITS}g}"
+
+
+def _rows(matrix: Matrix) -> Rows:
+    return [[_number(entry) for entry in row] for row in matrix]
+
+
+def _described(instance: Instance, point: Point) -> Counterexample:
+    outcomes = [point.at(outcome) for outcome in point.outcomes()]
+    values: dict[str, list[Rows]] = {
+        written(count): [[[str(value)]]] for count, value in instance.expander.counts.items()
+    }
+    functions: dict[str, None] = {}
+    symbols: list[Expr] = [part for part in instance.parts if isinstance(part.data, Name)]
+    for part in symbols:
+        name = part.data.key if part.data.key not in values else part.data.latex
+        if part.op != "symbol":
+            functions[part.data.key] = None
+        elif part.data.letter or part.data.base != r"\text{step}":
+            points = outcomes if part.data in instance.random else [point]
+            values[name] = [_rows(each.value(part)) for each in points]
+    left, right = (_rows(point.value(side)) for side in instance.sides[:2])
+    listed = ", ".join(f"{name} = {outcomes_text(each)}" for name, each in values.items())
+    text = f"At {listed}," if listed else "Here"
+    text += f" the left side is {outcomes_text([left])} and the right is {outcomes_text([right])}."
+    if instance.random:
+        text += " Braces list equally likely outcomes, and the sides are those of the first."
+    if functions:
+        text += f" Arbitrary smooth functions stand for {', '.join(functions)}."
+    flat = {name: each[0] if len(each) == 1 else each for name, each in values.items()}
+    return Counterexample(flat, (left, right), text)

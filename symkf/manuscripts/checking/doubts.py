@@ -1,0 +1,325 @@
+"""The reasons not to refute a step that fails. The first rule in `DOUBTS` that applies is its code.
+
+A step is refuted only if none applies. A new kind of false alarm is met by a new rule here.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import cached_property
+from typing import NamedTuple
+
+from symkf.manuscripts.checking import allowances
+from symkf.manuscripts.checking.edits import Slip
+from symkf.manuscripts.checking.inquiries import Inquiry, minimal
+from symkf.manuscripts.checking.mending import Mend, find_mend, is_trivial
+from symkf.manuscripts.checking.trials import Result, Trial
+from symkf.manuscripts.inference import cues
+from symkf.manuscripts.inference.knowledge import Standing
+from symkf.manuscripts.syntax.expressions import Expr, form, walk
+from symkf.manuscripts.syntax.names import Name
+from symkf.manuscripts.syntax.reading import Side
+
+_FEWEST_LEAVES = 4
+_MOST_READINGS = 5
+_WITHOUT_VALUE = ("opaque", "extremum", "integral")
+_ALGEBRA = {"symbol", "number", "identity", "zero", "add", "negate", "multiply", "divide", "power"}
+_ALGEBRA |= {"transpose", "inverse", "trace", "det"}
+_OF_SYMBOLS = (Slip.SYMBOL, Slip.INDEX, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
+
+
+class Doubt(NamedTuple):
+    code: str
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Failure:
+    """An equation that does not follow from what is trusted."""
+
+    inquiry: Inquiry
+    editable: list[Expr]
+    """The sides in which a slip is looked for, the likelier first."""
+    written: tuple[Side, Side] | None
+    stands_alone: bool
+    """Whether it starts its chain, and so may be a condition or a new definition."""
+
+    @cached_property
+    def free(self) -> tuple[set[Name], set[Name]]:
+        """The symbols that each side comes down to."""
+        unfolding = self.inquiry.doubted
+        return unfolding.free_names(self.inquiry.left), unfolding.free_names(self.inquiry.right)
+
+    @cached_property
+    def mend(self) -> Mend | None:
+        apart = min(
+            len({name.family for name in free(left)} ^ {name.family for name in free(right)})
+            for free in (self.inquiry.trusted.free_names, self.inquiry.doubted.free_names)
+            for left, right in [(self.inquiry.left, self.inquiry.right)]
+        )
+        is_too_far = apart > 2 and not (
+            self.free[0] >= self.free[1] or self.free[0] <= self.free[1]
+        )
+        is_too_far &= self.inquiry.proposal is None
+        return None if is_too_far else find_mend(self.inquiry, self.editable)
+
+    @cached_property
+    def trial(self) -> Trial:
+        return self.mend.failing if self.mend else self.inquiry.fullest
+
+    @property
+    def nearby(self) -> str:
+        return self.inquiry.situation.words.nearby
+
+    @cached_property
+    def parts(self) -> list[Expr]:
+        return self.inquiry.trusted.reached_from(self.inquiry.left, self.inquiry.right)
+
+    @cached_property
+    def is_expansion(self) -> bool:
+        """Whether it is plain algebra in the same symbols on both sides, with a bracket opened.
+
+        Nobody lays that down as a condition, so it is wrong even if no one edit mends it.
+        """
+        left, right = self.inquiry.left, self.inquiry.right
+        has_bracket = any(
+            arg.op in ("add", "multiply")
+            for part in walk(left, right)
+            if part.op in ("multiply", "transpose", "inverse", "power", "trace", "det")
+            for arg in part.args
+        )
+        is_algebra = left.ops | right.ops <= _ALGEBRA
+        return left.names == right.names and is_algebra and has_bracket and bool(left.names)
+
+
+Rule = Callable[[Failure], Doubt | None]
+
+
+def rests_on_an_undecided_step(failure: Failure) -> Doubt | None:
+    trial = failure.inquiry.passing_in(failure.inquiry.doubted)
+    used = trial.instance.used.values() if trial and trial.instance else ()
+    lines = [formula.place.line for formula in used if formula.standing == Standing.DOUBTED]
+    if not lines:
+        return None
+    return Doubt(
+        "rests-on-undecided", f"It holds if line {max(lines)} does, which was not confirmed."
+    )
+
+
+def holds_only_for_narrower_shapes(failure: Failure) -> Doubt | None:
+    inquiry = failure.inquiry
+    for premises in inquiry.trusted.views():
+        trial = inquiry.trial(inquiry.claim(inquiry.trusted, premises), inquiry.fullest.setting)
+        if trial.result == Result.HOLDS and trial.narrowing:
+            return Doubt("narrow-shapes", f"It holds, but {trial.narrowing}.")
+    return None
+
+
+def cannot_be_evaluated(failure: Failure) -> Doubt | None:
+    trial = failure.inquiry.fullest
+    if trial.result == Result.TOO_LARGE:
+        return Doubt("too-large", "With its formulas unfolded, it is too large to evaluate.")
+    if trial.result == Result.UNDEFINED:
+        return Doubt("undefined", "Too few points were found at which both sides have a value.")
+    is_mended_in_full = failure.mend and failure.mend.failing.claim.premises == trial.claim.premises
+    if trial.narrowing and not is_mended_in_full:
+        return Doubt("shapes", f"The shapes were not understood: {trial.narrowing}.")
+    return None
+
+
+def differs_inside_a_part_with_no_value(failure: Failure) -> Doubt | None:
+    inquiry = failure.inquiry
+    if failure.mend:  # The edit may lie outside every such part.
+        before, after = failure.mend.failing.instance, failure.mend.holding.instance
+        sides = [each.claim for each in (before, after) if each]
+        pair = [{form(p) for p in walk(c.left, c.right) if p.op in _WITHOUT_VALUE} for c in sides]
+        if len(pair) == 2 and pair[0] == pair[1]:
+            return None
+    left, right = (
+        {form(part) for part in walk(side) if part.op in _WITHOUT_VALUE}
+        for side in (inquiry.left, inquiry.right)
+    )
+    if left == right:
+        return None
+    return Doubt(
+        "no-value", "Its sides differ in an integral, an extremum or another part with no value."
+    )
+
+
+def holds_if_read_another_way(failure: Failure) -> Doubt | None:
+    if failure.written is None:
+        return None
+    points = list(dict.fromkeys(p for side in failure.written for p in side.choices.doubtful))
+    choices = [[point] for point in points[:_MOST_READINGS]] + ([points] if len(points) > 1 else [])
+    for chosen in choices:
+        left, right = (side.read_as(frozenset(chosen)) for side in failure.written)
+        if left and right:
+            other = Inquiry(left, right, failure.inquiry.situation)
+            if other.passing_in(other.trusted):
+                return Doubt("uncertain-reading", f"It holds if {', and '.join(chosen)}.")
+    return None
+
+
+def _generous_trials(failure: Failure, *, plausible: bool) -> Iterator[Trial]:
+    inquiry = failure.inquiry
+    for trial in {id(each): each for each in (inquiry.fullest, failure.trial)}.values():
+        instance = trial.instance
+        if instance is None:
+            continue
+        usual = replace(trial.setting, granted=frozenset(), mirrors=False)
+        lenient = allowances.lenient(instance, failure.nearby)
+        if plausible:
+            yield inquiry.trial(trial.claim, lenient)
+        for allowance in allowances.ALLOWANCES:
+            groups = list(allowances.plausible_groups(allowance, instance, failure.nearby))
+            for names in groups if plausible else [allowances.candidates(allowance, instance)]:
+                for setting in (usual, lenient) if names else ():
+                    granted = allowances.granting(setting, names, allowance.trait)
+                    yield inquiry.trial(trial.claim, granted)
+
+
+def _holds_if(failure: Failure, *, plausible: bool) -> Doubt | None:
+    for trial in _generous_trials(failure, plausible=plausible):
+        is_scalar = any(trait.name == "SCALAR" for _, trait in trial.setting.granted)
+        if trial.passes or (trial.result == Result.HOLDS and is_scalar):
+            least = minimal(trial) if trial.passes else trial
+            assert least.instance is not None
+            code, clause = allowances.in_words(least.setting, least.instance)
+            if code:
+                return Doubt(code, f"It holds if {clause}.")
+    return None
+
+
+def holds_under_a_plausible_assumption(failure: Failure) -> Doubt | None:
+    return _holds_if(failure, plausible=True)
+
+
+def may_be_meant_as_a_condition(failure: Failure) -> Doubt | None:
+    words = failure.inquiry.situation.words
+    if failure.stands_alone and not failure.inquiry.proposal and cues.SUPPOSED.search(words.lead):
+        return Doubt("condition", "The words before it make it a condition.")
+    return None
+
+
+def may_be_shown_as_a_mistake(failure: Failure) -> Doubt | None:
+    if cues.DENIED.search(failure.inquiry.situation.words.sentence):
+        return Doubt("denied", "It fails, but its sentence may say that it does.")
+    return None
+
+
+def has_rounded_numbers(failure: Failure) -> Doubt | None:
+    trial = failure.inquiry.fullest
+    if any(part.op == "decimal" for part in failure.parts) and trial.result == Result.FAILS:
+        if trial.relative_gap() < Decimal("0.1"):
+            return Doubt("rounded", "Its sides are close, and its numbers may have been rounded.")
+    return None
+
+
+def may_be_about_complex_numbers(failure: Failure) -> Doubt | None:
+    instance = failure.trial.instance
+    has_unit = instance is not None and not {Name("i"), Name("j")}.isdisjoint(instance.names)
+    has_conjugate = any(
+        isinstance(part.data, Name) and set(part.data.label) & {"*", "H", r"\dagger"}
+        for part in failure.parts
+    )
+    if has_unit or (has_conjugate and cues.COMPLEX_NUMBERS.search(failure.nearby)):
+        return Doubt("complex", "It fails for real numbers, but may be about complex ones.")
+    return None
+
+
+def may_drop_small_terms(failure: Failure) -> Doubt | None:
+    has_constant = any(
+        isinstance(p.data, Name) and "const" in p.data.base.lower() for p in failure.parts
+    )
+    is_explained = failure.mend and failure.mend.edit.slip not in _OF_SYMBOLS
+    if not is_explained and (has_constant or cues.APPROXIMATE.search(failure.nearby)):
+        return Doubt("approximation", "It is not exact, but the text may mean it up to some terms.")
+    return None
+
+
+def may_rest_on_a_condition(failure: Failure) -> Doubt | None:
+    """The random points do not meet the conditions that were laid down for the same symbols."""
+    situation, unfolding = failure.inquiry.situation, failure.inquiry.doubted
+    names = unfolding.names_from(failure.inquiry.left, failure.inquiry.right)
+    families = {name.family for name in names}
+    used = failure.trial.instance.used.values() if failure.trial.instance else ()
+    for condition in situation.knowledge.conditions(situation.place):
+        is_met = any(formula.place == condition.place for formula in used)
+        is_checked = {condition.left, condition.right} == {
+            failure.inquiry.left,
+            failure.inquiry.right,
+        }
+        own = {name.family for name in condition.names}
+        if condition.sign == "=" and not (is_met or is_checked) and own and own <= families:
+            return Doubt("condition-unused", f"It may rest on line {condition.place.line}.")
+    return None
+
+
+def has_no_likely_slip(failure: Failure) -> Doubt | None:
+    if failure.mend or failure.is_expansion:
+        return None
+    unlikely = _holds_if(failure, plausible=False) if failure.free[0] >= failure.free[1] else None
+    reason = "It does not follow from the formulas that were read, and no one edit mends it."
+    return unlikely or Doubt("not-derived", reason)
+
+
+def may_be_a_variant(failure: Failure) -> Doubt | None:
+    inquiry = failure.inquiry
+    is_small = inquiry.left.leaves + inquiry.right.leaves < _FEWEST_LEAVES and not inquiry.proposal
+    if is_small or (failure.mend and is_trivial(failure.mend)):
+        return Doubt("variant", "The difference is so plain that it may be meant.")
+    return None
+
+
+def has_a_symbol_on_one_side_only(failure: Failure) -> Doubt | None:
+    """The prose may say what that symbol is, or that it equals another."""
+    mend = failure.mend
+    if mend is None or mend.edit.slip not in _OF_SYMBOLS:
+        return None
+    if mend.edit.slip == Slip.INDEX and mend.edit.old.data.index_letters:
+        if not cues.UNCHANGING.search(failure.nearby):
+            return None
+    unfolding = mend.failing.claim.unfolding
+    left, right = (
+        unfolding.free_names(side) for side in (failure.inquiry.left, failure.inquiry.right)
+    )
+    touched = unfolding.free_names(mend.edit.old) ^ unfolding.free_names(mend.edit.new)
+    if lone := sorted(touched - (left & right)):
+        return Doubt("unknown-symbol", f"It may rest on something that was said of {lone[0].key}.")
+    return None
+
+
+def rests_on_a_distant_formula(failure: Failure) -> Doubt | None:
+    place = failure.inquiry.situation.place
+    needed = minimal(failure.mend.holding) if failure.mend else failure.trial
+    for formula in needed.instance.used.values() if needed.instance else ():
+        if not formula.place.is_near(place):
+            reason = (
+                f"It conflicts with line {formula.place.line}, whose symbols may mean other things."
+            )
+            return Doubt("distant-formula", reason)
+    return None
+
+
+DOUBTS: list[Rule] = [
+    rests_on_an_undecided_step,
+    holds_only_for_narrower_shapes,
+    holds_if_read_another_way,
+    differs_inside_a_part_with_no_value,
+    cannot_be_evaluated,
+    holds_under_a_plausible_assumption,
+    may_be_meant_as_a_condition,
+    has_rounded_numbers,
+    may_be_about_complex_numbers,
+    has_no_likely_slip,
+    may_drop_small_terms,
+    may_be_shown_as_a_mistake,
+    may_be_a_variant,
+    may_rest_on_a_condition,
+    has_a_symbol_on_one_side_only,
+    rests_on_a_distant_formula,
+]
+
+
+def first_doubt(failure: Failure) -> Doubt | None:
+    return next(filter(None, (rule(failure) for rule in DOUBTS)), None)

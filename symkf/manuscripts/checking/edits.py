@@ -1,0 +1,187 @@
+"""The slips that people make in formulas, as single edits that would undo them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from fractions import Fraction
+
+from symkf.manuscripts.syntax.expressions import (
+    NAMED,
+    Expr,
+    form,
+    multiplied,
+    negated,
+    node,
+    number,
+    symbol,
+)
+from symkf.manuscripts.syntax.indices import index
+from symkf.manuscripts.syntax.names import COUNTERS, Name
+from symkf.manuscripts.syntax.writing import written
+
+
+class Slip(Enum):
+    """In the order in which they are looked for."""
+
+    SIGN = auto()
+    TRANSPOSE = auto()
+    INVERSE = auto()
+    ORDER = auto()
+    COEFFICIENT = auto()
+    POWER = auto()
+    FUNCTION = auto()
+    INDEX = auto()
+    SYMBOL = auto()
+    EXTRA_FACTOR = auto()
+    MISSING_FACTOR = auto()
+
+
+@dataclass(frozen=True)
+class Edit:
+    slip: Slip
+    result: Expr
+    """The whole side, edited."""
+    old: Expr
+    new: Expr
+
+    @property
+    def advice(self) -> str:
+        if self.slip == Slip.SIGN:
+            term = self.old.args[0] if self.old.op == "negate" else self.old
+            return f"change the sign of {written(term)}"
+        return f"write {written(self.new)} for {written(self.old)}"
+
+    @property
+    def names(self) -> frozenset[Name]:
+        """The symbols that it is about."""
+        return (self.old.names ^ self.new.names) or self.old.names
+
+
+@dataclass(frozen=True)
+class _Site:
+    """A part of a side, with what puts another part in its place."""
+
+    part: Expr
+    parent: Expr | None
+    put: Callable[[Expr], Expr]
+
+    @property
+    def is_term(self) -> bool:
+        """Whether it is a whole term, an entry of a matrix or the argument of a function."""
+        around = self.parent.op if self.parent else ""
+        inside = ("multiply", "negate", "transpose", "inverse", "divide", "power", "decimal")
+        return self.part.op not in ("add", "beside", "zero") and around not in inside
+
+
+_OTHER_FUNCTION = {"sin": "cos", "cos": "sin", "sinh": "cosh", "cosh": "sinh"}
+_NOT_EDITED = ("opaque", "decimal")
+
+
+def _sites(part: Expr, parent: Expr | None, put: Callable[[Expr], Expr]) -> Iterator[_Site]:
+    yield _Site(part, parent, put)
+    is_named_by_text = part.op == "call" and part.data.arguments
+    if part.op in _NOT_EDITED or is_named_by_text:
+        return
+    has_one_body = part.op in ("derivative", "integral", "sum", "product", "extremum")
+    for place, arg in enumerate(part.args[:1] if has_one_body else part.args):
+
+        def put_inside(new: Expr, place: int = place) -> Expr:
+            return put(part.with_args([*part.args[:place], new, *part.args[place + 1 :]]))
+
+        yield from _sites(arg, part, put_inside)
+
+
+def _factors(expr: Expr) -> list[Expr]:
+    return list(expr.args) if expr.op == "multiply" else [expr]
+
+
+def _scaled(term: Expr, factor: Fraction) -> Expr:
+    if term.op == "negate":
+        return negated(_scaled(term.args[0], factor))
+    first, *rest = _factors(term)
+    if (
+        first.op == "divide"
+        and all(arg.op == "number" for arg in first.args)
+        and first.args[1].data
+    ):
+        first = number(first.args[0].data / first.args[1].data)
+    if first.op != "number":
+        return multiplied([number(factor), first, *rest])
+    return multiplied(rest if first.data * factor == 1 else [number(first.data * factor), *rest])
+
+
+def _toggled(site: _Site, op: str) -> Iterator[Expr]:
+    """The part with a transpose or an inverse taken off, or put on."""
+    part, around = site.part, site.parent.op if site.parent else ""
+    if part.op == op:
+        yield part.args[0]
+    elif around != op and (part.op in NAMED or (part.names and around == "multiply")):
+        yield node(op, part)
+    elif part.op in ("transpose", "inverse") and part.args[0].op != op:
+        yield node(op, part)
+
+
+def _of_products(factors: list[Expr]) -> Iterator[tuple[Slip, Expr]]:
+    for place, factor in enumerate(factors):
+        before, after = factors[:place], factors[place + 1 :]
+        if after and factor.names and after[0].names:
+            yield Slip.ORDER, multiplied([*before, after[0], factor, *after[1:]])
+        if after or before:
+            yield Slip.EXTRA_FACTOR, multiplied(before + after)
+
+
+def _of_symbols(name: Name, others: Sequence[Name]) -> Iterator[tuple[Slip, Name]]:
+    for letter in sorted(name.index_letters & COUNTERS):
+        for shift in (-1, 1):
+            yield Slip.INDEX, name.at({letter: index({letter: 1, "": shift})})
+    alike = (other for other in others if other != name and other.is_capital == name.is_capital)
+    for other in sorted(alike, key=lambda other: other.letter != name.letter)[:8]:
+        yield (Slip.INDEX if other.family == name.family else Slip.SYMBOL), other
+
+
+def _changes(site: _Site, others: Sequence[Name]) -> Iterator[tuple[Slip, Expr]]:
+    part = site.part
+    if site.is_term:
+        yield Slip.SIGN, negated(part)
+        for factor in (Fraction(2), Fraction(1, 2)):
+            yield Slip.COEFFICIENT, _scaled(part, factor)
+        bare = part.args[0] if part.op == "negate" else part
+        factors = _factors(bare)
+        for other in others[:8] if bare.names else ():
+            for place in range(len(factors) + 1):
+                longer = multiplied([*factors[:place], symbol(other), *factors[place:]])
+                yield Slip.MISSING_FACTOR, longer if bare is part else negated(longer)
+    elif part.op == "add" and site.parent is None:
+        yield Slip.SIGN, negated(part)
+    yield from ((Slip.TRANSPOSE, new) for new in _toggled(site, "transpose"))
+    yield from ((Slip.INVERSE, new) for new in _toggled(site, "inverse"))
+    if part.op == "multiply":
+        yield from _of_products(list(part.args))
+    elif part.op in ("cross", "kronecker"):
+        yield Slip.ORDER, part.with_args(part.args[::-1])
+    elif part.op == "divide":
+        yield Slip.INVERSE, part.with_args(part.args[::-1])
+    elif part.op in ("power", "root"):
+        yield Slip.POWER, part.args[0]
+        if part.op == "power" and part.args[1] is number(2):
+            yield Slip.TRANSPOSE, node("transpose", part.args[0])
+    elif part.op in _OTHER_FUNCTION:
+        yield Slip.FUNCTION, node(_OTHER_FUNCTION[part.op], *part.args)
+    elif part.op == "number" and part.data.denominator == 1 and not site.is_term:
+        slip = Slip.POWER if site.parent and site.parent.op == "power" else Slip.COEFFICIENT
+        yield from ((slip, number(part.data + step)) for step in (1, -1) if part.data + step > 1)
+    elif part.op == "symbol":
+        if not (site.parent and site.parent.op == "power"):
+            yield Slip.POWER, node("power", part, number(2))
+        yield from ((slip, symbol(new)) for slip, new in _of_symbols(part.data, others))
+
+
+def edits_of(side: Expr, others: Sequence[Name]) -> list[Edit]:
+    """Every single edit of a side. `others` are the symbols that it may be missing."""
+    found: dict[Expr, Edit] = {}
+    for site in _sites(side, None, lambda whole: whole):
+        for slip, new in _changes(site, others):
+            result = site.put(new)
+            if form(result) is not form(side):
+                found.setdefault(result, Edit(slip, result, site.part, new))
+    return sorted(found.values(), key=lambda edit: edit.slip.value)

@@ -1,0 +1,287 @@
+"""One reading of a step, made ready to evaluate: unfolded, expanded, and with shapes."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from symkf.manuscripts.checking.budget import Budget, TooLargeError
+from symkf.manuscripts.checking.expanding import Expander
+from symkf.manuscripts.checking.points import MAX_CONDITIONS, Layout
+from symkf.manuscripts.checking.unfolding import Inliner, Premises, Unfolding
+from symkf.manuscripts.inference import guesses
+from symkf.manuscripts.inference.knowledge import Place
+from symkf.manuscripts.inference.lore import Lore
+from symkf.manuscripts.inference.roles import Evidence, Role
+from symkf.manuscripts.inference.shapes import GRADIENT_IS_A_COLUMN, Form, Shapes
+from symkf.manuscripts.inference.traits import SYMMETRIC_KINDS, Assumption, Trait
+from symkf.manuscripts.inference.usage import Use
+from symkf.manuscripts.syntax.expressions import (
+    UNSIZED,
+    Expr,
+    node,
+    rewritten,
+    symbol,
+    walk,
+)
+from symkf.manuscripts.syntax.names import Name
+from symkf.manuscripts.syntax.sizes import MAX_SIZE, Shape, ShapeError, Size, is_scalar
+
+MAX_PARTS = 4000
+_SQUARE = SYMMETRIC_KINDS | {Trait.SKEW, Trait.ROTATION, Trait.IDEMPOTENT, Trait.COMMUTING}
+_SQUARE |= {Trait.DIAGONAL}
+_SIZE_LETTERS = set("nNdDmMpkK")
+_NEED_A_SIZE = {"ones", "det", "bars", "gaussian", "trace"}
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """An equation, and the formulas that are put in the place of its symbols."""
+
+    left: Expr
+    right: Expr
+    premises: Premises
+    unfolding: Unfolding
+    """All the formulas that it leads to, of which the `premises` are some."""
+    place: Place
+    lore: Lore
+    budget: Budget
+    conditions: tuple[tuple[Expr, Expr], ...] = ()
+    """Other relations, which say something of the shapes."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The choices under which a claim is evaluated, besides the usual assumptions."""
+
+    granted: frozenset[tuple[Name, Trait]] = frozenset()
+    """More to assume, for each family of symbols."""
+    withheld: frozenset[tuple[Name, Trait]] = frozenset()
+    """What not to assume after all."""
+    guesses: bool = True
+    """Whether to assume more than the text states."""
+    derivatives: str = GRADIENT_IS_A_COLUMN
+    size: int | None = None
+    """Which of the unknown sizes a letter such as n stands for, if it stands for one."""
+    mirrors: bool = False
+    """Whether P_yx is the transpose of P_xy."""
+
+
+class Instance:
+    """It raises `ShapeError` if the shapes cannot agree, and `TooLargeError` beyond the limits."""
+
+    def __init__(self, claim: Claim, setting: Setting, variant: int = 0) -> None:
+        self.claim, self.setting = claim, setting
+        written = [claim.left, claim.right, *(side for pair in claim.conditions for side in pair)]
+        self._inline = Inliner(claim.premises, written)
+        inlined = [self._inline(side) for side in written]
+        self.used = dict(self._inline.used)
+        self.expander = Expander(inlined, variant)
+        self.mirrored = self._mirror_images(inlined)
+        self.sides = [self.prepared(side) for side in written]
+        self.parts = list(walk(*self.sides))
+        claim.budget.spend(3 * len(self.parts))
+        if len(self.parts) > MAX_PARTS:
+            raise TooLargeError
+        self.names = list(dict.fromkeys(p.data for p in self.parts if isinstance(p.data, Name)))
+        bodies = (formula.body for formula in self.used.values() if formula.body)
+        self.evidence = Evidence([*written, *bodies], claim.lore, claim.place.passage)
+        self.assumptions = self._assumptions()
+        self.traits: dict[Name, frozenset[Trait]] = defaultdict(frozenset)
+        for each in self.assumptions:
+            self.traits[each.name] |= {each.trait}
+        self.roles = {name: self._role(name) for name in self.names}
+        self.shapes, self.narrowing = self._best_shapes()
+
+    def prepared(self, expr: Expr, premises: Premises | None = None) -> Expr:
+        """A part of the step, or an edit of one, with only free symbols left in it."""
+        written = (self.claim.left, self.claim.right)
+        inline = self._inline if premises is None else Inliner(premises, written)
+        expanded = self.expander(inline(expr))
+        if not self.mirrored:
+            return expanded
+
+        def mirrored(part: Expr) -> Expr:
+            if part.op != "symbol" or part.data not in self.mirrored:
+                return part
+            return node("transpose", symbol(part.data.mirrored))
+
+        return rewritten(expanded, mirrored)
+
+    def _mirror_images(self, sides: list[Expr]) -> set[Name]:
+        names = (
+            set[Name]().union(*(side.names for side in sides)) if self.setting.mirrors else set()
+        )
+        return {name for name in names if name.mirrored in names and name.mirrored < name}
+
+    def as_written(self, name: Name) -> Name:
+        """The symbol of the text that a name comes from, as z_1 in a sum comes from z_i."""
+        bodies = (formula.body for formula in self.used.values() if formula.body)
+        names = frozenset[Name]().union(
+            *(p.names for p in (self.claim.left, self.claim.right, *bodies))
+        )
+        return (
+            name
+            if name in names
+            else min((n for n in names if n.family == name.family), default=name)
+        )
+
+    # Assumptions
+
+    def _meaning(self, name: Name) -> Expr | None:
+        formula = self.claim.unfolding.premises.get(symbol(name))
+        if formula is None or formula.body is None or not formula.place.is_near(self.claim.place):
+            return None
+        return node("add", *self.claim.unfolding.reached_from(formula.body))
+
+    def _assumptions(self) -> list[Assumption]:
+        usual = guesses.assumptions(self.sides, self.evidence, self._meaning)
+        granted = [
+            Assumption(name, trait)
+            for name in self.names
+            for trait in Trait
+            if (name.family, trait) in self.setting.granted
+        ]
+        overruled = {
+            each.name for each in granted if each.trait in (Trait.SCALAR, Trait.ORTHOGONAL)
+        }
+        return granted + [
+            each
+            for each in usual
+            if (each.name.family, each.trait) not in self.setting.withheld
+            and (self.setting.guesses or each.source or each.trait == Trait.CONSTANT)
+            and not (each.name in overruled and each.trait == Trait.COVARIANCE and not each.source)
+        ]
+
+    @cached_property
+    def random(self) -> frozenset[Name]:
+        averaged = frozenset[Name]().union(*(p.names for p in self.parts if p.op == "mean"))
+        return frozenset(name for name in averaged if Trait.CONSTANT not in self.traits[name])
+
+    # Shapes
+
+    def _role(self, name: Name) -> Role:
+        traits = self.traits[name]
+        if Trait.SCALAR in traits:
+            return Role(Form(Trait.SCALAR))
+        role = self.evidence.role(name)
+        is_square = bool(traits & _SQUARE) and role.form.role == Trait.MATRIX
+        return replace(role, form=replace(role.form, is_square=is_square))
+
+    def _best_shapes(self) -> tuple[Shapes, str]:
+        """Shapes under the usual roles or, if those narrow something, under the next likeliest."""
+        forms = {name: role.form for name, role in self.roles.items()}
+        first: tuple[Shapes, str] | None = None
+        problem = ShapeError()
+        for changes in self._other_roles(forms):
+            try:
+                found = self._shapes_under(forms | changes)
+            except ShapeError as error:
+                problem = error if not changes else problem
+                continue
+            if not found[1]:
+                return found
+            first = first or found
+        if first is None:
+            raise problem
+        return first
+
+    def _other_roles(self, forms: dict[Name, Form]) -> Iterator[dict[Name, Form]]:
+        yield {}
+        vectors = [name for name in self.names if forms[name].role == Trait.VECTOR]
+        unsure = [name for name in vectors if not self.roles[name].is_surely_array]
+        greek = [name for name in unsure if name.is_small_greek]
+        for names in dict.fromkeys(map(tuple, (greek, *([name] for name in unsure[:4]), unsure))):
+            if names:
+                yield dict.fromkeys(names, Form(Trait.SCALAR))
+        capitals = [n for n in self.names if n.is_capital and not self.roles[n].is_surely_array]
+        for name in capitals[:4]:
+            if name.letter in _SIZE_LETTERS | {"T", "L", "J"} and not forms[name].is_square:
+                yield {name: Form(Trait.SCALAR)}
+        if rows := [name for name in vectors if Use.TRANSPOSED in self.evidence.uses(name)]:
+            yield dict.fromkeys(rows, Form(Trait.MATRIX))
+        stale = [name for name in self.names if forms[name].sizes and not self._is_declared(name)]
+        if stale and self.setting.granted:
+            yield {name: Form(Trait.MATRIX, is_square=forms[name].is_square) for name in stale}
+
+    def _is_declared(self, name: Name) -> bool:
+        sized = self.evidence.known(name).sized
+        return sized is not None and sized.is_declared
+
+    def _shapes_under(self, forms: dict[Name, Form]) -> tuple[Shapes, str]:
+        """The shapes, and why they are narrower than the text means, if they are."""
+        self.claim.budget.spend(len(self.parts))
+        shapes = Shapes(forms, self.setting.derivatives)
+        for left, right in zip(self.sides[2::2], self.sides[3::2], strict=True):
+            shapes.equate(left, right)
+        apart = [is_scalar(shapes.of(side)) for side in self.sides[:2]]
+        wide = [name for name, shape in shapes.of_name.items() if not _is_thin(shape)]
+        shapes.equate(*self.sides[:2])
+        shapes.sizes.chosen((3, 2))
+        for name in self.names:
+            if self.roles[name].is_surely_array and is_scalar(shapes.of_name[name]):
+                return shapes, f"{name.key} would have to be a scalar"
+        for name in wide if apart[0] != apart[1] else ():
+            if _is_thin(shape := shapes.of_name[name]) and not is_scalar(shape) and name.letter:
+                return shapes, f"{name.key} would have to be a single row or column"
+        for first, second in shapes.sizes.merged:
+            return shapes, f"the sizes {first} and {second} would have to be equal"
+        for name in self.names:
+            if Trait.COMPLEX in self.evidence.known(name).stated:
+                return shapes, f"{name.key} would have to be real"
+        return shapes, ""
+
+    def shape_of(self, expr: Expr) -> Shape:
+        """Of a part of the step as it is written."""
+        return self.shapes.of(self.prepared(expr))
+
+    # Sizes
+
+    @cached_property
+    def size_letters(self) -> list[Name]:
+        """The scalars that may stand for the size of a matrix, as n does in det(2 A) = 2ⁿ det(A)."""
+        if all(side.ops.isdisjoint(_NEED_A_SIZE) for side in self.sides):
+            return []
+        return [
+            name
+            for name in self.names
+            if name.base in _SIZE_LETTERS and not name.bold and is_scalar(self.shapes.of_name[name])
+        ]
+
+    def layout(self, preferred: Sequence[int]) -> Layout:
+        sizes = self.shapes.sizes
+        values = sizes.chosen(preferred)
+        named = {name: sizes.named[name.key].at(values) for name in self.names
+                 if name.key in sizes.named and is_scalar(self.shapes.of_name[name])}  # fmt: skip
+        if self.setting.size is not None and (candidates := self.candidate_sizes()):
+            size = candidates[self.setting.size % len(candidates)].at(values)
+            values |= dict.fromkeys(self._floating_sizes(), size)
+            named = dict.fromkeys(self.size_letters[:1], size) | named
+        shapes: dict[Name | Expr, Shape] = dict(self.shapes.of_name.items())
+        shapes |= {part: self.shapes.of(part) for part in self.parts if part.op in UNSIZED}
+        numbers = {
+            key: (rows.at(values), columns.at(values)) for key, (rows, columns) in shapes.items()
+        }
+        conditions = tuple(dict.fromkeys(n for p in self.parts if p.op == "mean" for n in p.data))
+        widest = max((max(r.at(values), c.at(values)) for r, c in self.shapes.of_part.values()))
+        if len(conditions) > MAX_CONDITIONS or widest > MAX_SIZE:
+            raise TooLargeError
+        return Layout(
+            numbers, self.traits, named, self.random, conditions, self.setting.derivatives
+        )
+
+    def candidate_sizes(self) -> list[Size]:
+        """The different sizes that the matrices of the step have."""
+        ones = [self.shapes.of(part) for part in self.parts if part.op == "ones"]
+        shapes = [*ones, *self.shapes.of_name.values()]
+        return list(dict.fromkeys(s.root for shape in shapes for s in shape if not s.is_one))
+
+    def _floating_sizes(self) -> list[Size]:
+        """Those of the identities that nothing fixes, as in det(σ² I)."""
+        fixed = {free for size in self.candidate_sizes() for free in size.free_sizes()}
+        identities = (self.shapes.of(part)[0] for part in self.parts if part.op == "identity")
+        return [free for size in identities for free in size.free_sizes() if free not in fixed]
+
+
+def _is_thin(shape: Shape) -> bool:
+    return shape[0].is_one or shape[1].is_one

@@ -1,0 +1,97 @@
+"""The verdict on one equation: it holds, it is refuted, or there is a named doubt."""
+
+from dataclasses import replace
+
+from symkf.manuscripts.checking import doubts
+from symkf.manuscripts.checking.counterexamples import counterexample
+from symkf.manuscripts.checking.doubts import Doubt, Failure
+from symkf.manuscripts.checking.edits import Slip
+from symkf.manuscripts.checking.inquiries import Inquiry, minimal
+from symkf.manuscripts.checking.mending import Mend
+from symkf.manuscripts.checking.outcomes import Outcome, guessed_grounds, stated_grounds
+from symkf.manuscripts.checking.proving import Translation
+from symkf.manuscripts.checking.suppositions import proof_from_conditions
+from symkf.manuscripts.checking.trials import DIGITS, Result, Trial
+from symkf.manuscripts.inference import cues
+from symkf.manuscripts.syntax.reading import Side
+from symkf.manuscripts.syntax.sizes import is_scalar
+from symkf.manuscripts.syntax.writing import written
+
+
+def confirmation(inquiry: Inquiry) -> Outcome | None:
+    """The outcome if the equation follows from what is trusted, and otherwise None."""
+    if inquiry.passing is None:
+        return None if inquiry.proposal else proof_from_conditions(inquiry, "=")
+    trial = minimal(inquiry.passing)
+    instance = trial.instance
+    assert instance is not None
+    if _has_matrix_root(trial) and cues.FACTORISATION.search(inquiry.situation.words.nearby):
+        reason = "It holds for the symmetric square root, but the text may mean another."
+        return Outcome("undecided", "uncertain-reading", reason)
+    grounds = Outcome("proved", given=stated_grounds(instance), assumes=guessed_grounds(instance))
+    if not inquiry.proposal and (proof := Translation(instance).proof()):
+        return replace(grounds, proof=proof)
+    reason = f"Its sides agree to {DIGITS} digits at {trial.points} random points."
+    return replace(grounds, verdict="supported", reason=reason)
+
+
+def _has_matrix_root(trial: Trial) -> bool:
+    instance = trial.instance
+    assert instance is not None
+    return any(
+        not is_scalar(instance.shapes.of(part))
+        for part in instance.parts
+        if part.op == "root" or (part.op == "power" and "divide" in part.args[1].ops)
+    )
+
+
+def _with_suggestion(
+    outcome: Outcome, mend: Mend | None, sides: tuple[Side, Side] | None
+) -> Outcome:
+    if mend is None:
+        return outcome
+    edited = written(mend.edit.result)
+    if mend.formula:
+        is_own = mend.formula.place == mend.failing.claim.place
+        advice = mend.edit.advice + ("" if is_own else f" in line {mend.formula.place.line}")
+        return replace(outcome, edit=advice, suggestion=f"{written(mend.formula.head)} = {edited}")
+    assert sides is not None
+    left, right = (edited if side.expr is mend.side else side.latex for side in sides)
+    return replace(outcome, edit=mend.edit.advice, suggestion=f"{left} = {right}")
+
+
+def _slip_code(mend: Mend | None) -> str:
+    if mend is None:
+        return "false-identity"
+    name = mend.edit.slip.name.lower().replace("_", "-")
+    return name if mend.edit.slip in (Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR) else f"wrong-{name}"
+
+
+def _refutation(failure: Failure) -> Outcome | Doubt:
+    trial, mend = failure.trial, failure.mend
+    outcome = Outcome("refuted", _slip_code(mend))
+    if trial.result == Result.MISFIT:
+        return replace(
+            outcome, code="wrong-shapes", reason=f"The shapes cannot agree: {trial.misfit}."
+        )
+    if mend:  # A reader needs to check only the formulas that the mended step needs.
+        needed = minimal(mend.holding).claim.premises
+        fewer = {key: each for key, each in trial.claim.premises.items() if key in needed}
+        shorter = failure.inquiry.trial(replace(trial.claim, premises=fewer), trial.setting)
+        trial = shorter if shorter.result == Result.FAILS else trial
+    found = counterexample(trial) if trial.result == Result.FAILS else None
+    if found is None or trial.instance is None:
+        return Doubt("rounding", "Its sides differ, but perhaps only through rounding.")
+    return replace(
+        outcome, reason=found.text, counterexample=found, given=stated_grounds(trial.instance)
+    )
+
+
+def judgement(failure: Failure) -> Outcome:
+    """The outcome for an equation that does not follow."""
+    found = doubts.first_doubt(failure) or _refutation(failure)
+    if isinstance(found, Outcome):
+        return _with_suggestion(found, failure.mend, failure.written)
+    outcome = Outcome("unread" if found.code == "no-value" else "undecided", *found)
+    is_explained = found.code in ("rests-on-undecided", "uncertain-reading", "rounded", "complex")
+    return outcome if is_explained else _with_suggestion(outcome, failure.mend, failure.written)

@@ -1,0 +1,242 @@
+"""Evaluating expressions at one point: one size for each matrix, and one value for each symbol.
+
+A random symbol has a value for each of a few equally likely outcomes, and a mean is an average
+over them. Each thing that a mean is conditional on splits the outcomes in two.
+"""
+
+import random
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal, DecimalException, getcontext
+from fractions import Fraction
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from symkf.manuscripts.checking.budget import Budget
+from symkf.manuscripts.checking.draws import Style, draw
+from symkf.manuscripts.inference.shapes import DENOMINATOR, NUMERATOR
+from symkf.manuscripts.inference.traits import SYMMETRIC_KINDS, Trait
+from symkf.manuscripts.syntax import decimals, value_rules
+from symkf.manuscripts.syntax.decimals import Matrix, MisfitError, UndefinedError
+from symkf.manuscripts.syntax.expressions import UNSIZED, Expr, walk
+from symkf.manuscripts.syntax.names import Name
+from symkf.manuscripts.syntax.operators import OPERATORS
+
+MAX_CONDITIONS = 3
+_DRAWS = 5
+"""A prime, so that `_draw_number` can make several variables independent in pairs."""
+_BUMPS = 4
+"""An unknown function is a sum of this many smooth bumps."""
+
+
+class Outcome(NamedTuple):
+    halves: tuple[int, ...]
+    """Which half it lies in, for each thing that a mean is conditional on."""
+    number: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What all the points of one step share, once its sizes are chosen."""
+
+    shapes: Mapping[Name | Expr, tuple[int, int]]
+    """Of each free symbol, and of each identity, zero and vector of ones."""
+    traits: Mapping[Name, frozenset[Trait]]
+    fixed: Mapping[Name, int]
+    """The letters that stand for a size."""
+    random: frozenset[Name]
+    conditions: tuple[Name, ...]
+    derivatives: str
+
+
+@dataclass(frozen=True)
+class Point:
+    layout: Layout
+    seed: int
+    style: Style
+    budget: Budget
+    outcome: Outcome | None = None
+    moved: Mapping[Name, Matrix] = field(default_factory=dict)
+    """The variables of the derivatives that are being taken, with their shifted values."""
+    base: "Point | None" = None
+    """The point from which this one differs only in the symbols in `changed`."""
+    changed: frozenset[Name] = frozenset()
+    _values: dict[Expr, Matrix] = field(default_factory=dict)
+    _means: dict[tuple[Expr, tuple[int, ...]], Matrix] = field(default_factory=dict)
+
+    def value(self, expr: Expr) -> Matrix:
+        """It raises `UndefinedError` outside the domain of an operator."""
+        try:
+            return self._value(expr)
+        except (DecimalException, ZeroDivisionError, OverflowError):
+            raise UndefinedError from None
+
+    def _value(self, expr: Expr) -> Matrix:
+        value = self._values.get(expr)
+        if value is None:
+            if self.base and self.changed.isdisjoint(expr.names):
+                return self.base._value(expr)  # noqa: SLF001
+            value = self._values[expr] = self._computed(expr)
+            self.budget.spend(1 + value.size // 16)
+        return value
+
+    def _computed(self, expr: Expr) -> Matrix:
+        op = expr.op
+        if op in OPERATORS:
+            return OPERATORS[op].value(*map(self._value, expr.args))
+        if op == "number":
+            return decimals.scalar(Fraction(expr.data))
+        if op == "symbol":
+            return self.moved[expr.data] if expr.data in self.moved else self.symbol(expr.data)
+        if op in UNSIZED:
+            shape = self._shape(expr)
+            if op == "identity":
+                return decimals.identity(shape[0])
+            return decimals.filled(shape, 1 if op == "ones" else 0)
+        if op == "mean":
+            return self._mean(expr)
+        return self._derivative(*expr.args) if op == "derivative" else self._unknown_function(expr)
+
+    def _shape(self, key: Name | Expr) -> tuple[int, int]:
+        if key not in self.layout.shapes:
+            raise MisfitError
+        return self.layout.shapes[key]
+
+    # Random variables
+
+    def outcomes(self) -> Iterator[Outcome]:
+        draws = 2 if self.style in (Style.ROUND, Style.HALVES) else _DRAWS
+        if any(Trait.INDEPENDENT in traits for traits in self.layout.traits.values()):
+            draws = _DRAWS**2
+        for halves in product((0, 1), repeat=len(self.layout.conditions)):
+            yield from (Outcome(halves, number) for number in range(draws))
+
+    def at(self, outcome: Outcome) -> "Point":
+        base = self.base if self.base and self.changed is self.layout.random else self
+        shared = (self.layout, self.seed, self.style, self.budget)
+        return Point(*shared, outcome, self.moved, base, self.layout.random, {}, self._means)
+
+    @property
+    def _current(self) -> Outcome:
+        return self.outcome or Outcome((0,) * len(self.layout.conditions), 0)
+
+    def _mean(self, expr: Expr) -> Matrix:
+        if not set(expr.data) <= set(self.layout.conditions):
+            raise MisfitError
+        known = [self.layout.conditions.index(name) for name in expr.data]
+        cell = tuple(self._current.halves[place] for place in known)
+        if (expr, cell) not in self._means:
+            alike = [o for o in self.outcomes() if tuple(o.halves[k] for k in known) == cell]
+            values = [self.at(outcome).value(expr.args[0]) for outcome in alike]
+            self._means[expr, cell] = value_rules.total(*values) / len(values)
+        return self._means[expr, cell]
+
+    def symbol(self, name: Name, part: int = 0) -> Matrix:
+        """`part` asks for another value of the same kind, for building an unknown function."""
+        if name in self.layout.fixed:
+            return decimals.scalar(self.layout.fixed[name])
+        shape, traits = self._shape(name), self.layout.traits.get(name, frozenset())
+
+        def drawn(case: object) -> Matrix:
+            return draw(f"{self.seed} {name} {part} {case}", shape, traits, self.style)
+
+        if name not in self.layout.random:
+            return drawn("")
+        value = drawn(self._case(name, self._current))
+        if Trait.CENTRED not in traits or name in self.layout.conditions:
+            return value
+        alike = (outcome for outcome in self.outcomes() if outcome.halves == self._current.halves)
+        values = [drawn(case) for case in dict.fromkeys(self._case(name, o) for o in alike)]
+        return value - value_rules.total(*values) / len(values)
+
+    def _case(self, name: Name, outcome: Outcome) -> object:
+        """What of an outcome the symbol's value depends on."""
+        if name in self.layout.conditions:
+            return outcome.halves[self.layout.conditions.index(name)]
+        independent = [n for n, traits in self.layout.traits.items() if Trait.INDEPENDENT in traits]
+        if not independent:
+            return outcome
+        # The outcomes are the points of a finite plane. Lines of different slopes cross once, so
+        # variables that are constant along different slopes are independent in pairs.
+        row, column = divmod(outcome.number, _DRAWS)
+        if name not in independent:
+            return outcome.halves, column
+        return (row + independent.index(name) * column) % _DRAWS
+
+    # Functions and their derivatives
+
+    def _unknown_function(self, expr: Expr) -> Matrix:
+        """A smooth function with no special property, apart from the traits of its name."""
+        name, traits = expr.data, self.layout.traits.get(expr.data, frozenset())
+        value = self.symbol(name)
+        arguments = [self._value(arg) for arg in expr.args]
+        for bump in range(1, _BUMPS + 1):
+            position = Decimal(bump) / 3
+            for place, argument in enumerate(arguments):
+                weights = _weights(f"{self.seed} {name.base} {bump} {place}", argument.size)
+                position += sum(w * entry for w, entry in zip(weights, argument.flat, strict=True))
+            height = 1 / (1 + position * position)
+            if traits & {Trait.ROTATION, Trait.ORTHOGONAL} and value.shape[0] == value.shape[1]:
+                other = self.symbol(name, bump)
+                skew, identity = (other - other.T) * height, decimals.identity(len(value))
+                value = value @ decimals.inverse(identity - skew) @ (identity + skew)
+            elif traits <= _KEPT_BY_SUMS:
+                value = value + self.symbol(name, bump) * height
+            else:
+                raise UndefinedError
+        return value
+
+    def _shifted(self, variable: Expr, value: Matrix) -> "Point":
+        if variable.op == "power":
+            variable, value = variable.args[0], decimals.square_root(value)
+        names = [part.data for part in walk(variable) if part.op == "symbol"]
+        moved = dict(self.moved)
+        if len(names) == 1:
+            moved[names[0]] = value
+        else:
+            entries = list(value.flat)
+            for name in names:
+                rows, columns = shape = self._shape(name)
+                if len(entries) < rows * columns:
+                    raise MisfitError
+                moved[name] = np.array(entries[: rows * columns], dtype=object).reshape(shape)
+                del entries[: rows * columns]
+        shared = (self.layout, self.seed, self.style, self.budget)
+        return Point(*shared, self.outcome, moved, self, frozenset(names))
+
+    def _derivative(self, body: Expr, variable: Expr, at: Expr) -> Matrix:
+        """Central differences. Two fifths of the digits are right, in second derivatives too."""
+        centre = self._value(at)
+        step = Decimal(10) ** -(getcontext().prec // 5)
+        slopes = []
+        for place in np.ndindex(centre.shape):
+            shift = decimals.filled(centre.shape, 0)
+            shift[place] = step
+            above, below = (
+                self._shifted(variable, centre + s).value(body) for s in (shift, -shift)
+            )
+            slopes.append((above - below) / (2 * step))
+        if centre.size == 1:
+            return slopes[0]
+        if slopes[0].size == 1:
+            gradient = np.array([slope[0, 0] for slope in slopes]).reshape(centre.shape)
+            return gradient.T if self.layout.derivatives == NUMERATOR else gradient
+        if len(slopes[0]) == 1:
+            return value_rules.above(*slopes)
+        jacobian = value_rules.beside(*slopes)
+        return jacobian.T if self.layout.derivatives == DENOMINATOR else jacobian
+
+
+_KEPT_BY_SUMS = SYMMETRIC_KINDS | {
+    Trait.POSITIVE, Trait.DIAGONAL, Trait.SKEW, Trait.COMMUTING, Trait.SCALAR, Trait.CONSTANT,
+    Trait.CENTRED, Trait.INDEPENDENT, Trait.ROTATION, Trait.ORTHOGONAL,
+}  # fmt: skip
+
+
+@lru_cache(maxsize=1 << 10)
+def _weights(seed: str, count: int) -> list[Decimal]:
+    source = random.Random(seed)
+    return [Decimal(f"{source.uniform(-1, 1):.9f}") for _ in range(count)]

@@ -1,0 +1,151 @@
+"""The steps that define no symbol: equations between expressions, inequalities and approximations."""
+
+from dataclasses import replace
+
+from symkf.manuscripts.checking import recording
+from symkf.manuscripts.checking.budget import TooLargeError
+from symkf.manuscripts.checking.doubts import Failure
+from symkf.manuscripts.checking.edits import Slip, edits_of
+from symkf.manuscripts.checking.inquiries import Inquiry
+from symkf.manuscripts.checking.instances import Instance, Setting
+from symkf.manuscripts.checking.judging import confirmation, judgement
+from symkf.manuscripts.checking.links import Link, is_lone
+from symkf.manuscripts.checking.outcomes import GIVEN, Outcome
+from symkf.manuscripts.checking.situations import Situation
+from symkf.manuscripts.checking.suppositions import proof_from_conditions, reversed_order
+from symkf.manuscripts.inference import cues
+from symkf.manuscripts.inference.knowledge import Formula, Standing
+from symkf.manuscripts.syntax.chains import DEFINES, EQUALS, ORDERS
+from symkf.manuscripts.syntax.expressions import Expr, walk
+from symkf.manuscripts.syntax.sizes import ShapeError
+from symkf.manuscripts.syntax.writing import written
+
+_OPPOSITE = {r"\succeq": r"\preceq", r"\geq": r"\leq", r"\succ": r"\prec", ">": "<"}
+_OPPOSITE |= {second: first for first, second in _OPPOSITE.items()}
+_SHORT_CONDITION = 4
+_MAY_STILL_BE_A_CONDITION = ("condition", "variant")
+
+
+def _sides(link: Link) -> tuple[Expr, Expr]:
+    assert link.left.expr is not None
+    assert link.right.expr is not None
+    return link.left.expr, link.right.expr
+
+
+def _is_a_quantity(expr: Expr, inquiry: Inquiry) -> bool:
+    """Whether it is something that only the text can give a value to, such as E[v vᵀ] or ∂f/∂x."""
+    is_operator = expr.op in ("mean", "covariance", "derivative", "norm", "bars", "det", "trace")
+    is_unknown = not any(part in inquiry.doubted.premises for part in walk(expr))
+    return is_operator and is_unknown and expr.ops.isdisjoint({"add", "opaque"})
+
+
+def _can_be_a_condition(failure: Failure) -> bool:
+    """A lone equation can be one if it brings in a new symbol, or is short, or sets a constant."""
+    inquiry, (left, right) = failure.inquiry, failure.free
+    is_short = inquiry.left.leaves + inquiry.right.leaves <= _SHORT_CONDITION
+    is_constant = not (inquiry.left.names and inquiry.right.names)
+    is_claim = bool(left) and right <= left and not is_constant
+    is_quantity = _is_a_quantity(inquiry.left, inquiry) or is_lone(inquiry.right)
+    return bool(left | right) and (
+        not is_claim or is_quantity or (is_short and not failure.is_expansion)
+    )
+
+
+def judge_equation(link: Link, situation: Situation, *, is_first: bool) -> Outcome:
+    left, right = _sides(link)
+    inquiry = Inquiry(left, right, situation)
+    if outcome := confirmation(inquiry):
+        return outcome
+    failure = Failure(inquiry, [right, left], (link.left, link.right), stands_alone=is_first)
+    sets_a_constant = not is_first and not right.names and bool(left.names)
+    is_laid_down = (
+        link.sign.text == DEFINES or sets_a_constant or recording.trait_stated_by(left, right)
+    )
+    is_open = _can_be_a_condition(failure) if is_first else _is_a_quantity(left, inquiry)
+    if is_laid_down or (is_open and not failure.mend and failure.free[1] - failure.free[0]):
+        outcome = GIVEN
+    else:
+        outcome = judgement(failure)
+        is_unexplained = not (outcome.suggestion or outcome.code.startswith(("if-", "rests-on")))
+        if outcome.verdict != "refuted" and is_open and (is_unexplained or not right.names):
+            outcome = GIVEN
+        elif is_first and outcome.code in _MAY_STILL_BE_A_CONDITION:
+            outcome = GIVEN
+    if outcome is GIVEN:
+        recording.record_equation(left, right, link.latex, situation)
+    elif is_first and left.names and left not in walk(right):
+        last = situation.place.step + 16
+        situation.knowledge.add(
+            Formula(left, right, link.latex, situation.place, Standing.DOUBTED, last)
+        )
+    return outcome
+
+
+def judge_inequality(link: Link, situation: Situation) -> Outcome:
+    sign, is_swapped = ORDERS[link.sign.text]
+    larger, smaller = _sides(link)[::-1] if is_swapped else _sides(link)
+    inquiry = Inquiry(larger, smaller, situation)
+    is_simple = all(
+        is_lone(side) or side.leaves == 1 or not side.names for side in (larger, smaller)
+    )
+    is_supposed = cues.SUPPOSED.search(situation.words.lead) is not None
+    if inquiry.trusted.premises or not is_simple:
+        if outcome := proof_from_conditions(inquiry, sign):
+            return outcome
+        is_denied = is_supposed or cues.DENIED.search(situation.words.sentence)
+        if not is_denied and (outcome := reversed_order(inquiry, sign)):
+            suggestion = f"{link.left.latex} {_OPPOSITE[link.sign.text]} {link.right.latex}"
+            return replace(outcome, suggestion=suggestion, edit="reverse the inequality")
+    is_bound = (
+        link.position == 0
+        or is_simple
+        or is_supposed
+        or not link.right.expr
+        or not link.right.expr.names
+    )
+    if not is_bound:
+        return Outcome("undecided", "inequality", "No proof of the inequality was found.")
+    recording.record_inequality(larger, sign, smaller, link.latex, situation)
+    return GIVEN
+
+
+def judge_approximation(link: Link, situation: Situation) -> Outcome:
+    """It passes only if it is exact. Later steps may use it, but nothing is proved from it."""
+    left, right = _sides(link)
+    inquiry = Inquiry(left, right, situation)
+    if inquiry.passing and (outcome := confirmation(inquiry)):
+        return outcome
+    if is_lone(left) and left not in walk(right):
+        situation.knowledge.add(Formula(left, right, link.latex, situation.place, Standing.DOUBTED))
+    return Outcome("undecided", "approximation", "It is not exact, and its error is not estimated.")
+
+
+def _misfit(left: Expr, right: Expr, situation: Situation) -> str:
+    inquiry = Inquiry(left, right, situation)
+    try:
+        instance = Instance(inquiry.claim(inquiry.trusted, {}), Setting(guesses=False))
+    except ShapeError as error:
+        return str(error)
+    except TooLargeError:
+        return ""
+    return instance.narrowing if instance.shapes.sizes.merged else ""
+
+
+def misfit_with_declared_shapes(link: Link, situation: Situation) -> Outcome | None:
+    """Shapes that the user declared are certain, so even a definition must fit them."""
+    left, right = _sides(link)
+    known = (
+        situation.lore.about(name, situation.place.passage) for name in left.names | right.names
+    )
+    sized = [each.sized for each in known if each.sized]
+    if not sized or not all(each.is_declared for each in sized) or link.sign.text != EQUALS:
+        return None
+    if not (misfit := _misfit(left, right, situation)):
+        return None
+    outcome = Outcome("refuted", "wrong-shapes", f"The shapes cannot agree: {misfit}.")
+    for edit in edits_of(right, ()):
+        if edit.slip in (Slip.TRANSPOSE, Slip.ORDER) and not _misfit(left, edit.result, situation):
+            return replace(
+                outcome, edit=edit.advice, suggestion=f"{link.left.latex} = {written(edit.result)}"
+            )
+    return outcome

@@ -1,0 +1,43 @@
+"""All that a step is judged against: what was laid down before it, and the words around it."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+
+from symkf.manuscripts.checking.budget import Budget
+from symkf.manuscripts.checking.unfolding import Lookup
+from symkf.manuscripts.inference.cues import Surroundings
+from symkf.manuscripts.inference.knowledge import Formula, Knowledge, Place, Standing
+from symkf.manuscripts.inference.lore import Lore
+from symkf.manuscripts.syntax.expressions import Expr
+
+TRUSTED = frozenset({Standing.DEFINITION, Standing.CONDITION})
+WITH_SPECIAL_CASES = TRUSTED | {Standing.SPECIAL_CASE}
+WITH_DOUBTED = TRUSTED | {Standing.DOUBTED}
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    place: Place
+    lore: Lore
+    knowledge: Knowledge
+    words: Surroundings
+    explanations: Sequence[Formula] = ()
+    """The formulas that follow the step after "where". They come before any earlier ones."""
+    budget: Budget = field(default_factory=Budget)
+
+    def lookup(
+        self, standings: Collection[Standing] = TRUSTED, first: Sequence[Formula] | None = None
+    ) -> Lookup:
+        """Finds the latest formula with one of these standings, after trying those in `first`."""
+        preferred = self.explanations if first is None else first
+
+        @cache
+        def find(wanted: Expr) -> Formula | None:
+            for formula in preferred:
+                if fitted := self.knowledge.fitted(formula, wanted, self.place):
+                    return fitted
+            formulas = self.knowledge.formulas(wanted, self.place)
+            return next((formula for formula in formulas if formula.standing in standings), None)
+
+        return find

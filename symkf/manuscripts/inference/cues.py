@@ -1,0 +1,114 @@
+"""Words near a formula that say how it is meant."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+from symkf.manuscripts.sources.document import Passage
+from symkf.manuscripts.sources.tokens import spelled
+
+_REACH = 400
+"""The most characters of prose, on either side of a formula, that count as near it."""
+_PASSAGES = 12
+
+
+def _words(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{pattern})\b", re.IGNORECASE)
+
+
+SUPPOSED = _words(
+    r"if|iff|suppos\w*|assum\w*|whenever|unless|provided|such that|satisf\w*|requir\w*|conditions?"
+    r"|constraints?|subject to|s\.t|impos\w*|want|need|must|should|solv\w*|solutions?"
+)
+"""The formula is a condition that is laid down, and not a fact that is derived."""
+HYPOTHETICAL = _words(r"if|when(?:ever)?|case|unless|otherwise|example|e\.g|instance|say")
+DENIED = _words(
+    r"not (?:true|hold|equal|the case|generally|necessarily|always|have|follow|imply|mean|say)"
+    r"|n't|cannot|false|wrong\w*|incorrect\w*|mistak\w*|errat\w*|typos?|tempt\w*|naive\w*|fails?"
+    r"|invalid|misprint\w*|should (?:be|read)|instead of|disprove|whether"
+)
+"""The author may be showing a formula that they know to be false."""
+APPROXIMATE = _words(
+    r"approximat\w*|neglect\w*|negligible|ignor\w*|first[- ]order|second[- ]order|higher[- ]order"
+    r"|lineari[sz]\w*|taylor|small|dropp\w*|omitt\w*|up to|asymptotic\w*|proportional"
+)
+NAMING = _words(r"where|with|in which|here")
+"""What follows says what the symbols of the formula before it are."""
+ENDS_EXPLANATION = re.compile(r"\.\s|\n\n|\b(?:then|so|thus|hence|therefore|gives?|yields?|get)\b")
+SET_TO_ZERO = re.compile(
+    r"\b(?:set\w*|equat\w*|putt?\w*|let\w*)\b[^.]{0,80}\b(?:zero|to 0)|\bvanish|first[- ]order cond",
+    re.IGNORECASE,
+)
+COMMUTING = _words(r"commut\w*|diagonal|circulant|simultaneous\w*")
+SCALARS = _words(r"scalars?|(?:one|1|single)[- ]?(?:dimension\w*|d|variable)|univariate|siso")
+SYMMETRY = _words(r"symmetr\w*|hermitian|self-adjoint|definite|semi-?definite|covariances?|hessian")
+ORTHOGONALITY = _words(
+    r"orthogonal\w*|orthonormal|unitary|rotations?|permutation|svd|singular value|eigen\w*|qr"
+    r"|perpendicular"
+)
+PROJECTION = _words(r"idempotent|project\w*|hat matrix|annihilator")
+UNIT_LENGTH = _words(r"unit|normali[sz]\w*|orthonormal|direction|axis")
+ZERO_MEAN = _words(r"zero[- ]mean|mean[- ]zero|cent(?:e?re|er)\w*|unbiased|white|demean\w*")
+UNCHANGING = _words(
+    r"stationar\w*|steady|converg\w*|invariant|i\.?i\.?d|identical\w*|equilibri\w*|fixed point"
+    r"|constant|martingale"
+)
+FACTORISATION = _words(r"cholesky|triangular")
+COMPLEX_NUMBERS = _words(r"complex|imaginary|fourier|conjugate|hermitian|quaternions?|phasor")
+
+_SENTENCE_END = re.compile(r"(?<!e\.g)(?<!i\.e)(?<!s\.t)[.!?](?:\s|$)|\n\n")
+
+
+def _placeholder(passage: Passage) -> str:
+    """A display may hold the full stop of its sentence."""
+    last = [token.text for token in passage.tokens[-12:] if not token.text.isspace()][-1:]
+    return " $. " if last == ["."] else " $ "
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """The prose around one passage. Each formula in it is replaced by a placeholder."""
+
+    passages: list[Passage]
+    number: int
+    inner_lead: str
+    """The words inside the passage that stand just before the chain."""
+
+    @cached_property
+    def before(self) -> str:
+        parts, length = [], 0
+        for passage in self.passages[max(self.number - _PASSAGES, 0) : self.number + 1][::-1]:
+            if length < _REACH and passage.section == self.passages[self.number].section:
+                parts.append(passage.before[-_REACH:] + _placeholder(passage))
+                length += len(passage.before)
+        return "".join(parts[::-1]).removesuffix(_placeholder(self.passages[self.number]))
+
+    @cached_property
+    def _after(self) -> str:
+        parts, length = [], 0
+        for passage in self.passages[self.number : self.number + _PASSAGES]:
+            if length < _REACH and passage.section == self.passages[self.number].section:
+                parts.append(passage.after[:_REACH])
+                length += len(passage.after)
+        return " $ ".join(parts)
+
+    @cached_property
+    def sentence_before(self) -> str:
+        """The sentence that leads up to the formula."""
+        return _SENTENCE_END.split(self.before)[-1] + " " + self.inner_lead
+
+    @cached_property
+    def lead(self) -> str:
+        """The last few words before the formula."""
+        clause = re.split(r"[$]|\b(?:then|hence|thus|therefore)\b", self.sentence_before.lower())
+        return " ".join(clause[-1].split()[-7:])
+
+    @cached_property
+    def sentence(self) -> str:
+        return self.sentence_before + " " + _SENTENCE_END.split(self._after)[0]
+
+    @cached_property
+    def nearby(self) -> str:
+        """All the prose near the formula, and the words inside its display."""
+        inside = spelled(self.passages[self.number].tokens)
+        return f"{self.before[-_REACH:]} {inside} {self._after[:_REACH]}"

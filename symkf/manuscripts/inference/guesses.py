@@ -1,0 +1,116 @@
+"""What a step may assume of its symbols: what the text states, and what is the convention.
+
+A guess is made only where an author would take it for granted, and never against their words.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from symkf.manuscripts.inference.roles import Evidence
+from symkf.manuscripts.inference.traits import (
+    OTHER_KINDS,
+    ROLES,
+    SYMMETRIC_KINDS,
+    Assumption,
+    Trait,
+)
+from symkf.manuscripts.inference.usage import Use
+from symkf.manuscripts.syntax.expressions import Expr, walk
+from symkf.manuscripts.syntax.names import Name
+
+Meaning = Callable[[Name], Expr | None]
+"""What a symbol would stand for if it were unfolded, or None if it has no formula."""
+
+_COVARIANCE_LETTERS = {"P", "Q", "R", "S", r"\Sigma"}
+_CONSTANT_LETTERS = {*"abcmnkt", r"\mu", r"\sigma", r"\lambda", r"\alpha", r"\beta", r"\gamma"}
+_CONSTANT_LETTERS |= {r"\rho", r"\phi", r"\pi"}
+_NOT_ASSUMED = ROLES | {Trait.GENERAL, Trait.UNKNOWN, Trait.COMPLEX, Trait.RANDOM, Trait.TRIANGULAR}
+_OF_MOMENTS = {Trait.CONSTANT, Trait.CENTRED, Trait.INDEPENDENT}
+_OF_SMALL_LETTERS = {Trait.POSITIVE, Trait.UNIT}
+
+
+def assumptions(sides: Iterable[Expr], evidence: Evidence, meaning: Meaning) -> list[Assumption]:
+    """All that may be assumed of the symbols in these sides."""
+    parts = list(walk(*sides))
+    names = list(dict.fromkeys(part.data for part in parts if isinstance(part.data, Name)))
+    means = [part for part in parts if part.op == "mean"]
+    found: list[Assumption] = []
+    for name in names:
+        found += _stated(name, evidence, has_means=bool(means))
+        if _is_covariance(name, evidence, meaning(name)):
+            found.append(Assumption(name, Trait.COVARIANCE))
+        elif _is_scalar_capital(name, evidence):
+            found.append(Assumption(name, Trait.SCALAR))
+        elif name.letter == r"\sigma" and not name.bold:
+            found.append(Assumption(name, Trait.POSITIVE))
+    stated = {each.name for each in found if each.trait == Trait.CONSTANT}
+    constants = _constants(names, means, evidence, meaning)
+    return found + [Assumption(name, Trait.CONSTANT) for name in constants if name not in stated]
+
+
+def _stated(name: Name, evidence: Evidence, *, has_means: bool) -> Iterator[Assumption]:
+    stated = evidence.known(name).stated
+    is_matrix = name.is_capital or Trait.MATRIX in stated
+    for trait, source in stated.items():
+        if trait == Trait.SCALAR and is_matrix and Use.ARRAY not in evidence.uses(name):
+            yield Assumption(name, trait, source)
+        elif trait in _OF_MOMENTS:
+            if has_means:
+                yield Assumption(name, trait, source)
+        elif trait not in _NOT_ASSUMED and (is_matrix or trait in _OF_SMALL_LETTERS):
+            yield Assumption(name, trait, source)
+
+
+def _is_covariance(name: Name, evidence: Evidence, meaning: Expr | None) -> bool:
+    known, uses = evidence.known(name), evidence.uses(name)
+    is_described = not (SYMMETRIC_KINDS | {Trait.SCALAR, Trait.VECTOR}).isdisjoint(known.stated)
+    if not name.is_capital or is_described or known.traits & OTHER_KINDS or name.arguments:
+        return False
+    if known.sized and known.sized.sizes and len(set(known.sized.sizes)) > 1:
+        return False
+    if name.is_cross or Use.TRANSPOSED in uses or Use.SCALAR in uses:
+        return False
+    if meaning is not None and meaning.ops.isdisjoint({"mean", "opaque"}):
+        # Its formula decides, unless that is a recursion, which has to start somewhere.
+        if all(other.base != name.base for other in meaning.names):
+            return False
+    if Use.COVARIANCE in uses or known.traits & SYMMETRIC_KINDS:
+        return True
+    if evidence.is_close(name, Use.TRANSPOSED):
+        return False
+    is_used_so = evidence.distance(name, Use.COVARIANCE) < evidence.distance(name, Use.TRANSPOSED)
+    is_named_so = name.base.removeprefix(r"\hat{").removesuffix("}") in _COVARIANCE_LETTERS
+    return is_used_so or (is_named_so and not evidence.leans_to_scalar(name))
+
+
+def _is_scalar_capital(name: Name, evidence: Evidence) -> bool:
+    known, uses = evidence.known(name), evidence.uses(name)
+    if not name.is_capital or name.bold or known.sized or not ROLES.isdisjoint(known.stated):
+        return False
+    if uses & {Use.ARRAY, Use.SCALAR} or evidence.is_close(name, Use.ARRAY):
+        return False
+    is_used_so = evidence.is_close(name, Use.SCALAR) and not evidence.is_close(name, Use.APPLIED)
+    return evidence.lore.arrays_are_bold or is_used_so or Trait.SCALAR in known.elsewhere
+
+
+def _constants(
+    names: list[Name], means: list[Expr], evidence: Evidence, meaning: Meaning
+) -> list[Name]:
+    """The symbols under a mean that are taken not to be random."""
+
+    def looks_constant(name: Name) -> bool:
+        if Trait.RANDOM in evidence.known(name).traits or r"\hat" in name.base:
+            return False
+        return name.is_capital or name.letter in _CONSTANT_LETTERS or r"\bar" in name.base
+
+    def is_constant(name: Name) -> bool:
+        formula = meaning(name)
+        return looks_constant(name) and (not formula or all(map(looks_constant, formula.names)))
+
+    averaged = frozenset[Name]().union(*(mean.names for mean in means))
+    constants = [name for name in names if name in averaged and is_constant(name)]
+    for mean in means:  # Nobody takes the mean of what cannot vary.
+        if mean.names.issubset(constants):
+            constants = [name for name in constants if name not in mean.names]
+    if any(name.letter in ("X", "Y", "Z") for name in averaged.difference(constants)):
+        return [name for name in constants if name.letter not in ("X", "Y", "Z")]
+    return constants

@@ -1,0 +1,189 @@
+"""The formulas and conditions that a manuscript has laid down so far."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+from symkf.manuscripts.result import Fact
+from symkf.manuscripts.syntax.expressions import (
+    Expr,
+    at_indices,
+    form,
+    letters_of,
+    node,
+)
+from symkf.manuscripts.syntax.names import Name
+
+NEAR = 40
+"""A formula from another section is near a step if at most this many steps lie between them."""
+_KEPT = 12
+"""The most formulas that are kept for one letter, and four times as many conditions."""
+
+
+@dataclass(frozen=True)
+class Place:
+    step: int
+    passage: int
+    section: int
+    file: str
+    line: int
+
+    def is_near(self, other: "Place") -> bool:
+        steps = abs(self.step - other.step)
+        return steps <= NEAR or (self.section == other.section and steps <= 3 * NEAR)
+
+
+class Standing(Enum):
+    DEFINITION = auto()
+    CONDITION = auto()
+    """It was solved from an equation, which may hold only at one point."""
+    SPECIAL_CASE = auto()
+    """Such as Q = 0. It lasts for a few steps, and refutes nothing."""
+    RESTATEMENT = auto()
+    """It followed from the symbol's definition, so it adds nothing."""
+    DOUBTED = auto()
+    """It comes from a step that was not decided, so nothing is proved from it."""
+
+
+@dataclass(frozen=True)
+class Formula:
+    """The `head`, which is mostly a symbol, equals the `body`. With no body, it is unknown again."""
+
+    head: Expr
+    body: Expr | None
+    latex: str
+    place: Place
+    standing: Standing = Standing.DEFINITION
+    last_step: int | None = None
+    assumes: tuple[Fact, ...] = ()
+    """The guesses under which it was derived."""
+
+    def lasts_until(self, place: Place) -> bool:
+        if self.last_step is None:
+            return True
+        return place.step <= self.last_step and place.section == self.place.section
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A relation that is taken on trust and defines no symbol. Its `sign` is =, >= or >."""
+
+    left: Expr
+    sign: str
+    right: Expr
+    latex: str
+    place: Place
+    last_step: int
+
+    @property
+    def names(self) -> frozenset[Name]:
+        return self.left.names | self.right.names
+
+
+def _shelf(head: Expr) -> object:
+    """What all the heads have in common that one formula can serve."""
+    return (head.data.base, head.data.bold) if head.op in ("symbol", "call") else head.op
+
+
+def _may_be_power_of(name: Name, base: Name) -> bool:
+    return name._replace(label=()) == base and any(name.indices)
+
+
+class Knowledge:
+    def __init__(self) -> None:
+        self._formulas: dict[object, list[Formula]] = defaultdict(list)
+        self._conditions: list[Condition] = []
+        self.stationary_point: Condition | None = None
+        """That the latest derivative is zero. It counts only where the words say so."""
+
+    def add(self, formula: Formula) -> None:
+        shelf = self._formulas[_shelf(formula.head)]
+        shelf.append(formula)
+        if len(shelf) > 8 * _KEPT:
+            del shelf[0]
+
+    def suppose(self, condition: Condition) -> None:
+        self._conditions = [*self._conditions[-4 * _KEPT :], condition]
+
+    def conditions(self, place: Place) -> list[Condition]:
+        """Those that are in force, the latest first."""
+        lasting = (c for c in self._conditions[::-1] if place.step <= c.last_step)
+        return [condition for condition in lasting if condition.place.is_near(place)]
+
+    def forget(self, name: Name) -> None:
+        """A symbol gets a new value, so nothing that mentions it holds any longer."""
+
+        def mentions(expr: Expr | None) -> bool:
+            names = expr.names if expr else frozenset()
+            return any(name == other or _may_be_power_of(other, name) for other in names)
+
+        for shelf in self._formulas.values():
+            for position, formula in enumerate(shelf):
+                if name in formula.head.names or mentions(formula.body):
+                    shelf[position] = replace(formula, body=None)
+        self._conditions = [c for c in self._conditions if name not in c.names]
+
+    def written_for(self, head: Expr) -> list[Formula]:
+        """The formulas whose head is written just so, and was not made to fit."""
+        return [
+            each for each in self._formulas.get(_shelf(head), []) if form(each.head) is form(head)
+        ]
+
+    def formulas(self, wanted: Expr, place: Place) -> Iterator[Formula]:
+        """The formulas for an expression, the latest first, each with its indices made to fit.
+
+        One for exactly these indices comes before any that holds for all of them.
+        """
+        general = []
+        for formula in self._formulas.get(_shelf(wanted), [])[::-1]:
+            if not formula.lasts_until(place):
+                continue
+            if form(formula.head) is form(wanted):
+                yield formula
+            elif len(general) < _KEPT and formula.standing != Standing.SPECIAL_CASE:
+                general.append(formula)
+        for formula in general:
+            if fitted := self.fitted(formula, wanted, place):
+                yield fitted
+
+    def fitted(self, formula: Formula, wanted: Expr, place: Place) -> Formula | None:
+        """A formula for x_k as one for x_{k+1}, or a formula for f(x) as one for f(a)."""
+        head, body = formula.head, formula.body
+        if form(head) is form(wanted):
+            return formula
+        if not {head.op, wanted.op} <= {"symbol", "call"} or _shelf(head) != _shelf(wanted):
+            return None
+        values = head.data.values_for(wanted.data)
+        if values is None or (head.op, wanted.op) == ("symbol", "call"):
+            return None
+        values = {k: value for k, value in values.items() if value != ((k, 1),)}
+        if body is None:
+            return replace(formula, head=wanted)
+        if values and self._hides_an_index(body, set(values), place):
+            return None
+        head, body = at_indices(head, values), at_indices(body, values)
+        if head.op == wanted.op == "call" and head.args != wanted.args:
+            parameters = head.args
+            are_free = all(p.op == "symbol" for p in parameters) and not head.data.arguments
+            if not are_free or len({*parameters}) != len(wanted.args) or not body.names:
+                return None
+            if not any(p.data in body.names for p in parameters):
+                return None
+            body = node("substitute", body, *parameters, *wanted.args)
+        return replace(formula, head=wanted, body=body)
+
+    def _hides_an_index(self, body: Expr, letters: set[str], place: Place) -> bool:
+        """Whether a symbol with no such index stands for something that has one, as b = B u_k."""
+        for name in body.names:
+            if name.index_letters.isdisjoint(letters):
+                for formula in self._formulas.get((name.base, name.bold), [])[::-1]:
+                    if formula.head.data == name:
+                        inner = formula.body
+                        is_bound = inner is not None and not inner.ops.isdisjoint(
+                            {"sum", "product"}
+                        )
+                        if inner and not is_bound and letters & letters_of(inner):
+                            return formula.lasts_until(place)
+                        break
+        return False

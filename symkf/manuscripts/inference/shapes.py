@@ -1,0 +1,88 @@
+"""The most general shapes under which some expressions make sense."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from symkf.manuscripts.inference.traits import Trait
+from symkf.manuscripts.syntax import shape_rules
+from symkf.manuscripts.syntax.expressions import NAMED, UNSIZED, Expr
+from symkf.manuscripts.syntax.names import Name
+from symkf.manuscripts.syntax.operators import OPERATORS
+from symkf.manuscripts.syntax.sizes import Shape, Sizes, is_scalar
+
+GRADIENT_IS_A_COLUMN, NUMERATOR, DENOMINATOR = LAYOUTS = ("mixed", "numerator", "denominator")
+"""The ways to lay out a derivative. In the first two, a Jacobian has a row for each output."""
+
+
+@dataclass(frozen=True)
+class Form:
+    """What is settled of a symbol's shape before its uses are looked at."""
+
+    role: Trait
+    """A scalar, a vector or a matrix. A vector is a column."""
+    sizes: tuple[str, str] | None = None
+    is_square: bool = False
+
+
+class Shapes:
+    """Infers the shape of each part that it is shown. It raises `ShapeError` if there is none."""
+
+    def __init__(self, forms: Mapping[Name, Form], layout: str) -> None:
+        self.sizes = Sizes()
+        self._forms, self._layout = forms, layout
+        self.of_name: dict[Name, Shape] = {}
+        self.of_part: dict[Expr, Shape] = {}
+
+    def equate(self, left: Expr, right: Expr) -> Shape:
+        return self.sizes.equate_shapes(self.of(left), self.of(right))
+
+    def of(self, expr: Expr) -> Shape:
+        shape = self.of_part.get(expr)
+        if shape is None:
+            shape = self.of_part[expr] = self._infer(expr, [self.of(arg) for arg in expr.args])
+        return shape
+
+    def _infer(self, expr: Expr, args: list[Shape]) -> Shape:
+        sizes = self.sizes
+        if expr.op in OPERATORS:
+            return OPERATORS[expr.op].shape(sizes, *args)
+        if expr.op in NAMED:
+            if expr.data not in self.of_name:
+                self.of_name[expr.data] = self._first_shape(self._forms[expr.data])
+            return self.of_name[expr.data]
+        if expr.op in UNSIZED:
+            return self._unsized(expr.op, expr.data[0])
+        if expr.op == "derivative":
+            body, variable, value = args
+            return self._derivative(body, sizes.equate_shapes(variable, value))
+        return args[0] if expr.op == "mean" else sizes.scalar
+
+    def _first_shape(self, form: Form) -> Shape:
+        sizes = self.sizes
+        if form.sizes:
+            shape = sizes.called(form.sizes[0]), sizes.called(form.sizes[1])
+        elif form.role == Trait.SCALAR:
+            return sizes.scalar
+        else:
+            shape = sizes.free(), sizes.one if form.role == Trait.VECTOR else sizes.free()
+        return shape_rules.square(sizes, shape) if form.is_square else shape
+
+    def _unsized(self, op: str, written: str) -> Shape:
+        sizes = self.sizes
+        first, _, second = written.replace(",", r"\times").partition(r"\times")
+        rows = sizes.called(first) if first and (second or op != "zero") else sizes.free()
+        if second:
+            return rows, sizes.called(second)
+        return rows, rows if op == "identity" else sizes.one if op == "ones" else sizes.free()
+
+    def _derivative(self, body: Shape, variable: Shape) -> Shape:
+        sizes = self.sizes
+        if is_scalar(variable):
+            return body
+        if is_scalar(body) or not variable[1].is_one:
+            shape_rules.scalars(sizes, body)
+            return (variable[1], variable[0]) if self._layout == NUMERATOR else variable
+        if body[0].is_one:  # The derivative of a row has a column for each of its entries.
+            return variable[0], body[1]
+        sizes.equate(body[1], sizes.one)
+        return (variable[0], body[0]) if self._layout == DENOMINATOR else (body[0], variable[0])

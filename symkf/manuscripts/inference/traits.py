@@ -1,0 +1,67 @@
+"""What can be said, or guessed, of a symbol."""
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import NamedTuple
+
+from symkf.manuscripts.syntax.names import Name
+
+
+class Trait(Enum):
+    """Each value ends the sentence "A is …"."""
+
+    SCALAR = "a scalar"
+    VECTOR = "a vector"
+    MATRIX = "a matrix"
+    COMPLEX = "complex"
+
+    GENERAL = "not taken to be symmetric"
+    SYMMETRIC = "symmetric"
+    SEMIDEFINITE = "positive semidefinite"
+    COVARIANCE = "a covariance"
+    DEFINITE = "positive definite"
+    POSITIVE = "positive"
+    SKEW = "skew-symmetric"
+    ORTHOGONAL = "orthogonal"
+    ROTATION = "a rotation"
+    DIAGONAL = "diagonal"
+    TRIANGULAR = "triangular"
+    IDEMPOTENT = "a projection"
+    COMMUTING = "one of a family of matrices that commute"
+    UNIT = "of length 1"
+
+    RANDOM = "random"
+    CONSTANT = "not random"
+    CENTRED = "of mean zero"
+    INDEPENDENT = "independent of the other random variables"
+
+    UNKNOWN = "described in words that were not understood"
+
+
+ROLES = frozenset({Trait.SCALAR, Trait.VECTOR, Trait.MATRIX})
+SYMMETRIC_KINDS = frozenset({Trait.SYMMETRIC, Trait.SEMIDEFINITE, Trait.COVARIANCE, Trait.DEFINITE})
+OTHER_KINDS = frozenset(
+    {Trait.GENERAL, Trait.SKEW, Trait.ORTHOGONAL, Trait.ROTATION, Trait.TRIANGULAR}
+)
+"""A matrix that is said to be one of these is not guessed to be a covariance."""
+
+
+class Assumption(NamedTuple):
+    """A trait that a step is checked under. A guess has no `source`."""
+
+    name: Name
+    trait: Trait
+    source: str = ""
+
+
+@dataclass(frozen=True)
+class Description:
+    """What one sentence, one comment or the symbols file says of one symbol."""
+
+    traits: frozenset[Trait] = frozenset()
+    sizes: tuple[str, str] | None = None
+    """The names of its numbers of rows and of columns."""
+    source: str = ""
+    """Where it is said, such as "line 12"."""
+    is_declared: bool = False
+    """Whether the user declared it, so that it is certain and was not read from prose."""

@@ -1,0 +1,145 @@
+"""What the way in which a symbol is used shows of it: a transposed letter is no scalar."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from enum import Enum, auto
+from functools import lru_cache
+
+from symkf.manuscripts.syntax.expressions import NAMED, OVER_AN_INDEX, Expr, form, walk
+from symkf.manuscripts.syntax.names import Name
+
+_OF_SCALARS = {"log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan", "arccos", "arcsin"}
+_OF_SCALARS |= {"atan2", "factorial", "binomial", "max", "min"}
+_KEEP_SHAPE = ("add", "negate", "mean", "sum", "integral")
+
+
+class Use(Enum):
+    TRANSPOSED = auto()
+    """The symbol itself has a transpose on it."""
+    ARRAY = auto()
+    """It stands where only a vector or a matrix would, as in (x - y)ᵀ or ‖x‖."""
+    SCALAR = auto()
+    """It stands where only a scalar can, as in a denominator."""
+    COEFFICIENT = auto()
+    """Another factor follows it in a product."""
+    OPERAND = auto()
+    """It ends a product, after a capital."""
+    APPLIED = auto()
+    """It is a capital that a small letter follows, as in F x."""
+    COVARIANCE = auto()
+    """It stands where a covariance would, as P and R do in H P Hᵀ + R."""
+
+
+def terms_of(expr: Expr) -> Iterator[Expr]:
+    """The parts that have the shape of the whole."""
+    if expr.op in _KEEP_SHAPE:
+        for arg in expr.args if expr.op == "add" else expr.args[:1]:
+            yield from terms_of(arg)
+    else:
+        yield expr
+
+
+def _named_terms(expr: Expr) -> list[Name]:
+    return [term.data for term in terms_of(expr) if term.op in NAMED]
+
+
+def _last_factors(expr: Expr) -> Iterator[Name]:
+    """The symbols that have as many columns as the whole."""
+    for term in terms_of(expr):
+        if term.op in NAMED:
+            yield term.data
+        elif term.op == "multiply" and not any(f.op == "transpose" for f in term.args):
+            yield from _last_factors(term.args[-1])
+
+
+def _scalar_parts(expr: Expr) -> Iterator[Name]:
+    """The symbols that must be scalars if the whole is one."""
+    for term in terms_of(expr):
+        if term.op in NAMED:
+            yield term.data
+        elif term.op in ("multiply", "power", "root", "inverse", "divide"):
+            # A product of small letters is a scalar only if each is, unless one is a row.
+            has_rows = not term.ops.isdisjoint({"transpose", "above"})
+            if term.op != "multiply" or not (has_rows or any(n.is_capital for n in term.names)):
+                for arg in term.args:
+                    yield from _scalar_parts(arg)
+
+
+def _is_sandwich(factors: tuple[Expr, ...], place: int) -> bool:
+    if not 0 < place < len(factors) - 1:
+        return False
+    before, after = factors[place - 1], factors[place + 1]
+    return any(
+        one.op == "transpose" and form(one.args[0]) is form(other)
+        for one, other in ((before, after), (after, before))
+    )
+
+
+def _without_inverse(expr: Expr) -> Expr:
+    return expr.args[0] if expr.op == "inverse" else expr
+
+
+def _uses_in_product(factors: tuple[Expr, ...]) -> Iterator[tuple[Name, Use]]:
+    for place, factor in enumerate(factors):
+        if _is_sandwich(factors, place):
+            yield from ((name, Use.COVARIANCE) for name in _named_terms(_without_inverse(factor)))
+        if place < len(factors) - 1:
+            following = factors[place + 1]
+            is_small = [not name.is_capital for name in _named_terms(following)]
+            for name in _named_terms(factor):
+                if following.op != "transpose" or not all(
+                    not inner.is_capital for inner in _last_factors(following.args[0])
+                ):
+                    yield name, Use.COEFFICIENT
+                if name.is_capital and is_small and all(is_small):
+                    yield name, Use.APPLIED
+        elif any(name.is_capital for other in factors[:-1] for name in other.names):
+            yield from ((name, Use.OPERAND) for name in _named_terms(factor))
+
+
+def _uses_in_sum(expr: Expr) -> Iterator[tuple[Name, Use]]:
+    terms = list(terms_of(expr))
+    if any(term.op in ("number", "decimal") for term in terms):
+        yield from ((name, Use.SCALAR) for name in _scalar_parts(expr))
+    products = (term.args for term in terms if term.op == "multiply")
+    if any(_is_sandwich(factors, place) for factors in products for place in range(len(factors))):
+        for term in map(_without_inverse, terms):
+            if term.op in NAMED:
+                yield term.data, Use.COVARIANCE
+
+
+def _uses_at(expr: Expr) -> Iterator[tuple[Name, Use]]:
+    op, args = expr.op, expr.args
+    scalars: tuple[Expr, ...] = ()
+    if op == "multiply":
+        yield from _uses_in_product(args)
+    elif op == "add":
+        yield from _uses_in_sum(expr)
+    elif op in ("transpose", "norm", "skew", "inner") or (op == "diag" and len(args) == 1):
+        yield from ((name, Use.ARRAY) for arg in args for name in _last_factors(arg))
+        if op == "transpose" and args[0].op in NAMED:
+            yield args[0].data, Use.TRANSPOSED
+    elif op in ("trace", "det"):
+        yield from ((name, Use.ARRAY) for name in _last_factors(args[0]) if name.is_capital)
+    elif op == "dot":
+        yield from ((name, Use.COEFFICIENT) for name in _last_factors(args[0]))
+    elif op == "gaussian":
+        yield from ((name, Use.COVARIANCE) for name in _named_terms(_without_inverse(args[2])))
+    elif op in _OF_SCALARS:
+        scalars = args
+    elif op in ("divide", "power", *OVER_AN_INDEX):
+        scalars = args[1:]
+    yield from ((name, Use.SCALAR) for arg in scalars for name in _scalar_parts(arg))
+    if op in ("power", "root", "inverse", "exp"):  # A small letter is never a square matrix.
+        small = (name for name in _scalar_parts(args[0]) if not name.is_capital)
+        yield from ((name, Use.SCALAR) for name in small)
+
+
+@lru_cache(maxsize=1 << 12)
+def uses_in(expr: Expr) -> dict[Name, frozenset[Use]]:
+    """How each symbol is used in one side of a relation."""
+    found: dict[Name, set[Use]] = defaultdict(set)
+    for part in walk(expr):
+        for name, use in _uses_at(part):
+            found[name].add(use)
+    return {name: frozenset(uses) for name, uses in found.items()}

@@ -1,0 +1,196 @@
+"""Reading derivatives, sums, integrals and extrema.
+
+A derivative has three arguments: what is differentiated, the variable, and the variable's value.
+The variable may be a column of symbols, or the square of one, as in ∂/∂σ².
+"""
+
+from collections.abc import Sequence
+
+from symkf.manuscripts.sources.tokens import Token, spelled
+from symkf.manuscripts.syntax.brackets import outside_brackets, split
+from symkf.manuscripts.syntax.expressions import Expr, multiplied, node, number, symbol, walk
+from symkf.manuscripts.syntax.names import Name
+from symkf.manuscripts.syntax.opaque import mentioned, opaque, opaque_since
+from symkf.manuscripts.syntax.reader import Reader, UnreadError
+from symkf.manuscripts.syntax.scripts import script_of
+from symkf.manuscripts.syntax.vocabulary import ACCENTS, ROW, is_letter
+
+PARTIAL = r"\partial"
+INCREMENT = symbol(Name(r"\text{d}"))
+"""The variable of a differential such as d(A B), which has none of its own."""
+_SHORT_REACH = "an operator applies only to the bracket after it"
+
+
+def derivative(body: Expr, variable: Expr) -> Expr:
+    if variable.op == "transpose":  # Either layout is accepted, so this says nothing more.
+        variable = variable.args[0]
+    if variable.op == "call":  # As in ∂/∂x(t).
+        raise UnreadError("it differentiates with respect to a function")
+    entries = [part for part in walk(variable) if part.op not in ("above", "beside")]
+    is_square = variable.op == "power" and variable.args[1] is number(2)
+    if is_square:
+        entries = [variable.args[0]]
+    if not all(entry.op == "symbol" for entry in entries):
+        raise UnreadError("it differentiates with respect to something that is not a symbol")
+    return node("derivative", body, variable, variable)
+
+
+def _operand(reader: Reader) -> Expr:
+    """What a derivative applies to: the rest of the term, or perhaps only its first factor."""
+    start = reader.place
+    first = reader.factor() if reader.has_factor() else None
+    if first is not None and (not reader.has_factor() or reader.choices.takes(_SHORT_REACH)):
+        return first
+    reader.place = start
+    return reader.term()
+
+
+def _variables(reader: Reader, bottom: Sequence[Token], mark: str, order: int) -> list[Expr]:
+    """The variables under the line, as in ∂x ∂y or ∂x²."""
+    pieces = [piece for piece in split(bottom, {mark}) if piece]
+    if order > 1 and len(pieces) == 1 and spelled(pieces[0][-4:]) == f"^{{{order}}}":
+        pieces = [pieces[0][:-4]] * order
+    if len(pieces) != order:
+        raise UnreadError("the order of a derivative differs above and below the line")
+    return [reader.read(piece) for piece in pieces]
+
+
+def as_derivative(reader: Reader, top: list[Token], bottom: list[Token]) -> Expr | None:
+    """The derivative that a fraction writes, if it writes one."""
+    mark = top[0].text if top else ""
+    if mark not in (PARTIAL, "d") or len(bottom) < 2 or bottom[0].text not in (PARTIAL, "d"):
+        return None
+    if bottom[1].text in ("_", "^", "+", "-") or spelled(top[1:2]) in ("_", "+", "-"):
+        return None
+    above = reader.over(top[1:])
+    written_order = spelled(above.script("^")) or "1"
+    if written_order not in ("1", "2"):
+        raise UnreadError("it has a derivative of an order above 2")
+    variables = _variables(reader, bottom, bottom[0].text, int(written_order))
+    body = reader.read(top[1 + above.place :]) if above.peek() else _operand(reader)
+    for variable in variables:
+        body = derivative(body, variable)
+    return body
+
+
+def at_a_point(reader: Reader, expr: Expr) -> Expr:
+    """A derivative that is followed by a bar, as in |_{x = a}."""
+    reader.take()
+    *variables, value = split(reader.script("_"), {"="})
+    if expr.op != "derivative" or reader.peek() == "^" or len(variables) > 1:
+        raise UnreadError("a bar says where to evaluate something that is not one derivative")
+    body, variable, _ = expr.args
+    if variables and reader.read(variables[0]) is not variable:
+        raise UnreadError("a bar sets a symbol that is not the derivative's variable")
+    return node("derivative", body, variable, reader.read(value))
+
+
+def read_gradient(reader: Reader) -> Expr:
+    """∇ₓ f, ∂ₓ f, ∇²f or ∇f(x). With no variable to be seen, it is an unknown function."""
+    sign = reader.take().text
+    scripts = {"_": list[Token](), "^": list[Token]()}
+    while reader.peek() in scripts:
+        mark = reader.peek()
+        scripts[mark] = reader.script(mark)
+    if sign == PARTIAL and not scripts["_"]:
+        return _slashed_derivative(reader)
+    order = {"": 1, "2": 2}.get(spelled(scripts["^"]))
+    if order is None or not reader.has_factor():
+        raise UnreadError(f"{sign} is not followed by what it differentiates")
+    subscript = scripts["_"]
+    is_repeated = len(subscript) == 2 and all(is_letter(token.text) for token in subscript)
+    pieces = [[token] for token in subscript] if is_repeated else split(subscript, {","})
+    if subscript:
+        body, variables = _operand(reader), [reader.read(piece) for piece in pieces]
+    else:
+        body = reader.factor()
+        if not (body.op == "call" and len(body.args) == 1 and body.args[0].op == "symbol"):
+            return node("call", body, data=Name(sign, label=script_of(scripts["^"])))
+        variables = [body.args[0]]
+    if len(variables) > 1 and order == 1 and not is_repeated:
+        variables = [node("above", *variables)]
+    for variable in variables * (order if len(variables) == 1 else 1):
+        body = derivative(body, variable)
+    return body
+
+
+def _slashed_derivative(reader: Reader) -> Expr:
+    """∂f/∂x, after its first ∂."""
+    body = reader.factor()
+    while reader.has_factor():
+        body = multiplied([body, reader.factor()])
+    if not (reader.skip("/") and reader.skip(PARTIAL)):
+        raise UnreadError("a ∂ is not part of a derivative")
+    return derivative(body, reader.factor())
+
+
+def _limits(reader: Reader) -> tuple[list[Token], list[Token]]:
+    lower = reader.script("_")
+    upper = reader.script("^")
+    return lower or reader.script("_"), upper
+
+
+def read_sum(reader: Reader) -> Expr:
+    """A sum or a product. Without both limits, its range is named by the text of its subscript."""
+    start = reader.place
+    op = "sum" if reader.take().text == r"\sum" else "product"
+    lower, upper = _limits(reader)
+    body = reader.term()
+    head = split(lower, {"=", r"\in", r"\neq", "<", ">", r"\leq", r"\geq", ":", ROW})
+    running = [token.text for token in head[0] if token.text != ","]
+    if not lower:
+        running = sorted(set("ijkt") & {k for name in body.names for k in name.index_letters})[:1]
+    if not running or len(running) > 2 or not all(map(is_letter, running)):
+        return opaque_since(reader, start)
+    has_start = len(head) == 2 and lower[len(head[0])].text == "="
+    if has_start and upper and not any(token.text == r"\infty" for token in lower + upper):
+        return node(op, body, reader.read(head[1]), reader.read(upper), data=tuple(running))
+    rest = [token for token in lower[len(head[0]) :] + upper if token.text not in "{}"]
+    unknown_range = symbol(Name(r"\text{range}", script_of(rest)))
+    return node(op, body, unknown_range, data=tuple(running))
+
+
+def _differential_place(reader: Reader) -> int | None:
+    """Where the dx of the integral that is being read starts."""
+    inner_integrals = 0
+    for place in outside_brackets(reader.tokens, reader.place):
+        text = reader.tokens[place].text
+        following = reader.tokens[place + 1].text if place + 1 < len(reader.tokens) else ""
+        if text == r"\int":
+            inner_integrals += 1
+        elif text == "d" and (is_letter(following) or following in ACCENTS):
+            if inner_integrals == 0:
+                return place
+            inner_integrals -= 1
+    return None
+
+
+def read_integral(reader: Reader) -> Expr:
+    """An integral's arguments are the integrand, the variable, and its limits as they are written."""
+    start = reader.place
+    reader.take()
+    _limits(reader)
+    limits = reader.tokens[start + 1 : reader.place]
+    end = _differential_place(reader)
+    if end is None:
+        reader.place = len(reader.tokens)
+        return opaque_since(reader, start)
+    integrand = reader.tokens[reader.place : end]
+    reader.place = end + 1
+    variable = reader.factor()
+    if not integrand:  # As physicists write it, with dx first.
+        body = reader.term() if reader.has_factor() else number(1)
+    else:
+        body = reader.read(integrand)
+    if variable.op != "symbol":
+        return opaque_since(reader, start)
+    return node("integral", body, variable, opaque(reader, limits))
+
+
+def read_extremum(reader: Reader, word: str) -> Expr:
+    """A minimum, a limit or the like. It is an unknown function of what it applies to."""
+    subscript = reader.script("_")
+    bound = mentioned(reader, split(subscript, {r"\in", r"\to", ":"})[0])
+    body = reader.read(reader.tokens[reader.place :])
+    reader.place = len(reader.tokens)
+    return node("extremum", body, *bound, data=(word, script_of(subscript)))

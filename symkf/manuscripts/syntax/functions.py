@@ -1,0 +1,276 @@
+"""Reading symbols, and what is called on arguments: functions, means, covariances and densities."""
+
+from symkf.manuscripts.sources.tokens import Token, spelled
+from symkf.manuscripts.syntax.brackets import (
+    BARS,
+    has_outside_brackets,
+    split,
+    split_at_condition,
+)
+from symkf.manuscripts.syntax.calculus import INCREMENT, read_extremum
+from symkf.manuscripts.syntax.expressions import Expr, multiplied, node, number, symbol
+from symkf.manuscripts.syntax.names import Name
+from symkf.manuscripts.syntax.opaque import mentioned, opaque, opaque_since, text_of
+from symkf.manuscripts.syntax.operators import COVARIANCE_WORDS, FUNCTIONS, MEAN_WORDS, Operator
+from symkf.manuscripts.syntax.reader import Reader, UnreadError
+from symkf.manuscripts.syntax.scripts import (
+    Scripts,
+    read_letter,
+    read_scripts,
+    script_of,
+    with_scripts,
+)
+from symkf.manuscripts.syntax.vocabulary import ACCENTS, DOTS, PRESCRIPT, is_letter, word_of
+
+OPENERS = ("(", "[", r"\{")
+_EXTREMA = {"min", "max", "sup", "inf", "lim", "liminf", "limsup", "argmin", "argmax", "plim"}
+_EXTREMA |= {"minimize", "maximize"}
+_DENSITIES = {"p", "q", r"\mathbb{P}", r"\text{Pr}", r"\text{Prob}", r"\text{prob}"}
+_GAUSSIANS = {r"\mathcal{N}", "N", r"\mathscr{N}", r"\text{Normal}", r"\text{MVN}", r"\text{Norm}"}
+_USUAL_FUNCTIONS = {"f", "g", "h"}
+_INCREMENTS = (r"\Delta", r"\delta")
+_CONDITIONS = {"=", "<", ">", r"\leq", r"\geq", r"\in", r"\neq", r"\|", r"\sim"}
+
+
+def starts_with_letter(text: str) -> bool:
+    return is_letter(text) or text in ACCENTS or text == PRESCRIPT
+
+
+def is_one_operand(tokens: list[Token]) -> bool:
+    """Whether a bracket holds what needs no bracket as a factor: one symbol, number or time."""
+    outside = [token.text for token in _without_scripts(tokens)]
+    operands = [text for text in outside if text not in ACCENTS and text not in "{}'"]
+    is_time = len(operands) == 3 and operands[0] in "ktn" and operands[1] in "+-"
+    if is_time and (operands[2].isdigit() or operands[2] in "ktnhs"):
+        return True
+    return len(operands) == 1 or (bool(operands) and all(text.isdigit() for text in operands))
+
+
+def _without_scripts(tokens: list[Token]) -> list[Token]:
+    kept, depth = [], 0
+    for place, token in enumerate(tokens):
+        if depth or (token.text == "{" and place and tokens[place - 1].text in ("_", "^")):
+            depth += (token.text == "{") - (token.text == "}")
+        elif token.text not in ("_", "^"):
+            kept.append(token)
+    return kept
+
+
+def _operand(reader: Reader, *, whole_term: bool) -> list[Token] | Expr:
+    """A function's argument: the tokens in its brackets, or else what follows, as in sin 2x."""
+    if reader.peek() in OPENERS:
+        return reader.enclosed()
+    if not reader.has_factor():
+        raise UnreadError("a function has no argument", "incomplete")
+    if whole_term:
+        return reader.term()
+    is_delimited = reader.peek() in BARS or reader.peek().startswith(r"\begin")
+    factors = [reader.factor()]
+    while not is_delimited and starts_with_letter(reader.peek()):
+        if factors[-1].op == "call" and not reader.choices.takes("a function applies to more"):
+            break
+        if reader.choices.takes("a function applies only to the symbol after it"):
+            break
+        factors.append(reader.factor())
+    return multiplied(factors)
+
+
+def _read_known_function(reader: Reader, operator: Operator) -> Expr:
+    scripts = read_scripts(reader)
+    operand = _operand(reader, whole_term=operator.name == "trace")
+    if isinstance(operand, Expr):
+        args = [operand]
+    elif has_outside_brackets(operand, {DOTS}):
+        return node("call", opaque(reader, operand), data=Name(rf"\text{{{operator.name}}}"))
+    else:
+        args = [reader.read(piece) for piece in split(operand, {",", ";"})]
+    is_inverse = scripts.applied(number(2)).op == "inverse"
+    if is_inverse and operator.name in ("sin", "cos", "tan"):
+        operator, scripts = FUNCTIONS[f"arc{operator.name}"], Scripts()
+    is_misused = len(args) != (operator.arguments or len(args))
+    if is_misused or (operator.name in ("min", "max") and len(args) == 1) or scripts.label:
+        value = node("call", *args, data=Name(rf"\text{{{operator.name}}}", label=scripts.label))
+    elif scripts.subscript:  # As in log₂, which is some other function.
+        value = node("call", *args, data=Name(rf"\text{{{operator.name}}}", scripts.subscript))
+    else:
+        value = node(operator.name, *args)
+    return with_scripts(reader, scripts.applied(value))
+
+
+def _read_moment(reader: Reader, op: str, label: Name) -> Expr:
+    """A mean or a covariance. Its `data` has the names of all that it is conditional on."""
+    scripts = read_scripts(reader)
+    label = label._replace(subscript=scripts.subscript, label=scripts.label)
+    given = [label] if label != Name("E") else []
+    operand = _operand(reader, whole_term=True)
+    if isinstance(operand, Expr):
+        args = [operand]
+    else:
+        inside, condition = split_at_condition(operand)
+        args = [reader.read(piece) for piece in split(inside, {","})]
+        given += [_condition(reader, piece) for piece in split(condition, {",", ";"}) if piece]
+    if len(args) > (1 if op == "mean" else 2):
+        raise UnreadError(f"a {op} has too many arguments")
+    return with_scripts(reader, scripts.applied(node(op, *args, data=tuple(sorted(set(given))))))
+
+
+def _condition(reader: Reader, tokens: list[Token]) -> Name:
+    """What a mean is conditional on. Unless it is one symbol, it is named by its text."""
+    try:
+        if (expr := reader.read(tokens)).op == "symbol":
+            return Name(*expr.data)
+    except UnreadError:
+        pass
+    return Name("", arguments=text_of(tokens))
+
+
+def read_word(reader: Reader) -> Expr:
+    word = (word_of(reader.peek()) or "").strip()
+    if word == "arg" and word_of(reader.peek(1)) in ("min", "max"):
+        reader.take()
+        word += word_of(reader.peek()) or ""
+    if word.replace(" ", "") in _EXTREMA and (reader.peek(1) != "(" or word not in FUNCTIONS):
+        start = reader.place
+        reader.take()
+        if reader.peek() == r"\{":
+            reader.enclosed()
+            return opaque_since(reader, start)
+        return read_extremum(reader, word.replace(" ", ""))
+    if word in FUNCTIONS:
+        reader.take()
+        return _read_known_function(reader, FUNCTIONS[word])
+    if word in MEAN_WORDS | COVARIANCE_WORDS:
+        reader.take()
+        return _read_moment(reader, "mean" if word in MEAN_WORDS else "covariance", Name("E"))
+    if word in ("dt", "dx"):
+        reader.take()
+        return with_scripts(reader, symbol(Name(f"d {word[1]}")))
+    if word.startswith(("+", "-", "plus ", "minus", "times")):
+        raise UnreadError(f'the words "{word}" are part of the formula')
+    expr = read_symbol(reader)
+    if expr.op == "symbol" and starts_with_letter(reader.peek()):
+        raise UnreadError(f'the word "{word}" may be a function of what follows')
+    return expr
+
+
+def _is_differential(reader: Reader) -> bool:
+    token = reader.tokens[reader.place]
+    return (
+        token.text == "d" and not token.bold and (token.upright or reader.choices.has_differentials)
+    )
+
+
+def _read_name(reader: Reader) -> tuple[Name, Scripts]:
+    """A letter with its scripts. Δt, δx and dx are each one symbol."""
+    prefix: list[Token] = []
+    if reader.skip(PRESCRIPT):
+        start = reader.place
+        while reader.peek() in ("^", "_"):
+            reader.script(reader.peek())
+        prefix = list(reader.tokens[start : reader.place])
+    increment = ""
+    is_increment = reader.peek() in _INCREMENTS or (reader.peek() and _is_differential(reader))
+    if is_increment and (is_letter(reader.peek(1)) or reader.peek(1) in ACCENTS):
+        increment = reader.take().text + " "
+    name, scripts = read_letter(reader)
+    bold = reader.choices.habits.bold.get(name.base, name.bold)
+    return name._replace(base=increment + name.base, prefix=script_of(prefix), bold=bold), scripts
+
+
+def _is_called(reader: Reader, name: Name) -> bool:
+    """Whether the bracket after a letter holds its arguments, and is not a factor."""
+    choices, opener = reader.choices, reader.peek()
+    if opener not in OPENERS:
+        return False
+    inside = reader.look_inside()
+    if not name.letter or not inside:
+        return True
+    has_several = has_outside_brackets(inside, {",", ";", *_CONDITIONS})
+    if (has_several and opener == "(") or split_at_condition(inside)[1]:
+        return True
+    if name.base in _DENSITIES and name.base in choices.habits.functions - choices.bare:
+        return True
+    if is_one_operand(inside):
+        is_raised = reader.peek(len(inside) + 2) in ("^", "'")
+        has_superscript = any(token.text in ("^", "'") for token in inside)
+        is_likely = not (
+            is_raised and (has_superscript or name.is_capital and name.base in choices.bare)
+        )
+        if is_likely and name.base not in choices.bare:
+            return True
+    elif name.base in choices.called or name.base in _USUAL_FUNCTIONS - choices.bare:
+        is_likely = True
+    else:
+        is_likely = opener == "(" and name.base in choices.habits.functions - choices.bare
+    other = "a factor" if is_likely else "a function"
+    return is_likely != choices.takes(f"{name.base} is {other}")
+
+
+def _read_call(reader: Reader, name: Name) -> Expr:
+    start = reader.place
+    inside = reader.enclosed()
+    written = reader.tokens[start : reader.place]
+    if alias := reader.choices.habits.aliases.get(name.key + spelled(written)):
+        return symbol(alias)
+    if spelled(inside) in (r"\cdot", ".", ""):
+        return symbol(name)
+    before, condition = split_at_condition(inside)
+    pieces = [piece for part in (before, condition) for piece in split(part, {",", ";"}) if piece]
+    if name.base in _GAUSSIANS and len(pieces) == 3:
+        return node("gaussian", *map(reader.read, pieces))
+    is_event = has_outside_brackets(inside, {DOTS, ":", *_CONDITIONS})
+    if name.base in _DENSITIES or condition or is_event:
+        # p(x) and p(y) are different functions, so the arguments' text is part of the name.
+        named = name._replace(arguments=("(", *text_of(inside), ")"))
+        return node("call", *mentioned(reader, inside), data=named)
+    args = [symbol(Name(r"\cdot")) if spelled(p) == r"\cdot" else reader.read(p) for p in pieces]
+    return node("call", *args, data=name)
+
+
+def read_symbol(reader: Reader) -> Expr:
+    """Anything that starts with a letter."""
+    choices, token = reader.choices, reader.tokens[reader.place]
+    if _is_differential(reader) and reader.peek(1) in OPENERS:
+        reader.take()
+        return node("derivative", reader.factor(), INCREMENT, INCREMENT)
+    if token.text == "e" and not token.bold and reader.peek(1) == "^":
+        if spelled(reader.look_inside(2)) not in ("T", r"\top", "2", "+", "-", "*", "'"):
+            start = reader.place
+            reader.take()
+            exponent = reader.script("^")
+            if reader.peek() != "_" and not (exponent[0].text == "(" and len(exponent) == 3):
+                return with_scripts(reader, node("exp", reader.read(exponent)))
+            reader.place = start
+    start = reader.place
+    name, scripts = _read_name(reader)
+    if (
+        name.letter == "E"
+        and " " not in name.base
+        and not name.bold
+        and name.base not in choices.bare
+    ):
+        if reader.peek() in OPENERS and name.base == "E":
+            reader.place = start + 1
+            return _read_moment(reader, "mean", Name("E"))
+    if name.base in ("I", r"\mathbb{I}") and not (name.label or name.prefix):
+        if size := _identity_size(name):
+            if reader.peek() not in OPENERS or not _is_called(reader, name):
+                return scripts.applied(choices.unsized("identity", size.strip()))
+    if name == Name(r"\pi") and not (reader.peek() == "(" and _is_called(reader, name)):
+        if choices.habits.pi_is_a_number:
+            return scripts.applied(node("pi"))
+    if _is_called(reader, name):
+        return with_scripts(reader, scripts.applied(_read_call(reader, name)))
+    name = choices.habits.aliases.get(name.key, name)
+    return with_scripts(reader, scripts.applied(symbol(name)))
+
+
+def _identity_size(name: Name) -> str:
+    """The size in Iₙ or I_{n×n}, a space for a plain I, and "" if it is some other symbol."""
+    text = "".join(name.subscript)
+    rows, _, columns = text.partition(r"\times")
+    if columns and rows != columns:
+        return ""
+    is_moment_of_inertia = text in ("x", "y", "z", "xx", "yy", "zz", "xy", "xz", "yz")
+    is_indexed = text in ("0", "1", "i", "j", "t") or "," in text
+    return "" if is_moment_of_inertia or is_indexed else rows or " "

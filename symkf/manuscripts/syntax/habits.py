@@ -1,0 +1,108 @@
+"""Learning how an author writes from the whole manuscript, before any formula is parsed."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+from symkf.manuscripts.sources.tokens import Token, spelled
+from symkf.manuscripts.syntax.brackets import closing_place
+from symkf.manuscripts.syntax.chains import Chain
+from symkf.manuscripts.syntax.functions import OPENERS, is_one_operand
+from symkf.manuscripts.syntax.names import Name
+from symkf.manuscripts.syntax.reader import Choices, Habits
+from symkf.manuscripts.syntax.vocabulary import ACCENTS, is_letter
+
+_OFTEN = 3
+"""A letter that is bold this many times, and plain this many times, is two symbols."""
+
+
+def _letters(tokens: Sequence[Token]) -> Iterator[tuple[str, Token, int]]:
+    """Each letter outside subscripts: its text with accents, its token, and where it ends."""
+    place = 0
+    accents: list[str] = []
+    while place < len(tokens):
+        token = tokens[place]
+        place += 1
+        if token.text == "_" and place < len(tokens):
+            place = (closing_place(tokens, place) or place) + 1
+        elif token.text in ACCENTS:
+            accents.append(token.text)
+        elif is_letter(token.text):
+            base = token.text
+            for accent in reversed(accents):
+                base = f"{accent}{{{base}}}"
+            end = _after_scripts(tokens, place + len(accents))
+            if spelled(tokens[max(place - 3, 0) : place + 1]) != "^{T}":
+                yield base, token, end
+            accents = []
+        elif token.text != "{":
+            accents = []
+
+
+def _after_scripts(tokens: Sequence[Token], place: int) -> int:
+    while place < len(tokens) and tokens[place].text in ("_", "^", "'"):
+        is_prime = tokens[place].text == "'" or place + 1 == len(tokens)
+        place = place + 1 if is_prime else (closing_place(tokens, place + 1) or place) + 1
+    return place
+
+
+def choices_for(chain: Chain, habits: Habits) -> Choices:
+    """What one chain shows of its letters: which are called, and which stand bare."""
+    called, bare, has_differentials = set(), set(), False
+    for tokens in chain.sides:
+        for base, _, end in _letters(tokens):
+            following = tokens[end].text if end < len(tokens) else ""
+            if following not in OPENERS:
+                is_differential = (
+                    base == "d" and tokens[end - 1].text == "d" and _is_operand(following)
+                )
+                has_differentials |= is_differential
+                if not is_differential:
+                    bare.add(base)
+            elif following != r"\{" and (close := closing_place(tokens, end)):
+                is_raised = spelled(tokens[close + 1 : close + 2]) in ("^", "'")
+                if is_one_operand(list(tokens[end + 1 : close])) and not is_raised:
+                    called.add(base)
+    return Choices(
+        habits, frozenset(called), frozenset(bare), has_differentials and "d" not in bare
+    )
+
+
+def _is_operand(text: str) -> bool:
+    return is_letter(text) or text in ACCENTS
+
+
+def _one_symbol_in_either_font(chains: Sequence[Chain]) -> dict[str, bool]:
+    counts: Counter[tuple[str, bool]] = Counter()
+    side_by_side: set[str] = set()
+    for chain in chains:
+        found = Counter((base, t.bold) for side in chain.sides for base, t, _ in _letters(side))
+        side_by_side |= {base for base, bold in found if (base, not bold) in found}
+        counts += found
+    return {
+        base: counts[base, True] > counts[base, False]
+        for base, _ in counts
+        if base not in side_by_side and 0 < min(counts[base, True], counts[base, False]) < _OFTEN
+    }
+
+
+def habits_of(chains: Sequence[Chain], prime: bool | None, aliases: Mapping[str, Name]) -> Habits:
+    """`prime` is whether the user says that a prime transposes, or None if they do not say."""
+    text = "\n".join(spelled(side) for chain in chains for side in chain.sides)
+    transposes = len(re.findall(r"\^\{-?(?:T|\\top)\}", text))
+    # A transpose stands on a capital or a bracket, or before another factor. The prime of a
+    # derivative or of a second point does not.
+    primes = len(re.findall(r"(?:[A-Z}\])]'|\^\{'\})(?!\()|'\}?[A-Z]", text))
+    has_matrix_primes = re.search(r"[A-Z](?:_\{[^{}]*\})?(?:'|\^\{'\})(?!\()|\)'|'[A-Z]", text)
+    small_ts = len(re.findall(r"[A-Z)]\^\{t\}", text))
+    if prime is None:
+        prime = bool(has_matrix_primes) and primes > 3 * transposes
+    defines_pi = any(spelled(chain.sides[0]) == r"\pi" and chain.signs for chain in chains)
+    return Habits(
+        prime_transposes=prime,
+        small_t_transposes=not prime and small_ts > 3 * transposes and ")^{t}" in text,
+        pi_is_a_number=not defines_pi or r"2\pi" in text,
+        functions=frozenset().union(*(choices_for(chain, Habits()).called for chain in chains)),
+        bold=_one_symbol_in_either_font(chains),
+        aliases=aliases,
+    )

@@ -1,0 +1,162 @@
+"""The name of a symbol: its letter, with the accents and scripts that tell it from others."""
+
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+from symkf.manuscripts.syntax import indices
+from symkf.manuscripts.syntax.indices import Index, Script
+from symkf.manuscripts.syntax.vocabulary import ACCENTS, CAPITAL_GREEK, SMALL_GREEK, is_letter
+
+COUNTERS = frozenset("ijklnt")
+"""The letters that are taken to run over all their values when they index a formula."""
+_POSITIONS = COUNTERS | {"m", "s", "N", "T", "K", r"\tau", r"\ell", ""}
+"""The letters that may stand for one of those values."""
+
+
+def joined(script: Script) -> str:
+    """A script's LaTeX."""
+    return re.sub(r"(\\[A-Za-z]+)\0(?=[A-Za-z])", r"\1 ", "\0".join(script)).replace("\0", "")
+
+
+class Name(NamedTuple):
+    base: str
+    r"""The letter with its accents, as in \hat{x}, or a word, as in \text{rank}."""
+    subscript: Script = ()
+    label: Script = ()
+    """A superscript that is part of the name, as in P^- or x^{(i)}."""
+    prefix: Script = ()
+    """The scripts before the letter."""
+    arguments: Script = ()
+    """Text that is part of the name, as the x|y of p(x|y) is."""
+    bold: bool = False
+
+    @property
+    def key(self) -> str:
+        """Its LaTeX without the font, which is how users name it."""
+        text = "{}" + joined(self.prefix) + self.base if self.prefix else self.base
+        if self.subscript:
+            text += f"_{{{joined(self.subscript)}}}"
+        if self.label and set(self.label) == {"'"}:
+            text += joined(self.label)
+        elif self.label:
+            text += f"^{{{joined(self.label)}}}"
+        return text + joined(self.arguments)
+
+    @property
+    def latex(self) -> str:
+        if not self.bold:
+            return self.key
+        return self._replace(base=rf"\boldsymbol{{{self.base}}}").key
+
+    @property
+    def letter(self) -> str:
+        r"""The letter under its accents: x for \hat{x}, and t for \Delta t. A word has none."""
+        return _letter(self.base)
+
+    @property
+    def is_capital(self) -> bool:
+        return self.letter.isupper() if len(self.letter) == 1 else self.letter in CAPITAL_GREEK
+
+    def stand_in(self, number: int) -> "Name":
+        """A name for one of the values that it takes in a sum or an integral."""
+        return self._replace(prefix=("^", "{", "[", str(number), "]", "}"))
+
+    @property
+    def is_stand_in(self) -> bool:
+        return self.prefix[2:3] == ("[",)
+
+    @property
+    def is_small_greek(self) -> bool:
+        return self.letter in SMALL_GREEK
+
+    @property
+    def family(self) -> "Name":
+        """What x_k and x_{k+1} have in common, but not P_x and P_{xz}."""
+        return _family(self)
+
+    @property
+    def is_cross(self) -> bool:
+        """Whether it is named after two different things, as P_{xz} and A_{12} are."""
+        return self.mirrored != self
+
+    @property
+    def mirrored(self) -> "Name":
+        """P_{zx} for P_{xz}."""
+        return self._replace(subscript=_mirrored(self.subscript), label=_mirrored(self.label))
+
+    @property
+    def indices(self) -> list[Index]:
+        scripts = (self.subscript, self.label, self.prefix, self.arguments)
+        return [value for script in scripts for value in indices.indices_in(script)]
+
+    @property
+    def index_letters(self) -> frozenset[str]:
+        return _index_letters(self)
+
+    def at(self, values: Mapping[str, Index]) -> "Name":
+        """The name with these values for the letters in its indices."""
+        if self.index_letters.isdisjoint(values):
+            return self
+        scripts = (self.subscript, self.label, self.prefix, self.arguments)
+        subscript, label, prefix, arguments = (indices.substituted(s, values) for s in scripts)
+        return Name(self.base, subscript, label, prefix, arguments, self.bold)
+
+    def values_for(self, other: "Name") -> dict[str, Index] | None:
+        """The values of its counters that make it the other name, if there are any."""
+        values: dict[str, Index] = {}
+        for own, wanted in zip(self.indices, other.indices, strict=False):
+            letters = [(letter, multiple) for letter, multiple in own if letter]
+            if len(letters) == 1 and letters[0][0] in COUNTERS and letters[0][1] == 1:
+                if all(letter in _POSITIONS for letter, _ in wanted):
+                    multiples = dict(wanted)
+                    multiples[""] = multiples.get("", 0) - dict(own).get("", 0)
+                    values.setdefault(letters[0][0], indices.index(multiples))
+        return values if self.at(values) == other else None
+
+
+@lru_cache(maxsize=1 << 12)
+def _letter(base: str) -> str:
+    if r"\text{" in base:
+        return ""
+    letters = [part for part in re.findall(r"\\[A-Za-z]+|[^\W\d]", base) if part not in ACCENTS]
+    return letters[-1] if letters else ""
+
+
+@lru_cache(maxsize=1 << 14)
+def _index_letters(name: Name) -> frozenset[str]:
+    return frozenset(letter for value in name.indices for letter, _ in value if letter)
+
+
+@lru_cache(maxsize=1 << 14)
+def _family(name: Name) -> Name:
+    def without_positions(script: Script) -> Script:
+        zero = dict.fromkeys(_POSITIONS - {""}, ())
+        kept = (t for t in indices.substituted(script, zero) if is_letter(t) or len(t) > 1)
+        return tuple(kept)
+
+    subscript, label = without_positions(name.subscript), without_positions(name.label)
+    return Name(name.base, subscript, label, bold=name.bold)
+
+
+def _mirrored(script: Script) -> Script:
+    """The script with its two halves changed over, if it has two."""
+    text = [token for token in script if token not in ACCENTS and token not in "{}"]
+    if script.count(",") == 1:
+        comma = script.index(",")
+        first, second = script[:comma], script[comma + 1 :]
+        if len(first) == 2 and _mirrored(first) != first:  # As in P_{xz,k}.
+            return (*_mirrored(first), ",", *second)
+        positions = [
+            all(t in _POSITIONS or t in "+-0123456789" for t in half) for half in (first, second)
+        ]
+        return (*second, ",", *first) if positions[0] == positions[1] else script
+    if len(text) == 2 and all(
+        is_letter(token) or token.isdigit() or token == "*" for token in text
+    ):
+        cut = script.index(text[0]) + 1
+        while script[cut] == "}":
+            cut += 1
+        return script[cut:] + script[:cut]
+    return script

@@ -1,0 +1,118 @@
+"""The table of operators: how each is written, how shapes pass through it, and its value.
+
+To teach the proofreader a function, add an entry with the `words` that name it. Nothing else
+has to change. The constructs that bind a variable, such as sums, derivatives and means, have
+their syntax in `calculus` and `functions`, and get their values in `checking.points`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from symkf.manuscripts.syntax import decimals, shape_rules, value_rules
+from symkf.manuscripts.syntax.decimals import Matrix, as_number
+from symkf.manuscripts.syntax.sizes import Shape
+
+
+class Binding(IntEnum):
+    """How tightly an operator holds together. A looser one needs brackets inside a tighter one."""
+
+    SUM = 0
+    INFIX = 1
+    PRODUCT = 2
+    SCRIPT = 3
+    ATOM = 4
+
+
+@dataclass(frozen=True)
+class Operator:
+    name: str
+    latex: str
+    """How it is written. `#` is its arguments, or `#1` and `#2` are each of two."""
+    shape: Callable[..., Shape]
+    value: Callable[..., Matrix]
+    words: tuple[str, ...] = ()
+    """The names by which a manuscript calls it, as a function."""
+    binding: Binding = Binding.ATOM
+    arguments: int | None = 1
+    """How many it takes as a function. None allows any number."""
+    separator: str = ", "
+
+
+def _of_scalars(name: str, mpmath_name: str, *other_words: str, arguments: int = 1) -> Operator:
+    return Operator(
+        name,
+        rf"\operatorname{{{name}}}(#)",
+        shape_rules.scalars,
+        decimals.from_mpmath(mpmath_name),
+        (name, *other_words),
+        arguments=arguments,
+    )
+
+
+# fmt: off
+_TABLE = [
+    Operator("add", "#", shape_rules.alike, value_rules.total, binding=Binding.SUM),
+    Operator("pi", r"\pi", shape_rules.scalars, decimals.pi),
+    Operator("decimal", "#", shape_rules.alike, np.positive),  # It may have been rounded.
+    Operator("negate", "-#", shape_rules.alike, np.negative, binding=Binding.SUM),
+    Operator("multiply", "#", shape_rules.product, value_rules.product,
+             binding=Binding.PRODUCT, separator=" "),
+    Operator("divide", r"\frac{#1}{#2}", shape_rules.quotient, value_rules.quotient,
+             binding=Binding.SCRIPT),
+    Operator("dot", r"#1 \cdot #2", shape_rules.dot, value_rules.dot, binding=Binding.INFIX),
+    Operator("cross", r"#1 \times #2", shape_rules.cross, value_rules.cross, binding=Binding.INFIX),
+    Operator("inner", r"\langle # \rangle", shape_rules.inner, value_rules.inner),
+    Operator("kronecker", r"#1 \otimes #2", shape_rules.kronecker, np.kron, binding=Binding.INFIX),
+    Operator("hadamard", r"#1 \odot #2", shape_rules.alike, value_rules.entrywise_product,
+             binding=Binding.INFIX),
+    Operator("transpose", "#^T", shape_rules.transposed, np.transpose, binding=Binding.SCRIPT),
+    Operator("inverse", "#^{-1}", shape_rules.square, decimals.inverse, ("inv",), Binding.SCRIPT),
+    Operator("power", "#1^{#2}", shape_rules.power,
+             lambda base, exponent: decimals.power(base, as_number(exponent)),
+             binding=Binding.SCRIPT),
+    Operator("root", r"\sqrt{#}", shape_rules.square, decimals.square_root, ("sqrt",)),
+    Operator("cholesky", r"\operatorname{chol}(#)", shape_rules.square, decimals.cholesky),
+    Operator("trace", r"\operatorname{tr}(#)", shape_rules.square_to_scalar, value_rules.trace,
+             ("tr", "Tr", "trace", "Trace")),
+    Operator("det", r"\det(#)", shape_rules.square_to_scalar, decimals.determinant, ("det", "Det")),
+    Operator("bars", r"\left|#\right|", shape_rules.bars, value_rules.bars),
+    Operator("norm", r"\|#\|", shape_rules.any_to_scalar, value_rules.norm),
+    Operator("skew", r"[#]_\times", shape_rules.skew, value_rules.skew, ("skew",)),
+    Operator("unskew", r"(#)^\vee", shape_rules.unskew, value_rules.unskew),
+    Operator("vec", r"\operatorname{vec}(#)", shape_rules.stacked_columns,
+             lambda matrix: matrix.T.reshape(-1, 1), ("vec", "Vec")),
+    Operator("diag", r"\operatorname{diag}(#)", shape_rules.diagonal, value_rules.diagonal,
+             ("diag", "Diag", "blkdiag", "blockdiag"), arguments=None),
+    Operator("beside", "#", shape_rules.beside, value_rules.beside, separator=" & "),
+    Operator("above", r"\begin{bmatrix} # \end{bmatrix}", shape_rules.above, value_rules.above,
+             separator=r" \\ "),
+    Operator("gaussian", r"\mathcal{N}(#)", shape_rules.gaussian, value_rules.gaussian,
+             arguments=3),
+    Operator("exp", r"\exp(#)", shape_rules.square, decimals.exponential, ("exp", "expm")),
+    Operator("log", r"\log(#)", shape_rules.scalars, value_rules.logarithm, ("log", "ln")),
+    Operator("max", r"\max(#)", shape_rules.scalars, lambda *values: max(values, key=as_number),
+             ("max",), arguments=None),
+    Operator("min", r"\min(#)", shape_rules.scalars, lambda *values: min(values, key=as_number),
+             ("min",), arguments=None),
+    Operator("factorial", "#!", shape_rules.scalars, decimals.from_mpmath("factorial"),
+             binding=Binding.SCRIPT),
+    Operator("binomial", r"\binom{#1}{#2}", shape_rules.scalars, decimals.from_mpmath("binomial")),
+    *(_of_scalars(name, name) for name in "sin cos tan cot sec csc sinh cosh tanh coth".split()),
+    _of_scalars("arcsin", "asin", "asin"),
+    _of_scalars("arccos", "acos", "acos"),
+    _of_scalars("arctan", "atan", "atan"),
+    _of_scalars("atan2", "atan2", "arctan2", arguments=2),
+    _of_scalars("erf", "erf"),
+]
+# fmt: on
+
+OPERATORS = {operator.name: operator for operator in _TABLE}
+FUNCTIONS = {word: operator for operator in _TABLE for word in operator.words}
+
+MEAN_WORDS = frozenset({"E"})
+COVARIANCE_WORDS = frozenset({"cov", "Cov", "COV", "var", "Var", "VAR"})
+SPELLINGS = frozenset(FUNCTIONS) | MEAN_WORDS | COVARIANCE_WORDS
+"""Every word that has a meaning of its own."""

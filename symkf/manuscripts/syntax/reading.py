@@ -1,0 +1,67 @@
+"""What this stage passes on: each chain of a manuscript, with its sides parsed."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import count
+
+from symkf.manuscripts.sources.document import Passage
+from symkf.manuscripts.sources.tokens import Token, spelled, tokenised
+from symkf.manuscripts.syntax.chains import Chain, chains_of
+from symkf.manuscripts.syntax.expressions import Expr
+from symkf.manuscripts.syntax.habits import choices_for, habits_of
+from symkf.manuscripts.syntax.names import Name
+from symkf.manuscripts.syntax.parser import parse
+from symkf.manuscripts.syntax.reader import Choices, Habits, UnreadError
+from symkf.manuscripts.syntax.typography import plain
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """One side of a relation. It has an `expr`, or else a `problem`."""
+
+    tokens: list[Token]
+    expr: Expr | None
+    problem: UnreadError | None
+    choices: Choices
+
+    @property
+    def latex(self) -> str:
+        return spelled(self.tokens)
+
+    def read_as(self, less_likely: frozenset[str]) -> Expr | None:
+        """What it says if some doubtful points are read the other way."""
+        if less_likely.isdisjoint(self.choices.doubtful):
+            return self.expr
+        return _side(self.tokens, replace(self.choices, reversed=less_likely)).expr
+
+
+@dataclass(frozen=True, eq=False)
+class ParsedChain:
+    chain: Chain
+    sides: list[Side]
+
+
+def _side(tokens: list[Token], choices: Choices) -> Side:
+    choices = replace(choices, doubtful=[])
+    try:
+        return Side(tokens, parse(tokens, choices), None, choices)
+    except UnreadError as problem:
+        return Side(tokens, None, problem.with_traceback(None), choices)
+
+
+def parsed_chains(
+    passages: list[Passage], prime: bool | None, aliases: Mapping[str, Name]
+) -> list[ParsedChain]:
+    chains = chains_of(passages)
+    habits = habits_of(chains, prime, aliases)
+    serial: Iterator[int] = count(1)
+    parsed = []
+    for chain in chains:
+        choices = replace(choices_for(chain, habits), serial=serial)
+        parsed.append(ParsedChain(chain, [_side(tokens, choices) for tokens in chain.sides]))
+    return parsed
+
+
+def parsed_latex(latex: str) -> Expr:
+    """A formula that stands outside any manuscript, such as a name in the symbols file."""
+    return parse(plain(tokenised(latex)), Choices(Habits(pi_is_a_number=False)))

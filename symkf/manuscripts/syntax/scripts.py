@@ -1,0 +1,200 @@
+"""Superscripts and subscripts: which are part of a symbol's name, and which are operations."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from symkf.manuscripts.sources.tokens import Token, spelled
+from symkf.manuscripts.syntax import indices
+from symkf.manuscripts.syntax.expressions import Expr, node, number
+from symkf.manuscripts.syntax.indices import Script
+from symkf.manuscripts.syntax.names import Name
+from symkf.manuscripts.syntax.reader import Reader, UnreadError
+from symkf.manuscripts.syntax.vocabulary import ACCENTS, TRANSPOSE, is_letter, word_of
+
+Operation = Callable[[Expr], Expr]
+
+POWERS = "a superscript is a power, and not a label"
+LABEL_T = "the superscript T is not a transpose"
+LABEL_DIGIT = "a digit in a superscript is a label, and not a power"
+
+_T = r"(?:\\top|T|\\text\{T\})"
+_NUMBER = r"(?:[2-9]|[0-9]+[./][0-9]+|\\frac\{[0-9]+\}\{[0-9]+\})"
+_SKEW_MARKS = (r"\wedge", r"\times")
+
+
+def _transposed(expr: Expr) -> Expr:
+    return node("transpose", expr)
+
+
+def _inverted(expr: Expr) -> Expr:
+    return node("inverse", expr)
+
+
+def _skew(expr: Expr) -> Expr:
+    return node("skew", expr)
+
+
+def _raised_to(exponent: Expr) -> Operation:
+    return lambda base: node("power", base, exponent)
+
+
+def script_of(tokens: Sequence[Token]) -> Script:
+    r"""A script in its one standard form, in which x_{ref} and x_{\text{ref}} are the same."""
+    texts: list[str] = []
+    for token in tokens:
+        word = (word_of(token.text) or "").strip()
+        texts += word if word.isalpha() and len(word) > 2 else [token.text]
+    return indices.substituted(tuple(texts), {})
+
+
+def _fixed_operations(script: list[Token], reader: Reader) -> list[Operation] | None:
+    """The superscripts that are operations whatever they stand on."""
+    text, choices = spelled(script), reader.choices
+    transposes = [_T]
+    if choices.habits.prime_transposes:
+        transposes.append("'")
+    if choices.habits.small_t_transposes:
+        transposes.append("t")
+    transpose = f"(?:{'|'.join(transposes)})"
+    if text == "T" and choices.takes(LABEL_T):
+        return None
+    if re.fullmatch(transpose, text):
+        return [_transposed]
+    if text == "-1":
+        return [_inverted]
+    if re.fullmatch(rf"-1?,?{transpose}|{transpose},?-1", text):
+        return [_inverted, _transposed]
+    if found := re.fullmatch(rf"(-?)(?:{_T}/2|\\frac\{{{_T}\}}\{{2\}})", text):
+        return [_raised_to(number(Fraction(-1 if found[1] else 1, 2))), _transposed]
+    if text in _SKEW_MARKS:
+        return [_skew]
+    if text == r"\vee":
+        return [lambda expr: node("unskew", expr)]
+    return None
+
+
+def _is_mark(script: list[Token]) -> bool:
+    """Whether a superscript cannot be an exponent, as +, *, (i) and words cannot."""
+    text = spelled(script)
+    is_bracketed_index = re.fullmatch(r"[(\[][^()\[\]/]*[)\]]", text) is not None
+    has_no_operand = not any(is_letter(t.text) or t.text.isdigit() for t in script)
+    has_marks = any(t.text in (",", "*", "'", "|", ":") or word_of(t.text) for t in script[:3])
+    ends_open = script[-1].text in ("+", "-")
+    return is_bracketed_index or has_no_operand or has_marks or ends_open
+
+
+@dataclass
+class Scripts:
+    """All the scripts on one letter."""
+
+    subscript: Script = ()
+    label: Script = ()
+    operations: list[Operation] = field(default_factory=list)
+
+    def applied(self, expr: Expr) -> Expr:
+        for operation in self.operations:
+            expr = operation(expr)
+        return expr
+
+    def add_superscript(self, script: list[Token], reader: Reader) -> None:
+        text = spelled(script)
+        if (fixed := _fixed_operations(script, reader)) is not None:
+            self.operations += fixed
+        elif re.fullmatch(r"[2-9]", text) and reader.choices.takes(LABEL_DIGIT):
+            self.label += (text,)
+        elif re.fullmatch(rf"-?{_NUMBER}", text) or _is_clear_exponent(script):
+            self.operations.append(_raised_to(reader.read(script)))
+        elif (cut := _operation_after_label(script, reader)) is not None:
+            self.add_superscript([t for t in script[:cut] if t.text != ","], reader)
+            self.add_superscript(script[cut:], reader)
+        elif not (_is_mark(script) or text == "00") and reader.choices.takes(POWERS):
+            self.operations.append(_raised_to(reader.read(script)))
+        else:
+            self.label += script_of(script)
+
+
+def _is_clear_exponent(script: list[Token]) -> bool:
+    """A superscript that starts with a minus, or has a fraction, is no label."""
+    is_negative = script[0].text == "-" and len(script) > 1 and not _is_mark(script)
+    return is_negative or (any(t.text in (r"\frac", "/") for t in script) and not _is_mark(script))
+
+
+def _operation_after_label(script: list[Token], reader: Reader) -> int | None:
+    """Where the transpose starts in a superscript such as that of x^{aT} or x^{(i)T}."""
+    last = script[-1].text
+    is_prime = last == "'" and reader.choices.habits.prime_transposes
+    if len(script) > 1 and (last == TRANSPOSE or is_prime):
+        return len(script) - 1
+    if last == "T" and len(script) > 1 and script[-2].text not in "-+:|/=0123456789":
+        return len(script) - 1 if len(script) == 2 or script[-2].text in ")]," else None
+    return None
+
+
+def _superscript(reader: Reader) -> list[Token]:
+    return [reader.take()] if reader.peek() == "'" else reader.script("^")
+
+
+def read_scripts(reader: Reader) -> Scripts:
+    scripts = Scripts()
+    while reader.peek() in ("_", "^", "'"):
+        if reader.peek() != "_":
+            scripts.add_superscript(_superscript(reader), reader)
+        elif spelled(subscript := reader.script("_")) == r"\times":
+            scripts.operations.append(_skew)
+        else:
+            separator = (",",) if scripts.subscript else ()
+            scripts.subscript += separator + script_of(subscript)
+    return scripts
+
+
+def with_scripts(reader: Reader, expr: Expr) -> Expr:
+    """A bracket or a function's value, with the scripts that follow it.
+
+    A script that has no known meaning, as in (A B)^* or (A B)_{ij}, is an unknown function.
+    """
+    while reader.peek() in ("_", "^", "'", "!"):
+        if reader.skip("!"):
+            expr = node("factorial", expr)
+        elif reader.peek() == "_":
+            subscript = reader.script("_")
+            name = Name("", script_of(subscript))
+            expr = _skew(expr) if spelled(subscript) == r"\times" else node("call", expr, data=name)
+        else:
+            script = _superscript(reader)
+            if (fixed := _fixed_operations(script, reader)) is not None:
+                expr = Scripts(operations=fixed).applied(expr)
+            elif _is_mark(script) or spelled(script) == "H":
+                expr = node("call", expr, data=Name("", label=script_of(script)))
+            else:
+                expr = node("power", expr, reader.read(script))
+    return expr
+
+
+def read_letter(reader: Reader) -> tuple[Name, Scripts]:
+    r"""A letter or a word with its accents and scripts. In \hat{x_k}, the subscript is x's."""
+    token = reader.take()
+    if token.text not in ACCENTS:
+        if not is_letter(token.text) and word_of(token.text) is None:
+            raise UnreadError(f"{token.text} stands where a symbol was expected")
+        word = word_of(token.text)
+        base = token.text if word is None else rf"\text{{{word.strip()}}}"
+        scripts = read_scripts(reader)
+        return Name(base, scripts.subscript, scripts.label, bold=token.bold), scripts
+    inside = reader.over(reader.enclosed())
+    increment = inside.take().text + " " if inside.peek() in (r"\delta", r"\Delta") else ""
+    if increment and not (is_letter(inside.peek()) or inside.peek() in ACCENTS):
+        inside.place, increment = 0, ""
+    name, inner = read_letter(inside)
+    if inside.peek():
+        raise UnreadError(f"{token.text} stands over more than one symbol")
+    outer = read_scripts(reader)
+    separator = (",",) if name.subscript and outer.subscript else ()
+    scripts = Scripts(
+        name.subscript + separator + outer.subscript,
+        name.label + outer.label,
+        inner.operations + outer.operations,
+    )
+    base = f"{token.text}{{{increment}{name.base}}}"
+    return Name(base, scripts.subscript, scripts.label, bold=name.bold), scripts

@@ -1,0 +1,150 @@
+"""Unknown sizes of matrices, and the equations between them that a formula implies."""
+
+import math
+import random
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import cycle
+
+MAX_SIZE = 24
+"""The most rows or columns that a matrix may have when a step is evaluated."""
+_SEARCHES = 300
+
+
+class ShapeError(Exception):
+    """No sizes make the shapes agree."""
+
+
+@dataclass(eq=False)
+class Size:
+    """A number of rows or of columns. It is free unless it has a `value` or `parts`."""
+
+    value: int | None = None
+    name: str = ""
+    """What the text calls it."""
+    parts: tuple["Size", ...] = ()
+    is_product: bool = False
+    """Whether the parts are multiplied, as in a Kronecker product, or added, as blocks are."""
+    same_as: "Size | None" = None
+
+    @property
+    def root(self) -> "Size":
+        """The one size that stands for all those that were found equal to this."""
+        size = self
+        while size.same_as:
+            size = size.same_as
+        return size
+
+    @property
+    def is_one(self) -> bool:
+        return self.root.value == 1
+
+    def free_sizes(self) -> Iterator["Size"]:
+        root = self.root
+        if root.value is None and not root.parts:
+            yield root
+        for part in root.parts:
+            yield from part.free_sizes()
+
+    def at(self, values: dict["Size", int]) -> int:
+        root = self.root
+        if not root.parts:
+            return root.value or values[root]
+        parts = [part.at(values) for part in root.parts]
+        return math.prod(parts) if root.is_product else sum(parts)
+
+
+Shape = tuple[Size, Size]
+
+
+def is_scalar(shape: Shape) -> bool:
+    return shape[0].is_one and shape[1].is_one
+
+
+class Sizes:
+    """All the sizes of one step."""
+
+    def __init__(self) -> None:
+        self.one = Size(1)
+        self.scalar: Shape = (self.one, self.one)
+        self.named: dict[str, Size] = {}
+        self.merged: list[tuple[str, str]] = []
+        """The pairs of sizes that the text tells apart, and that had to be equal."""
+        self._all: list[Size] = []
+        self._pending: list[tuple[Size, Size]] = []
+
+    def free(self) -> Size:
+        self._all.append(Size())
+        return self._all[-1]
+
+    def called(self, name: str) -> Size:
+        """The size that the text writes so. A large number is as good as a letter."""
+        if name.isdigit() and 0 < int(name) <= 6:
+            return Size(int(name))
+        if name not in self.named:
+            self.named[name] = self.free()
+            self.named[name].name = name
+        return self.named[name]
+
+    def total(self, parts: Sequence[Size]) -> Size:
+        return parts[0] if len(parts) == 1 else Size(parts=tuple(parts))
+
+    def product(self, first: Size, second: Size) -> Size:
+        if first.is_one or second.is_one:
+            return second if first.is_one else first
+        return Size(parts=(first, second), is_product=True)
+
+    def equate_shapes(self, first: Shape, second: Shape) -> Shape:
+        self.equate(first[0], second[0])
+        self.equate(first[1], second[1])
+        return first
+
+    def equate(self, first: Size, second: Size) -> None:
+        a, b = sorted((first.root, second.root), key=_definiteness)
+        if a is b:
+            return
+        if a.value is None and not a.parts:
+            if b.parts and a in b.free_sizes():
+                raise ShapeError("a matrix would have to be larger than itself")
+            if a.name and (b.name or b.value):
+                self.merged.append((a.name, b.name or str(b.value)))
+            a.same_as = b
+        elif a.value and b.value:
+            if a.value != b.value:
+                raise ShapeError(f"the sizes {a.value} and {b.value} would have to be equal")
+        elif b.value == (1 if a.is_product else len(a.parts)):
+            for part in a.parts:
+                self.equate(part, self.one)
+        elif b.value and not a.is_product and b.value < len(a.parts):
+            raise ShapeError(f"{len(a.parts)} blocks do not fit in the size {b.value}")
+        elif len(a.parts) == len(b.parts) and a.is_product == b.is_product and _line_up(a, b):
+            for own, other in zip(a.parts, b.parts, strict=True):
+                self.equate(own, other)
+        else:
+            self._pending.append((a, b))
+
+    def unknowns(self) -> list[Size]:
+        return list(dict.fromkeys(free for size in self._all for free in size.free_sizes()))
+
+    def chosen(self, preferred: Sequence[int]) -> dict[Size, int]:
+        """A value for each free size. They take the preferred values in turn, if that can be."""
+        values = dict(zip(self.unknowns(), cycle(preferred)))
+        involved = list(
+            dict.fromkeys(f for pair in self._pending for s in pair for f in s.free_sizes())
+        )
+        choices = random.Random(0)
+        for _ in range(_SEARCHES if involved else 1):
+            if all(a.at(values) == b.at(values) for a, b in self._pending):
+                return values
+            values |= {size: choices.choice((1, 1, 2, 2, 3, 3, 4, 6)) for size in involved}
+        raise ShapeError("the blocks of two matrices do not line up")
+
+
+def _definiteness(size: Size) -> int:
+    """Of two equal sizes, the less definite one gives way."""
+    return 3 if size.value else 2 if size.parts else 1 if size.name else 0
+
+
+def _line_up(first: Size, second: Size) -> bool:
+    values = [(a.root.value, b.root.value) for a, b in zip(first.parts, second.parts, strict=True)]
+    return all(a is None or b is None or a == b for a, b in values)

@@ -1,0 +1,259 @@
+r"""Taking the typography out of mathematics: fonts, sizes, colours, spacing and synonyms.
+
+What is left has braces only around arguments. A word is one token, such as `\text{where}`.
+"""
+
+import re
+import unicodedata
+from collections import Counter
+
+from symkf.base.charset import greek_name
+from symkf.manuscripts.sources.tokens import PARAGRAPH, Cursor, Token, spelled
+from symkf.manuscripts.syntax import vocabulary
+from symkf.manuscripts.syntax.operators import SPELLINGS
+from symkf.manuscripts.syntax.vocabulary import ACCENTS, DOTS, GAP, PRESCRIPT, ROW, TRANSPOSE
+
+MAX_NESTING = 40
+TOO_DEEP = r"\text{nested too deeply}"
+
+_BLANKS = {" ", PARAGRAPH, "~", "\\ ", "\\\n", "\\", "$"}
+_WIDTHS = {r"\,": 1, **dict.fromkeys(("~", "\\ ", r"\;", r"\enspace", r"\hspace", GAP), 2)}
+_ARGUMENTS = {**dict.fromkeys([*ACCENTS, "^", "_", r"\sqrt"], 1), r"\frac": 2, r"\binom": 2}
+_FONT_SWITCHES = {r"\bf": r"\mathbf", r"\rm": r"\mathrm", r"\cal": r"\mathcal"}
+_INFIX = {r"\over": r"\frac", r"\choose": r"\binom"}
+_RAISED_CHARACTERS = {"ᵀ": [TRANSPOSE], "²": ["2"], "³": ["3"], "⁺": ["+"], "⁻": ["-"]}
+_PAIRS = {("<", "<"): r"\ll", (">", ">"): r"\gg", (":", "="): ":=", ("=", ":"): ":="}
+_PAIRS |= {("<", "="): r"\leq", (">", "="): r"\geq", (r"\not", "="): r"\neq", ("=", "="): "="}
+_WITH_COLUMNS = {"array", "alignedat", "alignat", "tabular", "subarray", "IEEEeqnarray"}
+_FONTS = vocabulary.BOLD | vocabulary.TEXT | vocabulary.UPRIGHT | ACCENTS
+_LONGEST_SPELLING = max(map(len, SPELLINGS))
+
+
+def plain(tokens: list[Token]) -> list[Token]:
+    """The same mathematics, in the few spellings that the parser knows."""
+    return _with_double_bars(_with_function_names(_cleaned(tokens, 0)))
+
+
+def _braced(token: Token, inner: list[Token]) -> list[Token]:
+    return [token.saying("{"), *inner, token.saying("}")]
+
+
+def _harmless(text: str) -> str:
+    return re.sub(r"[\\{}$%#&^_~]", " ", text)
+
+
+def _word(token: Token, text: str, *, upright: bool) -> Token:
+    return token._replace(text=rf"\text{{{_harmless(text)}}}", upright=upright, fence="")
+
+
+def _cleaned(tokens: list[Token], depth: int) -> list[Token]:
+    """One group."""
+    if depth > MAX_NESTING:
+        return [token.saying(TOO_DEEP) for token in tokens[:1]]
+    cursor, found = Cursor(tokens), list[Token]()
+    space_before: Counter[int] = Counter()
+    while cursor:
+        token = _canonical(cursor.take())
+        space_before[len(found) + (token.text == GAP)] += _WIDTHS.get(token.text, 0)
+        if token.text in _INFIX:
+            below = _cleaned(cursor.until("}"), depth + 1)
+            command = token.saying(_INFIX[token.text])
+            return [command, *_braced(token, found), *_braced(token, below)]
+        if not (token.text in _BLANKS or token.text in vocabulary.INVISIBLE):
+            found += _next(token, cursor, depth + 1)
+    return [
+        token._replace(spaced=True) if space_before[place] > 1 else token
+        for place, token in enumerate(found)
+    ]
+
+
+def _canonical(token: Token) -> Token:
+    text = token.text
+    if len(text) == 1 and (name := greek_name(unicodedata.normalize("NFC", text)[0])):
+        return token.saying(f"\\{name}")
+    if text in vocabulary.FENCED_BARS:
+        token = token._replace(fence=vocabulary.FENCED_BARS[text])
+    return token.saying(vocabulary.CANONICAL.get(text, text))
+
+
+def _next(token: Token, cursor: Cursor, depth: int) -> list[Token]:
+    """What one token stands for, with the arguments that it takes from the cursor."""
+    text = token.text
+    if text == "{":
+        return _group(token, cursor, depth)
+    if text in vocabulary.FENCES:
+        if cursor.skip(".") or not cursor:
+            return []
+        bracket = _canonical(cursor.take())
+        angle = {"<": r"\langle", ">": r"\rangle"}.get(bracket.text, bracket.text)
+        return [bracket._replace(text=angle, fence=vocabulary.FENCES[text] or bracket.fence)]
+    if text in vocabulary.INVISIBLE_WITH_ARGUMENT:
+        cursor.skip("*")
+        cursor.optional()
+        cursor.argument()
+        return []
+    if text in _FONT_SWITCHES:
+        rest = _braced(token, cursor.until("}"))
+        return _cleaned([token.saying(_FONT_SWITCHES[text]), *rest], depth)
+    if text in vocabulary.BOLD:
+        return [part._replace(bold=True) for part in _argument(cursor, depth)]
+    if text in vocabulary.TEXT or text in vocabulary.UPRIGHT:
+        cursor.skip("*")
+        return _lettering(token, cursor.argument(), depth)
+    if text.endswith("intertext"):
+        words = _word(token, spelled(cursor.argument()) + " ", upright=False)
+        return [token.saying(ROW), words, token.saying(ROW)]
+    if text in vocabulary.NAMED_FUNCTIONS:
+        return [_word(token, text[1:], upright=True)]
+    if text in (r"\overset", r"\stackrel", r"\underset"):
+        return _stacked(token, _argument(cursor, depth), _argument(cursor, depth))
+    if text in (r"\underbrace", r"\overbrace", r"\underbracket"):
+        inner = _argument(cursor, depth)
+        if cursor.skip("_") or cursor.skip("^"):
+            _argument(cursor, depth)
+        return inner
+    if text in (r"\begin", r"\end"):
+        return [_environment(token, cursor)]
+    if text == PRESCRIPT:
+        above, below = (_braced(token, _argument(cursor, depth)) for _ in range(2))
+        return [token, token.saying("^"), *above, token.saying("_"), *below]
+    if text in _ARGUMENTS:
+        return _with_arguments(token, cursor, depth)
+    return _character(token, cursor)
+
+
+def _character(token: Token, cursor: Cursor) -> list[Token]:
+    """A token that takes no argument, though it may merge with the next."""
+    text = token.text
+    if text in _RAISED_CHARACTERS:
+        raised = ["-", "1"] if text == "⁻" and cursor.skip("¹") else _RAISED_CHARACTERS[text]
+        return [token.saying("^"), *_braced(token, [*map(token.saying, raised)])]
+    if text == "." and cursor.peek() == ".":
+        while cursor.peek() == ".":
+            cursor.take()
+        return [token.saying(DOTS)]
+    if text == ":" and cursor.peek() == "&" and cursor.peek(1) == "=":
+        column, _ = cursor.take(), cursor.take()
+        return [column, token.saying(":=")]
+    for (first, second), merged in _PAIRS.items():
+        if text == first and cursor.skip(second):
+            return [token.saying(merged)]
+    if text == ROW and cursor.peek() == "[" and re.match(r"[-0-9.]", cursor.peek(1)):
+        cursor.optional()
+    return [] if text.isspace() else [token]
+
+
+def _argument(cursor: Cursor, depth: int) -> list[Token]:
+    inner = cursor.argument()
+    command = _canonical(inner[0]).text if len(inner) == 1 else ""
+    if command in _FONTS or command == r"\frac":  # As in x^\mathsf{T}.
+        for _ in range(_ARGUMENTS.get(command, 1)):
+            inner += _braced(inner[0], cursor.argument())
+    return _cleaned(inner, depth)
+
+
+def _group(opening: Token, cursor: Cursor, depth: int) -> list[Token]:
+    """Braces are invisible, except that scripts on an empty group belong to the next letter."""
+    inner = _cleaned(cursor.until("}"), depth)
+    if not inner:
+        while cursor.peek() == " ":
+            cursor.take()
+        while cursor.peek() in ("^", "_"):
+            inner += _with_arguments(cursor.take(), cursor, depth)
+    starts_with_script = bool(inner) and inner[0].text in ("^", "_")
+    is_operation = re.match(r"\^\{(-?T\}|-?\\top|-1|'|\*|2\}|\\wedge|\\dagger)", spelled(inner))
+    if starts_with_script and not is_operation:
+        return [opening.saying(PRESCRIPT), *inner]
+    return inner
+
+
+def _with_arguments(token: Token, cursor: Cursor, depth: int) -> list[Token]:
+    if token.text == r"\sqrt" and (degree := cursor.optional()):
+        exponent = [token.saying("1"), token.saying("/"), *_cleaned(degree, depth)]
+        base = [token.saying("("), *_argument(cursor, depth), token.saying(")")]
+        return [*base, token.saying("^"), *_braced(token, exponent)]
+    parts = [_argument(cursor, depth) for _ in range(_ARGUMENTS[token.text])]
+    if token.text in (r"\mathbb", r"\mathcal") and spelled(parts[0]) in ("E", r"\text{E}"):
+        if token.text == r"\mathbb" or cursor.peek() in ("[", r"\{", r"\left"):
+            return [_word(token, "E", upright=True)]
+    if token.text in ("^", "_") and not parts[0]:
+        return []
+    return [token, *(part for inner in parts for part in _braced(token, inner))]
+
+
+def _lettering(token: Token, inner: list[Token], depth: int) -> list[Token]:
+    """Upright letters are a word, unless they are one letter or hold other mathematics."""
+    is_text = token.text in vocabulary.TEXT
+    cleaned = _cleaned(inner, depth)
+    if len(cleaned) == 1 and vocabulary.word_of(cleaned[0].text) is not None:
+        return cleaned
+    source = spelled(inner if is_text else cleaned)
+    if spelled(cleaned) == "E" and token.text != r"\textbf":
+        return [_word(token, "E", upright=True)]
+    is_one_letter = len(cleaned) == 1 and vocabulary.is_letter(cleaned[0].text)
+    if is_one_letter and source != " a ":
+        bold = cleaned[0].bold or token.text == r"\textbf"
+        return [cleaned[0]._replace(upright=True, bold=bold)]
+    if not is_text and not source.isalpha():
+        return cleaned
+    if re.fullmatch(r"[\s.,;]*", source):
+        return [token.saying(",")] if source.strip() else []
+    if re.fullmatch(r"[0-9]+", source):
+        return [part._replace(bold=token.text == r"\textbf") for part in cleaned]
+    return [_word(token, source, upright=not is_text)]
+
+
+def _stacked(token: Token, label: list[Token], main: list[Token]) -> list[Token]:
+    """A remark over a relation is dropped. Under min or max, it is their subscript."""
+    if spelled(main) == "=":
+        return [token.saying(":=" if re.search(r"def|Delta|triangle", spelled(label)) else "=")]
+    if spelled(main) in (r"\leq", r"\geq", r"\approx", r"\sim", "<", ">", r"\Rightarrow"):
+        return main
+    script = token.saying("_" if token.text == r"\underset" else "^")
+    return [*main, script, *_braced(token, label)]
+
+
+def _environment(token: Token, cursor: Cursor) -> Token:
+    name = spelled(cursor.argument())
+    if token.text == r"\begin":
+        if cursor.peek() == "[" and cursor.peek(1) in ("t", "b", "c", "r", "l"):
+            if cursor.peek(2) == "]" or name.endswith("matrix"):
+                cursor.optional()
+        if name.rstrip("*") in _WITH_COLUMNS:
+            cursor.argument()
+    return token.saying(f"{token.text}{{{_harmless(name.rstrip('*'))}}}")
+
+
+def _with_function_names(tokens: list[Token]) -> list[Token]:
+    """Italic letters that spell an operator before a bracket, as in tr(A), become its word."""
+    found: list[Token] = []
+    for token in tokens:
+        if token.text in ("(", "[", r"\{"):
+            for length in range(min(_LONGEST_SPELLING, len(found)), 1, -1):
+                letters = "".join(each.text for each in found[-length:])
+                if letters.isalpha() and letters in SPELLINGS:
+                    found[-length:] = [_word(found[-length], letters, upright=True)]
+                    break
+        found.append(token)
+    return found
+
+
+def _with_double_bars(tokens: list[Token]) -> list[Token]:
+    """Two bars in a row are a norm's, unless the first closes a single one, as in |A||B|."""
+    found: list[Token] = []
+    is_single_open = False
+    cursor = Cursor(tokens)
+    while cursor:
+        token = cursor.take()
+        if token.text == "|" and cursor.peek() == "|" and not is_single_open:
+            second = cursor.take()
+            if (token.fence, second.fence) != ("close", "open"):
+                found.append(token._replace(text=r"\|", fence=""))
+                continue
+            cursor.push([second])
+        if token.text == "|" and token.fence != "middle":
+            is_single_open = not is_single_open
+        elif token.text in ("=", ROW):
+            is_single_open = False
+        found.append(token)
+    return found

@@ -1,0 +1,123 @@
+"""Expressions as LaTeX again, for the edits that are suggested."""
+
+import re
+from fractions import Fraction
+
+from symkf.manuscripts.syntax.calculus import INCREMENT
+from symkf.manuscripts.syntax.expressions import Expr
+from symkf.manuscripts.syntax.names import Name, joined
+from symkf.manuscripts.syntax.operators import OPERATORS, Binding
+
+_REACH_ON = ("sum", "product", "derivative", "extremum")
+"""These take in all that follows them in a term, so as a factor they need brackets."""
+_UNSIZED = {"identity": "I", "zero": "0", "ones": r"\mathbf{1}"}
+
+
+def written(expr: Expr) -> str:
+    if expr.op == "add":
+        terms = [_inside(term, Binding.INFIX, signed=True) for term in expr.args]
+        later = (f"- {term[1:]}" if term.startswith("-") else f"+ {term}" for term in terms[1:])
+        return " ".join([terms[0], *later])
+    if expr.op == "decimal":
+        return str(expr.data)
+    if expr.op in OPERATORS:
+        return _from_table(expr)
+    if expr.op in _UNSIZED:
+        return _UNSIZED[expr.op] + (f"_{{{_spaced(expr.data[0])}}}" if expr.data[0] else "")
+    if expr.op == "number":
+        return _number(expr.data)
+    if expr.op in ("symbol", "opaque"):
+        return str(expr.data.latex)
+    return _call(expr) if expr.op == "call" else _binder(expr)
+
+
+def _spaced(size: str) -> str:
+    return size.replace(r"\times", r"\times ")
+
+
+def _number(value: Fraction) -> str:
+    if value.denominator == 1:
+        return str(value)
+    return ("-" if value < 0 else "") + rf"\frac{{{abs(value.numerator)}}}{{{value.denominator}}}"
+
+
+def _binding(expr: Expr) -> Binding:
+    if expr.op in _REACH_ON:
+        return Binding.INFIX
+    if expr.op == "number" and (expr.data < 0 or expr.data.denominator > 1):
+        return Binding.SUM if expr.data < 0 else Binding.SCRIPT
+    return OPERATORS[expr.op].binding if expr.op in OPERATORS else Binding.ATOM
+
+
+def _inside(expr: Expr, loosest: Binding, *, signed: bool = False) -> str:
+    is_bare = _binding(expr) >= loosest or (signed and expr.op == "negate")
+    return written(expr) if is_bare else f"({written(expr)})"
+
+
+def _from_table(expr: Expr) -> str:
+    operator = OPERATORS[expr.op]
+    if expr.op == "multiply":
+        texts = [_inside(factor, Binding.SCRIPT) for factor in expr.args]
+        if expr.args[-1].op in _REACH_ON:
+            texts[-1] = written(expr.args[-1])
+        return re.sub(r"(?<=[0-9]) (?=[0-9])", r" \\cdot ", " ".join(texts))
+    texts = [written(arg) for arg in expr.args]
+    if operator.binding == Binding.SCRIPT and expr.op != "divide":
+        base = expr.args[0]
+        has_label = base.op == "symbol" and base.data.label
+        texts[0] = f"({texts[0]})" if has_label else _inside(base, Binding.ATOM)
+    elif operator.binding < Binding.PRODUCT:
+        loosest = Binding.INFIX if expr.op == "negate" else Binding.PRODUCT
+        texts = [_inside(arg, loosest) for arg in expr.args]
+
+    def filled(mark: re.Match[str]) -> str:
+        return texts[int(mark[1]) - 1] if mark[1] else operator.separator.join(texts)
+
+    return re.sub(r"#([12]?)", filled, operator.latex)
+
+
+def _call(expr: Expr) -> str:
+    name: Name = expr.data
+    arguments = ", ".join(map(written, expr.args))
+    if name.arguments:
+        return name.latex
+    if not name.base:
+        return f"({arguments}){name.key}"
+    if name.base == r"\|":
+        return rf"\|{arguments}{name.key}"
+    if (
+        len(expr.args) == 2
+        and not name.letter.isalpha()
+        and name.base.endswith(("plus", "minus", "circ"))
+    ):
+        return f"({written(expr.args[0])} {name.base} {written(expr.args[1])})"
+    closer = {r"\langle": r"\rangle", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil"}.get(name.base)
+    return f"{name.base} {arguments} {closer}" if closer else f"{name.latex}({arguments})"
+
+
+def _binder(expr: Expr) -> str:
+    """A sum, an integral, a derivative, an extremum or a moment."""
+    body, *rest = expr.args
+    term = _inside(body, Binding.INFIX)
+    if expr.op in ("sum", "product"):
+        sign, running = r"\sum" if expr.op == "sum" else r"\prod", ",".join(expr.data)
+        if len(rest) == 2:
+            return f"{sign}_{{{running}={written(rest[0])}}}^{{{written(rest[1])}}} {term}"
+        return f"{sign}_{{{running} {joined(rest[0].data.subscript)}}} {term}"
+    if expr.op == "integral":
+        return rf"\int{written(rest[1])} {term} \, d{written(rest[0])}"
+    if expr.op == "extremum":
+        return rf"\operatorname{{{expr.data[0]}}}_{{{joined(expr.data[1])}}} {written(body)}"
+    if expr.op == "derivative":
+        variable, value = rest
+        if variable is INCREMENT:
+            return rf"\mathrm{{d}}({written(body)})"
+        fraction = rf"\frac{{\partial {term}}}{{\partial {written(variable)}}}"
+        return fraction if value is variable else rf"{fraction}\Big|_{{{written(value)}}}"
+    if expr.op == "substitute":
+        return written(body)
+    label = next((name.key[1:] for name in expr.data if name.base == "E"), "")
+    given = ", ".join(name.latex for name in expr.data if name.base != "E")
+    inside = ", ".join(map(written, expr.args)) + (rf" \mid {given}" if given else "")
+    word = "E" if expr.op == "mean" else "cov"
+    return rf"\operatorname{{{word}}}{label}[{inside}]"
