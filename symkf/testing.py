@@ -13,6 +13,7 @@ from symkf.conformance.kalman import LinearSystem, first_difference
 from symkf.conformance.properties import DEFECTS
 from symkf.conformance.report import RuleReport, check_rule
 from symkf.manuscripts.proofreading import proofread
+from symkf.manuscripts.result import result_tables
 
 __all__ = [
     "LinearSystem",
@@ -70,10 +71,12 @@ def assert_proofread(
     """No step of these manuscripts or docstrings is refuted and, if `strict`, none differs.
 
     Steps that are undecided or unread do not fail; `least_proved` guards against their spread.
-    It fails too if the files have no relation at all.
+    It counts only proofs, and no step that is merely supported at random points.
+    The assertion fails too if the files have no relation at all.
     """
     result = proofread(files, symbols=symbols)
     if not result.passed(strict=strict) or not result.steps:
-        raise AssertionError(str(result))
+        tables = result_tables(result, strict=strict)
+        raise AssertionError("\n\n".join(table.text() for table in tables))
     if result.counts["proved"] < least_proved:
         raise AssertionError(f"Fewer than {least_proved} steps are proved. {result.tally()[0]}")

@@ -1,14 +1,18 @@
 """The commands about anyone's mathematics: proofread and verify."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
 import symkf
+from symkf.base.errors import InputError, unknown
 from symkf.base.files import check_writable
 from symkf.cli.options import Json
-from symkf.cli.output import emit, show_tables, working
+from symkf.cli.output import emit, show, show_tables, working
+
+_FORMATS = ("text", "github")
 
 
 def proofread(
@@ -23,9 +27,12 @@ def proofread(
     ] = None,
     strict: Annotated[bool, Option("--strict", help="Exit 1 if a formula differs, too.")] = False,
     every: Annotated[bool, Option("--all", help="Show every step, not only the findings.")] = False,
+    output_format: Annotated[
+        str, Option("--format", metavar="text|github", help="github annotates a pull request.")
+    ] = "text",
     as_json: Json = False,
 ) -> None:
-    """Prove or refute each step of a manuscript's matrix algebra, for all sizes.
+    """Check each step of a manuscript's mathematics: prove it, test it or refute it.
 
     Exits 1 if a step is refuted.
 
@@ -33,17 +40,26 @@ def proofread(
     Examples:
       symkf proofread notes.tex
       symkf proofread docs/*.md --out report
+      symkf proofread paper.tex --format github
     """
+    from symkf.manuscripts.github import github_lines
+    from symkf.manuscripts.result import result_tables
+
+    if output_format not in _FORMATS:
+        raise unknown("format", output_format, _FORMATS)
+    if as_json and output_format != "text":
+        raise InputError(f"--json and --format {output_format} cannot be combined; give one")
     if out:
         check_writable(out, folder=True)
     with working() as progress:
         result = symkf.proofread(files, symbols=symbols, progress=progress)
         written = symkf.write_report(result, out, strict=strict) if out else []
-    if every and not as_json:
-        from symkf.manuscripts.result import step_tables
-
-        show_tables(step_tables(result, list(result.counts)))
-    emit(None if every and not as_json else result, as_json, written)
+    if output_format == "github":
+        encoding = sys.stdout.encoding or "ascii"
+        show("\n".join(github_lines(result, strict=strict, every=every, encoding=encoding)))
+    elif not as_json:
+        show_tables(result_tables(result, strict=strict, every=every))
+    emit(result if as_json else None, as_json, written)
     raise Exit(0 if result.passed(strict=strict) else 1)
 
 

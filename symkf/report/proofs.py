@@ -1,86 +1,151 @@
 """The files that `symkf proofread --out` writes."""
 
-import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
+from typing import Any, NamedTuple
+
+from markupsafe import Markup
 
 from symkf.base.charset import printable
 from symkf.base.files import json_text
+from symkf.base.tables import counted
 from symkf.base.templates import render
-from symkf.manuscripts.result import ProofreadResult, ProofreadStep
+from symkf.manuscripts.findings import find, macros_sentence
+from symkf.manuscripts.result import ProofreadResult
+from symkf.manuscripts.steps import CONFIRMED, Fact, ProofreadStep, Rows, advice, sides_of
 from symkf.matrices.certificates import certificates_text
 from symkf.report import mathml
 from symkf.report.junit import Case, junit_text
 
+
+class _Look(NamedTuple):
+    style: str
+    mark: str
+
+
 _LOOKS = {
-    "proved": ("proved", "✓"),
-    "given": ("supported", "≔"),
-    "refuted": ("refuted", "✗"),
-    "differs": ("error", "≠"),
-    "undecided": ("undecided", "?"),
-    "unread": ("unread", "…"),
+    "proved": _Look("proved", "✓"),
+    "supported": _Look("supported", "≈"),
+    "given": _Look("given", "≔"),
+    "refuted": _Look("refuted", "✗"),
+    "differs": _Look("error", "≠"),
+    "undecided": _Look("undecided", "?"),
+    "unread": _Look("unread", "…"),
 }
-"""The page's style and mark for each verdict."""
+_RESPELLED = {
+    ":=": r"\coloneqq ",
+    # On the page, a bracket grows to a matrix's height only after \left or \right.
+    r"\begin{bmatrix}": r"\left[\begin{matrix}",
+    r"\end{bmatrix}": r"\end{matrix}\right]",
+    r"\begin{pmatrix}": r"\left(\begin{matrix}",
+    r"\end{pmatrix}": r"\end{matrix}\right)",
+}
 
 
 def _named(result: ProofreadResult) -> Iterator[tuple[str, ProofreadStep]]:
     """Several steps may share a line."""
-    seen: dict[str, int] = {}
+    seen: Counter[str] = Counter()
     for step in result.steps:
-        seen[step.place] = count = seen.get(step.place, 0) + 1
-        yield step.place + f" ({count})" * (count > 1), step
+        seen[step.place] += 1
+        count = seen[step.place]
+        yield step.place if count == 1 else f"{step.place} ({count})", step
 
 
 def _case(name: str, step: ProofreadStep, strict: bool) -> Case:
-    checked = step.verdict in ("proved", "given")
+    if step.fails(strict):
+        outcome = "failure"
+    elif step.verdict in (*CONFIRMED, "given"):
+        outcome = ""
+    else:
+        outcome = "skipped"
     place = {"file": step.file, "line": str(step.line), "time": f"{step.seconds:.3f}"}
-    return Case(
-        {"name": name, "classname": step.file, **place},
-        "failure" if step.fails(strict) else "" if checked else "skipped",
-        f"{step.verdict}: {step.latex}",
-        str(step),
-        {"verdict": step.verdict},
-    )
+    properties = {"verdict": step.verdict}
+    if step.code:
+        properties["code"] = step.code
+    attributes = {"name": name, "classname": step.file, **place}
+    return Case(attributes, outcome, f"{step.verdict}: {step.latex}", str(step), properties)
+
+
+def _number(text: str) -> str:
+    digits, _, exponent = text.partition("e")
+    if exponent.lstrip("+-").isdigit():
+        return rf"{digits} \cdot 10^{{{int(exponent)}}}"
+    return text
+
+
+def _matrix(rows: Rows) -> str:
+    body = r" \\ ".join(" & ".join(map(_number, row)) for row in rows)
+    is_scalar = len(rows) == len(rows[0]) == 1
+    return body if is_scalar else rf"\begin{{bmatrix}} {body} \end{{bmatrix}}"
+
+
+def _value(value: Sequence[Any]) -> str:
+    """A matrix in LaTeX, or in braces the outcomes of a random one."""
+    is_random = not isinstance(value[0][0], str)
+    matrices = [_matrix(rows) for rows in (value if is_random else [value])]
+    if len(set(matrices)) == 1:
+        return matrices[0]
+    return r"\left\{ " + r",\; ".join(matrices) + r" \right\}"
 
 
 def _witness(step: ProofreadStep) -> list[str]:
-    """Each value in LaTeX; nothing if there are several outcomes, which the reason lists."""
-    values = (step.certificate or {}).get("witness", {})
-    if values.get("outcomes") != 1:
+    return [f"{name} = {_value(value)}" for name, value in (step.witness or {}).items()]
+
+
+def _sides(step: ProofreadStep) -> list[tuple[str, str]]:
+    """Each side's label, and its value in LaTeX."""
+    sides = sides_of(step)
+    if sides is None:
         return []
-
-    def matrix(rows: list[list[str]]) -> str:
-        body = r" \\ ".join(" & ".join(row) for row in rows)
-        return (
-            body if len(rows) == len(rows[0]) == 1 else rf"\begin{{bmatrix}} {body} \end{{bmatrix}}"
-        )
-
-    sides = {r"\text{left side}": values["left"], r"\text{right side}": values["right"]}
-    return [f"{name} = {matrix(value[0])}" for name, value in (values["values"] | sides).items()]
+    labels = ("Left side", "Right side")
+    if step.code == "wrong-direction":  # An inequality is checked with its larger side first.
+        labels = ("Said to be the larger", "Said to be the smaller")
+    return list(zip(labels, map(_matrix, sides), strict=True))
 
 
-def _fact(text: str) -> tuple[str, str]:
-    """What a step was given, as its formula and the words after it."""
-    found = re.fullmatch(r"(.*?) (\((?:line [^()]*|assumed)\)|(?:is|has) [a-z ]+)", text, re.DOTALL)
-    return (found[1], found[2]) if found else ("", text)
+def _math(latex: str) -> Markup:
+    for old, new in _RESPELLED.items():
+        latex = latex.replace(old, new)
+    return mathml.inline(printable(latex))
+
+
+def _fact(fact: str) -> Markup:
+    if isinstance(fact, Fact):
+        return Markup("{} {}").format(_math(fact.latex), printable(fact.words))
+    return Markup.escape(printable(fact))
+
+
+def _page(result: ProofreadResult, strict: bool) -> str:
+    by_file: dict[str, list[ProofreadStep]] = {}
+    for step in result.steps:
+        by_file.setdefault(step.file, []).append(step)
+    values = {
+        "result": result,
+        "found": find(result.steps, result.omissions, strict=strict),
+        "by_file": by_file,
+        "looks": _LOOKS,
+    }
+    filters = {
+        "math": _math,
+        "text": printable,
+        "fact": _fact,
+        "witness": _witness,
+        "sides": _sides,
+        "advice": advice,
+        "counted": counted,
+        "macros_sentence": macros_sentence,
+    }
+    return render("symkf.report", "proofread.html.jinja", values, filters)
 
 
 def proofread_texts(result: ProofreadResult, strict: bool) -> dict[str, str]:
     named = list(_named(result))
-    filters = {
-        "math": lambda latex: mathml.inline(printable(latex).replace(":=", r"\coloneqq ")),
-        "witness": _witness,
-        "text": printable,
-        "fact": _fact,
-    }
     cases = (_case(name, step, strict) for name, step in named)
+    certificates = ((name, step.certificate) for name, step in named if step.certificate)
     return {
         "report.json": json_text(result.to_dict()) + "\n",
         "junit.xml": junit_text("proofread", cases, {"symkf": version("symkf")}),
-        "report.html": render(
-            "symkf.report", "proofread.html.jinja", {"result": result, "looks": _LOOKS}, filters
-        ),
-        "certificates.json": certificates_text(
-            (n, s.certificate) for n, s in named if s.certificate
-        ),
+        "report.html": _page(result, strict),
+        "certificates.json": certificates_text(certificates),
     }

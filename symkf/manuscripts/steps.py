@@ -1,0 +1,102 @@
+"""One step of a manuscript, with its verdict and the evidence for it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+VERDICTS = ("proved", "supported", "given", "refuted", "differs", "undecided", "unread")
+CONFIRMED = ("proved", "supported")
+
+Rows = list[list[str]]
+
+
+class Fact(str):
+    """A formula or a symbol with some words after it, such as "P is a covariance"."""
+
+    __slots__ = ("latex", "words")
+    latex: str
+    words: str
+
+    def __new__(cls, latex: str, words: str) -> "Fact":
+        fact = super().__new__(cls, f"{latex} {words}")
+        fact.latex, fact.words = latex, words
+        return fact
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.latex, self.words
+
+
+@dataclass(frozen=True)
+class ProofreadStep:
+    """One relation sign, and its verdict.
+
+    `given` has the formulas and statements of the text that the verdict rests on, and `assumes`
+    what was guessed besides. A step that is not given, proved or supported has a `code`, which
+    names the fault or the doubt.
+
+    A refuted step has a `witness`, each symbol's value by name, unless its shapes cannot agree.
+    Where one `edit` makes a step hold, `suggestion` is the edited step in LaTeX.
+    """
+
+    file: str
+    line: int
+    latex: str
+    verdict: str
+    given: Sequence[str] = ()
+    witness: Mapping[str, Any] | None = None
+    suggestion: str | None = None
+    edit: str | None = None
+    reason: str | None = None
+    certificate: Mapping[str, Any] | None = field(default=None, repr=False)
+    seconds: float = field(default=0.0, repr=False, compare=False)
+    assumes: Sequence[str] = ()
+    code: str | None = None
+    _sides: tuple[Rows, Rows] | None = field(default=None, repr=False)
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}:{self.line}"
+
+    def fails(self, strict: bool) -> bool:
+        return self.verdict == "refuted" or (strict and self.verdict == "differs")
+
+    def to_dict(self) -> dict[str, Any]:
+        entries = {
+            "file": self.file,
+            "line": self.line,
+            "latex": self.latex,
+            "verdict": self.verdict,
+            "code": self.code,
+            "given": [str(fact) for fact in self.given],
+            "assumes": [str(fact) for fact in self.assumes],
+            "witness": self.witness,
+            "suggestion": self.suggestion,
+            "edit": self.edit,
+            "reason": self.reason,
+        }
+        return {key: value for key, value in entries.items() if value is not None}
+
+    def __str__(self) -> str:
+        has_own_code = self.code not in (None, self.verdict)
+        label = f"{self.verdict} [{self.code}]" if has_own_code else self.verdict
+        lines = [f"{self.place}: {label}: {self.latex}"]
+        if self.reason:
+            lines.append(self.reason)
+        if self.given and self.verdict != "differs":  # Its reason quotes the earlier formula.
+            lines.append(f"Given: {'; '.join(self.given)}.")
+        if self.assumes:
+            lines.append(f"Assumes: {'; '.join(self.assumes)}.")
+        if self.suggestion:
+            lines += [f"{advice(self)}:", f"  {self.suggestion}"]
+        return "\n    ".join(lines)
+
+
+def advice(step: ProofreadStep) -> str:
+    """The words that introduce a step's suggestion."""
+    purpose = "To mend it" if step.verdict == "refuted" else "If it is a slip"
+    return f"{purpose}, {step.edit or 'write'}"
+
+
+def sides_of(step: ProofreadStep) -> tuple[Rows, Rows] | None:
+    """The values of the two sides at the witness. A function, so that they are not public."""
+    return step._sides  # noqa: SLF001
