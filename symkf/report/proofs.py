@@ -1,7 +1,7 @@
 """The files that `symkf proofread --out` writes."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
@@ -80,7 +80,7 @@ def _matrix(rows: Rows) -> str:
     return body if is_scalar else rf"\begin{{bmatrix}} {body} \end{{bmatrix}}"
 
 
-def _value(value: Sequence[Any]) -> str:
+def _value(value: list[Any]) -> str:
     """A matrix in LaTeX, or in braces the outcomes of a random one."""
     is_random = not isinstance(value[0][0], str)
     matrices = [_matrix(rows) for rows in (value if is_random else [value])]
@@ -126,7 +126,7 @@ def _page(result: ProofreadResult, strict: bool) -> str:
         "by_file": by_file,
         "looks": _LOOKS,
     }
-    filters = {
+    filters: dict[str, Callable[..., Any]] = {
         "math": _math,
         "text": printable,
         "fact": _fact,
