@@ -18,6 +18,7 @@ from symkf.manuscripts.syntax.sizes import is_scalar
 
 Test = Callable[[Name, Instance], bool]
 
+_OF_MATRICES = {"inverse", "kronecker", "vec", "trace", "det", "skew", "diag", "identity"}
 _SCALAR_CAPITALS = {"T", "N", r"\Delta"}
 _SYMMETRIC_LETTERS = {"P", "Q", "R", "S", "V", "W", r"\Sigma", r"\Lambda", r"\Omega"}
 _ORTHOGONAL_LETTERS = {"Q", "R", "U", "V"}
@@ -75,10 +76,8 @@ def _looks_scalar(name: Name, instance: Instance) -> bool:
         for other in instance.names
         for use in (Use.ARRAY, Use.APPLIED)
     )
-    has_few_matrices = is_far_from_matrices and not any(
-        side.ops & {"inverse"} for side in instance.sides
-    )
-    return has_few_matrices or evidence.leans_to_scalar(name)
+    has_matrix_operators = any(side.ops & _OF_MATRICES for side in instance.sides)
+    return (is_far_from_matrices and not has_matrix_operators) or evidence.leans_to_scalar(name)
 
 
 def _letter_in(letters: set[str], *traits: Trait) -> Test:

@@ -2,7 +2,7 @@
 
 import time
 
-MAX_OPERATIONS = 300_000
+MAX_OPERATIONS = 80_000
 """Counting operations, and not seconds, gives the same verdict on every machine."""
 MAX_SECONDS = 20.0
 """Only a step whose single operations are huge gets this far."""
@@ -23,7 +23,9 @@ class Budget:
 
     def spend(self, operations: int) -> None:
         self.operations += operations
-        if self.operations > MAX_OPERATIONS or time.monotonic() > self.deadline:
+        if self.operations > MAX_OPERATIONS:
+            raise OutOfBudgetError
+        if operations > 1 and time.monotonic() > self.deadline:
             raise OutOfBudgetError
 
     @property

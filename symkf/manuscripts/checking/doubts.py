@@ -52,16 +52,7 @@ class Failure:
 
     @cached_property
     def mend(self) -> Mend | None:
-        apart = min(
-            len({name.family for name in free(left)} ^ {name.family for name in free(right)})
-            for free in (self.inquiry.trusted.free_names, self.inquiry.doubted.free_names)
-            for left, right in [(self.inquiry.left, self.inquiry.right)]
-        )
-        is_too_far = apart > 2 and not (
-            self.free[0] >= self.free[1] or self.free[0] <= self.free[1]
-        )
-        is_too_far &= self.inquiry.proposal is None
-        return None if is_too_far else find_mend(self.inquiry, self.editable)
+        return find_mend(self.inquiry, self.editable)
 
     @cached_property
     def trial(self) -> Trial:
@@ -74,6 +65,10 @@ class Failure:
     @cached_property
     def parts(self) -> list[Expr]:
         return self.inquiry.trusted.reached_from(self.inquiry.left, self.inquiry.right)
+
+    @property
+    def is_algebra(self) -> bool:
+        return self.inquiry.left.ops | self.inquiry.right.ops <= _ALGEBRA
 
     @cached_property
     def is_expansion(self) -> bool:
@@ -88,8 +83,7 @@ class Failure:
             if part.op in ("multiply", "transpose", "inverse", "power", "trace", "det")
             for arg in part.args
         )
-        is_algebra = left.ops | right.ops <= _ALGEBRA
-        return left.names == right.names and is_algebra and has_bracket and bool(left.names)
+        return left.names == right.names and self.is_algebra and has_bracket and bool(left.names)
 
 
 Rule = Callable[[Failure], Doubt | None]
@@ -265,8 +259,10 @@ def has_no_likely_slip(failure: Failure) -> Doubt | None:
 
 def may_be_a_variant(failure: Failure) -> Doubt | None:
     inquiry = failure.inquiry
-    is_small = inquiry.left.leaves + inquiry.right.leaves < _FEWEST_LEAVES and not inquiry.proposal
-    if is_small or (failure.mend and is_trivial(failure.mend)):
+    leaves = inquiry.left.leaves + inquiry.right.leaves
+    may_constrain = failure.stands_alone and not (failure.is_expansion or inquiry.trusted.premises)
+    is_small = leaves < _FEWEST_LEAVES or (leaves == _FEWEST_LEAVES and may_constrain and failure.is_algebra)
+    if (is_small and not inquiry.proposal) or (failure.mend and is_trivial(failure.mend)):
         return Doubt("variant", "The difference is so plain that it may be meant.")
     return None
 

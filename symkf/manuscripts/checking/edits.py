@@ -1,6 +1,6 @@
 """The slips that people make in formulas, as single edits that would undo them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from fractions import Fraction
@@ -39,6 +39,7 @@ class Slip(Enum):
 @dataclass(frozen=True)
 class Edit:
     slip: Slip
+    side: Expr
     result: Expr
     """The whole side, edited."""
     old: Expr
@@ -77,7 +78,7 @@ _OTHER_FUNCTION = {"sin": "cos", "cos": "sin", "sinh": "cosh", "cosh": "sinh"}
 _NOT_EDITED = ("opaque", "decimal")
 
 
-def _sites(part: Expr, parent: Expr | None, put: Callable[[Expr], Expr]) -> Iterator[_Site]:
+def _sites(part: Expr, parent: Expr | None, put: Callable[[Expr], Expr], sound: Collection[Expr] = ()) -> Iterator[_Site]:
     yield _Site(part, parent, put)
     is_named_by_text = part.op == "call" and part.data.arguments
     if part.op in _NOT_EDITED or is_named_by_text:
@@ -88,7 +89,8 @@ def _sites(part: Expr, parent: Expr | None, put: Callable[[Expr], Expr]) -> Iter
         def put_inside(new: Expr, place: int = place) -> Expr:
             return put(part.with_args([*part.args[:place], new, *part.args[place + 1 :]]))
 
-        yield from _sites(arg, part, put_inside)
+        if part.op != "add" or form(arg) not in sound:
+            yield from _sites(arg, part, put_inside)
 
 
 def _factors(expr: Expr) -> list[Expr]:
@@ -135,7 +137,7 @@ def _of_symbols(name: Name, others: Sequence[Name]) -> Iterator[tuple[Slip, Name
         for shift in (-1, 1):
             yield Slip.INDEX, name.at({letter: index({letter: 1, "": shift})})
     alike = (other for other in others if other != name and other.is_capital == name.is_capital)
-    for other in sorted(alike, key=lambda other: other.letter != name.letter)[:8]:
+    for other in sorted(alike, key=lambda other: other.letter != name.letter)[:5]:
         yield (Slip.INDEX if other.family == name.family else Slip.SYMBOL), other
 
 
@@ -147,7 +149,7 @@ def _changes(site: _Site, others: Sequence[Name]) -> Iterator[tuple[Slip, Expr]]
             yield Slip.COEFFICIENT, _scaled(part, factor)
         bare = part.args[0] if part.op == "negate" else part
         factors = _factors(bare)
-        for other in others[:8] if bare.names else ():
+        for other in others[:6] if bare.names and len(factors) < 6 else ():
             for place in range(len(factors) + 1):
                 longer = multiplied([*factors[:place], symbol(other), *factors[place:]])
                 yield Slip.MISSING_FACTOR, longer if bare is part else negated(longer)
@@ -176,12 +178,15 @@ def _changes(site: _Site, others: Sequence[Name]) -> Iterator[tuple[Slip, Expr]]
         yield from ((slip, symbol(new)) for slip, new in _of_symbols(part.data, others))
 
 
-def edits_of(side: Expr, others: Sequence[Name]) -> list[Edit]:
-    """Every single edit of a side. `others` are the symbols that it may be missing."""
+def edits_of(side: Expr, others: Sequence[Name], sound: Collection[Expr] = ()) -> list[Edit]:
+    """Every single edit of a side, outside the terms whose forms are in `sound`.
+
+    `others` are the symbols that it may be missing.
+    """
     found: dict[Expr, Edit] = {}
-    for site in _sites(side, None, lambda whole: whole):
+    for site in _sites(side, None, lambda whole: whole, sound):
         for slip, new in _changes(site, others):
             result = site.put(new)
             if form(result) is not form(side):
-                found.setdefault(result, Edit(slip, result, site.part, new))
+                found.setdefault(result, Edit(slip, side, result, site.part, new))
     return sorted(found.values(), key=lambda edit: edit.slip.value)

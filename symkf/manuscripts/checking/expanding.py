@@ -7,7 +7,7 @@ keeps its linearity and nothing else. An extremum becomes an unknown function of
 from collections.abc import Iterable, Iterator
 from itertools import product
 
-from symkf.manuscripts.checking.budget import TooLargeError
+from symkf.manuscripts.checking.budget import Budget, TooLargeError
 from symkf.manuscripts.syntax.expressions import (
     OVER_AN_INDEX,
     Expr,
@@ -26,7 +26,7 @@ from symkf.manuscripts.syntax.names import Name
 VARIANTS = 2
 """How many different sets of values the limits are given."""
 
-_MAX_TERMS, _MAX_TERMS_IN_ALL = 12, 400
+_MAX_TERMS, _MAX_TERMS_IN_ALL = 12, 160
 _WHOLE_EXPONENTS = set("ijklmnNtT")
 _ARITHMETIC = ("add", "negate", "multiply", "number", "zero")
 _UPPER_LIMITS = ((3, 4, 2, 5), (4, 3, 5, 2))
@@ -63,17 +63,17 @@ def _whole_number(expr: Expr) -> int:
 
 
 def _is_letter(expr: Expr) -> bool:
-    return bool(expr.op == "symbol" and expr.data == Name(expr.data.base))
+    return bool(expr.op == "symbol" and expr.data.is_plain_letter)
 
 
 class Expander:
     """Expands the expressions of one step, with the same value for each limit in all of them."""
 
-    def __init__(self, roots: Iterable[Expr], variant: int) -> None:
+    def __init__(self, roots: Iterable[Expr], variant: int, budget: Budget) -> None:
         self.counts: dict[Expr, int] = {}
         """The value that each unknown limit or whole exponent was given."""
         self._ranges: dict[Name, range] = {}
-        self._variant, self._terms = variant, 0
+        self._variant, self._budget, self._terms = variant, budget, 0
         self._done: dict[Expr, Expr] = {}
         parts = list(walk(*roots))
         self._choose_counts(parts)
@@ -129,6 +129,7 @@ class Expander:
 
     def _count(self, terms: int) -> None:
         self._terms += terms
+        self._budget.spend(20 * min(terms, _MAX_TERMS))
         if terms > _MAX_TERMS or self._terms > _MAX_TERMS_IN_ALL:
             raise TooLargeError
 

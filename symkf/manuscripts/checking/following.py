@@ -139,7 +139,7 @@ class Follower:
             if is_assigned or (right is None and link.left.latex in link.right.latex):
                 self._knowledge.forget(left.data)
                 self._lore.forget(left.data, link.place.passage)
-            elif outcome.verdict == "unread" and link.sign.text in _EQUALITIES:
+            elif (outcome.verdict == "unread" or outcome.code == "too-large") and link.sign.text in _EQUALITIES:
                 self._knowledge.add(Formula(left, None, link.latex, link.place))
                 progress.subject = link.left
         if right is None or link.sign.text not in _EQUALITIES or outcome.code == "skipped":

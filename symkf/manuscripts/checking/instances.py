@@ -27,7 +27,7 @@ from symkf.manuscripts.syntax.expressions import (
 from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.sizes import MAX_SIZE, Shape, ShapeError, Size, is_scalar
 
-MAX_PARTS = 4000
+MAX_PARTS = 1500
 _SQUARE = SYMMETRIC_KINDS | {Trait.SKEW, Trait.ROTATION, Trait.IDEMPOTENT, Trait.COMMUTING}
 _SQUARE |= {Trait.DIAGONAL}
 _SIZE_LETTERS = set("nNdDmMpkK")
@@ -76,7 +76,7 @@ class Instance:
         self._inline = Inliner(claim.premises, written)
         inlined = [self._inline(side) for side in written]
         self.used = dict(self._inline.used)
-        self.expander = Expander(inlined, variant)
+        self.expander = Expander(inlined, variant, claim.budget)
         self.mirrored = self._mirror_images(inlined)
         self.sides = [self.prepared(side) for side in written]
         self.parts = list(walk(*self.sides))

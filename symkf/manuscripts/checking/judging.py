@@ -56,7 +56,7 @@ def _with_suggestion(
         advice = mend.edit.advice + ("" if is_own else f" in line {mend.formula.place.line}")
         return replace(outcome, edit=advice, suggestion=f"{written(mend.formula.head)} = {edited}")
     assert sides is not None
-    left, right = (edited if side.expr is mend.side else side.latex for side in sides)
+    left, right = (edited if side.expr is mend.edit.side else side.latex for side in sides)
     return replace(outcome, edit=mend.edit.advice, suggestion=f"{left} = {right}")
 
 

@@ -1,115 +1,141 @@
 """Looking for the one edit that makes a failing step hold."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 from symkf.manuscripts.checking import allowances
 from symkf.manuscripts.checking.edits import Edit, Slip, edits_of
 from symkf.manuscripts.checking.inquiries import Inquiry
 from symkf.manuscripts.checking.situations import TRUSTED, WITH_DOUBTED
 from symkf.manuscripts.checking.trials import Result, Trial, tried
-from symkf.manuscripts.checking.unfolding import Unfolding
+from symkf.manuscripts.checking.unfolding import Premises, Unfolding
 from symkf.manuscripts.inference.knowledge import Formula, Standing
 from symkf.manuscripts.syntax.expressions import Expr, form, walk
 from symkf.manuscripts.syntax.names import Name
 
-_FULL_TRIALS = 24
+_MOST_READINGS = 5
+_FULL_TRIALS = 16
 """How many edits that change the shapes are tried, for one reading. They cost far more."""
 _CHANGE_SHAPES = (Slip.TRANSPOSE, Slip.ORDER, Slip.INDEX)
+_COMMON = (Slip.SIGN, Slip.TRANSPOSE, Slip.INVERSE, Slip.ORDER, Slip.COEFFICIENT)
 _MAX_LEAVES = 150
 _RECENT_STEPS, _RECENT_FORMULAS = 12, 3
-_IN_FORMULAS = (Slip.SIGN, Slip.TRANSPOSE, Slip.INVERSE, Slip.ORDER, Slip.COEFFICIENT)
 
 
 @dataclass(frozen=True)
 class Mend:
     edit: Edit
-    side: Expr | None
-    """The side of the step that is edited, or None if the edit is to a `formula`."""
     formula: Formula | None
+    """The formula that is edited, if the edit is not to the step itself."""
     failing: Trial
     """The step as it is written."""
     holding: Trial
     """The step with the edit, under the same reading."""
 
 
-def _failures(inquiry: Inquiry) -> Iterator[Trial]:
-    """The readings in which to look for an edit."""
+def _readings(inquiry: Inquiry) -> Iterator[Trial]:
     for unfolding in (inquiry.trusted, inquiry.doubted):
         claim = inquiry.fullest_claim(unfolding)
         trials = list(inquiry.trials(claim))
         yield from trials
         if instance := trials[0].instance:
             lenient = allowances.lenient(instance, inquiry.situation.words.nearby)
-            yield from inquiry.trials(claim, lenient)
-        yield from inquiry.trials(inquiry.claim(unfolding, unfolding.premises))
+            yield inquiry.trial(claim, lenient)
+        yield inquiry.trial(inquiry.claim(unfolding, unfolding.premises), trials[0].setting)
         if not any(trial.result == Result.FAILS and not trial.narrowing for trial in trials):
             for premises in unfolding.views()[:2]:
-                yield from inquiry.trials(inquiry.claim(unfolding, premises))
+                yield inquiry.trial(inquiry.claim(unfolding, premises), trials[0].setting)
+
+
+def _failures(inquiry: Inquiry) -> list[Trial]:
+    """The different readings in which to look for an edit, those with sound shapes first."""
+    trials = {id(trial): trial for trial in _readings(inquiry)}.values()
+    failures = [t for t in trials if t.result == Result.FAILS or t.narrowing]
+    return sorted(failures, key=lambda trial: bool(trial.narrowing))[:_MOST_READINGS]
+
+
+def _may_mend(edit: Edit, trial: Trial) -> bool:
+    """If each side has a symbol that the other lacks, only a change of symbol can help."""
+    lost, new = trial.strangers
+    if not (lost and new):
+        return True
+    return edit.slip == Slip.SYMBOL and edit.old.data.family in lost | new
+
+
+def _is_hopeless(trial: Trial) -> bool:
+    lost, new = trial.strangers
+    return min(len(lost), len(new)) > 1 or (bool(lost) and len(new) > 1) or len(new) > 3
 
 
 def _other_symbols(inquiry: Inquiry, trial: Trial) -> list[Name]:
     """Those of the step, then those of the formulas for them."""
     depths = trial.claim.unfolding.depths
-    bodies = [
-        each.body for key, each in trial.claim.premises.items() if each.body and not depths[key]
-    ]
+    bodies = [each.body for key, each in trial.claim.premises.items() if each.body and not depths[key]]
     parts = walk(inquiry.left, inquiry.right, *bodies)
     return [part.data for part in parts if part.op == "symbol" and part.data.letter]
 
 
-def _in_the_step(inquiry: Inquiry, trial: Trial, sides: list[Expr]) -> Iterator[Mend]:
-    others, full_trials = _other_symbols(inquiry, trial), 0
-    edits = [
-        (side, edit)
-        for side in sides
-        if side.leaves <= _MAX_LEAVES
-        for edit in edits_of(side, others)
-    ]
-    for side, edit in sorted(edits, key=lambda pair: pair[1].slip.value):
-        if inquiry.situation.budget.is_half_spent:
-            return
-        left, right = (
-            edit.result if each is side else each for each in (inquiry.left, inquiry.right)
-        )
-        looks_right = trial.holds_when_edited(left, right, None)
-        if looks_right is None:
-            is_worth_it = edit.slip in _CHANGE_SHAPES or (
-                trial.narrowing and edit.slip == Slip.SYMBOL
-            )
-            looks_right = bool(is_worth_it) and full_trials < _FULL_TRIALS
-        elif trial.result == Result.HOLDS:  # At narrowed shapes, most edits change nothing.
-            looks_right &= edit.slip in _CHANGE_SHAPES and full_trials < _FULL_TRIALS
-        if looks_right:
-            full_trials += 1
-            claim = replace(trial.claim, left=left, right=right)
-            if edit.slip == Slip.INDEX and claim.premises:
-                is_doubted = any(f.standing == Standing.DOUBTED for f in claim.premises.values())
-                unfolding = Unfolding.of(
-                    (left, right), inquiry.lookup(WITH_DOUBTED if is_doubted else TRUSTED)
-                )
-                claim = replace(inquiry.fullest_claim(unfolding), left=left, right=right)
-            if (holding := tried(claim, trial.setting)).passes:
-                yield Mend(edit, side, None, trial, holding)
+def _shared_terms(left: Expr, right: Expr) -> set[Expr]:
+    """A term that both sides have was copied, and is not where the slip is."""
+    first, second = ({*map(form, side.args)} if side.op == "add" else set() for side in (left, right))
+    return first & second
 
 
-def _in_a_formula(inquiry: Inquiry, trial: Trial, formula: Formula) -> Iterator[Mend]:
+def _promising(
+    edits: Iterable[Edit], trial: Trial, glance: Callable[[Edit], bool | None]
+) -> Iterator[Edit]:
+    """The edits that hold at a first glance, then those that change the shapes and need more."""
+    unseen = []
+    for edit in edits:
+        if trial.claim.budget.is_half_spent:
+            break
+        looks_right = glance(edit)
+        may_change_shapes = edit.slip in _CHANGE_SHAPES
+        # At narrowed shapes a step may hold as it is, and most edits then change nothing.
+        if looks_right and trial.result != Result.HOLDS:
+            yield edit
+        elif looks_right is not False and (may_change_shapes or trial.narrowing and edit.slip == Slip.SYMBOL):
+            unseen.append(edit)
+    yield from takewhile(lambda _: not trial.claim.budget.is_half_spent, unseen[:_FULL_TRIALS])
+
+
+def _in_the_step(inquiry: Inquiry, trial: Trial, edits: list[Edit]) -> Mend | None:
+    def sides(edit: Edit) -> tuple[Expr, Expr]:
+        is_left = edit.side is inquiry.left
+        return (edit.result, inquiry.right) if is_left else (inquiry.left, edit.result)
+
+    possible = (edit for edit in edits if _may_mend(edit, trial))
+    for edit in _promising(possible, trial, lambda each: trial.holds_when_edited(*sides(each), None)):
+        left, right = sides(edit)
+        claim = replace(trial.claim, left=left, right=right)
+        if edit.slip == Slip.INDEX and claim.premises:  # The new symbol has its own formula.
+            standings = WITH_DOUBTED if claim.unfolding is inquiry.doubted else TRUSTED
+            unfolding = Unfolding.of((left, right), inquiry.lookup(standings))
+            claim = replace(inquiry.fullest_claim(unfolding), left=left, right=right)
+        if (holding := tried(claim, trial.setting)).passes:
+            return Mend(edit, None, trial, holding)
+    return None
+
+
+def _in_a_formula(inquiry: Inquiry, trial: Trial, formula: Formula) -> Mend | None:
     if formula.body is None or formula.body.leaves > _MAX_LEAVES // 3:
-        return
-    is_proposal = formula is inquiry.proposal
-    full_trials = 0
-    for edit in edits_of(formula.body, _other_symbols(inquiry, trial) if is_proposal else ()):
-        if inquiry.situation.budget.is_half_spent:
-            return
-        if not (is_proposal or edit.slip in _IN_FORMULAS):
-            continue
-        premises = {**trial.claim.premises, form(formula.head): replace(formula, body=edit.result)}
-        looks_right = trial.holds_when_edited(inquiry.left, inquiry.right, premises)
-        if looks_right is None:
-            looks_right = edit.slip in _CHANGE_SHAPES
-        if looks_right and (full_trials := full_trials + 1) <= _FULL_TRIALS // 2:
-            if (holding := tried(replace(trial.claim, premises=premises), trial.setting)).passes:
-                yield Mend(edit, None, formula, trial, holding)
+        return None
+    if formula is inquiry.proposal:
+        edits = edits_of(formula.body, _other_symbols(inquiry, trial))
+    else:
+        edits = [edit for edit in edits_of(formula.body, ()) if edit.slip in _COMMON]
+
+    def premises(edit: Edit) -> Premises:
+        return {**trial.claim.premises, form(formula.head): replace(formula, body=edit.result)}
+
+    def glance(edit: Edit) -> bool | None:
+        return trial.holds_when_edited(inquiry.left, inquiry.right, premises(edit))
+
+    for edit in _promising((edit for edit in edits if edit.slip != Slip.INDEX), trial, glance):
+        if (holding := tried(replace(trial.claim, premises=premises(edit)), trial.setting)).passes:
+            return Mend(edit, formula, trial, holding)
+    return None
 
 
 def _recent_formulas(inquiry: Inquiry, trial: Trial, sides: list[Expr]) -> list[Formula]:
@@ -119,8 +145,7 @@ def _recent_formulas(inquiry: Inquiry, trial: Trial, sides: list[Expr]) -> list[
     return [
         formula
         for key, formula in (trial.instance.used.items() if trial.instance else ())
-        if formula.standing == Standing.DEFINITION
-        and abs(step - formula.place.step) <= _RECENT_STEPS
+        if formula.standing == Standing.DEFINITION and abs(step - formula.place.step) <= _RECENT_STEPS
         if key not in own and trial.claim.unfolding.depths[key] == 0
     ][:_RECENT_FORMULAS]
 
@@ -136,23 +161,31 @@ def is_trivial(mend: Mend) -> bool:
     )
 
 
+def _attempts(inquiry: Inquiry, sides: list[Expr]) -> Iterator[Mend | None]:
+    """The common slips are looked for in every reading, and the rarer ones in the best two."""
+    failures = [trial for trial in _failures(inquiry) if not _is_hopeless(trial)]
+    if not failures:
+        return
+    if proposal := inquiry.proposal:
+        yield from (_in_a_formula(inquiry, trial, proposal) for trial in failures[:3])
+        return
+    others, shared = _other_symbols(inquiry, failures[0]), _shared_terms(inquiry.left, inquiry.right)
+    edits = [
+        edit
+        for side in sides
+        if side.leaves <= _MAX_LEAVES
+        for edit in edits_of(side, others, shared)
+    ]
+    edits.sort(key=lambda edit: edit.slip.value)
+    common = [edit for edit in edits if edit.slip in _COMMON]
+    rare = [edit for edit in edits if edit.slip not in _COMMON]
+    yield from (_in_the_step(inquiry, trial, common) for trial in failures)
+    yield from (_in_the_step(inquiry, trial, rare) for trial in failures[:2])
+    if failures[0].result == Result.FAILS and not all(failures[0].strangers):
+        for formula in _recent_formulas(inquiry, failures[0], sides):
+            yield _in_a_formula(inquiry, failures[0], formula)
+
+
 def find_mend(inquiry: Inquiry, sides: list[Expr]) -> Mend | None:
     """An edit of one of these sides or, failing that, of a formula that the step rests on."""
-    failures = [
-        trial
-        for trial in {id(trial): trial for trial in _failures(inquiry)}.values()
-        if trial.result in (Result.FAILS, Result.MISFIT) or (trial.narrowing and not trial.passes)
-    ]
-    if proposal := inquiry.proposal:
-        return next(
-            (mend for trial in failures for mend in _in_a_formula(inquiry, trial, proposal)), None
-        )
-    for trial in failures:
-        for mend in _in_the_step(inquiry, trial, sides):
-            return mend
-    for trial in failures:
-        if trial.result == Result.FAILS:
-            for formula in _recent_formulas(inquiry, trial, sides):
-                for mend in _in_a_formula(inquiry, trial, formula):
-                    return mend
-    return None
+    return next(filter(None, _attempts(inquiry, sides)), None)

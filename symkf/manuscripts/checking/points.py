@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal, DecimalException, getcontext
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -51,6 +51,10 @@ class Layout:
     conditions: tuple[Name, ...]
     derivatives: str
 
+    @cached_property
+    def independent(self) -> list[Name]:
+        return [name for name, traits in self.traits.items() if Trait.INDEPENDENT in traits]
+
 
 @dataclass(frozen=True)
 class Point:
@@ -66,6 +70,8 @@ class Point:
     changed: frozenset[Name] = frozenset()
     _values: dict[Expr, Matrix] = field(default_factory=dict)
     _means: dict[tuple[Expr, tuple[int, ...]], Matrix] = field(default_factory=dict)
+    _outcomes: dict[Outcome, "Point"] = field(default_factory=dict)
+    _draws: dict[object, Matrix] = field(default_factory=dict)
 
     def value(self, expr: Expr) -> Matrix:
         """It raises `UndefinedError` outside the domain of an operator."""
@@ -109,7 +115,7 @@ class Point:
 
     def outcomes(self) -> Iterator[Outcome]:
         draws = 2 if self.style in (Style.ROUND, Style.HALVES) else _DRAWS
-        if any(Trait.INDEPENDENT in traits for traits in self.layout.traits.values()):
+        if self.layout.independent:
             draws = _DRAWS**2
         for halves in product((0, 1), repeat=len(self.layout.conditions)):
             yield from (Outcome(halves, number) for number in range(draws))
@@ -117,7 +123,12 @@ class Point:
     def at(self, outcome: Outcome) -> "Point":
         base = self.base if self.base and self.changed is self.layout.random else self
         shared = (self.layout, self.seed, self.style, self.budget)
-        return Point(*shared, outcome, self.moved, base, self.layout.random, {}, self._means)
+        if outcome not in self._outcomes:
+            caches = ({}, self._means, self._outcomes, self._draws)
+            self._outcomes[outcome] = Point(
+                *shared, outcome, self.moved, base, self.layout.random, *caches
+            )
+        return self._outcomes[outcome]
 
     @property
     def _current(self) -> Outcome:
@@ -141,22 +152,28 @@ class Point:
         shape, traits = self._shape(name), self.layout.traits.get(name, frozenset())
 
         def drawn(case: object) -> Matrix:
-            return draw(f"{self.seed} {name} {part} {case}", shape, traits, self.style)
+            key = (name, part, case)
+            if key not in self._draws:
+                self._draws[key] = draw(f"{self.seed} {key}", shape, traits, self.style)
+            return self._draws[key]
 
         if name not in self.layout.random:
             return drawn("")
         value = drawn(self._case(name, self._current))
         if Trait.CENTRED not in traits or name in self.layout.conditions:
             return value
-        alike = (outcome for outcome in self.outcomes() if outcome.halves == self._current.halves)
-        values = [drawn(case) for case in dict.fromkeys(self._case(name, o) for o in alike)]
-        return value - value_rules.total(*values) / len(values)
+        halves = self._current.halves
+        if (name, part, "mean", halves) not in self._draws:
+            alike = (outcome for outcome in self.outcomes() if outcome.halves == halves)
+            values = [drawn(case) for case in dict.fromkeys(self._case(name, o) for o in alike)]
+            self._draws[name, part, "mean", halves] = value_rules.total(*values) / len(values)
+        return value - self._draws[name, part, "mean", halves]
 
     def _case(self, name: Name, outcome: Outcome) -> object:
         """What of an outcome the symbol's value depends on."""
         if name in self.layout.conditions:
             return outcome.halves[self.layout.conditions.index(name)]
-        independent = [n for n, traits in self.layout.traits.items() if Trait.INDEPENDENT in traits]
+        independent = self.layout.independent
         if not independent:
             return outcome
         # The outcomes are the points of a finite plane. Lines of different slopes cross once, so
@@ -205,7 +222,7 @@ class Point:
                 moved[name] = np.array(entries[: rows * columns], dtype=object).reshape(shape)
                 del entries[: rows * columns]
         shared = (self.layout, self.seed, self.style, self.budget)
-        return Point(*shared, self.outcome, moved, self, frozenset(names))
+        return Point(*shared, self.outcome, moved, self, frozenset(names), _draws=self._draws)
 
     def _derivative(self, body: Expr, variable: Expr, at: Expr) -> Matrix:
         """Central differences. Two fifths of the digits are right, in second derivatives too."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from decimal import Decimal, localcontext
 from enum import Enum, auto
+from functools import cached_property
 from itertools import cycle, islice
 
 from symkf.manuscripts.checking.budget import TooLargeError
@@ -14,6 +15,7 @@ from symkf.manuscripts.checking.unfolding import Premises
 from symkf.manuscripts.syntax import decimals
 from symkf.manuscripts.syntax.decimals import Matrix, MisfitError, UndefinedError
 from symkf.manuscripts.syntax.expressions import Expr
+from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.sizes import ShapeError
 
 PRECISION = 100
@@ -70,11 +72,20 @@ class Trial:
     def passes(self) -> bool:
         return self.result == Result.HOLDS and not self.narrowing
 
+    @cached_property
+    def strangers(self) -> tuple[set[Name], set[Name]]:
+        """The families of free symbols that only the left side has, and only the right."""
+        if self.instance is None:
+            return set(), set()
+        left, right = ({name.family for name in side.names} for side in self.instance.sides[:2])
+        return left - right, right - left
+
     def holds_when_edited(self, left: Expr, right: Expr, premises: Premises | None) -> bool | None:
         """A quick look at one point. It is None if the edited claim has other shapes."""
         if self.last is None:
             return None
         instance, point = self.last
+        self.claim.budget.spend(10)
         try:
             with localcontext(prec=PRECISION):
                 sides = (point.value(instance.prepared(side, premises)) for side in (left, right))

@@ -12,7 +12,6 @@ from symkf.manuscripts.syntax.expressions import (
     Expr,
     added,
     form,
-    letters_of,
     multiplied,
     negated,
     node,
@@ -22,7 +21,9 @@ from symkf.manuscripts.syntax.expressions import (
 )
 from symkf.manuscripts.syntax.names import Name
 
-MAX_PREMISES, MAX_DEPTH, MAX_HEIGHT = 24, 6, 120
+MAX_PREMISES, MAX_DEPTH, MAX_HEIGHT = 20, 5, 120
+_MOST_REPEATS = 2
+"""How often a recursion is applied, away from the step's own symbols."""
 
 Lookup = Callable[[Expr], Formula | None]
 Premises = Mapping[Expr, Formula]
@@ -67,11 +68,16 @@ class Unfolding:
         if key in self.premises or not expr.names or len(self.premises) >= MAX_PREMISES:
             return
         formula = lookup(expr)
+        if formula and depth > 1 and self._times_used(formula) >= _MOST_REPEATS:
+            formula = None
         if formula and formula.body and key not in map(form, self.reached_from(formula.body)):
             self.premises[key], self.depths[key] = formula, depth
             yield formula.body
         for arg in expr.args:
             yield from self._gather(arg, lookup, depth)
+
+    def _times_used(self, formula: Formula) -> int:
+        return sum(each.place is formula.place for each in self.premises.values())
 
     def reached_from(self, *roots: Expr) -> list[Expr]:
         """Every part of the roots, and of the formulas that they lead to."""
@@ -117,8 +123,8 @@ class Unfolding:
             parts = self.reached_from(formula.body)
             shown = formula.head.names
             names = {part.data for part in parts if isinstance(part.data, Name)}
-            indices = set[str]().union(*(letters_of(p) for p in parts if p.op == "symbol"))
-            return bool(names & variables - shown or indices & letters - letters_of(formula.head))
+            indices = set[str]().union(*(p.letters for p in parts if p.op == "symbol"))
+            return bool(names & variables - shown or indices & letters - formula.head.letters)
 
         return frozenset(key for key, formula in self.premises.items() if hides(formula))
 

@@ -10,7 +10,6 @@ from symkf.manuscripts.syntax.expressions import (
     Expr,
     at_indices,
     form,
-    letters_of,
     node,
 )
 from symkf.manuscripts.syntax.names import Name
@@ -183,7 +182,7 @@ class Knowledge:
                         is_bound = inner is not None and not inner.ops.isdisjoint(
                             {"sum", "product"}
                         )
-                        if inner and not is_bound and letters & letters_of(inner):
+                        if inner and not is_bound and letters & inner.letters:
                             return formula.lasts_until(place)
                         break
         return False

@@ -1,13 +1,13 @@
 """What can be said, or guessed, of a symbol."""
 
 from dataclasses import dataclass
-from enum import Enum
+from enum import StrEnum
 from typing import NamedTuple
 
 from symkf.manuscripts.syntax.names import Name
 
 
-class Trait(Enum):
+class Trait(StrEnum):
     """Each value ends the sentence "A is …"."""
 
     SCALAR = "a scalar"

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, cast
+from typing import Any
 from weakref import WeakValueDictionary
 
 from symkf.manuscripts.syntax.indices import Index
@@ -23,16 +23,27 @@ OVER_AN_INDEX = ("sum", "product")
 class Expr:
     """An operator from the table in `operators`, with its arguments. Make one with `node`."""
 
-    __slots__ = ("__weakref__", "args", "data", "height", "leaves", "names", "op", "ops")
+    __slots__ = ("__weakref__", "args", "data", "height", "leaves", "letters", "names", "op", "ops")
 
-    def __init__(self, op: str, args: tuple["Expr", ...], data: Hashable) -> None:
-        self.op, self.args = op, args
-        self.data: Any = data
-        own = {cast(Name, data)} if op in NAMED else ()
-        self.names: frozenset[Name] = frozenset(own).union(*(arg.names for arg in args))
-        self.ops: frozenset[str] = frozenset({op}).union(*(arg.ops for arg in args))
-        self.leaves: int = sum(arg.leaves for arg in args) or 1
-        self.height: int = 1 + max((arg.height for arg in args), default=0)
+    def __init__(self, op: str, args: tuple["Expr", ...], data: Any) -> None:
+        self.op, self.args, self.data = op, args, data
+        names: set[Name] = {data} if op in NAMED else set()
+        ops, letters = {op}, set[str]()
+        for name in data if op in MOMENTS else names:
+            letters |= {name.base} if name.is_plain_letter else name.index_letters
+        leaves = height = 0
+        for arg in args:
+            names |= arg.names
+            ops |= arg.ops
+            letters |= arg.letters
+            leaves += arg.leaves
+            height = max(height, arg.height)
+        self.names: frozenset[Name] = frozenset(names)
+        self.ops: frozenset[str] = frozenset(ops)
+        self.letters: frozenset[str] = frozenset(letters)
+        """Those that stand alone in it or in its scripts, and so may be indices."""
+        self.leaves: int = leaves or 1
+        self.height: int = height + 1
 
     def __repr__(self) -> str:
         own = self.data.key if self.op in NAMED else self.data
@@ -124,45 +135,36 @@ def form(expr: Expr) -> Expr:
 
 
 def at_indices(expr: Expr, values: Mapping[str, Index]) -> Expr:
-    """The expression with these values for some letters, in its scripts and where they stand alone.
+    """The expression with these values for some letters, in scripts and where they stand alone.
 
     A sum keeps its own index.
     """
-    done: dict[Expr, Expr] = {}
-
-    def visit(part: Expr) -> Expr:
-        if part not in done:
-            done[part] = change(part)
-        return done[part]
-
-    def change(part: Expr) -> Expr:
-        if part.op == "symbol" and part.data == Name(part.data.base) and part.data.base in values:
-            return from_index(values[part.data.base])
-        if part.op in OVER_AN_INDEX:
-            term, *limits = part.args
-            free = {letter: value for letter, value in values.items() if letter not in part.data}
-            taken = {letter for value in free.values() for letter, _ in value}
-            # An index that one of the values mentions is renamed, so that it does not capture it.
-            renamed = {k: _spare_index(k, term, taken) for k in part.data if k in taken}
-            free |= {old: ((new, 1),) for old, new in renamed.items()}
-            running = tuple(renamed.get(letter, letter) for letter in part.data)
-            return node(part.op, at_indices(term, free), *map(visit, limits), data=running)
-        data = part.data
-        if part.op in NAMED:
-            data = data.at(values)
-        elif part.op in MOMENTS:
-            data = tuple(name.at(values) for name in data)
-        return node(part.op, *map(visit, part.args), data=data)
-
-    return visit(expr) if values else expr
+    relevant = tuple(sorted(item for item in values.items() if item[0] in expr.letters))
+    return _at_indices(expr, relevant) if relevant else expr
 
 
-def letters_of(expr: Expr) -> set[str]:
-    """The letters that stand alone in it, or in its scripts."""
-    alone = {name.base for name in expr.names if name == Name(name.base)}
-    return alone.union(*(name.index_letters for name in expr.names))
+@lru_cache(maxsize=1 << 15)
+def _at_indices(expr: Expr, items: tuple[tuple[str, Index], ...]) -> Expr:
+    values = dict(items)
+    if expr.op == "symbol" and expr.data.is_plain_letter:
+        return from_index(values[expr.data.base])
+    if expr.op in OVER_AN_INDEX:
+        term, *limits = expr.args
+        free = {letter: value for letter, value in items if letter not in expr.data}
+        taken = {letter for value in free.values() for letter, _ in value}
+        # An index that one of the values mentions is renamed, so that it does not capture it.
+        renamed = {k: _spare_index(k, term.letters | taken) for k in expr.data if k in taken}
+        free |= {old: ((new, 1),) for old, new in renamed.items()}
+        running = tuple(renamed.get(letter, letter) for letter in expr.data)
+        limits = [at_indices(limit, values) for limit in limits]
+        return node(expr.op, at_indices(term, free), *limits, data=running)
+    data = expr.data
+    if expr.op in NAMED:
+        data = data.at(values)
+    elif expr.op in MOMENTS:
+        data = tuple(name.at(values) for name in data)
+    return node(expr.op, *(at_indices(arg, values) for arg in expr.args), data=data)
 
 
-def _spare_index(letter: str, term: Expr, taken: set[str]) -> str:
-    used = taken | letters_of(term)
+def _spare_index(letter: str, used: frozenset[str]) -> str:
     return next((spare for spare in "lmpqrsuvw" if spare not in used), letter)

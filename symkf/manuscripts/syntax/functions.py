@@ -28,6 +28,7 @@ _EXTREMA |= {"minimize", "maximize"}
 _DENSITIES = {"p", "q", r"\mathbb{P}", r"\text{Pr}", r"\text{Prob}", r"\text{prob}"}
 _GAUSSIANS = {r"\mathcal{N}", "N", r"\mathscr{N}", r"\text{Normal}", r"\text{MVN}", r"\text{Norm}"}
 _USUAL_FUNCTIONS = {"f", "g", "h"}
+_SKEW_SCRIPTS = (r"_{\times}", r"^{\times}", r"^{\wedge}")
 _INCREMENTS = (r"\Delta", r"\delta")
 _CONDITIONS = {"=", "<", ">", r"\leq", r"\geq", r"\in", r"\neq", r"\|", r"\sim"}
 
@@ -183,6 +184,8 @@ def _is_called(reader: Reader, name: Name) -> bool:
     if opener not in OPENERS:
         return False
     inside = reader.look_inside()
+    if spelled(reader.tokens[reader.place + len(inside) + 2 :][:4]) in _SKEW_SCRIPTS:
+        return False
     if not name.letter or not inside:
         return True
     has_several = has_outside_brackets(inside, {",", ";", *_CONDITIONS})

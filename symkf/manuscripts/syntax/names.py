@@ -59,6 +59,10 @@ class Name(NamedTuple):
     def is_capital(self) -> bool:
         return self.letter.isupper() if len(self.letter) == 1 else self.letter in CAPITAL_GREEK
 
+    @property
+    def is_plain_letter(self) -> bool:
+        return not any(self[1:])
+
     def stand_in(self, number: int) -> "Name":
         """A name for one of the values that it takes in a sum or an integral."""
         return self._replace(prefix=("^", "{", "[", str(number), "]", "}"))
