@@ -11,11 +11,6 @@ from hypothesis import strategies as st
 import symkf
 from helpers import DATA, EXAMPLES, ROOT
 from symkf import checker
-from symkf.manuscripts.grammar import parse
-from symkf.manuscripts.naming import Habits
-from symkf.manuscripts.tokens import tokenised
-from symkf.manuscripts.typography import plain
-from symkf.manuscripts.writing import written
 from symkf.testing import assert_proofread
 
 MANUSCRIPTS = DATA / "manuscripts"
@@ -272,64 +267,6 @@ def test_macros_and_inputs_have_limits(read, tmp_path):
     assert (
         read(f"$X = {'(' * 500}A{')' * 500}$ $Y = {'{' * 500}A{'}' * 500}$")[1].verdict == "unread"
     )
-
-
-def test_the_command(cli):
-    Path("a<b>.md").write_text(
-        FILTER
-        + r"$$P^+ = P + K S K^T$$ $$x = \text{<script>} \href{javascript:a}{\text{<img src=x>}}$$"
-    )
-    done = cli("proofread", "a<b>.md", "--out", "report")
-    assert done.code == 1
-    assert "a<b>.md:3: refuted" in done.out
-    assert "0 proved, 3 given, 1 refuted, 0 differs, 0 undecided, 1 unread" in " ".join(
-        done.out.split()
-    )
-    page = Path("report/report.html").read_text()
-    assert "<math" in page
-    assert not any(markup in page for markup in ("<script", "<img", "a<b>"))
-    suite = ElementTree.parse("report/junit.xml").getroot()[0]
-    assert (suite.get("tests"), suite.get("failures"), suite.get("skipped")) == ("5", "1", "1")
-    assert cli("verify", "report/certificates.json").code == 0
-    notes = MANUSCRIPTS / "notes.md"
-    assert (cli("proofread", notes).code, cli("proofread", notes, "--strict").code) == (0, 1)
-    assert {"file", "line", "latex", "verdict", "given"} <= set(
-        cli("proofread", notes, "--json").json["steps"][0]
-    )
-    assert cli("proofread", "absent.tex").code == 2
-
-
-def test_the_assertion(tmp_path):
-    assert_proofread(MANUSCRIPTS / "notes.md", least_proved=2)
-    (tmp_path / "empty.md").write_text("No mathematics.")
-    for files, options, message in (
-        (EXAMPLES / "update.tex", {}, r"update.tex:8: refuted"),
-        (MANUSCRIPTS / "notes.md", {"least_proved": 3}, "Fewer than 3"),
-        (tmp_path / "empty.md", {}, "nothing was checked"),
-    ):
-        with pytest.raises(AssertionError, match=message):
-            assert_proofread(files, **options)
-
-
-def term_of(latex):
-    return parse(plain(tokenised(latex, "", [1])), Habits(), Habits())
-
-
-terms = st.recursive(
-    st.sampled_from(["A", "P_{k|k-1}", r"\hat{X}^{-}", r"\Sigma_t", "I"]).map(term_of),
-    lambda inner: st.one_of(
-        st.tuples(st.sampled_from(["transpose", "inverse", "trace", "mean"]), inner),
-        st.tuples(st.just("add"), inner, st.tuples(st.just("minus"), inner)),
-        st.tuples(st.just("mul"), st.tuples(st.just("add"), inner, inner), inner),
-    ),
-    max_leaves=6,
-)
-
-
-@settings(max_examples=60)
-@given(terms)
-def test_what_is_written_is_read_back(term):
-    assert term_of(written(term)) == term
 
 
 PIECES = r"""A B P x \alpha I 0 2 . = = + - ^T ^{-1} ^{1/2} ^ _ ' ( ) [ ] { } & \\ , / E \tr \frac

@@ -62,7 +62,7 @@ def _is_free_matrix(name: Name, instance: Instance) -> bool:
 
 
 def _may_be_scalar(name: Name, instance: Instance) -> bool:
-    return not name.bold and instance.roles[name].form.role != Trait.SCALAR
+    return bool(name.letter) and not name.bold and instance.roles[name].form.role != Trait.SCALAR
 
 
 def _looks_scalar(name: Name, instance: Instance) -> bool:
@@ -164,7 +164,7 @@ ALLOWANCES = [
     Allowance("if-orthogonal", Trait.ORTHOGONAL, "have orthonormal columns", _is_free_matrix,
               _looks_orthogonal, cues.ORTHOGONALITY),
     Allowance("if-idempotent", Trait.IDEMPOTENT, "are projections", _is_free_matrix,
-              _letter_in({r"\Pi"}, Trait.IDEMPOTENT), cues.PROJECTION),
+              _letter_in({r"\Pi", "E"}, Trait.IDEMPOTENT), cues.PROJECTION),
     Allowance("if-commuting", Trait.COMMUTING, "commute", _is_free_matrix, _letter_in(set()),
               cues.COMMUTING),
     Allowance("if-diagonal", Trait.DIAGONAL, "are diagonal", _is_free_matrix,

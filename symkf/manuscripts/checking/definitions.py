@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from symkf.manuscripts.checking import recording
 from symkf.manuscripts.checking.doubts import Failure
+from symkf.manuscripts.checking.edits import Slip
 from symkf.manuscripts.checking.inquiries import Inquiry
 from symkf.manuscripts.checking.judging import confirmation, judgement
 from symkf.manuscripts.checking.outcomes import GIVEN, Outcome, cited
@@ -15,6 +16,7 @@ from symkf.manuscripts.syntax.expressions import Expr, form, walk
 from symkf.manuscripts.syntax.reading import Side
 
 _CLOSE_STEPS = 12
+_OF_OTHER_MODELS = (Slip.POWER, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR, Slip.FUNCTION)
 _HOLDS_IF = ("if-", "rests-on-undecided", "narrow-shapes", "uncertain-reading")
 """With these doubts, a formula is most likely derived from the earlier one, and no new one."""
 
@@ -56,11 +58,15 @@ def judge_definition(step: Definition) -> Outcome:
     assert left is not None
     assert right is not None
     inquiry = Inquiry(left, right, situation)
-    is_related = head in inquiry.doubted.premises or head in inquiry.doubted.reached_from(body)
+    is_related = any(
+        form(head) in unfolding.premises or head in unfolding.reached_from(body)
+        for unfolding in (inquiry.doubted, inquiry.distant)
+    )
     if is_related and (outcome := confirmation(inquiry)):
         step.keep(Standing.RESTATEMENT if outcome.passes else Standing.DOUBTED)
         return outcome
-    is_value = not body.names and "above" not in body.ops
+    is_renaming = body.op == "symbol" and not situation.words.is_displayed  # As in "at ω = ω₀".
+    is_value = is_renaming or (not body.names and "above" not in body.ops)
     if is_value or recording.is_hypothetical(situation):
         if head not in walk(body):
             recording.record_special_case(head, body, step.latex, situation)
@@ -81,15 +87,21 @@ def _against_earlier(step: Definition, inquiry: Inquiry) -> Outcome | None:
     """The outcome of a formula that does not follow, unless it is simply a new definition."""
     place = step.situation.place
     own = inquiry.doubted.premises.get(form(step.head))
-    if own and not own.place.is_near(place):
-        return _differs(step, own, "redefined")
-    outcome = judgement(Failure(inquiry, [step.body], step.sides, stands_alone=True))
+    if own is None and (distant := inquiry.distant.premises.get(form(step.head))):
+        return _differs(step, distant, "redefined")
+    failure = Failure(inquiry, [step.body], step.sides, stands_alone=True)
+    # A second formula with another factor or symbol is most often that of another model.
+    outcome = (
+        judgement(failure)
+        if not (own and failure.mend and failure.mend.edit.slip in _OF_OTHER_MODELS)
+        else Outcome("undecided")
+    )
     if outcome.verdict == "refuted" or outcome.code.startswith(_HOLDS_IF):
         return outcome
     differs = own and _differs(
         step, own, "differs" if _is_comparable(step, own, inquiry) else "redefined"
     )
-    if outcome.suggestion and outcome.code not in ("condition", "distant-formula"):
+    if outcome.suggestion and outcome.code != "condition":
         is_close = own is not None and own.place.section == place.section
         if differs and is_close:
             return replace(

@@ -3,6 +3,7 @@
 A step is refuted only if none applies. A new kind of false alarm is met by a new rule here.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -12,19 +13,20 @@ from typing import NamedTuple
 from symkf.manuscripts.checking import allowances
 from symkf.manuscripts.checking.edits import Slip
 from symkf.manuscripts.checking.inquiries import Inquiry, minimal
-from symkf.manuscripts.checking.mending import Mend, find_mend, is_trivial
+from symkf.manuscripts.checking.mending import FEWEST_LEAVES, Mend, find_mend, repeats_a_formula
 from symkf.manuscripts.checking.trials import Result, Trial
 from symkf.manuscripts.inference import cues
 from symkf.manuscripts.inference.knowledge import Standing
+from symkf.manuscripts.inference.traits import Trait
 from symkf.manuscripts.syntax.expressions import Expr, form, walk
 from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.reading import Side
 
-_FEWEST_LEAVES = 4
 _MOST_READINGS = 5
 _WITHOUT_VALUE = ("opaque", "extremum", "integral")
 _ALGEBRA = {"symbol", "number", "identity", "zero", "add", "negate", "multiply", "divide", "power"}
 _ALGEBRA |= {"transpose", "inverse", "trace", "det"}
+_OF_SHAPES = (Slip.TRANSPOSE, Slip.ORDER)
 _OF_SYMBOLS = (Slip.SYMBOL, Slip.INDEX, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
 
 
@@ -83,7 +85,18 @@ class Failure:
             if part.op in ("multiply", "transpose", "inverse", "power", "trace", "det")
             for arg in part.args
         )
-        return left.names == right.names and self.is_algebra and has_bracket and bool(left.names)
+        is_free = not (self.inquiry.distant.premises or self.inquiry.doubted.premises)
+        is_closed = left.names == right.names and bool(left.names) and is_free
+        return is_closed and self.is_algebra and has_bracket and not _only_rearranges(left, right)
+
+
+def _only_rearranges(left: Expr, right: Expr) -> bool:
+    """Whether the sides have the same factors, as in (A + B) C = C (A + B) or (A B)ᵀ = A B."""
+    stripped = (
+        side.args[0] if side.op in ("transpose", "negate") else side for side in (left, right)
+    )
+    first, second = (Counter(map(form, side.args)) for side in stripped)
+    return first == second
 
 
 Rule = Callable[[Failure], Doubt | None]
@@ -103,6 +116,8 @@ def rests_on_an_undecided_step(failure: Failure) -> Doubt | None:
 def holds_only_for_narrower_shapes(failure: Failure) -> Doubt | None:
     inquiry = failure.inquiry
     for premises in inquiry.trusted.views():
+        if inquiry.trusted.has_strangers_on_both_sides(premises):
+            continue
         trial = inquiry.trial(inquiry.claim(inquiry.trusted, premises), inquiry.fullest.setting)
         if trial.result == Result.HOLDS and trial.narrowing:
             return Doubt("narrow-shapes", f"It holds, but {trial.narrowing}.")
@@ -115,8 +130,10 @@ def cannot_be_evaluated(failure: Failure) -> Doubt | None:
         return Doubt("too-large", "With its formulas unfolded, it is too large to evaluate.")
     if trial.result == Result.UNDEFINED:
         return Doubt("undefined", "Too few points were found at which both sides have a value.")
-    is_mended_in_full = failure.mend and failure.mend.failing.claim.premises == trial.claim.premises
-    if trial.narrowing and not is_mended_in_full:
+    is_mended = failure.mend and (
+        failure.mend.edit.slip in _OF_SHAPES or failure.trial.fails_plainly
+    )
+    if trial.narrowing and not is_mended:
         return Doubt("shapes", f"The shapes were not understood: {trial.narrowing}.")
     return None
 
@@ -154,11 +171,17 @@ def holds_if_read_another_way(failure: Failure) -> Doubt | None:
     return None
 
 
+def _is_about_other_symbols(trial: Trial) -> bool:
+    """If each side has a symbol of its own, no assumption about the symbols can make them equal."""
+    left, right = trial.strangers
+    return bool(left and right) and not any(name.is_cross for name in left | right)
+
+
 def _generous_trials(failure: Failure, *, plausible: bool) -> Iterator[Trial]:
     inquiry = failure.inquiry
     for trial in {id(each): each for each in (inquiry.fullest, failure.trial)}.values():
         instance = trial.instance
-        if instance is None:
+        if instance is None or _is_about_other_symbols(trial):
             continue
         usual = replace(trial.setting, granted=frozenset(), mirrors=False)
         lenient = allowances.lenient(instance, failure.nearby)
@@ -174,7 +197,9 @@ def _generous_trials(failure: Failure, *, plausible: bool) -> Iterator[Trial]:
 
 def _holds_if(failure: Failure, *, plausible: bool) -> Doubt | None:
     for trial in _generous_trials(failure, plausible=plausible):
-        is_scalar = any(trait.name == "SCALAR" for _, trait in trial.setting.granted)
+        # Told that all is scalar, a reader is not put off by transposes that are still written.
+        is_scalar = any(trait == Trait.SCALAR for _, trait in trial.setting.granted)
+        is_scalar &= cues.SCALARS.search(failure.nearby) is not None
         if trial.passes or (trial.result == Result.HOLDS and is_scalar):
             least = minimal(trial) if trial.passes else trial
             assert least.instance is not None
@@ -225,8 +250,13 @@ def may_drop_small_terms(failure: Failure) -> Doubt | None:
     has_constant = any(
         isinstance(p.data, Name) and "const" in p.data.base.lower() for p in failure.parts
     )
-    is_explained = failure.mend and failure.mend.edit.slip not in _OF_SYMBOLS
-    if not is_explained and (has_constant or cues.APPROXIMATE.search(failure.nearby)):
+    is_explained = failure.mend and failure.mend.edit.slip not in (
+        Slip.EXTRA_FACTOR,
+        Slip.MISSING_FACTOR,
+    )
+    if not is_explained and (
+        has_constant or cues.APPROXIMATE.search(failure.inquiry.situation.words.sentence)
+    ):
         return Doubt("approximation", "It is not exact, but the text may mean it up to some terms.")
     return None
 
@@ -234,7 +264,12 @@ def may_drop_small_terms(failure: Failure) -> Doubt | None:
 def may_rest_on_a_condition(failure: Failure) -> Doubt | None:
     """The random points do not meet the conditions that were laid down for the same symbols."""
     situation, unfolding = failure.inquiry.situation, failure.inquiry.doubted
-    names = unfolding.names_from(failure.inquiry.left, failure.inquiry.right)
+    needed = minimal(failure.mend.holding).instance if failure.mend else None
+    names = (
+        needed.names
+        if needed
+        else unfolding.names_from(failure.inquiry.left, failure.inquiry.right)
+    )
     families = {name.family for name in names}
     used = failure.trial.instance.used.values() if failure.trial.instance else ()
     for condition in situation.knowledge.conditions(situation.place):
@@ -261,8 +296,10 @@ def may_be_a_variant(failure: Failure) -> Doubt | None:
     inquiry = failure.inquiry
     leaves = inquiry.left.leaves + inquiry.right.leaves
     may_constrain = failure.stands_alone and not (failure.is_expansion or inquiry.trusted.premises)
-    is_small = leaves < _FEWEST_LEAVES or (leaves == _FEWEST_LEAVES and may_constrain and failure.is_algebra)
-    if (is_small and not inquiry.proposal) or (failure.mend and is_trivial(failure.mend)):
+    is_small = leaves < FEWEST_LEAVES or (
+        leaves == FEWEST_LEAVES and may_constrain and failure.is_algebra
+    )
+    if (is_small and not inquiry.proposal) or (failure.mend and repeats_a_formula(failure.mend)):
         return Doubt("variant", "The difference is so plain that it may be meant.")
     return None
 
@@ -285,18 +322,6 @@ def has_a_symbol_on_one_side_only(failure: Failure) -> Doubt | None:
     return None
 
 
-def rests_on_a_distant_formula(failure: Failure) -> Doubt | None:
-    place = failure.inquiry.situation.place
-    needed = minimal(failure.mend.holding) if failure.mend else failure.trial
-    for formula in needed.instance.used.values() if needed.instance else ():
-        if not formula.place.is_near(place):
-            reason = (
-                f"It conflicts with line {formula.place.line}, whose symbols may mean other things."
-            )
-            return Doubt("distant-formula", reason)
-    return None
-
-
 DOUBTS: list[Rule] = [
     rests_on_an_undecided_step,
     holds_only_for_narrower_shapes,
@@ -313,7 +338,6 @@ DOUBTS: list[Rule] = [
     may_be_a_variant,
     may_rest_on_a_condition,
     has_a_symbol_on_one_side_only,
-    rests_on_a_distant_formula,
 ]
 
 

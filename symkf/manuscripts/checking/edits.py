@@ -1,6 +1,6 @@
 """The slips that people make in formulas, as single edits that would undo them."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from fractions import Fraction
@@ -13,6 +13,7 @@ from symkf.manuscripts.syntax.expressions import (
     negated,
     node,
     number,
+    rewritten,
     symbol,
 )
 from symkf.manuscripts.syntax.indices import index
@@ -32,6 +33,7 @@ class Slip(Enum):
     FUNCTION = auto()
     INDEX = auto()
     SYMBOL = auto()
+    ACCENT = auto()
     EXTRA_FACTOR = auto()
     MISSING_FACTOR = auto()
 
@@ -78,7 +80,9 @@ _OTHER_FUNCTION = {"sin": "cos", "cos": "sin", "sinh": "cosh", "cosh": "sinh"}
 _NOT_EDITED = ("opaque", "decimal")
 
 
-def _sites(part: Expr, parent: Expr | None, put: Callable[[Expr], Expr], sound: Collection[Expr] = ()) -> Iterator[_Site]:
+def _sites(
+    part: Expr, parent: Expr | None, put: Callable[[Expr], Expr], sound: Collection[Expr] = ()
+) -> Iterator[_Site]:
     yield _Site(part, parent, put)
     is_named_by_text = part.op == "call" and part.data.arguments
     if part.op in _NOT_EDITED or is_named_by_text:
@@ -165,7 +169,8 @@ def _changes(site: _Site, others: Sequence[Name]) -> Iterator[tuple[Slip, Expr]]
         yield Slip.INVERSE, part.with_args(part.args[::-1])
     elif part.op in ("power", "root"):
         yield Slip.POWER, part.args[0]
-        if part.op == "power" and part.args[1] is number(2):
+        is_matrix = part.args[0].op == "symbol" and part.args[0].data.is_capital
+        if part.op == "power" and part.args[1] is number(2) and is_matrix:
             yield Slip.TRANSPOSE, node("transpose", part.args[0])
     elif part.op in _OTHER_FUNCTION:
         yield Slip.FUNCTION, node(_OTHER_FUNCTION[part.op], *part.args)
@@ -190,3 +195,23 @@ def edits_of(side: Expr, others: Sequence[Name], sound: Collection[Expr] = ()) -
             if form(result) is not form(side):
                 found.setdefault(result, Edit(slip, side, result, site.part, new))
     return sorted(found.values(), key=lambda edit: edit.slip.value)
+
+
+def _without_accents(expr: Expr) -> Expr:
+    def plain(part: Expr) -> Expr:
+        return symbol(part.data._replace(base=part.data.letter)) if part.op == "symbol" else part
+
+    return rewritten(form(expr), plain)
+
+
+def accent_edits(formula: Expr, quotations: Iterable[Expr]) -> list[Edit]:
+    """Edits that make a formula read as it is quoted elsewhere, where only the accents differ."""
+    alike = (
+        each for each in quotations if each.leaves == formula.leaves > 1 and each is not formula
+    )
+    plain = _without_accents(formula)
+    return [
+        Edit(Slip.ACCENT, formula, new, formula, new)
+        for new in alike
+        if _without_accents(new) is plain
+    ]

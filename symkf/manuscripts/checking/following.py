@@ -135,11 +135,13 @@ class Follower:
         """Note what the step's right side now stands for."""
         left, right = link.left.expr, link.right.expr
         if link.position == 0 and is_lone(left) and left is not None:
-            is_assigned = link.sign.text == chains.ASSIGNS
+            is_assigned = link.sign.text in chains.ASSIGNMENTS
             if is_assigned or (right is None and link.left.latex in link.right.latex):
                 self._knowledge.forget(left.data)
                 self._lore.forget(left.data, link.place.passage)
-            elif (outcome.verdict == "unread" or outcome.code == "too-large") and link.sign.text in _EQUALITIES:
+            elif (
+                outcome.verdict == "unread" or outcome.code == "too-large"
+            ) and link.sign.text in _EQUALITIES:
                 self._knowledge.add(Formula(left, None, link.latex, link.place))
                 progress.subject = link.left
         if right is None or link.sign.text not in _EQUALITIES or outcome.code == "skipped":

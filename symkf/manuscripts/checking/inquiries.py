@@ -11,13 +11,14 @@ from symkf.manuscripts.checking.situations import (
     WITH_SPECIAL_CASES,
     Situation,
 )
-from symkf.manuscripts.checking.trials import Result, Trial, tried
+from symkf.manuscripts.checking.trials import Trial, tried
 from symkf.manuscripts.checking.unfolding import Lookup, Premises, Unfolding
 from symkf.manuscripts.inference.knowledge import Formula, Standing
 from symkf.manuscripts.inference.shapes import LAYOUTS
 from symkf.manuscripts.syntax.expressions import Expr
 
 _OLDER_FORMULAS = 4
+_DISTANT_DEPTH = 3
 _MOST_TO_MINIMISE = 8
 
 
@@ -31,14 +32,16 @@ class Inquiry:
     _trials: dict[object, Trial] = field(default_factory=dict)
 
     def lookup(
-        self, standings: frozenset[Standing], first: Sequence[Formula] | None = None
+        self,
+        standings: frozenset[Standing],
+        first: Sequence[Formula] | None = None,
+        *,
+        distant: bool = False,
     ) -> Lookup:
         preferred = list(self.situation.explanations if first is None else first)
         if self.proposal:  # What was solved from the equation itself must not be used to check it.
-            return self.situation.lookup(
-                standings - {Standing.CONDITION}, [self.proposal, *preferred]
-            )
-        return self.situation.lookup(standings, preferred)
+            standings, preferred = standings - {Standing.CONDITION}, [self.proposal, *preferred]
+        return self.situation.lookup(standings, preferred, distant=distant)
 
     @cached_property
     def trusted(self) -> Unfolding:
@@ -48,6 +51,13 @@ class Inquiry:
     def doubted(self) -> Unfolding:
         """With the formulas that undecided steps led to."""
         return Unfolding.of((self.left, self.right), self.lookup(WITH_DOUBTED))
+
+    @cached_property
+    def distant(self) -> Unfolding:
+        """With formulas from anywhere earlier, followed only a short way."""
+        return Unfolding.of(
+            (self.left, self.right), self.lookup(TRUSTED, distant=True), _DISTANT_DEPTH
+        )
 
     def claim(self, unfolding: Unfolding, premises: Premises) -> Claim:
         situation = self.situation
@@ -83,6 +93,8 @@ class Inquiry:
 
     def passing_in(self, unfolding: Unfolding) -> Trial | None:
         for premises in unfolding.views():
+            if unfolding.has_strangers_on_both_sides(premises):
+                continue
             for trial in self.trials(self.claim(unfolding, premises)):
                 if trial.passes:
                     return trial
@@ -91,6 +103,7 @@ class Inquiry:
     def _other_unfoldings(self) -> Iterator[Unfolding]:
         """The author may mean an earlier formula for a symbol, or a special case."""
         roots, situation = (self.left, self.right), self.situation
+        yield self.distant
         if situation.explanations:
             yield Unfolding.of(roots, self.lookup(TRUSTED, first=()))
         older = [
@@ -122,9 +135,14 @@ class Inquiry:
     @cached_property
     def fullest(self) -> Trial:
         """The trial that says most about an equation that does not pass."""
-        trials = list(self.trials(self.fullest_claim(self.trusted)))
-        order = (Result.HOLDS, Result.FAILS, Result.UNDEFINED, Result.MISFIT, Result.TOO_LARGE)
-        return min(trials, key=lambda trial: (bool(trial.narrowing), order.index(trial.result)))
+        deepest = self.fullest_claim(self.trusted)
+        trials = list(self.trials(deepest))
+        for premises in reversed(self.trusted.views()):
+            if any(trial.fails_plainly for trial in trials):
+                break
+            if len(premises) < len(deepest.premises):  # A deeper formula may be out of date.
+                trials += self.trials(self.claim(self.trusted, premises))
+        return next((trial for trial in trials if trial.fails_plainly), trials[0])
 
 
 def minimal(trial: Trial) -> Trial:

@@ -17,6 +17,16 @@ from symkf.manuscripts.syntax.reading import Side
 from symkf.manuscripts.syntax.sizes import is_scalar
 from symkf.manuscripts.syntax.writing import written
 
+_NEED_NO_EDIT = (
+    "rests-on-undecided",
+    "uncertain-reading",
+    "rounded",
+    "complex",
+    "shapes",
+    "too-large",
+    "undefined",
+)
+
 
 def confirmation(inquiry: Inquiry) -> Outcome | None:
     """The outcome if the equation follows from what is trusted, and otherwise None."""
@@ -93,5 +103,7 @@ def judgement(failure: Failure) -> Outcome:
     if isinstance(found, Outcome):
         return _with_suggestion(found, failure.mend, failure.written)
     outcome = Outcome("unread" if found.code == "no-value" else "undecided", *found)
-    is_explained = found.code in ("rests-on-undecided", "uncertain-reading", "rounded", "complex")
+    is_explained = found.code in _NEED_NO_EDIT or (
+        found.code.startswith("if-") and failure.trial.result == Result.HOLDS
+    )
     return outcome if is_explained else _with_suggestion(outcome, failure.mend, failure.written)

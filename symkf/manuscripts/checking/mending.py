@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from symkf.manuscripts.checking import allowances
-from symkf.manuscripts.checking.edits import Edit, Slip, edits_of
+from symkf.manuscripts.checking.edits import Edit, Slip, accent_edits, edits_of
 from symkf.manuscripts.checking.inquiries import Inquiry
 from symkf.manuscripts.checking.situations import TRUSTED, WITH_DOUBTED
 from symkf.manuscripts.checking.trials import Result, Trial, tried
@@ -14,6 +14,8 @@ from symkf.manuscripts.inference.knowledge import Formula, Standing
 from symkf.manuscripts.syntax.expressions import Expr, form, walk
 from symkf.manuscripts.syntax.names import Name
 
+FEWEST_LEAVES = 4
+"""Almost any shorter equation is one edit from some true one."""
 _MOST_READINGS = 5
 _FULL_TRIALS = 16
 """How many edits that change the shapes are tried, for one reading. They cost far more."""
@@ -35,23 +37,24 @@ class Mend:
 
 
 def _readings(inquiry: Inquiry) -> Iterator[Trial]:
-    for unfolding in (inquiry.trusted, inquiry.doubted):
+    for unfolding in (inquiry.trusted, inquiry.doubted, inquiry.distant):
         claim = inquiry.fullest_claim(unfolding)
         trials = list(inquiry.trials(claim))
         yield from trials
-        if instance := trials[0].instance:
+        if unfolding is inquiry.trusted:
+            yield inquiry.fullest
+        if (instance := trials[0].instance) and not _is_hopeless(trials[0]):
             lenient = allowances.lenient(instance, inquiry.situation.words.nearby)
             yield inquiry.trial(claim, lenient)
         yield inquiry.trial(inquiry.claim(unfolding, unfolding.premises), trials[0].setting)
-        if not any(trial.result == Result.FAILS and not trial.narrowing for trial in trials):
-            for premises in unfolding.views()[:2]:
-                yield inquiry.trial(inquiry.claim(unfolding, premises), trials[0].setting)
 
 
 def _failures(inquiry: Inquiry) -> list[Trial]:
     """The different readings in which to look for an edit, those with sound shapes first."""
     trials = {id(trial): trial for trial in _readings(inquiry)}.values()
-    failures = [t for t in trials if t.result == Result.FAILS or t.narrowing]
+    failures = [
+        t for t in trials if (t.result == Result.FAILS or t.narrowing) and not _is_hopeless(t)
+    ]
     return sorted(failures, key=lambda trial: bool(trial.narrowing))[:_MOST_READINGS]
 
 
@@ -64,21 +67,31 @@ def _may_mend(edit: Edit, trial: Trial) -> bool:
 
 
 def _is_hopeless(trial: Trial) -> bool:
-    lost, new = trial.strangers
-    return min(len(lost), len(new)) > 1 or (bool(lost) and len(new) > 1) or len(new) > 3
+    """Whether the sides are about such different symbols, accents apart, that no edit can help."""
+    left, right = ({(name.letter, name.subscript) for name in names} for names in trial.strangers)
+    new = len(right - left)
+    return new > 3 or (new > 1 and bool(left - right))
 
 
 def _other_symbols(inquiry: Inquiry, trial: Trial) -> list[Name]:
     """Those of the step, then those of the formulas for them."""
     depths = trial.claim.unfolding.depths
-    bodies = [each.body for key, each in trial.claim.premises.items() if each.body and not depths[key]]
+    bodies = [
+        each.body for key, each in trial.claim.premises.items() if each.body and not depths[key]
+    ]
     parts = walk(inquiry.left, inquiry.right, *bodies)
-    return [part.data for part in parts if part.op == "symbol" and part.data.letter]
+    return [
+        part.data
+        for part in parts
+        if part.op == "symbol" and part.data.letter and part not in (inquiry.left, inquiry.right)
+    ]
 
 
 def _shared_terms(left: Expr, right: Expr) -> set[Expr]:
     """A term that both sides have was copied, and is not where the slip is."""
-    first, second = ({*map(form, side.args)} if side.op == "add" else set() for side in (left, right))
+    first, second = (
+        {*map(form, side.args)} if side.op == "add" else set() for side in (left, right)
+    )
     return first & second
 
 
@@ -95,7 +108,9 @@ def _promising(
         # At narrowed shapes a step may hold as it is, and most edits then change nothing.
         if looks_right and trial.result != Result.HOLDS:
             yield edit
-        elif looks_right is not False and (may_change_shapes or trial.narrowing and edit.slip == Slip.SYMBOL):
+        elif looks_right is not False and (
+            may_change_shapes or trial.narrowing and edit.slip == Slip.SYMBOL
+        ):
             unseen.append(edit)
     yield from takewhile(lambda _: not trial.claim.budget.is_half_spent, unseen[:_FULL_TRIALS])
 
@@ -106,14 +121,16 @@ def _in_the_step(inquiry: Inquiry, trial: Trial, edits: list[Edit]) -> Mend | No
         return (edit.result, inquiry.right) if is_left else (inquiry.left, edit.result)
 
     possible = (edit for edit in edits if _may_mend(edit, trial))
-    for edit in _promising(possible, trial, lambda each: trial.holds_when_edited(*sides(each), None)):
+    for edit in _promising(
+        possible, trial, lambda each: trial.holds_when_edited(*sides(each), None)
+    ):
         left, right = sides(edit)
         claim = replace(trial.claim, left=left, right=right)
         if edit.slip == Slip.INDEX and claim.premises:  # The new symbol has its own formula.
             standings = WITH_DOUBTED if claim.unfolding is inquiry.doubted else TRUSTED
             unfolding = Unfolding.of((left, right), inquiry.lookup(standings))
             claim = replace(inquiry.fullest_claim(unfolding), left=left, right=right)
-        if (holding := tried(claim, trial.setting)).passes:
+        if form(left) is not form(right) and (holding := tried(claim, trial.setting)).passes:
             return Mend(edit, None, trial, holding)
     return None
 
@@ -125,6 +142,10 @@ def _in_a_formula(inquiry: Inquiry, trial: Trial, formula: Formula) -> Mend | No
         edits = edits_of(formula.body, _other_symbols(inquiry, trial))
     else:
         edits = [edit for edit in edits_of(formula.body, ()) if edit.slip in _COMMON]
+        is_recent = abs(inquiry.situation.place.step - formula.place.step) <= _RECENT_STEPS
+        edits = (edits if is_recent and not all(trial.strangers) else []) + accent_edits(
+            formula.body, walk(inquiry.left, inquiry.right)
+        )
 
     def premises(edit: Edit) -> Premises:
         return {**trial.claim.premises, form(formula.head): replace(formula, body=edit.result)}
@@ -138,38 +159,40 @@ def _in_a_formula(inquiry: Inquiry, trial: Trial, formula: Formula) -> Mend | No
     return None
 
 
-def _recent_formulas(inquiry: Inquiry, trial: Trial, sides: list[Expr]) -> list[Formula]:
+def _nearby_formulas(inquiry: Inquiry, trial: Trial, sides: list[Expr]) -> list[Formula]:
     """The definitions just before or after the step, in which the slip may be instead."""
-    step = inquiry.situation.place.step
+    place = inquiry.situation.place
     own = {form(inquiry.left), form(inquiry.right)} - set(map(form, sides))
     return [
         formula
         for key, formula in (trial.instance.used.items() if trial.instance else ())
-        if formula.standing == Standing.DEFINITION and abs(step - formula.place.step) <= _RECENT_STEPS
+        if formula.standing == Standing.DEFINITION and formula.place.is_near(place)
         if key not in own and trial.claim.unfolding.depths[key] == 0
     ][:_RECENT_FORMULAS]
 
 
-def is_trivial(mend: Mend) -> bool:
-    """Whether the edit only makes the step say a = a, or repeat a formula word for word."""
+def repeats_a_formula(mend: Mend) -> bool:
+    """Whether the edit only makes the step repeat an earlier formula, word for word."""
     claim = mend.holding.claim
-    sides = [form(claim.left), form(claim.right)]
-    bodies = [claim.premises[side].body if side in claim.premises else None for side in sides]
-    return sides[0] is sides[1] or any(
-        body is not None and form(body) is other
-        for body, other in zip(bodies, sides[::-1], strict=True)
-    )
+    for head, other in ((claim.left, claim.right), (claim.right, claim.left)):
+        formula = claim.premises.get(form(head))
+        if formula and formula.body and form(formula.body) is form(other):
+            return True
+    return False
 
 
 def _attempts(inquiry: Inquiry, sides: list[Expr]) -> Iterator[Mend | None]:
     """The common slips are looked for in every reading, and the rarer ones in the best two."""
-    failures = [trial for trial in _failures(inquiry) if not _is_hopeless(trial)]
+    failures = _failures(inquiry)
     if not failures:
         return
     if proposal := inquiry.proposal:
         yield from (_in_a_formula(inquiry, trial, proposal) for trial in failures[:3])
         return
-    others, shared = _other_symbols(inquiry, failures[0]), _shared_terms(inquiry.left, inquiry.right)
+    others, shared = (
+        _other_symbols(inquiry, failures[0]),
+        _shared_terms(inquiry.left, inquiry.right),
+    )
     edits = [
         edit
         for side in sides
@@ -181,11 +204,13 @@ def _attempts(inquiry: Inquiry, sides: list[Expr]) -> Iterator[Mend | None]:
     rare = [edit for edit in edits if edit.slip not in _COMMON]
     yield from (_in_the_step(inquiry, trial, common) for trial in failures)
     yield from (_in_the_step(inquiry, trial, rare) for trial in failures[:2])
-    if failures[0].result == Result.FAILS and not all(failures[0].strangers):
-        for formula in _recent_formulas(inquiry, failures[0], sides):
+    if failures[0].result == Result.FAILS:
+        for formula in _nearby_formulas(inquiry, failures[0], sides):
             yield _in_a_formula(inquiry, failures[0], formula)
 
 
 def find_mend(inquiry: Inquiry, sides: list[Expr]) -> Mend | None:
     """An edit of one of these sides or, failing that, of a formula that the step rests on."""
+    if inquiry.left.leaves + inquiry.right.leaves < FEWEST_LEAVES and not inquiry.proposal:
+        return None
     return next(filter(None, _attempts(inquiry, sides)), None)

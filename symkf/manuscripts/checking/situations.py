@@ -27,9 +27,16 @@ class Situation:
     budget: Budget = field(default_factory=Budget)
 
     def lookup(
-        self, standings: Collection[Standing] = TRUSTED, first: Sequence[Formula] | None = None
+        self,
+        standings: Collection[Standing] = TRUSTED,
+        first: Sequence[Formula] | None = None,
+        *,
+        distant: bool = False,
     ) -> Lookup:
-        """Finds the latest formula with one of these standings, after trying those in `first`."""
+        """Finds the latest formula with one of these standings, after trying those in `first`.
+
+        A distant one is found only if asked for, because its letters may have changed meaning.
+        """
         preferred = self.explanations if first is None else first
 
         @cache
@@ -38,6 +45,7 @@ class Situation:
                 if fitted := self.knowledge.fitted(formula, wanted, self.place):
                     return fitted
             formulas = self.knowledge.formulas(wanted, self.place)
-            return next((formula for formula in formulas if formula.standing in standings), None)
+            latest = next((formula for formula in formulas if formula.standing in standings), None)
+            return latest if latest and (distant or latest.place.is_near(self.place)) else None
 
         return find

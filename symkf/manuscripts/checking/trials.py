@@ -72,6 +72,10 @@ class Trial:
     def passes(self) -> bool:
         return self.result == Result.HOLDS and not self.narrowing
 
+    @property
+    def fails_plainly(self) -> bool:
+        return self.result == Result.FAILS and not self.narrowing
+
     @cached_property
     def strangers(self) -> tuple[set[Name], set[Name]]:
         """The families of free symbols that only the left side has, and only the right."""

@@ -1,13 +1,14 @@
 """Putting formulas in the place of the symbols that they define."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from symkf.manuscripts.checking.budget import TooLargeError
 from symkf.manuscripts.inference.knowledge import Formula, Standing
 from symkf.manuscripts.syntax.calculus import INCREMENT
 from symkf.manuscripts.syntax.expressions import (
+    MOMENTS,
     OVER_AN_INDEX,
     Expr,
     added,
@@ -29,6 +30,7 @@ Lookup = Callable[[Expr], Formula | None]
 Premises = Mapping[Expr, Formula]
 """Formulas by the form of their heads."""
 
+_MAY_BE_COUNTS = {*"ijklmnNtT", r"\text{range}", r"\text{d}"}
 _TIME = symbol(Name("t"))
 
 
@@ -52,10 +54,10 @@ class Unfolding:
     depths: dict[Expr, int]
 
     @classmethod
-    def of(cls, roots: Iterable[Expr], lookup: Lookup) -> "Unfolding":
+    def of(cls, roots: Iterable[Expr], lookup: Lookup, deepest: int = MAX_DEPTH) -> "Unfolding":
         unfolding = cls(tuple(roots), {}, {})
         level = list(unfolding.roots)
-        for depth in range(MAX_DEPTH):
+        for depth in range(deepest):
             level = [body for expr in level for body in unfolding._gather(expr, lookup, depth)]
             if any(
                 part.op == "derivative" and part.args[1] is _TIME for part in walk(*unfolding.roots)
@@ -128,6 +130,19 @@ class Unfolding:
 
         return frozenset(key for key, formula in self.premises.items() if hides(formula))
 
+    def _is_a_moment(self, key: Expr) -> bool:
+        body = self.premises[key].body
+        return body is not None and body.op in MOMENTS
+
+    def has_strangers_on_both_sides(self, premises: Premises) -> bool:
+        """Whether each side has a symbol that the other lacks. They are then hardly equal."""
+        view = replace(self, premises=dict(premises))
+        left, right = (
+            {name.family for name in view.free_names(root) if name.base not in _MAY_BE_COUNTS}
+            for root in self.roots[:2]
+        )
+        return bool(left - right and right - left)
+
     def views(self) -> list[Premises]:
         """The choices of formulas under which to try a step, from the fewest to all."""
         definitions = [
@@ -135,6 +150,8 @@ class Unfolding:
         ]
         choices = [
             *([k for k in definitions if self.depths[k] < d] for d in (0, 1, 2, MAX_DEPTH)),
+            # A covariance is often defined by a mean, but is easier to work with as a letter.
+            [key for key in definitions if not self._is_a_moment(key)],
             [key for key in self.premises if self.depths[key] == 0],
             list(self.premises),
         ]

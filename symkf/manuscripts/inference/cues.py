@@ -74,6 +74,10 @@ class Surroundings:
     inner_lead: str
     """The words inside the passage that stand just before the chain."""
 
+    @property
+    def is_displayed(self) -> bool:
+        return bool(self.passages[self.number].environment)
+
     @cached_property
     def before(self) -> str:
         parts, length = [], 0

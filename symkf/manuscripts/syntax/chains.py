@@ -10,14 +10,15 @@ from symkf.manuscripts.syntax.operators import SPELLINGS
 from symkf.manuscripts.syntax.typography import plain
 from symkf.manuscripts.syntax.vocabulary import DOTS, GAP, ROW, word_of
 
-EQUALS, DEFINES, ASSIGNS = "=", ":=", r"\leftarrow"
+EQUALS, DEFINES = "=", ":="
+ASSIGNMENTS = {r"\leftarrow", "+=", "-="}
 APPROXIMATES, UNEQUAL, PROPORTIONAL = r"\approx", r"\neq", r"\propto"
 ORDERS = {
     r"\succeq": (">=", False), r"\geq": (">=", False), r"\succ": (">", False), ">": (">", False),
     r"\preceq": (">=", True), r"\leq": (">=", True), r"\prec": (">", True), "<": (">", True),
 }  # fmt: skip
 """Each as the prover's sign, and whether the sides change places."""
-RELATIONS = {EQUALS, DEFINES, ASSIGNS, APPROXIMATES, UNEQUAL, PROPORTIONAL, *ORDERS}
+RELATIONS = {EQUALS, DEFINES, *ASSIGNMENTS, APPROXIMATES, UNEQUAL, PROPORTIONAL, *ORDERS}
 """Each of these signs is a step."""
 MEMBER, DISTRIBUTED = r"\in", r"\sim"
 _OTHER_SIGNS = {MEMBER, DISTRIBUTED, r"\to", r"\ll", r"\gg", r"\subset", r"\subseteq", r"\notin"}
@@ -29,6 +30,7 @@ _BREAKS = {"", "&", ROW, GAP}
 _STOP = "stop"
 _EQUATION_NUMBER = re.compile(r"\((\\text\{.*\}|[0-9.*]+)\)")
 _LAYOUTS = re.compile(r"align|gather|split|equation|eqnarray|multline")
+_MATRICES = re.compile(r"[A-Za-z]matrix")
 _CONNECTIVE = re.compile(
     r"and|or|if|iff|for|so|as|at|by|in|on|is|to|of|all|but|let|with|where|then|else|when|since"
     r"|thus|hence|subject|st|otherwise",
@@ -84,7 +86,9 @@ def _without_layout(tokens: list[Token]) -> list[Token]:
             if is_value and after_brace:  # Cases, written with a brace and an array.
                 found[first : start + 1] = [token.saying(r"\begin{cases}")]
                 token = token.saying(r"\end{cases}")
-            elif _LAYOUTS.search(token.text) or (has_equations and "matrix" not in token.text):
+            elif _LAYOUTS.search(token.text) or (
+                has_equations and not _MATRICES.search(token.text)
+            ):
                 found[first : start + 1] = [token.saying(ROW)]
                 token = token.saying(ROW)
         found.append(token)

@@ -26,7 +26,15 @@ OPENERS = ("(", "[", r"\{")
 _EXTREMA = {"min", "max", "sup", "inf", "lim", "liminf", "limsup", "argmin", "argmax", "plim"}
 _EXTREMA |= {"minimize", "maximize"}
 _DENSITIES = {"p", "q", r"\mathbb{P}", r"\text{Pr}", r"\text{Prob}", r"\text{prob}"}
-_GAUSSIANS = {r"\mathcal{N}", "N", r"\mathscr{N}", r"\text{Normal}", r"\text{MVN}", r"\text{Norm}"}
+_GAUSSIANS = {
+    r"\mathcal{N}",
+    "N",
+    r"\mathscr{N}",
+    r"\mathbb{N}",
+    r"\text{Normal}",
+    r"\text{MVN}",
+    r"\text{Norm}",
+}
 _USUAL_FUNCTIONS = {"f", "g", "h"}
 _SKEW_SCRIPTS = (r"_{\times}", r"^{\times}", r"^{\wedge}")
 _INCREMENTS = (r"\Delta", r"\delta")
@@ -164,7 +172,7 @@ def _is_differential(reader: Reader) -> bool:
 def _read_name(reader: Reader) -> tuple[Name, Scripts]:
     """A letter with its scripts. Δt, δx and dx are each one symbol."""
     prefix: list[Token] = []
-    if reader.skip(PRESCRIPT):
+    if reader.skip(PRESCRIPT) or reader.peek() in ("^", "_"):
         start = reader.place
         while reader.peek() in ("^", "_"):
             reader.script(reader.peek())

@@ -30,7 +30,17 @@ from symkf.manuscripts.syntax.vocabulary import ACCENTS, DOTS, GAP, ROW, is_unkn
 MAX_TOKENS = 4000
 
 _INFIX = {r"\cdot": "dot", r"\times": "cross", r"\otimes": "kronecker", r"\odot": "hadamard"}
-_UNKNOWN_INFIX = {r"\circ", r"\oplus", r"\ominus", r"\boxplus", r"\boxminus", r"\bullet"}
+_UNKNOWN_INFIX = {
+    r"\cup",
+    r"\cap",
+    r"\setminus",
+    r"\circ",
+    r"\oplus",
+    r"\ominus",
+    r"\boxplus",
+    r"\boxminus",
+    r"\bullet",
+}
 _LAYOUT = {"&", ROW, GAP}
 _FRACTIONS = (r"\frac", r"\binom")
 _OTHER_STARTS = {*_FRACTIONS, r"\sqrt", r"\sum", r"\prod", r"\int", r"\nabla", r"\partial"}
@@ -149,6 +159,8 @@ class Parser(Reader):
             return with_scripts(self, self._number())
         if word_of(text) is not None:
             return functions.read_word(self)
+        if text in ("^", "_"):  # Scripts with nothing before them belong to the next letter.
+            return functions.read_symbol(self)
         if text in ACCENTS and not self._accents_one_symbol():
             name = Name(self.take().text)
             return with_scripts(self, node("call", self.read(self.enclosed()), data=name))
@@ -181,13 +193,13 @@ class Parser(Reader):
             return derivative or node("divide", self.read(top), self.read(bottom))
         if self.skip(r"\sqrt"):
             return node("root", self.read(self.enclosed()))
-        if self.skip(r"\infty"):
+        if self.skip(r"\infty") or self.skip(r"\emptyset") or self.skip(r"\varnothing"):
             return opaque_since(self, start)
         if text in BARS:
             return self._between_bars()
         if text.startswith(r"\begin{"):
             inside = self.enclosed()
-            is_table = text.endswith(("matrix}", "{array}"))
+            is_table = text.endswith("matrix}")
             if not is_table or has_outside_brackets(inside, {DOTS, *RELATIONS}):
                 return opaque_since(self, start)
             matrix = self._matrix([split(row, {"&"}) for row in split(inside, {ROW})])
@@ -272,6 +284,11 @@ class Parser(Reader):
     def _list(self, entries: list[Expr]) -> Expr:
         """(a, b, c) is a column, unless it or its entries are transposed, or they are matrices."""
         is_transposed = self._ahead(4) in ("^{T}", r"^{\top}") or self.peek() == "'"
+        are_small = all(
+            e.op != "transpose" and not any(n.is_capital for n in e.names) for e in entries
+        )
+        if is_transposed and are_small:  # [x, v]ᵀ stacks them, though they may be vectors.
+            return node("transpose", node("above", *entries))
         is_row = is_transposed or any(
             entry.op == "transpose" or (entry.op == "symbol" and entry.data.is_capital)
             for entry in entries

@@ -80,8 +80,10 @@ def _is_mark(script: list[Token]) -> bool:
     text = spelled(script)
     is_bracketed_index = re.fullmatch(r"[(\[][^()\[\]/]*[)\]]", text) is not None
     has_no_operand = not any(is_letter(t.text) or t.text.isdigit() for t in script)
-    has_marks = any(t.text in (",", "*", "'", "|", ":") or word_of(t.text) for t in script[:3])
-    ends_open = script[-1].text in ("+", "-")
+    has_marks = any(
+        t.text in (",", "*", "'", "|", ":", r"\dagger") or word_of(t.text) for t in script[:3]
+    )
+    ends_open = script[-1].text in ("+", "-") or text.startswith("+/")
     return is_bracketed_index or has_no_operand or has_marks or ends_open
 
 

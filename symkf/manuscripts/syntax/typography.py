@@ -24,6 +24,7 @@ _INFIX = {r"\over": r"\frac", r"\choose": r"\binom"}
 _RAISED_CHARACTERS = {"ᵀ": [TRANSPOSE], "²": ["2"], "³": ["3"], "⁺": ["+"], "⁻": ["-"]}
 _PAIRS = {("<", "<"): r"\ll", (">", ">"): r"\gg", (":", "="): ":=", ("=", ":"): ":="}
 _PAIRS |= {("<", "="): r"\leq", (">", "="): r"\geq", (r"\not", "="): r"\neq", ("=", "="): "="}
+_PAIRS |= {("+", "="): "+=", ("-", "="): "-="}
 _WITH_COLUMNS = {"array", "alignedat", "alignat", "tabular", "subarray", "IEEEeqnarray"}
 _FONTS = vocabulary.BOLD | vocabulary.TEXT | vocabulary.UPRIGHT | ACCENTS
 _LONGEST_SPELLING = max(map(len, SPELLINGS))
@@ -31,7 +32,19 @@ _LONGEST_SPELLING = max(map(len, SPELLINGS))
 
 def plain(tokens: list[Token]) -> list[Token]:
     """The same mathematics, in the few spellings that the parser knows."""
-    return _with_double_bars(_with_function_names(_cleaned(tokens, 0)))
+    return _with_double_bars(_with_function_names(_without_bookdown_labels(_cleaned(tokens, 0))))
+
+
+def _without_bookdown_labels(tokens: list[Token]) -> list[Token]:
+    r"""Bookdown numbers an equation with (\#eq:name)."""
+    found: list[Token] = []
+    cursor = Cursor(tokens)
+    while cursor:
+        if cursor.peek() == "(" and cursor.peek(1) == r"\#":
+            cursor.until(")")
+        else:
+            found.append(cursor.take())
+    return found
 
 
 def _braced(token: Token, inner: list[Token]) -> list[Token]:
@@ -92,6 +105,11 @@ def _next(token: Token, cursor: Cursor, depth: int) -> list[Token]:
         cursor.optional()
         cursor.argument()
         return []
+    if text in (r"\mkern", r"\kern", r"\mskip", r"\hskip"):
+        while re.fullmatch(r"[-0-9. ]", cursor.peek()):
+            cursor.take()
+        cursor.argument(), cursor.argument()  # The two letters of the unit.
+        return []
     if text in _FONT_SWITCHES:
         rest = _braced(token, cursor.until("}"))
         return _cleaned([token.saying(_FONT_SWITCHES[text]), *rest], depth)
@@ -107,6 +125,10 @@ def _next(token: Token, cursor: Cursor, depth: int) -> list[Token]:
         return [_word(token, text[1:], upright=True)]
     if text in (r"\overset", r"\stackrel", r"\underset"):
         return _stacked(token, _argument(cursor, depth), _argument(cursor, depth))
+    if text in (r"\xrightarrow", r"\xleftarrow"):
+        cursor.optional()
+        cursor.argument()
+        return [token.saying(r"\to")]
     if text in (r"\underbrace", r"\overbrace", r"\underbracket"):
         inner = _argument(cursor, depth)
         if cursor.skip("_") or cursor.skip("^"):
@@ -221,7 +243,8 @@ def _environment(token: Token, cursor: Cursor) -> Token:
                 cursor.optional()
         if name.rstrip("*") in _WITH_COLUMNS:
             cursor.argument()
-    return token.saying(f"{token.text}{{{_harmless(name.rstrip('*'))}}}")
+    name = _harmless(name.rstrip("*"))
+    return token.saying(f"{token.text}{{{'matrix' if name == 'array' else name}}}")
 
 
 def _with_function_names(tokens: list[Token]) -> list[Token]:

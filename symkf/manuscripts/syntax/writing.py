@@ -27,7 +27,7 @@ def written(expr: Expr) -> str:
     if expr.op == "number":
         return _number(expr.data)
     if expr.op in ("symbol", "opaque"):
-        return str(expr.data.latex)
+        return str(expr.data.key)
     return _call(expr) if expr.op == "call" else _binder(expr)
 
 
@@ -80,7 +80,7 @@ def _call(expr: Expr) -> str:
     name: Name = expr.data
     arguments = ", ".join(map(written, expr.args))
     if name.arguments:
-        return name.latex
+        return name.key
     if not name.base:
         return f"({arguments}){name.key}"
     if name.base == r"\|":
@@ -92,7 +92,7 @@ def _call(expr: Expr) -> str:
     ):
         return f"({written(expr.args[0])} {name.base} {written(expr.args[1])})"
     closer = {r"\langle": r"\rangle", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil"}.get(name.base)
-    return f"{name.base} {arguments} {closer}" if closer else f"{name.latex}({arguments})"
+    return f"{name.base} {arguments} {closer}" if closer else f"{name.key}({arguments})"
 
 
 def _binder(expr: Expr) -> str:
@@ -117,7 +117,7 @@ def _binder(expr: Expr) -> str:
     if expr.op == "substitute":
         return written(body)
     label = next((name.key[1:] for name in expr.data if name.base == "E"), "")
-    given = ", ".join(name.latex for name in expr.data if name.base != "E")
+    given = ", ".join(name.key for name in expr.data if name.base != "E")
     inside = ", ".join(map(written, expr.args)) + (rf" \mid {given}" if given else "")
     word = "E" if expr.op == "mean" else "cov"
     return rf"\operatorname{{{word}}}{label}[{inside}]"
