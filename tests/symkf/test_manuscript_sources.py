@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from symkf.base.errors import InputError
 from symkf.manuscripts.sources import Macros, files, read_document, read_text
+from symkf.manuscripts.sources.tex import roots
 from symkf.manuscripts.sources.tex.vocabulary import words
 from symkf.manuscripts.sources.tokens import spelled, tokenised
 
@@ -279,6 +280,55 @@ def test_a_chapter_gets_the_macros_of_its_root(read, head):
     }
     document = read(head + r"$\a$ \input{chapters/table}", "chapters/one.tex", beside)
     assert (formulas(document), codes(document)) == (["x", "y"], [])
+
+
+def book(body, value="x"):
+    return rf"\documentclass{{book}}\def\a{{{value}}}\begin{{document}}$m$ {body} \end{{document}}"
+
+
+ONE = r"\input{parts/one}"
+UNNAMED_ROOTS = [
+    ({"main.tex": book(ONE)}, "x"),
+    ({"main.tex": book(r"\include{./parts/one.tex}")}, "x"),
+    ({"main.tex": book(r"\input parts/one")}, "x"),
+    ({"main.tex": book(r"\import{parts/}{one}")}, "x"),
+    ({"main.tex": book(r"\input{parts/all}"), "parts/all.tex": ONE}, "x"),
+    ({"main.tex": book(ONE), "other.tex": book(r"\input{one}", "y")}, "x"),
+    ({"main.tex": book(ONE), "parts/near.tex": book(r"\input{one}", "y")}, "y"),
+    ({"main.tex": book(ONE), "a.tex": "\0", "b.tex/c": "", "d.tex": book(r"\input{d}")}, "x"),
+    ({"main.tex": book(ONE), "other.tex": book(ONE, "y")}, r"\a"),
+    ({"main.tex": book(f"% {ONE}\n")}, r"\a"),
+    ({"main.tex": book("") + ONE}, r"\a"),
+    ({"main.tex": ONE + book("")}, r"\a"),
+    ({"main.tex": r"\def\a{x}" + ONE}, r"\a"),
+    ({"main.tex": book(ONE), "parts/.git": ""}, r"\a"),
+]
+
+
+@pytest.mark.parametrize(("beside", "expected"), UNNAMED_ROOTS)
+def test_a_chapter_finds_the_root_that_includes_it(read, beside, expected):
+    document = read(r"$\a$", "parts/one.tex", {".git": "", **beside})
+    assert (formulas(document), codes(document)) == ([expected], [])
+    assert len(document.files) == (1 if expected == r"\a" else 2)
+
+
+@pytest.mark.parametrize(("folder", "expected"), [("a/b/c", "x"), ("a/b/c/d", r"\a")])
+def test_a_root_is_sought_three_folders_up(read, folder, expected):
+    beside = {".git": "", "main.tex": book(rf"\input{{{folder}/one}}")}
+    assert formulas(read(r"$\a$", f"{folder}/one.tex", beside)) == [expected]
+
+
+@pytest.mark.parametrize("head", ["% !TEX root = named\n", r"\documentclass{book}\def\a{y}"])
+def test_no_root_is_sought_for_a_file_with_a_preamble(read, head):
+    beside = {"main.tex": book(r"\input{one}"), "named.tex": book("", "y")}
+    assert formulas(read(head + r"\begin{document}$\a$", "one.tex", beside)) == ["y"]
+
+
+@pytest.mark.parametrize("limit", ["MAX_FILES", "MAX_BYTES", "MAX_TOTAL_BYTES"])
+def test_the_search_for_a_root_is_bounded(read, monkeypatch, limit):
+    monkeypatch.setattr(roots, limit, 1)
+    beside = {"a.tex": "", "main.tex": book(r"\input{one}")}
+    assert formulas(read(r"$\a$", "one.tex", beside)) == [r"\a"]
 
 
 def test_a_bookdown_chapter_gets_the_macros_of_its_book(read):

@@ -58,7 +58,7 @@ class Project:
         """The first of the names that is a file in one of the folders."""
         names = list(names)
         candidates = [folder / name for folder in folders for name in names]
-        allowed = [path for path in candidates if self._allows(path)]
+        allowed = [path for path in candidates if self.allows(path)]
         for path in allowed:
             if os.path.isfile(path):
                 tidy = Path(os.path.normpath(path))
@@ -67,7 +67,7 @@ class Project:
             raise FileNotRead("outside-file", f"it is outside the manuscript's {self._kind}")
         raise FileNotRead("missing-file", "there is no such file")
 
-    def _allows(self, path: Path) -> bool:
+    def allows(self, path: Path) -> bool:
         real = Path(os.path.realpath(path))
         return real.is_relative_to(self._top) and ".git" not in real.relative_to(self._top).parts
 

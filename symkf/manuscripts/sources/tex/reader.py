@@ -20,6 +20,7 @@ from symkf.manuscripts.sources.tex import (
 from symkf.manuscripts.sources.tex.engine import BOLD, Commands, Engine
 from symkf.manuscripts.sources.tex.formulas import Formula
 from symkf.manuscripts.sources.tex.macros import Macros
+from symkf.manuscripts.sources.tex.roots import root_of
 from symkf.manuscripts.sources.tex.scanner import TexToken
 from symkf.manuscripts.sources.tex.stream import Role, Source
 from symkf.manuscripts.sources.tex.vocabulary import DISPLAYS, DISPLAYS_WITH_COLUMNS
@@ -43,6 +44,14 @@ _ROOT_LINES = 20
 """Editors look this far for the comment that names the root file."""
 
 
+def _named_root(text: str) -> tuple[int, str | None]:
+    """The line of the comment that names the root file, and that name."""
+    for line, content in enumerate(text.split("\n", _ROOT_LINES)[:_ROOT_LINES], 1):
+        if root := _ROOT.match(content):
+            return line, root[1].strip() or "."
+    return 1, None
+
+
 class TexReader:
     """It keeps the macros that it meets in `macros`, and tells `collector` what it finds."""
 
@@ -57,11 +66,12 @@ class TexReader:
         role = Role.PACKAGE if path.suffix.lower() in (".sty", ".cls") else Role.TEXT
         source = including.file_source(engine, path, text, role, path.parent)
         engine.stream.extra_letters = "@" if role is Role.PACKAGE else ""
-        for line, content in enumerate(text.split("\n", _ROOT_LINES)[:_ROOT_LINES], 1):
-            if root := _ROOT.match(content):
-                command = TexToken(including.ROOT, str(path), line)
-                source.pending += [*command.making([root[1].strip() or "."]), command]
-                break
+        line, root = _named_root(text)
+        if root is None and role is Role.TEXT:
+            root = root_of(path, text, engine.project)
+        if root is not None:
+            command = TexToken(including.ROOT, str(path), line)
+            source.pending += [*command.making([root]), command]
         engine.macros.roots.add(path.resolve())
         engine.run(source)
         modes.abandon_formula(engine)

@@ -1,0 +1,105 @@
+"""Finding the root file of a chapter that does not name it."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from symkf.base.errors import InputError
+from symkf.manuscripts.sources.files import Project, read_text
+
+FOLDERS_ABOVE = 3
+MAX_FILES = 200
+MAX_BYTES = 1_000_000
+MAX_TOTAL_BYTES = 5_000_000
+
+_ESCAPE_OR_COMMENT = re.compile(r"(\\.)|%.*")
+_CLASS = re.compile(r"\\document(?:class|style)\s*[\[{]")
+_BEGIN_DOCUMENT = re.compile(r"\\begin ?\{document\}")
+_END = re.compile(r"\\end ?\{document\}")
+_INCLUSION = re.compile(
+    r"\\(?:input|include|subfile|subfileinclude|SweaveInput)\s*\{(?P<name>[^{}\\\n]+)\}"
+    r"|\\input +(?P<bare>[^\s{}\\]+)"
+    r"|\\(?:sub)?(?:import|inputfrom|includefrom)\*?\s*"
+    r"\{(?P<folder>[^{}\\\n]*)\}\s*\{(?P<imported>[^{}\\\n]+)\}"
+)
+
+
+def root_of(chapter: Path, text: str, project: Project) -> str | None:
+    """The one nearest document that includes a file, as a name from that file's folder.
+
+    The inclusion is direct or through one other file, and is spelled without macros.
+    """
+    if _CLASS.search(_without_comments(text)):
+        return None
+    search, start = _Search(chapter, project), chapter.parent.resolve()
+    for folder in [start, *start.parents][: FOLDERS_ABOVE + 1]:
+        if not project.allows(folder):
+            break
+        if roots := [path for path in _tex_files(folder) if search.is_root(path)]:
+            return os.path.relpath(roots[0], start) if len(roots) == 1 else None
+    return None
+
+
+def _without_comments(text: str) -> str:
+    return _ESCAPE_OR_COMMENT.sub(r"\1", text)
+
+
+def _tex_files(folder: Path) -> list[Path]:
+    try:
+        names = sorted(name for name in os.listdir(folder) if name.lower().endswith(".tex"))
+    except OSError:
+        return []
+    return [folder / name for name in names[:MAX_FILES]]
+
+
+class _Search:
+    """It looks at a bounded amount of text, and runs none of it."""
+
+    def __init__(self, chapter: Path, project: Project) -> None:
+        self._chapter, self._project = os.path.realpath(chapter), project
+        self._texts = {self._chapter: ""}
+        self._bytes_left = MAX_TOTAL_BYTES
+        self._inclusions_left = 10 * MAX_FILES
+
+    def is_root(self, path: Path) -> bool:
+        """A file that only the preamble includes is no chapter."""
+        preamble, *rest = _BEGIN_DOCUMENT.split(self._text(path), maxsplit=1)
+        if not (rest and _CLASS.search(preamble)):
+            return False
+        parts = list(self._included(_END.split(rest[0], maxsplit=1)[0], path.parent))
+        return any(map(self._is_chapter, parts)) or any(
+            self._is_chapter(each)
+            for part in dict.fromkeys(parts)
+            for each in self._included(self._text(part), path.parent, part.parent)
+        )
+
+    def _is_chapter(self, path: Path) -> bool:
+        return os.path.realpath(path) == self._chapter
+
+    def _included(self, text: str, *folders: Path) -> Iterator[Path]:
+        for found in _INCLUSION.finditer(text):
+            if self._inclusions_left <= 0:
+                return
+            self._inclusions_left -= 1
+            name = (found["name"] or found["bare"] or found["imported"]).strip().strip('"')
+            name = os.path.join(found["folder"] or "", name)
+            if name.isprintable():
+                try:
+                    yield self._project.find([f"{name}.tex", name], folders)
+                except InputError:
+                    continue
+
+    def _text(self, path: Path) -> str:
+        """Without its comments. It is empty if the file may not or cannot be read."""
+        real = os.path.realpath(path)
+        if real not in self._texts and len(self._texts) <= MAX_FILES:
+            self._texts[real] = ""
+            if self._project.allows(path) and os.path.isfile(path):
+                size = os.path.getsize(path)
+                if size <= min(MAX_BYTES, self._bytes_left):
+                    self._bytes_left -= size
+                    with suppress(InputError):
+                        self._texts[real] = _without_comments(read_text(path))
+        return self._texts.get(real, "")
