@@ -18,6 +18,7 @@ _ESCAPE_OR_COMMENT = re.compile(r"(\\.)|%.*")
 _CLASS = re.compile(r"\\document(?:class|style)\s*[\[{]")
 _BEGIN_DOCUMENT = re.compile(r"\\begin ?\{document\}")
 _END = re.compile(r"\\end ?\{document\}")
+_TITLE = re.compile(r"\\(?:title|author|date)\s*\{(?:[^{}]|\{[^{}]*\})*\}")
 _INCLUSION = re.compile(
     r"\\(?:input|include|subfile|subfileinclude|SweaveInput)\s*\{(?P<name>[^{}\\\n]+)\}"
     r"|\\input +(?P<bare>[^\s{}\\]+)"
@@ -27,9 +28,10 @@ _INCLUSION = re.compile(
 
 
 def root_of(chapter: Path, text: str, project: Project) -> str | None:
-    """The one nearest document that includes a file, as a name from that file's folder.
+    """The nearest document that includes a file, as a name from that file's folder.
 
     The inclusion is direct or through one other file, and is spelled without macros.
+    Documents that are equally near must have the same preamble, apart from their titles.
     """
     if _CLASS.search(_without_comments(text)):
         return None
@@ -38,7 +40,8 @@ def root_of(chapter: Path, text: str, project: Project) -> str | None:
         if not project.allows(folder):
             break
         if roots := [path for path in _tex_files(folder) if search.is_root(path)]:
-            return os.path.relpath(roots[0], start) if len(roots) == 1 else None
+            agree = len({search.preamble(root) for root in roots}) == 1
+            return os.path.relpath(roots[0], start) if agree else None
     return None
 
 
@@ -74,6 +77,11 @@ class _Search:
             for part in dict.fromkeys(parts)
             for each in self._included(self._text(part), path.parent, part.parent)
         )
+
+    def preamble(self, root: Path) -> str:
+        """Without its title, and with plain spacing."""
+        text = _BEGIN_DOCUMENT.split(self._text(root), maxsplit=1)[0]
+        return " ".join(_TITLE.sub("", text).split())
 
     def _is_chapter(self, path: Path) -> bool:
         return os.path.realpath(path) == self._chapter
