@@ -296,7 +296,7 @@ UNNAMED_ROOTS = [
     ({"main.tex": book(ONE), "other.tex": book(r"\input{one}", "y")}, "x"),
     ({"main.tex": book(ONE), "parts/near.tex": book(r"\input{one}", "y")}, "y"),
     ({"main.tex": book(ONE), "a.tex": "\0", "b.tex/c": "", "d.tex": book(r"\input{d}")}, "x"),
-    ({"main.tex": book(ONE), "other.tex": r"\title{One}" + book(ONE)}, "x"),
+    ({"main.tex": book(ONE), "other.tex": r"\title{A}\setcounter{page}{2}" + book(ONE)}, "x"),
     ({"main.tex": book(ONE), "other.tex": book(ONE, "y")}, r"\a"),
     ({"main.tex": book(f"% {ONE}\n")}, r"\a"),
     ({"main.tex": book("") + ONE}, r"\a"),

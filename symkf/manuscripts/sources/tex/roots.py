@@ -18,7 +18,7 @@ _ESCAPE_OR_COMMENT = re.compile(r"(\\.)|%.*")
 _CLASS = re.compile(r"\\document(?:class|style)\s*[\[{]")
 _BEGIN_DOCUMENT = re.compile(r"\\begin ?\{document\}")
 _END = re.compile(r"\\end ?\{document\}")
-_TITLE = re.compile(r"\\(?:title|author|date)\s*\{(?:[^{}]|\{[^{}]*\})*\}")
+_HEADING = re.compile(r"\\(?:title|author|date|setcounter\{\w+\})\s*\{(?:[^{}]|\{[^{}]*\})*\}")
 _INCLUSION = re.compile(
     r"\\(?:input|include|subfile|subfileinclude|SweaveInput)\s*\{(?P<name>[^{}\\\n]+)\}"
     r"|\\input +(?P<bare>[^\s{}\\]+)"
@@ -31,7 +31,7 @@ def root_of(chapter: Path, text: str, project: Project) -> str | None:
     """The nearest document that includes a file, as a name from that file's folder.
 
     The inclusion is direct or through one other file, and is spelled without macros.
-    Documents that are equally near must have the same preamble, apart from their titles.
+    Documents that are equally near must have the same preamble, apart from titles and numbering.
     """
     if _CLASS.search(_without_comments(text)):
         return None
@@ -79,9 +79,9 @@ class _Search:
         )
 
     def preamble(self, root: Path) -> str:
-        """Without its title, and with plain spacing."""
+        """Without its title and numbering, and with plain spacing."""
         text = _BEGIN_DOCUMENT.split(self._text(root), maxsplit=1)[0]
-        return " ".join(_TITLE.sub("", text).split())
+        return " ".join(_HEADING.sub("", text).split())
 
     def _is_chapter(self, path: Path) -> bool:
         return os.path.realpath(path) == self._chapter
