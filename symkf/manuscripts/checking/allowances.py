@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 from symkf.manuscripts.checking.instances import Instance, Setting
 from symkf.manuscripts.inference import cues
+from symkf.manuscripts.inference.guesses import names_outside_means
 from symkf.manuscripts.inference.traits import OTHER_KINDS, SYMMETRIC_KINDS, Trait
 from symkf.manuscripts.inference.usage import Use
 from symkf.manuscripts.syntax.expressions import Expr
@@ -99,7 +100,7 @@ def _looks_symmetric(name: Name, instance: Instance) -> bool:
 
 def _looks_orthogonal(name: Name, instance: Instance) -> bool:
     evidence = instance.evidence
-    if evidence.known(name).traits & {Trait.ORTHOGONAL, Trait.ROTATION}:
+    if evidence.known(name).traits & {Trait.ORTHOGONAL, Trait.ORTHONORMAL, Trait.ROTATION}:
         return True
     return name.letter in _ORTHOGONAL_LETTERS and Trait.COVARIANCE not in instance.traits[name]
 
@@ -129,13 +130,13 @@ def _is_noise(name: Name, instance: Instance) -> bool:
 
 
 def _may_be_constant(name: Name, instance: Instance) -> bool:
-    """It stands outside every mean somewhere, or it is no noise."""
-
-    def outside(expr: Expr) -> bool:
-        return expr.data == name or (expr.op != "mean" and any(map(outside, expr.args)))
-
+    """The author has taken it out of a mean, and does not call it random."""
     is_said_random = Trait.RANDOM in instance.evidence.known(name).stated
-    return name in instance.random and not is_said_random and any(map(outside, instance.sides))
+    return (
+        name in instance.random
+        and not is_said_random
+        and name in names_outside_means(*instance.sides)
+    )
 
 
 def _is_a_scalar(name: Name, instance: Instance) -> bool:
@@ -161,7 +162,7 @@ ALLOWANCES = [
               _letter_in({"u", "e", "n", "q"}, Trait.UNIT), cues.UNIT_LENGTH),
     Allowance("if-orthogonal", Trait.ROTATION, "are orthogonal", _is_free_matrix,
               _looks_orthogonal, cues.ORTHOGONALITY),
-    Allowance("if-orthogonal", Trait.ORTHOGONAL, "have orthonormal columns", _is_free_matrix,
+    Allowance("if-orthogonal", Trait.ORTHONORMAL, "have orthonormal columns", _is_free_matrix,
               _looks_orthogonal, cues.ORTHOGONALITY),
     Allowance("if-idempotent", Trait.IDEMPOTENT, "are projections", _is_free_matrix,
               _letter_in({r"\Pi", "E"}, Trait.IDEMPOTENT), cues.PROJECTION),
@@ -224,7 +225,8 @@ def in_words(setting: Setting, instance: Instance) -> tuple[str, str]:
         names = list(dict.fromkeys(instance.as_written(name).key for name in granted))
         if names:
             listed = names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
-            ending = f"is {allowance.trait.value}" if len(names) == 1 else allowance.plural
+            trait = Trait.ORTHOGONAL if allowance.trait == Trait.ROTATION else allowance.trait
+            ending = f"is {trait.value}" if len(names) == 1 else allowance.plural
             codes.append(allowance.code)
             clauses.append(f"{listed} {ending}")
     for name in sorted(instance.mirrored):

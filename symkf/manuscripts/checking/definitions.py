@@ -49,8 +49,9 @@ def judge_definition(step: Definition) -> Outcome:
             is_trusted = formula.standing not in (Standing.DOUBTED, Standing.SPECIAL_CASE)
             if is_trusted and formula.standing != Standing.RESTATEMENT:
                 step.keep(Standing.DEFINITION)
-            if is_trusted or body.names:
-                return GIVEN
+            elif formula.standing == Standing.SPECIAL_CASE:
+                recording.record_special_case(head, body, step.latex, situation)
+            return GIVEN
     if recording.trait_stated_by(head, body):
         recording.record_equation(head, body, step.latex, situation)
         return GIVEN
@@ -63,7 +64,7 @@ def judge_definition(step: Definition) -> Outcome:
         for unfolding in (inquiry.doubted, inquiry.distant)
     )
     if is_related and (outcome := confirmation(inquiry)):
-        step.keep(Standing.RESTATEMENT if outcome.passes else Standing.DOUBTED)
+        step.keep(Standing.DOUBTED if outcome.verdict == "undecided" else Standing.RESTATEMENT)
         return outcome
     is_renaming = body.op == "symbol" and not situation.words.is_displayed  # As in "at ω = ω₀".
     is_value = is_renaming or (not body.names and "above" not in body.ops)

@@ -13,7 +13,14 @@ from typing import NamedTuple
 from symkf.manuscripts.checking import allowances
 from symkf.manuscripts.checking.edits import Slip
 from symkf.manuscripts.checking.inquiries import Inquiry, minimal
-from symkf.manuscripts.checking.mending import FEWEST_LEAVES, Mend, find_mend, repeats_a_formula
+from symkf.manuscripts.checking.instances import Setting
+from symkf.manuscripts.checking.mending import (
+    FEWEST_LEAVES,
+    Mend,
+    find_mend,
+    readings,
+    repeats_a_formula,
+)
 from symkf.manuscripts.checking.trials import Result, Trial
 from symkf.manuscripts.inference import cues
 from symkf.manuscripts.inference.knowledge import Standing
@@ -87,6 +94,8 @@ class Failure:
         )
         is_free = not (self.inquiry.distant.premises or self.inquiry.doubted.premises)
         is_closed = left.names == right.names and bool(left.names) and is_free
+        # N may be N₁ + N₂, so symbols that share a letter are not taken to be unrelated.
+        is_closed &= len({name.letter for name in left.names}) == len(left.names)
         return is_closed and self.is_algebra and has_bracket and not _only_rearranges(left, right)
 
 
@@ -103,7 +112,11 @@ Rule = Callable[[Failure], Doubt | None]
 
 
 def rests_on_an_undecided_step(failure: Failure) -> Doubt | None:
-    trial = failure.inquiry.passing_in(failure.inquiry.doubted)
+    inquiry = failure.inquiry
+    if inquiry.doubted.premises == inquiry.trusted.premises:
+        return None
+    passing = (trial for trial in readings(inquiry) if trial.passes)
+    trial = inquiry.passing_in(inquiry.doubted) or next(passing, None)
     used = trial.instance.used.values() if trial and trial.instance else ()
     lines = [formula.place.line for formula in used if formula.standing == Standing.DOUBTED]
     if not lines:
@@ -179,6 +192,13 @@ def _is_about_other_symbols(trial: Trial) -> bool:
 
 def _generous_trials(failure: Failure, *, plausible: bool) -> Iterator[Trial]:
     inquiry = failure.inquiry
+    if plausible:
+        yield from readings(inquiry)
+        for premises in inquiry.trusted.views()[:2]:  # A symbol's formula may have been misread.
+            if not inquiry.trusted.has_strangers_on_both_sides(premises):
+                claim = inquiry.claim(inquiry.trusted, premises)
+                if folded := inquiry.trial(claim, Setting()).instance:
+                    yield inquiry.trial(claim, allowances.lenient(folded, failure.nearby))
     for trial in {id(each): each for each in (inquiry.fullest, failure.trial)}.values():
         instance = trial.instance
         if instance is None or _is_about_other_symbols(trial):
@@ -221,8 +241,8 @@ def may_be_meant_as_a_condition(failure: Failure) -> Doubt | None:
 
 
 def may_be_shown_as_a_mistake(failure: Failure) -> Doubt | None:
-    if cues.DENIED.search(failure.inquiry.situation.words.sentence):
-        return Doubt("denied", "It fails, but its sentence may say that it does.")
+    if cues.DENIED.search(failure.inquiry.situation.words.sentence_and_next):
+        return Doubt("denied", "It fails, but the words beside it may say that it does.")
     return None
 
 

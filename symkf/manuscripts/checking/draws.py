@@ -28,7 +28,7 @@ class Style(Enum):
 
 _ROUND_SCALARS = {Style.ROUND: ("1", "2", "3"), Style.HALVES: ("0.5", "0.2", "0.25", "-1", "-0.5")}
 _RANGES = {Style.SMALL: (0.1, 0.9), Style.SIGNED: (0.1, 2.5), Style.LARGE: (1.1, 2.9)}
-_ORTHOGONAL = {Trait.ORTHOGONAL, Trait.ROTATION}
+_ORTHOGONAL = {Trait.ORTHOGONAL, Trait.ORTHONORMAL, Trait.ROTATION}
 
 
 def draw(seed: str, shape: tuple[int, int], traits: frozenset[Trait], style: Style) -> Matrix:
@@ -72,8 +72,10 @@ def _entries(source: random.Random, shape: tuple[int, int], style: Style) -> Mat
 def _orthogonal(
     source: random.Random, shape: tuple[int, int], traits: frozenset[Trait], style: Style
 ) -> Matrix:
-    """Cayley's transform of a skew matrix is a rotation. Part of it has orthonormal columns or rows."""
-    size = max(shape)
+    """Cayley's transform of a skew matrix is a rotation. Its first columns are orthonormal."""
+    size = shape[0]
+    if shape[1] > size:
+        raise decimals.UndefinedError
     entries = np.triu(_entries(source, (size, size), style), 1)
     skew, identity = entries - entries.T, decimals.identity(size)
     rotation = decimals.inverse(identity - skew) @ (identity + skew)

@@ -180,7 +180,10 @@ def _changes(site: _Site, others: Sequence[Name]) -> Iterator[tuple[Slip, Expr]]
     elif part.op == "symbol":
         if not (site.parent and site.parent.op == "power"):
             yield Slip.POWER, node("power", part, number(2))
-        yield from ((slip, symbol(new)) for slip, new in _of_symbols(part.data, others))
+        for slip, new in _of_symbols(part.data, others):
+            yield slip, symbol(new)
+            if new.is_capital and new.letter == part.data.letter and new in others:
+                yield slip, node("inverse", symbol(new))  # As when Σ₁ is written for Σ₂⁻¹.
 
 
 def edits_of(side: Expr, others: Sequence[Name], sound: Collection[Expr] = ()) -> list[Edit]:

@@ -74,6 +74,7 @@ class Expander:
         """The value that each unknown limit or whole exponent was given."""
         self._ranges: dict[Name, range] = {}
         self._variant, self._budget, self._terms = variant, budget, 0
+        self._depth = 0
         self._done: dict[Expr, Expr] = {}
         parts = list(walk(*roots))
         self._choose_counts(parts)
@@ -107,7 +108,7 @@ class Expander:
             )
             letters = {u.data.base: _constant(n) for u, n in self.counts.items() if _is_letter(u)}
             expr = at_indices(expr, letters)
-        self._terms = 0
+        self._terms = self._depth = 0
         return self._expanded(expr)
 
     def _expanded(self, expr: Expr) -> Expr:
@@ -141,13 +142,18 @@ class Expander:
             first = 11 + 10 * len(self._ranges)
             key = limits[0].data if limits[0].op == "symbol" else Name("")
             values = self._ranges.setdefault(key, range(first, first + 3 - self._variant))
+        # An empty sum would make any step true. Only an inner one may be empty, for some terms.
+        if not values and not self._depth:
+            raise TooLargeError
         self._count(max(values.stop - values.start, 0))
+        self._depth += 1
         terms = []
         for chosen in product(values, repeat=len(expr.data)):
             pairs = list(zip(expr.data, chosen, strict=True))
             members = {symbol(Name(k)): symbol(Name(k).stand_in(n)) for k, n in pairs}
             term = body if len(limits) == 2 else replaced(body, members)
             terms.append(self._expanded(at_indices(term, {k: _constant(n) for k, n in pairs})))
+        self._depth -= 1
         if expr.op == "product":
             return multiplied(terms)
         return added(terms) if terms else node("zero", data=("", expr))

@@ -85,7 +85,7 @@ class Inquiry:
         bodies = (formula.body for formula in claim.premises.values() if formula.body)
         if any("derivative" in part.ops for part in (claim.left, claim.right, *bodies)):
             yield from (self.trial(claim, replace(setting, derivatives=way)) for way in LAYOUTS[1:])
-        if usual.instance and usual.instance.size_letters:
+        if usual.instance and (usual.instance.size_letters or usual.instance.floating_sizes()):
             count = min(len(usual.instance.candidate_sizes()), 3)
             yield from (self.trial(claim, replace(setting, size=size)) for size in range(count))
         if usual.narrowing and not setting.granted:  # A wrong guess may have narrowed the shapes.

@@ -14,7 +14,7 @@ from symkf.manuscripts.inference.knowledge import Place
 from symkf.manuscripts.inference.lore import Lore
 from symkf.manuscripts.inference.roles import Evidence, Role
 from symkf.manuscripts.inference.shapes import GRADIENT_IS_A_COLUMN, Form, Shapes
-from symkf.manuscripts.inference.traits import SYMMETRIC_KINDS, Assumption, Trait
+from symkf.manuscripts.inference.traits import OTHER_KINDS, SYMMETRIC_KINDS, Assumption, Trait
 from symkf.manuscripts.inference.usage import Use
 from symkf.manuscripts.syntax.expressions import (
     UNSIZED,
@@ -29,7 +29,7 @@ from symkf.manuscripts.syntax.sizes import MAX_SIZE, Shape, ShapeError, Size, is
 
 MAX_PARTS = 1500
 _SQUARE = SYMMETRIC_KINDS | {Trait.SKEW, Trait.ROTATION, Trait.IDEMPOTENT, Trait.COMMUTING}
-_SQUARE |= {Trait.DIAGONAL}
+_SQUARE |= {Trait.DIAGONAL, Trait.ORTHOGONAL}
 _SIZE_LETTERS = set("nNdDmMpkK")
 _NEED_A_SIZE = {"ones", "det", "bars", "gaussian", "trace"}
 
@@ -48,6 +48,10 @@ class Claim:
     budget: Budget
     conditions: tuple[tuple[Expr, Expr], ...] = ()
     """Other relations, which say something of the shapes."""
+
+    @property
+    def rests_on_distant_formulas(self) -> bool:
+        return not all(formula.place.is_near(self.place) for formula in self.premises.values())
 
 
 @dataclass(frozen=True)
@@ -136,15 +140,14 @@ class Instance:
 
     def _assumptions(self) -> list[Assumption]:
         usual = guesses.assumptions(self.sides, self.evidence, self._meaning)
+        grants = sorted(self.setting.granted)
         granted = [
             Assumption(name, trait)
             for name in self.names
-            for trait in Trait
-            if (name.family, trait) in self.setting.granted
+            for family, trait in grants
+            if name.family == family
         ]
-        overruled = {
-            each.name for each in granted if each.trait in (Trait.SCALAR, Trait.ORTHOGONAL)
-        }
+        overruled = {each.name for each in granted if each.trait in OTHER_KINDS | {Trait.SCALAR}}
         return granted + [
             each
             for each in usual
@@ -255,7 +258,7 @@ class Instance:
                  if name.key in sizes.named and is_scalar(self.shapes.of_name[name])}  # fmt: skip
         if self.setting.size is not None and (candidates := self.candidate_sizes()):
             size = candidates[self.setting.size % len(candidates)].at(values)
-            values |= dict.fromkeys(self._floating_sizes(), size)
+            values |= dict.fromkeys(self.floating_sizes(), size)
             named = dict.fromkeys(self.size_letters[:1], size) | named
         shapes: dict[Name | Expr, Shape] = dict(self.shapes.of_name.items())
         shapes |= {part: self.shapes.of(part) for part in self.parts if part.op in UNSIZED}
@@ -276,8 +279,10 @@ class Instance:
         shapes = [*ones, *self.shapes.of_name.values()]
         return list(dict.fromkeys(s.root for shape in shapes for s in shape if not s.is_one))
 
-    def _floating_sizes(self) -> list[Size]:
+    def floating_sizes(self) -> list[Size]:
         """Those of the identities that nothing fixes, as in det(σ² I)."""
+        if all(side.ops.isdisjoint(_NEED_A_SIZE) for side in self.sides):
+            return []
         fixed = {free for size in self.candidate_sizes() for free in size.free_sizes()}
         identities = (self.shapes.of(part)[0] for part in self.parts if part.op == "identity")
         return [free for size in identities for free in size.free_sizes() if free not in fixed]

@@ -8,15 +8,18 @@ from symkf.manuscripts.checking.doubts import Doubt, Failure
 from symkf.manuscripts.checking.edits import Slip
 from symkf.manuscripts.checking.inquiries import Inquiry, minimal
 from symkf.manuscripts.checking.mending import Mend
-from symkf.manuscripts.checking.outcomes import Outcome, guessed_grounds, stated_grounds
+from symkf.manuscripts.checking.outcomes import GIVEN, Outcome, guessed_grounds, stated_grounds
 from symkf.manuscripts.checking.proving import Translation
 from symkf.manuscripts.checking.suppositions import proof_from_conditions
 from symkf.manuscripts.checking.trials import DIGITS, Result, Trial
 from symkf.manuscripts.inference import cues
+from symkf.manuscripts.syntax.expressions import form
 from symkf.manuscripts.syntax.reading import Side
 from symkf.manuscripts.syntax.sizes import is_scalar
 from symkf.manuscripts.syntax.writing import written
 
+_OF_SYMBOLS = (Slip.SYMBOL, Slip.INDEX, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
+_FEW_FORMULAS = 4
 _NEED_NO_EDIT = (
     "rests-on-undecided",
     "uncertain-reading",
@@ -35,6 +38,11 @@ def confirmation(inquiry: Inquiry) -> Outcome | None:
     trial = minimal(inquiry.passing)
     instance = trial.instance
     assert instance is not None
+    sides = {form(inquiry.left), form(inquiry.right)}
+    if any(
+        each.body and {form(each.head), form(each.body)} == sides for each in instance.used.values()
+    ):
+        return GIVEN
     if _has_matrix_root(trial) and cues.FACTORISATION.search(inquiry.situation.words.nearby):
         reason = "It holds for the symmetric square root, but the text may mean another."
         return Outcome("undecided", "uncertain-reading", reason)
@@ -84,7 +92,10 @@ def _refutation(failure: Failure) -> Outcome | Doubt:
         return replace(
             outcome, code="wrong-shapes", reason=f"The shapes cannot agree: {trial.misfit}."
         )
-    if mend:  # A reader needs to check only the formulas that the mended step needs.
+    if mend and (
+        trial.claim.rests_on_distant_formulas or len(trial.claim.premises) > _FEW_FORMULAS
+    ):
+        # A reader then needs to check only the formulas that the mended step needs.
         needed = minimal(mend.holding).claim.premises
         fewer = {key: each for key, each in trial.claim.premises.items() if key in needed}
         shorter = failure.inquiry.trial(replace(trial.claim, premises=fewer), trial.setting)
@@ -103,7 +114,23 @@ def judgement(failure: Failure) -> Outcome:
     if isinstance(found, Outcome):
         return _with_suggestion(found, failure.mend, failure.written)
     outcome = Outcome("unread" if found.code == "no-value" else "undecided", *found)
-    is_explained = found.code in _NEED_NO_EDIT or (
-        found.code.startswith("if-") and failure.trial.result == Result.HOLDS
-    )
-    return outcome if is_explained else _with_suggestion(outcome, failure.mend, failure.written)
+    if not _is_worth_suggesting(failure, found):
+        return outcome
+    return _with_suggestion(outcome, failure.mend, failure.written)
+
+
+def _is_worth_suggesting(failure: Failure, doubt: Doubt) -> bool:
+    """Whether the edit is still a likely explanation, beside the one that the doubt gives."""
+    mend = failure.mend
+    if mend is None or mend.formula or doubt.code in _NEED_NO_EDIT:
+        return False
+    if written(mend.edit.old) == written(mend.edit.new):  # One is bold and the other is not.
+        return False
+    if doubt.code.startswith("if-"):
+        is_unrelated = doubt.code == "if-orthogonal" and mend.edit.slip != Slip.TRANSPOSE
+        return (
+            mend.failing.result != Result.HOLDS
+            and mend.edit.slip not in _OF_SYMBOLS
+            and not is_unrelated
+        )
+    return True

@@ -13,10 +13,11 @@ from symkf.manuscripts.checking.unfolding import Premises, Unfolding
 from symkf.manuscripts.inference.knowledge import Formula, Standing
 from symkf.manuscripts.syntax.expressions import Expr, form, walk
 from symkf.manuscripts.syntax.names import Name
+from symkf.manuscripts.syntax.sizes import is_scalar
 
 FEWEST_LEAVES = 4
 """Almost any shorter equation is one edit from some true one."""
-_MOST_READINGS = 5
+_MOST_READINGS = 8
 _FULL_TRIALS = 16
 """How many edits that change the shapes are tried, for one reading. They cost far more."""
 _CHANGE_SHAPES = (Slip.TRANSPOSE, Slip.ORDER, Slip.INDEX)
@@ -36,22 +37,26 @@ class Mend:
     """The step with the edit, under the same reading."""
 
 
-def _readings(inquiry: Inquiry) -> Iterator[Trial]:
+def readings(inquiry: Inquiry) -> Iterator[Trial]:
+    """The step with its formulas unfolded in full, under each likely choice of them."""
     for unfolding in (inquiry.trusted, inquiry.doubted, inquiry.distant):
         claim = inquiry.fullest_claim(unfolding)
+        files = {formula.place.file for formula in claim.premises.values()}
+        if claim.rests_on_distant_formulas and files != {claim.place.file}:
+            continue
         trials = list(inquiry.trials(claim))
         yield from trials
         if unfolding is inquiry.trusted:
             yield inquiry.fullest
         if (instance := trials[0].instance) and not _is_hopeless(trials[0]):
             lenient = allowances.lenient(instance, inquiry.situation.words.nearby)
-            yield inquiry.trial(claim, lenient)
+            yield from inquiry.trials(claim, lenient)
         yield inquiry.trial(inquiry.claim(unfolding, unfolding.premises), trials[0].setting)
 
 
 def _failures(inquiry: Inquiry) -> list[Trial]:
     """The different readings in which to look for an edit, those with sound shapes first."""
-    trials = {id(trial): trial for trial in _readings(inquiry)}.values()
+    trials = {id(trial): trial for trial in readings(inquiry)}.values()
     failures = [
         t for t in trials if (t.result == Result.FAILS or t.narrowing) and not _is_hopeless(t)
     ]
@@ -115,6 +120,20 @@ def _promising(
     yield from takewhile(lambda _: not trial.claim.budget.is_half_spent, unseen[:_FULL_TRIALS])
 
 
+def _mends(holding: Trial, failing: Trial) -> bool:
+    """An edit mends nothing if it only forces a matrix down to a scalar, at which all commutes."""
+    if not holding.passes or holding.instance is None:
+        return False
+    if failing.instance is None or failing.narrowing:
+        return True
+    before, after = failing.instance.shapes.of_name, holding.instance.shapes.of_name
+    return not any(
+        is_scalar(after[name]) and not is_scalar(before[name])
+        for name in after.keys() & before.keys()
+        if name.is_capital
+    )
+
+
 def _in_the_step(inquiry: Inquiry, trial: Trial, edits: list[Edit]) -> Mend | None:
     def sides(edit: Edit) -> tuple[Expr, Expr]:
         is_left = edit.side is inquiry.left
@@ -130,7 +149,7 @@ def _in_the_step(inquiry: Inquiry, trial: Trial, edits: list[Edit]) -> Mend | No
             standings = WITH_DOUBTED if claim.unfolding is inquiry.doubted else TRUSTED
             unfolding = Unfolding.of((left, right), inquiry.lookup(standings))
             claim = replace(inquiry.fullest_claim(unfolding), left=left, right=right)
-        if form(left) is not form(right) and (holding := tried(claim, trial.setting)).passes:
+        if form(left) is not form(right) and _mends(holding := tried(claim, trial.setting), trial):
             return Mend(edit, None, trial, holding)
     return None
 
@@ -154,7 +173,9 @@ def _in_a_formula(inquiry: Inquiry, trial: Trial, formula: Formula) -> Mend | No
         return trial.holds_when_edited(inquiry.left, inquiry.right, premises(edit))
 
     for edit in _promising((edit for edit in edits if edit.slip != Slip.INDEX), trial, glance):
-        if (holding := tried(replace(trial.claim, premises=premises(edit)), trial.setting)).passes:
+        if _mends(
+            holding := tried(replace(trial.claim, premises=premises(edit)), trial.setting), trial
+        ):
             return Mend(edit, formula, trial, holding)
     return None
 
@@ -203,7 +224,8 @@ def _attempts(inquiry: Inquiry, sides: list[Expr]) -> Iterator[Mend | None]:
     common = [edit for edit in edits if edit.slip in _COMMON]
     rare = [edit for edit in edits if edit.slip not in _COMMON]
     yield from (_in_the_step(inquiry, trial, common) for trial in failures)
-    yield from (_in_the_step(inquiry, trial, rare) for trial in failures[:2])
+    near = [trial for trial in failures if not trial.claim.rests_on_distant_formulas]
+    yield from (_in_the_step(inquiry, trial, rare) for trial in near[:2])
     if failures[0].result == Result.FAILS:
         for formula in _nearby_formulas(inquiry, failures[0], sides):
             yield _in_a_formula(inquiry, failures[0], formula)

@@ -66,7 +66,9 @@ def guessed_grounds(instance: Instance) -> list[Fact]:
             if not instance.evidence.known(name).sized:
                 facts.append(Fact(instance.as_written(name).key, "is square"))
     if instance.setting.size is not None:
-        facts.append(Fact(instance.size_letters[0].key, "is the size of the vectors"))
+        facts += [
+            Fact(name.key, "is the size of the vectors") for name in instance.size_letters[:1]
+        ]
     facts += [
         Fact(n.key, f"is the transpose of {n.mirrored.key}") for n in sorted(instance.mirrored)
     ]

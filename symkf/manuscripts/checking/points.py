@@ -11,6 +11,7 @@ from decimal import Decimal, DecimalException, getcontext
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import product
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,17 @@ from symkf.manuscripts.syntax.operators import OPERATORS
 MAX_CONDITIONS = 3
 _DRAWS = 5
 """A prime, so that `_draw_number` can make several variables independent in pairs."""
+_COSTS = {
+    "inverse": 3,
+    "det": 3,
+    "exp": 8,
+    "log": 8,
+    "root": 20,
+    "power": 8,
+    "gaussian": 20,
+    "call": 10,
+}
+"""Roughly how many products each of the slower operations is worth."""
 _BUMPS = 4
 """An unknown function is a sum of this many smooth bumps."""
 
@@ -86,7 +98,7 @@ class Point:
             if self.base and self.changed.isdisjoint(expr.names):
                 return self.base._value(expr)  # noqa: SLF001
             value = self._values[expr] = self._computed(expr)
-            self.budget.spend(1 + value.size // 16)
+            self.budget.spend(_COSTS.get(expr.op, 1) * (1 + value.size // 8))
         return value
 
     def _computed(self, expr: Expr) -> Matrix:
@@ -189,21 +201,22 @@ class Point:
         """A smooth function with no special property, apart from the traits of its name."""
         name, traits = expr.data, self.layout.traits.get(expr.data, frozenset())
         value = self.symbol(name)
+        is_turned = traits & {Trait.ROTATION, Trait.ORTHOGONAL} and value.shape[0] == value.shape[1]
+        if not traits <= _KEPT_BY_SUMS:
+            raise UndefinedError
         arguments = [self._value(arg) for arg in expr.args]
         for bump in range(1, _BUMPS + 1):
             position = Decimal(bump) / 3
             for place, argument in enumerate(arguments):
-                weights = _weights(f"{self.seed} {name.base} {bump} {place}", argument.size)
-                position += sum(w * entry for w, entry in zip(weights, argument.flat, strict=True))
+                weights = _weights((self.seed, name.base, bump, place), argument.size)
+                position += sum(map(mul, weights, argument.flat))
             height = 1 / (1 + position * position)
-            if traits & {Trait.ROTATION, Trait.ORTHOGONAL} and value.shape[0] == value.shape[1]:
+            if is_turned:
                 other = self.symbol(name, bump)
                 skew, identity = (other - other.T) * height, decimals.identity(len(value))
                 value = value @ decimals.inverse(identity - skew) @ (identity + skew)
-            elif traits <= _KEPT_BY_SUMS:
-                value = value + self.symbol(name, bump) * height
             else:
-                raise UndefinedError
+                value = value + self.symbol(name, bump) * height
         return value
 
     def _shifted(self, variable: Expr, value: Matrix) -> "Point":
@@ -254,6 +267,6 @@ _KEPT_BY_SUMS = SYMMETRIC_KINDS | {
 
 
 @lru_cache(maxsize=1 << 10)
-def _weights(seed: str, count: int) -> list[Decimal]:
-    source = random.Random(seed)
+def _weights(seed: tuple[object, ...], count: int) -> list[Decimal]:
+    source = random.Random(str(seed))
     return [Decimal(f"{source.uniform(-1, 1):.9f}") for _ in range(count)]

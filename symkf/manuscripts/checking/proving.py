@@ -22,7 +22,8 @@ from symkf.matrices.deciding import Decision, find_proof
 from symkf.matrices.terms import GENERAL, SYMMETRIC, Letter, Relation, Statement
 from symkf.matrices.witnesses import Sampler
 
-_SEARCH_STEPS = 20_000
+_QUICK_SEARCH, _LONG_SEARCH = 4000, 20_000
+"""The steps that the prover may take: more where it is the only way to confirm a step."""
 _MAX_LEAVES = 300
 _KINDS = {
     Trait.DEFINITE: DEFINITE,
@@ -65,17 +66,17 @@ class Translation:
         except (_NotAlgebraicError, shapes.ShapeError, ShapeError, TooLargeError):
             pass
 
-    def proof(self) -> Decision | None:
+    def proof(self, steps: int = _QUICK_SEARCH) -> Decision | None:
         if self.statement is None:
             return None
-        decision = find_proof(self.statement, self._instance.claim.budget.deadline, _SEARCH_STEPS)
+        decision = find_proof(self.statement, self._instance.claim.budget.deadline, steps)
         return decision if decision.proof else None
 
     def checked_proof(self) -> Decision | None:
         """A proof from conditions, which counts only if some values are found that meet them."""
         if self.statement is None or Sampler(self.statement).seems_false() is not False:
             return None
-        return self.proof()
+        return self.proof(_LONG_SEARCH)
 
     def counterexample(self) -> Decision | None:
         if self.statement is None or not self.is_exact:

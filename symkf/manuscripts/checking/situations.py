@@ -11,6 +11,8 @@ from symkf.manuscripts.inference.knowledge import Formula, Knowledge, Place, Sta
 from symkf.manuscripts.inference.lore import Lore
 from symkf.manuscripts.syntax.expressions import Expr
 
+_DISTANT = 400
+"""No formula is used after this many steps."""
 TRUSTED = frozenset({Standing.DEFINITION, Standing.CONDITION})
 WITH_SPECIAL_CASES = TRUSTED | {Standing.SPECIAL_CASE}
 WITH_DOUBTED = TRUSTED | {Standing.DOUBTED}
@@ -35,7 +37,7 @@ class Situation:
     ) -> Lookup:
         """Finds the latest formula with one of these standings, after trying those in `first`.
 
-        A distant one is found only if asked for, because its letters may have changed meaning.
+        One from far back is found only if asked for, because its letters may have changed meaning.
         """
         preferred = self.explanations if first is None else first
 
@@ -46,6 +48,8 @@ class Situation:
                     return fitted
             formulas = self.knowledge.formulas(wanted, self.place)
             latest = next((formula for formula in formulas if formula.standing in standings), None)
-            return latest if latest and (distant or latest.place.is_near(self.place)) else None
+            if latest is None or latest.place.is_near(self.place):
+                return latest
+            return latest if distant and self.place.step - latest.place.step <= _DISTANT else None
 
         return find

@@ -18,9 +18,9 @@ from symkf.manuscripts.syntax.expressions import Expr
 from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.sizes import ShapeError
 
-PRECISION = 100
-DIGITS = 30
-"""Two sides agree if this many digits do. A second derivative has about 40 that are right."""
+PRECISION = 80
+DIGITS = 25
+"""Two sides agree if this many digits do. A second derivative has about 32 that are right."""
 
 _POINTS, _POINTS_WITH_KINKS, _SPARE_POINTS = 3, 12, 9
 _KINKS = {"bars", "max", "min", "root", "norm", "arctan", "arcsin", "arccos", "atan2"}
@@ -137,6 +137,8 @@ def _compared(trial: Trial, first: Instance) -> Trial:
     ops = first.sides[0].ops | first.sides[1].ops
     needed = _POINTS if ops.isdisjoint(_KINKS) else _POINTS_WITH_KINKS
     instances = [first]
+    # Formulas that turn both sides into zero are more likely out of date than the reason for a step.
+    may_be_vacuous = bool(first.used and trial.claim.left.names and trial.claim.right.names)
     choices = zip(cycle(_STYLES), cycle(_SIZES))
     for seed, (style, sizes) in enumerate(islice(choices, 2 * needed + _SPARE_POINTS)):
         if seed == 1 and first.expander.counts:
@@ -144,7 +146,8 @@ def _compared(trial: Trial, first: Instance) -> Trial:
         instance = instances[seed % len(instances)]
         try:
             point = Point(instance.layout(sizes), seed, style, trial.claim.budget)
-            is_equal = agree(*map(point.value, instance.sides[:2]))
+            left, right = map(point.value, instance.sides[:2])
+            is_equal = agree(left, right)
         except UndefinedError:
             continue
         except TooLargeError:
@@ -153,6 +156,8 @@ def _compared(trial: Trial, first: Instance) -> Trial:
             continue
         if not is_equal:
             return replace(trial, result=Result.FAILS, last=(instance, point))
+        if may_be_vacuous and decimals.largest(left) < Decimal(10) ** -DIGITS:
+            continue
         trial = replace(trial, points=trial.points + 1, last=(instance, point))
         if trial.points == needed:
             break

@@ -31,6 +31,7 @@ Premises = Mapping[Expr, Formula]
 """Formulas by the form of their heads."""
 
 _MAY_BE_COUNTS = {*"ijklmnNtT", r"\text{range}", r"\text{d}"}
+_BINDERS = (*OVER_AN_INDEX, "derivative", "integral", "extremum")
 _TIME = symbol(Name("t"))
 
 
@@ -57,12 +58,23 @@ class Unfolding:
     def of(cls, roots: Iterable[Expr], lookup: Lookup, deepest: int = MAX_DEPTH) -> "Unfolding":
         unfolding = cls(tuple(roots), {}, {})
         level = list(unfolding.roots)
+        derivatives = [part for part in walk(*level) if part.op == "derivative"]
+        limits: set[Expr] = set()
+
+        def find(expr: Expr) -> Formula | None:
+            formula = None if expr in limits else lookup(expr)
+            # A bare f stands for f(x) in ∂f/∂x. Elsewhere it may be another symbol.
+            return None if formula and formula.is_of_function and not derivatives else formula
+
         for depth in range(deepest):
-            level = [body for expr in level for body in unfolding._gather(expr, lookup, depth)]
-            if any(
-                part.op == "derivative" and part.args[1] is _TIME for part in walk(*unfolding.roots)
-            ):
+            # The limit of a sum gets a small value of its own, whatever the text says that it is.
+            sums = (part for part in walk(*level) if part.op in OVER_AN_INDEX)
+            limits.update(limit for part in sums for limit in walk(*part.args[1:]))
+            level = [body for expr in level for body in unfolding._gather(expr, find, depth)]
+            if any(part.args[1] is _TIME for part in derivatives):
                 level += filter(None, (rate_of(p, _TIME) for p in walk(*unfolding.roots, *level)))
+        for limit in limits:
+            unfolding.premises.pop(limit, None)
         return unfolding
 
     def _gather(self, expr: Expr, lookup: Lookup, depth: int) -> Iterator[Expr]:
@@ -156,7 +168,15 @@ class Unfolding:
             list(self.premises),
         ]
         distinct = dict.fromkeys(self.needed.union(keys) for keys in choices)
-        return [{k: f for k, f in self.premises.items() if k in keys} for keys in distinct]
+        views: list[Premises] = [
+            {k: f for k, f in self.premises.items() if k in keys} for keys in distinct
+        ]
+        return [{}, *views] if self.needed and self._shares_every_binder() else views
+
+    def _shares_every_binder(self) -> bool:
+        """If so, what the sums and derivatives hide is the same on both sides."""
+        left, right = ({form(p) for p in walk(root) if p.op in _BINDERS} for root in self.roots[:2])
+        return left == right and len(self.roots) == 2
 
 
 Bindings = tuple[tuple[Expr, Expr], ...]
@@ -207,6 +227,9 @@ class Inliner:
             body, *rest = expr.args
             values = (self(value, bound) for value in rest[len(rest) // 2 :])
             return self(body, (*bound, *zip(rest, values, strict=False)))
+        if expr.op in OVER_AN_INDEX:
+            running = (symbol(Name(letter)) for letter in expr.data)
+            bound = (*bound, *((each, each) for each in running if each in self._premises))
         if expr.op in ("integral", "extremum"):
             variables = expr.args[1:2] if expr.op == "integral" else expr.args[1:]
             bound = (*bound, *zip(variables, variables, strict=True))

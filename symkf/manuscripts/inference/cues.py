@@ -7,7 +7,7 @@ from functools import cached_property
 from symkf.manuscripts.sources.document import Passage
 from symkf.manuscripts.sources.tokens import spelled
 
-_REACH = 400
+_REACH = 300
 """The most characters of prose, on either side of a formula, that count as near it."""
 _PASSAGES = 12
 
@@ -25,7 +25,7 @@ HYPOTHETICAL = _words(r"if|when(?:ever)?|case|unless|otherwise|example|e\.g|inst
 DENIED = _words(
     r"not (?:true|hold|equal|the case|generally|necessarily|always|have|follow|imply|mean|say)"
     r"|n't|cannot|false|wrong\w*|incorrect\w*|mistak\w*|errat\w*|typos?|tempt\w*|naive\w*|fails?"
-    r"|invalid|misprint\w*|should (?:be|read)|instead of|disprove|whether"
+    r"|invalid|misprint\w*|should (?:be|read)|instead of|disprove|whether|guess\w*|not (?:work|right|correct|valid|match|make sense)"
 )
 """The author may be showing a formula that they know to be false."""
 APPROXIMATE = _words(
@@ -41,7 +41,7 @@ SET_TO_ZERO = re.compile(
 )
 COMMUTING = _words(r"commut\w*|diagonal|circulant|simultaneous\w*")
 SCALARS = _words(r"scalars?|(?:one|1|single)[- ]?(?:dimension\w*|d|variable)|univariate|siso")
-SYMMETRY = _words(r"symmetr\w*|hermitian|self-adjoint|definite|semi-?definite|covariances?|hessian")
+SYMMETRY = _words(r"symmetr\w*|hermitian|self-adjoint")
 ORTHOGONALITY = _words(
     r"orthogonal\w*|orthonormal|unitary|rotations?|permutation|svd|singular value|eigen\w*|qr"
     r"|perpendicular"
@@ -110,6 +110,12 @@ class Surroundings:
     @cached_property
     def sentence(self) -> str:
         return self.sentence_before + " " + _SENTENCE_END.split(self._after)[0]
+
+    @cached_property
+    def sentence_and_next(self) -> str:
+        return " ".join(
+            [self.sentence_before, *_SENTENCE_END.split(self._after.lstrip(" \n.,"))[:2]]
+        )
 
     @cached_property
     def nearby(self) -> str:

@@ -3,7 +3,7 @@
 A guess is made only where an author would take it for granted, and never against their words.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from symkf.manuscripts.inference.roles import Evidence
 from symkf.manuscripts.inference.traits import (
@@ -28,7 +28,7 @@ _OF_MOMENTS = {Trait.CONSTANT, Trait.CENTRED, Trait.INDEPENDENT}
 _OF_SMALL_LETTERS = {Trait.POSITIVE, Trait.UNIT}
 
 
-def assumptions(sides: Iterable[Expr], evidence: Evidence, meaning: Meaning) -> list[Assumption]:
+def assumptions(sides: Sequence[Expr], evidence: Evidence, meaning: Meaning) -> list[Assumption]:
     """All that may be assumed of the symbols in these sides."""
     parts = list(walk(*sides))
     names = list(dict.fromkeys(part.data for part in parts if isinstance(part.data, Name)))
@@ -43,7 +43,7 @@ def assumptions(sides: Iterable[Expr], evidence: Evidence, meaning: Meaning) -> 
         elif name.letter == r"\sigma" and not name.bold:
             found.append(Assumption(name, Trait.POSITIVE))
     stated = {each.name for each in found if each.trait == Trait.CONSTANT}
-    constants = _constants(names, means, evidence, meaning)
+    constants = _constants(names, means, names_outside_means(*sides), evidence, meaning)
     return found + [Assumption(name, Trait.CONSTANT) for name in constants if name not in stated]
 
 
@@ -53,6 +53,8 @@ def _stated(name: Name, evidence: Evidence, *, has_means: bool) -> Iterator[Assu
     for trait, source in stated.items():
         if trait == Trait.SCALAR and is_matrix and Use.ARRAY not in evidence.uses(name):
             yield Assumption(name, trait, source)
+        elif trait == Trait.COVARIANCE and name.is_cross:
+            continue  # "The covariance P_xz" is a cross-covariance.
         elif trait in _OF_MOMENTS:
             if has_means:
                 yield Assumption(name, trait, source)
@@ -92,8 +94,21 @@ def _is_scalar_capital(name: Name, evidence: Evidence) -> bool:
     return evidence.lore.arrays_are_bold or is_used_so or Trait.SCALAR in known.elsewhere
 
 
+def names_outside_means(*sides: Expr) -> set[Name]:
+    found: set[Name] = set()
+    waiting, seen = list(sides), set(sides)
+    while waiting:
+        part = waiting.pop()
+        if isinstance(part.data, Name):
+            found.add(part.data)
+        new = set() if part.op == "mean" else set(part.args) - seen
+        seen |= new
+        waiting += new
+    return found
+
+
 def _constants(
-    names: list[Name], means: list[Expr], evidence: Evidence, meaning: Meaning
+    names: list[Name], means: list[Expr], outside: set[Name], evidence: Evidence, meaning: Meaning
 ) -> list[Name]:
     """The symbols under a mean that are taken not to be random."""
 
@@ -110,7 +125,8 @@ def _constants(
     constants = [name for name in names if name in averaged and is_constant(name)]
     for mean in means:  # Nobody takes the mean of what cannot vary.
         if mean.names.issubset(constants):
-            constants = [name for name in constants if name not in mean.names]
+            varying = mean.names - outside or mean.names
+            constants = [name for name in constants if name not in varying]
     if any(name.letter in ("X", "Y", "Z") for name in averaged.difference(constants)):
         return [name for name in constants if name.letter not in ("X", "Y", "Z")]
     return constants

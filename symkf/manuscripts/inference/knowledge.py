@@ -15,7 +15,7 @@ from symkf.manuscripts.syntax.expressions import (
 from symkf.manuscripts.syntax.names import Name
 
 NEAR = 40
-"""A formula from another section is near a step if at most this many steps lie between them."""
+"""A formula from another section of the same file is near a step if at most this many steps lie between them."""
 _KEPT = 12
 """The most formulas that are kept for one letter, and four times as many conditions."""
 
@@ -30,7 +30,9 @@ class Place:
 
     def is_near(self, other: "Place") -> bool:
         steps = abs(self.step - other.step)
-        return steps <= NEAR or (self.section == other.section and steps <= 3 * NEAR)
+        if self.section == other.section:
+            return steps <= 3 * NEAR
+        return steps <= NEAR and self.file == other.file
 
 
 class Standing(Enum):
@@ -57,6 +59,8 @@ class Formula:
     last_step: int | None = None
     assumes: tuple[Fact, ...] = ()
     """The guesses under which it was derived."""
+    is_of_function: bool = False
+    """Whether it is the formula for f(x), offered for a bare f."""
 
     def lasts_until(self, place: Place) -> bool:
         if self.last_step is None:
@@ -170,7 +174,7 @@ class Knowledge:
             if not any(p.data in body.names for p in parameters):
                 return None
             body = node("substitute", body, *parameters, *wanted.args)
-        return replace(formula, head=wanted, body=body)
+        return replace(formula, head=wanted, body=body, is_of_function=head.op != wanted.op)
 
     def _hides_an_index(self, body: Expr, letters: set[str], place: Place) -> bool:
         """Whether a symbol with no such index stands for something that has one, as b = B u_k."""

@@ -27,7 +27,7 @@ _GROUPS = [
     {Trait.SCALAR, Trait.VECTOR, Trait.MATRIX},
     {Trait.RANDOM, Trait.CONSTANT},
     {Trait.GENERAL, Trait.SYMMETRIC, Trait.SEMIDEFINITE, Trait.COVARIANCE, Trait.DEFINITE,
-     Trait.SKEW, Trait.ORTHOGONAL, Trait.ROTATION, Trait.DIAGONAL, Trait.TRIANGULAR},
+     Trait.SKEW, Trait.ORTHOGONAL, Trait.ORTHONORMAL, Trait.ROTATION, Trait.DIAGONAL, Trait.TRIANGULAR},
 ]  # fmt: skip
 """A later description with a trait of one of these groups replaces the earlier ones of it."""
 

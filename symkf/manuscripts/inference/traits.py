@@ -23,6 +23,7 @@ class Trait(StrEnum):
     POSITIVE = "positive"
     SKEW = "skew-symmetric"
     ORTHOGONAL = "orthogonal"
+    ORTHONORMAL = "a matrix with orthonormal columns"
     ROTATION = "a rotation"
     DIAGONAL = "diagonal"
     TRIANGULAR = "triangular"
@@ -41,7 +42,14 @@ class Trait(StrEnum):
 ROLES = frozenset({Trait.SCALAR, Trait.VECTOR, Trait.MATRIX})
 SYMMETRIC_KINDS = frozenset({Trait.SYMMETRIC, Trait.SEMIDEFINITE, Trait.COVARIANCE, Trait.DEFINITE})
 OTHER_KINDS = frozenset(
-    {Trait.GENERAL, Trait.SKEW, Trait.ORTHOGONAL, Trait.ROTATION, Trait.TRIANGULAR}
+    {
+        Trait.GENERAL,
+        Trait.SKEW,
+        Trait.ORTHOGONAL,
+        Trait.ORTHONORMAL,
+        Trait.ROTATION,
+        Trait.TRIANGULAR,
+    }
 )
 """A matrix that is said to be one of these is not guessed to be a covariance."""
 

@@ -85,8 +85,9 @@ def split_at_condition(tokens: Sequence[Token]) -> tuple[list[Token], list[Token
 
 
 def unbalanced(tokens: Sequence[Token]) -> Token | None:
-    """A bracket that is never closed, or one that closes nothing."""
+    """A bracket that is never closed, or one that closes nothing. (0, 1] is balanced."""
     waiting: list[Token] = []
+    mismatched = None
     for token in tokens:
         if opens(token):
             waiting.append(token)
@@ -96,4 +97,6 @@ def unbalanced(tokens: Sequence[Token]) -> Token | None:
             opening = waiting.pop()
             if (opening.text == "{") != (token.text == "}"):
                 return token if opening.text == "{" else opening
-    return waiting[0] if waiting else None
+            if CLOSER_OF.get(opening.text, token.text) != token.text:
+                mismatched = mismatched or opening
+    return (mismatched or waiting[0]) if waiting else None

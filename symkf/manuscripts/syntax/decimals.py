@@ -118,7 +118,12 @@ def square_root(matrix: Matrix) -> Matrix:
     """The principal root, by the iteration of Denman and Beavers."""
     if matrix.size == 1:
         return scalar(as_number(matrix).sqrt())
-    root, its_inverse = matrix, identity(require_square(matrix))
+    require_square(matrix)
+    if largest(matrix) > 10**100:
+        raise UndefinedError
+    if np.linalg.eigvals(matrix.astype(float)).real.min() <= 0:
+        raise UndefinedError
+    root, its_inverse = matrix, identity(len(matrix))
     for _ in range(_ITERATIONS):
         previous = root
         root, its_inverse = (root + inverse(its_inverse)) / 2, (its_inverse + inverse(root)) / 2

@@ -133,6 +133,12 @@ def _condition(reader: Reader, tokens: list[Token]) -> Name:
     return Name("", arguments=text_of(tokens))
 
 
+def _has_operand(reader: Reader) -> bool:
+    ahead = reader.over(reader.tokens[reader.place :])
+    read_letter(ahead)
+    return ahead.has_factor()
+
+
 def read_word(reader: Reader) -> Expr:
     word = (word_of(reader.peek()) or "").strip()
     if word == "arg" and word_of(reader.peek(1)) in ("min", "max"):
@@ -148,6 +154,9 @@ def read_word(reader: Reader) -> Expr:
     if word in FUNCTIONS:
         reader.take()
         return _read_known_function(reader, FUNCTIONS[word])
+    if word in MEAN_WORDS and not _has_operand(reader):  # An upright E that is only a letter.
+        name, scripts = read_letter(reader)
+        return scripts.applied(symbol(name._replace(base=word)))
     if word in MEAN_WORDS | COVARIANCE_WORDS:
         reader.take()
         return _read_moment(reader, "mean" if word in MEAN_WORDS else "covariance", Name("E"))
@@ -209,10 +218,11 @@ def _is_called(reader: Reader, name: Name) -> bool:
         )
         if is_likely and name.base not in choices.bare:
             return True
-    elif name.base in choices.called or name.base in _USUAL_FUNCTIONS - choices.bare:
+    elif name.base in (choices.called | _USUAL_FUNCTIONS) - choices.bare:
         is_likely = True
     else:
         is_likely = opener == "(" and name.base in choices.habits.functions - choices.bare
+        is_likely &= not name.subscript or name.base + "_" in choices.habits.functions
     other = "a factor" if is_likely else "a function"
     return is_likely != choices.takes(f"{name.base} is {other}")
 
@@ -229,7 +239,7 @@ def _read_call(reader: Reader, name: Name) -> Expr:
     pieces = [piece for part in (before, condition) for piece in split(part, {",", ";"}) if piece]
     if name.base in _GAUSSIANS and len(pieces) == 3:
         return node("gaussian", *map(reader.read, pieces))
-    is_event = has_outside_brackets(inside, {DOTS, ":", *_CONDITIONS})
+    is_event = has_outside_brackets(inside, {DOTS, ":", *_CONDITIONS}) or inside[-1].text in "+-"
     if name.base in _DENSITIES or condition or is_event:
         # p(x) and p(y) are different functions, so the arguments' text is part of the name.
         named = name._replace(arguments=("(", *text_of(inside), ")"))

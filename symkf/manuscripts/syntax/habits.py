@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from symkf.manuscripts.sources.tokens import Token, spelled
 from symkf.manuscripts.syntax.brackets import closing_place
@@ -12,6 +13,7 @@ from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.reader import Choices, Habits
 from symkf.manuscripts.syntax.vocabulary import ACCENTS, is_letter
 
+_TRANSPOSE = r"\^\{-?(?:T|\\top)\}"
 _OFTEN = 3
 """A letter that is bold this many times, and plain this many times, is two symbols."""
 
@@ -63,9 +65,20 @@ def choices_for(chain: Chain, habits: Habits) -> Choices:
                 is_raised = spelled(tokens[close + 1 : close + 2]) in ("^", "'")
                 if is_one_operand(list(tokens[end + 1 : close])) and not is_raised:
                     called.add(base)
+                    if "_" in spelled(tokens[max(end - 8, 0) : end]):
+                        called.add(f"{base}_")
+    if not habits.prime_transposes and habits.prime_may_transpose and _has_transposing_prime(chain):
+        habits = replace(habits, prime_transposes=True)
     return Choices(
         habits, frozenset(called), frozenset(bare), has_differentials and "d" not in bare
     )
+
+
+def _has_transposing_prime(chain: Chain) -> bool:
+    """Whether it has a product such as U S U' or X'X, from an author who mostly writes Uᵀ."""
+    text = " = ".join(map(spelled, chain.sides))
+    product = r"([A-Z])(?:\\[A-Za-z]+ ?|[A-Z]){0,2}\1'|([A-Z])'(?:\\[A-Za-z]+ ?|[A-Z]){0,2}\2"
+    return re.search(product, text) is not None and not re.search(_TRANSPOSE, text)
 
 
 def _is_operand(text: str) -> bool:
@@ -89,17 +102,19 @@ def _one_symbol_in_either_font(chains: Sequence[Chain]) -> dict[str, bool]:
 def habits_of(chains: Sequence[Chain], prime: bool | None, aliases: Mapping[str, Name]) -> Habits:
     """`prime` is whether the user says that a prime transposes, or None if they do not say."""
     text = "\n".join(spelled(side) for chain in chains for side in chain.sides)
-    transposes = len(re.findall(r"\^\{-?(?:T|\\top)\}", text))
+    transposes = len(re.findall(_TRANSPOSE, text))
     # A transpose stands on a capital or a bracket, or before another factor. The prime of a
     # derivative or of a second point does not.
     primes = len(re.findall(r"(?:[A-Z}\])]'|\^\{'\})(?!\()|'\}?[A-Z]", text))
     has_matrix_primes = re.search(r"[A-Z](?:_\{[^{}]*\})?(?:'|\^\{'\})(?!\()|\)'|'[A-Z]", text)
     small_ts = len(re.findall(r"[A-Z)]\^\{t\}", text))
+    is_unsaid = prime is None
     if prime is None:
         prime = bool(has_matrix_primes) and primes > 3 * transposes
     defines_pi = any(spelled(chain.sides[0]) == r"\pi" and chain.signs for chain in chains)
     return Habits(
         prime_transposes=prime,
+        prime_may_transpose=is_unsaid,
         small_t_transposes=not prime and small_ts > 3 * transposes and ")^{t}" in text,
         pi_is_a_number=not defines_pi or r"2\pi" in text,
         functions=frozenset().union(*(choices_for(chain, Habits()).called for chain in chains)),

@@ -24,10 +24,13 @@ class Habits:
     """How one author writes, where the same marks can mean several things."""
 
     prime_transposes: bool = False
+    prime_may_transpose: bool = False
+    """Whether one chain may show that its primes transpose, although most do not."""
     small_t_transposes: bool = False
     pi_is_a_number: bool = True
     functions: frozenset[str] = frozenset()
-    """The letters that are called on one symbol somewhere, as f is in f(x)."""
+    """The letters that are called on one symbol somewhere, as f is in f(x). Those that are so with
+    a subscript are here a second time, as "f_"."""
     bold: Mapping[str, bool] = field(default_factory=dict)
     """The letters that are one symbol whether bold or not, and whether they are mostly bold."""
     aliases: Mapping[str, Name] = field(default_factory=dict)

@@ -10,6 +10,7 @@ from collections import Counter
 from symkf.base.charset import greek_name
 from symkf.manuscripts.sources.tokens import PARAGRAPH, Cursor, Token, spelled
 from symkf.manuscripts.syntax import vocabulary
+from symkf.manuscripts.syntax.brackets import closes, opens
 from symkf.manuscripts.syntax.operators import SPELLINGS
 from symkf.manuscripts.syntax.vocabulary import ACCENTS, DOTS, GAP, PRESCRIPT, ROW, TRANSPOSE
 
@@ -125,6 +126,8 @@ def _next(token: Token, cursor: Cursor, depth: int) -> list[Token]:
         return [_word(token, text[1:], upright=True)]
     if text in (r"\overset", r"\stackrel", r"\underset"):
         return _stacked(token, _argument(cursor, depth), _argument(cursor, depth))
+    if text == r"\buildrel":
+        return _stacked(token, _cleaned(cursor.until(r"\over"), depth), _argument(cursor, depth))
     if text in (r"\xrightarrow", r"\xleftarrow"):
         cursor.optional()
         cursor.argument()
@@ -265,6 +268,7 @@ def _with_double_bars(tokens: list[Token]) -> list[Token]:
     """Two bars in a row are a norm's, unless the first closes a single one, as in |A||B|."""
     found: list[Token] = []
     is_single_open = False
+    outer: list[bool] = []
     cursor = Cursor(tokens)
     while cursor:
         token = cursor.take()
@@ -276,6 +280,11 @@ def _with_double_bars(tokens: list[Token]) -> list[Token]:
             cursor.push([second])
         if token.text == "|" and token.fence != "middle":
             is_single_open = not is_single_open
+        elif opens(token):
+            outer.append(is_single_open)
+            is_single_open = False
+        elif closes(token) and outer:
+            is_single_open = outer.pop()
         elif token.text in ("=", ROW):
             is_single_open = False
         found.append(token)
