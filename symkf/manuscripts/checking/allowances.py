@@ -206,6 +206,8 @@ def plausible_groups(allowance: Allowance, instance: Instance, nearby: str) -> I
 def lenient(instance: Instance, nearby: str) -> Setting:
     """The instance's setting, with all the mild and plausible allowances together."""
     setting = replace(instance.setting, mirrors=any(n.is_cross for n in instance.names))
+    if instance.size_letters or instance.floating_sizes():
+        setting = replace(setting, size=0, equal_sizes=True)
     for allowance in ALLOWANCES:
         if allowance.combines and allowance.trait != Trait.POSITIVE:
             names = [
@@ -232,4 +234,7 @@ def in_words(setting: Setting, instance: Instance) -> tuple[str, str]:
     for name in sorted(instance.mirrored):
         codes.append("if-transposed")
         clauses.append(f"{name.key} is the transpose of {name.mirrored.key}")
+    if setting.equal_sizes and not codes:
+        codes.append("if-square")
+        clauses.append("its matrices are all of one size")
     return (codes[0] if codes else ""), ", and ".join(clauses)

@@ -29,11 +29,11 @@ from symkf.manuscripts.syntax.expressions import Expr, form, walk
 from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.reading import Side
 
-_MOST_READINGS = 5
+_MOST_READINGS, _SHORT_STEP = 5, 12
 _WITHOUT_VALUE = ("opaque", "extremum", "integral")
 _ALGEBRA = {"symbol", "number", "identity", "zero", "add", "negate", "multiply", "divide", "power"}
 _ALGEBRA |= {"transpose", "inverse", "trace", "det"}
-_OF_SHAPES = (Slip.TRANSPOSE, Slip.ORDER)
+_OF_SHAPES = (Slip.TRANSPOSE, Slip.ORDER, Slip.MISSING_FACTOR)
 _OF_SYMBOLS = (Slip.SYMBOL, Slip.INDEX, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
 
 
@@ -203,16 +203,21 @@ def _generous_trials(failure: Failure, *, plausible: bool) -> Iterator[Trial]:
         instance = trial.instance
         if instance is None or _is_about_other_symbols(trial):
             continue
-        usual = replace(trial.setting, granted=frozenset(), mirrors=False)
+        usual = replace(trial.setting, granted=frozenset(), mirrors=False, equal_sizes=False)
         lenient = allowances.lenient(instance, failure.nearby)
         if plausible:
             yield inquiry.trial(trial.claim, lenient)
         for allowance in allowances.ALLOWANCES:
             groups = list(allowances.plausible_groups(allowance, instance, failure.nearby))
             for names in groups if plausible else [allowances.candidates(allowance, instance)]:
-                for setting in (usual, lenient) if names else ():
-                    granted = allowances.granting(setting, names, allowance.trait)
-                    yield inquiry.trial(trial.claim, granted)
+                # Only a step that would be refuted is worth trying under every combination.
+                for setting in (
+                    (usual, lenient) if failure.mend or failure.is_expansion else (lenient,)
+                ):
+                    if names:
+                        yield inquiry.trial(
+                            trial.claim, allowances.granting(setting, names, allowance.trait)
+                        )
 
 
 def _holds_if(failure: Failure, *, plausible: bool) -> Doubt | None:
@@ -307,7 +312,12 @@ def may_rest_on_a_condition(failure: Failure) -> Doubt | None:
 def has_no_likely_slip(failure: Failure) -> Doubt | None:
     if failure.mend or failure.is_expansion:
         return None
-    unlikely = _holds_if(failure, plausible=False) if failure.free[0] >= failure.free[1] else None
+    is_short = failure.inquiry.left.leaves + failure.inquiry.right.leaves <= _SHORT_STEP
+    unlikely = (
+        _holds_if(failure, plausible=False)
+        if is_short and failure.free[0] >= failure.free[1]
+        else None
+    )
     reason = "It does not follow from the formulas that were read, and no one edit mends it."
     return unlikely or Doubt("not-derived", reason)
 
@@ -329,6 +339,8 @@ def has_a_symbol_on_one_side_only(failure: Failure) -> Doubt | None:
     mend = failure.mend
     if mend is None or mend.edit.slip not in _OF_SYMBOLS:
         return None
+    if mend.edit.slip == Slip.MISSING_FACTOR and mend.failing.narrowing:
+        return None  # Whatever the factor is, the shapes do not agree without it.
     if mend.edit.slip == Slip.INDEX and mend.edit.old.data.index_letters:
         if not cues.UNCHANGING.search(failure.nearby):
             return None

@@ -77,6 +77,7 @@ class _Site:
 
 
 _OTHER_FUNCTION = {"sin": "cos", "cos": "sin", "sinh": "cosh", "cosh": "sinh"}
+_ACCENTS = (r"\hat", r"\tilde", r"\bar")
 _NOT_EDITED = ("opaque", "decimal")
 
 
@@ -140,6 +141,13 @@ def _of_symbols(name: Name, others: Sequence[Name]) -> Iterator[tuple[Slip, Name
     for letter in sorted(name.index_letters & COUNTERS):
         for shift in (-1, 1):
             yield Slip.INDEX, name.at({letter: index({letter: 1, "": shift})})
+    yield (
+        Slip.ACCENT,
+        name._replace(label=name.label[:-1] if "'" in name.label[-1:] else (*name.label, "'")),
+    )
+    for base in (name.letter, *(f"{accent}{{{name.letter}}}" for accent in _ACCENTS)):
+        if base != name.base and name.letter:
+            yield Slip.ACCENT, name._replace(base=base)
     alike = (other for other in others if other != name and other.is_capital == name.is_capital)
     for other in sorted(alike, key=lambda other: other.letter != name.letter)[:5]:
         yield (Slip.INDEX if other.family == name.family else Slip.SYMBOL), other
@@ -186,17 +194,24 @@ def _changes(site: _Site, others: Sequence[Name]) -> Iterator[tuple[Slip, Expr]]
                 yield slip, node("inverse", symbol(new))  # As when Σ₁ is written for Σ₂⁻¹.
 
 
-def edits_of(side: Expr, others: Sequence[Name], sound: Collection[Expr] = ()) -> list[Edit]:
+def edits_of(
+    side: Expr, others: Sequence[Name], sound: Collection[Expr] = (), factors: Sequence[Expr] = ()
+) -> list[Edit]:
     """Every single edit of a side, outside the terms whose forms are in `sound`.
 
-    `others` are the symbols that it may be missing.
+    `others` are the symbols that it may be missing, and `factors` the brackets.
     """
     found: dict[Expr, Edit] = {}
     for site in _sites(side, None, lambda whole: whole, sound):
         for slip, new in _changes(site, others):
             result = site.put(new)
             if form(result) is not form(side):
-                found.setdefault(result, Edit(slip, side, result, site.part, new))
+                if result not in found or found[result].slip == Slip.ACCENT:
+                    found[result] = Edit(slip, side, result, site.part, new)
+    for factor in factors if side.op != "add" else ():
+        for longer in ([*_factors(side), factor], [factor, *_factors(side)]):
+            result = multiplied(longer)
+            found.setdefault(result, Edit(Slip.MISSING_FACTOR, side, result, side, result))
     return sorted(found.values(), key=lambda edit: edit.slip.value)
 
 

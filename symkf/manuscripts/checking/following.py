@@ -134,16 +134,18 @@ class Follower:
     def _advance(self, link: Link, outcome: Outcome, progress: _Progress) -> None:
         """Note what the step's right side now stands for."""
         left, right = link.left.expr, link.right.expr
-        if link.position == 0 and is_lone(left) and left is not None:
-            is_assigned = link.sign.text in chains.ASSIGNMENTS
-            if is_assigned or (right is None and link.left.latex in link.right.latex):
+        if left is not None and is_lone(left) and link.left is link.chain.sides[0]:
+            is_in_own_formula = right is None and link.right.mentions(left)
+            is_unchecked = outcome.verdict == "unread" or outcome.code == "too-large"
+            if link.sign.text in chains.ASSIGNMENTS or is_in_own_formula:
                 self._knowledge.forget(left.data)
                 self._lore.forget(left.data, link.place.passage)
-            elif (
-                outcome.verdict == "unread" or outcome.code == "too-large"
-            ) and link.sign.text in _EQUALITIES:
-                self._knowledge.add(Formula(left, None, link.latex, link.place))
+            elif is_unchecked and link.sign.text in _EQUALITIES:
                 progress.subject = link.left
+                # A later side of the chain may still be read, and checked against the old formula.
+                later = link.chain.sides[link.position + 2 :]
+                if right is not None or not any(side.expr for side in later):
+                    self._knowledge.add(Formula(left, None, link.latex, link.place))
         if right is None or link.sign.text not in _EQUALITIES or outcome.code == "skipped":
             progress.readable = None if outcome.code == "skipped" else progress.readable
             return

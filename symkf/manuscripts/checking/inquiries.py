@@ -72,7 +72,7 @@ class Inquiry:
         )
 
     def trial(self, claim: Claim, setting: Setting) -> Trial:
-        key = (tuple(claim.premises.values()), setting)
+        key = (frozenset(claim.premises.values()), setting)
         if key not in self._trials:
             self._trials[key] = tried(claim, setting)
         return self._trials[key]
@@ -85,7 +85,10 @@ class Inquiry:
         bodies = (formula.body for formula in claim.premises.values() if formula.body)
         if any("derivative" in part.ops for part in (claim.left, claim.right, *bodies)):
             yield from (self.trial(claim, replace(setting, derivatives=way)) for way in LAYOUTS[1:])
-        if usual.instance and (usual.instance.size_letters or usual.instance.floating_sizes()):
+        has_open_size = usual.instance and (
+            usual.instance.size_letters or usual.instance.floating_sizes()
+        )
+        if usual.instance and has_open_size and not setting.equal_sizes:
             count = min(len(usual.instance.candidate_sizes()), 3)
             yield from (self.trial(claim, replace(setting, size=size)) for size in range(count))
         if usual.narrowing and not setting.granted:  # A wrong guess may have narrowed the shapes.

@@ -67,6 +67,8 @@ class Setting:
     derivatives: str = GRADIENT_IS_A_COLUMN
     size: int | None = None
     """Which of the unknown sizes a letter such as n stands for, if it stands for one."""
+    equal_sizes: bool = False
+    """Whether all the unknown sizes are one and the same."""
     mirrors: bool = False
     """Whether P_yx is the transpose of P_xy."""
 
@@ -79,6 +81,7 @@ class Instance:
         written = [claim.left, claim.right, *(side for pair in claim.conditions for side in pair)]
         self._inline = Inliner(claim.premises, written)
         inlined = [self._inline(side) for side in written]
+        self._written_names = claim.left.names | claim.right.names
         self.used = dict(self._inline.used)
         self.expander = Expander(inlined, variant, claim.budget)
         self.mirrored = self._mirror_images(inlined)
@@ -224,6 +227,10 @@ class Instance:
         for name in self.names:
             if self.roles[name].is_surely_array and is_scalar(shapes.of_name[name]):
                 return shapes, f"{name.key} would have to be a scalar"
+        for head, formula in self.used.items():
+            is_bold = head.op == "symbol" and head.data.bold and head.data in self._written_names
+            if is_bold and is_scalar(shapes.of(self.prepared(formula.head))):
+                return shapes, f"{head.data.key} would have to be a scalar"
         for name in wide if apart[0] != apart[1] else ():
             if _is_thin(shape := shapes.of_name[name]) and not is_scalar(shape) and name.letter:
                 return shapes, f"{name.key} would have to be a single row or column"
@@ -253,7 +260,7 @@ class Instance:
 
     def layout(self, preferred: Sequence[int]) -> Layout:
         sizes = self.shapes.sizes
-        values = sizes.chosen(preferred)
+        values = sizes.chosen(preferred[:1] if self.setting.equal_sizes else preferred)
         named = {name: sizes.named[name.key].at(values) for name in self.names
                  if name.key in sizes.named and is_scalar(self.shapes.of_name[name])}  # fmt: skip
         if self.setting.size is not None and (candidates := self.candidate_sizes()):

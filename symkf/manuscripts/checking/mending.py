@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import takewhile
+from itertools import chain
 
 from symkf.manuscripts.checking import allowances
 from symkf.manuscripts.checking.edits import Edit, Slip, accent_edits, edits_of
 from symkf.manuscripts.checking.inquiries import Inquiry
+from symkf.manuscripts.checking.instances import Setting
 from symkf.manuscripts.checking.situations import TRUSTED, WITH_DOUBTED
 from symkf.manuscripts.checking.trials import Result, Trial, tried
 from symkf.manuscripts.checking.unfolding import Premises, Unfolding
@@ -17,10 +18,13 @@ from symkf.manuscripts.syntax.sizes import is_scalar
 
 FEWEST_LEAVES = 4
 """Almost any shorter equation is one edit from some true one."""
-_MOST_READINGS = 8
+_MOST_READINGS = 5
 _FULL_TRIALS = 16
 """How many edits that change the shapes are tried, for one reading. They cost far more."""
-_CHANGE_SHAPES = (Slip.TRANSPOSE, Slip.ORDER, Slip.INDEX)
+_OTHER_FORMULA = (Slip.INDEX, Slip.ACCENT)
+"""These bring in a symbol that has a formula of its own."""
+_CHANGE_SHAPES = (Slip.TRANSPOSE, Slip.ORDER, *_OTHER_FORMULA)
+_FIT_SHAPES = (Slip.SYMBOL, Slip.MISSING_FACTOR)
 _COMMON = (Slip.SIGN, Slip.TRANSPOSE, Slip.INVERSE, Slip.ORDER, Slip.COEFFICIENT)
 _MAX_LEAVES = 150
 _RECENT_STEPS, _RECENT_FORMULAS = 12, 3
@@ -38,29 +42,50 @@ class Mend:
 
 
 def readings(inquiry: Inquiry) -> Iterator[Trial]:
-    """The step with its formulas unfolded in full, under each likely choice of them."""
-    for unfolding in (inquiry.trusted, inquiry.doubted, inquiry.distant):
-        claim = inquiry.fullest_claim(unfolding)
-        files = {formula.place.file for formula in claim.premises.values()}
-        if claim.rests_on_distant_formulas and files != {claim.place.file}:
+    """The step with its formulas unfolded in full, under each likely choice of them.
+
+    The most generous reading comes first, because an edit that works in another works in it too.
+    """
+    nearby = inquiry.situation.words.nearby
+    for unfolding in (inquiry.doubted, inquiry.trusted, inquiry.distant):
+        everything = inquiry.claim(unfolding, unfolding.premises)
+        files = {formula.place.file for formula in unfolding.premises.values()}
+        if everything.rests_on_distant_formulas and files != {everything.place.file}:
             continue
-        trials = list(inquiry.trials(claim))
-        yield from trials
+        for claim in (everything, inquiry.fullest_claim(unfolding)):
+            usual = inquiry.trial(claim, Setting())
+            if usual.instance and not _is_hopeless(usual):
+                yield from inquiry.trials(claim, allowances.lenient(usual.instance, nearby))
+            yield usual
         if unfolding is inquiry.trusted:
             yield inquiry.fullest
-        if (instance := trials[0].instance) and not _is_hopeless(trials[0]):
-            lenient = allowances.lenient(instance, inquiry.situation.words.nearby)
-            yield from inquiry.trials(claim, lenient)
-        yield inquiry.trial(inquiry.claim(unfolding, unfolding.premises), trials[0].setting)
 
 
 def _failures(inquiry: Inquiry) -> list[Trial]:
-    """The different readings in which to look for an edit, those with sound shapes first."""
-    trials = {id(trial): trial for trial in readings(inquiry)}.values()
-    failures = [
-        t for t in trials if (t.result == Result.FAILS or t.narrowing) and not _is_hopeless(t)
-    ]
-    return sorted(failures, key=lambda trial: bool(trial.narrowing))[:_MOST_READINGS]
+    """The readings in which to look for an edit, those with sound shapes first.
+
+    A reading is left out if a more generous one with the same formulas and layout has sound shapes.
+    """
+    chosen: dict[object, Trial] = {}
+    trials = (t for t in readings(inquiry) if t.result == Result.FAILS or t.narrowing)
+    for trial in sorted(trials, key=lambda trial: bool(trial.narrowing)):
+        if not _is_hopeless(trial):
+            key = (tuple(trial.claim.premises.values()), trial.setting.derivatives)
+            chosen.setdefault(key, trial)
+    return list(chosen.values())[:_MOST_READINGS]
+
+
+def _plainest(mend: Mend, inquiry: Inquiry) -> Mend:
+    """The same edit in the usual setting, if it needs nothing more. Its counterexample is simpler."""
+    usual = Setting(derivatives=mend.failing.setting.derivatives)
+    if mend.failing.setting == usual:
+        return mend
+    failing, holding = inquiry.trial(mend.failing.claim, usual), tried(mend.holding.claim, usual)
+    return (
+        replace(mend, failing=failing, holding=holding)
+        if holding.passes and not failing.passes
+        else mend
+    )
 
 
 def _may_mend(edit: Edit, trial: Trial) -> bool:
@@ -68,7 +93,7 @@ def _may_mend(edit: Edit, trial: Trial) -> bool:
     lost, new = trial.strangers
     if not (lost and new):
         return True
-    return edit.slip == Slip.SYMBOL and edit.old.data.family in lost | new
+    return edit.slip in (Slip.SYMBOL, Slip.ACCENT) and edit.old.data.family in lost | new
 
 
 def _is_hopeless(trial: Trial) -> bool:
@@ -92,6 +117,11 @@ def _other_symbols(inquiry: Inquiry, trial: Trial) -> list[Name]:
     ]
 
 
+def _brackets(side: Expr) -> list[Expr]:
+    """The bracketed factors of one side, which the other may have lost."""
+    return [factor for factor in side.args if factor.op == "add"] if side.op == "multiply" else []
+
+
 def _shared_terms(left: Expr, right: Expr) -> set[Expr]:
     """A term that both sides have was copied, and is not where the slip is."""
     first, second = (
@@ -101,23 +131,28 @@ def _shared_terms(left: Expr, right: Expr) -> set[Expr]:
 
 
 def _promising(
-    edits: Iterable[Edit], trial: Trial, glance: Callable[[Edit], bool | None]
+    edits: Iterable[Edit], trial: Trial, glance: Callable[[Edit], bool | None], *, reshaping: bool
 ) -> Iterator[Edit]:
-    """The edits that hold at a first glance, then those that change the shapes and need more."""
-    unseen = []
+    """The edits that hold at a first glance or, if `reshaping`, those that a glance cannot judge."""
+    unseen = 0
     for edit in edits:
         if trial.claim.budget.is_half_spent:
-            break
+            return
+        if unseen == _FULL_TRIALS and edit.slip != Slip.ACCENT:
+            continue
+        may_reshape = edit.slip in _CHANGE_SHAPES or (
+            bool(trial.narrowing) and edit.slip in _FIT_SHAPES
+        )
+        if reshaping and not may_reshape:
+            continue
         looks_right = glance(edit)
-        may_change_shapes = edit.slip in _CHANGE_SHAPES
         # At narrowed shapes a step may hold as it is, and most edits then change nothing.
-        if looks_right and trial.result != Result.HOLDS:
+        is_clear = looks_right is False or (looks_right and trial.result != Result.HOLDS)
+        if reshaping and not is_clear:
+            unseen += edit.slip != Slip.ACCENT
             yield edit
-        elif looks_right is not False and (
-            may_change_shapes or trial.narrowing and edit.slip == Slip.SYMBOL
-        ):
-            unseen.append(edit)
-    yield from takewhile(lambda _: not trial.claim.budget.is_half_spent, unseen[:_FULL_TRIALS])
+        elif looks_right and is_clear and not reshaping:
+            yield edit
 
 
 def _mends(holding: Trial, failing: Trial) -> bool:
@@ -134,18 +169,23 @@ def _mends(holding: Trial, failing: Trial) -> bool:
     )
 
 
-def _in_the_step(inquiry: Inquiry, trial: Trial, edits: list[Edit]) -> Mend | None:
+def _in_the_step(
+    inquiry: Inquiry, trial: Trial, edits: list[Edit], *, reshaping: bool
+) -> Mend | None:
     def sides(edit: Edit) -> tuple[Expr, Expr]:
         is_left = edit.side is inquiry.left
         return (edit.result, inquiry.right) if is_left else (inquiry.left, edit.result)
 
     possible = (edit for edit in edits if _may_mend(edit, trial))
     for edit in _promising(
-        possible, trial, lambda each: trial.holds_when_edited(*sides(each), None)
+        possible,
+        trial,
+        lambda each: trial.holds_when_edited(*sides(each), None),
+        reshaping=reshaping,
     ):
         left, right = sides(edit)
         claim = replace(trial.claim, left=left, right=right)
-        if edit.slip == Slip.INDEX and claim.premises:  # The new symbol has its own formula.
+        if edit.slip in _OTHER_FORMULA:
             standings = WITH_DOUBTED if claim.unfolding is inquiry.doubted else TRUSTED
             unfolding = Unfolding.of((left, right), inquiry.lookup(standings))
             claim = replace(inquiry.fullest_claim(unfolding), left=left, right=right)
@@ -159,6 +199,7 @@ def _in_a_formula(inquiry: Inquiry, trial: Trial, formula: Formula) -> Mend | No
         return None
     if formula is inquiry.proposal:
         edits = edits_of(formula.body, _other_symbols(inquiry, trial))
+        edits = [edit for edit in edits if edit.slip not in _OTHER_FORMULA]
     else:
         edits = [edit for edit in edits_of(formula.body, ()) if edit.slip in _COMMON]
         is_recent = abs(inquiry.situation.place.step - formula.place.step) <= _RECENT_STEPS
@@ -172,7 +213,9 @@ def _in_a_formula(inquiry: Inquiry, trial: Trial, formula: Formula) -> Mend | No
     def glance(edit: Edit) -> bool | None:
         return trial.holds_when_edited(inquiry.left, inquiry.right, premises(edit))
 
-    for edit in _promising((edit for edit in edits if edit.slip != Slip.INDEX), trial, glance):
+    for edit in chain(
+        *(_promising(edits, trial, glance, reshaping=each) for each in (False, True))
+    ):
         if _mends(
             holding := tried(replace(trial.claim, premises=premises(edit)), trial.setting), trial
         ):
@@ -218,14 +261,18 @@ def _attempts(inquiry: Inquiry, sides: list[Expr]) -> Iterator[Mend | None]:
         edit
         for side in sides
         if side.leaves <= _MAX_LEAVES
-        for edit in edits_of(side, others, shared)
+        for edit in edits_of(
+            side, others, shared, _brackets(inquiry.right if side is inquiry.left else inquiry.left)
+        )
     ]
+    is_defined = inquiry.lookup(TRUSTED)
+    edits = [edit for edit in edits if edit.slip != Slip.ACCENT or is_defined(edit.new)]
     edits.sort(key=lambda edit: edit.slip.value)
     common = [edit for edit in edits if edit.slip in _COMMON]
-    rare = [edit for edit in edits if edit.slip not in _COMMON]
-    yield from (_in_the_step(inquiry, trial, common) for trial in failures)
-    near = [trial for trial in failures if not trial.claim.rests_on_distant_formulas]
-    yield from (_in_the_step(inquiry, trial, rare) for trial in near[:2])
+    for reshaping in (False, True):
+        for place, trial in enumerate(failures):
+            is_best = place < 2 and not trial.claim.rests_on_distant_formulas
+            yield _in_the_step(inquiry, trial, edits if is_best else common, reshaping=reshaping)
     if failures[0].result == Result.FAILS:
         for formula in _nearby_formulas(inquiry, failures[0], sides):
             yield _in_a_formula(inquiry, failures[0], formula)
@@ -235,4 +282,5 @@ def find_mend(inquiry: Inquiry, sides: list[Expr]) -> Mend | None:
     """An edit of one of these sides or, failing that, of a formula that the step rests on."""
     if inquiry.left.leaves + inquiry.right.leaves < FEWEST_LEAVES and not inquiry.proposal:
         return None
-    return next(filter(None, _attempts(inquiry, sides)), None)
+    mend = next(filter(None, _attempts(inquiry, sides)), None)
+    return mend and _plainest(mend, inquiry)

@@ -100,7 +100,9 @@ def record_equation(left: Expr, right: Expr, latex: str, situation: Situation) -
     if not left.names:
         left, right = right, left
     if solution := _solved(left, right, situation):
-        situation.knowledge.add(Formula(*solution, latex, place, Standing.CONDITION, last))
+        is_factor = solution[1].op == "cholesky"  # L Lᵀ = K introduces L for good.
+        until = None if is_factor else last
+        situation.knowledge.add(Formula(*solution, latex, place, Standing.CONDITION, until))
     elif left.names and left not in walk(right):
         situation.knowledge.add(Formula(left, right, latex, place, Standing.CONDITION, last))
 

@@ -46,6 +46,13 @@ def rate_of(expr: Expr, variable: Expr) -> Expr | None:
     return node(expr.op, *expr.args, data=expr.data._replace(base=dotted))
 
 
+def _as_entries(variable: Expr, premises: Premises) -> Expr | None:
+    """The vector of symbols that a variable is defined as. A derivative is then taken by these."""
+    body = premises[variable].body if variable in premises else None
+    is_grid = body is not None and body.ops - {"transpose", "beside"} == {"above", "symbol"}
+    return body if is_grid else None
+
+
 @dataclass(frozen=True)
 class Unfolding:
     """All the formulas that some expressions lead to, each with how many steps away it is."""
@@ -124,6 +131,8 @@ class Unfolding:
                 letters.update(part.data)
             elif part.op in ("derivative", "integral"):
                 variables |= part.args[1].names
+                if entries := _as_entries(part.args[1], self.premises):
+                    variables |= entries.names
                 if part.args[1] in (_TIME, INCREMENT):
                     variables |= self.free_names(part.args[0])
             elif part.op in ("substitute", "extremum"):
@@ -242,6 +251,9 @@ class Inliner:
 
     def _derivative(self, expr: Expr, bound: Bindings) -> Expr:
         body, variable, value = expr.args
+        if value is variable and (entries := _as_entries(variable, self._premises)):
+            self.used[variable] = self._premises[variable]
+            variable = value = entries
         held = tuple((part, part) for part in walk(variable) if part.op == "symbol")
         if variable in (_TIME, INCREMENT) and value is variable:
             parts = walk(body, *(f.body for f in self._premises.values() if f.body))

@@ -17,7 +17,7 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 
 SUPPOSED = _words(
-    r"if|iff|suppos\w*|assum\w*|whenever|unless|provided|such that|satisf\w*|requir\w*|conditions?"
+    r"if|iff|whether|suppos\w*|assum\w*|whenever|unless|provided|such that|satisf\w*|requir\w*|conditions?"
     r"|constraints?|subject to|s\.t|impos\w*|want|need|must|should|solv\w*|solutions?"
 )
 """The formula is a condition that is laid down, and not a fact that is derived."""
@@ -25,7 +25,7 @@ HYPOTHETICAL = _words(r"if|when(?:ever)?|case|unless|otherwise|example|e\.g|inst
 DENIED = _words(
     r"not (?:true|hold|equal|the case|generally|necessarily|always|have|follow|imply|mean|say)"
     r"|n't|cannot|false|wrong\w*|incorrect\w*|mistak\w*|errat\w*|typos?|tempt\w*|naive\w*|fails?"
-    r"|invalid|misprint\w*|should (?:be|read)|instead of|disprove|whether|guess\w*|not (?:work|right|correct|valid|match|make sense)"
+    r"|invalid|misprint\w*|should (?:be|read)|instead of|disprove|guess\w*|not (?:work|right|correct|valid|match|make sense)"
 )
 """The author may be showing a formula that they know to be false."""
 APPROXIMATE = _words(

@@ -14,6 +14,7 @@ from symkf.manuscripts.syntax.reader import Choices, Habits
 from symkf.manuscripts.syntax.vocabulary import ACCENTS, is_letter
 
 _TRANSPOSE = r"\^\{-?(?:T|\\top)\}"
+_STARRED = r"\\?[A-Za-z]+(?:_\{\w\})? ?\*\\?[A-Za-z]+(?:_\{\w\})?"
 _OFTEN = 3
 """A letter that is bold this many times, and plain this many times, is two symbols."""
 
@@ -111,9 +112,14 @@ def habits_of(chains: Sequence[Chain], prime: bool | None, aliases: Mapping[str,
     is_unsaid = prime is None
     if prime is None:
         prime = bool(has_matrix_primes) and primes > 3 * transposes
+    defines_star = any(
+        re.fullmatch(_STARRED, spelled(chain.sides[0])) and spelled(chain.signs[:1]) == ":="
+        for chain in chains
+    )
     defines_pi = any(spelled(chain.sides[0]) == r"\pi" and chain.signs for chain in chains)
     return Habits(
         prime_transposes=prime,
+        star_multiplies=not defines_star,
         prime_may_transpose=is_unsaid,
         small_t_transposes=not prime and small_ts > 3 * transposes and ")^{t}" in text,
         pi_is_a_number=not defines_pi or r"2\pi" in text,

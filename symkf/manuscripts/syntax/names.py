@@ -124,7 +124,7 @@ class Name(NamedTuple):
 def _letter(base: str) -> str:
     if r"\text{" in base:
         return ""
-    letters = [part for part in re.findall(r"\\[A-Za-z]+|[^\W\d]", base) if part not in ACCENTS]
+    letters = [part for part in re.findall(r"\\[A-Za-z]+|[^\W\d]", base) if is_letter(part)]
     return letters[-1] if letters else ""
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from symkf.manuscripts.syntax import decimals, shape_rules, value_rules
 from symkf.manuscripts.syntax.decimals import Matrix, as_number
 from symkf.manuscripts.syntax.sizes import Shape
+from symkf.manuscripts.syntax.vocabulary import commands
 
 
 class Binding(IntEnum):
@@ -111,6 +112,11 @@ _TABLE = [
 
 OPERATORS = {operator.name: operator for operator in _TABLE}
 FUNCTIONS = {word: operator for operator in _TABLE for word in operator.words}
+
+UNKNOWN_INFIX = commands(
+    "circ bullet oplus ominus boxplus boxminus cup cap setminus circledast"
+) | {"*"}
+"""These mean different things in different texts, so each is an unknown function of two things."""
 
 MEAN_WORDS = frozenset({"E"})
 COVARIANCE_WORDS = frozenset({"cov", "Cov", "COV", "var", "Var", "VAR"})

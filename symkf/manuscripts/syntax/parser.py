@@ -22,6 +22,7 @@ from symkf.manuscripts.syntax.expressions import (
 )
 from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.opaque import opaque, opaque_since
+from symkf.manuscripts.syntax.operators import UNKNOWN_INFIX
 from symkf.manuscripts.syntax.reader import Choices, Reader, UnreadError
 from symkf.manuscripts.syntax.scripts import script_of, with_scripts
 from symkf.manuscripts.syntax.typography import MAX_NESTING, TOO_DEEP
@@ -30,17 +31,6 @@ from symkf.manuscripts.syntax.vocabulary import ACCENTS, DOTS, GAP, ROW, is_unkn
 MAX_TOKENS = 4000
 
 _INFIX = {r"\cdot": "dot", r"\times": "cross", r"\otimes": "kronecker", r"\odot": "hadamard"}
-_UNKNOWN_INFIX = {
-    r"\cup",
-    r"\cap",
-    r"\setminus",
-    r"\circ",
-    r"\oplus",
-    r"\ominus",
-    r"\boxplus",
-    r"\boxminus",
-    r"\bullet",
-}
 _LAYOUT = {"&", ROW, GAP}
 _FRACTIONS = (r"\frac", r"\binom")
 _OTHER_STARTS = {*_FRACTIONS, r"\sqrt", r"\sum", r"\prod", r"\int", r"\nabla", r"\partial"}
@@ -95,7 +85,7 @@ class Parser(Reader):
 
     def term(self) -> Expr:
         left = self._product()
-        while self.peek() in _INFIX or self.peek() in _UNKNOWN_INFIX:
+        while self.peek() in _INFIX or self.peek() in UNKNOWN_INFIX:
             sign = self.take().text
             right = self._product()
             if sign in _INFIX:
@@ -109,7 +99,7 @@ class Parser(Reader):
         while True:
             if self.skip("/") or self.skip(r"\div"):
                 factors = [self._quotient(multiplied(factors))]
-            elif self.skip("*") or self.has_factor():
+            elif self.has_factor() or (self.choices.habits.star_multiplies and self.skip("*")):
                 factors.append(self.factor())
             else:
                 return multiplied(factors)

@@ -10,7 +10,8 @@ from symkf.manuscripts.syntax.chains import Chain, chains_of
 from symkf.manuscripts.syntax.expressions import Expr
 from symkf.manuscripts.syntax.habits import choices_for, habits_of
 from symkf.manuscripts.syntax.names import Name
-from symkf.manuscripts.syntax.parser import parse
+from symkf.manuscripts.syntax.opaque import mentioned
+from symkf.manuscripts.syntax.parser import MAX_TOKENS, Parser, parse
 from symkf.manuscripts.syntax.reader import Choices, Habits, UnreadError
 from symkf.manuscripts.syntax.typography import plain
 
@@ -27,6 +28,10 @@ class Side:
     @property
     def latex(self) -> str:
         return spelled(self.tokens)
+
+    def mentions(self, symbol: Expr) -> bool:
+        """Whether it has a symbol, even if it cannot be read."""
+        return symbol in mentioned(Parser(self.tokens, self.choices), self.tokens[:MAX_TOKENS])
 
     def read_as(self, less_likely: frozenset[str]) -> Expr | None:
         """What it says if some doubtful points are read the other way."""

@@ -6,7 +6,7 @@ from fractions import Fraction
 from symkf.manuscripts.syntax.calculus import INCREMENT
 from symkf.manuscripts.syntax.expressions import Expr
 from symkf.manuscripts.syntax.names import Name, joined
-from symkf.manuscripts.syntax.operators import OPERATORS, Binding
+from symkf.manuscripts.syntax.operators import OPERATORS, UNKNOWN_INFIX, Binding
 
 _REACH_ON = ("sum", "product", "derivative", "extremum")
 """These take in all that follows them in a term, so as a factor they need brackets."""
@@ -85,11 +85,7 @@ def _call(expr: Expr) -> str:
         return f"({arguments}){name.key}"
     if name.base == r"\|":
         return rf"\|{arguments}{name.key}"
-    if (
-        len(expr.args) == 2
-        and not name.letter.isalpha()
-        and name.base.endswith(("plus", "minus", "circ"))
-    ):
+    if len(expr.args) == 2 and name.base in UNKNOWN_INFIX:
         return f"({written(expr.args[0])} {name.base} {written(expr.args[1])})"
     closer = {r"\langle": r"\rangle", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil"}.get(name.base)
     return f"{name.base} {arguments} {closer}" if closer else f"{name.key}({arguments})"
