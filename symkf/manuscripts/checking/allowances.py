@@ -98,6 +98,13 @@ def _looks_symmetric(name: Name, instance: Instance) -> bool:
     return name.letter in _SYMMETRIC_LETTERS or is_used_so or bool(known & SYMMETRIC_KINDS)
 
 
+def _may_be_orthogonal(name: Name, instance: Instance) -> bool:
+    is_covariance = (
+        instance.traits[name] & SYMMETRIC_KINDS and name.letter not in _ORTHOGONAL_LETTERS
+    )
+    return _is_free_matrix(name, instance) and not is_covariance
+
+
 def _looks_orthogonal(name: Name, instance: Instance) -> bool:
     evidence = instance.evidence
     if evidence.known(name).traits & {Trait.ORTHOGONAL, Trait.ORTHONORMAL, Trait.ROTATION}:
@@ -160,9 +167,9 @@ ALLOWANCES = [
               cues.ZERO_MEAN, combines=True),
     Allowance("if-unit-length", Trait.UNIT, "have length 1", _is_vector,
               _letter_in({"u", "e", "n", "q"}, Trait.UNIT), cues.UNIT_LENGTH),
-    Allowance("if-orthogonal", Trait.ROTATION, "are orthogonal", _is_free_matrix,
+    Allowance("if-orthogonal", Trait.ROTATION, "are orthogonal", _may_be_orthogonal,
               _looks_orthogonal, cues.ORTHOGONALITY),
-    Allowance("if-orthogonal", Trait.ORTHONORMAL, "have orthonormal columns", _is_free_matrix,
+    Allowance("if-orthogonal", Trait.ORTHONORMAL, "have orthonormal columns", _may_be_orthogonal,
               _looks_orthogonal, cues.ORTHOGONALITY),
     Allowance("if-idempotent", Trait.IDEMPOTENT, "are projections", _is_free_matrix,
               _letter_in({r"\Pi", "E"}, Trait.IDEMPOTENT), cues.PROJECTION),

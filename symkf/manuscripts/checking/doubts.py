@@ -339,8 +339,8 @@ def has_a_symbol_on_one_side_only(failure: Failure) -> Doubt | None:
     mend = failure.mend
     if mend is None or mend.edit.slip not in _OF_SYMBOLS:
         return None
-    if mend.edit.slip == Slip.MISSING_FACTOR and mend.failing.narrowing:
-        return None  # Whatever the factor is, the shapes do not agree without it.
+    if mend.edit.slip == Slip.MISSING_FACTOR and mend.edit.new.leaves > mend.edit.old.leaves + 1:
+        return None  # No prose says that a whole bracket is 1.
     if mend.edit.slip == Slip.INDEX and mend.edit.old.data.index_letters:
         if not cues.UNCHANGING.search(failure.nearby):
             return None

@@ -55,9 +55,9 @@ class Edit:
         return f"write {written(self.new)} for {written(self.old)}"
 
     @property
-    def names(self) -> frozenset[Name]:
-        """The symbols that it is about."""
-        return (self.old.names ^ self.new.names) or self.old.names
+    def rank(self) -> tuple[int, bool]:
+        """Likelier edits come first. Taking something off is likelier than putting it on."""
+        return self.slip.value, self.new.args == (self.old,)
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,7 @@ class _Site:
 
 
 _OTHER_FUNCTION = {"sin": "cos", "cos": "sin", "sinh": "cosh", "cosh": "sinh"}
+_MOST_SYMBOLS = 7
 _ACCENTS = (r"\hat", r"\tilde", r"\bar")
 _NOT_EDITED = ("opaque", "decimal")
 
@@ -148,8 +149,12 @@ def _of_symbols(name: Name, others: Sequence[Name]) -> Iterator[tuple[Slip, Name
     for base in (name.letter, *(f"{accent}{{{name.letter}}}" for accent in _ACCENTS)):
         if base != name.base and name.letter:
             yield Slip.ACCENT, name._replace(base=base)
-    alike = (other for other in others if other != name and other.is_capital == name.is_capital)
-    for other in sorted(alike, key=lambda other: other.letter != name.letter)[:5]:
+
+    def distance(other: Name) -> tuple[bool, bool, bool]:
+        scripts = (other.subscript, other.label) != (name.subscript, name.label)
+        return other.letter != name.letter, scripts, other.is_capital != name.is_capital
+
+    for other in sorted((other for other in others if other != name), key=distance)[:_MOST_SYMBOLS]:
         yield (Slip.INDEX if other.family == name.family else Slip.SYMBOL), other
 
 
@@ -185,7 +190,12 @@ def _changes(site: _Site, others: Sequence[Name]) -> Iterator[tuple[Slip, Expr]]
     elif part.op == "number" and part.data.denominator == 1 and not site.is_term:
         slip = Slip.POWER if site.parent and site.parent.op == "power" else Slip.COEFFICIENT
         yield from ((slip, number(part.data + step)) for step in (1, -1) if part.data + step > 1)
+    elif part.op == "identity":
+        capitals = [other for other in others if other.is_capital]
+        yield from ((Slip.SYMBOL, symbol(other)) for other in capitals[:_MOST_SYMBOLS])
     elif part.op == "symbol":
+        if part.data.is_capital:
+            yield Slip.SYMBOL, node("identity", data=("", part))
         if not (site.parent and site.parent.op == "power"):
             yield Slip.POWER, node("power", part, number(2))
         for slip, new in _of_symbols(part.data, others):
@@ -212,7 +222,7 @@ def edits_of(
         for longer in ([*_factors(side), factor], [factor, *_factors(side)]):
             result = multiplied(longer)
             found.setdefault(result, Edit(Slip.MISSING_FACTOR, side, result, side, result))
-    return sorted(found.values(), key=lambda edit: edit.slip.value)
+    return sorted(found.values(), key=lambda edit: edit.rank)
 
 
 def _without_accents(expr: Expr) -> Expr:

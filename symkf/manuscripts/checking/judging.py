@@ -127,7 +127,7 @@ def _is_worth_suggesting(failure: Failure, doubt: Doubt) -> bool:
     if written(mend.edit.old) == written(mend.edit.new):  # One is bold and the other is not.
         return False
     if doubt.code.startswith("if-"):
-        is_unrelated = doubt.code == "if-orthogonal" and mend.edit.slip != Slip.TRANSPOSE
+        is_unrelated = doubt.code == "if-orthogonal" and mend.edit.new.op == "inverse"
         return (
             mend.failing.result != Result.HOLDS
             and mend.edit.slip not in _OF_SYMBOLS

@@ -88,12 +88,22 @@ def _plainest(mend: Mend, inquiry: Inquiry) -> Mend:
     )
 
 
+def _is_on_a_stranger(edit: Edit, trial: Trial) -> bool:
+    """Whether it replaces a symbol that only one side has, or brings in one that its side lacks."""
+    left, right = trial.strangers
+    own, others = (left, right) if edit.side is trial.claim.left else (right, left)
+    is_brought_in = edit.old.op == "identity" and any(
+        name.family in others for name in edit.new.names
+    )
+    return is_brought_in or any(name.family in own for name in edit.old.names)
+
+
 def _may_mend(edit: Edit, trial: Trial) -> bool:
     """If each side has a symbol that the other lacks, only a change of symbol can help."""
     lost, new = trial.strangers
     if not (lost and new):
         return True
-    return edit.slip in (Slip.SYMBOL, Slip.ACCENT) and edit.old.data.family in lost | new
+    return edit.slip in (Slip.SYMBOL, Slip.ACCENT) and _is_on_a_stranger(edit, trial)
 
 
 def _is_hopeless(trial: Trial) -> bool:
@@ -130,6 +140,20 @@ def _shared_terms(left: Expr, right: Expr) -> set[Expr]:
     return first & second
 
 
+def _may_have_wrong_shapes(edit: Edit, trial: Trial) -> bool:
+    """A wrong symbol or a lost factor may have distorted the shapes, with or without a sign of it."""
+    is_bracket = (
+        edit.slip == Slip.MISSING_FACTOR
+        and edit.old is edit.side
+        and edit.new.leaves > edit.old.leaves + 1
+    )
+    return (
+        bool(trial.narrowing)
+        or is_bracket
+        or (edit.slip == Slip.SYMBOL and _is_on_a_stranger(edit, trial))
+    )
+
+
 def _promising(
     edits: Iterable[Edit], trial: Trial, glance: Callable[[Edit], bool | None], *, reshaping: bool
 ) -> Iterator[Edit]:
@@ -141,7 +165,7 @@ def _promising(
         if unseen == _FULL_TRIALS and edit.slip != Slip.ACCENT:
             continue
         may_reshape = edit.slip in _CHANGE_SHAPES or (
-            bool(trial.narrowing) and edit.slip in _FIT_SHAPES
+            edit.slip in _FIT_SHAPES and _may_have_wrong_shapes(edit, trial)
         )
         if reshaping and not may_reshape:
             continue
@@ -267,7 +291,7 @@ def _attempts(inquiry: Inquiry, sides: list[Expr]) -> Iterator[Mend | None]:
     ]
     is_defined = inquiry.lookup(TRUSTED)
     edits = [edit for edit in edits if edit.slip != Slip.ACCENT or is_defined(edit.new)]
-    edits.sort(key=lambda edit: edit.slip.value)
+    edits.sort(key=lambda edit: edit.rank)
     common = [edit for edit in edits if edit.slip in _COMMON]
     for reshaping in (False, True):
         for place, trial in enumerate(failures):
