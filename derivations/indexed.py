@@ -9,8 +9,8 @@ import sympy
 
 from derivations.notation import n
 from derivations.paper_grammar import Name, Unreadable, squeezed
-from symkf.manuscripts.syntax.chains import Chain
 from symkf.manuscripts.sources.tokens import Token, spelled
+from symkf.manuscripts.syntax.chains import Chain
 from symkf.manuscripts.syntax.vocabulary import GAP, ROW, word_of
 from symkf.symbolic.exact import Expr
 

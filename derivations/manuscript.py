@@ -26,9 +26,9 @@ from derivations.printed import VALUE
 from derivations.vocabulary import Misshapen, require_shape
 from symkf.base.errors import InputError
 from symkf.base.files import PathLike
-from symkf.manuscripts.syntax.chains import Chain, chains_of
 from symkf.manuscripts.sources import Macros, read_document
 from symkf.manuscripts.sources.tokens import Cursor, Token
+from symkf.manuscripts.syntax.chains import Chain, chains_of
 from symkf.symbolic.exact import Expr, residual
 from symkf.symbolic.traces import Word, matrix, terms, transpose
 
@@ -87,7 +87,8 @@ class _Source:
     """Reads one equation at a time. `place` is where it last looked."""
 
     def __init__(self, path: Path) -> None:
-        self.chains = chains_of([p for p in read_document(path, Macros()).passages if p.environment])
+        passages = read_document(path, Macros()).passages
+        self.chains = chains_of([passage for passage in passages if passage.environment])
         self.defined = [(name, chain) for chain in self.chains if (name := _left(chain))]
         self.path = self.place = str(path)
         self.first = ""

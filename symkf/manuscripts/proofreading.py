@@ -21,6 +21,7 @@ from symkf.manuscripts.syntax.reading import parsed_chains
 
 def _step(link: Link, outcome: Outcome, seconds: float) -> ProofreadStep:
     found = outcome.counterexample
+    evidence = outcome.proof or found
     return ProofreadStep(
         link.sign.file,
         link.sign.line,
@@ -31,7 +32,7 @@ def _step(link: Link, outcome: Outcome, seconds: float) -> ProofreadStep:
         suggestion=outcome.suggestion or None,
         edit=outcome.edit or None,
         reason=outcome.reason or None,
-        certificate=outcome.proof.certificate if outcome.proof else found and found.certificate,
+        certificate=evidence.certificate if evidence else None,
         seconds=seconds,
         assumes=tuple(outcome.assumes),
         code=outcome.code or None,
@@ -42,7 +43,7 @@ def _step(link: Link, outcome: Outcome, seconds: float) -> ProofreadStep:
 def _steps_of(
     document: Document, settled: Declarations, met: set[str | None]
 ) -> Iterator[tuple[ProofreadStep, int]]:
-    """Each step, and how many there are. The entries of the symbols file that it has go in `met`."""
+    """Each step, and how many there are. The symbols file's entries that occur go in `met`."""
     declarations = [(0, settled), *((c.passage, from_comment(c)) for c in document.comments)]
     aliases = {old: new for _, each in declarations for old, new in each.aliases.items()}
     primes = [
@@ -64,7 +65,7 @@ def _steps_of(
     )
     start = time.monotonic()
     for link, outcome in follower.outcomes():
-        yield _step(link, outcome, time.monotonic() - start), len(follower)
+        yield _step(link, outcome, time.monotonic() - start), follower.step_count
         start = time.monotonic()
 
 

@@ -26,9 +26,7 @@ def witness_text(decision: Decision) -> str:
         for left, sign, right in statement.given
         if sign == "=" and left[0] == "letter" and left[1] not in letters_in(right)
     }
-    values = [
-        f"{k} = {outcomes_text(v)}" for k, v in witness["values"].items() if k not in defined
-    ]
+    values = [f"{k} = {outcomes_text(v)}" for k, v in witness["values"].items() if k not in defined]
     at = f"At {', '.join(values)}," if values else "Here"
     left, right = (outcomes_text(witness[side]) for side in ("left", "right"))
     gap = f"the left side is {left} and the right is {right}"

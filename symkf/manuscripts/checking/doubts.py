@@ -25,7 +25,7 @@ from symkf.manuscripts.checking.trials import Result, Trial
 from symkf.manuscripts.inference import cues
 from symkf.manuscripts.inference.knowledge import Standing
 from symkf.manuscripts.inference.traits import Trait
-from symkf.manuscripts.syntax.expressions import Expr, form, walk
+from symkf.manuscripts.syntax.expressions import MOMENTS, Expr, form, walk
 from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.reading import Side
 
@@ -34,6 +34,7 @@ _WITHOUT_VALUE = ("opaque", "extremum", "integral")
 _ALGEBRA = {"symbol", "number", "identity", "zero", "add", "negate", "multiply", "divide", "power"}
 _ALGEBRA |= {"transpose", "inverse", "trace", "det"}
 _OF_SHAPES = (Slip.TRANSPOSE, Slip.ORDER, Slip.MISSING_FACTOR)
+_OF_OTHER_MODELS = (Slip.POWER, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR, Slip.FUNCTION)
 _OF_SYMBOLS = (Slip.SYMBOL, Slip.INDEX, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
 
 
@@ -253,9 +254,9 @@ def may_be_shown_as_a_mistake(failure: Failure) -> Doubt | None:
 
 def has_rounded_numbers(failure: Failure) -> Doubt | None:
     trial = failure.inquiry.fullest
-    if any(part.op == "decimal" for part in failure.parts) and trial.result == Result.FAILS:
-        if trial.relative_gap() < Decimal("0.1"):
-            return Doubt("rounded", "Its sides are close, and its numbers may have been rounded.")
+    has_decimals = any(part.op == "decimal" for part in failure.parts)
+    if has_decimals and trial.result == Result.FAILS and trial.relative_gap() < Decimal("0.1"):
+        return Doubt("rounded", "Its sides are close, and its numbers may have been rounded.")
     return None
 
 
@@ -286,6 +287,29 @@ def may_drop_small_terms(failure: Failure) -> Doubt | None:
     return None
 
 
+def may_be_of_another_model(failure: Failure) -> Doubt | None:
+    """A second formula for the same thing, with one factor more or less, is seldom a slip."""
+    mend = failure.mend
+    if not (mend and failure.stands_alone and mend.edit.slip in _OF_OTHER_MODELS):
+        return None
+    earlier = mend.failing.claim.premises.get(form(failure.inquiry.left))
+    return earlier and Doubt(
+        "other-model", f"It may be meant to differ from line {earlier.place.line}."
+    )
+
+
+def may_have_an_operator(failure: Failure) -> Doubt | None:
+    """A letter such as Ẽ may be a mean, which is no factor."""
+    names = failure.mend.edit.old.names if failure.mend else failure.inquiry.left.names
+    is_structural = not failure.mend or failure.mend.edit.slip in (*_OF_OTHER_MODELS, Slip.ORDER)
+    for name in sorted(names) if is_structural else ():
+        if name.letter == "E" and not name.bold:
+            return Doubt(
+                "operator", f"It fails if {name.key} is a matrix, but it may be an operator."
+            )
+    return None
+
+
 def may_rest_on_a_condition(failure: Failure) -> Doubt | None:
     """The random points do not meet the conditions that were laid down for the same symbols."""
     situation, unfolding = failure.inquiry.situation, failure.inquiry.doubted
@@ -296,7 +320,9 @@ def may_rest_on_a_condition(failure: Failure) -> Doubt | None:
         else unfolding.names_from(failure.inquiry.left, failure.inquiry.right)
     )
     families = {name.family for name in names}
-    used = failure.trial.instance.used.values() if failure.trial.instance else ()
+    solved = [each for each in unfolding.premises.values() if each.head.op == "symbol"]
+    used = [*solved, *(failure.trial.instance.used.values() if failure.trial.instance else ())]
+    ops = {part.op for part in failure.parts}
     for condition in situation.knowledge.conditions(situation.place):
         is_met = any(formula.place == condition.place for formula in used)
         is_checked = {condition.left, condition.right} == {
@@ -304,6 +330,8 @@ def may_rest_on_a_condition(failure: Failure) -> Doubt | None:
             failure.inquiry.right,
         }
         own = {name.family for name in condition.names}
+        is_about_means = not (condition.left.ops | condition.right.ops).isdisjoint(MOMENTS)
+        is_met |= is_about_means and ops.isdisjoint(MOMENTS)
         if condition.sign == "=" and not (is_met or is_checked) and own and own <= families:
             return Doubt("condition-unused", f"It may rest on line {condition.place.line}.")
     return None
@@ -341,9 +369,9 @@ def has_a_symbol_on_one_side_only(failure: Failure) -> Doubt | None:
         return None
     if mend.edit.slip == Slip.MISSING_FACTOR and mend.edit.new.leaves > mend.edit.old.leaves + 1:
         return None  # No prose says that a whole bracket is 1.
-    if mend.edit.slip == Slip.INDEX and mend.edit.old.data.index_letters:
-        if not cues.UNCHANGING.search(failure.nearby):
-            return None
+    is_shifted = mend.edit.slip == Slip.INDEX and mend.edit.old.data.index_letters
+    if is_shifted and not cues.UNCHANGING.search(failure.nearby):
+        return None  # Only in a steady state may x_k stand for x_{k+1}.
     unfolding = mend.failing.claim.unfolding
     left, right = (
         unfolding.free_names(side) for side in (failure.inquiry.left, failure.inquiry.right)
@@ -368,6 +396,8 @@ DOUBTS: list[Rule] = [
     may_drop_small_terms,
     may_be_shown_as_a_mistake,
     may_be_a_variant,
+    may_be_of_another_model,
+    may_have_an_operator,
     may_rest_on_a_condition,
     has_a_symbol_on_one_side_only,
 ]

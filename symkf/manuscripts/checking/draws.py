@@ -81,7 +81,7 @@ def _orthogonal(
     rotation = decimals.inverse(identity - skew) @ (identity + skew)
     if Trait.ROTATION not in traits and style == Style.SIGNED:
         rotation[0] *= -1
-    return rotation[: shape[0], : shape[1]]
+    return np.asarray(rotation[:, : shape[1]])
 
 
 def _square(
@@ -92,12 +92,12 @@ def _square(
     if Trait.IDEMPOTENT in traits:
         basis = matrix[:, 1:]
         dual = basis if traits & SYMMETRIC_KINDS else _entries(source, basis.shape, style)
-        return basis @ decimals.inverse(dual.T @ basis) @ dual.T
+        return value_rules.product(basis, decimals.inverse(dual.T @ basis), dual.T)
     if Trait.COMMUTING in traits:  # All the polynomials in one matrix commute.
         common = _entries(random.Random(0), matrix.shape, style)
         common = common @ common.T if traits & SYMMETRIC_KINDS else common
         a, b, c = (abs(_scalar(source, traits, style)) for _ in range(3))
-        return identity * a + common * b + common @ common * c
+        return value_rules.total(identity * a, common * b, common @ common * c)
     if Trait.SKEW in traits:
         return matrix - matrix.T
     if traits & SYMMETRIC_KINDS == {Trait.SYMMETRIC} and style == Style.SIGNED:

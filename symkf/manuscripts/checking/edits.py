@@ -121,11 +121,11 @@ def _scaled(term: Expr, factor: Fraction) -> Expr:
 def _toggled(site: _Site, op: str) -> Iterator[Expr]:
     """The part with a transpose or an inverse taken off, or put on."""
     part, around = site.part, site.parent.op if site.parent else ""
+    is_factor = part.op in NAMED or (bool(part.names) and around == "multiply")
+    has_the_other = part.op in ("transpose", "inverse") and part.args[0].op != op
     if part.op == op:
         yield part.args[0]
-    elif around != op and (part.op in NAMED or (part.names and around == "multiply")):
-        yield node(op, part)
-    elif part.op in ("transpose", "inverse") and part.args[0].op != op:
+    elif has_the_other or (is_factor and around != op):
         yield node(op, part)
 
 
@@ -215,9 +215,9 @@ def edits_of(
     for site in _sites(side, None, lambda whole: whole, sound):
         for slip, new in _changes(site, others):
             result = site.put(new)
-            if form(result) is not form(side):
-                if result not in found or found[result].slip == Slip.ACCENT:
-                    found[result] = Edit(slip, side, result, site.part, new)
+            is_new = result not in found or found[result].slip == Slip.ACCENT
+            if is_new and form(result) is not form(side):
+                found[result] = Edit(slip, side, result, site.part, new)
     for factor in factors if side.op != "add" else ():
         for longer in ([*_factors(side), factor], [factor, *_factors(side)]):
             result = multiplied(longer)

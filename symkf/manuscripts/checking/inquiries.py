@@ -130,7 +130,7 @@ class Inquiry:
         return next(filter(None, map(self.passing_in, self._other_unfoldings())), None)
 
     def fullest_claim(self, unfolding: Unfolding) -> Claim:
-        """With every definition unfolded. Conditions, which hold only at some points, are left out."""
+        """With every definition unfolded, but none of the formulas solved from conditions."""
         premises = unfolding.premises.items()
         definitions = {key: each for key, each in premises if each.standing != Standing.CONDITION}
         return self.claim(unfolding, definitions)

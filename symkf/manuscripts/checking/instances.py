@@ -139,6 +139,7 @@ class Instance:
         formula = self.claim.unfolding.premises.get(symbol(name))
         if formula is None or formula.body is None or not formula.place.is_near(self.claim.place):
             return None
+        # Only the symbols and the operators of the result matter, so any operator can join them.
         return node("add", *self.claim.unfolding.reached_from(formula.body))
 
     def _assumptions(self) -> list[Assumption]:
@@ -229,10 +230,12 @@ class Instance:
                 return shapes, f"{name.key} would have to be a scalar"
         for head, formula in self.used.items():
             is_bold = head.op == "symbol" and head.data.bold and head.data in self._written_names
-            if is_bold and is_scalar(shapes.of(self.prepared(formula.head))):
+            shape = shapes.of_part.get(self.prepared(formula.head)) if is_bold else None
+            if shape and is_scalar(shape):
                 return shapes, f"{head.data.key} would have to be a scalar"
         for name in wide if apart[0] != apart[1] else ():
-            if _is_thin(shape := shapes.of_name[name]) and not is_scalar(shape) and name.letter:
+            thinned = shapes.of_name[name]
+            if _is_thin(thinned) and not is_scalar(thinned) and name.letter:
                 return shapes, f"{name.key} would have to be a single row or column"
         for first, second in shapes.sizes.merged:
             return shapes, f"the sizes {first} and {second} would have to be equal"
@@ -249,7 +252,7 @@ class Instance:
 
     @cached_property
     def size_letters(self) -> list[Name]:
-        """The scalars that may stand for the size of a matrix, as n does in det(2 A) = 2ⁿ det(A)."""
+        """The scalars that may stand for a size, as n does in det(2 A) = 2ⁿ det(A)."""
         if all(side.ops.isdisjoint(_NEED_A_SIZE) for side in self.sides):
             return []
         return [

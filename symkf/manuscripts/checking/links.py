@@ -29,6 +29,23 @@ class Link:
     words: Surroundings
 
     @property
+    def sides(self) -> tuple[Expr, Expr]:
+        """Of a link that was read."""
+        assert self.left.expr is not None
+        assert self.right.expr is not None
+        return self.left.expr, self.right.expr
+
+    @property
+    def is_equality(self) -> bool:
+        return self.sign.text in (EQUALS, DEFINES)
+
+    @property
+    def is_first(self) -> bool:
+        """Whether no equals sign leads up to it in its chain."""
+        before = self.chain.chain.signs[: self.position][-1:]
+        return not any(sign.text in (EQUALS, DEFINES) for sign in before)
+
+    @property
     def latex(self) -> str:
         return f"{self.left.latex} {self.sign.text} {self.right.latex}".strip()
 
@@ -65,18 +82,13 @@ def explanations_after(link: Link, links: list[Link], passages: list[Passage]) -
         passage = later.place.passage
         if not is_explaining and passage == link.place.passage and not prose.strip():
             continue
-        is_explaining = is_explaining or cues.NAMING.match(prose.lstrip(" \n,.;")) is not None
-        if (
-            not is_explaining
-            or len(prose) > _SHORT_PROSE
-            or cues.ENDS_EXPLANATION.search(prose.lstrip(" \n,.;"))
-        ):
+        words = prose.lstrip(" \n,.;")
+        is_explaining = is_explaining or cues.NAMING.match(words) is not None
+        if not is_explaining or len(words) > _SHORT_PROSE or cues.ENDS_EXPLANATION.search(words):
             break
         head, body = later.left.expr, later.right.expr
-        is_definition = (
-            later.position == 0 and later.sign.text in (EQUALS, DEFINES) and is_lone(head)
-        )
-        if is_definition and head and body and body.names and head not in walk(body):
-            if head is not link.chain.sides[0].expr:
-                formulas.append(Formula(head, body, later.latex, later.place))
+        if not (head and body and later.position == 0 and later.is_equality and is_lone(head)):
+            continue
+        if body.names and head not in walk(body) and head is not link.chain.sides[0].expr:
+            formulas.append(Formula(head, body, later.latex, later.place))
     return formulas[:_EXPLAINED_WITHIN]

@@ -76,7 +76,7 @@ def _failures(inquiry: Inquiry) -> list[Trial]:
 
 
 def _plainest(mend: Mend, inquiry: Inquiry) -> Mend:
-    """The same edit in the usual setting, if it needs nothing more. Its counterexample is simpler."""
+    """The same edit in the usual setting if that is enough, for a simpler counterexample."""
     usual = Setting(derivatives=mend.failing.setting.derivatives)
     if mend.failing.setting == usual:
         return mend
@@ -141,7 +141,7 @@ def _shared_terms(left: Expr, right: Expr) -> set[Expr]:
 
 
 def _may_have_wrong_shapes(edit: Edit, trial: Trial) -> bool:
-    """A wrong symbol or a lost factor may have distorted the shapes, with or without a sign of it."""
+    """Whether a wrong symbol or a lost factor may have distorted the shapes."""
     is_bracket = (
         edit.slip == Slip.MISSING_FACTOR
         and edit.old is edit.side
@@ -157,7 +157,7 @@ def _may_have_wrong_shapes(edit: Edit, trial: Trial) -> bool:
 def _promising(
     edits: Iterable[Edit], trial: Trial, glance: Callable[[Edit], bool | None], *, reshaping: bool
 ) -> Iterator[Edit]:
-    """The edits that hold at a first glance or, if `reshaping`, those that a glance cannot judge."""
+    """The edits that hold at one point or, if `reshaping`, those that need shapes of their own."""
     unseen = 0
     for edit in edits:
         if trial.claim.budget.is_half_spent:
@@ -219,7 +219,8 @@ def _in_the_step(
 
 
 def _in_a_formula(inquiry: Inquiry, trial: Trial, formula: Formula) -> Mend | None:
-    if formula.body is None or formula.body.leaves > _MAX_LEAVES // 3:
+    fewest = 1 if formula is inquiry.proposal else 2
+    if formula.body is None or not fewest <= formula.body.leaves <= _MAX_LEAVES // 3:
         return None
     if formula is inquiry.proposal:
         edits = edits_of(formula.body, _other_symbols(inquiry, trial))
@@ -291,7 +292,10 @@ def _attempts(inquiry: Inquiry, sides: list[Expr]) -> Iterator[Mend | None]:
     ]
     is_defined = inquiry.lookup(TRUSTED)
     edits = [edit for edit in edits if edit.slip != Slip.ACCENT or is_defined(edit.new)]
-    edits.sort(key=lambda edit: edit.rank)
+    # An edit that restores an earlier formula word for word is the likeliest of all.
+    earlier = failures[0].claim.premises.get(form(inquiry.left))
+    restored = form(earlier.body) if earlier and earlier.body else None
+    edits.sort(key=lambda edit: (form(edit.result) is not restored, edit.rank))
     common = [edit for edit in edits if edit.slip in _COMMON]
     for reshaping in (False, True):
         for place, trial in enumerate(failures):

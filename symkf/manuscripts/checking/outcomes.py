@@ -8,7 +8,7 @@ from symkf.manuscripts.checking.instances import Instance
 from symkf.manuscripts.inference.knowledge import Condition, Formula, Place
 from symkf.manuscripts.inference.traits import SYMMETRIC_KINDS, Trait
 from symkf.manuscripts.inference.usage import Use
-from symkf.manuscripts.result import Fact
+from symkf.manuscripts.steps import Fact
 from symkf.manuscripts.syntax.sizes import is_scalar
 from symkf.matrices.deciding import Decision
 
@@ -43,7 +43,7 @@ def cited(premise: Formula | Condition, place: Place) -> Fact:
 
 def stated_grounds(instance: Instance, conditions: Iterable[Condition] = ()) -> list[Fact]:
     """The formulas that were used, and what the text says of the symbols."""
-    premises = [*instance.used.values(), *conditions]
+    premises: list[Formula | Condition] = [*instance.used.values(), *conditions]
     facts = [cited(premise, instance.claim.place) for premise in premises]
     for name, trait, source in instance.assumptions:
         if source:
@@ -60,11 +60,16 @@ def guessed_grounds(instance: Instance) -> list[Fact]:
     ]
     for name in instance.names:
         rows, columns = shape = instance.shapes.of_name[name]
-        is_known = instance.traits[name] & {*SYMMETRIC_KINDS, Trait.ROTATION, Trait.DIAGONAL}
+        is_known = instance.traits[name] & {
+            *SYMMETRIC_KINDS,
+            Trait.ROTATION,
+            Trait.ORTHOGONAL,
+            Trait.DIAGONAL,
+        }
         is_turned = Use.TRANSPOSED in instance.evidence.uses(name)
-        if rows.root is columns.root and is_turned and not (is_scalar(shape) or is_known):
-            if not instance.evidence.known(name).sized:
-                facts.append(Fact(instance.as_written(name).key, "is square"))
+        is_square = rows.root is columns.root and not is_scalar(shape)
+        if is_square and is_turned and not (is_known or instance.evidence.known(name).sized):
+            facts.append(Fact(instance.as_written(name).key, "is square"))
     if instance.setting.size is not None:
         facts += [
             Fact(name.key, "is the size of the vectors") for name in instance.size_letters[:1]

@@ -136,9 +136,16 @@ class Point:
         base = self.base if self.base and self.changed is self.layout.random else self
         shared = (self.layout, self.seed, self.style, self.budget)
         if outcome not in self._outcomes:
-            caches = ({}, self._means, self._outcomes, self._draws)
             self._outcomes[outcome] = Point(
-                *shared, outcome, self.moved, base, self.layout.random, *caches
+                *shared,
+                outcome,
+                self.moved,
+                base,
+                self.layout.random,
+                {},
+                self._means,
+                self._outcomes,
+                self._draws,
             )
         return self._outcomes[outcome]
 
@@ -241,7 +248,7 @@ class Point:
         """Central differences. Two fifths of the digits are right, in second derivatives too."""
         centre = self._value(at)
         step = Decimal(10) ** -(getcontext().prec // 5)
-        slopes = []
+        slopes: list[Matrix] = []
         for place in np.ndindex(centre.shape):
             shift = decimals.filled(centre.shape, 0)
             shift[place] = step

@@ -50,7 +50,7 @@ class Translation:
         self._size_names: dict[Size, str] = {}
         self._given: list[Relation] = []
         self.is_exact = True
-        """Whether the statement says all that the step does, so that a counterexample carries over."""
+        """Whether the statement says all that the step does, so a counterexample carries over."""
         self.statement: Statement | None = None
         claim = instance.claim
         bodies = [formula.body for formula in instance.used.values() if formula.body]

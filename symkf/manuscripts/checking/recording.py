@@ -107,6 +107,15 @@ def record_equation(left: Expr, right: Expr, latex: str, situation: Situation) -
         situation.knowledge.add(Formula(left, right, latex, place, Standing.CONDITION, last))
 
 
+def record_doubted_equation(left: Expr, right: Expr, latex: str, situation: Situation) -> None:
+    """It is kept only so that a later step can be said to rest on it."""
+    if left.names and left not in walk(right):
+        last = situation.place.step + _SPECIAL_CASE_STEPS
+        situation.knowledge.add(
+            Formula(left, right, latex, situation.place, Standing.DOUBTED, last)
+        )
+
+
 def record_inequality(
     larger: Expr, sign: str, smaller: Expr, latex: str, situation: Situation
 ) -> None:

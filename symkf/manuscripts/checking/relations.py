@@ -1,4 +1,4 @@
-"""The steps that define no symbol: equations between expressions, inequalities and approximations."""
+"""The steps that define no symbol: other equations, inequalities and approximations."""
 
 from dataclasses import replace
 
@@ -23,13 +23,6 @@ from symkf.manuscripts.syntax.writing import written
 _OPPOSITE = {r"\succeq": r"\preceq", r"\geq": r"\leq", r"\succ": r"\prec", ">": "<"}
 _OPPOSITE |= {second: first for first, second in _OPPOSITE.items()}
 _SHORT_CONDITION = 4
-_MAY_STILL_BE_A_CONDITION = ("condition", "variant")
-
-
-def _sides(link: Link) -> tuple[Expr, Expr]:
-    assert link.left.expr is not None
-    assert link.right.expr is not None
-    return link.left.expr, link.right.expr
 
 
 def _is_a_quantity(expr: Expr, inquiry: Inquiry) -> bool:
@@ -51,39 +44,52 @@ def _can_be_a_condition(failure: Failure) -> bool:
     )
 
 
-def judge_equation(link: Link, situation: Situation, *, is_first: bool) -> Outcome:
-    left, right = _sides(link)
+def judge_equation(link: Link, situation: Situation) -> Outcome:
+    left, right = link.sides
     inquiry = Inquiry(left, right, situation)
     if outcome := confirmation(inquiry):
         return outcome
-    failure = Failure(inquiry, [right, left], (link.left, link.right), stands_alone=is_first)
-    sets_a_constant = not is_first and not right.names and bool(left.names)
-    is_laid_down = (
-        link.sign.text == DEFINES or sets_a_constant or recording.trait_stated_by(left, right)
-    )
-    is_open = _can_be_a_condition(failure) if is_first else _is_a_quantity(left, inquiry)
-    if is_laid_down or (is_open and not failure.mend and failure.free[1] - failure.free[0]):
-        outcome = GIVEN
-    else:
-        outcome = judgement(failure)
-        is_unexplained = not (outcome.suggestion or outcome.code.startswith(("if-", "rests-on")))
-        if outcome.verdict != "refuted" and is_open and (is_unexplained or not right.names):
-            outcome = GIVEN
-        elif is_first and outcome.code in _MAY_STILL_BE_A_CONDITION:
-            outcome = GIVEN
+    failure = Failure(inquiry, [right, left], (link.left, link.right), stands_alone=link.is_first)
+    outcome = GIVEN if _is_laid_down(link) else _unless_a_condition(failure)
     if outcome is GIVEN:
         recording.record_equation(left, right, link.latex, situation)
-    elif is_first and left.names and left not in walk(right):
-        last = situation.place.step + 16
-        situation.knowledge.add(
-            Formula(left, right, link.latex, situation.place, Standing.DOUBTED, last)
-        )
+    elif link.is_first:
+        recording.record_doubted_equation(left, right, link.latex, situation)
     return outcome
+
+
+def _is_laid_down(link: Link) -> bool:
+    """Whether its form alone shows a condition, as in a := b, Mᵀ = M or the end of a = b = 0."""
+    left, right = link.sides
+    sets_a_constant = not link.is_first and bool(left.names) and not right.names
+    states_a_trait = recording.trait_stated_by(left, right) is not None
+    return link.sign.text == DEFINES or sets_a_constant or states_a_trait
+
+
+def _unless_a_condition(failure: Failure) -> Outcome:
+    """The judgement on a failing equation, or GIVEN if it is most likely a condition."""
+    inquiry, (left, right) = failure.inquiry, failure.free
+    if failure.stands_alone:
+        is_open = _can_be_a_condition(failure)
+    else:
+        is_open = _is_a_quantity(inquiry.left, inquiry)
+    if is_open and right - left and not failure.mend:
+        return GIVEN
+    outcome = judgement(failure)
+    if outcome.verdict == "refuted":
+        return outcome
+    if failure.stands_alone and outcome.code in ("condition", "variant", "other-model"):
+        return GIVEN
+    is_short = inquiry.left.leaves + inquiry.right.leaves <= _SHORT_CONDITION + 2
+    if is_open and is_short and outcome.code == "unknown-symbol":
+        return GIVEN
+    is_explained = outcome.suggestion or outcome.code.startswith(("if-", "rests-on"))
+    return GIVEN if is_open and not (is_explained and inquiry.right.names) else outcome
 
 
 def judge_inequality(link: Link, situation: Situation) -> Outcome:
     sign, is_swapped = ORDERS[link.sign.text]
-    larger, smaller = _sides(link)[::-1] if is_swapped else _sides(link)
+    larger, smaller = link.sides[::-1] if is_swapped else link.sides
     inquiry = Inquiry(larger, smaller, situation)
     is_simple = all(
         is_lone(side) or side.leaves == 1 or not side.names for side in (larger, smaller)
@@ -96,14 +102,8 @@ def judge_inequality(link: Link, situation: Situation) -> Outcome:
         if not is_denied and (outcome := reversed_order(inquiry, sign)):
             suggestion = f"{link.left.latex} {_OPPOSITE[link.sign.text]} {link.right.latex}"
             return replace(outcome, suggestion=suggestion, edit="reverse the inequality")
-    is_bound = (
-        link.position == 0
-        or is_simple
-        or is_supposed
-        or not link.right.expr
-        or not link.right.expr.names
-    )
-    if not is_bound:
+    is_bounded_by_a_number = not link.sides[1].names
+    if not (link.position == 0 or is_simple or is_supposed or is_bounded_by_a_number):
         return Outcome("undecided", "inequality", "No proof of the inequality was found.")
     recording.record_inequality(larger, sign, smaller, link.latex, situation)
     return GIVEN
@@ -111,7 +111,7 @@ def judge_inequality(link: Link, situation: Situation) -> Outcome:
 
 def judge_approximation(link: Link, situation: Situation) -> Outcome:
     """It passes only if it is exact. Later steps may use it, but nothing is proved from it."""
-    left, right = _sides(link)
+    left, right = link.sides
     inquiry = Inquiry(left, right, situation)
     if inquiry.passing and (outcome := confirmation(inquiry)):
         return outcome
@@ -133,7 +133,7 @@ def _misfit(left: Expr, right: Expr, situation: Situation) -> str:
 
 def misfit_with_declared_shapes(link: Link, situation: Situation) -> Outcome | None:
     """Shapes that the user declared are certain, so even a definition must fit them."""
-    left, right = _sides(link)
+    left, right = link.sides
     known = (
         situation.lore.about(name, situation.place.passage) for name in left.names | right.names
     )

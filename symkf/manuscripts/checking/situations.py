@@ -10,6 +10,7 @@ from symkf.manuscripts.inference.cues import Surroundings
 from symkf.manuscripts.inference.knowledge import Formula, Knowledge, Place, Standing
 from symkf.manuscripts.inference.lore import Lore
 from symkf.manuscripts.syntax.expressions import Expr
+from symkf.manuscripts.syntax.names import Name
 
 _DISTANT = 400
 """No formula is used after this many steps."""
@@ -27,6 +28,11 @@ class Situation:
     explanations: Sequence[Formula] = ()
     """The formulas that follow the step after "where". They come before any earlier ones."""
     budget: Budget = field(default_factory=Budget)
+
+    def forget(self, name: Name) -> None:
+        """The symbol gets a new value, so all that was said of the old one ends."""
+        self.knowledge.forget(name)
+        self.lore.forget(name, self.place.passage)
 
     def lookup(
         self,

@@ -36,34 +36,38 @@ def _unknowns(head: Expr) -> Iterator[Expr]:
     yield from map(symbol, dict.fromkeys(candidates))
 
 
+def _substitution(formula: Formula, equation: Condition, situation: Situation) -> Inquiry | None:
+    """The equation with the formula put in for its unknown, if they have to do with each other."""
+    for unknown in _unknowns(formula.head):
+        proposal = replace(formula, head=unknown)
+        inquiry = Inquiry(equation.left, equation.right, situation, proposal)
+        if unknown in inquiry.trusted.premises:
+            unsolved = Inquiry(equation.left, equation.right, situation).distant
+            shared = unsolved.names_from(equation.left, equation.right)
+            return inquiry if formula.body and formula.body.names & shared else None
+    return None
+
+
+def _about(outcome: Outcome, formula: Formula, equation: Condition, verb: str) -> Outcome:
+    """The outcome of the substituted equation, as that of the formula."""
+    others = (fact for fact in outcome.given if fact.latex != formula.latex)
+    reason = f"It {verb} line {equation.place.line}. {outcome.reason}"
+    return replace(outcome, given=[cited(equation, formula.place), *others], reason=reason)
+
+
 def as_a_solution(formula: Formula, situation: Situation) -> Outcome | None:
     """The outcome if a formula solves an equation just before it, or is one slip from doing so."""
-    if formula.head.op != "symbol" or formula.body is None:
+    if formula.head.op != "symbol":
         return None
-    refuted = None
+    unsolved = []
     for equation in _recent_equations(situation)[:_MOST_EQUATIONS]:
-        written = Inquiry(equation.left, equation.right, situation, formula).trusted
-        for unknown in _unknowns(formula.head):
-            inquiry = Inquiry(
-                equation.left, equation.right, situation, replace(formula, head=unknown)
-            )
-            others = written.names_from(equation.left, equation.right)
-            if unknown not in inquiry.trusted.premises or not formula.body.names & others:
-                continue
-            fact = cited(equation, situation.place)
-            if (outcome := confirmation(inquiry)) and outcome.passes:
-                is_needed = cited(formula, situation.place) in outcome.given
-                given = [fact, *(each for each in outcome.given if each.latex != formula.latex)]
-                reason = f"It solves line {equation.place.line}. {outcome.reason}"
-                return replace(outcome, given=given, reason=reason) if is_needed else None
-            failure = Failure(inquiry, [], None, stands_alone=False)
-            if (
-                refuted is None
-                and failure.mend
-                and (outcome := judgement(failure)).verdict == "refuted"
-            ):
-                reason = f"It does not solve line {equation.place.line}. {outcome.reason}"
-                given = [fact, *(each for each in outcome.given if each.latex != formula.latex)]
-                refuted = replace(outcome, given=given, reason=reason)
-            break
-    return refuted
+        inquiry = _substitution(formula, equation, situation)
+        outcome = confirmation(inquiry) if inquiry else None
+        if outcome and outcome.passes and cited(formula, formula.place) in outcome.given:
+            return _about(outcome, formula, equation, "solves")
+        if inquiry and not outcome:
+            unsolved.append((equation, Failure(inquiry, [], None, stands_alone=False)))
+    for equation, failure in unsolved:
+        if failure.mend and (judged := judgement(failure)).verdict == "refuted":
+            return _about(judged, formula, equation, "does not solve")
+    return None

@@ -40,7 +40,7 @@ class Result(Enum):
     TOO_LARGE = auto()
 
 
-def agree(left: Matrix, right: Matrix, digits: int = DIGITS) -> bool:
+def agree(left: Matrix, right: Matrix, *, digits: int = DIGITS) -> bool:
     if left.shape != right.shape:
         raise MisfitError
     scale = max(decimals.largest(left), decimals.largest(right))
@@ -137,7 +137,7 @@ def _compared(trial: Trial, first: Instance) -> Trial:
     ops = first.sides[0].ops | first.sides[1].ops
     needed = _POINTS if ops.isdisjoint(_KINKS) else _POINTS_WITH_KINKS
     instances = [first]
-    # Formulas that turn both sides into zero are more likely out of date than the reason for a step.
+    # Formulas that make both sides zero are probably out of date, and no reason for the step.
     may_be_vacuous = bool(first.used and trial.claim.left.names and trial.claim.right.names)
     choices = zip(cycle(_STYLES), cycle(_SIZES))
     for seed, (style, sizes) in enumerate(islice(choices, 2 * needed + _SPARE_POINTS)):

@@ -17,15 +17,17 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 
 SUPPOSED = _words(
-    r"if|iff|whether|suppos\w*|assum\w*|whenever|unless|provided|such that|satisf\w*|requir\w*|conditions?"
-    r"|constraints?|subject to|s\.t|impos\w*|want|need|must|should|solv\w*|solutions?"
+    r"if|iff|whether|suppos\w*|assum\w*|whenever|unless|provided|such that|satisf\w*"
+    r"|requir\w*|conditions?|constraints?|subject to|s\.t|impos\w*|want|need"
+    r"|must|should|solv\w*|solutions?"
 )
 """The formula is a condition that is laid down, and not a fact that is derived."""
 HYPOTHETICAL = _words(r"if|when(?:ever)?|case|unless|otherwise|example|e\.g|instance|say")
 DENIED = _words(
     r"not (?:true|hold|equal|the case|generally|necessarily|always|have|follow|imply|mean|say)"
     r"|n't|cannot|false|wrong\w*|incorrect\w*|mistak\w*|errat\w*|typos?|tempt\w*|naive\w*|fails?"
-    r"|invalid|misprint\w*|should (?:be|read)|instead of|disprove|guess\w*|not (?:work|right|correct|valid|match|make sense)"
+    r"|invalid|misprint\w*|should (?:be|read)|instead of|disprove|guess\w*"
+    r"|not (?:work|right|correct|valid|match|make sense)"
 )
 """The author may be showing a formula that they know to be false."""
 APPROXIMATE = _words(
@@ -36,7 +38,8 @@ NAMING = _words(r"where|with|in which|here")
 """What follows says what the symbols of the formula before it are."""
 ENDS_EXPLANATION = re.compile(r"\.\s|\n\n|\b(?:then|so|thus|hence|therefore|gives?|yields?|get)\b")
 SET_TO_ZERO = re.compile(
-    r"\b(?:set\w*|equat\w*|putt?\w*|let\w*)\b[^.]{0,80}\b(?:zero|to 0)|\bvanish|first[- ]order cond",
+    r"\b(?:set\w*|equat\w*|putt?\w*|let\w*)\b[^.]{0,80}\b(?:zero|to 0)"
+    r"|\bvanish|first[- ]order cond",
     re.IGNORECASE,
 )
 COMMUTING = _words(r"commut\w*|diagonal|circulant|simultaneous\w*")

@@ -62,6 +62,12 @@ def _stated(name: Name, evidence: Evidence, *, has_means: bool) -> Iterator[Assu
             yield Assumption(name, trait, source)
 
 
+def _decides_symmetry(name: Name, meaning: Expr) -> bool:
+    """A formula does, unless it has no value or is a recursion, which has to start somewhere."""
+    is_recursion = any(other.base == name.base for other in meaning.names)
+    return meaning.ops.isdisjoint({"mean", "covariance", "opaque"}) and not is_recursion
+
+
 def _is_covariance(name: Name, evidence: Evidence, meaning: Expr | None) -> bool:
     known, uses = evidence.known(name), evidence.uses(name)
     is_described = not (SYMMETRIC_KINDS | {Trait.SCALAR, Trait.VECTOR}).isdisjoint(known.stated)
@@ -71,10 +77,8 @@ def _is_covariance(name: Name, evidence: Evidence, meaning: Expr | None) -> bool
         return False
     if name.is_cross or Use.TRANSPOSED in uses or Use.SCALAR in uses:
         return False
-    if meaning is not None and meaning.ops.isdisjoint({"mean", "opaque"}):
-        # Its formula decides, unless that is a recursion, which has to start somewhere.
-        if all(other.base != name.base for other in meaning.names):
-            return False
+    if meaning is not None and _decides_symmetry(name, meaning):
+        return False
     if Use.COVARIANCE in uses or known.traits & SYMMETRIC_KINDS:
         return True
     if evidence.is_close(name, Use.TRANSPOSED):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from symkf.manuscripts.result import Fact
+from symkf.manuscripts.steps import Fact
 from symkf.manuscripts.syntax.expressions import (
     Expr,
     at_indices,
@@ -15,7 +15,7 @@ from symkf.manuscripts.syntax.expressions import (
 from symkf.manuscripts.syntax.names import Name
 
 NEAR = 40
-"""A formula from another section of the same file is near a step if at most this many steps lie between them."""
+"""A formula is near a step within this many steps in one file, or thrice that in one section."""
 _KEPT = 12
 """The most formulas that are kept for one letter, and four times as many conditions."""
 
@@ -49,7 +49,7 @@ class Standing(Enum):
 
 @dataclass(frozen=True)
 class Formula:
-    """The `head`, which is mostly a symbol, equals the `body`. With no body, it is unknown again."""
+    """The `head`, mostly a symbol, equals the `body`. With no body, it is unknown again."""
 
     head: Expr
     body: Expr | None
@@ -138,7 +138,7 @@ class Knowledge:
 
         One for exactly these indices comes before any that holds for all of them.
         """
-        general = []
+        general: list[Formula] = []
         for formula in self._formulas.get(_shelf(wanted), [])[::-1]:
             if not formula.lasts_until(place):
                 continue

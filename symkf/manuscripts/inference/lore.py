@@ -11,7 +11,13 @@ from dataclasses import dataclass
 
 from symkf.manuscripts.inference.declarations import Declarations
 from symkf.manuscripts.inference.prose import Remark, remarks_of
-from symkf.manuscripts.inference.traits import Description, Trait
+from symkf.manuscripts.inference.traits import (
+    OTHER_KINDS,
+    ROLES,
+    SYMMETRIC_KINDS,
+    Description,
+    Trait,
+)
 from symkf.manuscripts.inference.usage import Use, uses_in
 from symkf.manuscripts.sources.document import Passage
 from symkf.manuscripts.syntax.names import Name
@@ -23,12 +29,8 @@ _RECENT = 6
 """The most remarks on one symbol that are looked at."""
 _NEAR = 300
 """Beyond this many passages, a letter has probably been given another meaning."""
-_GROUPS = [
-    {Trait.SCALAR, Trait.VECTOR, Trait.MATRIX},
-    {Trait.RANDOM, Trait.CONSTANT},
-    {Trait.GENERAL, Trait.SYMMETRIC, Trait.SEMIDEFINITE, Trait.COVARIANCE, Trait.DEFINITE,
-     Trait.SKEW, Trait.ORTHOGONAL, Trait.ORTHONORMAL, Trait.ROTATION, Trait.DIAGONAL, Trait.TRIANGULAR},
-]  # fmt: skip
+_KINDS = SYMMETRIC_KINDS | OTHER_KINDS | {Trait.DIAGONAL}
+_GROUPS = [ROLES, frozenset({Trait.RANDOM, Trait.CONSTANT}), _KINDS]
 """A later description with a trait of one of these groups replaces the earlier ones of it."""
 
 
@@ -101,11 +103,11 @@ class Lore:
         elsewhere: set[Trait] = set()
         sized = None
         for description, is_stated in self._descriptions(name, passage):
-            for group in _GROUPS:
+            is_refinement = _refines(description.traits, {*stated, *elsewhere})
+            for group in () if is_refinement else _GROUPS:
                 if group & description.traits and (is_stated or group.isdisjoint(stated)):
-                    if not _refines(description.traits, {*stated, *elsewhere}):
-                        stated = {t: source for t, source in stated.items() if t not in group}
-                        elsewhere -= group
+                    stated = {t: source for t, source in stated.items() if t not in group}
+                    elsewhere -= group
             if is_stated:
                 stated |= dict.fromkeys(sorted(description.traits, key=str), description.source)
                 sized = description if description.sizes else sized
@@ -143,6 +145,4 @@ class Lore:
 
 def _refines(new: frozenset[Trait], old: set[Trait]) -> bool:
     """Whether a description only adds to an earlier one, as "diagonal" does to "a covariance"."""
-    symmetric = {Trait.SYMMETRIC, Trait.SEMIDEFINITE, Trait.COVARIANCE, Trait.DEFINITE}
-    kinds = (new | old) & _GROUPS[2]
-    return bool(new & _GROUPS[2]) and kinds <= symmetric | {Trait.DIAGONAL}
+    return bool(new & _KINDS) and (new | old) & _KINDS <= SYMMETRIC_KINDS | {Trait.DIAGONAL}

@@ -102,9 +102,9 @@ def _subjects(chains: list[ParsedChain]) -> list[Name]:
 def _predicate(passages: list[Passage], number: int) -> tuple[str, bool]:
     """What the words after a passage say that it is, and whether their verb is plural."""
     after = _tidy(passages[number].after[:200])
-    if len(after) < 40 and number + 1 < len(passages):  # As in "is an $n × n$ matrix".
-        if r"\times" in spelled(passages[number + 1].tokens[:12]):
-            after += " $ " + _tidy(passages[number + 1].after[:100])
+    for following in passages[number + 1 : number + 2]:  # As in "is an $n × n$ matrix".
+        if len(after) < 40 and r"\times" in spelled(following.tokens[:12]):
+            after += " $ " + _tidy(following.after[:100])
     if verb := _VERB.match(after):
         rest = _PREDICATE.match(after[verb.end() :].lstrip().replace(", ", " and "))
         return verb[0] + " " + (rest[0] if rest else ""), not verb[0].endswith("s")

@@ -83,10 +83,9 @@ class Evidence:
         is_usual_scalar = name.letter in _USUAL_SCALARS and not (name.subscript or is_near_array)
         if self.lore.arrays_are_bold or is_usual_scalar:
             return Role(Form(Trait.SCALAR))
+        is_near_scalar = self.is_close(name, Use.SCALAR) and self.leans_to_scalar(name)
         if Use.COEFFICIENT not in uses:
-            is_scalar = self.is_close(name, Use.SCALAR) and self.leans_to_scalar(name)
-            return Role(Form(Trait.SCALAR if is_scalar and uses else Trait.VECTOR))
-        if Use.OPERAND in uses and not name.is_small_greek:  # As x is in both G x and x G.
-            if not (self.is_close(name, Use.SCALAR) and self.leans_to_scalar(name)):
-                return Role(Form(Trait.VECTOR), is_surely_array=True)
+            return Role(Form(Trait.SCALAR if is_near_scalar and uses else Trait.VECTOR))
+        if Use.OPERAND in uses and not (name.is_small_greek or is_near_scalar):
+            return Role(Form(Trait.VECTOR), is_surely_array=True)  # As x is in G x = x G.
         return Role(Form(Trait.VECTOR if is_near_array else Trait.SCALAR), is_near_array)

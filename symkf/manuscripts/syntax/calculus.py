@@ -166,7 +166,7 @@ def _differential_place(reader: Reader) -> int | None:
 
 
 def read_integral(reader: Reader) -> Expr:
-    """An integral's arguments are the integrand, the variable, and its limits as they are written."""
+    """An integral's arguments are the integrand, the variable, and its limits as written."""
     start = reader.place
     reader.take()
     _limits(reader)

@@ -129,7 +129,7 @@ def square_root(matrix: Matrix) -> Matrix:
         root, its_inverse = (root + inverse(its_inverse)) / 2, (its_inverse + inverse(root)) / 2
         # Convergence is quadratic, so a step this small leaves only rounding error.
         if largest(root - previous) <= largest(root) * negligible() ** 2:
-            return root
+            return np.asarray(root)
     raise UndefinedError
 
 

@@ -1,5 +1,7 @@
 """Reading symbols, and what is called on arguments: functions, means, covariances and densities."""
 
+import re
+
 from symkf.manuscripts.sources.tokens import Token, spelled
 from symkf.manuscripts.syntax.brackets import (
     BARS,
@@ -106,10 +108,10 @@ def _read_known_function(reader: Reader, operator: Operator) -> Expr:
     return with_scripts(reader, scripts.applied(value))
 
 
-def _read_moment(reader: Reader, op: str, label: Name) -> Expr:
+def _read_moment(reader: Reader, op: str) -> Expr:
     """A mean or a covariance. Its `data` has the names of all that it is conditional on."""
     scripts = read_scripts(reader)
-    label = label._replace(subscript=scripts.subscript, label=scripts.label)
+    label = Name("E", scripts.subscript, scripts.label)
     given = [label] if label != Name("E") else []
     operand = _operand(reader, whole_term=True)
     if isinstance(operand, Expr):
@@ -159,7 +161,7 @@ def read_word(reader: Reader) -> Expr:
         return scripts.applied(symbol(name._replace(base=word)))
     if word in MEAN_WORDS | COVARIANCE_WORDS:
         reader.take()
-        return _read_moment(reader, "mean" if word in MEAN_WORDS else "covariance", Name("E"))
+        return _read_moment(reader, "mean" if word in MEAN_WORDS else "covariance")
     if word in ("dt", "dx"):
         reader.take()
         return with_scripts(reader, symbol(Name(f"d {word[1]}")))
@@ -214,7 +216,7 @@ def _is_called(reader: Reader, name: Name) -> bool:
         is_raised = reader.peek(len(inside) + 2) in ("^", "'")
         has_superscript = any(token.text in ("^", "'") for token in inside)
         is_likely = not (
-            is_raised and (has_superscript or name.is_capital and name.base in choices.bare)
+            is_raised and (has_superscript or (name.is_capital and name.base in choices.bare))
         )
         if is_likely and name.base not in choices.bare:
             return True
@@ -248,50 +250,53 @@ def _read_call(reader: Reader, name: Name) -> Expr:
     return node("call", *args, data=name)
 
 
+def _read_exponential(reader: Reader) -> Expr | None:
+    """e to a power, unless e is a symbol with a transpose, a square or a label on it."""
+    token, start = reader.tokens[reader.place], reader.place
+    if token.text != "e" or token.bold or reader.peek(1) != "^":
+        return None
+    reader.take()
+    exponent = reader.script("^")
+    is_label = re.fullmatch(r"T|\\top|[2+*'-]|\(.\)", spelled(exponent)) or reader.peek() == "_"
+    if is_label:
+        reader.place = start
+        return None
+    return with_scripts(reader, node("exp", reader.read(exponent)))
+
+
+def _constant(name: Name, reader: Reader) -> Expr | None:
+    """The identity or π, if the name is that of one of them."""
+    if name == Name(r"\pi") and reader.choices.habits.pi_is_a_number:
+        return node("pi")
+    is_named_identity = name.base in ("I", r"\mathbb{I}") and not (name.label or name.prefix)
+    size = _identity_size(name) if is_named_identity else None
+    return None if size is None else reader.choices.unsized("identity", size)
+
+
 def read_symbol(reader: Reader) -> Expr:
     """Anything that starts with a letter."""
-    choices, token = reader.choices, reader.tokens[reader.place]
+    choices, start = reader.choices, reader.place
     if _is_differential(reader) and reader.peek(1) in OPENERS:
         reader.take()
         return node("derivative", reader.factor(), INCREMENT, INCREMENT)
-    if token.text == "e" and not token.bold and reader.peek(1) == "^":
-        if spelled(reader.look_inside(2)) not in ("T", r"\top", "2", "+", "-", "*", "'"):
-            start = reader.place
-            reader.take()
-            exponent = reader.script("^")
-            if reader.peek() != "_" and not (exponent[0].text == "(" and len(exponent) == 3):
-                return with_scripts(reader, node("exp", reader.read(exponent)))
-            reader.place = start
-    start = reader.place
+    if exponential := _read_exponential(reader):
+        return exponential
     name, scripts = _read_name(reader)
-    if (
-        name.letter == "E"
-        and " " not in name.base
-        and not name.bold
-        and name.base not in choices.bare
-    ):
-        if reader.peek() in OPENERS and name.base == "E":
-            reader.place = start + 1
-            return _read_moment(reader, "mean", Name("E"))
-    if name.base in ("I", r"\mathbb{I}") and not (name.label or name.prefix):
-        if size := _identity_size(name):
-            if reader.peek() not in OPENERS or not _is_called(reader, name):
-                return scripts.applied(choices.unsized("identity", size.strip()))
-    if name == Name(r"\pi") and not (reader.peek() == "(" and _is_called(reader, name)):
-        if choices.habits.pi_is_a_number:
-            return scripts.applied(node("pi"))
+    if name.base == "E" and not name.bold and "E" not in choices.bare and reader.peek() in OPENERS:
+        reader.place = start + 1
+        return _read_moment(reader, "mean")
     if _is_called(reader, name):
         return with_scripts(reader, scripts.applied(_read_call(reader, name)))
-    name = choices.habits.aliases.get(name.key, name)
-    return with_scripts(reader, scripts.applied(symbol(name)))
+    value = _constant(name, reader) or symbol(choices.habits.aliases.get(name.key, name))
+    return with_scripts(reader, scripts.applied(value))
 
 
-def _identity_size(name: Name) -> str:
-    """The size in Iₙ or I_{n×n}, a space for a plain I, and "" if it is some other symbol."""
+def _identity_size(name: Name) -> str | None:
+    """The size in Iₙ or I_{n×n}, "" for a plain I, and None if it is some other symbol."""
     text = "".join(name.subscript)
     rows, _, columns = text.partition(r"\times")
     if columns and rows != columns:
-        return ""
+        return None
     is_moment_of_inertia = text in ("x", "y", "z", "xx", "yy", "zz", "xy", "xz", "yz")
     is_indexed = text in ("0", "1", "i", "j", "t") or "," in text
-    return "" if is_moment_of_inertia or is_indexed else rows or " "
+    return None if is_moment_of_inertia or is_indexed else rows

@@ -112,11 +112,11 @@ class Name(NamedTuple):
         values: dict[str, Index] = {}
         for own, wanted in zip(self.indices, other.indices, strict=False):
             letters = [(letter, multiple) for letter, multiple in own if letter]
-            if len(letters) == 1 and letters[0][0] in COUNTERS and letters[0][1] == 1:
-                if all(letter in _POSITIONS for letter, _ in wanted):
-                    multiples = dict(wanted)
-                    multiples[""] = multiples.get("", 0) - dict(own).get("", 0)
-                    values.setdefault(letters[0][0], indices.index(multiples))
+            is_counter = len(letters) == 1 and letters[0][0] in COUNTERS and letters[0][1] == 1
+            if is_counter and all(letter in _POSITIONS for letter, _ in wanted):
+                multiples = dict(wanted)
+                multiples[""] = multiples.get("", 0) - dict(own).get("", 0)
+                values.setdefault(letters[0][0], indices.index(multiples))
         return values if self.at(values) == other else None
 
 

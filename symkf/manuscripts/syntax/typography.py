@@ -198,9 +198,11 @@ def _with_arguments(token: Token, cursor: Cursor, depth: int) -> list[Token]:
         base = [token.saying("("), *_argument(cursor, depth), token.saying(")")]
         return [*base, token.saying("^"), *_braced(token, exponent)]
     parts = [_argument(cursor, depth) for _ in range(_ARGUMENTS[token.text])]
-    if token.text in (r"\mathbb", r"\mathcal") and spelled(parts[0]) in ("E", r"\text{E}"):
-        if token.text == r"\mathbb" or cursor.peek() in ("[", r"\{", r"\left"):
-            return [_word(token, "E", upright=True)]
+    is_operator_font = token.text == r"\mathbb" or (
+        token.text == r"\mathcal" and cursor.peek() in ("[", r"\{", r"\left")
+    )
+    if is_operator_font and spelled(parts[0]) in ("E", r"\text{E}"):
+        return [_word(token, "E", upright=True)]
     if token.text in ("^", "_") and not parts[0]:
         return []
     return [token, *(part for inner in parts for part in _braced(token, inner))]
@@ -241,9 +243,8 @@ def _stacked(token: Token, label: list[Token], main: list[Token]) -> list[Token]
 def _environment(token: Token, cursor: Cursor) -> Token:
     name = spelled(cursor.argument())
     if token.text == r"\begin":
-        if cursor.peek() == "[" and cursor.peek(1) in ("t", "b", "c", "r", "l"):
-            if cursor.peek(2) == "]" or name.endswith("matrix"):
-                cursor.optional()
+        if re.fullmatch(r"\[[tbcrl]\]", "".join(map(cursor.peek, range(3)))):
+            cursor.optional()
         if name.rstrip("*") in _WITH_COLUMNS:
             cursor.argument()
     name = _harmless(name.rstrip("*"))

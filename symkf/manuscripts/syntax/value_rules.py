@@ -47,7 +47,7 @@ def product(*factors: Matrix) -> Matrix:
 
 
 def quotient(top: Matrix, bottom: Matrix) -> Matrix:
-    return top * as_number(decimals.inverse(bottom))
+    return _times(top, scalar(as_number(decimals.inverse(bottom))))
 
 
 def entrywise_product(left: Matrix, right: Matrix) -> Matrix:

@@ -121,7 +121,8 @@ _OTHER_SYMBOLS = commands(
     "mp div vee perp bot sim propto succ prec ll gg forall exists notin subset subseteq supset "
     "supseteq cup cap bigcup bigcap setminus backslash emptyset varnothing mapsto not neg lor "
     "bullet diamond sharp flat natural ddagger triangle square angle uparrow downarrow oint mod "
-    "bmod pmod leftrightarrow bigoplus bigotimes lesssim gtrsim substack circledast % # & $ prescript"
+    "bmod pmod leftrightarrow bigoplus bigotimes lesssim gtrsim substack circledast "
+    "% # & $ prescript"
 )
 _KNOWN = {*SMALL_GREEK, *CAPITAL_GREEK, *ACCENTS, *_SYNONYMS, *_OTHER_SYMBOLS}
 
