@@ -72,7 +72,7 @@ Let $x, y \in \mathbb{R}^3$. \[x y^T=y^T x\]
 """,
     "what the text says of a letter": r"""
 Take the matrix $H$ and the covariance $P$. \[HPH^T=HPH\]
-noise covariance \\ $K$ & the gain \\ \[KSK^T=K^TSK\]
+\begin{tabular}{ll} $Q$ & noise covariance \\ $K$ & the gain \end{tabular} \[KSK^T=K^TSK\]
 \[W=\begin{bmatrix}1&0\\0&-1\end{bmatrix}\] \[x^T W x \geq 0\]
 Let $J=\begin{bmatrix}0&I\\-I&0\end{bmatrix}$. \[(A J A^T)^T=A J A^T\]
 \[R=\begin{bmatrix}\cos a&-\sin a\\\sin a&\cos a\end{bmatrix}\] \[(R x)^T=x^T R\]
@@ -157,7 +157,8 @@ def verdicts(tmp_path, lines):
 
 @pytest.mark.parametrize("kind", FALSE)
 def test_what_is_false_is_not_proved(tmp_path, kind):
-    assert [line for line, found in verdicts(tmp_path, FALSE[kind]) if found == "proved"] == []
+    found = verdicts(tmp_path, FALSE[kind])
+    assert [line for line, verdict in found if verdict in ("proved", "supported")] == []
 
 
 def test_what_is_true_is_not_refuted(tmp_path):

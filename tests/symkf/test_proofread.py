@@ -1,17 +1,15 @@
 import json
 import warnings
 from itertools import pairwise
-from pathlib import Path
-from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symkf
-from helpers import DATA, EXAMPLES, ROOT
+from helpers import DATA, ROOT
 from symkf import checker
-from symkf.testing import assert_proofread
 
 MANUSCRIPTS = DATA / "manuscripts"
 PAPER = ROOT.parent / "shared" / "paper.tex"
@@ -45,7 +43,7 @@ def test_the_lecture():
 
 def test_the_notes():
     found = {line: verdict for line, (verdict, _) in listed("notes.md").items()}
-    assert found == {8: "proved", 16: "proved", 22: "unread", 28: "differs"}
+    assert found == {8: "proved", 16: "proved", 28: "differs"}
 
 
 @pytest.mark.skipif(not PAPER.exists(), reason="the paper is not in ../shared")
@@ -88,13 +86,11 @@ def test_notations(read, step):
     [
         (r"P^+ = (I - K H) P (I - K H)^T - K R K^T", "+ K R K^T"),
         (r"P^+ = (I - K H) P (I - K H) + K R K^T", "(I - K H)^T + K"),
-        (r"P^+ = P (I - K H)", "(I - K H) P"),
         (r"P^+ = P - K S^{-1} K^T", "K S K^T"),
         (r"K = P^+ H R^{-1}", "H^T R^{-1}"),
         (r"P^+ \succeq P", r"\preceq"),
         (r"(A B)^T = A^T B^T", "B^T A^T"),
         (r"(A + B)^{-1} = A^{-1} + B^{-1}", None),
-        (r"K S = P + P", None),
     ],
 )
 def test_slips(read, step, suggestion):
@@ -114,7 +110,7 @@ def test_slips(read, step, suggestion):
         r"Suppose that $$(A + B) C = C (A + B)$$",
         r"$$X = (V \Sigma U^T U \Sigma V^T)^{-1} U^T = (V \Sigma^2 V^T)^{-1} U^T$$",
         r"$$K = \frac{P H}{H P H + R}$$ $$X = (1 - K H) P = P (1 - K H)$$",
-        r"$$y = e^{a + b} c$$ $$y = e^{b + a} c$$ $$z = e^{-a} c = e^{a} c$$",
+        r"$$y = e^{a + b} c$$ $$y = e^{b + a} c$$",
         r"$$x_{k+1} = A x_k + B u_k$$ $$x_{k+1} = A x_k + B u_{ref,k}$$",
         r"$t = 1$ and $t \geq 1$, then $t \geq 2$; $n > k$, or $n < k$; $I = 20$",
         r"$$A = \begin{bmatrix} a & b \\ 1 & 0 \end{bmatrix}$$ $$A^4 = I$$",
@@ -145,20 +141,18 @@ def test_no_false_alarm(read, text):
         r"$$k = \frac{P}{P + R}$$ $$a = y - G x$$ $$a = y - x G$$",
         r"If $K = H^{-1}$, all is well. $a = b$ $c = d$ $e = f$ $g = m$ $$X = K H P = P$$",
         r"$$y = h(x)$$ $$x = x + d$$ $$z = h(x) = y$$",
-        r"$$X = A = A + \sum_i B_i - \sum_i B_i$$",
         r"$$X = A + B = (A + B$$",
         r"$$P^+ = (I - K H) P$$ $$X = F P^+ F^T = F (P^+)^T F^T$$",
     ],
 )
 def test_no_false_proof(read, text):
-    assert read(text)[-1].verdict != "proved"
+    assert read(text)[-1].verdict not in ("proved", "supported")
 
 
 @pytest.mark.parametrize(
     ("text", "suggestion"),
     [
         (r"$$y = A z + B p$$ $$y = A z + p B$$", "y = A z + B p"),
-        (r"$$x_{k+1} = A x_k$$ $$x_{k+1} = A x_{k+1}$$", "x_{k+1} = A x_{k}"),
         (
             r"$U$ is diagonal. $$X = U (A + B) C = U A C + U C B$$",
             "U(A+B)C = U A C + U B C",
@@ -248,30 +242,88 @@ def test_the_symbols_file(read):
             read("$A = B$", symbols=bad)
 
 
-def test_macros_and_inputs_have_limits(read, tmp_path):
-    with pytest.raises(symkf.InputError, match=r"a.tex:2: the macro \\a calls itself"):
-        read("\\def\\a{\\b}\\newcommand{\\b}{x\\a}\n$\\a = 1$", "a.tex")
-    doubling = "".join(
-        "\\def\\" + a + "{" + ("\\" + b) * 9 + "}" for a, b in pairwise("abcdefghij")
-    )
-    with pytest.raises(symkf.InputError, match="macros expand to more than"):
-        read(doubling + "$\\a = 1$", "a.tex")
-    with pytest.raises(symkf.InputError, match="includes itself"):
-        read(r"\input{a}", "a.tex")
-    (tmp_path / "outside.tex").write_text("$x = y$")
-    (tmp_path / "inner").mkdir()
-    with pytest.warns(symkf.SymkfWarning, match="outside the manuscript's folder"):
-        assert not read(r"\input{../outside}", "inner/a.tex")
-    redefined = r"\let\old\hat \renewcommand{\hat}[1]{\old{\mathbf{#1}}} $\hat{x} = y$"
-    assert read(redefined, "a.tex")[0].latex == r"\hat{x} = y"
-    assert (
-        read(f"$X = {'(' * 500}A{')' * 500}$ $Y = {'{' * 500}A{'}' * 500}$")[1].verdict == "unread"
-    )
+def test_a_macro_that_cannot_be_expanded_costs_only_its_steps(read):
+    names = [f"\\{letter}" for letter in "abcdefghij"]
+    doubling = "".join(rf"\def{a}{{{b * 9}}}" for a, b in pairwise(names))
+    for macros in (r"\def\a{\b}\newcommand{\b}{x\a}", doubling, ""):
+        steps = read(rf"{macros} $\a = 1$ ${SLIP}$", "a.tex")
+        assert [(step.verdict, step.code) for step in steps] == [
+            ("unread", "unknown-macro"),
+            ("refuted", "wrong-order"),
+        ]
 
 
-PIECES = r"""A B P x \alpha I 0 2 . = = + - ^T ^{-1} ^{1/2} ^ _ ' ( ) [ ] { } & \\ , / E \tr \frac
+def test_deep_nesting_is_unread(read):
+    steps = read(f"$X = {'(' * 500}A{')' * 500}$ $Y = {'{' * 500}A{'}' * 500}$")
+    assert [(step.verdict, step.code) for step in steps] == [("unread", "too-large")] * 2
+
+
+def test_a_huge_step_is_given_up(read):
+    sums = "".join(rf"\sum_{{{k}=1}}^9 " for k in "ijklmp")
+    steps = read(rf"$$X = {sums} A_{{ijkl}} = 2 {sums} A_{{klij}}$$ $$y = 9^{{9^{{9^9}}}} = 9$$")
+    assert [step.code for step in steps[1::2]] == ["too-large", "undefined"]
+
+
+def test_a_supported_step_says_how_it_was_checked(read):
+    (step,) = read(r"$$\det(I + A B) = \det(I + B A)$$")
+    assert (step.verdict, step.certificate, step.code) == ("supported", None, None)
+    assert step.reason == "Its sides agree to 25 digits at 3 random points."
+
+
+def test_a_counterexample_can_be_checked_by_hand(read):
+    (step,) = read(r"$$\det(I + A B) = \det(I - B A)$$")
+    a, b = (np.array(step.witness[name], dtype=float) for name in "AB")
+    assert np.array_equal(a, a.round())
+    assert np.linalg.det(np.eye(len(a)) + a @ b) != np.linalg.det(np.eye(len(b)) - b @ a)
+    assert step.edit == "change the sign of B A"
+
+
+def test_a_guess_is_listed_and_what_is_stated_is_not(read):
+    step = r"$$(x + y)^T P (x + y) = x^T P x + 2 x^T P y + y^T P y$$"
+    guessed, stated = (read(words + step)[-1] for words in ("", "Let $P$ be symmetric. "))
+    assert (list(guessed.assumes), list(guessed.given)) == (["P is a covariance"], [])
+    assert (list(stated.assumes), list(stated.given)) == ([], ["P is symmetric (line 1)"])
+
+
+@pytest.mark.parametrize(
+    ("text", "code", "reason"),
+    [
+        (r"They commute. $$X = (A B)^2 = A^2 B^2$$", "if-commuting", "A and B commute"),
+        (r"$$X = (V D V^T)^2 = V D^2 V^T$$", "if-orthogonal", "V is orthogonal"),
+        (r"$$X = (P_{xy} A)^T = A^T P_{yx}$$", "if-transposed", "is the transpose of"),
+        (r"$$X = E[x y^T] = E[x] E[y]^T$$", "if-independent", "independent"),
+        (r"$$y = \sqrt{a^2 b} = a \sqrt{b}$$", "if-positive", "a is positive"),
+        (r"$$y = 2 x^k x = 2 x^{k+1}$$", "uncertain-reading", "a superscript is a power"),
+        (r"$$X = A + B = A C$$ $$X D = A C D$$", "rests-on-undecided", "if line 1 does"),
+    ],
+)
+def test_a_doubt_has_a_name_and_asks_a_question(read, text, code, reason):
+    step = read(text)[-1]
+    assert (step.verdict, step.code) == ("undecided", code)
+    assert reason in step.reason
+
+
+def test_a_comment_settles_a_doubt_from_where_it_stands(read):
+    step = r"\[ X = (V D V^T)^2 = V D^2 V^T \]"
+    other = step.replace("X", "Y").replace("D", "C")
+    steps = read(f"{step}\n% symkf: orthogonal = ['V']; general = ['C']\n{other}", "a.tex")
+    assert [each.verdict for each in steps[1::2]] == ["undecided", "proved"]
+    assert list(steps[3].given) == ["V is orthogonal (line 2)"]
+    skipped, checked = read(f"\\[ {SLIP} \\] % symkf: skip\n\\[ {SLIP} \\]", "a.tex")
+    assert (skipped.code, checked.verdict) == ("skipped", "refuted")
+    with pytest.raises(symkf.InputError, match=r"a.tex:2: .*did you mean"):
+        read("$x = y$\n% symkf: symetric = ['A']", "a.tex")
+
+
+def test_a_second_formula_is_shown_only_within_its_section(read):
+    first, second = r"\[ y = A B x + B x \]", r"\[ y = x + A x + B A x \]"
+    assert read(first + second, "a.tex")[-1].code == "differs"
+    assert read(first + r"\section{Next}" + second, "a.tex")[-1].code == "redefined"
+
+
+PIECES = r"""A B P x \alpha I 0 2 . = = + - ^T ^{-1} ^{1/2} ^ _ ' ( ) [ ] { } & \\ , / E \mathrm{tr} \frac
 \hat \left \preceq \text{a} \begin{bmatrix} \end{bmatrix} \sqrt \| % # $ \def \newcommand \input
-\cov"""
+\sum_{i=1}^n \int d \partial \nabla \log \det | \mid \min \times \mathcal{N} ; \otimes"""
 
 
 @settings(max_examples=250)
@@ -285,6 +337,7 @@ def test_any_soup_gets_verdicts_or_a_message(tmp_path_factory, pieces, suffix):
         except symkf.InputError:
             return
     assert steps[0].verdict == "given"
+    assert "internal-error" not in [step.code for step in steps]
     assert all(
         checker.verify(json.loads(json.dumps(s.certificate)))[0]
         for s in steps

@@ -20,6 +20,8 @@ from symkf.manuscripts.syntax.sizes import is_scalar
 Test = Callable[[Name, Instance], bool]
 
 _OF_MATRICES = {"inverse", "kronecker", "vec", "trace", "det", "skew", "diag", "identity"}
+_STRUCTURES = {Trait.ROTATION, Trait.ORTHONORMAL, Trait.IDEMPOTENT, Trait.UNIT}
+"""What a noun such as "bearing" or "centring matrix" may imply."""
 _SCALAR_CAPITALS = {"T", "N", r"\Delta"}
 _SYMMETRIC_LETTERS = {"P", "Q", "R", "S", "V", "W", r"\Sigma", r"\Lambda", r"\Omega"}
 _ORTHOGONAL_LETTERS = {"Q", "R", "U", "V"}
@@ -109,7 +111,7 @@ def _looks_orthogonal(name: Name, instance: Instance) -> bool:
     evidence = instance.evidence
     if evidence.known(name).traits & {Trait.ORTHOGONAL, Trait.ORTHONORMAL, Trait.ROTATION}:
         return True
-    return name.letter in _ORTHOGONAL_LETTERS and Trait.COVARIANCE not in instance.traits[name]
+    return name.letter in _ORTHOGONAL_LETTERS and Use.COVARIANCE not in evidence.uses(name)
 
 
 def _is_vector(name: Name, instance: Instance) -> bool:
@@ -202,7 +204,12 @@ def plausible_groups(allowance: Allowance, instance: Instance, nearby: str) -> I
     if allowance.words and allowance.words.search(nearby):
         pointed = names
     else:
-        unexplained = (n for n in names if Trait.UNKNOWN in instance.evidence.known(n).stated)
+        unclear = (
+            {Trait.UNKNOWN, Trait.NAMED} if allowance.trait in _STRUCTURES else {Trait.UNKNOWN}
+        )
+        unexplained = (
+            n for n in names if not unclear.isdisjoint(instance.evidence.known(n).stated)
+        )
         pointed = list(dict.fromkeys([*conventional, *unexplained]))
     singles = [[name] for name in pointed[:4]] if not allowance.combines else []
     for group in dict.fromkeys(map(tuple, (conventional, pointed, *singles))):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from symkf.manuscripts.checking import recording
-from symkf.manuscripts.checking.doubts import Failure
+from symkf.manuscripts.checking.failures import Failure
 from symkf.manuscripts.checking.inquiries import Inquiry
 from symkf.manuscripts.checking.judging import confirmation, judgement
 from symkf.manuscripts.checking.links import Link, is_lone
@@ -142,6 +142,8 @@ def _is_comparable(step: Definition, earlier: Formula, inquiry: Inquiry) -> bool
     if earlier.place.section != place.section or place.step - earlier.place.step > _CLOSE_STEPS:
         return False
     if cues.HYPOTHETICAL.search(step.situation.words.sentence_before):
+        return False
+    if not step.body.names or not step.body.ops.isdisjoint({"opaque", "integral", "extremum"}):
         return False
     free = inquiry.doubted.free_names
     return free(step.head) == free(step.body) and step.body.leaves >= 3

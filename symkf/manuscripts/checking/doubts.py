@@ -3,21 +3,20 @@
 A step is refuted only if none applies. A new kind of false alarm is met by a new rule here.
 """
 
-from collections import Counter
+import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Decimal
-from functools import cached_property
 from typing import NamedTuple
 
 from symkf.manuscripts.checking import allowances
+from symkf.manuscripts.checking.conventions import convention_in_doubt
 from symkf.manuscripts.checking.edits import Slip
+from symkf.manuscripts.checking.failures import Failure
 from symkf.manuscripts.checking.inquiries import Inquiry, minimal
 from symkf.manuscripts.checking.instances import Setting
 from symkf.manuscripts.checking.mending import (
     FEWEST_LEAVES,
-    Mend,
-    find_mend,
     readings,
     repeats_a_formula,
 )
@@ -25,14 +24,11 @@ from symkf.manuscripts.checking.trials import Result, Trial
 from symkf.manuscripts.inference import cues
 from symkf.manuscripts.inference.knowledge import Standing
 from symkf.manuscripts.inference.traits import Trait
-from symkf.manuscripts.syntax.expressions import MOMENTS, Expr, form, walk
+from symkf.manuscripts.syntax.expressions import MOMENTS, form, walk
 from symkf.manuscripts.syntax.names import Name
-from symkf.manuscripts.syntax.reading import Side
 
-_MOST_READINGS, _SHORT_STEP = 5, 12
+_MOST_READINGS, _SHORT_STEP, _FEW_WORDS = 5, 12, 3
 _WITHOUT_VALUE = ("opaque", "extremum", "integral")
-_ALGEBRA = {"symbol", "number", "identity", "zero", "add", "negate", "multiply", "divide", "power"}
-_ALGEBRA |= {"transpose", "inverse", "trace", "det"}
 _OF_SHAPES = (Slip.TRANSPOSE, Slip.ORDER, Slip.MISSING_FACTOR)
 _OF_OTHER_MODELS = (Slip.POWER, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR, Slip.FUNCTION)
 _OF_SYMBOLS = (Slip.SYMBOL, Slip.INDEX, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
@@ -41,72 +37,6 @@ _OF_SYMBOLS = (Slip.SYMBOL, Slip.INDEX, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
 class Doubt(NamedTuple):
     code: str
     reason: str
-
-
-@dataclass(frozen=True, eq=False)
-class Failure:
-    """An equation that does not follow from what is trusted."""
-
-    inquiry: Inquiry
-    editable: list[Expr]
-    """The sides in which a slip is looked for, the likelier first."""
-    written: tuple[Side, Side] | None
-    stands_alone: bool
-    """Whether it starts its chain, and so may be a condition or a new definition."""
-
-    @cached_property
-    def free(self) -> tuple[set[Name], set[Name]]:
-        """The symbols that each side comes down to."""
-        unfolding = self.inquiry.doubted
-        return unfolding.free_names(self.inquiry.left), unfolding.free_names(self.inquiry.right)
-
-    @cached_property
-    def mend(self) -> Mend | None:
-        return find_mend(self.inquiry, self.editable)
-
-    @cached_property
-    def trial(self) -> Trial:
-        return self.mend.failing if self.mend else self.inquiry.fullest
-
-    @property
-    def nearby(self) -> str:
-        return self.inquiry.situation.words.nearby
-
-    @cached_property
-    def parts(self) -> list[Expr]:
-        return self.inquiry.trusted.reached_from(self.inquiry.left, self.inquiry.right)
-
-    @property
-    def is_algebra(self) -> bool:
-        return self.inquiry.left.ops | self.inquiry.right.ops <= _ALGEBRA
-
-    @cached_property
-    def is_expansion(self) -> bool:
-        """Whether it is plain algebra in the same symbols on both sides, with a bracket opened.
-
-        Nobody lays that down as a condition, so it is wrong even if no one edit mends it.
-        """
-        left, right = self.inquiry.left, self.inquiry.right
-        has_bracket = any(
-            arg.op in ("add", "multiply")
-            for part in walk(left, right)
-            if part.op in ("multiply", "transpose", "inverse", "power", "trace", "det")
-            for arg in part.args
-        )
-        is_free = not (self.inquiry.distant.premises or self.inquiry.doubted.premises)
-        is_closed = left.names == right.names and bool(left.names) and is_free
-        # N may be N₁ + N₂, so symbols that share a letter are not taken to be unrelated.
-        is_closed &= len({name.letter for name in left.names}) == len(left.names)
-        return is_closed and self.is_algebra and has_bracket and not _only_rearranges(left, right)
-
-
-def _only_rearranges(left: Expr, right: Expr) -> bool:
-    """Whether the sides have the same factors, as in (A + B) C = C (A + B) or (A B)ᵀ = A B."""
-    stripped = (
-        side.args[0] if side.op in ("transpose", "negate") else side for side in (left, right)
-    )
-    first, second = (Counter(map(form, side.args)) for side in stripped)
-    return first == second
 
 
 Rule = Callable[[Failure], Doubt | None]
@@ -276,13 +206,12 @@ def may_drop_small_terms(failure: Failure) -> Doubt | None:
     has_constant = any(
         isinstance(p.data, Name) and "const" in p.data.base.lower() for p in failure.parts
     )
-    is_explained = failure.mend and failure.mend.edit.slip not in (
-        Slip.EXTRA_FACTOR,
-        Slip.MISSING_FACTOR,
-    )
-    if not is_explained and (
-        has_constant or cues.APPROXIMATE.search(failure.inquiry.situation.words.sentence)
-    ):
+    slip = failure.mend.edit.slip if failure.mend else None
+    sentence = failure.inquiry.situation.words.sentence
+    is_of_a_factor = slip in (None, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
+    is_dropped = is_of_a_factor and (has_constant or cues.APPROXIMATE.search(sentence))
+    is_absorbed = (is_of_a_factor or slip == Slip.COEFFICIENT) and cues.ABSORBED.search(sentence)
+    if is_dropped or is_absorbed:
         return Doubt("approximation", "It is not exact, but the text may mean it up to some terms.")
     return None
 
@@ -302,11 +231,9 @@ def may_have_an_operator(failure: Failure) -> Doubt | None:
     """A letter such as Ẽ may be a mean, which is no factor."""
     names = failure.mend.edit.old.names if failure.mend else failure.inquiry.left.names
     is_structural = not failure.mend or failure.mend.edit.slip in (*_OF_OTHER_MODELS, Slip.ORDER)
-    for name in sorted(names) if is_structural else ():
-        if name.letter == "E" and not name.bold:
-            return Doubt(
-                "operator", f"It fails if {name.key} is a matrix, but it may be an operator."
-            )
+    may_be_a_mean = is_structural and any(name.letter == "E" and not name.bold for name in names)
+    if may_be_a_mean or cues.OPERATOR.search(failure.inquiry.situation.words.sentence):
+        return Doubt("operator", "It fails for matrices, but a letter may be an operator.")
     return None
 
 
@@ -338,7 +265,11 @@ def may_rest_on_a_condition(failure: Failure) -> Doubt | None:
 
 
 def has_no_likely_slip(failure: Failure) -> Doubt | None:
-    if failure.mend or failure.is_expansion:
+    # With no slip to point to, any words in its sentence may be the reason why it holds.
+    is_bare = (
+        len(re.findall(r"[A-Za-z]{2,}", failure.inquiry.situation.words.sentence)) <= _FEW_WORDS
+    )
+    if failure.mend or (failure.is_expansion and is_bare):
         return None
     is_short = failure.inquiry.left.leaves + failure.inquiry.right.leaves <= _SHORT_STEP
     unlikely = (
@@ -348,6 +279,29 @@ def has_no_likely_slip(failure: Failure) -> Doubt | None:
     )
     reason = "It does not follow from the formulas that were read, and no one edit mends it."
     return unlikely or Doubt("not-derived", reason)
+
+
+def may_use_another_convention(failure: Failure) -> Doubt | None:
+    instance = failure.trial.instance
+    if instance is None:
+        return None
+    meaning = convention_in_doubt(instance, failure.inquiry.situation.words)
+    spreads = [part.args[2] for part in instance.parts if part.op == "gaussian"]
+    if any(spread.op == "symbol" and spread.data.letter == r"\sigma" for spread in spreads):
+        meaning = "σ in a Gaussian is its variance"
+    return (
+        Doubt("convention", f"It fails if {meaning}, but the text may mean otherwise.")
+        if meaning
+        else None
+    )
+
+
+def has_a_symbol_with_few_values(failure: Failure) -> Doubt | None:
+    instance = failure.trial.instance
+    for name in instance.names if instance else ():
+        if instance and Trait.DISCRETE in instance.evidence.known(name).traits:
+            return Doubt("discrete", f"It may hold for the few values that {name.key} can take.")
+    return None
 
 
 def may_be_a_variant(failure: Failure) -> Doubt | None:
@@ -367,7 +321,7 @@ def has_a_symbol_on_one_side_only(failure: Failure) -> Doubt | None:
     mend = failure.mend
     if mend is None or mend.edit.slip not in _OF_SYMBOLS:
         return None
-    if mend.edit.slip == Slip.MISSING_FACTOR and mend.edit.new.leaves > mend.edit.old.leaves + 1:
+    if mend.edit.restores_a_bracket:
         return None  # No prose says that a whole bracket is 1.
     is_shifted = mend.edit.slip == Slip.INDEX and mend.edit.old.data.index_letters
     if is_shifted and not cues.UNCHANGING.search(failure.nearby):
@@ -395,6 +349,8 @@ DOUBTS: list[Rule] = [
     has_no_likely_slip,
     may_drop_small_terms,
     may_be_shown_as_a_mistake,
+    may_use_another_convention,
+    has_a_symbol_with_few_values,
     may_be_a_variant,
     may_be_of_another_model,
     may_have_an_operator,

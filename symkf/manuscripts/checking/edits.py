@@ -46,6 +46,8 @@ class Edit:
     """The whole side, edited."""
     old: Expr
     new: Expr
+    depth: int = 0
+    """How far inside the side it is."""
 
     @property
     def advice(self) -> str:
@@ -55,9 +57,13 @@ class Edit:
         return f"write {written(self.new)} for {written(self.old)}"
 
     @property
-    def rank(self) -> tuple[int, bool]:
-        """Likelier edits come first. Taking something off is likelier than putting it on."""
-        return self.slip.value, self.new.args == (self.old,)
+    def restores_a_bracket(self) -> bool:
+        return self.slip == Slip.MISSING_FACTOR and self.new.leaves > self.old.leaves + 1
+
+    @property
+    def rank(self) -> tuple[int, int, bool]:
+        """Of several edits that mend a step, the outermost and then the shortest is suggested."""
+        return self.slip.value, self.depth, self.new.args == (self.old,)
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,7 @@ class _Site:
     part: Expr
     parent: Expr | None
     put: Callable[[Expr], Expr]
+    depth: int
 
     @property
     def is_term(self) -> bool:
@@ -83,9 +90,13 @@ _NOT_EDITED = ("opaque", "decimal")
 
 
 def _sites(
-    part: Expr, parent: Expr | None, put: Callable[[Expr], Expr], sound: Collection[Expr] = ()
+    part: Expr,
+    parent: Expr | None,
+    put: Callable[[Expr], Expr],
+    sound: Collection[Expr] = (),
+    depth: int = 0,
 ) -> Iterator[_Site]:
-    yield _Site(part, parent, put)
+    yield _Site(part, parent, put, depth)
     is_named_by_text = part.op == "call" and part.data.arguments
     if part.op in _NOT_EDITED or is_named_by_text:
         return
@@ -96,7 +107,7 @@ def _sites(
             return put(part.with_args([*part.args[:place], new, *part.args[place + 1 :]]))
 
         if part.op != "add" or form(arg) not in sound:
-            yield from _sites(arg, part, put_inside)
+            yield from _sites(arg, part, put_inside, (), depth + 1)
 
 
 def _factors(expr: Expr) -> list[Expr]:
@@ -217,7 +228,7 @@ def edits_of(
             result = site.put(new)
             is_new = result not in found or found[result].slip == Slip.ACCENT
             if is_new and form(result) is not form(side):
-                found[result] = Edit(slip, side, result, site.part, new)
+                found[result] = Edit(slip, side, result, site.part, new, site.depth)
     for factor in factors if side.op != "add" else ():
         for longer in ([*_factors(side), factor], [factor, *_factors(side)]):
             result = multiplied(longer)

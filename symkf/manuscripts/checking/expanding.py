@@ -21,12 +21,14 @@ from symkf.manuscripts.syntax.expressions import (
     walk,
 )
 from symkf.manuscripts.syntax.indices import Index, index
-from symkf.manuscripts.syntax.names import Name
+from symkf.manuscripts.syntax.names import COUNTERS, Name
 
 VARIANTS = 2
 """How many different sets of values the limits are given."""
 
 _MAX_TERMS, _MAX_TERMS_IN_ALL = 12, 160
+_FIRST_MEMBER = 11
+"""Where the indices of an unknown range start, clear of those that the text writes."""
 _WHOLE_EXPONENTS = set("ijklmnNtT")
 _ARITHMETIC = ("add", "negate", "multiply", "number", "zero")
 _UPPER_LIMITS = ((3, 4, 2, 5), (4, 3, 5, 2))
@@ -78,6 +80,7 @@ class Expander:
         self._done: dict[Expr, Expr] = {}
         parts = list(walk(*roots))
         self._choose_counts(parts)
+        self._choose_members(parts)
         self._dependent = _implicit_functions(parts)
 
     def _choose_counts(self, parts: list[Expr]) -> None:
@@ -98,6 +101,24 @@ class Expander:
             new = [u for u in dict.fromkeys(unknowns) if u not in self.counts and u not in running]
             for place, unknown in enumerate(new):
                 self.counts[unknown] = values[self._variant][place % len(values[0])]
+
+    def _choose_members(self, parts: list[Expr]) -> None:
+        """In ∂/∂z_i of a sum over z_j, the sum includes z_i. So i gets a value in its range."""
+        variables = [part.args[1] for part in parts if part.op == "derivative"]
+        for part in (part for part in parts if part.op in OVER_AN_INDEX):
+            summed = {n.base for n in part.args[0].names if n.index_letters & set(part.data)}
+            if any(
+                name.base in summed and name.indices for each in variables for name in each.names
+            ):
+                names = frozenset[Name]().union(*(each.names for each in parts))
+                letters = {k for name in names if name.base in summed for k in name.index_letters}
+                members = (
+                    (2, 1, 3) if len(part.args) == 3 else (_FIRST_MEMBER + k for k in range(3))
+                )
+                for letter, member in zip(
+                    sorted(letters & COUNTERS, key=lambda k: k in part.data), members, strict=False
+                ):
+                    self.counts.setdefault(symbol(Name(letter)), member)
 
     def __call__(self, expr: Expr) -> Expr:
         if self._dependent:
@@ -139,7 +160,8 @@ class Expander:
         if len(limits) == 2:
             values = range(_whole_number(limits[0]), _whole_number(limits[1]) + 1)
         else:
-            first = 11 + 10 * len(self._ranges)
+            leaves_one_out = any(r"\neq" in name.subscript for name in limits[0].names)
+            first = _FIRST_MEMBER + 10 * (len(self._ranges) + (1 if leaves_one_out else 0))
             key = limits[0].data if limits[0].op == "symbol" else Name("")
             values = self._ranges.setdefault(key, range(first, first + 3 - self._variant))
         # An empty sum would make any step true. Only an inner one may be empty, for some terms.
@@ -195,7 +217,12 @@ def _implicit_functions(parts: list[Expr]) -> dict[Expr, Expr]:
         inner = (
             name for part in walk(body) for arg in arguments.get(part, ()) for name in arg.names
         )
-        return not variable.names.isdisjoint({*body.names, *inner})
+        is_summed = not body.ops.isdisjoint(OVER_AN_INDEX) and any(
+            own.indices and other.indices and own.base == other.base
+            for own in variable.names
+            for other in body.names
+        )
+        return is_summed or not variable.names.isdisjoint({*body.names, *inner})
 
     for derivative in sorted(derivatives, key=lambda part: part.args[0].leaves):
         body, variable, _ = derivative.args

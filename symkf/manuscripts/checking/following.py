@@ -12,6 +12,7 @@ from symkf.manuscripts.checking.links import Link, explanations_after, is_lone
 from symkf.manuscripts.checking.outcomes import GIVEN, Outcome
 from symkf.manuscripts.checking.progress import Progress
 from symkf.manuscripts.checking.situations import Situation
+from symkf.manuscripts.inference import cues
 from symkf.manuscripts.inference.knowledge import Knowledge
 from symkf.manuscripts.inference.lore import Lore
 from symkf.manuscripts.sources.document import Passage
@@ -33,7 +34,10 @@ class Follower:
 
     def outcomes(self) -> Iterator[tuple[Link, Outcome]]:
         """Each step with its outcome. Its left side may be an earlier side of its chain."""
+        passage = 0
         for link in self._links:
+            self._read_prose(self._passages[passage + 1 : link.place.passage + 1])
+            passage = link.place.passage
             explanations = explanations_after(link, self._links, self._passages)
             situation = Situation(link.place, self._lore, self._knowledge, link.words, explanations)
             progress = self._chains.setdefault(link.chain, Progress(link.left, link.left))
@@ -45,6 +49,14 @@ class Follower:
                 recording.record_distribution(*link.sides, link.latex, situation)
             if not link.is_equality:
                 self._chains[link.chain] = Progress(link.right, link.right)
+
+    def _read_prose(self, passages: list[Passage]) -> None:
+        """The words between two steps may end a hypothesis or a special case."""
+        prose = " $ ".join(passage.before for passage in passages)
+        if cues.IN_GENERAL.search(prose):
+            self._knowledge.end_special_cases()
+        if cues.IN_GENERAL.search(prose) or cues.ends_a_hypothesis(prose):
+            self._knowledge.end_hypotheses()
 
     def _judged(self, link: Link, progress: Progress, situation: Situation) -> tuple[Link, Outcome]:
         if self._skips(link):

@@ -3,19 +3,19 @@
 from dataclasses import replace
 
 from symkf.manuscripts.checking import doubts
+from symkf.manuscripts.checking.conventions import convention_in_doubt
 from symkf.manuscripts.checking.counterexamples import counterexample
-from symkf.manuscripts.checking.doubts import Doubt, Failure
+from symkf.manuscripts.checking.doubts import Doubt
 from symkf.manuscripts.checking.edits import Slip
+from symkf.manuscripts.checking.failures import Failure
 from symkf.manuscripts.checking.inquiries import Inquiry, minimal
 from symkf.manuscripts.checking.mending import Mend
 from symkf.manuscripts.checking.outcomes import GIVEN, Outcome, guessed_grounds, stated_grounds
 from symkf.manuscripts.checking.proving import Translation
 from symkf.manuscripts.checking.suppositions import proof_from_conditions
-from symkf.manuscripts.checking.trials import DIGITS, Result, Trial
-from symkf.manuscripts.inference import cues
+from symkf.manuscripts.checking.trials import DIGITS, Result
 from symkf.manuscripts.syntax.expressions import form
 from symkf.manuscripts.syntax.reading import Side
-from symkf.manuscripts.syntax.sizes import is_scalar
 from symkf.manuscripts.syntax.writing import written
 
 _OF_SYMBOLS = (Slip.SYMBOL, Slip.INDEX, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
@@ -43,24 +43,15 @@ def confirmation(inquiry: Inquiry) -> Outcome | None:
         each.body and {form(each.head), form(each.body)} == sides for each in instance.used.values()
     ):
         return GIVEN
-    if _has_matrix_root(trial) and cues.FACTORISATION.search(inquiry.situation.words.nearby):
-        reason = "It holds for the symmetric square root, but the text may mean another."
-        return Outcome("undecided", "uncertain-reading", reason)
+    if meaning := convention_in_doubt(instance, inquiry.situation.words):
+        return Outcome(
+            "undecided", "convention", f"It holds if {meaning}, but the text may mean otherwise."
+        )
     grounds = Outcome("proved", given=stated_grounds(instance), assumes=guessed_grounds(instance))
     if not inquiry.proposal and (proof := Translation(instance).proof()):
         return replace(grounds, proof=proof)
     reason = f"Its sides agree to {DIGITS} digits at {trial.points} random points."
     return replace(grounds, verdict="supported", reason=reason)
-
-
-def _has_matrix_root(trial: Trial) -> bool:
-    instance = trial.instance
-    assert instance is not None
-    return any(
-        not is_scalar(instance.shapes.of(part))
-        for part in instance.parts
-        if part.op == "root" or (part.op == "power" and "divide" in part.args[1].ops)
-    )
 
 
 def _with_suggestion(

@@ -26,7 +26,7 @@ _OTHER_FORMULA = (Slip.INDEX, Slip.ACCENT)
 _CHANGE_SHAPES = (Slip.TRANSPOSE, Slip.ORDER, *_OTHER_FORMULA)
 _FIT_SHAPES = (Slip.SYMBOL, Slip.MISSING_FACTOR)
 _COMMON = (Slip.SIGN, Slip.TRANSPOSE, Slip.INVERSE, Slip.ORDER, Slip.COEFFICIENT)
-_MAX_LEAVES = 150
+_SHORT_FORMULA, _MAX_LEAVES = 3, 150
 _RECENT_STEPS, _RECENT_FORMULAS = 12, 3
 
 
@@ -142,14 +142,10 @@ def _shared_terms(left: Expr, right: Expr) -> set[Expr]:
 
 def _may_have_wrong_shapes(edit: Edit, trial: Trial) -> bool:
     """Whether a wrong symbol or a lost factor may have distorted the shapes."""
-    is_bracket = (
-        edit.slip == Slip.MISSING_FACTOR
-        and edit.old is edit.side
-        and edit.new.leaves > edit.old.leaves + 1
-    )
+
     return (
         bool(trial.narrowing)
-        or is_bracket
+        or edit.restores_a_bracket
         or (edit.slip == Slip.SYMBOL and _is_on_a_stranger(edit, trial))
     )
 
@@ -261,11 +257,15 @@ def _nearby_formulas(inquiry: Inquiry, trial: Trial, sides: list[Expr]) -> list[
 
 
 def repeats_a_formula(mend: Mend) -> bool:
-    """Whether the edit only makes the step repeat an earlier formula, word for word."""
+    """Whether the edit only makes the step repeat an earlier formula, or nearly so."""
     claim = mend.holding.claim
     for head, other in ((claim.left, claim.right), (claim.right, claim.left)):
         formula = claim.premises.get(form(head))
-        if formula and formula.body and form(formula.body) is form(other):
+        if formula is None or formula.body is None:
+            continue
+        # Two short formulas in the same symbols, such as N/2 + 1 and (N + 1)/2, are two cases.
+        is_short = formula.body.names == other.names and formula.body.leaves <= _SHORT_FORMULA
+        if is_short or form(formula.body) is form(other):
             return True
     return False
 
@@ -295,7 +295,7 @@ def _attempts(inquiry: Inquiry, sides: list[Expr]) -> Iterator[Mend | None]:
     # An edit that restores an earlier formula word for word is the likeliest of all.
     earlier = failures[0].claim.premises.get(form(inquiry.left))
     restored = form(earlier.body) if earlier and earlier.body else None
-    edits.sort(key=lambda edit: (form(edit.result) is not restored, edit.rank))
+    edits.sort(key=lambda edit: (form(edit.result) is not restored, edit.slip.value))
     common = [edit for edit in edits if edit.slip in _COMMON]
     for reshaping in (False, True):
         for place, trial in enumerate(failures):

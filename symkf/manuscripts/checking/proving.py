@@ -147,7 +147,8 @@ class Translation:
 
     def _power(self, base: Expr, exponent: Expr) -> Term | None:
         value = _rational(exponent)
-        if value == 2 and base.op == "norm":
+        is_length = base.op == "norm" and self._instance.shape_of(base.args[0])[1].is_one
+        if value == 2 and (is_length or base.op == "frobenius"):
             inside = self._term(base.args[0])
             return ("mul", terms.transposed(inside), inside)
         if value is None or conversion.power(("letter", ""), value) is None:

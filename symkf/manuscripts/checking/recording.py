@@ -20,10 +20,18 @@ def is_hypothetical(situation: Situation) -> bool:
 
 
 def _last_step(situation: Situation, steps: int) -> int:
-    return situation.place.step + (_HYPOTHESIS_STEPS if is_hypothetical(situation) else steps)
+    """How long something lasts. A hypothesis also ends with the sentences that are about it."""
+    if is_hypothetical(situation):
+        situation.knowledge.mark_hypothesis(situation.place)
+        steps = _HYPOTHESIS_STEPS
+    return situation.place.step + steps
 
 
 def record_special_case(head: Expr, value: Expr, latex: str, situation: Situation) -> None:
+    if cues.COUNTERFACTUAL.search(situation.words.lead):
+        return
+    if cues.HYPOTHETICAL.search(situation.words.sentence_before):  # As in "Under H₀, μ = 0".
+        situation.knowledge.mark_hypothesis(situation.place)
     last = _last_step(situation, _SPECIAL_CASE_STEPS)
     situation.knowledge.add(
         Formula(head, value, latex, situation.place, Standing.SPECIAL_CASE, last)
@@ -92,6 +100,8 @@ def _solved(left: Expr, right: Expr, situation: Situation) -> tuple[Expr, Expr] 
 
 def record_equation(left: Expr, right: Expr, latex: str, situation: Situation) -> None:
     """A condition is kept whole for the prover, and as formulas that random points can meet."""
+    if cues.COUNTERFACTUAL.search(situation.words.lead):
+        return
     if stated := trait_stated_by(left, right):
         _note(situation, *stated)
         return

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from symkf.manuscripts.checking import recording
 from symkf.manuscripts.checking.budget import TooLargeError
-from symkf.manuscripts.checking.doubts import Failure
 from symkf.manuscripts.checking.edits import Slip, edits_of
+from symkf.manuscripts.checking.failures import Failure
 from symkf.manuscripts.checking.inquiries import Inquiry
 from symkf.manuscripts.checking.instances import Instance, Setting
 from symkf.manuscripts.checking.judging import confirmation, judgement

@@ -1,10 +1,11 @@
 """Checking a solution, as in "setting the gradient to zero gives x = …", by putting it back in."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from symkf.manuscripts.checking.doubts import Failure
+from symkf.manuscripts.checking.failures import Failure
 from symkf.manuscripts.checking.inquiries import Inquiry
 from symkf.manuscripts.checking.judging import confirmation, judgement
 from symkf.manuscripts.checking.outcomes import Outcome, cited
@@ -48,6 +49,21 @@ def _substitution(formula: Formula, equation: Condition, situation: Situation) -
     return None
 
 
+def _determines(inquiry: Inquiry, outcome: Outcome) -> bool:
+    """Whether there are as many equations as unknowns. A v = λ v does not make A equal to λ I."""
+    proposal, instance = inquiry.proposal, inquiry.passing and inquiry.passing.instance
+    if not (proposal and instance and cited(proposal, proposal.place) in outcome.given):
+        return False
+    equations, unknowns = (
+        Counter(
+            size.root.value or size.root
+            for size in instance.shapes.of_part.get(instance.prepared(part), ())
+        )
+        for part in (inquiry.left, proposal.head)
+    )
+    return equations == unknowns
+
+
 def _about(outcome: Outcome, formula: Formula, equation: Condition, verb: str) -> Outcome:
     """The outcome of the substituted equation, as that of the formula."""
     others = (fact for fact in outcome.given if fact.latex != formula.latex)
@@ -63,7 +79,7 @@ def as_a_solution(formula: Formula, situation: Situation) -> Outcome | None:
     for equation in _recent_equations(situation)[:_MOST_EQUATIONS]:
         inquiry = _substitution(formula, equation, situation)
         outcome = confirmation(inquiry) if inquiry else None
-        if outcome and outcome.passes and cited(formula, formula.place) in outcome.given:
+        if inquiry and outcome and outcome.passes and _determines(inquiry, outcome):
             return _about(outcome, formula, equation, "solves")
         if inquiry and not outcome:
             unsolved.append((equation, Failure(inquiry, [], None, stands_alone=False)))

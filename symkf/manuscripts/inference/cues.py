@@ -12,29 +12,31 @@ _REACH = 300
 _PASSAGES = 12
 
 
-def _words(pattern: str) -> re.Pattern[str]:
+def words(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"\b(?:{pattern})\b", re.IGNORECASE)
 
 
-SUPPOSED = _words(
+SUPPOSED = words(
     r"if|iff|whether|suppos\w*|assum\w*|whenever|unless|provided|such that|satisf\w*"
     r"|requir\w*|conditions?|constraints?|subject to|s\.t|impos\w*|want|need"
     r"|must|should|solv\w*|solutions?"
 )
 """The formula is a condition that is laid down, and not a fact that is derived."""
-HYPOTHETICAL = _words(r"if|when(?:ever)?|case|unless|otherwise|example|e\.g|instance|say")
-DENIED = _words(
+HYPOTHETICAL = words(r"if|when(?:ever)?|case|unless|otherwise|example|e\.g|instance|say|under")
+COUNTERFACTUAL = words(r"unless|would|were")
+DENIED = words(
     r"not (?:true|hold|equal|the case|generally|necessarily|always|have|follow|imply|mean|say)"
     r"|n't|cannot|false|wrong\w*|incorrect\w*|mistak\w*|errat\w*|typos?|tempt\w*|naive\w*|fails?"
-    r"|invalid|misprint\w*|should (?:be|read)|instead of|disprove|guess\w*"
+    r"|invalid|misprint\w*|should (?:be|read)|instead of|disprove|we correct|erroneous\w*"
+    r"|guess\w*"
     r"|not (?:work|right|correct|valid|match|make sense)"
 )
 """The author may be showing a formula that they know to be false."""
-APPROXIMATE = _words(
+APPROXIMATE = words(
     r"approximat\w*|neglect\w*|negligible|ignor\w*|first[- ]order|second[- ]order|higher[- ]order"
     r"|lineari[sz]\w*|taylor|small|dropp\w*|omitt\w*|up to|asymptotic\w*|proportional"
 )
-NAMING = _words(r"where|with|in which|here")
+NAMING = words(r"where|with|in which|here")
 """What follows says what the symbols of the formula before it are."""
 ENDS_EXPLANATION = re.compile(r"\.\s|\n\n|\b(?:then|so|thus|hence|therefore|gives?|yields?|get)\b")
 SET_TO_ZERO = re.compile(
@@ -42,24 +44,39 @@ SET_TO_ZERO = re.compile(
     r"|\bvanish|first[- ]order cond",
     re.IGNORECASE,
 )
-COMMUTING = _words(r"commut\w*|diagonal|circulant|simultaneous\w*")
-SCALARS = _words(r"scalars?|(?:one|1|single)[- ]?(?:dimension\w*|d|variable)|univariate|siso")
-SYMMETRY = _words(r"symmetr\w*|hermitian|self-adjoint")
-ORTHOGONALITY = _words(
+COMMUTING = words(r"commut\w*|diagonal|circulant|simultaneous\w*")
+SCALARS = words(r"scalars?|(?:one|1|single)[- ]?(?:dimension\w*|d|variable)|univariate|siso")
+SYMMETRY = words(r"symmetr\w*|hermitian|self-adjoint")
+ORTHOGONALITY = words(
     r"orthogonal\w*|orthonormal|unitary|rotations?|permutation|svd|singular value|eigen\w*|qr"
     r"|perpendicular"
 )
-PROJECTION = _words(r"idempotent|project\w*|hat matrix|annihilator")
-UNIT_LENGTH = _words(r"unit|normali[sz]\w*|orthonormal|direction|axis")
-ZERO_MEAN = _words(r"zero[- ]mean|mean[- ]zero|cent(?:e?re|er)\w*|unbiased|white|demean\w*")
-UNCHANGING = _words(
+PROJECTION = words(r"idempotent|project\w*|hat matrix|annihilator")
+UNIT_LENGTH = words(r"unit|normali[sz]\w*|orthonormal|direction|axis")
+ZERO_MEAN = words(r"zero[- ]mean|mean[- ]zero|cent(?:e?re|er)\w*|unbiased|white|demean\w*")
+UNCHANGING = words(
     r"stationar\w*|steady|converg\w*|invariant|i\.?i\.?d|identical\w*|equilibri\w*|fixed point"
     r"|constant|martingale"
 )
-FACTORISATION = _words(r"cholesky|triangular")
-COMPLEX_NUMBERS = _words(r"complex|imaginary|fourier|conjugate|hermitian|quaternions?|phasor")
+ABSORBED = words(
+    r"absorb\w*|up to|constant factors?|proportional|rescal\w*|fold\w* into|homogeneous|line to line"
+)
+CONTINUES = re.compile(
+    r"\s*(?:then|hence|thus|so|therefore|this|it follows|we (?:then|have|get)|in th\w+ case|\$|$)",
+    re.IGNORECASE,
+)
+"""A sentence that starts so is still under the hypothesis of the one before."""
+IN_GENERAL = words(r"otherwise|else|in general|general case|more generally")
+OPERATOR = words(r"(?:forward|backward|back)[- ]?shift|(?:shift|lag|delay|differential) operator")
+COMPLEX_NUMBERS = words(r"complex|imaginary|fourier|conjugate|hermitian|quaternions?|phasor")
 
 _SENTENCE_END = re.compile(r"(?<!e\.g)(?<!i\.e)(?<!s\.t)[.!?](?:\s|$)|\n\n")
+
+
+def ends_a_hypothesis(prose: str) -> bool:
+    """Whether some prose starts a sentence that does not go on from the one before."""
+    _, *later = _SENTENCE_END.split(prose)
+    return not all(map(CONTINUES.match, later))
 
 
 def _placeholder(passage: Passage) -> str:

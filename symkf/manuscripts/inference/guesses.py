@@ -23,7 +23,15 @@ Meaning = Callable[[Name], Expr | None]
 _COVARIANCE_LETTERS = {"P", "Q", "R", "S", r"\Sigma"}
 _CONSTANT_LETTERS = {*"abcmnkt", r"\mu", r"\sigma", r"\lambda", r"\alpha", r"\beta", r"\gamma"}
 _CONSTANT_LETTERS |= {r"\rho", r"\phi", r"\pi"}
-_NOT_ASSUMED = ROLES | {Trait.GENERAL, Trait.UNKNOWN, Trait.COMPLEX, Trait.RANDOM, Trait.TRIANGULAR}
+_NOT_ASSUMED = ROLES | {
+    Trait.GENERAL,
+    Trait.UNKNOWN,
+    Trait.NAMED,
+    Trait.DISCRETE,
+    Trait.COMPLEX,
+    Trait.RANDOM,
+    Trait.TRIANGULAR,
+}
 _OF_MOMENTS = {Trait.CONSTANT, Trait.CENTRED, Trait.INDEPENDENT}
 _OF_SMALL_LETTERS = {Trait.POSITIVE, Trait.UNIT}
 

@@ -1,7 +1,7 @@
 """The formulas and conditions that a manuscript has laid down so far."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
@@ -97,6 +97,7 @@ class Knowledge:
     def __init__(self) -> None:
         self._formulas: dict[object, list[Formula]] = defaultdict(list)
         self._conditions: list[Condition] = []
+        self._hypotheses: set[Place] = set()
         self.stationary_point: Condition | None = None
         """That the latest derivative is zero. It counts only where the words say so."""
 
@@ -113,6 +114,25 @@ class Knowledge:
         """Those that are in force, the latest first."""
         lasting = (c for c in self._conditions[::-1] if place.step <= c.last_step)
         return [condition for condition in lasting if condition.place.is_near(place)]
+
+    def mark_hypothesis(self, place: Place) -> None:
+        """What is laid down at this place is only supposed, as after "if"."""
+        self._hypotheses.add(place)
+
+    def end_hypotheses(self) -> None:
+        ended, self._hypotheses = self._hypotheses, set()
+        if ended:
+            self._drop(lambda each: each.place in ended)
+
+    def end_special_cases(self) -> None:
+        self._drop(
+            lambda each: isinstance(each, Formula) and each.standing == Standing.SPECIAL_CASE
+        )
+
+    def _drop(self, is_ended: Callable[[Formula | Condition], bool]) -> None:
+        for shelf in self._formulas.values():
+            shelf[:] = [formula for formula in shelf if not is_ended(formula)]
+        self._conditions = [each for each in self._conditions if not is_ended(each)]
 
     def forget(self, name: Name) -> None:
         """A symbol gets a new value, so nothing that mentions it holds any longer."""

@@ -9,13 +9,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from symkf.manuscripts.inference.traits import Description, Trait
+from symkf.manuscripts.inference.traits import ROLES, Description, Trait
 from symkf.manuscripts.sources.document import Passage
 from symkf.manuscripts.sources.tokens import Token, spelled
 from symkf.manuscripts.syntax.brackets import split
 from symkf.manuscripts.syntax.chains import DISTRIBUTED, MEMBER
 from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.reading import ParsedChain
+from symkf.manuscripts.syntax.vocabulary import DOTS
 
 _NOT = r"(?:\b(?:not|never|neither|nor|longer)\b|n't)(?: \w+){0,3}[- ]|\bnon-?"
 _PHRASES = [
@@ -33,16 +34,18 @@ _PHRASES = [
     (r"covariances?\b(?! func)|precision matri\w+|variance matri\w+", Trait.COVARIANCE),
     (r"\bsymmetric\b", Trait.SYMMETRIC),
     (r"\brotations?\b(?! (?:angle|axis|vector))|direction cosine", Trait.ROTATION),
+    (r"attitude|orientation", Trait.ROTATION),
     (r"orthonormal|semi-orthogonal", Trait.ORTHONORMAL),
-    (r"orthogonal|unitary|permutation", Trait.ORTHOGONAL),
+    (r"orthogonal|permutation", Trait.ORTHOGONAL),
     (r"\bdiagonal\b", Trait.DIAGONAL),
     (r"triangular|cholesky", Trait.TRIANGULAR),
+    (r"binary|indicator|rademacher|bernoulli|\blabels?\b|\bbits?\b|bpsk|one-hot", Trait.DISCRETE),
     (r"idempotent", Trait.IDEMPOTENT),
     (r"\bunit(?:[- ](?:length|norm))? (?=vector)|unit[- ](?:length|norm)", Trait.UNIT),
     (r"\b(?:any|arbitrary|general)(?= (?:square |real )?matri)", Trait.GENERAL),
     (r"\brandom\b|\bstochastic\b(?! matri)", Trait.RANDOM),
     (r"zero[- ]mean|mean[- ]zero", Trait.CENTRED),
-    (r"\bcomplex\b", Trait.COMPLEX),
+    (r"\bcomplex\b|unitary|hermitian|quaternions?", Trait.COMPLEX),
     (r"\bpositive\b", Trait.POSITIVE),
     (r"\bmatri(?:x|ces)\b", Trait.MATRIX),
     (r"\bvectors?\b", Trait.VECTOR),
@@ -85,6 +88,18 @@ def traits_in(words: str) -> frozenset[Trait]:
     if found & {Trait.MATRIX, Trait.VECTOR}:  # As in "a matrix of positive numbers".
         found -= {Trait.SCALAR, Trait.POSITIVE}
     return frozenset(found)
+
+
+def _not_understood(words: str) -> set[Trait]:
+    """ "A is stable" may be any reason for a step, and "the bearing b" may imply a structure."""
+    if traits_in(words) - ROLES:
+        return set()
+    if re.match(r"(?:is|are|be) (?!the\b|an?\b|\$)\w", words) and not traits_in(words):
+        return {Trait.UNKNOWN}
+    rest = re.sub(
+        r"\b(?:the|an?|is|are|be|matri\w+|vectors?|scalars?|real|square|any)\b", "", words
+    )
+    return {Trait.NAMED} if re.search(r"\b(?:the|an?)\b", words) and rest.strip() else set()
 
 
 def _tidy(prose: str) -> str:
@@ -138,6 +153,8 @@ def _in_set(tokens: list[Token]) -> tuple[set[Trait], tuple[str, str] | None]:
     text = spelled(tokens)
     if group := re.fullmatch(r"(?:\\text\{|\\math\w+\{)?(S?O)\}?\((\w)\)", text):
         return {Trait.ROTATION if group[1] == "SO" else Trait.ORTHOGONAL}, (group[2], group[2])
+    if text.startswith(r"\{") and DOTS not in text:
+        return {Trait.DISCRETE}, None
     space = _SET.fullmatch(text)
     if not space:
         return set(), None
@@ -200,11 +217,8 @@ def remarks_of(passages: list[Passage], chains: list[ParsedChain]) -> list[Remar
             remarks.append(Remark(name, description, number, passage.section))
 
     for number, words in _in_words(passages, subjects):
-        # "A is stable" may be the reason for a step, but "A is the gain" only names it.
-        is_property = re.match(r"(?:is|are|be) (?!the\b|an?\b|\$)\w", words)
-        unknown = frozenset({Trait.UNKNOWN} if is_property else ())
         for name in subjects[number] if words else ():
-            add(number, name, traits_in(words) or unknown, None)
+            add(number, name, traits_in(words) | _not_understood(words), None)
     for number, found in by_passage.items():
         for name, traits, sizes in _in_signs(found):
             add(number, name, frozenset(traits), sizes)

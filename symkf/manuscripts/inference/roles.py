@@ -57,7 +57,7 @@ class Evidence:
 
     def role(self, name: Name) -> Role:
         known, uses = self.known(name), self.uses(name)
-        if known.sized and (known.sized.is_declared or Use.SCALAR not in uses):
+        if known.sized and (known.sized.is_declared or name.is_capital or Use.SCALAR not in uses):
             sizes = known.sized.sizes
             return Role(Form(Trait.MATRIX, sizes), is_surely_array=sizes != ("1", "1"))
         if Trait.SCALAR in known.stated and Use.ARRAY not in uses:
@@ -69,6 +69,7 @@ class Evidence:
         if name.arguments and Use.ARRAY not in uses and not name.bold:  # A probability.
             return Role(Form(Trait.SCALAR))
         is_array = name.bold or Use.ARRAY in uses
+        is_array |= name.is_capital and not {Trait.ROTATION, Trait.MATRIX}.isdisjoint(known.stated)
         if Use.SCALAR in uses and not is_array:
             return Role(Form(Trait.SCALAR))
         is_array |= not {Trait.VECTOR, Trait.MATRIX}.isdisjoint(known.stated)

@@ -36,6 +36,8 @@ class Trait(StrEnum):
     CENTRED = "of mean zero"
     INDEPENDENT = "independent of the other random variables"
 
+    DISCRETE = "restricted to a few values"
+    NAMED = "called by a noun that was not understood"
     UNKNOWN = "described in words that were not understood"
 
 

@@ -115,7 +115,9 @@ def _uses_at(expr: Expr) -> Iterator[tuple[Name, Use]]:
         yield from _uses_in_product(args)
     elif op == "add":
         yield from _uses_in_sum(expr)
-    elif op in ("transpose", "norm", "skew", "inner") or (op == "diag" and len(args) == 1):
+    elif op in ("transpose", "norm", "frobenius", "skew", "inner") or (
+        op == "diag" and len(args) == 1
+    ):
         yield from ((name, Use.ARRAY) for arg in args for name in _last_factors(arg))
         if op == "transpose" and args[0].op in NAMED:
             yield args[0].data, Use.TRANSPOSED

@@ -37,7 +37,7 @@ _GAUSSIANS = {
     r"\text{MVN}",
     r"\text{Norm}",
 }
-_USUAL_FUNCTIONS = {"f", "g", "h"}
+_USUAL_FUNCTIONS = {"f", "g", "h", r"\sigma"}
 _SKEW_SCRIPTS = (r"_{\times}", r"^{\times}", r"^{\wedge}")
 _INCREMENTS = (r"\Delta", r"\delta")
 _CONDITIONS = {"=", "<", ">", r"\leq", r"\geq", r"\in", r"\neq", r"\|", r"\sim"}
@@ -212,6 +212,10 @@ def _is_called(reader: Reader, name: Name) -> bool:
         return True
     if name.base in _DENSITIES and name.base in choices.habits.functions - choices.bare:
         return True
+    is_raised_letter = (
+        spelled(reader.tokens[max(reader.place - 4, 0) : reader.place]) == "^{2}"
+        and name.base not in choices.called
+    )
     if is_one_operand(inside):
         is_raised = reader.peek(len(inside) + 2) in ("^", "'")
         has_superscript = any(token.text in ("^", "'") for token in inside)
@@ -220,7 +224,7 @@ def _is_called(reader: Reader, name: Name) -> bool:
         )
         if is_likely and name.base not in choices.bare:
             return True
-    elif name.base in (choices.called | _USUAL_FUNCTIONS) - choices.bare:
+    elif name.base in (choices.called | _USUAL_FUNCTIONS) - choices.bare and not is_raised_letter:
         is_likely = True
     else:
         is_likely = opener == "(" and name.base in choices.habits.functions - choices.bare

@@ -116,6 +116,7 @@ def habits_of(chains: Sequence[Chain], prime: bool | None, aliases: Mapping[str,
         re.fullmatch(_STARRED, spelled(chain.sides[0])) and spelled(chain.signs[:1]) == ":="
         for chain in chains
     )
+    defines_star |= any("convol" in chain.passage.before for chain in chains)
     defines_pi = any(spelled(chain.sides[0]) == r"\pi" and chain.signs for chain in chains)
     return Habits(
         prime_transposes=prime,

@@ -81,6 +81,7 @@ _TABLE = [
     Operator("det", r"\det(#)", shape_rules.square_to_scalar, decimals.determinant, ("det", "Det")),
     Operator("bars", r"\left|#\right|", shape_rules.bars, value_rules.bars),
     Operator("norm", r"\|#\|", shape_rules.any_to_scalar, value_rules.norm),
+    Operator("frobenius", r"\|#\|_F", shape_rules.any_to_scalar, value_rules.frobenius),
     Operator("skew", r"[#]_\times", shape_rules.skew, value_rules.skew, ("skew",)),
     Operator("unskew", r"(#)^\vee", shape_rules.unskew, value_rules.unskew),
     Operator("vec", r"\operatorname{vec}(#)", shape_rules.stacked_columns,

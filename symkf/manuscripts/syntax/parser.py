@@ -36,6 +36,7 @@ _FRACTIONS = (r"\frac", r"\binom")
 _OTHER_STARTS = {*_FRACTIONS, r"\sqrt", r"\sum", r"\prod", r"\int", r"\nabla", r"\partial"}
 _OTHER_STARTS |= {r"\infty", *CLOSER_OF}
 _WIDE_DIVISOR = "a/bc is a/(bc)"
+_FROBENIUS = "the norm of a matrix is Frobenius's"
 _INVERSE_WEIGHT = "the weight of a norm is inverted"
 
 
@@ -228,10 +229,12 @@ class Parser(Reader):
         subscript = self.script("_")
         if not subscript:
             self.place = start
-            return node(op, inside)
+            return node(
+                "frobenius" if op == "norm" and self.choices.takes(_FROBENIUS) else op, inside
+            )
         superscript = superscript or spelled(self.script("^"))
         if spelled(subscript) in ("2", "F"):
-            value = node("norm", inside)
+            value = node("frobenius" if spelled(subscript) == "F" else "norm", inside)
         elif superscript == "2" and op == "norm" and _is_weight(subscript):
             weight = self.read(subscript)
             weight = node("inverse", weight) if self.choices.takes(_INVERSE_WEIGHT) else weight

@@ -27,7 +27,7 @@ class Habits:
     prime_may_transpose: bool = False
     """Whether one chain may show that its primes transpose, although most do not."""
     star_multiplies: bool = True
-    """It does, unless the author defines A * B."""
+    """It does, unless the author defines A * B or speaks of convolution."""
     small_t_transposes: bool = False
     pi_is_a_number: bool = True
     functions: frozenset[str] = frozenset()

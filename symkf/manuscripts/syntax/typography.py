@@ -25,7 +25,6 @@ _INFIX = {r"\over": r"\frac", r"\choose": r"\binom"}
 _RAISED_CHARACTERS = {"ᵀ": [TRANSPOSE], "²": ["2"], "³": ["3"], "⁺": ["+"], "⁻": ["-"]}
 _PAIRS = {("<", "<"): r"\ll", (">", ">"): r"\gg", (":", "="): ":=", ("=", ":"): ":="}
 _PAIRS |= {("<", "="): r"\leq", (">", "="): r"\geq", (r"\not", "="): r"\neq", ("=", "="): "="}
-_PAIRS |= {("+", "="): "+=", ("-", "="): "-="}
 _WITH_COLUMNS = {"array", "alignedat", "alignat", "tabular", "subarray", "IEEEeqnarray"}
 _FONTS = vocabulary.BOLD | vocabulary.TEXT | vocabulary.UPRIGHT | ACCENTS
 _LONGEST_SPELLING = max(map(len, SPELLINGS))
@@ -75,6 +74,8 @@ def _cleaned(tokens: list[Token], depth: int) -> list[Token]:
             return [command, *_braced(token, found), *_braced(token, below)]
         if not (token.text in _BLANKS or token.text in vocabulary.INVISIBLE):
             found += _next(token, cursor, depth + 1)
+        if token.text == "=" and spelled(found[-2:]) in ("+=", "-="):
+            found[-2:] = [token.saying(spelled(found[-2:]))]
     return [
         token._replace(spaced=True) if space_before[place] > 1 else token
         for place, token in enumerate(found)

@@ -60,9 +60,18 @@ def trace(matrix: Matrix) -> Matrix:
     return scalar(matrix.trace())
 
 
-def norm(value: Matrix) -> Matrix:
-    """Euclid's for a vector, and Frobenius's for a matrix."""
+def frobenius(value: Matrix) -> Matrix:
     return scalar(Decimal((value * value).sum()).sqrt())
+
+
+def norm(value: Matrix) -> Matrix:
+    """Euclid's for a vector. A matrix has many, so it gets one that no author means.
+
+    That is Schatten's 4-norm. What holds for it is what the usual norms have in common.
+    """
+    return (
+        frobenius(value) if 1 in value.shape else decimals.square_root(frobenius(value.T @ value))
+    )
 
 
 def bars(value: Matrix) -> Matrix:

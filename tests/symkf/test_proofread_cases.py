@@ -1,0 +1,46 @@
+"""Small manuscripts, one file each. The folder that a case is in says what must come out.
+
+To add a case, put a file in tests/data/manuscripts/cases/. A case of several files is a folder
+with a main.tex.
+"""
+
+import pytest
+
+import symkf
+from helpers import DATA
+
+CASES = DATA / "manuscripts" / "cases"
+PASSES = ("proved", "supported")
+
+
+def cases(folder):
+    paths = sorted((CASES / folder).iterdir())
+    return pytest.mark.parametrize("case", paths, ids=[path.name for path in paths])
+
+
+def verdicts(case):
+    steps = symkf.proofread(case / "main.tex" if case.is_dir() else case).steps
+    assert "internal-error" not in [step.code for step in steps]
+    return [step.verdict for step in steps]
+
+
+@cases("right")
+def test_a_correct_text_is_not_refuted(case):
+    assert "refuted" not in verdicts(case)
+
+
+@cases("holds")
+def test_the_last_step_is_confirmed(case):
+    found = verdicts(case)
+    assert "refuted" not in found
+    assert found[-1] in PASSES
+
+
+@cases("wrong")
+def test_a_mistake_is_refuted(case):
+    assert "refuted" in verdicts(case)
+
+
+@cases("unproved")
+def test_the_last_step_is_not_confirmed(case):
+    assert verdicts(case)[-1] not in PASSES
