@@ -26,11 +26,13 @@ from symkf.manuscripts.inference.knowledge import Standing
 from symkf.manuscripts.inference.traits import Trait
 from symkf.manuscripts.syntax.expressions import MOMENTS, form, walk
 from symkf.manuscripts.syntax.names import Name
+from symkf.manuscripts.syntax.writing import written
 
 _MOST_READINGS, _SHORT_STEP, _FEW_WORDS = 5, 12, 3
 _WITHOUT_VALUE = ("opaque", "extremum", "integral")
 _OF_SHAPES = (Slip.TRANSPOSE, Slip.ORDER, Slip.MISSING_FACTOR)
 _OF_OTHER_MODELS = (Slip.POWER, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR, Slip.FUNCTION)
+_OF_FACTORS = (Slip.SIGN, Slip.COEFFICIENT, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
 _OF_SYMBOLS = (Slip.SYMBOL, Slip.INDEX, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
 
 
@@ -77,6 +79,8 @@ def cannot_be_evaluated(failure: Failure) -> Doubt | None:
     is_mended = failure.mend and (
         failure.mend.edit.slip in _OF_SHAPES or failure.trial.fails_plainly
     )
+    if failure.trial.result == Result.MISFIT:  # Shapes that were only inferred refute nothing.
+        return Doubt("shapes", f"The shapes were not understood: {failure.trial.misfit}.")
     if trial.narrowing and not is_mended:
         return Doubt("shapes", f"The shapes were not understood: {trial.narrowing}.")
     return None
@@ -169,6 +173,47 @@ def holds_under_a_plausible_assumption(failure: Failure) -> Doubt | None:
     return _holds_if(failure, plausible=True)
 
 
+def holds_with_a_formula_left_out(failure: Failure) -> Doubt | None:
+    """A symbol with a formula may still be meant as a constant, in a derivative or a sum."""
+    claim = failure.trial.claim
+    for key in (
+        (key for key in claim.premises if key in claim.unfolding.needed) if failure.mend else ()
+    ):
+        others = {other: each for other, each in claim.premises.items() if other is not key}
+        if failure.inquiry.trial(replace(claim, premises=others), failure.trial.setting).passes:
+            return Doubt("if-constant", f"It holds if {written(key)} is held constant.")
+    return None
+
+
+def may_mix_layouts(failure: Failure) -> Doubt | None:
+    """Authors transpose a gradient or a Jacobian freely, even within one step."""
+    edit = failure.mend.edit if failure.mend else None
+    if edit is None or edit.slip != Slip.TRANSPOSE:
+        return None
+    has_derivative = any(part.op == "derivative" for part in failure.parts)
+    if "derivative" in edit.old.ops or (has_derivative and edit.old is edit.side):
+        return Doubt("layout", "It holds if its derivatives are laid out in different ways.")
+    return None
+
+
+def may_have_lost_a_common_factor(failure: Failure) -> Doubt | None:
+    """In a chain that is set to zero, a factor of a whole side makes no difference."""
+    edit = failure.mend.edit if failure.mend else None
+    is_of_whole_side = edit is not None and edit.depth <= 1 and edit.side.op != "add"
+    if edit and is_of_whole_side and edit.slip in _OF_FACTORS and failure.inquiry.situation.is_zero:
+        return Doubt("common-factor", "Its sides differ by a factor, but both are set to zero.")
+    return None
+
+
+def may_use_an_event(failure: Failure) -> Doubt | None:
+    """A condition such as Y = y is only a name here, but tells the author what Y is."""
+    events = [name for part in failure.parts if part.op in MOMENTS for name in part.data]
+    letters = {text for event in events for text in event.arguments + event.subscript}
+    if failure.mend and any(name.letter in letters for name in failure.mend.edit.old.names):
+        return Doubt("condition-unused", "It may rest on what its means are conditional on.")
+    return None
+
+
 def may_be_meant_as_a_condition(failure: Failure) -> Doubt | None:
     words = failure.inquiry.situation.words
     if failure.stands_alone and not failure.inquiry.proposal and cues.SUPPOSED.search(words.lead):
@@ -222,9 +267,9 @@ def may_be_of_another_model(failure: Failure) -> Doubt | None:
     if not (mend and failure.stands_alone and mend.edit.slip in _OF_OTHER_MODELS):
         return None
     earlier = mend.failing.claim.premises.get(form(failure.inquiry.left))
-    return earlier and Doubt(
-        "other-model", f"It may be meant to differ from line {earlier.place.line}."
-    )
+    if earlier is None:
+        return None
+    return Doubt("other-model", f"It may be meant to differ from line {earlier.place.line}.")
 
 
 def may_have_an_operator(failure: Failure) -> Doubt | None:
@@ -331,6 +376,10 @@ def has_a_symbol_on_one_side_only(failure: Failure) -> Doubt | None:
         unfolding.free_names(side) for side in (failure.inquiry.left, failure.inquiry.right)
     )
     touched = unfolding.free_names(mend.edit.old) ^ unfolding.free_names(mend.edit.new)
+    if mend.edit.slip in (Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR):
+        touched |= unfolding.free_names(mend.edit.factor)
+    counts = mend.failing.instance.expander.counts if mend.failing.instance else {}
+    touched -= {count.data for count in counts}
     if lone := sorted(touched - (left & right)):
         return Doubt("unknown-symbol", f"It may rest on something that was said of {lone[0].key}.")
     return None
@@ -343,6 +392,7 @@ DOUBTS: list[Rule] = [
     differs_inside_a_part_with_no_value,
     cannot_be_evaluated,
     holds_under_a_plausible_assumption,
+    holds_with_a_formula_left_out,
     may_be_meant_as_a_condition,
     has_rounded_numbers,
     may_be_about_complex_numbers,
@@ -351,6 +401,9 @@ DOUBTS: list[Rule] = [
     may_be_shown_as_a_mistake,
     may_use_another_convention,
     has_a_symbol_with_few_values,
+    may_mix_layouts,
+    may_have_lost_a_common_factor,
+    may_use_an_event,
     may_be_a_variant,
     may_be_of_another_model,
     may_have_an_operator,

@@ -1,5 +1,6 @@
 """The slips that people make in formulas, as single edits that would undo them."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -55,6 +56,14 @@ class Edit:
             term = self.old.args[0] if self.old.op == "negate" else self.old
             return f"change the sign of {written(term)}"
         return f"write {written(self.new)} for {written(self.old)}"
+
+    @property
+    def factor(self) -> Expr:
+        """The factor that it puts in or takes out."""
+        old, new = (
+            Counter(_factors(e.args[0] if e.op == "negate" else e)) for e in (self.old, self.new)
+        )
+        return multiplied(list((old - new) + (new - old)))
 
     @property
     def restores_a_bracket(self) -> bool:

@@ -39,7 +39,11 @@ class Follower:
             self._read_prose(self._passages[passage + 1 : link.place.passage + 1])
             passage = link.place.passage
             explanations = explanations_after(link, self._links, self._passages)
-            situation = Situation(link.place, self._lore, self._knowledge, link.words, explanations)
+            ends = (link.chain.sides[0].expr, link.chain.sides[-1].expr)
+            is_zero = any(end and end.op == "zero" for end in ends)
+            situation = Situation(
+                link.place, self._lore, self._knowledge, link.words, explanations, is_zero
+            )
             progress = self._chains.setdefault(link.chain, Progress(link.left, link.left))
             if link.sign.text in chains.RELATIONS:
                 judged, outcome = self._judged(link, progress, situation)

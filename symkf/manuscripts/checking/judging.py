@@ -25,7 +25,8 @@ _NEED_NO_EDIT = (
     "uncertain-reading",
     "rounded",
     "complex",
-    "shapes",
+    "layout",
+    "common-factor",
     "too-large",
     "undefined",
 )
@@ -79,10 +80,7 @@ def _slip_code(mend: Mend | None) -> str:
 def _refutation(failure: Failure) -> Outcome | Doubt:
     trial, mend = failure.trial, failure.mend
     outcome = Outcome("refuted", _slip_code(mend))
-    if trial.result == Result.MISFIT:
-        return replace(
-            outcome, code="wrong-shapes", reason=f"The shapes cannot agree: {trial.misfit}."
-        )
+
     if mend and (
         trial.claim.rests_on_distant_formulas or len(trial.claim.premises) > _FEW_FORMULAS
     ):

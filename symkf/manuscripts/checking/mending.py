@@ -24,6 +24,7 @@ _FULL_TRIALS = 16
 _OTHER_FORMULA = (Slip.INDEX, Slip.ACCENT)
 """These bring in a symbol that has a formula of its own."""
 _CHANGE_SHAPES = (Slip.TRANSPOSE, Slip.ORDER, *_OTHER_FORMULA)
+_IN_FORMULAS = (Slip.SIGN, Slip.TRANSPOSE, Slip.INVERSE)
 _FIT_SHAPES = (Slip.SYMBOL, Slip.MISSING_FACTOR)
 _COMMON = (Slip.SIGN, Slip.TRANSPOSE, Slip.INVERSE, Slip.ORDER, Slip.COEFFICIENT)
 _SHORT_FORMULA, _MAX_LEAVES = 3, 150
@@ -222,7 +223,7 @@ def _in_a_formula(inquiry: Inquiry, trial: Trial, formula: Formula) -> Mend | No
         edits = edits_of(formula.body, _other_symbols(inquiry, trial))
         edits = [edit for edit in edits if edit.slip not in _OTHER_FORMULA]
     else:
-        edits = [edit for edit in edits_of(formula.body, ()) if edit.slip in _COMMON]
+        edits = [edit for edit in edits_of(formula.body, ()) if edit.slip in _IN_FORMULAS]
         is_recent = abs(inquiry.situation.place.step - formula.place.step) <= _RECENT_STEPS
         edits = (edits if is_recent and not all(trial.strangers) else []) + accent_edits(
             formula.body, walk(inquiry.left, inquiry.right)

@@ -27,6 +27,8 @@ class Situation:
     words: Surroundings
     explanations: Sequence[Formula] = ()
     """The formulas that follow the step after "where". They come before any earlier ones."""
+    is_zero: bool = False
+    """Whether the step's chain starts or ends with 0."""
     budget: Budget = field(default_factory=Budget)
 
     def forget(self, name: Name) -> None:

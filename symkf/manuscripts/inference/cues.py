@@ -59,7 +59,8 @@ UNCHANGING = words(
     r"|constant|martingale"
 )
 ABSORBED = words(
-    r"absorb\w*|up to|constant factors?|proportional|rescal\w*|fold\w* into|homogeneous|line to line"
+    r"absorb\w*|up to|constant factors?|proportional|rescal\w*|fold\w* into"
+    r"|homogeneous|line to line"
 )
 CONTINUES = re.compile(
     r"\s*(?:then|hence|thus|so|therefore|this|it follows|we (?:then|have|get)|in th\w+ case|\$|$)",
