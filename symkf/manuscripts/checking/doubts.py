@@ -33,6 +33,7 @@ _WITHOUT_VALUE = ("opaque", "extremum", "integral")
 _OF_SHAPES = (Slip.TRANSPOSE, Slip.ORDER, Slip.MISSING_FACTOR)
 _OF_OTHER_MODELS = (Slip.POWER, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR, Slip.FUNCTION)
 _OF_FACTORS = (Slip.SIGN, Slip.COEFFICIENT, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
+_OF_NUMBERS = (Slip.SIGN, Slip.COEFFICIENT)
 _OF_SYMBOLS = (Slip.SYMBOL, Slip.INDEX, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
 
 
@@ -385,6 +386,65 @@ def has_a_symbol_on_one_side_only(failure: Failure) -> Doubt | None:
     return None
 
 
+def brings_in_a_symbol(failure: Failure) -> Doubt | None:
+    """If the mended step still has a symbol on its right alone, the edit only made it cancel."""
+    mend = failure.mend
+    if mend is None or failure.inquiry.proposal:
+        return None
+    lost, new = mend.holding.strangers
+    is_set_to_a_constant = not failure.inquiry.right.names and mend.edit.slip not in _OF_NUMBERS
+    if strangers := sorted(new or (lost if is_set_to_a_constant else ())):
+        return Doubt(
+            "unknown-symbol", f"It may rest on something that was said of {strangers[0].key}."
+        )
+    return None
+
+
+def _has_scripts(name: Name) -> bool:
+    return bool(name.subscript or name.label)
+
+
+def swaps_unlike_symbols(failure: Failure) -> Doubt | None:
+    """A slip of the pen gives r_x for r_z. Another letter, or an index more, is often meant."""
+    edit = failure.mend.edit if failure.mend else None
+    if edit is None or edit.slip not in (Slip.SYMBOL, Slip.INDEX):
+        return None
+    old, new = (next(iter(part.names), None) for part in (edit.old, edit.new))
+    if old and new and old.letter == new.letter and _has_scripts(old) == _has_scripts(new):
+        return None
+    return Doubt("unknown-symbol", "It may rest on something that was said of its symbols.")
+
+
+def has_differentials_or_orders(failure: Failure) -> Doubt | None:
+    """dB and O(ε) are read as symbols, so the rules that they obey are not known."""
+    names = failure.inquiry.left.names | failure.inquiry.right.names
+    has_differentials = any(name.base.startswith("d ") for name in names)
+    edited = failure.mend.edit.old if failure.mend else failure.inquiry.right
+    has_orders = any(part.op == "call" and part.data.letter in ("O", "o") for part in walk(edited))
+    if has_differentials or has_orders:
+        return Doubt("operator", "It fails if its differentials or orders are plain symbols.")
+    return None
+
+
+def is_mended_only_by_a_doubted_formula(failure: Failure) -> Doubt | None:
+    needed = minimal(failure.mend.holding).instance if failure.mend else None
+    for formula in needed.used.values() if needed else ():
+        if formula.standing == Standing.DOUBTED:
+            reason = f"It conflicts with line {formula.place.line}, which was not confirmed."
+            return Doubt("conflicts-with-undecided", reason)
+    return None
+
+
+def may_be_a_new_definition(failure: Failure) -> Doubt | None:
+    """A second formula for a symbol is claimed to follow only if the words before it say so."""
+    inquiry, words = failure.inquiry, failure.inquiry.situation.words
+    is_restated = failure.stands_alone and form(inquiry.left) in inquiry.doubted.premises
+    has_words = re.search(r"[A-Za-z]{2,}", words.sentence_before) is not None
+    if is_restated and has_words and not cues.DERIVED.search(words.sentence_before):
+        return Doubt("variant", "Nothing before it says that it follows from the earlier formula.")
+    return None
+
+
 DOUBTS: list[Rule] = [
     rests_on_an_undecided_step,
     holds_only_for_narrower_shapes,
@@ -409,6 +469,11 @@ DOUBTS: list[Rule] = [
     may_have_an_operator,
     may_rest_on_a_condition,
     has_a_symbol_on_one_side_only,
+    brings_in_a_symbol,
+    swaps_unlike_symbols,
+    has_differentials_or_orders,
+    is_mended_only_by_a_doubted_formula,
+    may_be_a_new_definition,
 ]
 
 

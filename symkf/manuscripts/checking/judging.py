@@ -44,6 +44,12 @@ def confirmation(inquiry: Inquiry) -> Outcome | None:
         each.body and {form(each.head), form(each.body)} == sides for each in instance.used.values()
     ):
         return GIVEN
+    is_stationary = "derivative" in inquiry.left.ops | inquiry.right.ops and "zero" in (
+        inquiry.left.op,
+        inquiry.right.op,
+    )
+    if is_stationary and instance.used and not inquiry.proposal:
+        return None  # A derivative that is set to zero is a condition, whatever else is known.
     if meaning := convention_in_doubt(instance, inquiry.situation.words):
         return Outcome(
             "undecided", "convention", f"It holds if {meaning}, but the text may mean otherwise."

@@ -47,7 +47,9 @@ def _can_be_a_condition(failure: Failure) -> bool:
 def judge_equation(link: Link, situation: Situation) -> Outcome:
     left, right = link.sides
     inquiry = Inquiry(left, right, situation)
-    if outcome := confirmation(inquiry):
+    # Aᵀ = A is only another way to say that A is symmetric, so the words do not prove it.
+    only_describes = recording.trait_stated_by(left, right) and not inquiry.trusted.premises
+    if not only_describes and (outcome := confirmation(inquiry)):
         return outcome
     failure = Failure(inquiry, [right, left], (link.left, link.right), stands_alone=link.is_first)
     outcome = GIVEN if _is_laid_down(link) else _unless_a_condition(failure)

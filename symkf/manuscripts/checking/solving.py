@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from symkf.manuscripts.checking.failures import Failure
-from symkf.manuscripts.checking.inquiries import Inquiry
+from symkf.manuscripts.checking.inquiries import Inquiry, minimal
 from symkf.manuscripts.checking.judging import confirmation, judgement
 from symkf.manuscripts.checking.outcomes import Outcome, cited
 from symkf.manuscripts.checking.situations import Situation
+from symkf.manuscripts.checking.trials import Trial
 from symkf.manuscripts.inference import cues
 from symkf.manuscripts.inference.knowledge import Condition, Formula
 from symkf.manuscripts.syntax.expressions import Expr, symbol
@@ -49,10 +50,10 @@ def _substitution(formula: Formula, equation: Condition, situation: Situation) -
     return None
 
 
-def _determines(inquiry: Inquiry, outcome: Outcome) -> bool:
+def _determines(inquiry: Inquiry, trial: Trial | None) -> bool:
     """Whether there are as many equations as unknowns. A v = λ v does not make A equal to λ I."""
-    proposal, instance = inquiry.proposal, inquiry.passing and inquiry.passing.instance
-    if not (proposal and instance and cited(proposal, proposal.place) in outcome.given):
+    proposal, instance = inquiry.proposal, minimal(trial).instance if trial else None
+    if not (proposal and instance and proposal.head in instance.used):
         return False
     equations, unknowns = (
         Counter(
@@ -79,11 +80,12 @@ def as_a_solution(formula: Formula, situation: Situation) -> Outcome | None:
     for equation in _recent_equations(situation)[:_MOST_EQUATIONS]:
         inquiry = _substitution(formula, equation, situation)
         outcome = confirmation(inquiry) if inquiry else None
-        if inquiry and outcome and outcome.passes and _determines(inquiry, outcome):
+        if inquiry and outcome and outcome.passes and _determines(inquiry, inquiry.passing):
             return _about(outcome, formula, equation, "solves")
         if inquiry and not outcome:
             unsolved.append((equation, Failure(inquiry, [], None, stands_alone=False)))
     for equation, failure in unsolved:
-        if failure.mend and (judged := judgement(failure)).verdict == "refuted":
+        is_determined = failure.mend and _determines(failure.inquiry, failure.mend.holding)
+        if is_determined and (judged := judgement(failure)).verdict == "refuted":
             return _about(judged, formula, equation, "does not solve")
     return None

@@ -10,11 +10,12 @@ from symkf.manuscripts.checking.budget import TooLargeError
 from symkf.manuscripts.checking.counterexamples import exact_counterexample
 from symkf.manuscripts.checking.inquiries import Inquiry
 from symkf.manuscripts.checking.instances import Claim, Instance, Setting
-from symkf.manuscripts.checking.outcomes import Outcome, guessed_grounds, stated_grounds
+from symkf.manuscripts.checking.outcomes import GIVEN, Outcome, guessed_grounds, stated_grounds
 from symkf.manuscripts.checking.proving import Translation
 from symkf.manuscripts.checking.unfolding import Unfolding
 from symkf.manuscripts.inference.knowledge import Condition, Standing
-from symkf.manuscripts.syntax.sizes import ShapeError
+from symkf.manuscripts.syntax.expressions import form
+from symkf.manuscripts.syntax.sizes import ShapeError, is_scalar
 
 _MOST_CONDITIONS = 5
 
@@ -50,6 +51,9 @@ def proof_from_conditions(inquiry: Inquiry, sign: str) -> Outcome | None:
     conditions = _relevant_conditions(inquiry, sign)
     if sign == "=" and not conditions:
         return None
+    sides = (form(inquiry.left), sign, form(inquiry.right))
+    if any((form(each.left), each.sign, form(each.right)) == sides for each in conditions):
+        return GIVEN
     for chosen in ([], conditions) if sign != "=" and conditions else (conditions,):
         for claim in _claims(inquiry, chosen):
             if outcome := _proof(claim, Setting(), sign, chosen):
@@ -83,6 +87,8 @@ def reversed_order(inquiry: Inquiry, sign: str) -> Outcome | None:
         is_near = all(each.place.is_near(claim.place) for each in claim.premises.values())
         if claim.premises and is_near and _proof(claim, Setting(), ">=", []):
             instance = _instance(replace(claim, left=inquiry.left, right=inquiry.right), Setting())
+            if instance and is_scalar(instance.shape_of(inquiry.left)):
+                return None  # An order between scalars is mostly a case that is being considered.
             decision = instance and Translation(instance, sign).counterexample()
             if instance and decision and not _proof(instance.claim, Setting(), ">=", []):
                 found = exact_counterexample(decision)

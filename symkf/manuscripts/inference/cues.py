@@ -36,6 +36,12 @@ APPROXIMATE = words(
     r"approximat\w*|neglect\w*|negligible|ignor\w*|first[- ]order|second[- ]order|higher[- ]order"
     r"|lineari[sz]\w*|taylor|small|dropp\w*|omitt\w*|up to|asymptotic\w*|proportional"
 )
+DERIVED = words(
+    r"substitut\w*|simplif\w*|re-?writ\w*|writ\w+|becomes?|yield\w*|gives|giving|gets?|obtain\w*"
+    r"|hence|thus|therefore|so|then|equivalent\w*|follows?|using|plug\w*|rearrang\w*|reduces?|also"
+    r"|expand\w*|combin\w*|insert\w*|leads?|impl(?:y|ies)|consequently|finally|shortens?|find"
+)
+"""What follows is said to come from what went before."""
 NAMING = words(r"where|with|in which|here")
 """What follows says what the symbols of the formula before it are."""
 ENDS_EXPLANATION = re.compile(r"\.\s|\n\n|\b(?:then|so|thus|hence|therefore|gives?|yields?|get)\b")

@@ -39,6 +39,8 @@ _GAUSSIANS = {
 }
 _USUAL_FUNCTIONS = {"f", "g", "h", r"\sigma"}
 _SKEW_SCRIPTS = (r"_{\times}", r"^{\times}", r"^{\wedge}")
+_DIFFERENTIATED = {*_USUAL_FUNCTIONS, r"\phi", r"\varphi", r"\psi", r"\ell"}
+"""A prime on one of these, before a bracket, is a derivative whatever the author's habit."""
 _INCREMENTS = (r"\Delta", r"\delta")
 _CONDITIONS = {"=", "<", ">", r"\leq", r"\geq", r"\in", r"\neq", r"\|", r"\sim"}
 
@@ -280,7 +282,8 @@ def _constant(name: Name, reader: Reader) -> Expr | None:
 def read_symbol(reader: Reader) -> Expr:
     """Anything that starts with a letter."""
     choices, start = reader.choices, reader.place
-    if _is_differential(reader) and reader.peek(1) in OPENERS:
+    is_of_an_expression = reader.peek(1) in OPENERS or word_of(reader.peek(1)) in FUNCTIONS
+    if _is_differential(reader) and is_of_an_expression:
         reader.take()
         return node("derivative", reader.factor(), INCREMENT, INCREMENT)
     if exponential := _read_exponential(reader):
@@ -289,6 +292,15 @@ def read_symbol(reader: Reader) -> Expr:
     if name.base == "E" and not name.bold and "E" not in choices.bare and reader.peek() in OPENERS:
         reader.place = start + 1
         return _read_moment(reader, "mean")
+    if (
+        name.base in _DIFFERENTIATED
+        and reader.tokens[reader.place - 1].text == "'"
+        and reader.peek() == "("
+    ):
+        name, scripts = (
+            name._replace(label=("'",) * max(len(name.label), len(scripts.operations))),
+            Scripts(),
+        )
     if _is_called(reader, name):
         return with_scripts(reader, scripts.applied(_read_call(reader, name)))
     value = _constant(name, reader) or symbol(choices.habits.aliases.get(name.key, name))

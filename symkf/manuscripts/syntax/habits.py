@@ -10,8 +10,9 @@ from symkf.manuscripts.syntax.brackets import closing_place
 from symkf.manuscripts.syntax.chains import Chain
 from symkf.manuscripts.syntax.functions import OPENERS, is_one_operand
 from symkf.manuscripts.syntax.names import Name
+from symkf.manuscripts.syntax.operators import FUNCTIONS
 from symkf.manuscripts.syntax.reader import Choices, Habits
-from symkf.manuscripts.syntax.vocabulary import ACCENTS, is_letter
+from symkf.manuscripts.syntax.vocabulary import ACCENTS, is_letter, word_of
 
 _TRANSPOSE = r"\^\{-?(?:T|\\top)\}"
 _STARRED = r"\\?[A-Za-z]+(?:_\{\w\})? ?\*\\?[A-Za-z]+(?:_\{\w\})?"
@@ -83,7 +84,7 @@ def _has_transposing_prime(chain: Chain) -> bool:
 
 
 def _is_operand(text: str) -> bool:
-    return is_letter(text) or text in ACCENTS
+    return is_letter(text) or text in ACCENTS or word_of(text) in FUNCTIONS
 
 
 def _one_symbol_in_either_font(chains: Sequence[Chain]) -> dict[str, bool]:
