@@ -39,7 +39,7 @@ result
 # ## What a verdict rests on
 #
 # Definitions are `given`, and taken on trust. A `proved` step holds for all sizes, from the
-# formulas and assumptions that it lists. Read those: they were inferred from the notes.
+# formulas that it lists. What it "assumes" was guessed from the notes, so read that too.
 
 # %%
 for step in result.steps:
@@ -55,12 +55,23 @@ for step in result.steps:
 proofread(NOTES.replace("P (I - K H),", "(I - K H) P,"))
 
 # %% [markdown]
-# ## What it cannot tell
+# ## Beyond algebra
 #
-# A step outside the grammar is `unread`, and nothing is said for or against it. This one is wrong.
+# The prover knows no determinants or derivatives, so these steps are evaluated at random points.
+# The first is `supported`, and the second is refuted.
 
 # %%
-proofread(r"$$\det(I + A B) = \det(I - B A)$$")
+proofread(r"""$$\det(I + A B) = \det(I + B A)$$
+$$\frac{\partial}{\partial x} (y - H x)^T (y - H x) = 2 H^T (y - H x)$$""")
+
+# %% [markdown]
+# ## What it cannot tell
+#
+# This step is wrong for most matrices, but V is the usual letter for an orthogonal one. So the
+# verdict is a question.
+
+# %%
+proofread(r"$$X = (V D V^T)^2 = V D^2 V^T$$")
 
 # %% [markdown]
 # ## Ask the prover directly

@@ -1,4 +1,5 @@
 import json
+import re
 import warnings
 from itertools import pairwise
 
@@ -343,3 +344,14 @@ def test_any_soup_gets_verdicts_or_a_message(tmp_path_factory, pieces, suffix):
         for s in steps
         if s.verdict == "proved"
     )
+
+
+def test_the_manual_explains_every_code():
+    source = "".join(
+        path.read_text() for path in (ROOT / "symkf/manuscripts/checking").glob("*.py")
+    )
+    codes = set(re.findall(r'(?:Doubt\(|Allowance\(|Outcome\("[a-z]+", )\s*"([a-z-]+)"', source))
+    manual = (ROOT / "docs" / "proofreading.md").read_text()
+    assert len(codes) > 30
+    # A step that may be a condition is given, and so never shows that code.
+    assert [code for code in codes - {"condition"} if f"`{code}`" not in manual] == []

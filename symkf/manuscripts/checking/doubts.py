@@ -176,13 +176,20 @@ def holds_under_a_plausible_assumption(failure: Failure) -> Doubt | None:
 
 def holds_with_a_formula_left_out(failure: Failure) -> Doubt | None:
     """A symbol with a formula may still be meant as a constant, in a derivative or a sum."""
-    claim = failure.trial.claim
-    for key in (
-        (key for key in claim.premises if key in claim.unfolding.needed) if failure.mend else ()
-    ):
-        others = {other: each for other, each in claim.premises.items() if other is not key}
-        if failure.inquiry.trial(replace(claim, premises=others), failure.trial.setting).passes:
-            return Doubt("if-constant", f"It holds if {written(key)} is held constant.")
+    if failure.mend is None:
+        return None
+    claim, setting = failure.trial.claim, failure.trial.setting
+    bodies = {part.args[0] for part in failure.parts if part.op == "derivative"}
+    for key in (key for key in claim.premises if key in claim.unfolding.needed):
+        others = {other: formula for other, formula in claim.premises.items() if other is not key}
+        # In the product rule, a factor is named and held at its value. Let go, it counts twice.
+        is_a_factor = key.op == "symbol" and bool(bodies) and key not in bodies
+        is_counted_twice = is_a_factor and failure.mend.edit.slip == Slip.COEFFICIENT
+        if (
+            is_counted_twice
+            or failure.inquiry.trial(replace(claim, premises=others), setting).passes
+        ):
+            return Doubt("if-constant", f"It may hold if {written(key)} is held constant.")
     return None
 
 
@@ -192,7 +199,7 @@ def may_mix_layouts(failure: Failure) -> Doubt | None:
     if edit is None or edit.slip != Slip.TRANSPOSE:
         return None
     has_derivative = any(part.op == "derivative" for part in failure.parts)
-    if "derivative" in edit.old.ops or (has_derivative and edit.old is edit.side):
+    if "derivative" in edit.side.ops or (has_derivative and edit.old is edit.side):
         return Doubt("layout", "It holds if its derivatives are laid out in different ways.")
     return None
 
@@ -438,6 +445,9 @@ def is_mended_only_by_a_doubted_formula(failure: Failure) -> Doubt | None:
 def may_be_a_new_definition(failure: Failure) -> Doubt | None:
     """A second formula for a symbol is claimed to follow only if the words before it say so."""
     inquiry, words = failure.inquiry, failure.inquiry.situation.words
+    is_of_one_symbol = failure.stands_alone and inquiry.left.op in ("symbol", "call")
+    if is_of_one_symbol and failure.mend and failure.mend.edit.slip == Slip.COEFFICIENT:
+        return Doubt("variant", "With another coefficient, it may be another case.")
     is_restated = failure.stands_alone and form(inquiry.left) in inquiry.doubted.premises
     has_words = re.search(r"[A-Za-z]{2,}", words.sentence_before) is not None
     if is_restated and has_words and not cues.DERIVED.search(words.sentence_before):

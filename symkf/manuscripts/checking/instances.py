@@ -233,6 +233,8 @@ class Instance:
             shape = shapes.of_part.get(self.prepared(formula.head)) if is_bold else None
             if shape and is_scalar(shape):
                 return shapes, f"{head.data.key} would have to be a scalar"
+        if shapes.flattens_a_matrix:
+            return shapes, "a product that is differentiated would have to be a scalar"
         if any(part.op == "ones" and is_scalar(shapes.of(part)) for part in self.parts):
             return shapes, "a vector of ones would have to be a scalar"
         for name in wide if apart[0] != apart[1] else ():

@@ -68,8 +68,8 @@ def _proof(
     claim: Claim, setting: Setting, sign: str, conditions: list[Condition]
 ) -> Outcome | None:
     instance = _instance(claim, setting)
-    is_about_one_symbol = claim.left.leaves == claim.right.leaves == 1
-    if instance and is_about_one_symbol and not instance.used:
+    is_about_one_symbol = len(claim.left.names | claim.right.names) == 1
+    if instance and is_about_one_symbol and instance.assumptions and not instance.used:
         return None  # P ⪰ 0 would only be "proved" by assuming it.
     proof = instance and Translation(instance, sign, conditions).checked_proof()
     if not (instance and proof):

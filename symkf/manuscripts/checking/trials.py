@@ -133,12 +133,27 @@ def tried(claim: Claim, setting: Setting) -> Trial:
         return Trial(claim, setting, Result.TOO_LARGE)
 
 
+def _never_zero(instance: Instance) -> list[Expr]:
+    """The parts whose vanishing would make the step hold for no good reason.
+
+    Formulas that turn both sides into zero, or a symbol that is defined by others, are probably
+    out of date.
+    """
+    claim = instance.claim
+    if not (instance.used and claim.left.names and claim.right.names):
+        return []
+    defined = (
+        instance.prepared(head)
+        for head, formula in instance.used.items()
+        if head.op == "symbol" and formula.body and formula.body.names
+    )
+    return [instance.sides[0], *(part for part in defined if part in instance.shapes.of_part)]
+
+
 def _compared(trial: Trial, first: Instance) -> Trial:
     ops = first.sides[0].ops | first.sides[1].ops
     needed = _POINTS if ops.isdisjoint(_KINKS) else _POINTS_WITH_KINKS
     instances = [first]
-    # Formulas that make both sides zero are probably out of date, and no reason for the step.
-    may_be_vacuous = bool(first.used and trial.claim.left.names and trial.claim.right.names)
     choices = zip(cycle(_STYLES), cycle(_SIZES))
     for seed, (style, sizes) in enumerate(islice(choices, 2 * needed + _SPARE_POINTS)):
         if seed == 1 and first.expander.counts:
@@ -156,7 +171,10 @@ def _compared(trial: Trial, first: Instance) -> Trial:
             continue
         if not is_equal:
             return replace(trial, result=Result.FAILS, last=(instance, point))
-        if may_be_vacuous and decimals.largest(left) < Decimal(10) ** -DIGITS:
+        if any(
+            decimals.largest(point.value(part)) < Decimal(10) ** -DIGITS
+            for part in _never_zero(instance)
+        ):
             continue
         trial = replace(trial, points=trial.points + 1, last=(instance, point))
         if trial.points == needed:

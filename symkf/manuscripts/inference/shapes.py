@@ -30,6 +30,8 @@ class Shapes:
     def __init__(self, forms: Mapping[Name, Form], layout: str) -> None:
         self.sizes = Sizes()
         self._forms, self._layout = forms, layout
+        self.flattens_a_matrix = False
+        """Whether a product of matrices had to be a scalar, to be differentiated by a matrix."""
         self.of_name: dict[Name, Shape] = {}
         self.of_part: dict[Expr, Shape] = {}
 
@@ -54,6 +56,8 @@ class Shapes:
             return self._unsized(expr.op, expr.data[0])
         if expr.op == "derivative":
             body, variable, value = args
+            is_matrix = not (body[0].is_one or body[1].is_one) and expr.args[0].op == "multiply"
+            self.flattens_a_matrix |= is_matrix and not variable[1].is_one
             return self._derivative(body, sizes.equate_shapes(variable, value))
         return args[0] if expr.op == "mean" else sizes.scalar
 

@@ -83,7 +83,7 @@ def _is_mark(script: list[Token]) -> bool:
     has_marks = any(
         t.text in (",", "*", "'", "|", ":", r"\dagger") or word_of(t.text) for t in script[:3]
     )
-    ends_open = script[-1].text in ("+", "-") or text.startswith("+/")
+    ends_open = script[-1].text in ("+", "-") or script[0].text == "+"
     return is_bracketed_index or has_no_operand or has_marks or ends_open
 
 
