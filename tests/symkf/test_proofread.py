@@ -322,8 +322,9 @@ def test_a_second_formula_is_shown_only_within_its_section(read):
     assert read(first + r"\section{Next}" + second, "a.tex")[-1].code == "redefined"
 
 
-PIECES = r"""A B P x \alpha I 0 2 . = = + - ^T ^{-1} ^{1/2} ^ _ ' ( ) [ ] { } & \\ , / E \mathrm{tr} \frac
-\hat \left \preceq \text{a} \begin{bmatrix} \end{bmatrix} \sqrt \| % # $ \def \newcommand \input
+PIECES = r"""A B P x \alpha I 0 2 . = = + - ^T ^{-1} ^{1/2} ^ _ ' ( ) [ ] { } & \\ , / E
+\mathrm{tr} \frac \hat \left \preceq
+\text{a} \begin{bmatrix} \end{bmatrix} \sqrt \| % # $ \def \newcommand \input
 \sum_{i=1}^n \int d \partial \nabla \log \det | \mid \min \times \mathcal{N} ; \otimes"""
 
 
