@@ -26,7 +26,6 @@ _NEED_NO_EDIT = (
     "rounded",
     "complex",
     "layout",
-    "common-factor",
     "too-large",
     "undefined",
 )
