@@ -372,20 +372,24 @@ def may_be_a_variant(failure: Failure) -> Doubt | None:
 def has_a_symbol_on_one_side_only(failure: Failure) -> Doubt | None:
     """The prose may say what that symbol is, or that it equals another."""
     mend = failure.mend
-    if mend is None or mend.edit.slip not in _OF_SYMBOLS:
+    is_of_an_accent = mend is not None and mend.edit.slip == Slip.ACCENT and not mend.formula
+    if mend is None or not (mend.edit.slip in _OF_SYMBOLS or is_of_an_accent):
         return None
     if mend.edit.restores_a_bracket:
         return None  # No prose says that a whole bracket is 1.
-    is_shifted = mend.edit.slip == Slip.INDEX and mend.edit.old.data.index_letters
-    if is_shifted and not cues.UNCHANGING.search(failure.nearby):
+    if mend.edit.shifts_an_index and not cues.UNCHANGING.search(failure.nearby):
         return None  # Only in a steady state may x_k stand for x_{k+1}.
     unfolding = mend.failing.claim.unfolding
     left, right = (
         unfolding.free_names(side) for side in (failure.inquiry.left, failure.inquiry.right)
     )
-    touched = unfolding.free_names(mend.edit.old) ^ unfolding.free_names(mend.edit.new)
+    touched = unfolding.free_names(mend.edit.old) ^ mend.holding.claim.unfolding.free_names(
+        mend.edit.new
+    )
     if mend.edit.slip in (Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR):
         touched |= unfolding.free_names(mend.edit.factor)
+    else:  # Exchanging two symbols explains nothing unless both sides are about the same ones.
+        touched |= left ^ right
     counts = mend.failing.instance.expander.counts if mend.failing.instance else {}
     touched -= {count.data for count in counts}
     if lone := sorted(touched - (left & right)):
@@ -433,12 +437,34 @@ def has_differentials_or_orders(failure: Failure) -> Doubt | None:
     return None
 
 
-def is_mended_only_by_a_doubted_formula(failure: Failure) -> Doubt | None:
+def rests_on_more_than_definitions(failure: Failure) -> Doubt | None:
+    """Only a plain definition is sure to mean, here too, what it meant where it stood."""
     needed = minimal(failure.mend.holding).instance if failure.mend else None
     for formula in needed.used.values() if needed else ():
+        line = formula.place.line
         if formula.standing == Standing.DOUBTED:
-            reason = f"It conflicts with line {formula.place.line}, which was not confirmed."
+            reason = f"It conflicts with line {line}, which was not confirmed."
             return Doubt("conflicts-with-undecided", reason)
+        is_of_an_expression = formula.head.op not in ("symbol", "call")
+        names = formula.body.names if formula.body else frozenset()
+        if is_of_an_expression or any(not name.letter for name in names):
+            return Doubt("variant", f"It conflicts with line {line}, which may be another case.")
+    return None
+
+
+def edits_what_is_not_understood(failure: Failure) -> Doubt | None:
+    """An unknown function may be its own inverse, its square a composition, and a hat a map."""
+    if failure.mend is None:
+        return None
+    edit = failure.mend.edit
+    targets = (edit.old, *edit.old.args[:1]) if edit.old.op in ("power", "inverse") else (edit.old,)
+    is_of_a_function = edit.slip in (Slip.POWER, Slip.INVERSE) and any(
+        t.op == "call" for t in targets
+    )
+    has_hats = any(name.base.startswith(r"\hat") and not name.is_capital for name in edit.old.names)
+    is_about_rotations = "unskew" in edit.side.ops or cues.HAT_MAP.search(failure.nearby)
+    if is_of_a_function or (has_hats and is_about_rotations):
+        return Doubt("operator", "It may hold by a property of a function that is not known here.")
     return None
 
 
@@ -482,7 +508,8 @@ DOUBTS: list[Rule] = [
     brings_in_a_symbol,
     swaps_unlike_symbols,
     has_differentials_or_orders,
-    is_mended_only_by_a_doubted_formula,
+    rests_on_more_than_definitions,
+    edits_what_is_not_understood,
     may_be_a_new_definition,
 ]
 

@@ -66,6 +66,18 @@ class Edit:
         return multiplied(list((old - new) + (new - old)))
 
     @property
+    def shifts_an_index(self) -> bool:
+        """As from x_k to x_{k+1}."""
+        if self.slip != Slip.INDEX or self.new.op != "symbol":
+            return False
+        old, new = self.old.data, self.new.data
+        return (
+            bool(old.index_letters)
+            and (old.index_letters, old.label) == (new.index_letters, new.label)
+            and len(old.indices) == len(new.indices)
+        )
+
+    @property
     def restores_a_bracket(self) -> bool:
         return self.slip == Slip.MISSING_FACTOR and self.new.leaves > self.old.leaves + 1
 

@@ -75,6 +75,7 @@ CONTINUES = re.compile(
 """A sentence that starts so is still under the hypothesis of the one before."""
 IN_GENERAL = words(r"otherwise|else|in general|general case|more generally")
 OPERATOR = words(r"(?:forward|backward|back)[- ]?shift|(?:shift|lag|delay|differential) operator")
+HAT_MAP = words(r"hat (?:map|operator)|skew\w*|cross product")
 COMPLEX_NUMBERS = words(r"complex|imaginary|fourier|conjugate|hermitian|quaternions?|phasor")
 
 _SENTENCE_END = re.compile(r"(?<!e\.g)(?<!i\.e)(?<!s\.t)[.!?](?:\s|$)|\n\n")

@@ -191,7 +191,9 @@ class Knowledge:
             are_free = all(p.op == "symbol" for p in parameters) and not head.data.arguments
             if not are_free or len({*parameters}) != len(wanted.args) or not body.names:
                 return None
-            if not any(p.data in body.names for p in parameters):
+            # An argument that the formula does not use names a case, and must be the same.
+            pairs = zip(parameters, wanted.args, strict=False)
+            if any(own is not other and own.data not in body.names for own, other in pairs):
                 return None
             body = node("substitute", body, *parameters, *wanted.args)
         return replace(formula, head=wanted, body=body, is_of_function=head.op != wanted.op)

@@ -26,7 +26,15 @@ from symkf.manuscripts.syntax.operators import UNKNOWN_INFIX
 from symkf.manuscripts.syntax.reader import Choices, Reader, UnreadError
 from symkf.manuscripts.syntax.scripts import script_of, with_scripts
 from symkf.manuscripts.syntax.typography import MAX_NESTING, TOO_DEEP
-from symkf.manuscripts.syntax.vocabulary import ACCENTS, DOTS, GAP, ROW, is_unknown_command, word_of
+from symkf.manuscripts.syntax.vocabulary import (
+    ACCENTS,
+    DOTS,
+    GAP,
+    ROW,
+    is_letter,
+    is_unknown_command,
+    word_of,
+)
 
 MAX_TOKENS = 4000
 
@@ -108,8 +116,14 @@ class Parser(Reader):
     def _quotient(self, top: Expr) -> Expr:
         bottom = [self.factor()]
         while self.has_factor():
-            # 1/2π divides by both factors, and 1/2 (a + b) or 1/n A only by the first.
-            is_wide = bottom[0].op == "number" and self.peek() in (r"\pi", r"\sigma")
+            # 1/2π and x²/4t divide by both factors, and 1/2 (a + b) or 1/n A only by the first.
+            is_constant = top.op != "number" or self.peek() in (r"\pi", r"\sigma")
+            is_wide = (
+                bottom[0].op == "number"
+                and is_constant
+                and is_letter(self.peek())
+                and len(bottom) == 1
+            )
             if is_wide == self.choices.takes(_WIDE_DIVISOR):
                 break
             bottom.append(self.factor())
