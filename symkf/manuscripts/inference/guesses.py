@@ -83,7 +83,8 @@ def _is_covariance(name: Name, evidence: Evidence, meaning: Expr | None) -> bool
         return False
     if known.sized and known.sized.sizes and len(set(known.sized.sizes)) > 1:
         return False
-    if name.is_cross or Use.TRANSPOSED in uses or Use.SCALAR in uses:
+    is_a_block = name.is_cross and Use.COVARIANCE not in evidence.own_uses(name)
+    if is_a_block or Use.TRANSPOSED in uses or Use.SCALAR in uses:
         return False
     if meaning is not None and _decides_symmetry(name, meaning):
         return False

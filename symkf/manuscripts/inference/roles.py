@@ -36,9 +36,12 @@ class Evidence:
                 self._own[name] |= uses
                 self._of_family[name.family] |= uses
 
+    def own_uses(self, name: Name) -> set[Use]:
+        return self._own.get(name, set())
+
     def uses(self, name: Name) -> set[Use]:
         """In this step. What x_k does counts for x_{k+1}, unless that shows its own role."""
-        own = self._own.get(name, set())
+        own = self.own_uses(name)
         return own if own & {Use.ARRAY, Use.SCALAR} else self._of_family.get(name.family, own)
 
     def known(self, name: Name) -> Known:
