@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from decimal import Decimal
+from itertools import pairwise
 from typing import NamedTuple
 
 from symkf.manuscripts.checking import allowances
@@ -24,7 +25,7 @@ from symkf.manuscripts.checking.trials import Result, Trial
 from symkf.manuscripts.inference import cues
 from symkf.manuscripts.inference.knowledge import Standing
 from symkf.manuscripts.inference.traits import Trait
-from symkf.manuscripts.syntax.expressions import MOMENTS, form, walk
+from symkf.manuscripts.syntax.expressions import MOMENTS, form, symbol, walk
 from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.writing import written
 
@@ -281,11 +282,21 @@ def may_be_of_another_model(failure: Failure) -> Doubt | None:
 
 
 def may_have_an_operator(failure: Failure) -> Doubt | None:
-    """A letter such as Ẽ may be a mean, which is no factor."""
+    """Ẽ may be a mean, and the D of D f(x) a derivative. Neither is a factor."""
     names = failure.mend.edit.old.names if failure.mend else failure.inquiry.left.names
     is_structural = not failure.mend or failure.mend.edit.slip in (*_OF_OTHER_MODELS, Slip.ORDER)
     may_be_a_mean = is_structural and any(name.letter == "E" and not name.bold for name in names)
-    if may_be_a_mean or cues.OPERATOR.search(failure.inquiry.situation.words.sentence):
+    is_a_derivative = any(
+        first is symbol(Name("D")) and second.op == "call"
+        for part in failure.parts
+        if part.op == "multiply"
+        for first, second in pairwise(part.args)
+    )
+    if (
+        may_be_a_mean
+        or is_a_derivative
+        or cues.OPERATOR.search(failure.inquiry.situation.words.sentence)
+    ):
         return Doubt("operator", "It fails for matrices, but a letter may be an operator.")
     return None
 
@@ -445,9 +456,10 @@ def rests_on_more_than_definitions(failure: Failure) -> Doubt | None:
         if formula.standing == Standing.DOUBTED:
             reason = f"It conflicts with line {line}, which was not confirmed."
             return Doubt("conflicts-with-undecided", reason)
-        is_of_an_expression = formula.head.op not in ("symbol", "call")
+        is_factor = formula.body is not None and formula.body.op == "cholesky"
+        is_condition = formula.standing == Standing.CONDITION and not is_factor
         names = formula.body.names if formula.body else frozenset()
-        if is_of_an_expression or any(not name.letter for name in names):
+        if is_condition or any(not name.letter for name in names):
             return Doubt("variant", f"It conflicts with line {line}, which may be another case.")
     return None
 

@@ -49,6 +49,12 @@ def _instance(claim: Claim, setting: Setting) -> Instance | None:
 def proof_from_conditions(inquiry: Inquiry, sign: str) -> Outcome | None:
     """`sign` is =, >= or >."""
     conditions = _relevant_conditions(inquiry, sign)
+    if sign == "=":  # The same left side with another value was another case.
+        conditions = [
+            each
+            for each in conditions
+            if form(each.left) is not form(inquiry.left) or each.right.names
+        ]
     if sign == "=" and not conditions:
         return None
     sides = (form(inquiry.left), sign, form(inquiry.right))

@@ -248,6 +248,7 @@ def _read_call(reader: Reader, name: Name) -> Expr:
     if name.base in _GAUSSIANS and len(pieces) == 3:
         return node("gaussian", *map(reader.read, pieces))
     is_event = has_outside_brackets(inside, {DOTS, ":", *_CONDITIONS}) or inside[-1].text in "+-"
+    is_event |= name.base == "P" and re.fullmatch("[A-Z]{2,}", spelled(inside)) is not None
     if name.base in _DENSITIES or condition or is_event:
         # p(x) and p(y) are different functions, so the arguments' text is part of the name.
         named = name._replace(arguments=("(", *text_of(inside), ")"))

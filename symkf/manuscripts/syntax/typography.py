@@ -112,6 +112,10 @@ def _next(token: Token, cursor: Cursor, depth: int) -> list[Token]:
             cursor.take()
         cursor.argument(), cursor.argument()  # The two letters of the unit.
         return []
+    if text in (r"\allowdisplaybreaks", r"\displaybreak", r"\MoveEqLeft"):
+        if cursor.peek(1).isdigit() and cursor.peek(2) == "]":
+            cursor.optional()
+        return []
     if text in _FONT_SWITCHES:
         rest = _braced(token, cursor.until("}"))
         return _cleaned([token.saying(_FONT_SWITCHES[text]), *rest], depth)

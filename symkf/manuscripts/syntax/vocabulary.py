@@ -41,10 +41,10 @@ INVISIBLE = commands(
     "nolimits allowbreak tiny small footnotesize scriptsize normalsize large Large LARGE huge "
     "qedhere qed hfill thinspace negthinspace medspace thickspace negmedspace enspace mathop "
     "mathrel mathbin mathord mathopen mathclose mathinner mathpunct hline hdashline relax protect "
-    "it sf tt displaybreak IEEEnonumber IEEEyesnumber IEEEyessubnumber smash boxed cancel bcancel "
+    "it sf tt IEEEnonumber IEEEyesnumber IEEEyessubnumber smash boxed cancel bcancel "
     "xcancel ensuremath mathnormal lefteqn shoveleft shoveright mathstrut strut mathsmaller "
     "mathlarger mathclap mathllap mathrlap xspace boldmath unboldmath nobreak centering "
-    "allowdisplaybreaks MoveEqLeft noindent space"
+    "noindent space"
 )
 INVISIBLE_WITH_ARGUMENT = commands(
     "label tag color textcolor hspace vspace phantom hphantom vphantom colorbox cancelto index "
