@@ -4,7 +4,9 @@
 
 For each text of a set in texts.tsv, and in total: the steps by verdict, the share that is read,
 the `differs` that are shown by default, the refusals and the CPU seconds. Then every refutation,
-to be judged by hand. `--sample` adds proved and supported steps, to be checked for false proofs.
+for a reader to judge. `--sample` adds proved and supported steps, to be checked for false proofs.
+
+Every set in texts.tsv has shaped the rules. A figure for unseen texts needs a new set.
 """
 
 import json
