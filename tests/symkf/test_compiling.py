@@ -33,6 +33,16 @@ def wrapper(path, script):
     return str(path)
 
 
+def uses_gathers(cc):
+    """GCC tuned for some processors, such as Zen 3, avoids the instruction that reads a table."""
+    source = """void f(double *restrict y, const double *restrict t, const double *restrict x) {
+        for (int i = 0; i < 32; i++) y[i] = t[(int)x[i]];
+    }"""
+    command = [cc, "-O3", "-march=native", "-S", "-x", "c", "-", "-o", "-"]
+    done = subprocess.run(command, input=source, capture_output=True, text=True, check=True)
+    return "gather" in done.stdout
+
+
 @with_avx
 @pytest.mark.parametrize("name", ["tracking", "terrain", "generator", "vehicle", "nile", "a123"])
 def test_models_vectorise(name, tmp_path):
@@ -40,6 +50,8 @@ def test_models_vectorise(name, tmp_path):
     step, program = sweep_step(load(name, tmp_path), "ekf")
     for cc in filter(shutil.which, ("gcc", "clang")):
         left = {lone_call(body) for body in scalar_loops(step, program, cc)}
+        if cc == "gcc" and not uses_gathers(cc):
+            left = {call for call in left if not str(call).startswith("table_")}
         assert left <= {"piece", "atan2"}, cc
 
 
