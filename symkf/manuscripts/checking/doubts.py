@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from symkf.manuscripts.checking import allowances
 from symkf.manuscripts.checking.conventions import convention_in_doubt
-from symkf.manuscripts.checking.edits import Slip
+from symkf.manuscripts.checking.edits import SLIPS_OF_SYMBOLS, Slip
 from symkf.manuscripts.checking.failures import Failure
 from symkf.manuscripts.checking.inquiries import Inquiry, minimal
 from symkf.manuscripts.checking.instances import Setting
@@ -35,7 +35,6 @@ _OF_SHAPES = (Slip.TRANSPOSE, Slip.ORDER, Slip.MISSING_FACTOR)
 _OF_OTHER_MODELS = (Slip.POWER, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR, Slip.FUNCTION)
 _OF_FACTORS = (Slip.SIGN, Slip.COEFFICIENT, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
 _OF_NUMBERS = (Slip.SIGN, Slip.COEFFICIENT)
-_OF_SYMBOLS = (Slip.SYMBOL, Slip.INDEX, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
 
 
 class Doubt(NamedTuple):
@@ -304,7 +303,7 @@ def may_have_an_operator(failure: Failure) -> Doubt | None:
 def may_rest_on_a_condition(failure: Failure) -> Doubt | None:
     """The random points do not meet the conditions that were laid down for the same symbols."""
     situation, unfolding = failure.inquiry.situation, failure.inquiry.doubted
-    needed = minimal(failure.mend.holding).instance if failure.mend else None
+    needed = failure.mended
     names = (
         needed.names
         if needed
@@ -384,7 +383,7 @@ def has_a_symbol_on_one_side_only(failure: Failure) -> Doubt | None:
     """The prose may say what that symbol is, or that it equals another."""
     mend = failure.mend
     is_of_an_accent = mend is not None and mend.edit.slip == Slip.ACCENT and not mend.formula
-    if mend is None or not (mend.edit.slip in _OF_SYMBOLS or is_of_an_accent):
+    if mend is None or not (mend.edit.slip in SLIPS_OF_SYMBOLS or is_of_an_accent):
         return None
     if mend.edit.restores_a_bracket:
         return None  # No prose says that a whole bracket is 1.
@@ -450,7 +449,7 @@ def has_differentials_or_orders(failure: Failure) -> Doubt | None:
 
 def rests_on_more_than_definitions(failure: Failure) -> Doubt | None:
     """Only a plain definition is sure to mean, here too, what it meant where it stood."""
-    needed = minimal(failure.mend.holding).instance if failure.mend else None
+    needed = failure.mended
     for formula in needed.used.values() if needed else ():
         line = formula.place.line
         if formula.standing == Standing.DOUBTED:

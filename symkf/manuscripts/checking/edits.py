@@ -39,6 +39,10 @@ class Slip(Enum):
     MISSING_FACTOR = auto()
 
 
+SLIPS_OF_SYMBOLS = (Slip.SYMBOL, Slip.INDEX, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
+"""Undoing one of these changes which symbols a side has."""
+
+
 @dataclass(frozen=True)
 class Edit:
     slip: Slip

@@ -4,7 +4,8 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
-from symkf.manuscripts.checking.inquiries import Inquiry
+from symkf.manuscripts.checking.inquiries import Inquiry, minimal
+from symkf.manuscripts.checking.instances import Instance
 from symkf.manuscripts.checking.mending import (
     Mend,
     find_mend,
@@ -38,6 +39,11 @@ class Failure:
     @cached_property
     def mend(self) -> Mend | None:
         return find_mend(self.inquiry, self.editable)
+
+    @cached_property
+    def mended(self) -> Instance | None:
+        """The step with its edit, and with only the formulas that it then needs."""
+        return minimal(self.mend.holding).instance if self.mend else None
 
     @cached_property
     def trial(self) -> Trial:

@@ -6,7 +6,7 @@ from symkf.manuscripts.checking import doubts
 from symkf.manuscripts.checking.conventions import convention_in_doubt
 from symkf.manuscripts.checking.counterexamples import counterexample
 from symkf.manuscripts.checking.doubts import Doubt
-from symkf.manuscripts.checking.edits import Slip
+from symkf.manuscripts.checking.edits import SLIPS_OF_SYMBOLS, Slip
 from symkf.manuscripts.checking.failures import Failure
 from symkf.manuscripts.checking.inquiries import Inquiry, minimal
 from symkf.manuscripts.checking.mending import Mend
@@ -18,7 +18,6 @@ from symkf.manuscripts.syntax.expressions import form
 from symkf.manuscripts.syntax.reading import Side
 from symkf.manuscripts.syntax.writing import written
 
-_OF_SYMBOLS = (Slip.SYMBOL, Slip.INDEX, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
 _FEW_FORMULAS = 4
 _NEED_NO_EDIT = (
     "rests-on-undecided",
@@ -124,7 +123,7 @@ def _is_worth_suggesting(failure: Failure, doubt: Doubt) -> bool:
         is_unrelated = doubt.code == "if-orthogonal" and mend.edit.new.op == "inverse"
         return (
             mend.failing.result != Result.HOLDS
-            and mend.edit.slip not in _OF_SYMBOLS
+            and mend.edit.slip not in SLIPS_OF_SYMBOLS
             and not is_unrelated
         )
     return True

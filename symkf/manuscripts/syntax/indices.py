@@ -87,12 +87,6 @@ def indices_in(script: Script) -> list[Index]:
     return [part for part in _parts(script) if _is_index(part)]  # type: ignore[misc]
 
 
-def skeleton(script: Script) -> Script:
-    """The script with a mark in the place of each index."""
-    parts = (("#",) if _is_index(part) else part for part in _parts(script))
-    return tuple(str(token) for part in parts for token in part)
-
-
 def substituted(script: Script, values: Mapping[str, Index]) -> Script:
     """The script with these values for its letters, and each index in its one standard form."""
     tokens: list[str] = []
