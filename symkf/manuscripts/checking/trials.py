@@ -133,6 +133,18 @@ def tried(claim: Claim, setting: Setting) -> Trial:
         return Trial(claim, setting, Result.TOO_LARGE)
 
 
+def _are_small_but_unequal(instance: Instance, point: Point) -> bool:
+    """Two tiny values pass for zeros with rounding error. But such error shrinks with precision."""
+    left, right = map(point.value, instance.sides[:2])
+    gap = decimals.largest(left - right)
+    if gap <= max(decimals.largest(left), decimals.largest(right)) * Decimal(10) ** -DIGITS:
+        return False
+    with localcontext(prec=2 * PRECISION):
+        finer = Point(point.layout, point.seed, point.style, point.budget)
+        left, right = map(finer.value, instance.sides[:2])
+        return decimals.largest(left - right) > gap / 2
+
+
 def _never_zero(instance: Instance) -> list[Expr]:
     """The parts whose vanishing would make the step hold for no good reason.
 
@@ -162,7 +174,7 @@ def _compared(trial: Trial, first: Instance) -> Trial:
         try:
             point = Point(instance.layout(sizes), seed, style, trial.claim.budget)
             left, right = map(point.value, instance.sides[:2])
-            is_equal = agree(left, right)
+            is_equal = agree(left, right) and not _are_small_but_unequal(instance, point)
         except UndefinedError:
             continue
         except TooLargeError:
