@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from symkf.audit.claims import Claim, Verdict
-from symkf.audit.evidence import Evidence, Witness
+from symkf.audit.evidence import Evidence, Witness, checkers_of
 from symkf.base.tables import Table, Tabular
 from symkf.symbolic.exact import text
 
@@ -79,6 +79,11 @@ class ClaimResult(Tabular):
         return [step.text for found in self.evidence for step in found.steps if step.asserted]
 
     @property
+    def checked_by(self) -> list[str]:
+        """Which of coq, certificate, sympy and sampling checked it, or a part, in this run."""
+        return checkers_of(self.evidence)
+
+    @property
     def remarks(self) -> list[str]:
         """What a reader of this verdict should know too."""
         remarks = [self.claim.caveat, self.claim.note]
@@ -94,6 +99,7 @@ class ClaimResult(Tabular):
             "group": self.claim.group,
             "verdict": self.verdict.value,
             "scope": self.scope,
+            "checked_by": self.checked_by,
             "asserted": self.asserted,
             "expected": list(self.claim.accepted),
             "as_expected": self.as_expected,
@@ -111,6 +117,7 @@ class ClaimResult(Tabular):
             ("Claim", self.claim.statement),
             ("Verdict", self.verdict.value),
             ("Scope", self.scope),
+            ("Checked by", ", ".join(self.checked_by)),
             ("Beyond", self._beyond),
             ("Why", self.reason),
             ("Witness", self.witness.text if self.witness else ""),

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from symkf.audit.coq import CoqProofs
 from symkf.audit.equations import Equation
 from symkf.audit.evidence import Evidence
 from symkf.base.errors import InputError, located, quote, unknown
@@ -126,6 +127,8 @@ class Ledger:
     notation: Mapping[Expr, str] = field(default_factory=dict)
     coverage: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """For each numbered equation's label, the ids of the claims on it; none for a definition."""
+    coq: CoqProofs | None = None
+    """Proofs of some claims in Coq. They are compiled only on request."""
 
     def __post_init__(self) -> None:
         if not self.claims or not all(isinstance(claim, Claim) for claim in self.claims):
@@ -145,6 +148,10 @@ class Ledger:
                 for other in covering:
                     if not isinstance(other, str) or other not in ids:
                         raise unknown("claim", str(other), ids)
+        for theorem in self.coq.theorems if self.coq else ():
+            if theorem.claim not in ids:
+                with located(f"the Coq statement {theorem.statement}"):
+                    raise unknown("claim", theorem.claim, ids)
         try:
             TopologicalSorter({claim.id: claim.rests_on for claim in self.claims}).prepare()
         except CycleError as error:

@@ -7,8 +7,13 @@ from typing import Any, Literal
 from symkf.base.tables import Table
 from symkf.symbolic.exact import Expr, text
 
-Kind = Literal["proof", "printed proof", "search", "numeric"]
-"""A "printed proof" retraces the authors' argument. It is shown, and decides nothing."""
+Kind = Literal["proof", "printed proof", "search", "numeric", "coq"]
+"""A "printed proof" retraces the authors' argument. It is shown, and decides nothing.
+
+Only the audit itself makes evidence of the kind "coq".
+"""
+CHECKERS = ("coq", "certificate", "sympy", "sampling")
+"""Who can check a claim, from the one that leaves least to trust."""
 _LATEX_SIGNS = {"=": ("=", r"\neq"), ">=": (r"\succeq", r"\nsucceq"), ">": (r"\succ", r"\nsucc")}
 
 
@@ -118,3 +123,31 @@ class Evidence:
             "beyond": self.beyond and asdict(self.beyond),
             **self.figures,
         }
+
+
+def checkers_of(evidence: Sequence[Evidence]) -> list[str]:
+    """Which of `CHECKERS` took part. An attempt that came to nothing earns no credit."""
+    if any(found.kind == "proof" and found.holds for found in evidence):
+        # A search may have tried nothing, since the proof left no room for a counterexample.
+        evidence = [found for found in evidence if found.kind != "search" or found.witness]
+    credited = {checker for found in evidence for checker in _checkers(found)}
+    return [checker for checker in CHECKERS if checker in credited]
+
+
+def _checkers(evidence: Evidence) -> set[str]:
+    if evidence.kind == "numeric":
+        sampled = evidence.holds is not None or "samples" in evidence.figures
+        return {"sampling"} if sampled else set()
+    if evidence.holds is None or evidence.kind == "printed proof":
+        return set()
+    if evidence.kind == "coq":
+        return {"coq"}
+    found = {"certificate"} if evidence.certificates else set()
+    if evidence.kind == "search":
+        # A counterexample is confirmed exactly. A search that finds none has only tried cases.
+        return found or {"sympy" if evidence.witness else "sampling"}
+    # Each certificate stands for one step. The other steps are SymPy's, unless they are asserted.
+    exact_steps = sum(not step.asserted for step in evidence.steps)
+    if exact_steps > len(evidence.certificates):
+        found.add("sympy")
+    return found

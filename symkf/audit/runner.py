@@ -11,6 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from symkf.audit.claims import Check, Claim, Context, Ledger, Verdict
+from symkf.audit.coq import check_with_coq
 from symkf.audit.evidence import Evidence
 from symkf.audit.results import AuditResult, ClaimResult, Control
 from symkf.audit.selection import select
@@ -55,6 +56,7 @@ def run_audit(
     manuscript: PathLike | None = None,
     seed: int = 0,
     full: bool = False,
+    coq: bool = False,
     progress: Progress = silent,
 ) -> AuditResult:
     """Compute the verdict on the claims with these ids, or on all.
@@ -65,6 +67,7 @@ def run_audit(
         rule: audit this rule alone, as for `get_rule`: its row of the paper's grid.
         manuscript: the bundled paper's LaTeX source, from which to read its printed equations.
         full: spend many more samples on the empirical claims.
+        coq: also have Coq check the claims that the ledger proves in it.
     """
     require_count("seed", seed, 0)
     options = ["--paper", paper] if paper else []
@@ -86,6 +89,13 @@ def run_audit(
         file, options, ledger = ledger, ["--ledger", str(ledger)], load_ledger(ledger)
     assert isinstance(ledger, Ledger)
     options += ["--seed", str(seed)] * bool(seed) + ["--full"] * full
+    chosen = select("claim", ledger.claims, ids)
+    from_coq: dict[str, Evidence] = {}
+    if coq:
+        if ledger.coq is None:
+            raise InputError("this ledger has no proofs in Coq; leave out --coq")
+        options.append("--coq")
+        from_coq = check_with_coq(ledger.coq, [claim.id for claim in chosen], progress)
     # The share does not depend on the selection, so a claim alone gets the same verdict.
     share = FALSE_ALARM_RATE / sum(len(claim.checks) for claim in ledger.claims)
     context = Context(seed, share, full, progress)
@@ -99,10 +109,11 @@ def run_audit(
             command = shlex.join(["symkf", "audit", claim.id, *options])
             start = time.perf_counter()
             result = _judge(claim, context, premises, command, file)
+            if claim.id in from_coq:
+                result = _with_coq(result, from_coq[claim.id])
             results[claim.id] = replace(result, seconds=time.perf_counter() - start)
         return results[claim.id]
 
-    chosen = select("claim", ledger.claims, ids)
     with _rare_collections():
         for done, claim in enumerate(chosen):
             progress(claim.id, done, len(chosen))
@@ -114,10 +125,26 @@ def run_audit(
     return AuditResult(ledger, selected, seed, full, FALSE_ALARM_RATE, versions)
 
 
+def _with_coq(result: ClaimResult, found: Evidence) -> ClaimResult:
+    """Coq's evidence can confirm a verdict or put it in doubt. It never hides another doubt."""
+    result = replace(result, evidence=[*result.evidence, found])
+    if result.verdict in (Verdict.ERROR, Verdict.UNDECIDED):
+        return result
+    if found.holds is None:
+        reason = found.summary
+    elif found.holds == (result.verdict == Verdict.REFUTED):
+        reason = "Coq and the other checks contradict each other."
+    else:
+        return result
+    return replace(result, verdict=Verdict.UNDECIDED, witness=None, reason=reason)
+
+
 def _run(check: Check, context: Context, subject: object) -> Evidence:
     evidence = check.run(context, subject)
     if not isinstance(evidence, Evidence):
         raise TypeError(f"a check must return Evidence, not {type(evidence).__name__}")
+    if evidence.kind == "coq":
+        raise ValueError("only a run of Coq gives evidence of the kind 'coq'")
     # NumPy's booleans are neither True nor False to `is`.
     return evidence if evidence.holds is None else replace(evidence, holds=bool(evidence.holds))
 

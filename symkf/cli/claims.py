@@ -30,6 +30,9 @@ def audit(
     full: Annotated[
         bool, Option("--full", help="Spend minutes of Monte Carlo on the empirical claims.")
     ] = False,
+    coq: Annotated[
+        bool, Option("--coq", help="Also have Coq check the theorems whole. It must be installed.")
+    ] = False,
     seed: Seed = 0,
     paper: Paper = None,
     rule: OneRule = None,
@@ -45,6 +48,7 @@ def audit(
     Examples:
       symkf audit --out report
       symkf audit theorem-1
+      symkf audit theorem --coq
       symkf audit eq --manuscript paper.tex --strict
       symkf audit --rule my_rule.py:points
     """
@@ -61,6 +65,7 @@ def audit(
             manuscript=manuscript,
             seed=seed,
             full=full,
+            coq=coq,
             progress=progress,
         )
         files = symkf.write_report(result, out, strict=strict, progress=progress) if out else []

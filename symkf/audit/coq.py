@@ -1,0 +1,189 @@
+"""Having Coq check a ledger's theorems whole: `symkf audit --coq`.
+
+The statements stand in one file, and the proofs in others. Nothing that a proof file says about
+itself is trusted. For each theorem, a file written here gives the proof the type of the statement,
+and asks Coq which axioms it rests on. A theorem is credited only if there are none.
+"""
+
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+
+from symkf.audit.evidence import Evidence
+from symkf.base.errors import SymkfError
+from symkf.base.progress import Progress, silent
+
+STATEMENTS = "Statements"
+"""The module that holds the statements."""
+_ROOT = "Audit"
+"""The logical path of the folder. A name that begins with it cannot be masked by another."""
+_NO_AXIOMS = "Closed under the global context"
+"""All that `Print Assumptions` prints if there is no axiom, admitted goal or disabled check."""
+_PATIENCE = 900
+"""Seconds for a file that takes a few, so that a busy machine changes no verdict."""
+_LONGEST_MESSAGE = 400
+
+
+@dataclass(frozen=True)
+class CoqTheorem:
+    """What Coq is to check for one claim.
+
+    The statement X is a `Definition X : Prop`. Its proof is called `X_holds`, in `module`.
+    """
+
+    claim: str
+    statement: str
+    module: str
+    scope: str
+    _: KW_ONLY
+    example: str = ""
+    """A statement that something meets the hypotheses. It must be proved too."""
+    refutes: bool = False
+    """Whether the statement is that of a counterexample to the claim."""
+
+    @property
+    def names(self) -> list[str]:
+        return [self.statement, self.example] if self.example else [self.statement]
+
+
+@dataclass(frozen=True)
+class CoqProofs:
+    """A ledger's Coq files, and the claims that they decide."""
+
+    folder: Path
+    statements: Callable[[], str]
+    """Gives the text of Statements.v, so that its formulas can be printed afresh in each run."""
+    theorems: Sequence[CoqTheorem]
+    _: KW_ONLY
+    shared: Sequence[str] = ()
+    """Modules that the proofs import, in the order in which to compile them."""
+    libraries: Sequence[str] = ()
+    """Modules that must be installed, by their full names."""
+    packages: Sequence[str] = ("coq",)
+    """The Debian packages that hold Coq and those libraries."""
+
+
+class _Rejected(Exception):
+    """Coq did not accept a file."""
+
+
+def check_with_coq(
+    proofs: CoqProofs, claims: Collection[str], progress: Progress = silent
+) -> dict[str, Evidence]:
+    """Coq's evidence on those of the `claims` that have a theorem, by id.
+
+    Everything is compiled anew, in a temporary folder.
+    """
+    theorems = [theorem for theorem in proofs.theorems if theorem.claim in claims]
+    modules = list(dict.fromkeys(theorem.module for theorem in theorems))
+    with tempfile.TemporaryDirectory(prefix="symkf-coq-") as name:
+        folder = Path(name)
+        progress("coq", 0, len(modules) + 1)
+        version = _installed_version(proofs, folder)
+        if not theorems:
+            return {}
+        try:
+            _compile(folder, STATEMENTS, proofs.statements())
+            for module in proofs.shared:
+                _compile(folder, module, _source(proofs, module))
+        except _Rejected as error:
+            return {theorem.claim: _unchecked(theorem, str(error)) for theorem in theorems}
+        found: dict[str, Evidence] = {}
+        for done, module in enumerate(modules, 1):
+            progress("coq", done, len(modules) + 1)
+            its_theorems = [theorem for theorem in theorems if theorem.module == module]
+            found |= _check_module(folder, module, _source(proofs, module), its_theorems, version)
+        return found
+
+
+def _source(proofs: CoqProofs, module: str) -> str:
+    return (proofs.folder / f"{module}.v").read_text(encoding="utf-8")
+
+
+def _installed_version(proofs: CoqProofs, folder: Path) -> str:
+    """Coq's version. It is an error if Coq or a library is missing."""
+    advice = f"On Debian, run: apt-get install {' '.join(proofs.packages)}"
+    if shutil.which("coqc") is None:
+        raise SymkfError(f"Coq is not installed: there is no coqc on the PATH. {advice}")
+    try:
+        version, *_ = _coqc(folder, "-print-version").split() or ["of unknown version"]
+        _compile(folder, "Installed", "".join(f"Require {name}.\n" for name in proofs.libraries))
+    except _Rejected as error:
+        raise SymkfError(f"Coq lacks a library, or does not run ({error}). {advice}") from None
+    return version
+
+
+def _coqc(folder: Path, *arguments: str) -> str:
+    try:
+        done = subprocess.run(
+            ["coqc", *arguments],
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            timeout=_PATIENCE,
+        )
+    except subprocess.TimeoutExpired:
+        raise _Rejected(f"coqc {arguments[-1]} did not end within {_PATIENCE} s") from None
+    if done.returncode != 0:
+        raise _Rejected(_brief(done.stderr) or f"coqc ended with the status {done.returncode}")
+    return done.stdout
+
+
+def _brief(message: str) -> str:
+    """On one line. Coq gives the place first and the cause last, so the middle is left out."""
+    line, half = " ".join(message.split()), _LONGEST_MESSAGE // 2
+    return line if len(line) <= _LONGEST_MESSAGE else f"{line[:half]} ... {line[-half:]}"
+
+
+def _compile(folder: Path, module: str, source: str) -> None:
+    (folder / f"{module}.v").write_text(source, encoding="utf-8")
+    _coqc(folder, "-q", "-w", "-all", "-noglob", "-Q", ".", _ROOT, f"{module}.v")
+
+
+def _examination(module: str, names: Sequence[str]) -> str:
+    """A file that compiles only if each proof has its statement's type, and lists its axioms.
+
+    It imports nothing, so no notation or coercion of the proofs can change what it says.
+    """
+    lines = [f"Require {_ROOT}.{STATEMENTS} {_ROOT}.{module}."]
+    for name in names:
+        lines += [
+            f"Definition {name} : {_ROOT}.{STATEMENTS}.{name} := {_ROOT}.{module}.{name}_holds.",
+            f'Redirect "{name}" Print Assumptions {name}.',
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def _check_module(
+    folder: Path, module: str, source: str, theorems: Sequence[CoqTheorem], version: str
+) -> dict[str, Evidence]:
+    names = list(dict.fromkeys(name for theorem in theorems for name in theorem.names))
+    try:
+        _compile(folder, module, source)
+        _compile(folder, f"Examine{module}", _examination(module, names))
+    except _Rejected as error:
+        return {theorem.claim: _unchecked(theorem, str(error)) for theorem in theorems}
+    return {theorem.claim: _evidence(folder, theorem, version) for theorem in theorems}
+
+
+def _evidence(folder: Path, theorem: CoqTheorem, version: str) -> Evidence:
+    for name in theorem.names:
+        assumptions = _brief((folder / f"{name}.out").read_text(encoding="utf-8"))
+        if assumptions != _NO_AXIOMS:
+            return _unchecked(theorem, f"{name} rests on something unproved. {assumptions}")
+    what = "the counterexample" if theorem.refutes else "the whole proof of"
+    summary = f"Coq {version} checked {what} {theorem.statement}, with no axioms."
+    if theorem.example:
+        summary += f" It also checked {theorem.example}, which meets the hypotheses."
+    figures = {"statements": theorem.names, "coq_version": version}
+    return Evidence("coq", not theorem.refutes, summary, theorem.scope, figures=figures)
+
+
+def _unchecked(theorem: CoqTheorem, cause: str) -> Evidence:
+    summary = f"Coq did not accept the proof of {theorem.statement}: {cause}"
+    return Evidence("coq", None, summary, figures={"statements": theorem.names})
