@@ -14,9 +14,11 @@ from symkf.conformance.properties import DEFECTS
 from symkf.conformance.report import RuleReport, check_rule
 from symkf.manuscripts.proofreading import proofread
 from symkf.manuscripts.result import result_tables
+from symkf.rules.registry import RuleLike, get_rule
 
 __all__ = [
     "LinearSystem",
+    "assert_equals_rule",
     "assert_matches_kalman",
     "assert_proofread",
     "assert_property",
@@ -41,8 +43,28 @@ def _require_pass(report: RuleReport) -> None:
 def assert_sound_rule(
     rule: Any, *, dim: int | None = None, require: str | Iterable[str] = ()
 ) -> None:
-    """The rule has no defect (weights, mean, covariance, linear-exact), and meets `require`."""
+    """The rule has no defect (weights, mean, covariance, linear-exact), and meets `require`.
+
+    That makes it exact on linear maps. `assert_equals_rule` checks that it is the rule you meant.
+    """
     _require_pass(check_rule(rule, dim=dim, require=require, only=DEFECTS))
+
+
+def assert_equals_rule(
+    rule: Any,
+    named: RuleLike,
+    *,
+    dim: int | None = None,
+    alpha: object = None,
+    beta: object = None,
+    kappa: object = None,
+) -> None:
+    """The rule has no defect, and has the moments of `named`, such as "ukf", at these parameters.
+
+    It may take any square root of the covariance.
+    """
+    meant = get_rule(named, alpha=alpha, beta=beta, kappa=kappa)
+    _require_pass(check_rule(rule, dim=dim, only=DEFECTS, equals=meant))
 
 
 def assert_property(

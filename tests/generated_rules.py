@@ -1,6 +1,6 @@
 """Seeded rules whose truth is known by construction, to put `check_rule` itself on trial.
 
-python tests/generated_rules.py 1000 [FIRST_SEED]
+python tests/generated_rules.py 1000 [FIRST_SEED] [--equals]
 """
 
 import sys
@@ -12,6 +12,7 @@ from types import SimpleNamespace
 
 import numpy as np
 from filterpy import kalman
+from unscented_bugs import BUGS, OTHER_ROOTS, unscented
 
 import symkf
 from symkf.rules.sigma import Unscented
@@ -345,10 +346,39 @@ def generate(seed, largest=8):
     return MAKERS[seed % len(MAKERS)](rng, int(rng.integers(1, largest + 1)))
 
 
-def main(count, first=0):
+def generate_comparison(seed, largest=5):
+    """A UKF beside `ukf`: right in any form and with any root, or with a bug or a wrong parameter.
+
+    Each bug and each change moves the variance of x² by at least `LEAST_DEFECT`.
+    """
+    rng = np.random.default_rng(seed)
+    n, root = int(rng.integers(1, largest + 1)), pick(rng, [np.linalg.cholesky, *OTHER_ROOTS])
+    is_right = seed % 2 == 0
+    alpha = pick(rng, [2, 0.9, 0.5, 0.1, 1e-2, *([1e-3, 1e-3, 1e-4] if is_right else [])])
+    meant = {"alpha": alpha, "beta": pick(rng, [0, 2, 3.5]), "kappa": pick(rng, [0, 1, 3 - n])}
+    used, slip = dict(meant), None if is_right else pick(rng, ["bug", "beta", "kappa"])
+    if slip == "bug":
+        meant["beta"] = 2  # At β = 0 its sign would not matter.
+        slip = pick(rng, BUGS)
+        rule = unscented(**meant, bug=slip, root=root)
+    else:
+        if slip:
+            used[slip] += 10 ** rng.uniform(-5, -1) / (alpha**2 if slip == "kappa" else 1)
+        points, Wm, Wc = axes(n, **used)
+        rules = [
+            unscented(**used, root=root),
+            kalman.MerweScaledSigmaPoints(n, **used, sqrt_method=lambda cov: root(cov).T),
+            in_some_form(rng, (points @ pick(rng, [np.eye(n), rotation(rng, n)]), Wm, Wc))[1],
+        ]
+        rule = pick(rng, rules)
+    label = f"{used} with {root.__name__}, slip: {slip}"
+    return Case(label, rule, n, is_right, ("equals",), {"equals": "ukf", **meant})
+
+
+def main(make, count=1000, first=0):
     tally = Counter()
     for seed in range(first, first + count):
-        case = generate(seed)
+        case = make(seed)
         verdict = case.verdict()
         tally[case.truth, verdict] += 1
         if verdict != ("supported" if case.truth else "refuted"):
@@ -363,4 +393,5 @@ def main(count, first=0):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:] or ["1000"])))
+    numbers = [int(word) for word in sys.argv[1:] if word != "--equals"]
+    sys.exit(main(generate_comparison if "--equals" in sys.argv else generate, *numbers))

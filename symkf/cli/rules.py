@@ -76,20 +76,42 @@ def check_rule(
         list[str] | None, Option(metavar="ID", help="Fail if this guideline is missed.")
     ] = None,
     degree: Annotated[int, Option(help="What polynomial-degree asks for.")] = 2,
+    equals: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Fail unless the moments are this rule's, at --alpha, --beta and --kappa.",
+        ),
+    ] = None,
+    alpha: Alpha = None,
+    beta: Beta = None,
+    kappa: Kappa = None,
     as_json: Json = False,
 ) -> None:
-    """Check a sigma-point rule for defects and the guidelines.
+    """Check a sigma-point rule for defects, or against a named one.
 
     Yours may be (points, Wm, Wc), a filterpy sigma-point object, a function (f, mean, cov) that
     returns (mean, P_z, P_xz), a function of n that returns one of these, or a symkf.ShellRule.
-    Exits 1 on a defect, or if it cannot tell.
+    Exits 1 on a defect, on a difference from the rule of --equals, or if it cannot tell.
 
     \b
     Examples:
       symkf check-rule ckf --dim 3
       symkf check-rule my_rule.py:points --require guideline-2
+      symkf check-rule my_ukf.py:transform --equals ukf --alpha 0.5 --beta 2
     """
     with working():
-        report = symkf.check_rule(rule, dim=dim, require=_names(require), degree=degree)
+        if equals is not None:
+            note_ignored([equals], beta=beta, alpha=alpha, kappa=kappa)
+        report = symkf.check_rule(
+            rule,
+            dim=dim,
+            require=_names(require),
+            degree=degree,
+            equals=equals,
+            alpha=alpha,
+            beta=beta,
+            kappa=kappa,
+        )
     emit(report, as_json)
     raise Exit(0 if report.passed() else 1)

@@ -1,4 +1,4 @@
-"""What a sound rule may miss: exact means, and compensation that is never negative."""
+"""What a sound rule may miss: exact means, and a P_com and a P_z that are never negative."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -106,32 +106,32 @@ def polynomial_degree(subject: Subject, degree: int = 2) -> Finding:
     return replace(found, scope=f"{scope}; {SCALES}", degree=reached)
 
 
-def _negative_compensation(frame: Frame, basis: Polynomials) -> Iterator[Finding]:
+def _negative_values(frame: Frame, basis: Polynomials, moment: str) -> Iterator[Finding]:
     table = frame.measure(basis)
-    form, sizes = table.moments.P_com, gaussian_sizes(basis.terms)
-    for row in _suspects(basis, table, sizes):
-        yield from _confirmed(frame, basis.combined(row))
-        detail = f"P_com is not PSD when f has many outputs{frame.note}."
+    form, sizes = getattr(table.moments, moment), gaussian_sizes(basis.terms)
+    for row in _suspects(basis, table, sizes, moment):
+        yield from _confirmed(frame, basis.combined(row), moment)
+        detail = f"{moment} is not PSD when f has many outputs{frame.note}."
         yield Finding(UNDECIDED, detail, frame.code(basis))
     if doubt := nonlinearity(frame, basis, table):
         for row in combinations(basis, frame):
-            yield from _confirmed(frame, basis.combined(row))
+            yield from _confirmed(frame, basis.combined(row), moment)
         yield doubt
     balanced = (form + form.T) / 2 / np.outer(sizes, sizes)
     least = np.linalg.eigvalsh(balanced)[0] if np.isfinite(form).all() else np.nan
     if beyond(-least, RESOLUTION):
-        sentence = f"P_com of the monomials has the eigenvalue {shown(least, 3)}{frame.note}."
+        sentence = f"{moment} of the monomials has the eigenvalue {shown(least, 3)}{frame.note}."
         yield objection(UNDECIDED, sentence, frame.code(basis))
 
 
-def _suspects(basis: Polynomials, table: Measured, sizes: Array) -> Iterator[Array]:
-    """Polynomials whose compensation is negative by the table, lowest degree first."""
+def _suspects(basis: Polynomials, table: Measured, sizes: Array, moment: str) -> Iterator[Array]:
+    """Polynomials whose P_com or P_z is negative by the table, lowest degree first."""
     degrees = np.array([len(term) for term in basis.terms])
     own = np.sqrt(np.abs(table.moments.P_z.diagonal()) + table.rounding.P_z.diagonal())
     for degree in range(1, degrees.max() + 1):
         kept = np.flatnonzero(degrees <= degree)
         block = np.ix_(kept, kept)
-        form, rounding = table.moments.P_com[block], table.rounding.P_com[block]
+        form, rounding = (getattr(part, moment)[block] for part in table)
         for scale in (np.where(own > 0, own, sizes), sizes):
             for found in negative_directions(form, rounding, scale[kept]):
                 row = np.zeros(len(basis))
@@ -139,21 +139,21 @@ def _suspects(basis: Polynomials, table: Measured, sizes: Array) -> Iterator[Arr
                 yield row
 
 
-def _confirmed(frame: Frame, f: Polynomials) -> Iterator[Finding]:
-    found, rounding = frame.measure(f)
-    if beyond(-found.P_com, rounding.P_com).any():
+def _confirmed(frame: Frame, f: Polynomials, moment: str) -> Iterator[Finding]:
+    found, rounding = (getattr(part, moment) for part in frame.measure(f))
+    if beyond(-found, rounding).any():
         name = f"f = {f}" if len(f.terms) <= 24 else f"An f of {len(f.terms)} terms"
-        detail = f"{name} gives P_com = {shown(found.P_com)}{frame.note}."
+        detail = f"{name} gives {moment} = {shown(found)}{frame.note}."
         yield Finding(REFUTED, detail, frame.code(f))
 
 
-def compensation(degree: int, subject: Subject) -> Finding:
-    """P_com is a quadratic form in f's coefficients, so its least eigenvalue decides."""
+def never_negative(moment: str, degree: int, subject: Subject) -> Finding:
+    """P_com and P_z are quadratic forms in f's coefficients, so the least eigenvalue decides."""
     parts, scope = bases(subject.n, degree)
     objections = (
         found
         for frame in frames(subject)
         for basis in parts
-        for found in _negative_compensation(frame, basis)
+        for found in _negative_values(frame, basis, moment)
     )
-    return replace(gravest(objections, f"P_com ≥ 0 on {scope}."), scope=f"{scope}; {SCALES}")
+    return replace(gravest(objections, f"{moment} ≥ 0 on {scope}."), scope=f"{scope}; {SCALES}")

@@ -10,7 +10,7 @@ from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
 from symkf.numeric.maps import DifferentiableMap
 from symkf.rules.moments import Moments
 
-_OPERATIONS = 16
+OPERATIONS = 16
 """Roundings allowed for on the way to one term of a sum."""
 
 
@@ -78,7 +78,7 @@ class Probe(DifferentiableMap):
         steps = np.vstack([np.zeros_like(mean), *self.steps])
         steps = steps[np.isfinite(steps).all(axis=1)]
         gain = self._hidden_gain(steps, root) if gain is None else gain
-        unit = float(self.arithmetic.epsilon) * (_OPERATIONS + len(steps) ** 0.5)
+        unit = float(self.arithmetic.epsilon) * (OPERATIONS + len(steps) ** 0.5)
         J = f.derivative(mean, 1) @ root
 
         def finite(values: Array) -> Array:
@@ -99,7 +99,7 @@ class Probe(DifferentiableMap):
         reach = np.abs(steps).max(axis=0)
         blur = unit * (np.abs(mean) + reach)
         of_mean = gain * noise + floor * (sizes[0] + finite(z) + own)
-        of_P_z = gain * both(noise + unit * drift, spread) + _OPERATIONS * both(slip, drift + slip)
+        of_P_z = gain * both(noise + unit * drift, spread) + OPERATIONS * both(slip, drift + slip)
         of_P_z += floor * np.outer(own, own)
         of_P_xz = gain * (np.outer(reach + blur, noise) + np.outer(blur, spread))
         of_P_xz += floor * np.outer(sigma, own + drift)

@@ -22,12 +22,15 @@ DEFECTS: dict[str, Check] = {
 
 GUIDELINES: dict[str, Check] = {
     "polynomial-degree": guidelines.polynomial_degree,
-    "guideline-1": partial(guidelines.compensation, 4),
-    "guideline-1-quadratic": partial(guidelines.compensation, 2),
+    "guideline-1": partial(guidelines.never_negative, "P_com", 4),
+    "guideline-1-quadratic": partial(guidelines.never_negative, "P_com", 2),
     "guideline-2": rotations.guideline_2,
     "rotation-invariance": rotations.rotation_invariance,
 }
 """What a sound rule may miss."""
+
+NONNEGATIVE_VARIANCE: Check = partial(guidelines.never_negative, "P_z", 4)
+"""Some published rules miss this, so it gives a warning and is no defect."""
 
 
 def _attempt(check: Check, subject: Subject) -> Finding:

@@ -1,20 +1,27 @@
 """A rule's properties, checked and judged: `symkf check-rule`."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
 from symkf.base.errors import InputError, require_count, unknown
 from symkf.base.tables import Table, Tabular
+from symkf.conformance import equality
 from symkf.conformance.findings import REFUTED, RESOLUTION, SUPPORTED, UNDECIDED
 from symkf.conformance.guidelines import polynomial_degree
-from symkf.conformance.properties import DEFECTS, GUIDELINES, Check, decide
+from symkf.conformance.properties import DEFECTS, GUIDELINES, NONNEGATIVE_VARIANCE, Check, decide
 from symkf.conformance.settings import SCALES
-from symkf.conformance.subjects import as_subject
+from symkf.conformance.subjects import Subject, as_subject
+from symkf.rules.registry import RuleLike, get_rule
 
 PROPERTIES = (*DEFECTS, *GUIDELINES)
 _RESOLVED = f"a pass rules out relative errors above {RESOLUTION:g}"
+_NOT_COMPARED = (
+    "No defects, which means only that the rule is exact on linear maps. A UKF with a wrong α, β "
+    "or κ is exact on them too. To check that this is the rule that you meant, name that one, as "
+    "in --equals ukf --alpha 0.5 --beta 2 --kappa 0."
+)
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,8 @@ class RuleReport(Tabular):
     rule: str
     dim: int
     properties: Sequence[PropertyResult]
+    warnings: Sequence[PropertyResult] = ()
+    """What was found besides, and does not fail the rule: a variance that can be negative."""
 
     def __getitem__(self, property_id: str) -> PropertyResult:
         by_id = {found.id: found for found in self.properties}
@@ -60,6 +69,23 @@ class RuleReport(Tabular):
     def to_dict(self) -> dict[str, Any]:
         return {**asdict(self), "passed": self.passed()}
 
+    def _summary(self) -> list[str]:
+        checked = {found.id for found in self.properties}
+        failures = {found.verdict for found in self.properties if found.failed}
+        if REFUTED in failures:
+            lines = ["The rule fails."]
+        elif failures:
+            lines = ["Cannot tell, so the rule does not pass."]
+        elif not checked.issuperset(DEFECTS):
+            lines = ["Not every defect was looked for."]
+        elif "equals" in checked:
+            lines = ["No defects, and the rule equals the named one."]
+        else:
+            lines = [_NOT_COMPARED]
+        if any(found.verdict == REFUTED and not found.binding for found in self.properties):
+            lines.append("A sound rule may miss a guideline.")
+        return lines + [f"Warning: {found.detail}" for found in self.warnings]
+
     def _tables(self) -> list[Table]:
         def outcome(found: PropertyResult) -> str:
             if found.verdict != REFUTED:
@@ -68,38 +94,64 @@ class RuleReport(Tabular):
 
         rows = [(found.id, outcome(found), found.detail) for found in self.properties]
         failures = [found for found in self.properties if found.failed]
-        if any(found.verdict == REFUTED for found in failures):
-            closing = "The rule fails."
-        elif failures:
-            closing = "Cannot tell, so the rule does not pass."
-        elif set(DEFECTS) <= {found.id for found in self.properties}:
-            closing = "No defects."
-        else:
-            closing = "Not every defect was looked for."
-        if any(row[1] == "missed" for row in rows):
-            closing += " A sound rule may miss a guideline."
         witnesses = [
             Table(
                 f"# {'Undecided case' if found.verdict == UNDECIDED else 'Smallest witness'} "
                 f"for {found.id}",
                 code=found.witness.splitlines(),
             )
-            for found in failures
+            for found in (*failures, *self.warnings)
             if found.witness
         ]
-        notes = [closing, f"Scope: n = {self.dim}; {SCALES}; {_RESOLVED}."]
+        notes = [*self._summary(), f"Scope: n = {self.dim}; {SCALES}; {_RESOLVED}."]
         return [
             Table(f"{self.rule}, n = {self.dim}", ("property", "result", "detail"), rows, notes),
             *witnesses,
         ]
 
 
-def _ids(given: str | Iterable[str]) -> list[str]:
+def _ids(given: str | Iterable[str], known: Collection[str]) -> list[str]:
     ids = [given] if isinstance(given, str) else list(given)
     for property_id in ids:
-        if property_id not in PROPERTIES:
-            raise unknown("property", property_id, PROPERTIES)
+        if property_id in known:
+            continue
+        if property_id == "equals":
+            raise InputError("the property equals needs a rule to compare with, as in --equals ukf")
+        raise unknown("property", property_id, known)
     return ids
+
+
+def _comparison(equals: RuleLike | None, **parameters: object) -> dict[str, Check]:
+    """The property `equals`, if a rule is named."""
+    if equals is not None:
+        return {"equals": partial(equality.equals, get_rule(equals, **parameters))}
+    for name, value in parameters.items():
+        if value is not None:
+            raise InputError(f"{name} belongs to the rule to compare with, so it needs --equals")
+    return {}
+
+
+def _result(name: str, check: Check, subject: Subject, binding: bool) -> PropertyResult:
+    found = decide(check, subject)
+    scope = f"n = {subject.n}; {found.scope}; {_RESOLVED}"
+    return PropertyResult(
+        name, found.verdict, binding, found.detail, found.witness, found.degree, scope
+    )
+
+
+def _warnings(subject: Subject, results: Sequence[PropertyResult]) -> list[PropertyResult]:
+    """P_z is at least P_com, so a variance can be negative only where guideline-1 is missed."""
+    unmet = {found.id for found in results if found.verdict != SUPPORTED}
+    if "guideline-1" not in unmet or not unmet.isdisjoint(DEFECTS):
+        return []
+    found = _result("nonnegative-variance", NONNEGATIVE_VARIANCE, subject, binding=False)
+    if found.verdict != REFUTED:
+        return []
+    detail = (
+        f"A variance can be negative. {found.detail} Some published rules do this, but so does "
+        "a UKF with a slip in β or in its covariance weights."
+    )
+    return [replace(found, detail=detail)]
 
 
 def check_rule(
@@ -109,8 +161,12 @@ def check_rule(
     require: str | Iterable[str] = (),
     degree: int = 2,
     only: str | Iterable[str] = PROPERTIES,
+    equals: RuleLike | None = None,
+    alpha: object = None,
+    beta: object = None,
+    kappa: object = None,
 ) -> RuleReport:
-    """Check a moment rule for defects, and against the guidelines.
+    """Check a moment rule for defects, against the guidelines, and against a named rule.
 
     Args:
         rule: one of
@@ -123,25 +179,25 @@ def check_rule(
         require: the guidelines that count as failures, as defects always do.
         degree: what polynomial-degree asks for.
         only: the properties to check.
+        equals: the rule that this one is meant to be, such as "ukf". It adds the binding property
+            "equals": both have the same moments, if they take the same square root of P.
+        alpha, beta, kappa: the parameters of `equals`, as for `get_rule`.
     """
-    required, chosen = _ids(require), _ids(only)
+    comparison = _comparison(equals, alpha=alpha, beta=beta, kappa=kappa)
+    checks: dict[str, Check] = {
+        **DEFECTS,
+        **comparison,
+        **GUIDELINES,
+        "polynomial-degree": partial(polynomial_degree, degree=degree),
+    }
+    required, chosen = [*_ids(require, checks), *comparison], _ids(only, checks)
     if not required + chosen:
         raise InputError("no property was named, so there is nothing to check")
     require_count("degree", degree, 0, 12)
     subject = as_subject(rule, dim)
-    checks: dict[str, Check] = {
-        **DEFECTS,
-        **GUIDELINES,
-        "polynomial-degree": partial(polynomial_degree, degree=degree),
-    }
-    results = []
-    for name in (name for name in PROPERTIES if name in chosen + required):
-        found = decide(checks[name], subject)
-        scope = f"n = {subject.n}; {found.scope}; {_RESOLVED}"
-        binding = name in DEFECTS or name in required
-        results.append(
-            PropertyResult(
-                name, found.verdict, binding, found.detail, found.witness, found.degree, scope
-            )
-        )
-    return RuleReport(subject.name, subject.n, results)
+    results = [
+        _result(name, check, subject, binding=name in DEFECTS or name in required)
+        for name, check in checks.items()
+        if name in chosen + required
+    ]
+    return RuleReport(subject.name, subject.n, results, _warnings(subject, results))

@@ -12,7 +12,7 @@ import sympy
 
 from symkf.base.errors import InputError, require_count
 from symkf.base.plugins import describe_exception, load_object
-from symkf.conformance.polynomials import Polynomials
+from symkf.conformance.polynomials import Polynomials, terms_up_to
 from symkf.conformance.probe import Measured, PlainFunction, Probe
 from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array, Precise
 from symkf.rules.base import Rule
@@ -43,16 +43,29 @@ class Subject:
     arithmetic: Arithmetic = FLOATS
     precise: Callable[[], "Subject"] | None = None
     """The same rule in many digits, if its numbers are exact."""
+    parameter_error: float = 0.0
+    """A relative error to allow in every moment, for parameters that were themselves rounded."""
 
-    def measure(self, f: Polynomials, mean: Array, cov: Array) -> Measured:
-        probe, m = Probe(f, mean, self.arithmetic), len(f)
+    def _run(self, probe: Probe, cov: Array) -> list[Array]:
         try:
             with np.errstate(all="ignore"):
-                parts = [_real(part) for part in self.estimate(probe, mean.copy(), cov.copy())]
+                return [_real(part) for part in self.estimate(probe, probe.mean.copy(), cov.copy())]
         except InputError:
             raise
         except Exception as error:
             raise Declined(f"{self.name} raised {describe_exception(error)}") from error
+
+    def unit_points(self, mean: Array, cov: Array) -> Array:
+        """The distinct points at which it evaluates f, in rows, as L⁻¹ (x − mean)."""
+        probe = Probe(Polynomials.of(self.n, terms_up_to(1, range(self.n))), mean, self.arithmetic)
+        self._run(probe, cov)
+        steps = np.unique(np.vstack([np.zeros(self.n), *probe.steps]), axis=0)
+        steps = steps[np.isfinite(steps).all(axis=1)]
+        return np.linalg.solve(np.linalg.cholesky(cov), steps.T).T
+
+    def measure(self, f: Polynomials, mean: Array, cov: Array) -> Measured:
+        probe, m = Probe(f, mean, self.arithmetic), len(f)
+        parts = self._run(probe, cov)
         shapes = [(m,), (m, m), (self.n, m)]
         if [np.squeeze(part).shape for part in parts] != [
             np.empty(s).squeeze().shape for s in shapes
@@ -64,6 +77,7 @@ class Subject:
         answer = [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
         # A function's workings are hidden, so it is not blamed for the second half of the digits.
         floor = FLOATS.epsilon**0.5 if self.gain is None else 64 * self.n * FLOATS.epsilon
+        floor += self.parameter_error
         return probe.measured(answer, np.linalg.cholesky(cov), self.gain, floor)
 
 
