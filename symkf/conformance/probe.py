@@ -90,12 +90,15 @@ class Probe(DifferentiableMap):
         sizes, sensitivities = f.magnitudes(steps, mean)
         noise, centre = unit * sensitivities.max(axis=0), f.derivative(mean, 0)
         drift = finite(z - centre)
-        spread = np.abs(f.derivative(mean + steps, 0) - centre).max(axis=0) + drift + noise
+        change = np.abs(f.derivative(mean + steps, 0) - centre).max(axis=0)
+        spread = change + drift + noise
         # An error in the mean enters the covariance, but is no more than the mean has moved.
         slip = np.minimum(gain * noise, drift + noise + FLOATS.epsilon * sizes[0])
         own = np.sqrt(finite(P_z.diagonal())) + np.linalg.norm(J, axis=1)
         if self.order == 2:
             own += np.linalg.norm(root.T @ f.derivative(mean, 2) @ root, axis=(1, 2))
+        # A constant has no spread to go by, yet E[z zᵀ] − E[z] E[z]ᵀ leaves some of its square.
+        own += np.where((change == 0) & ~J.any(axis=1), np.abs(centre), 0)
         reach = np.abs(steps).max(axis=0)
         blur = unit * (np.abs(mean) + reach)
         of_mean = gain * noise + floor * (sizes[0] + finite(z) + own)

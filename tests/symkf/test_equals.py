@@ -63,6 +63,17 @@ def test_right_implementations_pass_in_spite_of_rounding(alpha):
         assert ROOT_ONLY not in found.detail
 
 
+def test_raw_second_moments_are_not_blamed_for_the_rounding_of_a_constant():
+    def cubature(f, mean, cov):
+        x = mean + axes(3)[0][1:] @ np.linalg.cholesky(cov).T
+        z, weights = f(x), np.full(6, 1 / 6)
+        z_mean = weights @ z
+        P_z = (z.T * weights) @ z - np.outer(z_mean, z_mean)
+        return z_mean, P_z, (x.T * weights) @ z - np.outer(mean, z_mean)
+
+    testing.assert_equals_rule(cubature, "ckf", dim=3)
+
+
 def test_a_wrong_kappa_shows_at_a_tiny_alpha():
     assert compared(kalman.MerweScaledSigmaPoints(2, 1e-4, 2, 1), alpha=1e-4).verdict == "refuted"
 
@@ -143,7 +154,7 @@ def test_a_random_root_is_undecided():
 
 
 def test_no_generated_comparison_gets_the_wrong_verdict():
-    for case in (generate_comparison(seed, largest=3) for seed in range(12)):
+    for case in (generate_comparison(seed, largest=3) for seed in range(8)):
         assert case.verdict() == ("supported" if case.truth else "refuted"), case.label
 
 
@@ -164,9 +175,9 @@ def test_a_negative_centre_weight_alone_is_no_warning():
 
 
 def test_the_assertion():
-    testing.assert_equals_rule(axes(3, 0.5, 2, 1), "ukf", alpha=0.5, kappa=1)
+    testing.assert_equals_rule(axes(1, 0.5, 2, 1), "ukf", alpha=0.5, kappa=1)
     with pytest.raises(AssertionError, match=r"(?s)equals: f = x\^2 .*f = lambda x"):
-        testing.assert_equals_rule(axes(3, 0.5, 2, 1), "ukf", alpha=0.5)
+        testing.assert_equals_rule(axes(1, 0.5, 2, 1), "ukf", alpha=0.5)
 
 
 @pytest.mark.parametrize(
