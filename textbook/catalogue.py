@@ -1,7 +1,7 @@
 """The ledger."""
 
 from symkf.audit import Ledger
-from textbook import linear, sigma_points
+from textbook import bounds, linear, sigma_points
 from textbook.running import contests, frameworks, smoothing
 
 
@@ -11,6 +11,7 @@ def ledger() -> Ledger:
         [
             *linear.claims(),
             *linear.misprints(),
+            *bounds.claims(),
             *sigma_points.claims(),
             *frameworks.claims(),
             *smoothing.claims(),

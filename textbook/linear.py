@@ -53,6 +53,11 @@ def claims() -> list[Claim]:
             positive_definite=[P, R, R_2],
         ),
         true("updates-help", "An update never raises the covariance", at_most(P_post, P)),
+        true(
+            "update-definite",
+            "The updated covariance is positive definite",
+            at_least(P_post, 0, strictly=True),
+        ),
         true("best-gain", "Any other gain L does no better", at_least(_joseph(L), P_post)),
         true(
             "smoothing-helps",

@@ -1,94 +1,152 @@
 """The prover's view of the checker's atoms: their terms, shapes and weights."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from functools import cache
 
-from symkf.checker import Algebra, Term
-from symkf.matrices.terms import Sizes, Statement, combined, letter, number, transposed
+from symkf.checker import (
+    UNIT,
+    ApplicationAtom,
+    LetterAtom,
+    MeanAtom,
+    ProofAlgebra,
+    Shape,
+    SizeAtom,
+    Term,
+    TraceAtom,
+    Word,
+)
+from symkf.matrices.terms import Statement, combined, letter, number, transposed
 
-Word = tuple[int, ...]
 Monomial = tuple[Word, Word]
 """Commuting atoms, in order, and a word of matrix atoms."""
 Polynomial = dict[Monomial, Fraction]
-Shape = tuple[Sizes, Sizes] | None
-"""That of one block, or None for a scalar."""
+Place = tuple[int, int]
+"""The row and column of a block."""
 
 _PLAIN = 2
 """A letter's weight. A trace weighs one less than its word, so a 1 × 1 word becomes a scalar."""
+
+
+def rotations(word: Word) -> list[Word]:
+    """The words that have this one's trace, by tr(A B) = tr(B A)."""
+    return [word[k:] + word[:k] for k in range(len(word))]
 
 
 class Atoms:
     """With `unfolding`, a defined letter outweighs its definition, and so is replaced by it."""
 
     def __init__(self, statement: Statement, unfolding: bool) -> None:
-        self.algebra, self._unfolding = Algebra(statement.to_dict()), unfolding
-        for gap in self.algebra.gaps:
-            self.algebra.expand(gap)
+        self.algebra = ProofAlgebra(statement)
         self._definitions: dict[str, Term] = {}
         for left, sign, right in statement.given if unfolding else ():
             for name, value in ((left, right), (right, left)):
                 if sign == "=" and name[0] == "letter" and name[1] not in self._definitions:
                     self._definitions[name[1]] = value
                     break
-        self._keys: list[Term] = []
         self._weights: dict[int, int] = {}
         self.term, self.order = cache(self._term), cache(self._order)
+        self._shape_of = cache(self._atom_shape)
 
-    def key(self, atom: int) -> Term:
-        if atom >= len(self._keys):
-            self._keys = list(self.algebra.atoms)
-        return self._keys[atom]
-
-    def _term(self, atom: int) -> Term:
-        key = self.key(atom)
-        if key[0] == "size":
-            return ("trace", ("identity", key[1:]))
-        if key[0] in ("trace", "mean"):
-            return (key[0], self.product(*self.inside(atom)))
-        whole = letter(key[1]) if key[0] == "letter" else self.algebra.assumed.get(key[:3])
-        if whole is None:
-            return transposed(self.term(self.algebra.flipped[atom]))
-        rows, columns, _ = self.algebra.expand(whole)
-        return ("entry", whole, *key[-2:]) if rows and len(rows + columns) > 2 else whole
+    def operator(self, atom: int) -> str | None:
+        """The name of the operation, if the atom is a trace or a mean."""
+        match self.algebra.atoms[atom]:
+            case TraceAtom():
+                return "trace"
+            case MeanAtom():
+                return "mean"
+        return None
 
     def inside(self, atom: int) -> Monomial:
-        """What a trace or a mean is taken of."""
-        key = self.key(atom)
-        return ((), key[1]) if key[0] == "trace" else (key[1], key[2])
+        """What a trace or a mean is taken of. Other atoms have nothing inside."""
+        match self.algebra.atoms[atom]:
+            case TraceAtom(word):
+                return (), word
+            case MeanAtom(scalars, word):
+                return scalars, word
+        return (), ()
+
+    def _term(self, atom: int) -> Term:
+        match self.algebra.atoms[atom]:
+            case SizeAtom(size):
+                return ("trace", ("identity", (size,)))
+            case TraceAtom() | MeanAtom():
+                return (self.operator(atom), self.product(*self.inside(atom)))
+            case LetterAtom(name, False, row, column):
+                return self._block(letter(name), row, column)
+            case ApplicationAtom(application, row, column) if application in self.algebra.assumed:
+                return self._block(self.algebra.assumed[application], row, column)
+        return transposed(self.term(self.algebra.transpose_of[atom]))
+
+    def _block(self, whole: Term, row: int, column: int) -> Term:
+        shape = self.algebra.expand(whole).shape
+        has_blocks = shape and len(shape.rows + shape.columns) > 2
+        return ("entry", whole, row, column) if has_blocks else whole
 
     def product(self, *words: Iterable[int]) -> Term:
         return combined("mul", [self.term(a) for word in words for a in word] or [number(1)])
 
-    def shape(self, word: Word) -> Shape:
+    def _atom_shape(self, atom: int) -> Shape:
+        """A scalar's has no rows and no columns."""
+        return self.algebra.expand(self.term(atom)).shape or Shape((), ())
+
+    def shape(self, word: Word) -> Shape | None:
+        """That of a product of matrix atoms. The empty word has none."""
         if not word:
             return None
-        first, last = (self.algebra.expand(self.term(atom)) for atom in (word[0], word[-1]))
-        return first[0], last[1]
+        return Shape(self._shape_of(word[0]).rows, self._shape_of(word[-1]).columns)
 
-    def blocks(self, term: Term) -> dict[tuple[int, int], tuple[Shape, Polynomial]]:
-        rows, columns, terms = self.algebra.expand(term)
-        found: dict[tuple[int, int], tuple[Shape, Polynomial]] = {(0, 0): (None, {})}
-        if rows:
-            shapes = (
-                (i, j, ((r,), (c,))) for i, r in enumerate(rows) for j, c in enumerate(columns)
-            )
-            found = {(i, j): (shape, {}) for i, j, shape in shapes}
-        for (i, j, scalars, word), coefficient in terms.items():
+    def rows(self, atom: int) -> str | None:
+        """The size of its rows, or None for a scalar."""
+        rows = self._shape_of(atom).rows
+        return rows[0] if rows else None
+
+    def is_inverse(self, atom: int) -> bool:
+        found = self.algebra.atoms[atom]
+        return isinstance(found, ApplicationAtom) and found.application.function == "inverse"
+
+    def one_by_one_spans(self, word: Word) -> Iterator[slice]:
+        """The shortest parts of a word that are 1 × 1, such as the uᵀ A x in x uᵀ A x."""
+        start = None
+        for k, atom in enumerate(word):
+            rows, columns = self._shape_of(atom)
+            if rows == UNIT:
+                start = k
+            if columns == UNIT and start is not None:
+                yield slice(start, k + 1)
+
+    def written(self, polynomial: Polynomial, shape: Shape | None) -> Term:
+        terms = []
+        for (scalars, word), coefficient in polynomial.items():
+            unit = [("identity", shape.rows)] if shape and not word else []
+            terms.append(("mul", number(coefficient), self.product(scalars, word), *unit))
+        return combined("add", terms or [("zero", *(shape or (None, None)))])
+
+    def blocks(self, term: Term) -> dict[Place, tuple[Shape | None, Polynomial]]:
+        shape, summands = self.algebra.expand(term)
+        found: dict[Place, tuple[Shape | None, Polynomial]] = {(0, 0): (None, {})}
+        if shape:
+            found = {
+                (i, j): (Shape((rows,), (columns,)), {})
+                for i, rows in enumerate(shape.rows)
+                for j, columns in enumerate(shape.columns)
+            }
+        for (i, j, scalars, word), coefficient in summands.items():
             found[i, j][1][scalars, word] = Fraction(coefficient)
         return found
 
     def weight(self, atom: int) -> int:
         if atom not in self._weights:
             self._weights[atom] = _PLAIN  # A definition may lead back here.
-            key = self.key(atom)
-            if key[0] in ("trace", "mean"):
-                inner = sum(map(self.weight, sum(self.inside(atom), ())))
-                self._weights[atom] = max(inner + (1 if key[0] == "mean" else -1), 1)
-            elif key[0] in ("letter", "transposed") and key[1] in self._definitions:
-                value = self.algebra.expand(self._definitions[key[1]])[2]
-                heaviest = max((sum(map(self.weight, k[2] + k[3])) for k in value), default=0)
-                self._weights[atom] = heaviest + _PLAIN
+            match self.algebra.atoms[atom]:
+                case TraceAtom(word):
+                    self._weights[atom] = max(sum(map(self.weight, word)) - 1, 1)
+                case MeanAtom(scalars, word):
+                    self._weights[atom] = sum(map(self.weight, scalars + word)) + 1
+                case LetterAtom(name) if name in self._definitions:
+                    summands = self.algebra.expand(self._definitions[name]).summands
+                    weights = [sum(map(self.weight, s.scalars + s.word)) for s in summands]
+                    self._weights[atom] = max(weights, default=0) + _PLAIN
         return self._weights[atom]
 
     def _order(self, monomial: Monomial) -> tuple[int, ...]:

@@ -10,13 +10,11 @@ from symkf.base.errors import InputError, located
 from symkf.base.files import PathLike, open_text
 from symkf.base.tables import Table, Tabular, counted
 
-CERTIFICATE_FORMAT = 1
-
 
 def certificates_text(named: Iterable[tuple[str, Mapping[str, Any]]]) -> str:
     """One line for each certificate, which keeps the file small and easy to compare."""
     lines = ",\n".join(json.dumps({"id": name, **certificate}) for name, certificate in named)
-    return f'{{"format": {CERTIFICATE_FORMAT}, "certificates": [\n{lines}\n]}}\n'
+    return f'{{"format": {checker.FORMAT}, "certificates": [\n{lines}\n]}}\n'
 
 
 def _label(name: str) -> str:
@@ -53,25 +51,16 @@ class Verification(Tabular):
         closing = f"{counted(len(self.certificates), 'certificate')}, of which {failed} failed."
         if not self.certificates:
             closing = "The file holds no certificate, so it establishes nothing."
-        return [
-            *tables,
-            Table("", notes=[closing, "Each inverse, root and mean is taken to exist."]),
-        ]
+        return [*tables, Table("", notes=[closing])]
 
 
 def verify(path: PathLike) -> Verification:
     """Replay each proof and witness in a `certificates.json`, with `symkf/checker.py` alone."""
     with located(path):
-        content = open_text(path).read()
         try:
-            document = json.loads(content)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"is not valid JSON: {error}") from None
-        entries = document.get("certificates") if isinstance(document, dict) else None
-        if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
-            raise InputError("has no list of certificates; give a certificates.json from --out")
-        if document.get("format") != CERTIFICATE_FORMAT:
-            raise InputError(f"is not of format {CERTIFICATE_FORMAT}; a newer symkf may read it")
+            entries = checker.read_certificates(open_text(path).read())
+        except checker.CertificateError as error:
+            raise InputError(str(error)) from None
     return Verification(
         [
             Replay(str(entry.get("id", k)), *checker.verify(entry))

@@ -41,7 +41,7 @@ def _attempt(statement: Statement, budget: Budget, unfolding: bool) -> list[Term
         else prove_semidefinite(statement, theory)
     )
     if lemmas:
-        check_proof(statement.to_dict(), lemmas)
+        check_proof(statement, lemmas)
     return lemmas
 
 
@@ -66,7 +66,7 @@ def find_proof(statement: Statement, deadline: float, most_steps: float = 1e9) -
                 return Decision(
                     "undecided", statement, reason="The hypotheses contradict each other."
                 )
-            except ValueError as error:  # The checker's: an expansion is too large, say.
+            except (ValueError, OverflowError) as error:  # An expansion or a number is too large.
                 return Decision("undecided", statement, reason=f"The search stopped: {error}.")
         if not orders:
             return Decision("undecided", statement, reason="No proof was found.")

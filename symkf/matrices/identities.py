@@ -1,11 +1,11 @@
 """Proofs that a term is zero: the hypotheses and the laws of inverses, rewritten until it is."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from symkf.checker import Term, minus
-from symkf.matrices.atoms import Atoms, Monomial, Polynomial, Shape
+from symkf.matrices.atoms import Atoms, Monomial, Polynomial, rotations
 from symkf.matrices.rewriting import Budget, Fact, Rules, Use, lemmas_for, total_term
-from symkf.matrices.terms import UNIT, Statement, block, combined, number, transposed
+from symkf.matrices.terms import Statement, block, transposed
 
 _LAWS = {"inverse": ("left inverse", "right inverse"), "root": ("root",)}
 _PATIENCE = 8
@@ -30,7 +30,7 @@ class Theory:
         if axiom in self._known:
             return False
         self._known.add(axiom)
-        is_matrix = self.atoms.algebra.expand(axiom)[0]
+        is_matrix = self.atoms.algebra.expand(axiom).shape
         for whole in [axiom, transposed(axiom)] if is_matrix else [axiom]:
             blocks = self.atoms.blocks(whole)
             for place, (shape, polynomial) in blocks.items():
@@ -38,19 +38,11 @@ class Theory:
                 self.rules.assume(Fact(polynomial, shape, axiom=part))
         return True
 
-    def _written(self, polynomial: Polynomial, shape: Shape) -> Term:
-        unit = [("identity", shape[0])] if shape else []
-        terms = [
-            ("mul", number(c), self.atoms.product(scalars, word), *unit * (not word))
-            for (scalars, word), c in polynomial.items()
-        ]
-        return combined("add", terms or [("zero", *(shape or (None, None)))])
-
     def _rewrite_inside(self, operator: str, inner: Monomial) -> bool:
         """Equal things have equal traces and means."""
         shape, whole = self.atoms.shape(inner[1]), self.atoms.product(*inner)
         normal, uses = self.rules.reduce({inner: 1})  # type: ignore[dict-item]
-        change = (operator, minus(whole, self._written(normal, shape)))
+        change = (operator, minus(whole, self.atoms.written(normal, shape)))
         if not uses or change in self._known:
             return False
         self._known.add(change)
@@ -58,7 +50,7 @@ class Theory:
         self.rules.assume(Fact(polynomial, result, uses, under=(operator, shape)))
         return True
 
-    def _look_inside(self, polynomials: Iterable[Polynomial]) -> bool:
+    def look_inside(self, polynomials: Iterable[Polynomial]) -> bool:
         """Add what the rules say of the traces, means and 1 × 1 words here; False if nothing."""
         atoms, news = self.atoms, False
         everything = [*polynomials, *(rule.polynomial for rule in self.rules.active)]
@@ -66,21 +58,16 @@ class Theory:
         seen: set[int] = set()
         for scalars, word in monomials:  # The list grows by what is inside an atom.
             self.rules.budget.spend(1)
-            shapes = [atoms.shape((atom,)) or (None, None) for atom in word]
-            for start in (k for k, shape in enumerate(shapes) if shape[0] == UNIT):
-                end = next((k for k in range(start, len(word)) if shapes[k][1] == UNIT), None)
-                if end is not None:
-                    news |= self._assume(
-                        ("law", "one by one", atoms.product(word[start : end + 1]))
-                    )
+            for span in atoms.one_by_one_spans(word):
+                news |= self._assume(("law", "one by one", atoms.product(word[span])))
             for atom in scalars + word:
-                operator = atoms.key(atom)[0]
-                if atom in seen or operator not in ("trace", "mean"):
+                operator = atoms.operator(atom)
+                if atom in seen or operator is None:
                     continue
                 seen.add(atom)
                 inner = atoms.inside(atom)
-                for k in range(len(inner[1]) if operator == "trace" else 1):
-                    monomials.append((inner[0], inner[1][k:] + inner[1][:k]))
+                for each in rotations(inner[1]) if operator == "trace" else [inner[1]]:
+                    monomials.append((inner[0], each))
                     news |= self._rewrite_inside(operator, monomials[-1])
                 news |= self._exchange(operator, inner)
         return news
@@ -89,17 +76,17 @@ class Theory:
         """E[tr X] = tr E[X], for each way to write the trace."""
         atoms, (scalars, word) = self.atoms, inner
         if operator == "trace":
-            means = [k for k, atom in enumerate(word) if atoms.key(atom)[0] == "mean"]
+            means = [k for k, atom in enumerate(word) if atoms.operator(atom) == "mean"]
             if len(means) != 1 or atoms.algebra.random.intersection(word):
                 return False
             inside = atoms.product(
                 word[: means[0]], *atoms.inside(word[means[0]]), word[means[0] + 1 :]
             )
             return self._assume(("law", "mean of a trace", inside))
-        if word or len(scalars) != 1 or atoms.key(scalars[0])[0] != "trace":
+        if word or len(scalars) != 1 or atoms.operator(scalars[0]) != "trace":
             return False
         traced = atoms.inside(scalars[0])[1]
-        turns = (atoms.product(traced[k:], traced[:k]) for k in range(len(traced)))
+        turns = map(atoms.product, rotations(traced))
         return sum(self._assume(("law", "mean of a trace", turn)) for turn in turns) > 0
 
     def settle(self) -> None:
@@ -115,8 +102,11 @@ class Theory:
             self.settle()
         return added > 0
 
-    def prove_zero(self, term: Term) -> list[Term] | None:
-        """Lemmas of which the last expands to the term, or None if no rule is left to try."""
+    def prove_zero(self, term: Term, earlier: Sequence[Term] = ()) -> list[Term] | None:
+        """Lemmas, after the `earlier` ones, of which the last is zero and expands to the term.
+
+        None means that no rule is left to try.
+        """
         blocks = self.atoms.blocks(term)
         left = {place: polynomial for place, (_, polynomial) in blocks.items()}
         uses: dict[tuple[int, int], list[Use]] = {place: [] for place in blocks}
@@ -128,12 +118,13 @@ class Theory:
                 uses[place] += taken
             if not any(left.values()):
                 break
-            if since >= _PATIENCE and self._look_inside(left.values()):
+            if since >= _PATIENCE and self.look_inside(left.values()):
                 continue
             since = since % _PATIENCE + 1
-            if not self.grow(1) and not self._look_inside(left.values()):
+            if not self.grow(1) and not self.look_inside(left.values()):
                 return None
-        lemmas, places = lemmas_for(self.atoms, [use for part in uses.values() for use in part])
+        every_use = [use for part in uses.values() for use in part]
+        lemmas, places = lemmas_for(self.atoms, every_use, earlier)
         rows: dict[int, list[Term]] = {}
         for place, (shape, _) in blocks.items():
             rows.setdefault(place[0], []).append(total_term(self.atoms, uses[place], shape, places))

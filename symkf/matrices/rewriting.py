@@ -3,14 +3,14 @@
 import heapq
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import count
 from typing import NamedTuple
 
-from symkf.checker import Term
-from symkf.matrices.atoms import Atoms, Monomial, Polynomial, Shape, Word
+from symkf.checker import Shape, Term, Word
+from symkf.matrices.atoms import Atoms, Monomial, Polynomial
 from symkf.matrices.terms import combined, number
 
 
@@ -34,6 +34,11 @@ class Budget:
         if self.steps < 0 or time.monotonic() > self.deadline:
             raise OutOfBudgetError
 
+    def require(self, steps: int) -> None:
+        """Give up now, and not halfway, if work of this many steps cannot be finished."""
+        if steps > self.steps:
+            raise OutOfBudgetError
+
 
 class Use(NamedTuple):
     """coefficient · scalars · left · fact · right."""
@@ -53,10 +58,10 @@ class Fact:
     """A polynomial that is zero: an `axiom`, or the sum of `uses`, perhaps `under` an operator."""
 
     polynomial: Polynomial
-    shape: Shape
+    shape: Shape | None
     uses: list[Use] = field(default_factory=list)
     axiom: Term | None = None
-    under: tuple[str, Shape] | None = None
+    under: tuple[str, Shape | None] | None = None
     lead: Monomial = ((), ())
     retired: bool = False
 
@@ -86,14 +91,14 @@ class Rules:
         self.active: list[Fact] = []
         self._by_word: dict[Word, list[Fact]] = defaultdict(list)
         self._lengths: list[int] = []
-        self._pending: list[tuple[int, int, Shape, list[Use]]] = []
+        self._pending: list[tuple[int, int, Shape | None, list[Use]]] = []
         self._serial = count()
 
     def assume(self, fact: Fact) -> None:
         if fact.polynomial:
             self._queue(0, fact.shape, [Use(Fraction(1), (), (), fact, ())])
 
-    def _queue(self, weight: int, shape: Shape, uses: list[Use]) -> None:
+    def _queue(self, weight: int, shape: Shape | None, uses: list[Use]) -> None:
         heapq.heappush(self._pending, (weight, next(self._serial), shape, uses))
 
     def _match(self, monomial: Monomial) -> Use | None:
@@ -168,7 +173,7 @@ class Rules:
         self._by_word[new.lead[1]].append(new)
         self._lengths = sorted({*self._lengths, len(new.lead[1])})
 
-    def _overlaps(self, a: Fact, b: Fact) -> Iterator[tuple[int, Shape, list[Use]]]:
+    def _overlaps(self, a: Fact, b: Fact) -> Iterator[tuple[int, Shape | None, list[Use]]]:
         """Each way for the two leads to meet in one monomial, which then has two rewritings."""
         (s, u), (t, v) = a.lead, b.lead
         extra_a, extra_b = _without(t, s)[0], _without(s, t)[0]
@@ -189,11 +194,12 @@ class Rules:
                 yield weight, self.atoms.shape(word) or a.shape or b.shape, uses
 
 
-def total_term(atoms: Atoms, uses: list[Use], shape: Shape, places: dict[Fact, int]) -> Term:
+def total_term(atoms: Atoms, uses: list[Use], shape: Shape | None, places: dict[Fact, int]) -> Term:
     """The sum of the uses, given each fact's place among the lemmas."""
     terms = []
     for coefficient, scalars, left, fact, right in uses:
-        factors = [number(coefficient)] * (coefficient != 1) + [*map(atoms.term, scalars + left)]
+        factors = [] if coefficient == 1 else [number(coefficient)]
+        factors += map(atoms.term, scalars + left)
         factors += [("lemma", places[fact]), *map(atoms.term, right)]
         if shape and not (fact.shape or left or right):
             factors.append(("identity", shape[0]))
@@ -201,9 +207,11 @@ def total_term(atoms: Atoms, uses: list[Use], shape: Shape, places: dict[Fact, i
     return combined("add", terms or [("zero", *(shape or (None, None)))])
 
 
-def lemmas_for(atoms: Atoms, uses: list[Use]) -> tuple[list[Term], dict[Fact, int]]:
-    """The facts that these uses rest on, each after its own grounds. The checker counts from 1."""
-    lemmas: list[Term] = []
+def lemmas_for(
+    atoms: Atoms, uses: list[Use], earlier: Sequence[Term]
+) -> tuple[list[Term], dict[Fact, int]]:
+    """The `earlier` lemmas, then the facts that these uses rest on, each after its own grounds."""
+    lemmas = list(earlier)
     places: dict[Fact, int] = {}
     stack = [use.fact for use in uses]
     while stack:
@@ -214,5 +222,5 @@ def lemmas_for(atoms: Atoms, uses: list[Use]) -> tuple[list[Term], dict[Fact, in
             operator, shape = fact.under or ("", fact.shape)
             term = fact.axiom or total_term(atoms, fact.uses, shape, places)
             lemmas.append((operator, term) if operator else term)
-            places[fact] = len(lemmas)
+            places[fact] = len(lemmas)  # The checker counts from 1.
     return lemmas, places

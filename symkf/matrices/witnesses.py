@@ -58,9 +58,7 @@ class Sampler:
         self._rng = np.random.default_rng(0)
         written = list(statement.subterms())
         self._squares = {t[1][1] for t in written if t[0] == "root" and t[1][0] == "letter"}
-        axes = [axis for found in self.letters.values() for axis in found[:2] if axis]
-        axes += [axis for t in written if t[0] in ("identity", "zero") for axis in t[1:] if axis]
-        self.names = list(dict.fromkeys(n for axis in axes for n in axis if not n.isdigit()))
+        self.names = statement.size_names()
         self._generic = {name: 2 + (k + 1) % 2 for k, name in enumerate(self.names)}
         for k, relation in sorted(
             enumerate(statement.given), key=lambda p: p[1].left[0] != "letter"
@@ -233,7 +231,7 @@ class Sampler:
                 "values": {name: written(value) for name, value in found.items()},
                 "hints": list(hints.values()),
             }
-            check_witness(self.statement.to_dict(), witness)
+            check_witness(self.statement, witness)
         except (UndefinedError, ValueError):
             return None
         return witness | {"left": written(sides[-1][0]), "right": written(sides[-1][1])}

@@ -44,7 +44,7 @@ def test_bad_input_names_the_claim():
 def test_the_textbook_has_the_verdicts_of_the_books(textbook):
     assert textbook.passed()
     exact = [r for r in textbook.claims if r.claim.group != "Frameworks compared"]
-    assert len(exact) == 27
+    assert len(exact) == 33
     refuted = {r.id: r.witness.text for r in exact if r.verdict != "proved"}
     assert {id: "holds for scalars" in text for id, text in refuted.items()} == {
         "joseph-no-transpose": True,
@@ -63,7 +63,7 @@ def test_the_report_has_certificates_that_stand(textbook, tmp_path):
     assert files[-1].name == "certificates.json"
     replayed = symkf.verify(files[-1])
     assert replayed.passed()
-    assert len(replayed.certificates) == 13
+    assert len(replayed.certificates) == 19
     for replay in replayed.certificates:
         assert replay.statement.lower().startswith(textbook[replay.id].verdict)
     page = html.unescape((tmp_path / "report.html").read_text())
