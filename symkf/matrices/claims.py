@@ -16,9 +16,11 @@ from symkf.matrices.conversion import (
     MatrixMean,
     ScalarMean,
     UnsupportedError,
-    misfit,
+    as_sympy,
 )
 from symkf.matrices.deciding import Decision, decide, holds_for_scalars
+from symkf.matrices.misfits import Misfit, existence_conditions, misfit
+from symkf.matrices.randomness import declared_constants, with_random_definitions
 from symkf.matrices.shapes import ShapeError, with_shapes
 from symkf.matrices.terms import GENERAL, SYMMETRIC, Relation, Statement
 from symkf.matrices.wording import witness_text
@@ -27,6 +29,10 @@ from symkf.symbolic.exact import Expr, Matrix, text
 _SIGNS = {"=": "=", ">=": "⪰", ">": "≻"}
 _WORDS = {SYMMETRIC: "symmetric", PSD: "PSD", DEFINITE: "positive definite"}
 _PARTIAL = {"inverse": "inverses", "root": "PSD roots", "mean": "means"}
+_IDENTICAL = (
+    "Both sides arrived identical, so nothing was left to prove. If they were written differently, "
+    "SymPy simplified them before the call, and that step is unchecked and may be wrong."
+)
 
 
 class MatrixRelation(NamedTuple):
@@ -57,6 +63,7 @@ def at_most(left: Any, right: Any, *, strictly: bool = False) -> MatrixRelation:
 
 def expectation(expr: Expr) -> Expr:
     """E[expr], which is linear. Whatever `prove` is not told is `random` comes out of it."""
+    expr = as_sympy(expr)
     return MatrixMean(expr) if isinstance(expr, sympy.MatrixExpr) else ScalarMean(expr)
 
 
@@ -127,6 +134,8 @@ def _scope(statement: Statement, hypotheses: list[MatrixRelation]) -> str:
             parts.append(f"{', '.join(names)} {word}")
     if names := [name for name, found in statement.letters.items() if found.random]:
         parts.append(f"only {', '.join(names)} random")
+    if names := declared_constants(statement):
+        parts.append(f"{', '.join(names)} constant")
     parts += map(str, hypotheses)
     operations = {term[0] for term in statement.subterms()}
     if written := [word for name, word in _PARTIAL.items() if name in operations]:
@@ -150,7 +159,8 @@ def prove(
         claim, given: relations between expressions in `sympy.MatrixSymbol`s, from `equal`,
             `at_least` or `at_most`; a `sympy.Eq` or a scalar inequality will do too.
         symmetric, psd, positive_definite: symbols, or expressions, that are so.
-        random: the symbols that vary inside an `expectation`.
+        random: the symbols that vary inside an `expectation`. A symbol that `given` defines from
+            them varies too.
         seconds: past this, the verdict is "undecided".
     """
     if not seconds > 0:
@@ -163,32 +173,77 @@ def prove(
                 kinds[expr] = kind
             elif not isinstance(expr, sympy.Expr):
                 raise InputError(f"{quote(expr)} is not a SymPy symbol or expression")
+            elif kind == SYMMETRIC:
+                hypotheses.append(equal(expr, sympy.Transpose(expr)))
             else:
-                definite = at_least(expr, 0, strictly=kind == DEFINITE)
-                hypotheses.append(
-                    equal(expr, sympy.Transpose(expr)) if kind == SYMMETRIC else definite
-                )
-    for hypothesis in hypotheses:
-        if complaint := misfit(*hypothesis):
-            raise InputError(f"the shapes in the hypothesis {hypothesis} differ: {complaint}")
-    converter = Converter(side for relation in (*hypotheses, goal) for side in relation[::2])
-    if complaint := misfit(*goal):
-        return MatrixVerdict(str(goal), "refuted", "all sizes", f"The shapes differ: {complaint}.")
+                hypotheses.append(at_least(expr, 0, strictly=kind == DEFINITE))
+    question = _Question(goal, hypotheses, kinds, several(random))
     try:
-        statement = _statement(converter, goal, hypotheses, kinds, several(random))
-    except (UnsupportedError, ShapeError) as error:  # The sizes agree, so it is their blocks.
+        return _verdict(question, seconds)
+    except (UnsupportedError, ShapeError) as error:  # Sizes are compared first, so it is blocks.
         return MatrixVerdict(str(goal), "undecided", "none", f"It cannot be read: {error}.")
+
+
+class _Question(NamedTuple):
+    goal: MatrixRelation
+    hypotheses: list[MatrixRelation]
+    kinds: Mapping[Expr, str]
+    random: list[Expr]
+
+
+def _verdict(question: _Question, seconds: float) -> MatrixVerdict:
+    goal, hypotheses = question.goal, question.hypotheses
+    converter = Converter(side for relation in (*hypotheses, goal) for side in relation[::2])
+    # Converting comes first, since only what the prover reads has a shape that it can trust.
+    unshaped = _statement(converter, question)
+    for hypothesis in hypotheses:
+        if clash := misfit(*hypothesis):
+            raise InputError(f"the shapes in the hypothesis {hypothesis} differ: {clash.text}")
+    if clash := misfit(*goal):
+        return _verdict_on_shapes(question, clash, seconds)
+    statement = with_shapes(with_random_definitions(unshaped, [*map(str, hypotheses)]))
     found, scope = decide(statement, seconds), _scope(statement, hypotheses)
     reason, values = found.reason or "The checker accepts its certificate.", _exact(found)
+    if found.proof and _arrived_identical(goal):
+        scope, reason = f"{scope}; both sides arrived identical", _IDENTICAL
     if found.witness and values is not None:
         if broken := _broken_assumption(converter, {**values, **found.witness["sizes"]}):
             reason = f"The only counterexample found breaks SymPy's assumptions on {broken}."
             return MatrixVerdict(str(goal), "undecided", scope, reason)
         sizes = (f"{name} = {size}" for name, size in found.witness["sizes"].items())
         scope, reason = ", ".join(sizes) or "the sizes as written", witness_text(found)
-        larger = max(found.witness["sizes"].values(), default=1) > 1
-        reason += " It holds for scalars." * (larger and holds_for_scalars(statement, seconds / 10))
+        is_larger = max(found.witness["sizes"].values(), default=1) > 1
+        if is_larger and holds_for_scalars(statement, seconds / 10):
+            reason += " It holds for scalars."
     return MatrixVerdict(str(goal), found.verdict, scope, reason, values, found.certificate)
+
+
+def _arrived_identical(goal: MatrixRelation) -> bool:
+    left, right = as_sympy(goal.left), as_sympy(goal.right)
+    are_zero = all(side == 0 or isinstance(side, sympy.ZeroMatrix) for side in (left, right))
+    return are_zero or bool(left == right)
+
+
+def _verdict_on_shapes(question: _Question, clash: Misfit, seconds: float) -> MatrixVerdict:
+    """Two sizes must be equal for the claim to make sense, so it is refuted if they need not be.
+
+    They may have to be: n = m can be given outright, or follow from H Hᵀ = I and Hᵀ H = I, or from
+    both products having an inverse. So values are sought that satisfy all this with unequal sizes.
+    """
+    claim, reason = str(question.goal), f"The shapes differ: {clash.text}."
+    if (clash.size - clash.other_size).is_number:
+        return MatrixVerdict(claim, "refuted", "all sizes", reason)
+    sizes = (sympy.Trace(sympy.Identity(size)) for size in (clash.size, clash.other_size))
+    conditions = [equal(part, part) for part in existence_conditions(question.goal[::2])]
+    agree = question._replace(goal=equal(*sizes), hypotheses=[*question.hypotheses, *conditions])
+    found = _verdict(agree, seconds)
+    if found.verdict == "refuted":
+        return MatrixVerdict(claim, "refuted", found.scope, reason)
+    reason += (
+        f" What is assumed may force {clash.size} and {clash.other_size} to be equal;"
+        " if so, use one symbol for both."
+    )
+    return MatrixVerdict(claim, "undecided", "none", reason)
 
 
 def _broken_assumption(converter: Converter, values: Mapping[str, Any]) -> str:
@@ -201,24 +256,25 @@ def _broken_assumption(converter: Converter, values: Mapping[str, Any]) -> str:
     return ""
 
 
-def _statement(
-    converter: Converter,
-    goal: MatrixRelation,
-    given: list[MatrixRelation],
-    kinds: Mapping[Expr, str],
-    random: list[Expr],
-) -> Statement:
-    for symbol in (*kinds, *random):
+def _statement(converter: Converter, question: _Question) -> Statement:
+    """The question in the checker's terms, but for the shapes that are still to be inferred."""
+
+    def converted(relation: MatrixRelation) -> Relation:
+        return Relation(
+            converter.term(relation.left), relation.sign, converter.term(relation.right)
+        )
+
+    goal, given, kinds, random = question
+    for symbol in random:
         if not isinstance(symbol, sympy.MatrixSymbol | sympy.Symbol):
             raise InputError(f"only a symbol can be random, and {quote(symbol)} is not one")
+    hypotheses, claim = [*map(converted, given)], converted(goal)
+    for symbol in (*kinds, *random):
         if converter.symbols.get(symbol.name, symbol) != symbol:
             raise InputError(f"two different symbols are called {quote(symbol.name)}")
-    negative = [s for s in converter.symbols.values() if s.is_Symbol and s.is_nonpositive]
-    signs = [at_most(symbol, 0, strictly=bool(symbol.is_negative)) for symbol in negative]
-    *hypotheses, claim = (
-        Relation(converter.term(left), sign, converter.term(right))
-        for left, sign, right in (*given, *signs, goal)
-    )
+    for symbol in list(converter.symbols.values()):
+        if isinstance(symbol, sympy.Symbol) and symbol.is_nonpositive:
+            hypotheses.append(converted(at_most(symbol, 0, strictly=bool(symbol.is_negative))))
     letters = converter.letters
     for name, found in letters.items():
         symbol = converter.symbols[name]
@@ -229,4 +285,4 @@ def _statement(
     raw = Statement(letters, hypotheses, claim)
     if any(term[0] == "mean" for term in raw.subterms()) and not random:
         raise InputError("an expectation needs to be told which symbols are random")
-    return with_shapes(raw)
+    return raw

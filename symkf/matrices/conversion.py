@@ -1,15 +1,16 @@
 """SymPy's matrix expressions as terms."""
 
-import math
 from collections.abc import Iterable
 from fractions import Fraction
-from itertools import count, pairwise
+from itertools import count
+from numbers import Rational
 from typing import Any
 
 import sympy
 
 from symkf.base.errors import InputError, quote
 from symkf.checker import DEFINITE, PSD, Term
+from symkf.matrices.entries import as_trace
 from symkf.matrices.terms import GENERAL, Letter, Sizes, block, combined, letter, number, transposed
 from symkf.symbolic.exact import Expr, rational
 
@@ -44,36 +45,14 @@ def power(base: Term, exponent: Fraction) -> Term | None:
     return combined("mul", [("inverse", base) if exponent < 0 else base] * abs(exponent.numerator))
 
 
-def _is_short(value: Any) -> bool:
-    """Whether a float is a decimal of at most 12 digits, and so is what was typed."""
-    short = float(f"{float(value):.12g}")
-    return math.isfinite(short) and sympy.Rational(short) == sympy.Rational(value)
-
-
-def _clash(expr: Expr) -> bool:
-    shapes = [part.shape for part in expr.args if isinstance(part, sympy.MatrixExpr)]
-    if isinstance(expr, sympy.MatMul):
-        return any(left[1] != right[0] for left, right in pairwise(shapes))
-    if isinstance(expr, sympy.MatPow | sympy.Trace):
-        return any(rows != columns for rows, columns in shapes)
-    return isinstance(expr, sympy.MatAdd) and len(set(shapes)) > 1
-
-
-def misfit(left: Any, sign: str, right: Any) -> str:
-    """Why the shapes do not agree for all sizes, if so. SymPy objects only to numbers."""
-    sides = [
-        side if isinstance(side, sympy.Basic | sympy.MatrixBase) else rational(side)
-        for side in (left, right)
-    ]
-    for part in (part for side in sides for part in sympy.preorder_traversal(side)):
-        if isinstance(part, sympy.Basic) and _clash(part):
-            return f"the parts of {part} do not fit"
-    shapes = [getattr(side, "shape", (1, 1)) for side in sides if side != 0]
-    if len(set(shapes)) > 1:
-        return f"the left side is {shapes[0]} and the right is {shapes[1]}"
-    if sign != "=" and shapes and shapes[0][0] != shapes[0][1]:
-        return f"only square matrices are ordered, and this is {shapes[0]}"
-    return ""
+def as_sympy(side: Any) -> Any:
+    """A side as SymPy's. A float stays one, so that it can be told from an exact number."""
+    if isinstance(side, sympy.MatrixBase):
+        return side.as_immutable()
+    if isinstance(side, sympy.Basic):
+        return side
+    exact = rational(side)
+    return exact if isinstance(side, Rational) else sympy.Float(exact)
 
 
 class Converter:
@@ -81,19 +60,17 @@ class Converter:
 
     def __init__(self, sides: Iterable[Any]) -> None:
         self.symbols: dict[str, Expr] = {}
-        self._dimensions: set[Expr] = set()
-        for side in sides:
-            if isinstance(side, sympy.Basic | sympy.MatrixBase):
-                self._meet(side)
+        """Those that were converted. A bound one, such as the index of a sum, never is."""
         self.letters: dict[str, Letter] = {}
         self._serial = count()
+        self._dimensions: set[Expr] = set()
+        for side in map(as_sympy, sides):
+            for matrix in side.atoms(sympy.MatrixSymbol, sympy.Identity, sympy.ZeroMatrix):
+                self._dimensions |= sympy.Tuple(*matrix.shape).free_symbols
 
-    def _meet(self, side: Expr) -> None:
-        for symbol in sorted(side.atoms(sympy.MatrixSymbol, sympy.Symbol), key=str):
-            if self.symbols.setdefault(symbol.name, symbol) != symbol:
-                raise InputError(f"two different symbols are called {quote(symbol.name)}")
-        for matrix in side.atoms(sympy.MatrixSymbol, sympy.Identity, sympy.ZeroMatrix):
-            self._dimensions |= sympy.Tuple(*matrix.shape).free_symbols
+    def _meet(self, symbol: Expr) -> None:
+        if self.symbols.setdefault(symbol.name, symbol) != symbol:
+            raise InputError(f"two different symbols are called {quote(symbol.name)}")
 
     def _sizes(self, size: Expr) -> Sizes:
         """A sum, or a number above 1, may turn out to be split into blocks in some order."""
@@ -110,11 +87,15 @@ class Converter:
         return (f"?={next(self._serial)}={'+'.join(parts)}",)
 
     def _size_name(self, size: Expr) -> str:
-        if size.is_Symbol and not size.name.isidentifier():
-            raise InputError(f"the size {quote(size)} needs a plain name, such as n")
+        if size.is_Symbol:
+            self._meet(size)
+            if not size.name.isidentifier():
+                raise InputError(f"the size {quote(size)} needs a plain name, such as n")
+            return str(size.name)
         return str(size)
 
     def _letter(self, symbol: Expr) -> Term:
+        self._meet(symbol)
         if symbol in self._dimensions:  # As a coefficient, a size is still that size.
             return ("trace", ("identity", self._sizes(symbol)))
         if symbol.name in self.letters:
@@ -129,6 +110,7 @@ class Converter:
         return letter(symbol.name)
 
     def term(self, expr: Any) -> Term:
+        expr = as_sympy(expr)
         if isinstance(expr, sympy.MatrixBase):
             if not expr.rows * expr.cols:
                 raise UnsupportedError("a matrix is empty")
@@ -136,10 +118,12 @@ class Converter:
                 [("mul", self.term(x), ("identity", ("1",))) for x in row] for row in expr.tolist()
             ]
             return block(cells)
-        if not isinstance(expr, sympy.Basic) or expr.is_Float:
-            if isinstance(expr, float | sympy.Float) and not _is_short(expr):
-                raise InputError(f"{expr} is inexact; write it with sympy.Rational")
-            expr = rational(expr)
+        if expr.is_Float:
+            # SymPy makes A + 1e-20*A into 1.0*A, so even a round float may hide an error.
+            raise UnsupportedError(
+                f"{float(expr)} is a float, which may have been rounded; "
+                "write exact numbers, such as sympy.Rational(1, 2)"
+            )
         if isinstance(expr, sympy.MatrixSymbol | sympy.Symbol):
             return self._letter(expr)
         if expr.is_Rational:
@@ -161,4 +145,6 @@ class Converter:
             found = power(self.term(expr.base), Fraction(expr.exp.p, expr.exp.q))
             if found:
                 return found
+        if (trace := as_trace(expr)) is not None:
+            return self.term(trace)
         raise UnsupportedError(f"{quote(expr)} is outside the prover's algebra")

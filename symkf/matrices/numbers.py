@@ -21,7 +21,7 @@ _fractions = np.frompyfunc(Fraction, 1, 1)
 
 
 class UndefinedError(Exception):
-    """An inverse or a root does not exist at these values."""
+    """An inverse or a root does not exist at these values, or a float cannot hold one."""
 
 
 def solve_exactly(rows: Sequence[Sequence[Fraction]], unknowns: int) -> list[list[Fraction]] | None:
@@ -64,9 +64,12 @@ class Point:
         self._values: dict[Term, Array] = {}
 
     def _numbers(self, values: Array | Sequence[object]) -> Array:
-        return (
-            _fractions(np.array(values).astype(object)) if self._exact else np.array(values, float)
-        )
+        if self._exact:
+            return cast(Array, _fractions(np.array(values).astype(object)))
+        try:
+            return np.array(values, float)
+        except OverflowError:
+            raise UndefinedError from None
 
     def size(self, sizes: Sizes) -> int:
         return sum(int(name) if name.isdigit() else self._sizes[name] for name in sizes)

@@ -32,5 +32,6 @@ def witness_text(decision: Decision) -> str:
     gap = f"the left side is {left} and the right is {right}"
     if statement.claim.sign != "=":
         gap = f"{left} is not {'above' if statement.claim.sign == '>' else 'at least'} {right}"
-    several: bool = witness["outcomes"] > 1
-    return f"{at} {gap}." + " Braces list equally likely outcomes." * several
+    if witness["outcomes"] > 1:
+        return f"{at} {gap}. Braces list equally likely outcomes."
+    return f"{at} {gap}."
