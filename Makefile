@@ -2,10 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: audit test lint notebooks lowest
+.PHONY: audit coq test lint notebooks lowest
 
 audit: $(VENV)/.core
 	$(BIN)/symkf audit --out build/report
+
+# The same audit, with the theorems checked whole. It needs Coq: see docs/coq.md.
+coq: $(VENV)/.core
+	$(BIN)/symkf audit --coq --out build/report
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 --dist loadgroup

@@ -1,5 +1,7 @@
 """The ledger: every claim, in the order in which a reviewer meets them."""
 
+from dataclasses import replace
+
 from derivations.notation import LATEX
 from proofs_check import (
     algorithm_1,
@@ -24,6 +26,7 @@ from proofs_check import (
     theorem_3,
     trace_algebra,
 )
+from proofs_check.coq.theorems import PROOFS
 from proofs_check.coverage import COVERAGE
 from proofs_check.figures import claims as figures
 from symkf.audit.claims import Ledger
@@ -61,9 +64,7 @@ def ledger(rule: Rule | None = None, manuscript: PathLike | None = None) -> Ledg
     if rule is not None:
         return own_rule.ledger(rule)
     if manuscript is not None:
-        from proofs_check.manuscript import ledger as on_file  # It loads the LaTeX reader.
-
-        return on_file(ledger(), manuscript)
+        return _on_manuscript(manuscript)
     return Ledger(
         "Design Guidelines for Nonlinear Kalman Filters via Covariance Compensation",
         [claim for part in _PARTS for claim in part()],
@@ -71,4 +72,17 @@ def ledger(rule: Rule | None = None, manuscript: PathLike | None = None) -> Ledg
         notes={"Guidelines": guidelines.NOTE, "Figures": figures.NOTE},
         notation=LATEX,
         coverage=COVERAGE,
+        coq=PROOFS,
     )
+
+
+def _on_manuscript(manuscript: PathLike) -> Ledger:
+    """Coq's statements quote the published equations, so they say nothing of a changed one."""
+    from proofs_check.manuscript import ledger as on_file  # It loads the LaTeX reader.
+
+    published = ledger()
+    read = on_file(published, manuscript)
+    checks = {claim.id: claim.checks for claim in published.claims}
+    unchanged = [claim.id for claim in read.claims if claim.checks is checks[claim.id]]
+    theorems = [theorem for theorem in PROOFS.theorems if theorem.claim in unchanged]
+    return replace(read, coq=replace(PROOFS, theorems=theorems))

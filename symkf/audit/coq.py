@@ -14,6 +14,7 @@ from pathlib import Path
 
 from symkf.audit.evidence import Evidence
 from symkf.base.errors import SymkfError
+from symkf.base.plugins import describe_exception
 from symkf.base.progress import Progress, silent
 
 STATEMENTS = "Statements"
@@ -54,16 +55,24 @@ class CoqProofs:
     """A ledger's Coq files, and the claims that they decide."""
 
     folder: Path
-    statements: Callable[[], str]
-    """Gives the text of Statements.v, so that its formulas can be printed afresh in each run."""
+    """It holds Statements.v and the proofs."""
     theorems: Sequence[CoqTheorem]
     _: KW_ONLY
+    refresh: Callable[[str], str] | None = None
+    """Rewrites the text of Statements.v in each run, to print its formulas from their source."""
     shared: Sequence[str] = ()
     """Modules that the proofs import, in the order in which to compile them."""
     libraries: Sequence[str] = ()
     """Modules that must be installed, by their full names."""
     packages: Sequence[str] = ("coq",)
     """The Debian packages that hold Coq and those libraries."""
+
+    def source(self, module: str) -> str:
+        return (self.folder / f"{module}.v").read_text(encoding="utf-8")
+
+    def fresh_statements(self) -> str:
+        stored = self.source(STATEMENTS)
+        return self.refresh(stored) if self.refresh else stored
 
 
 class _Rejected(Exception):
@@ -86,21 +95,24 @@ def check_with_coq(
         if not theorems:
             return {}
         try:
-            _compile(folder, STATEMENTS, proofs.statements())
+            _compile(folder, STATEMENTS, _statements(proofs))
             for module in proofs.shared:
-                _compile(folder, module, _source(proofs, module))
+                _compile(folder, module, proofs.source(module))
         except _Rejected as error:
             return {theorem.claim: _unchecked(theorem, str(error)) for theorem in theorems}
         found: dict[str, Evidence] = {}
         for done, module in enumerate(modules, 1):
             progress("coq", done, len(modules) + 1)
             its_theorems = [theorem for theorem in theorems if theorem.module == module]
-            found |= _check_module(folder, module, _source(proofs, module), its_theorems, version)
+            found |= _check_module(folder, module, proofs.source(module), its_theorems, version)
         return found
 
 
-def _source(proofs: CoqProofs, module: str) -> str:
-    return (proofs.folder / f"{module}.v").read_text(encoding="utf-8")
+def _statements(proofs: CoqProofs) -> str:
+    try:
+        return proofs.fresh_statements()
+    except Exception as error:  # A derivation that raises must not stop the other claims.
+        raise _Rejected(f"printing the statements raised {describe_exception(error)}") from None
 
 
 def _installed_version(proofs: CoqProofs, folder: Path) -> str:
@@ -153,7 +165,7 @@ def _examination(module: str, names: Sequence[str]) -> str:
     lines = [f"Require {_ROOT}.{STATEMENTS} {_ROOT}.{module}."]
     for name in names:
         lines += [
-            f"Definition {name} : {_ROOT}.{STATEMENTS}.{name} := {_ROOT}.{module}.{name}_holds.",
+            f"Definition {name} : {_ROOT}.{STATEMENTS}.{name} := @{_ROOT}.{module}.{name}_holds.",
             f'Redirect "{name}" Print Assumptions {name}.',
         ]
     return "\n".join(lines) + "\n"
@@ -176,10 +188,9 @@ def _evidence(folder: Path, theorem: CoqTheorem, version: str) -> Evidence:
         assumptions = _brief((folder / f"{name}.out").read_text(encoding="utf-8"))
         if assumptions != _NO_AXIOMS:
             return _unchecked(theorem, f"{name} rests on something unproved. {assumptions}")
-    what = "the counterexample" if theorem.refutes else "the whole proof of"
-    summary = f"Coq {version} checked {what} {theorem.statement}, with no axioms."
+    summary = f"Coq {version} checked the whole proof of {theorem.statement}, with no axioms."
     if theorem.example:
-        summary += f" It also checked {theorem.example}, which meets the hypotheses."
+        summary += f" It also checked {theorem.example}, so the hypotheses can be met."
     figures = {"statements": theorem.names, "coq_version": version}
     return Evidence("coq", not theorem.refutes, summary, theorem.scope, figures=figures)
 

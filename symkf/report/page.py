@@ -17,6 +17,7 @@ from symkf.base.charset import printable, scripted, written
 from symkf.base.progress import Progress
 from symkf.base.templates import render
 from symkf.report import mathml
+from symkf.report.checkers import coq_view, credits
 from symkf.report.errata import errata_of
 from symkf.report.graph import layout
 from symkf.report.plots import evidence_figure
@@ -103,6 +104,7 @@ def page(result: AuditResult, progress: Progress) -> str:
         "errata": [found for found in errata_of(result) if found not in headlines],
         "graph": layout(result.claims, wording.names),
         "coverage": result.coverage(),
+        "coq": coq_view(result),
         "marks": _MARKS,
         "ids": ids,
         "names": wording.names,
@@ -114,6 +116,7 @@ def page(result: AuditResult, progress: Progress) -> str:
         "picture": picture,
         "display": mathml.display,
         "identity": identity,
+        "credits": credits,
         "outcome": control_outcome,
         "sampling": sampling_note,
     }

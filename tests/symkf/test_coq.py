@@ -76,8 +76,9 @@ SMALL = "Lemma small_holds : 1 <= 2. Proof. auto. Qed.\n"
 
 def toy_ledger(folder, source, *, run=by_algebra, refutes=False, **keys):
     (folder / "Toy.v").write_text(source)
+    (folder / "Statements.v").write_text(STATEMENTS)
     theorem = CoqTheorem("a", "sum", "Toy", "all k", example="small", refutes=refutes)
-    proofs = CoqProofs(folder, lambda: STATEMENTS, [theorem], **keys)
+    proofs = CoqProofs(folder, [theorem], **keys)
     return Ledger("t", [Claim("a", "A", [Check(run)])], coq=proofs)
 
 
@@ -88,7 +89,7 @@ def test_coq_is_credited_only_in_a_run_that_asks_for_it(tmp_path):
     assert (found.verdict, found.checked_by) == ("proved", ["coq", "sympy"])
     assert found.command.endswith("--coq")
     assert symkf.run_audit(ledger=ledger)["a"].checked_by == ["sympy"]
-    assert [file.name for file in tmp_path.iterdir()] == ["Toy.v"]
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["Statements.v", "Toy.v"]
 
 
 UNPROVED = {
@@ -115,6 +116,34 @@ def test_coq_against_a_counterexample_is_undecided(tmp_path):
     ledger = toy_ledger(tmp_path, SUM + SMALL, run=by_counterexample)
     found = symkf.run_audit(ledger=ledger, coq=True)["a"]
     assert (found.verdict, found.witness) == ("undecided", None)
+
+
+@needs("coqc")
+@pytest.mark.parametrize(
+    ("refresh", "cause"),
+    [(lambda text: text.replace("0 + k", "1 + k"), "expected to"), (float, "ValueError")],
+)
+def test_the_statements_are_printed_anew_in_each_run(tmp_path, refresh, cause):
+    result = symkf.run_audit(ledger=toy_ledger(tmp_path, SUM + SMALL, refresh=refresh), coq=True)
+    assert result["a"].verdict == "undecided"
+    assert cause in result["a"].reason
+    assert "Coq did not accept it" in page_of(result, tmp_path)
+
+
+def page_of(result, folder):
+    symkf.write_report(result, folder / "report")
+    return (folder / "report" / "report.html").read_text()
+
+
+@pytest.mark.parametrize("coq", [False, pytest.param(True, marks=needs("coqc"))])
+def test_the_page_shows_the_statement_and_says_whether_coq_ran(tmp_path, coq):
+    result = symkf.run_audit(ledger=toy_ledger(tmp_path, SUM + SMALL), coq=coq)
+    claim = page_of(result, tmp_path).split("<article")[1].split("</article>")[0]
+    assert "Definition sum : Prop := forall k, 0 + k = k." in claim
+    assert "Definition small : Prop := 1 &lt;= 2." in claim
+    assert ("Coq did not run" in claim) != coq
+    assert ("Coq (the whole argument)" in claim) == coq
+    assert "prose joins them" in claim
 
 
 @needs("coqc")

@@ -1,0 +1,1 @@
+"""The theorems in Coq. Statements.v says what is proved."""

@@ -1,0 +1,132 @@
+"""The formulas of Statements.v, printed from the expressions that `symkf derive` shows."""
+
+import sympy
+
+from derivations import gain, optimal_beta, points, printed, radial
+from derivations.notation import T, alpha, n, tau_i, tau_j
+from symkf.rules.shells import SimplexShell
+from symkf.symbolic.exact import Expr
+from symkf.symbolic.traces import terms, transpose
+
+_BEGIN = (
+    "(* BEGIN formulas. Each audit prints them anew from the expressions that `symkf derive` "
+    "shows. *)\n"
+)
+_END = "(* END formulas *)\n"
+
+_NAMES = {
+    n: "n",
+    alpha: "alpha",
+    T: "trHiHj",
+    tau_i: "trHi",
+    tau_j: "trHj",
+    optimal_beta.sigma2: "sigma2",
+    optimal_beta.H: "Pbar2",
+    optimal_beta.A: "A",
+    optimal_beta.B: "B",
+}
+_MATRICES = {
+    gain.P_prior: "Pprior",
+    gain.P: "P",
+    gain.P_bar: "Pbar",
+    gain.S: "S",
+    transpose(gain.P): "P^T",
+    transpose(gain.P_bar): "Pbar^T",
+    gain.S**-1: "invmx S",
+}
+
+
+def with_fresh_formulas(statements: str) -> str:
+    """The text of Statements.v, with the formulas as they are derived now."""
+    before, rest = statements.split(_BEGIN)
+    _, after = rest.split(_END)
+    return before + _BEGIN + "".join(f"{line}\n" for line in _definitions()) + _END + after
+
+
+def _definitions() -> list[str]:
+    cubature, weights = points.cubature(), points.scaled_weights(points.simplex())
+    case_1, case_2 = optimal_beta.case_1(), optimal_beta.case_2()
+    traces = (n, T, tau_i, tau_j)
+    noise = (optimal_beta.sigma2, optimal_beta.H)
+    return [
+        '(* A name with "printed" is the paper\'s form, and any other is the derived one. *)',
+        _define("eq6_printed", traces, printed.EQ_6),
+        _define("eq6", traces, radial.sphere_compensation()),
+        *_simplex("eq8_printed", printed.EQ_8),
+        *_simplex("eq8", points.simplex()),
+        _define("eq9_radius", (n,), cubature.coordinate),
+        _define("eq9_weight", (n,), cubature.weight),
+        _define("eq14_printed_outer", (n, alpha), printed.EQ_14.outer),
+        _define("eq14_printed_centre", (alpha,), printed.EQ_14.centre),
+        _define("eq14_outer", (n, alpha), weights.outer),
+        _define("eq14_centre", (alpha,), weights.centre),
+        "Definition eq40 n m (Pprior : 'M[R]_n) (Pbar P : 'M_(n, m)) (S : 'M_m) :=",
+        f"  {_matrix(gain.normalised_covariance())}.",
+        _define("case1_best", noise, case_1.b),
+        _define("case1_least", noise, case_1.least_cost),
+        _define("case2_best", (optimal_beta.A, optimal_beta.B), case_2.b),
+    ]
+
+
+def _simplex(prefix: str, shell: SimplexShell) -> list[str]:
+    constants = {"stretch": shell.stretch, "offset": shell.offset, "last": shell.last}
+    return [_define(f"{prefix}_{name}", (n,), value) for name, value in constants.items()]
+
+
+def _define(name: str, arguments: tuple[Expr, ...], value: Expr) -> str:
+    head = f"Definition {name} ({' '.join(_NAMES[symbol] for symbol in arguments)} : R) : R :="
+    body = f"{_scalar(value)}."
+    return f"{head} {body}" if len(head) + len(body) < 100 else f"{head}\n  {body}"
+
+
+def _signed_sum(parts: list[tuple[bool, str]]) -> str:
+    """Each part says whether it is negative, and gives the rest. Positive ones come first."""
+    ordered = sorted(parts, key=lambda part: part[0])
+    text = " ".join(f"- {rest}" if negative else f"+ {rest}" for negative, rest in ordered)
+    return text.removeprefix("+ ")
+
+
+def _scalar(value: Expr) -> str:
+    """The value in MathComp's notation.
+
+    What has no such notation is printed as SymPy writes it, in quotes, which Coq rejects.
+    """
+    parts = []
+    for term in value.as_ordered_terms():
+        negative = term.could_extract_minus_sign()
+        parts.append((negative, _quotient(-term if negative else term)))
+    return _signed_sum(parts)
+
+
+def _quotient(term: Expr) -> str:
+    above, below = (
+        [_factor(factor) for factor in side.as_ordered_factors()] for side in sympy.fraction(term)
+    )
+    numerator, denominator = " * ".join(above), " * ".join(below)
+    if denominator == "1":
+        return numerator
+    return f"{numerator} / ({denominator})" if len(below) > 1 else f"{numerator} / {denominator}"
+
+
+def _factor(factor: Expr) -> str:
+    if factor in _NAMES:
+        return _NAMES[factor]
+    if factor.is_Integer and factor >= 0:
+        return "1" if factor == 1 else f"{factor}%:R"
+    if factor.is_Pow and factor.exp == sympy.S.Half:
+        return f"Num.sqrt {_factor(factor.base)}"
+    if factor.is_Pow and factor.exp.is_Integer and factor.exp > 0:
+        return f"{_factor(factor.base)} ^+ {factor.exp}"
+    if factor.is_Add or factor.is_Mul or factor.is_Rational:
+        return f"({_scalar(factor)})"
+    return f'"{factor}"'
+
+
+def _matrix(value: Expr) -> str:
+    parts = []
+    for coefficient, word in terms(value):
+        product = " *m ".join(_MATRICES.get(factor, f'"{factor}"') for factor in word)
+        negative = coefficient.could_extract_minus_sign()
+        size = -coefficient if negative else coefficient
+        parts.append((negative, product if size == 1 else f"({_scalar(size)}) *: ({product})"))
+    return _signed_sum(sorted(parts, key=lambda part: (len(part[1]), part[1])))
