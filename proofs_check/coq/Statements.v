@@ -5,7 +5,10 @@
      'M_(m, n), 'cV_n   matrices and columns      A i j, x a 0   entries, counted from 0
      A *m B, t *: A     products                  A^T, \tr A     transpose and trace
      1%:M, invmx A      identity and inverse      t ^+ k         a power
-     n%:R               the whole number n in R   'I_n           the indices below n *)
+     n%:R               the whole number n in R   'I_n           the indices below n
+     \col_i t           the column of the t    const_mx t     a matrix with every entry t
+
+   First come the formulas and the vocabulary. The theorems start after "End Vocabulary". *)
 
 From mathcomp Require Import all_ssreflect all_algebra.
 Set Implicit Arguments.
@@ -15,7 +18,7 @@ Local Open Scope ring_scope.
 Section Vocabulary.
 Context {R : rcfType}.
 
-(* BEGIN formulas. Each audit prints them anew from the expressions that `symkf derive` shows. *)
+(* BEGIN formulas. Each run prints them anew from the expressions that `symkf derive` shows. *)
 (* A name with "printed" is the paper's form, and any other is the derived one. *)
 Definition eq6_printed (n trHiHj trHi trHj : R) : R :=
   n * (trHiHj - trHi * trHj / n) / (2%:R * n + 4%:R).
@@ -146,13 +149,13 @@ Definition theorem_2 : Prop :=
      psd (Pz - (outer J + of_hessians eq6_printed H)) /\
      (E (fun w => norm2 (x w) ^+ 2) (n%:R ^+ 2) -> Pz = outer J + of_hessians eq6 H)).
 
-(* For every n, some law meets those hypotheses. This one has a Gaussian's fourth moments. *)
+(* For every n, some law meets those hypotheses. As for a Gaussian, each E[xₐ⁴] is 3. *)
 Definition theorem_2_example : Prop :=
   forall (R : rcfType) n, exists Omega (E : expectation Omega) (x : Omega -> 'cV[R]_n),
   standard E x /\ radial E 4 x /\ forall a, E (fun w => x w a 0 ^+ 4) 3%:R.
 
 (* Theorem 3 (i), where S(β₀) = ΔS = I, and sigma2 is E‖ΔP‖². If P̄ ≠ 0, the minimiser is at least
-   β₀, and it and the minimum rise strictly with sigma2. If P̄ = 0, the objective falls towards
+   β₀, and it and the minimum rise strictly with sigma2. If P̄ = 0, the objective tends to
    its infimum as β grows, so the minimiser is infinite. *)
 Definition theorem_3_case_1 : Prop :=
   forall (R : rcfType) Omega (E : expectation Omega) n m Pprior (Pbar : 'M[R]_(n, m)) P,

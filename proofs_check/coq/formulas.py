@@ -9,7 +9,7 @@ from symkf.symbolic.exact import Expr
 from symkf.symbolic.traces import terms, transpose
 
 _BEGIN = (
-    "(* BEGIN formulas. Each audit prints them anew from the expressions that `symkf derive` "
+    "(* BEGIN formulas. Each run prints them anew from the expressions that `symkf derive` "
     "shows. *)\n"
 )
 _END = "(* END formulas *)\n"
