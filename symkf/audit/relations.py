@@ -41,6 +41,11 @@ class _Generic:
     @cached_property
     def obstacle(self) -> str:
         """Why the sides on symbols do not stand for every map, if they do not."""
+        if self.sides.watch.blind:
+            return (
+                "The sides could not be watched for branches, because Python's profile hook did "
+                "not fire. Run the audit outside any debugger's prompt or profiler."
+            )
         if branch := self.sides.watch.branch:
             return f"A side uses {branch}, whose answer on symbols need not hold for every map."
         return "A side is undefined." if never_met(self.sides.conditions) else ""

@@ -7,7 +7,7 @@ result shows none of this, so the function's calls into SymPy are watched as it 
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import FrameType
 from typing import Any
 
@@ -82,17 +82,33 @@ def _is_true(expr: Expr) -> bool:
     return True
 
 
+def _tests_a_value(frame: FrameType) -> bool:
+    """Whether a call into symkf is an `if` on an expression, or an arithmetic's comparison."""
+    if frame.f_code.co_name == "call":
+        return frame.f_locals.get("operation") in _COMPARISONS
+    return frame.f_code is _is_true.__code__
+
+
+def _ping() -> None:
+    """A call that a working hook must see."""
+
+
 class Watch:
     """What the code that ran inside `watching` did, beyond what its result shows."""
 
     def __init__(self) -> None:
         self.branch = ""
         """The first operation on symbols whose answer may depend on their values."""
+        self.blind = False
+        """Whether Python withheld the calls, so that seeing no branch shows nothing."""
+        self.profiler: Any = None
+        """The caller's own, whose place the hook has taken for a while."""
         self.conditions: list[Condition] = []
         self.readings: dict[float, Expr] = {}
         """The floats that were met, and the exact numbers that they were taken for."""
         self._open: dict[FrameType, list[Any]] = {}
         self._calls: list[tuple[str, list[Any], Any]] = []
+        self._pinged = False
 
     def exact(self, value: Any) -> Any:
         """A float, expression or matrix, with each float read as the number that it stands for."""
@@ -109,8 +125,11 @@ class Watch:
         for kind in lent:
             kind.__bool__ = _is_true
         try:
-            with _profile(self._event):
+            with self._hooked():
+                # A debugger's prompt suspends every hook, and a side may remove this one.
+                self._test_hook()
                 yield
+                self._test_hook()
         finally:
             for kind in lent:
                 del kind.__bool__
@@ -118,15 +137,36 @@ class Watch:
                 self._examine(*call)
             self._calls.clear()
 
+    def _hooked(self) -> AbstractContextManager[None]:
+        """A thread has one profile hook, which a caller's profiler may be using."""
+        self.profiler = sys.getprofile()
+        if callable(self.profiler):
+            return _profile(self._shared_event)
+        if self.profiler is None or hasattr(self.profiler, "enable"):
+            return _profile(self._event)
+        return nullcontext()  # This profiler could not be started again, so it keeps the hook.
+
+    def _test_hook(self) -> None:
+        self._pinged = False
+        _ping()
+        if not self._pinged:
+            self.blind = True
+            self.branch = self.branch or "operations that were not seen"
+
+    def _shared_event(self, frame: FrameType, event: str, result: Any) -> None:
+        self.profiler(frame, event, result)
+        self._event(frame, event, result)
+
     def _event(self, frame: FrameType, event: str, result: Any) -> None:
         if event == "return" and frame in self._open:
             self._calls.append((frame.f_code.co_name, self._open.pop(frame), result))
         elif event == "call":
-            code, package = frame.f_code, _package(frame)
-            compares = code.co_name == "call" and frame.f_locals.get("operation") in _COMPARISONS
-            ours = package == "symkf" and (compares or code is _is_true.__code__)
-            if (package == "sympy" or ours) and _called_by_user(frame):
-                self._open[frame] = list(frame.f_locals.values())
+            package = _package(frame)
+            if package == "sympy" or (package == "symkf" and _tests_a_value(frame)):
+                if _called_by_user(frame):
+                    self._open[frame] = list(frame.f_locals.values())
+            elif frame.f_code is _ping.__code__:
+                self._pinged = True
 
     def _examine(self, name: str, arguments: list[Any], result: Any) -> None:
         # A cached answer comes straight from its decorator.
@@ -153,16 +193,25 @@ class Watch:
             raise TypeError("a side rounds a sum of inexact numbers; write them with SymPy")
 
 
+def _install(profiler: Any) -> None:
+    if profiler is None or callable(profiler):
+        sys.setprofile(profiler)
+    else:
+        # cProfile, which is written in C. From Python 3.12 it does not use this hook at all.
+        profiler.enable()
+
+
 @contextmanager
-def _profile(function: Any) -> Iterator[None]:
+def _profile(profiler: Any) -> Iterator[None]:
     previous = sys.getprofile()
-    sys.setprofile(function)
+    _install(profiler)
     try:
         yield
     finally:
-        sys.setprofile(previous if callable(previous) else None)
+        _install(previous)
 
 
-def unwatched() -> Any:
+def unwatched() -> AbstractContextManager[None]:
     """A context for symkf's own algebra, which takes no branch and which watching would slow."""
-    return _profile(None)
+    watch = getattr(sys.getprofile(), "__self__", None)
+    return _profile(watch.profiler) if isinstance(watch, Watch) else nullcontext()
