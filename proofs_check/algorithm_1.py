@@ -98,7 +98,7 @@ def _prove_update(proof: Proof, lines: Lines) -> None:
 def _lines_proof(context: Context, lines: Lines) -> Evidence:
     proof = Proof(
         f"{generic_step.SCOPE}; any mean, positive definite covariances, any rule, f and h not "
-        "affine, no angles",
+        "affine, additive noise, no angles",
         lemmas=[
             *generic_step.LEMMAS,
             "A rule's answer obeys P_xz = L P_uz and unexplained = P_z − P_uzᵀ P_uz; "

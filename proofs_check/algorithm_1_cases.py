@@ -8,7 +8,7 @@ import sympy
 
 from derivations import gain, printed
 from derivations.gain import K, P_prior, P_xz, S_true
-from proofs_check import generic_step, opaque, steps
+from proofs_check import generic_step, noises, opaque, steps
 from proofs_check.algorithm_1 import GROUP
 from proofs_check.cases import largest, standard_moments
 from proofs_check.filter_cases import (
@@ -225,6 +225,7 @@ def claims() -> list[Claim]:
             group=GROUP,
             rests_on=["algorithm-1", "eq-32"],
         ),
+        noises.claim(),
         Claim(
             "algorithm-1-units",
             "Beyond Algorithm 1: its result does not depend on the states' units",

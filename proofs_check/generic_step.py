@@ -24,10 +24,14 @@ LEMMAS = (
 
 
 @cache
-def system() -> RunningFilter:
+def system(noisy: bool = False) -> RunningFilter:
     """The rule never evaluates f or h. They only must not look affine, which would bypass it."""
     x = sympy.symbols(f"x:{N}")
-    return RunningFilter([v**2 for v in x], [v**3 for v in x[:M]], x)
+    if noisy:
+        v, w = sympy.symbols("v w")
+        f, h = [v * each for each in x], [w * each for each in x[:M]]
+        return RunningFilter(f, h, x, noises={v: 1, w: 1})
+    return RunningFilter([each**2 for each in x], [each**3 for each in x[:M]], x)
 
 
 def _correlated(size: int) -> Array:
@@ -41,9 +45,14 @@ class Run(NamedTuple):
 
 
 class GenericStep:
-    """`agreement` is the sample's ratio of the second P_xz to the first: at −1 the update harms."""
+    """`agreement` is the sample's ratio of the second P_xz to the first: at −1 the update harms.
 
-    def __init__(self, agreement: float) -> None:
+    If `noisy`, f and h each hold a noise, which the rule sees as one more state.
+    """
+
+    def __init__(self, agreement: float, *, noisy: bool = False) -> None:
+        self._system = system(noisy=True) if noisy else system()
+        self._arguments = N + 1 if noisy else N
         self.arithmetic = Generic()
         symbols = self.arithmetic.symbols
         self.x, self.z = symbols("x", np.arange(N) + 1), symbols("z", np.arange(M) - 3)
@@ -57,19 +66,19 @@ class GenericStep:
     def _moments(self, name: str, size: int, sign: float, noise: Values) -> Transformed:
         """Any moments. P_z + noise is the symbol, not P_z, which keeps the algebra small."""
         symbols = self.arithmetic.symbols
-        P_uz = symbols(f"C{name}", sign * _correlated(N)[:, :size] / 2)
+        P_uz = symbols(f"C{name}", sign * _correlated(self._arguments)[:, :size] / 2)
         P_z = symbols(f"S{name}", 3 * _correlated(size), symmetric=True) - noise
         mean = symbols(name, np.arange(size) + sign / 2)
         return Transformed(mean, P_z, P_uz, P_z - P_uz.T @ P_uz, np.diagonal(P_z))
 
     def predict(self) -> Run:
         rule = OpaqueRule.answering(self._dynamics)
-        steps = system().configured(rule, self.arithmetic, self.Q, self.R, beta=self.beta)
+        steps = self._system.configured(rule, self.arithmetic, self.Q, self.R, beta=self.beta)
         return Run(steps.predict(self.x, self.L), rule.asked, (self._dynamics,))
 
     def update(self, framework: str = "recalibrated") -> Run:
         rule = OpaqueRule.answering(*self._measured)
-        steps = system().configured(
+        steps = self._system.configured(
             rule, self.arithmetic, self.Q, self.R, framework=framework, beta=self.beta
         )
         return Run(steps.update(self.x, self.L, self.z), rule.asked, self._measured)

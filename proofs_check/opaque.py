@@ -1,6 +1,6 @@
 """A map and a rule of which nothing is known. What holds for them holds for every one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, cast
 
@@ -56,20 +56,24 @@ class Question(NamedTuple):
     beta: Any
 
 
+Answer = Transformed | Callable[[Question], Transformed]
+
+
 @dataclass(frozen=True)
 class OpaqueRule(Rule):
     """It gives `answers` in turn, and adds to `asked` what it was asked."""
 
     name: ClassVar[str] = "opaque"
-    answers: ClassVar[Sequence[Transformed]]
+    answers: ClassVar[Sequence[Answer]]
     asked: ClassVar[list[Question]]
     beta: Any = 0
 
     @classmethod
-    def answering(cls, *answers: Transformed) -> "OpaqueRule":
+    def answering(cls, *answers: Answer) -> "OpaqueRule":
         rule: OpaqueRule = type(cls.__name__, (cls,), {"answers": answers, "asked": []})()
         return rule
 
     def transform(self, f: Map, mean: Array, root: Array) -> Transformed:
         self.asked.append(Question(f, mean, root, self.beta))
-        return self.answers[(len(self.asked) - 1) % len(self.answers)]
+        answer = self.answers[(len(self.asked) - 1) % len(self.answers)]
+        return answer(self.asked[-1]) if callable(answer) else answer

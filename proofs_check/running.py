@@ -1,6 +1,6 @@
 """The filter that runs, as the claims see it. Only this module knows how it is built."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -46,10 +46,16 @@ class RunningFilter:
     """A model whose inputs are the entries of Q and R, so that a step can be given any.
 
     `zeros` are further inputs, held at 0: they make a map affine without its looking so.
+    `noises` has the std of each noise that f or h holds.
     """
 
     def __init__(
-        self, f: Sequence[Expr], h: Sequence[Expr], x: Sequence[Expr], zeros: Sequence[Expr] = ()
+        self,
+        f: Sequence[Expr],
+        h: Sequence[Expr],
+        x: Sequence[Expr],
+        zeros: Sequence[Expr] = (),
+        noises: Mapping[Expr, Expr] | None = None,
     ) -> None:
         Q, R = _symmetric("Q", len(x)), _symmetric("R", len(h))
         self._zeros = len(zeros)
@@ -58,6 +64,7 @@ class RunningFilter:
             h,
             x,
             inputs=[*zeros, *pack(Q), *pack(R)],
+            noises={str(noise): std for noise, std in (noises or {}).items()},
             initial={"mean": [0] * len(x), "std": 1},
             process_noise={"cov": Q.tolist()},
             measurement_noise={"cov": R.tolist()},

@@ -2,7 +2,7 @@
 
 from symkf.audit import Ledger
 from textbook import bounds, linear, sigma_points
-from textbook.running import contests, frameworks, smoothing
+from textbook.running import contests, frameworks, nonlinear, smoothing
 
 
 def ledger() -> Ledger:
@@ -14,6 +14,7 @@ def ledger() -> Ledger:
             *bounds.claims(),
             *sigma_points.claims(),
             *frameworks.claims(),
+            *nonlinear.claims(),
             *smoothing.claims(),
             *contests.claims(),
         ],

@@ -21,7 +21,7 @@ from symkf.symbolic.exact import Expr
 
 GROUP = "Frameworks"
 _SCOPE = f"n = {N}, m = {M}, positive definite P and R"
-_LEMMAS = (
+LEMMAS = (
     "A positive definite covariance is L Lᵀ for a lower-triangular L with a positive diagonal.",
     "Apart from the tests of a trace, the code's decisions test a pivot or report a fault. With "
     "positive definite covariances, they come out as they do at the sample point.",
@@ -43,7 +43,7 @@ class _Symbols(Generic):
         return self._known[power, value]
 
 
-class _Expanded(_Symbols):
+class Expanded(_Symbols):
     """The slopes stay in sight, multiplied out, so that equal ones look the same."""
 
     def label(self, name: str, values: Array) -> Array:
@@ -52,7 +52,7 @@ class _Expanded(_Symbols):
         return super().label(name, values)
 
 
-def _correlated(size: int) -> Array:
+def correlated(size: int) -> Array:
     return cast(Array, np.eye(size) + 1 / (2 + np.add.outer(range(size), range(size))))
 
 
@@ -60,9 +60,9 @@ def _inputs(exact: Generic) -> tuple[Array, Array, Array, Array]:
     """x, L, z and R, with a symbol for every entry."""
     return (
         exact.symbols("x", np.arange(N) + 1),
-        exact.symbols("L", np.tril(_correlated(N))),
+        exact.symbols("L", np.tril(correlated(N))),
         exact.symbols("z", np.arange(M) - 3),
-        exact.symbols("R", _correlated(M) / 5, symmetric=True),
+        exact.symbols("R", correlated(M) / 5, symmetric=True),
     )
 
 
@@ -83,7 +83,7 @@ class _Linear(NamedTuple):
 
 def _kalman(framework: str, context: Context, claimed: _Linear) -> Evidence:
     share, curvature = claimed
-    proof = Proof(f"{_SCOPE}; each rule's code at n = {opaque.N}", lemmas=_LEMMAS)
+    proof = Proof(f"{_SCOPE}; each rule's code at n = {opaque.N}", lemmas=LEMMAS)
     proof.lemmas += [
         "The prediction is the same in every framework, and a framework sees only the moments "
         "that its rule gives. So ekf stands for every rule that is exact on an affine map.",
@@ -96,7 +96,7 @@ def _kalman(framework: str, context: Context, claimed: _Linear) -> Evidence:
     )
     if not proof.holds:
         return proof.evidence()
-    exact = _Expanded()
+    exact = Expanded()
     found, usual = (_on_a_line(name, exact, curvature) for name in (framework, "conventional"))
     proof.equal(
         f"On h = H x + c, hidden from the short cut for affine maps, {framework} gives the same.",
@@ -118,7 +118,7 @@ def _conventional_gap(share: int) -> Expr:
 
 
 def _on_a_line(framework: str, exact: Generic, curvature: int) -> list[Array]:
-    (x, L, z, R), line = _inputs(exact), exact.symbols("H", _correlated(N + 1)[:M])
+    (x, L, z, R), line = _inputs(exact), exact.symbols("H", correlated(N + 1)[:M])
     steps = _hidden_line().configured(get_rule("ekf"), exact, 0 * L, R, framework=framework)
     steps.conditions[2 : 3 + line.size] = [sympy.S(curvature), *line.flat]  # After t and dt.
     return list(steps.update(x, L, z)[:2])
@@ -146,8 +146,8 @@ def _answers(exact: Generic, harmful: int) -> Iterator[Transformed]:
     """Any moments. After the first, `harmful` of them have a slope that makes the gain harm."""
     for k in range(5):
         sign = -1 if 0 < k <= harmful else 1
-        P_uz = exact.symbols(f"C{k}", sign * _correlated(N)[:, :M] / 2)
-        residual = exact.symbols(f"E{k}", _correlated(M), symmetric=True)
+        P_uz = exact.symbols(f"C{k}", sign * correlated(N)[:, :M] / 2)
+        residual = exact.symbols(f"E{k}", correlated(M), symmetric=True)
         P_z = P_uz.T @ P_uz + residual
         yield Transformed(
             exact.symbols(f"h{k}", np.arange(M) + 0.5), P_z, P_uz, residual, np.diagonal(P_z)
@@ -174,7 +174,7 @@ def _in_units(framework: str, exact: Generic, harmful: int, units: Array) -> _Ru
 
 
 def _unit_free(context: Context, framework: str) -> Evidence:
-    proof = Proof(f"{_SCOPE}, every h and rule, no angles", lemmas=_LEMMAS)
+    proof = Proof(f"{_SCOPE}, every h and rule, no angles", lemmas=LEMMAS)
     proof.lemmas.append(
         "A rule sees only u ↦ h(x + L u), which is the same map in any units. So it gives the same "
         "answers where it is asked at the same place, and the prediction scales with the units."
