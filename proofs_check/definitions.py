@@ -112,7 +112,7 @@ def _definitions_proof(context: Context, rules: Sequence[Rule]) -> Evidence:
         return [*mean, *P_xz.flat, *(matrix[0, 1] for matrix in square)]
 
     proof = Proof(
-        f"{opaque.SCOPE}, all α and β",
+        f"{opaque.SCOPE}, all β, α > 0",
         lemmas=["The code treats all outputs alike, so one entry (i, j) stands for every one."],
     )
     for rule in rules:

@@ -57,7 +57,7 @@ def _any_gain_trial(context: Context, formula: Expr) -> Evidence:
 
 
 def _best_gain_proof(context: Context, best: Expr) -> Evidence:
-    proof = MatrixProof("all n")
+    proof = MatrixProof("all n, positive definite S")
     proof.equal(
         "The trace of (32) is stationary at this gain.",
         gain.optimal_gain(),
@@ -83,7 +83,10 @@ def _best_gain_trial(context: Context, best: Expr) -> Evidence:
 
 
 def _normalised_proof(context: Context, formula: Expr) -> Evidence:
-    proof = MatrixProof("all n", lemmas=["A positive definite S has a symmetric square root."])
+    proof = MatrixProof(
+        "all n, positive definite true and estimated S",
+        lemmas=["A positive definite S has a symmetric square root."],
+    )
     proof.equal(
         "Put the estimated gain (36) into (32), and change to the variables of (39).",
         gain.normalised_covariance(),

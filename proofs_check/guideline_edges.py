@@ -21,7 +21,8 @@ from symkf.symbolic.exact import Expr
 
 
 def _threshold_proof(context: Context, threshold: Expr) -> Evidence:
-    proof, surplus = Proof("all n ≥ 2"), sympy.Symbol("s", nonnegative=True)
+    proof = Proof("all n ≥ 2, β at a distance s from the threshold, s ≥ 0")
+    surplus = sympy.Symbol("s", nonnegative=True)
     gap = haar_compensation(get_rule("ekf2", beta=beta)) - sphere_compensation()
     steps.certify(
         proof, "From the threshold on, P_com less (6)", gap.xreplace({beta: threshold + surplus}), 2

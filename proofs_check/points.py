@@ -90,7 +90,7 @@ def _point_checks(rule: str, source: ShellSource, planted: dict[str, ShellSource
 
 
 def _weights_proof(context: Context, source: WeightSource) -> Evidence:
-    weights, proof = source(), Proof("all n, all α")
+    weights, proof = source(), Proof("all n, all α > 0")
     total = sympy.factor((n + 1) * weights.outer + weights.centre)
     proof.equal("The weights sum to 1.", total, 1, quantity=r"\textstyle\sum_i w_i")
     rule = point_rule("sskf", alpha=alpha, beta=beta)

@@ -46,7 +46,7 @@ def general_P_z(rule: SigmaPointRule) -> Expr:
 
 
 def _added_term_proof(context: Context, factor: Expr) -> Evidence:
-    proof = Proof("all n, every f, all α, β ≥ 0", lemmas=[steps.GRAM])
+    proof = Proof("all n, every f, all α > 0, β ≥ 0", lemmas=[steps.GRAM])
     weights, means = points.scaled_weights(points.simplex()), _MEANS.prod()
     outer_total = (n + 1) * weights.outer
 

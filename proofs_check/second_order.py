@@ -79,7 +79,7 @@ def _gaussian_trial(context: Context, entries: Entries) -> Evidence:
 
 
 def _magnitude_proof(context: Context, entry: Expr) -> Evidence:
-    proof = Proof("all n, β ≥ 0")
+    proof = Proof("all n, β ≥ 0, any increase δ of β, δ ≥ 0")
     proof.equal(
         "The multiple of (5) that is proportional to β is (7).",
         tunable_compensation(),

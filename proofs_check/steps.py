@@ -1,5 +1,6 @@
 """Steps that several proofs share."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import sympy
@@ -11,6 +12,7 @@ from derivations.quadratic import compensation
 from derivations.series import symbolic
 from proofs_check.cases import GENERIC_DIMENSIONS, generic_quadratic, standard_moments
 from symkf.audit.proof import Proof
+from symkf.matrices.claims import MatrixRelation, at_least, equal
 from symkf.numeric.linalg import diagonal
 from symkf.numeric.maps import Quadratic
 from symkf.rules.base import Rule
@@ -32,6 +34,11 @@ GENERIC_SCOPE = f"n ≤ {max(GENERIC_DIMENSIONS)}"
 UNIFORM = f"The code treats every n alike, so what it does for {GENERIC_SCOPE} it does for all n."
 
 
+def show(proof: Proof, text: str, equation: MatrixRelation, quantity: str = "") -> None:
+    """Check an equation that a goal or a later step also names."""
+    proof.equal(text, equation.left, equation.right, quantity=quantity)
+
+
 @cache
 def _grams(with_diagonal: bool) -> dict[str, Expr]:
     """Inner products of the orthogonal parts of Hᵢ and Hⱼ, so each is a Gram matrix's entry."""
@@ -50,8 +57,16 @@ def _grams(with_diagonal: bool) -> dict[str, Expr]:
     }
 
 
-def certify(proof: Proof, name: str, entry: Expr, least_n: int = 1) -> None:
-    """Show that the matrix with this generic entry is PSD for every n from `least_n`."""
+def is_psd(entry: Expr) -> MatrixRelation:
+    """The statement that the matrix with this generic entry is PSD."""
+    return at_least(sympy.Function("least_eigenvalue")(entry), 0)
+
+
+def certify(proof: Proof, name: str, entry: Expr, least_n: int = 1) -> list[MatrixRelation]:
+    """Show that the matrix with this generic entry is PSD for every n from `least_n`.
+
+    The result is what the lemma `GRAM` needs for that.
+    """
     grams = _grams(entry.has(D))
     unknowns = sympy.symbols(f"c:{len(grams)}")
     combination = sympy.Add(*(c * gram for c, gram in zip(unknowns, grams.values(), strict=True)))
@@ -62,25 +77,29 @@ def certify(proof: Proof, name: str, entry: Expr, least_n: int = 1) -> None:
     parts = [part for part, c in zip(grams, coefficients, strict=True) if c != 0]
     sums = f"combines the Gram matrices of the Hessians' {' and '.join(parts)}" if parts else "is 0"
     proof.lemmas.append(GRAM)
-    proof.equal(
-        f"{name} {sums}.",
-        entry,
-        sympy.Add(*(c * gram for c, gram in zip(coefficients, grams.values(), strict=True))),
-        quantity=P_COM_IJ * (name == "P_com"),
-    )
+    combined = sympy.Add(*(c * gram for c, gram in zip(coefficients, grams.values(), strict=True)))
+    proof.equal(f"{name} {sums}.", entry, combined, quantity=P_COM_IJ if name == "P_com" else "")
     if parts:
         shown = ", ".join(sympy.sstr(c).replace("**", "^") for c in coefficients if c != 0)
-        beyond = {n: least_n + sympy.Symbol("k", nonnegative=True)}
-        proof.nonnegative(
-            f"For n ≥ {least_n}, no coefficient is negative: {shown}.",
-            [c.xreplace(beyond) for c in coefficients],
-        )
+        text = f"For n ≥ {least_n}, no coefficient is negative: {shown}."
+        proof.nonnegative(text, coefficients, least={n: least_n})
+    return [equal(entry, combined), *(at_least(c, 0) for c in coefficients)]
+
+
+def _vanish(subject: str, gaps: Sequence[Expr]) -> MatrixRelation:
+    """All gaps that were reduced to 0 look alike, so the statement names their subject too."""
+    name = sympy.Symbol(subject)
+    return equal([name, *gaps], [name, *(0 for _ in gaps)])
+
+
+def points_are_standard(rule: SigmaPointRule) -> MatrixRelation:
+    return _vanish(f"points of {rule.name}", conditions(rule.shells(n)))
 
 
 def check_points(proof: Proof, rule: Rule) -> None:
     if isinstance(rule, SigmaPointRule):
         text = f"The points of {rule.name} have mean 0 and covariance I, for all n."
-        proof.equal(text, list(conditions(rule.shells(n))), 0)
+        show(proof, text, points_are_standard(rule))
 
 
 def code_gap(rule: Rule, f: Quadratic, found: Moments, entry: Expr) -> Expr:
@@ -102,12 +121,16 @@ def _generic_gaps(rule: Rule) -> list[Expr]:
     ]
 
 
+def code_agrees(rule: Rule) -> MatrixRelation:
+    return _vanish(f"code of {rule.name}", _generic_gaps(symbolic(rule)))
+
+
 def check_code(proof: Proof, rule: Rule) -> None:
     """Tie the rule's closed forms, which are for all n, to its code, whatever its parameters."""
     proof.lemmas.append(UNIFORM)
-    proof.equal(
+    show(
+        proof,
         f"The code of {rule.name}, run on generic symbols, gives the derived mean, P_xz and P_com "
         f"for {GENERIC_SCOPE}.",
-        _generic_gaps(symbolic(rule)),
-        0,
+        code_agrees(rule),
     )

@@ -1,7 +1,7 @@
 """Theorem 1: is the CKF's compensation positive semidefinite?"""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import sympy
@@ -26,6 +26,7 @@ from symkf.audit.claims import Check, Claim, Context
 from symkf.audit.comparisons import Comparisons
 from symkf.audit.evidence import Evidence
 from symkf.audit.proof import Proof
+from symkf.matrices.claims import MatrixRelation, equal
 from symkf.numeric.arithmetic import EXACT, Arithmetic, Array
 from symkf.numeric.linalg import gram, transposed
 from symkf.numeric.maps import Jet, Map
@@ -52,8 +53,9 @@ def _over_axes(expr: Expr) -> Expr:
     return apply_linear(expr, [*_EVEN, *_SLOPE], of_monomial)
 
 
-def _split_into_parts(proof: Proof, rule: SigmaPointRule) -> None:
-    """P_xz = Dᵀ and P_z = D Dᵀ + Σ_even, from the rule's own weight, radius and P_z."""
+@cache
+def _in_parts(rule: SigmaPointRule) -> tuple[MatrixRelation, MatrixRelation]:
+    """P_z = D Dᵀ + Σ_even and P_xz = Dᵀ, from the rule's own weight, radius and P_z."""
     (shell,) = rule.shells(n)
     assert isinstance(shell, SignedShell)
     weight, radius = rule.scaled_weight(shell.weight), rule.scale * shell.coordinate
@@ -62,15 +64,21 @@ def _split_into_parts(proof: Proof, rule: SigmaPointRule) -> None:
     scatter = _over_axes(weight * sum(d_i * d_j for d_i, d_j in sides.values()))
     P_z = rule.covariance(mu, np.full((2, 2), scatter), EXACT)[0, 1]
     centred = [e - _over_axes(e) / n for e in _EVEN]
-    proof.equal(
+    grams = _over_axes(_SLOPE[0] * _SLOPE[1]) + _over_axes(centred[0] * centred[1]) / n
+    P_xz = sum(weight * s * radius * d[0] for s, d in sides.items())
+    return equal(sympy.expand(P_z), sympy.expand(grams)), equal(P_xz, _SLOPE[0])
+
+
+def _split_into_parts(proof: Proof, rule: SigmaPointRule) -> None:
+    covariance, cross = _in_parts(rule)
+    steps.show(
+        proof,
         "On each axis split f into an even part e and an odd part ±√n D. Then P_z is D Dᵀ plus "
         "Σ_even, the covariance of e over the axes, and both are Gram matrices.",
-        sympy.expand(P_z),
-        sympy.expand(_over_axes(_SLOPE[0] * _SLOPE[1]) + _over_axes(centred[0] * centred[1]) / n),
-        quantity=P_Z_IJ,
+        covariance,
+        P_Z_IJ,
     )
-    P_xz = sum(weight * s * radius * d[0] for s, d in sides.items())
-    proof.equal("The even part drops out of P_xz, which is Dᵀ.", P_xz, _SLOPE[0], quantity=P_XZ_AI)
+    steps.show(proof, "The even part drops out of P_xz, which is Dᵀ.", cross, P_XZ_AI)
 
 
 def _printed_proof(context: Context, rule: SigmaPointRule) -> Evidence:
@@ -132,8 +140,6 @@ def _parts(f: Map, axes: Array) -> tuple[Array, Array]:
 
 
 def _corrected_proof(context: Context, rule: SigmaPointRule) -> Evidence:
-    proof = Proof("all n, every f", lemmas=[steps.GRAM])
-    _split_into_parts(proof, rule)
     found, claimed = [], []
     for size in (1, 2, 3, 4):
         axes = EXACT.array(np.eye(size, dtype=int))
@@ -141,7 +147,16 @@ def _corrected_proof(context: Context, rule: SigmaPointRule) -> Evidence:
         D, even = _parts(_Arbitrary(), axes)
         found += [moments.P_z, moments.P_uz]
         claimed += [gram(D) + even, D.T]
-    proof.equal("The code, run on an arbitrary function, gives both for n ≤ 4.", found, claimed)
+    covariance, cross = _in_parts(rule)
+    in_code = equal(found, claimed)
+    goal = {
+        "P_com + J Jᵀ, which is P_z, equals D Dᵀ + Σ_even": covariance,
+        "P_xz = Dᵀ": cross,
+        "the code gives the same": in_code,
+    }
+    proof = Proof("all n, every f", lemmas=[steps.GRAM], goal=goal)
+    _split_into_parts(proof, rule)
+    steps.show(proof, "The code, run on an arbitrary function, gives both for n ≤ 4.", in_code)
     return proof.evidence()
 
 
@@ -159,17 +174,23 @@ def _corrected_trial(context: Context, rule: SigmaPointRule) -> Evidence:
 
 
 def _quadratic_proof(context: Context, rule: SigmaPointRule) -> Evidence:
-    proof = Proof("all n")
     (J, H), step = sympy.symbols("J H", real=True), sympy.sqrt(n)
     ahead, behind = (J * x + H * x**2 / 2 for x in (step, -step))
-    proof.equal(
-        "On a quadratic the central difference D is J.",
-        (ahead - behind) / (2 * step),
-        J,
-        quantity="D",
-    )
+    slope, P_com = equal((ahead - behind) / (2 * step), J), compensation(rule)
+    goal = {
+        "D = J": slope,
+        "P_com is PSD": steps.is_psd(P_com),
+        "the code gives that P_com": steps.code_agrees(rule),
+    }
+    proof = Proof("all n", goal=goal)
+    steps.show(proof, "On a quadratic the central difference D is J.", slope, "D")
     steps.check_points(proof, rule)
-    steps.certify(proof, "P_com", compensation(rule))
+    grams = steps.certify(proof, "P_com", P_com)
+    proof.trust(
+        "The closed form of P_com holds for such points, and such a sum of Gram matrices is PSD.",
+        steps.is_psd(P_com),
+        given=[steps.points_are_standard(rule), *grams],
+    )
     steps.check_code(proof, rule)
     return proof.evidence()
 

@@ -23,6 +23,7 @@ from symkf.audit.evidence import Evidence, Witness
 from symkf.audit.proof import Proof
 from symkf.audit.sampling import RADIAL_LAWS
 from symkf.audit.search import Polynomial, monomial_basis
+from symkf.matrices.claims import MatrixRelation, at_least, equal
 from symkf.numeric.arithmetic import EXACT
 from symkf.numeric.maps import Quadratic
 from symkf.rules.sigma import SigmaPointRule
@@ -49,33 +50,48 @@ def _by_radial_step(step: RadialStep) -> Expr:
     return step(on_unit_sphere([H_i, H_j]) / 4 - means, means)
 
 
-def _add_radial_step(proof: Proof, step: RadialStep, text: str) -> None:
-    proof.equal(text, radial_entries().P_com, _by_radial_step(step), quantity=P_COM_IJ)
+def _radial_step(step: RadialStep) -> MatrixRelation:
+    return equal(radial_entries().P_com, _by_radial_step(step))
 
 
 def _proof(context: Context, bound: Expr) -> Evidence:
-    proof = Proof("all n, finite fourth moment", lemmas=[steps.ISSERLIS, steps.ISOTROPY])
     found = radial_entries()
-    proof.equal(
-        "The mean is f(0) + τ/2, where τᵢ = tr Hᵢ.", found.mean, printed.EQ_4.mean, quantity=MEAN_I
-    )
-    proof.equal("P_xz is Jᵀ.", found.P_xz, printed.EQ_4.P_xz, quantity=P_XZ_AI)
-    _add_radial_step(
+    mean, cross = equal(found.mean, printed.EQ_4.mean), equal(found.P_xz, printed.EQ_4.P_xz)
+    in_full = _radial_step(_in_full)
+    goal = {
+        "the mean and P_xz are those of EKF2": [mean, cross],
+        "the mended radial step holds": in_full,
+        "P_com is at least the bound": steps.is_psd(found.P_com - bound),
+    }
+    proof = Proof("all n, finite fourth moment", lemmas=[steps.ISSERLIS, steps.ISOTROPY], goal=goal)
+    steps.show(proof, "The mean is f(0) + τ/2, where τᵢ = tr Hᵢ.", mean, MEAN_I)
+    steps.show(proof, "P_xz is Jᵀ.", cross, P_XZ_AI)
+    steps.show(
         proof,
-        _in_full,
         "With x = R u and q the quadratic part of f, "
         "P_com = E[R⁴] Cov q(u) + Var(R²) E[q(u)] E[q(u)]ᵀ.",
+        in_full,
+        P_COM_IJ,
     )
-    gap = (found.P_com - bound).xreplace({R4: n**2 + VAR_R2})
-    exact_gap = VAR_R2 * (tau_i * tau_j + 2 * T) / (4 * n * (n + 2))
-    proof.equal(
-        "Since E[R²] = n, P_com exceeds the bound by Var(R²) (ττᵀ + 2T) / (4n(n + 2)), "
-        "where Tᵢⱼ = tr(HᵢHⱼ).",
-        sympy.factor(gap),
-        exact_gap,
-        quantity=r"[P_{com} - P_{com}^{\mathrm{EKF2,Sphere}}]_{ij}",
+    fourth = equal(R4, n**2 + VAR_R2)
+    variance = [fourth, at_least(VAR_R2, 0), at_least(R4, 0, strictly=True)]
+    proof.trust(
+        "Since E[R²] = n, E[R⁴] = n² + Var(R²) > 0, for a variance is not negative.", variance
     )
-    steps.certify(proof, "That excess", exact_gap)
+    gap = (found.P_com - bound).xreplace({fourth.left: fourth.right})
+    excess = equal(sympy.factor(gap), VAR_R2 * (tau_i * tau_j + 2 * T) / (4 * n * (n + 2)))
+    steps.show(
+        proof,
+        "So P_com exceeds the bound by Var(R²) (ττᵀ + 2T) / (4n(n + 2)), where Tᵢⱼ = tr(HᵢHⱼ).",
+        excess,
+        r"[P_{com} - P_{com}^{\mathrm{EKF2,Sphere}}]_{ij}",
+    )
+    grams = steps.certify(proof, "That excess", excess.right)
+    proof.trust(
+        "Such a sum of Gram matrices is PSD.",
+        steps.is_psd(found.P_com - bound),
+        given=[*variance, excess, *grams],
+    )
     return proof.evidence()
 
 
@@ -94,13 +110,14 @@ def _trial(context: Context, bound: Expr) -> Evidence:
 def _radial_step_proof(context: Context, step: RadialStep) -> Evidence:
     proof = Proof("all n", lemmas=[steps.ISSERLIS, steps.ISOTROPY])
     unit = radial(fourth=sympy.S.One, second=sympy.S.One)
+    proof.trust("Since E[R²] = n, E[R⁴] is positive.", at_least(R4, 0, strictly=True))
     proof.equal(
         "With x = R u and u uniform on the unit sphere, E[q(x) q(x)ᵀ] = E[R⁴] E[q(u) q(u)ᵀ].",
         radial(R4)([H_i, H_j]) / 4,
         R4 * unit([H_i, H_j]) / 4,
         quantity=r"\mathrm{E}[q_i(x) q_j(x)]",
     )
-    _add_radial_step(proof, step, "The covariances scale in the same way.")
+    steps.show(proof, "The covariances scale in the same way.", _radial_step(step), P_COM_IJ)
     return proof.evidence(witness=_radial_step_witness(step))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from fractions import Fraction
 from itertools import product
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import sympy
@@ -13,6 +13,7 @@ from derivations.catalogue import by_id
 from derivations.gain import S
 from derivations.notation import n as dimension
 from derivations.optimal_beta import A, B, H, Optimum, b, sigma2
+from proofs_check import steps
 from proofs_check.cases import DIMENSIONS, OUTPUTS, largest
 from proofs_check.matrices import sized
 from symkf.audit.claims import Check, Claim, Context
@@ -20,7 +21,7 @@ from symkf.audit.comparisons import Comparisons
 from symkf.audit.evidence import Evidence, Witness
 from symkf.audit.matrix_claims import MatrixProof
 from symkf.audit.proof import Proof
-from symkf.matrices import at_least
+from symkf.matrices import at_least, equal
 from symkf.numeric.arithmetic import Array
 from symkf.numeric.linalg import gram
 from symkf.symbolic.exact import Expr, rational
@@ -33,62 +34,90 @@ _LARGEST_DENOMINATOR = 4
 Solver = Callable[[], Optimum]
 
 
+def _goal(optimum: Optimum) -> dict[str, Any]:
+    """What both cases claim."""
+    at_best = optimum.cost.xreplace({b: optimum.b})
+    return {
+        "b* gives the least cost": [
+            equal(at_best, optimum.least_cost),
+            at_least(optimum.cost, optimum.least_cost),
+        ],
+        "β* ≥ β₀": at_least(optimum.b, 0),
+    }
+
+
 def _complete_square(proof: Proof, optimum: Optimum, curvature: Expr) -> None:
+    proof.equal(
+        "With b = β − β₀, this is the cost at b*.",
+        optimum.cost.xreplace({b: optimum.b}),
+        optimum.least_cost,
+        quantity=r"\mathrm{cost}(b^*)",
+    )
     square = curvature * (b - optimum.b) ** 2 / ((1 + b) ** 2 * (1 + optimum.b) ** 2)
     proof.equal(
-        "With b = β − β₀, the cost exceeds its value at b* by a square: b* is the global minimum.",
+        "At any other b, the cost exceeds that by a multiple of a square.",
         optimum.cost - optimum.least_cost,
         square,
         quantity=r"\mathrm{cost}(b) - \mathrm{cost}(b^*)",
     )
-    proof.nonnegative("That square has a non-negative coefficient.", curvature)
 
 
 def _case_1_proof(context: Context, solve: Solver) -> Evidence:
     optimum = solve()
-    proof = Proof("all n, P̄ ≠ 0, with b = β − β₀")
-    proof.equal(
+    cost = equal(optimum.cost, (sigma2 + b**2 * H) / (1 + b) ** 2)
+    slopes = [value.diff(sigma2) for value in (optimum.b, optimum.least_cost)]
+    blind = optimum.cost.xreplace({H: 0})
+    no_best = equal([blind, blind.xreplace({b: 2 * b + 1})], [sigma2 / (1 + b) ** 2, blind / 4])
+    goal = {
+        "the cost is (σ² + b²H) / (1 + b)²": cost,
+        **_goal(optimum),
+        "b* and the least cost rise with σ²": [at_least(slope, 0) for slope in slopes],
+        "no b is best if P̄ = 0": no_best,
+    }
+    proof = Proof("all n, P̄ ≠ 0, with b = β − β₀", goal=goal)
+    steps.show(
+        proof,
         "In case 1 the expected trace of (40), less its ideal value, is (σ² + b²H) / (1 + b)², "
         "with σ² = E‖ΔP‖² and H = ‖P̄‖².",
-        optimum.cost,
-        (sigma2 + b**2 * H) / (1 + b) ** 2,
-        quantity=r"\mathrm{cost}(b)",
+        cost,
+        r"\mathrm{cost}(b)",
     )
     _complete_square(proof, optimum, sigma2 + H)
-    proof.nonnegative("b* = σ²/H is not negative, so β* ≥ β₀.", optimum.b)
-    slopes = [value.diff(sigma2) for value in (optimum.b, optimum.least_cost)]
+    proof.trust(
+        "A squared norm is not negative, and P̄ ≠ 0. So σ² ≥ 0 and H > 0.",
+        [at_least(sigma2, 0), at_least(H, 0, strictly=True)],
+    )
     proof.equal(
-        "In σ², b* has the slope 1/H, and the least cost the slope H²/(σ² + H)².",
+        "In σ², b* = σ²/H has the slope 1/H, and the least cost the slope H²/(σ² + H)².",
         slopes,
         [1 / H, (H / (sigma2 + H)) ** 2],
     )
-    proof.nonnegative("Neither is negative, so both rise with σ².", slopes)
-    blind = optimum.cost.xreplace({H: 0})
-    proof.equal(
+    steps.show(
+        proof,
         "If P̄ = 0 the cost is σ² / (1 + b)², and doubling 1 + b quarters it: no b is best.",
-        [blind, blind.xreplace({b: 2 * b + 1})],
-        [sigma2 / (1 + b) ** 2, blind / 4],
+        no_best,
     )
     return proof.evidence()
 
 
 def _case_2_proof(context: Context, solve: Solver) -> Evidence:
     optimum = solve()
-    lemma = "Taking the trace, and then the mean, keeps an order between matrices."
-    proof = MatrixProof("all n, finite E[S⁻²], with b = β − β₀", lemmas=[lemma])
-    _complete_square(proof, optimum, A)
-    proof.equal(
-        "b* = (A − B)/B, where A = tr(P̄ E[S⁻²] P̄ᵀ) and B = tr(P̄ E[S⁻¹] P̄ᵀ) > 0.",
-        optimum.b,
-        (A - B) / B,
-        quantity="b^*",
+    scope = "all n, P̄ ≠ 0, positive definite S, finite E[S⁻²], with b = β − β₀"
+    proof = MatrixProof(scope, goal=_goal(optimum))
+    proof.trust(
+        "As S is positive definite and P̄ ≠ 0, A = tr(P̄ E[S⁻²] P̄ᵀ), B = tr(P̄ E[S⁻¹] P̄ᵀ) and "
+        "‖P̄‖² are positive.",
+        [at_least(value, 0, strictly=True) for value in (A, B, H)],
     )
+    _complete_square(proof, optimum, A)
+    proof.equal("b* = (A − B)/B.", optimum.b, (A - B) / B, quantity="b^*")
     larger, smaller = (
         gain.P_bar * middle * transpose(gain.P_bar) for middle in (S**-2 + S, S**-1 + 1)
     )
+    order = at_least(sized(larger), sized(smaller))
     proof.follows(
         "For every positive definite S, S⁻² + S is at least S⁻¹ + I, also as seen through P̄.",
-        at_least(sized(larger), sized(smaller)),
+        order,
         positive_definite=[sized(S)],
     )
 
@@ -97,14 +126,14 @@ def _case_2_proof(context: Context, solve: Solver) -> Evidence:
 
     # A and B by their definitions; S is unbiased at β₀, so E[S] = I.
     means = {seen(S**-2): A, seen(S**-1): B, seen(S): seen(sympy.S.One)}
-    proof.equal(
-        "As E[S] = I, the mean of the trace of that difference is A − B, which is then ≥ 0.",
-        trace(larger - smaller, dimension).xreplace(means),
-        A - B,
-        quantity="A - B",
+    mean_gap = equal(trace(larger - smaller, dimension).xreplace(means), A - B)
+    text = "As E[S] = I, the mean of the trace of that difference is A − B."
+    steps.show(proof, text, mean_gap, "A - B")
+    proof.trust(
+        "Taking the trace, and then the mean, keeps an order between matrices. So A ≥ B.",
+        at_least(A, B),
+        given=[order, mean_gap],
     )
-    surplus = sympy.Symbol("A - B", nonnegative=True)
-    proof.nonnegative("So b* is not negative: β* ≥ β₀.", optimum.b.xreplace({A: B + surplus}))
     return proof.evidence()
 
 

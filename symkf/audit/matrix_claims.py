@@ -32,8 +32,10 @@ def _is_number(side: Any) -> bool:
 class MatrixProof(Proof):
     """A proof that may leave steps to the prover, and keeps their certificates."""
 
-    def __init__(self, scope: str, *, lemmas: Iterable[str] = ()) -> None:
-        super().__init__(scope, lemmas=lemmas)
+    def __init__(
+        self, scope: str, *, lemmas: Iterable[str] = (), goal: Mapping[str, Any] | None = None
+    ) -> None:
+        super().__init__(scope, lemmas=lemmas, goal=goal)
         self._certificates: list[Mapping[str, Any]] = []
 
     def follows(self, text: str, relation: MatrixRelation, **facts: Any) -> None:

@@ -1,16 +1,21 @@
 """Proofs as lists of steps that exact algebra checks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import sympy
 
 from symkf.audit.evidence import Evidence, Kind, Step, Witness
+from symkf.audit.facts import Fact, Facts, as_fact, sign_of
+from symkf.audit.hypotheses import CARRIERS, Hypothesis, declared_sign, unstated
+from symkf.base.errors import InputError, located, quote
 from symkf.base.tables import counted
+from symkf.matrices.claims import MatrixRelation, as_relation, several
 from symkf.symbolic.conditions import (
     Condition,
     evidently_nonnegative,
     never_met,
+    nonzero,
     scope_with,
     side_conditions,
 )
@@ -18,28 +23,72 @@ from symkf.symbolic.exact import Expr, rational, residual, simplest
 from symkf.symbolic.shapes import ShapeError, paired
 
 _IN_DOUBT = r"\text{the value in doubt}"
+_FACT_SIGNS = {">": ">", "≥": ">="}
 
 
-def _without_floats(values: Sequence[Expr]) -> tuple[list[Expr], str]:
-    """The values with each float read as a fraction, and a note if there was one."""
-    floats = sorted({x for value in values for x in value.atoms(sympy.Float)})
-    if not floats:
-        return list(values), ""
-    read = {x: simplest(float(x)) or rational(x) for x in floats}
-    note = f"It holds the float {float(floats[0])!r}, which may be rounded; use sympy.Rational."
-    return [value.xreplace(read) for value in values], note
+def _facts_of(label: str, statements: Any) -> list[Fact]:
+    with located(quote(label)):
+        try:
+            return [as_fact(as_relation(statement)) for statement in several(statements)]
+        except ShapeError as error:
+            raise InputError(str(error)) from None
 
 
 class Proof:
     """Collects steps. `scope` says what they cover; `lemmas` are the facts taken on trust.
 
-    A denominator that can vanish, and any step that is only asserted, are added to the scope.
+    `goal` maps each part of the claim, in words, to one or more statements made by
+    `symkf.matrices.equal` or `at_least`. The proof is incomplete until the steps show them all.
+
+    The sign that a symbol was declared with, a denominator that can vanish, and any step that is
+    only asserted, are added to the scope.
     """
 
-    def __init__(self, scope: str, *, lemmas: Iterable[str] = ()) -> None:
+    def __init__(
+        self, scope: str, *, lemmas: Iterable[str] = (), goal: Mapping[str, Any] | None = None
+    ) -> None:
         self.scope, self.lemmas = scope, list(lemmas)
         self.steps: list[Step] = []
         self._conditions: list[Condition] = []
+        self._hypotheses: set[Hypothesis] = set()
+        self._shown = Facts()
+        self._trusted = Facts()
+        if goal is not None and not isinstance(goal, Mapping):
+            raise InputError('write a goal as {"what is claimed": equal(left, right)}')
+        self._goal = {part: self._stated(part, each) for part, each in (goal or {}).items()}
+
+    def _stated(self, label: str, statements: Any) -> list[Fact]:
+        """Statements that the proof vouches for, so that what they need joins the scope."""
+        facts = _facts_of(label, statements)
+        if not facts:
+            raise InputError(f"{quote(label)} states nothing")
+        sides = [side for fact in facts for side in (*fact.left, *fact.right)]
+        exact, note = self._read(sides)
+        conditions = side_conditions(exact)
+        if note or never_met(conditions):
+            raise InputError(f"{quote(label)}: {note or 'A side is infinite or undefined.'}")
+        self._conditions += conditions
+        return facts
+
+    def _read(self, values: Sequence[Expr]) -> tuple[list[Expr], str]:
+        """The values with each float read as a fraction, and a note if there was one.
+
+        The signs of their symbols become hypotheses.
+        """
+        atoms = {atom for value in values for atom in value.atoms(sympy.Float, *CARRIERS)}
+        floats = sorted(atom for atom in atoms if atom.is_Float)
+        self._hypotheses.update(filter(None, map(declared_sign, atoms.difference(floats))))
+        if not floats:
+            return list(values), ""
+        read = {x: simplest(float(x)) or rational(x) for x in floats}
+        note = f"It holds the float {float(floats[0])!r}, which may be rounded; use sympy.Rational."
+        return [value.xreplace(read) for value in values], note
+
+    def _add(self, step: Step, shown: Iterable[Fact] = ()) -> None:
+        self.steps.append(step)
+        if step.holds and not step.inexact:
+            for fact in shown:
+                self._shown.add(fact)
 
     def equal(self, text: str, left: Any, right: Any, *, quantity: str = "") -> None:
         """Two expressions, matrices or lists of them are identical, in shape too.
@@ -49,48 +98,91 @@ class Proof:
         try:
             pairs = paired(left, right)
         except ShapeError as error:
-            return self.steps.append(Step(text, False, note=str(error)))
-        values, note = _without_floats([side for pair in pairs for side in pair])
+            return self._add(Step(text, False, note=str(error)))
+        values, note = self._read([side for pair in pairs for side in pair])
         conditions = side_conditions(values)
         if never_met(conditions):
-            return self.steps.append(Step(text, False, note="A side is infinite or undefined."))
+            return self._add(Step(text, False, note="A side is infinite or undefined."))
         self._conditions += conditions
-        gap = residual(values[::2], values[1::2])
+        lefts, rights = tuple(values[::2]), tuple(values[1::2])
+        gap = residual(lefts, rights)
         sides = pairs[0] if len(pairs) == 1 else None
         shown = sympy.factor(gap) if gap.is_commutative and gap.count_ops() < 200 else gap
         left_over = None if gap == 0 else shown
-        return self.steps.append(
-            Step(text, gap == 0, sides, left_over, inexact=bool(note), note=note, quantity=quantity)
+        step = Step(
+            text, gap == 0, sides, left_over, inexact=bool(note), note=note, quantity=quantity
         )
+        return self._add(step, [Fact(lefts, "=", rights)])
 
-    def nonnegative(self, text: str, values: Any) -> None:
-        """Each value is defined, real and at least 0 wherever its symbols' assumptions hold."""
+    def nonnegative(
+        self, text: str, values: Any, *, least: Mapping[Expr, Any] | None = None
+    ) -> None:
+        """Each value is defined, real and at least 0 wherever its symbols' assumptions hold.
+
+        `least` gives symbols their least values, as in {n: 2}. They join the scope.
+        """
         try:
-            exact, note = _without_floats([value for value, _ in paired(values, 0)])
+            exact, note = self._read([value for value, _ in paired(values, 0)])
         except ShapeError as error:
-            return self.steps.append(Step(text, False, note=str(error)))
-        if conditions := side_conditions(exact):
-            where = "nowhere" if never_met(conditions) else f"only {scope_with('', conditions)}"
-            return self.steps.append(Step(text, False, note=f"A value is defined {where}."))
-        unclear = next((value for value in exact if not evidently_nonnegative(value)), None)
-        return self.steps.append(
-            Step(
-                text,
-                unclear is None,
-                residual=unclear,
-                inexact=bool(note),
-                note=note,
-                quantity=_IN_DOUBT,
-            )
+            return self._add(Step(text, False, note=str(error)))
+        raised = self._from_least_values(least or {})
+        poles = (condition.expr.xreplace(raised) for condition in side_conditions(exact))
+        if conditions := [condition for pole in poles for condition in nonzero(pole)]:
+            needed = scope_with("", side_conditions(exact))
+            where = "nowhere" if never_met(conditions) else f"only {needed}"
+            return self._add(Step(text, False, note=f"A value is defined {where}."))
+        doubtful = (value for value in exact if not evidently_nonnegative(value.xreplace(raised)))
+        unclear = next(doubtful, None)
+        step = Step(
+            text,
+            unclear is None,
+            residual=unclear,
+            inexact=bool(note),
+            note=note,
+            quantity=_IN_DOUBT,
         )
+        return self._add(step, map(sign_of, exact))
+
+    def _from_least_values(self, least: Mapping[Expr, Any]) -> dict[Expr, Expr]:
+        """Each symbol as its least value plus something that is not negative."""
+        raised = {}
+        for symbol, value in least.items():
+            if not isinstance(symbol, sympy.Symbol):
+                raise InputError(f"least needs symbols as its keys, not {quote(symbol)}")
+            self._hypotheses.add(Hypothesis(symbol, "≥", rational(value)))
+            raised[symbol] = rational(value) + sympy.Dummy(nonnegative=True)
+        return raised
 
     def require(self, text: str, holds: bool) -> None:
         """A fact that the caller asserts. It is shown as such, and proves nothing by itself."""
         # A list is true for its length, whatever it holds.
         if isinstance(holds, Iterable) and getattr(holds, "size", None) != 1:
             note = f"It needs True or False, not {type(holds).__name__}."
-            return self.steps.append(Step(text, False, asserted=True, note=note))
-        return self.steps.append(Step(text, bool(holds), asserted=True))
+            return self._add(Step(text, False, asserted=True, note=note))
+        return self._add(Step(text, bool(holds), asserted=True))
+
+    def trust(self, text: str, statements: Any, *, given: Any = ()) -> None:
+        """The caller asserts that `statements` follow from those `given`. It is shown as such.
+
+        Both are written as in a goal. The step fails unless earlier ones show all that is given.
+        """
+        facts = self._stated(text, statements)
+        known = self._known()
+        for number, premise in enumerate(_facts_of(text, given), 1):
+            if not known.imply(premise):
+                note = f"No earlier step shows its premise {number}."
+                return self._add(Step(text, False, note=note))
+        for fact in facts:
+            self._trusted.add(fact)
+        return self._add(Step(text, True, asserted=True), facts)
+
+    def _known(self) -> Facts:
+        """What has been shown, also by the steps that a subclass adds."""
+        for step in self.steps:
+            if step.sides and step.status == "holds":
+                left, right = step.sides
+                self._shown.add(as_fact(MatrixRelation(left, step.sign, right)))
+        return self._shown
 
     @property
     def holds(self) -> bool:
@@ -111,12 +203,26 @@ class Proof:
         if asserted == len(numbered):
             return None, f"{told}, and none checked: that is no proof."
         checked = f"{counted(len(numbered) - asserted, 'step')} checked by exact algebra"
-        return True, f"{checked}, and {told}." if asserted else f"{checked}."
+        summary = f"{checked}, and {told}." if asserted else f"{checked}."
+        if not self._goal:
+            return True, summary
+        known = self._known()
+        for part, facts in self._goal.items():
+            if not all(map(known.imply, facts)):
+                return False, f"It is incomplete: no step shows that {part}."
+        return True, f"{summary} They reach the goal: {'; '.join(self._goal)}."
+
+    def _is_asserted(self, hypothesis: Hypothesis) -> bool:
+        sign = _FACT_SIGNS.get(hypothesis.sign)
+        if sign is None:
+            return False
+        return self._trusted.imply(sign_of(hypothesis.subject - hypothesis.bound, sign))
 
     def evidence(self, *, kind: Kind = "proof", witness: Witness | None = None) -> Evidence:
         asserted = sum(step.asserted for step in self.steps)
         holds, summary = self._outcome(asserted)
-        scope = scope_with(self.scope, self._conditions)
+        signs = unstated(self.scope, (h for h in self._hypotheses if not self._is_asserted(h)))
+        scope = scope_with(", ".join(filter(None, [self.scope, *signs])), self._conditions)
         if asserted:
             scope = ", ".join(filter(None, [scope, f"given {counted(asserted, 'asserted step')}"]))
         lemmas = tuple(dict.fromkeys(self.lemmas))

@@ -13,6 +13,7 @@ from symkf.audit.comparisons import Comparisons
 from symkf.audit.counterexamples import counterexample, settings
 from symkf.audit.evidence import Evidence, Witness
 from symkf.audit.families import FamilyMap, Polynomials, member_of
+from symkf.audit.hypotheses import declared_sign
 from symkf.audit.members import Member, generic_member
 from symkf.audit.proof import Proof
 from symkf.audit.sides import Relation, Side, Sides, as_matrix, evaluate
@@ -23,12 +24,6 @@ from symkf.symbolic.exact import Expr, Matrix, rational, residual, text
 
 _TRIALS = 12
 _SHIFT = sympy.Rational(1, 8)
-_RANGES = {
-    "positive": "{} > 0",
-    "nonnegative": "{} ≥ 0",
-    "negative": "{} < 0",
-    "nonpositive": "{} ≤ 0",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,9 +84,10 @@ def _agrees_on_numbers(relation: Relation, generic: Sides) -> bool:
 
 
 def _range(symbol: Expr) -> str:
-    form = next((w for sign, w in _RANGES.items() if getattr(symbol, f"is_{sign}")), "{}")
+    declared = declared_sign(symbol)
+    sign = f" {declared.sign} 0" if declared else ""
     kind = next((k for k in ("even", "odd", "integer") if getattr(symbol, f"is_{k}")), "real")
-    return f"every {kind} {form.format(symbol)}"
+    return f"every {kind} {symbol}{sign}"
 
 
 def _scope(family: Polynomials, members: list[_Generic]) -> str:
