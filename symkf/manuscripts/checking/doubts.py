@@ -200,7 +200,7 @@ def may_mix_layouts(failure: Failure) -> Doubt | None:
         return None
     has_derivative = any(part.op == "derivative" for part in failure.parts)
     if "derivative" in edit.side.ops or (has_derivative and edit.old is edit.side):
-        return Doubt("layout", "It holds if its derivatives are laid out in different ways.")
+        return Doubt("layout", "Its derivatives may be laid out in different ways.")
     return None
 
 

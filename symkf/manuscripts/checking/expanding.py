@@ -23,7 +23,7 @@ from symkf.manuscripts.syntax.expressions import (
 from symkf.manuscripts.syntax.indices import Index, index
 from symkf.manuscripts.syntax.names import COUNTERS, Name
 
-VARIANTS = 2
+VARIANTS = 3
 """How many different sets of values the limits are given."""
 
 _MAX_TERMS, _MAX_TERMS_IN_ALL = 12, 160
@@ -31,8 +31,10 @@ _FIRST_MEMBER = 11
 """Where the indices of an unknown range start, clear of those that the text writes."""
 _WHOLE_EXPONENTS = set("ijklmnNtT")
 _ARITHMETIC = ("add", "negate", "multiply", "number", "zero")
-_UPPER_LIMITS = ((3, 4, 2, 5), (4, 3, 5, 2))
-_LOWER_LIMITS = ((2, 1), (1, 2))
+_UPPER_LIMITS = ((3, 4, 2, 5), (4, 3, 5, 2), (2, 2, 3, 4))
+_LOWER_LIMITS = ((2, 1), (1, 2), (1, 1))
+_MEMBERS = (3, 2, 2)
+"""For each variant: the values of the limits in turn, and the terms of a sum that has none."""
 _NEEDS_EXPANDING = {*OVER_AN_INDEX, "integral", "extremum"}
 
 
@@ -163,7 +165,7 @@ class Expander:
             leaves_one_out = any(r"\neq" in name.subscript for name in limits[0].names)
             first = _FIRST_MEMBER + 10 * (len(self._ranges) + (1 if leaves_one_out else 0))
             key = limits[0].data if limits[0].op == "symbol" else Name("")
-            values = self._ranges.setdefault(key, range(first, first + 3 - self._variant))
+            values = self._ranges.setdefault(key, range(first, first + _MEMBERS[self._variant]))
         # An empty sum would make any step true. Only an inner one may be empty, for some terms.
         if not values and not self._depth:
             raise TooLargeError
@@ -183,7 +185,7 @@ class Expander:
     def _integral(self, expr: Expr) -> Expr:
         body, variable, limits = expr.args
         terms = []
-        for place in range(3 - self._variant):
+        for place in range(_MEMBERS[self._variant]):
             self._count(1)
             weight = Name(
                 r"\text{weight}",

@@ -56,6 +56,8 @@ def confirmation(inquiry: Inquiry) -> Outcome | None:
     if not inquiry.proposal and (proof := Translation(instance).proof()):
         return replace(grounds, proof=proof)
     reason = f"Its sides agree to {DIGITS} digits at {trial.points} random points."
+    if limits := [written(limit) for limit in instance.expander.counts]:
+        reason += f" Only small values of {' and '.join(limits)} were tried."
     return replace(grounds, verdict="supported", reason=reason)
 
 

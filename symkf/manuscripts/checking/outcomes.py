@@ -77,5 +77,8 @@ def guessed_grounds(instance: Instance) -> list[Fact]:
     facts += [
         Fact(n.key, f"is the transpose of {n.mirrored.key}") for n in sorted(instance.mirrored)
     ]
-    facts += [fact for formula in instance.used.values() for fact in formula.assumes]
+    for formula in instance.used.values():
+        facts += formula.assumes
+        if not formula.place.is_near(instance.claim.place):
+            facts.append(Fact(formula.latex, "is still in force"))
     return list(dict.fromkeys(facts))

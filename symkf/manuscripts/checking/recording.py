@@ -16,7 +16,9 @@ _CONDITION_STEPS, _SPECIAL_CASE_STEPS, _HYPOTHESIS_STEPS = 40, 16, 4
 
 
 def is_hypothetical(situation: Situation) -> bool:
-    return cues.HYPOTHETICAL.search(situation.words.lead) is not None
+    """Whether the step is only supposed. Inside a sentence, "if" reaches to its clause's end."""
+    words = situation.words
+    return cues.HYPOTHETICAL.search(words.lead if words.is_displayed else words.clause) is not None
 
 
 def _last_step(situation: Situation, steps: int) -> int:

@@ -13,6 +13,8 @@ from symkf.manuscripts.checking.situations import Situation
 from symkf.manuscripts.checking.trials import Trial
 from symkf.manuscripts.inference import cues
 from symkf.manuscripts.inference.knowledge import Condition, Formula
+from symkf.manuscripts.inference.traits import Trait
+from symkf.manuscripts.steps import Fact
 from symkf.manuscripts.syntax.expressions import Expr, symbol
 from symkf.manuscripts.syntax.names import Name
 
@@ -55,6 +57,8 @@ def _determines(inquiry: Inquiry, trial: Trial | None) -> bool:
     proposal, instance = inquiry.proposal, minimal(trial).instance if trial else None
     if not (proposal and instance and proposal.head in instance.used):
         return False
+    if any(Trait.SINGULAR in instance.evidence.known(name).traits for name in instance.names):
+        return False
     equations, unknowns = (
         Counter(
             size.root.value or size.root
@@ -81,7 +85,9 @@ def as_a_solution(formula: Formula, situation: Situation) -> Outcome | None:
         inquiry = _substitution(formula, equation, situation)
         outcome = confirmation(inquiry) if inquiry else None
         if inquiry and outcome and outcome.passes and _determines(inquiry, inquiry.passing):
-            return _about(outcome, formula, equation, "solves")
+            is_unique = Fact(equation.latex, "has only one solution")
+            solved = replace(outcome, assumes=[*outcome.assumes, is_unique])
+            return _about(solved, formula, equation, "solves")
         if inquiry and not outcome:
             unsolved.append((equation, Failure(inquiry, [], None, stands_alone=False)))
     for equation, failure in unsolved:

@@ -195,6 +195,18 @@ STEP = symbol(Name(r"\text{step}"))
 """How far the symbols have moved, in a derivative with respect to time or in a differential."""
 
 
+def _holds_under(formula: Formula, bound: Bindings) -> bool:
+    """Whether a formula still holds when these variables take other values."""
+    if not bound or formula.body is None:
+        return True
+    if formula.standing == Standing.CONDITION:
+        return False  # An equation that holds at one point says nothing away from that point.
+    # The formula d(x) = Σ xₙ does not show how d depends on x, so it says nothing of d(y).
+    arguments = formula.head.args if formula.head.op == "call" else ()
+    hidden = {arg for arg in arguments if arg.op == "symbol" and arg.data not in formula.body.names}
+    return not any(variable in hidden and value is not variable for variable, value in bound)
+
+
 class Inliner:
     """Rewrites expressions so that only free symbols are left."""
 
@@ -221,9 +233,7 @@ class Inliner:
                 return value
         key = form(expr)
         formula = self._premises.get(key)
-        # An equation that holds at one point says nothing as a variable moves away from it.
-        is_usable = formula and not (bound and formula.standing == Standing.CONDITION)
-        if formula and formula.body and is_usable and key not in self._open:
+        if formula and formula.body and _holds_under(formula, bound) and key not in self._open:
             self.used[key] = formula
             self._open.add(key)
             try:

@@ -130,10 +130,14 @@ class Surroundings:
         return _SENTENCE_END.split(self.before)[-1] + " " + self.inner_lead
 
     @cached_property
+    def clause(self) -> str:
+        """The words before the formula, back to the last formula or to a word such as "then"."""
+        return re.split(r"[$]|\b(?:then|hence|thus|therefore)\b", self.sentence_before.lower())[-1]
+
+    @cached_property
     def lead(self) -> str:
         """The last few words before the formula."""
-        clause = re.split(r"[$]|\b(?:then|hence|thus|therefore)\b", self.sentence_before.lower())
-        return " ".join(clause[-1].split()[-7:])
+        return " ".join(self.clause.split()[-7:])
 
     @cached_property
     def sentence(self) -> str:

@@ -31,6 +31,7 @@ _NOT_ASSUMED = ROLES | {
     Trait.COMPLEX,
     Trait.RANDOM,
     Trait.TRIANGULAR,
+    Trait.SINGULAR,
 }
 _OF_MOMENTS = {Trait.CONSTANT, Trait.CENTRED, Trait.INDEPENDENT}
 _OF_SMALL_LETTERS = {Trait.POSITIVE, Trait.UNIT}
@@ -45,7 +46,7 @@ def assumptions(sides: Sequence[Expr], evidence: Evidence, meaning: Meaning) -> 
     for name in names:
         found += _stated(name, evidence, has_means=bool(means))
         if _is_covariance(name, evidence, meaning(name)):
-            found.append(Assumption(name, Trait.COVARIANCE))
+            found.append(Assumption(name, _as_a_covariance(name, evidence)))
         elif _is_scalar_capital(name, evidence):
             found.append(Assumption(name, Trait.SCALAR))
         elif name.letter == r"\sigma" and not name.bold:
@@ -63,11 +64,19 @@ def _stated(name: Name, evidence: Evidence, *, has_means: bool) -> Iterator[Assu
             yield Assumption(name, trait, source)
         elif trait == Trait.COVARIANCE and name.is_cross:
             continue  # "The covariance P_xz" is a cross-covariance.
+        elif trait == Trait.COVARIANCE and is_matrix:
+            yield Assumption(name, _as_a_covariance(name, evidence), source)
         elif trait in _OF_MOMENTS:
             if has_means:
                 yield Assumption(name, trait, source)
         elif trait not in _NOT_ASSUMED and (is_matrix or trait in _OF_SMALL_LETTERS):
             yield Assumption(name, trait, source)
+
+
+def _as_a_covariance(name: Name, evidence: Evidence) -> Trait:
+    """A covariance is taken to have an inverse, unless the text says that it is singular."""
+    is_singular = Trait.SINGULAR in evidence.known(name).traits
+    return Trait.SEMIDEFINITE if is_singular else Trait.COVARIANCE
 
 
 def _decides_symmetry(name: Name, meaning: Expr) -> bool:

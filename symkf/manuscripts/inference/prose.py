@@ -29,7 +29,7 @@ _PHRASES = [
     (r"skew(?:[- ]symmetric)?|anti-?symmetric", Trait.SKEW),
     (r"negative[- ](?:semi-? ?)?definite|indefinite", Trait.SYMMETRIC),
     (r"(?:positive[- ])?semi-? ?definite|non-?negative[- ]definite|\bpsd\b", Trait.SEMIDEFINITE),
-    (r"\bsingular\b(?! val)|rank[- ]deficient", Trait.SEMIDEFINITE),
+    (r"\bsingular\b(?! val)|rank[- ]deficient", Trait.SINGULAR),
     (r"positive[- ]definite|\bspd\b", Trait.DEFINITE),
     (r"covariances?\b(?! func)|precision matri\w+|variance matri\w+", Trait.COVARIANCE),
     (r"\bsymmetric\b", Trait.SYMMETRIC),

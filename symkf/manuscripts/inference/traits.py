@@ -21,6 +21,7 @@ class Trait(StrEnum):
     COVARIANCE = "a covariance"
     DEFINITE = "positive definite"
     POSITIVE = "positive"
+    SINGULAR = "singular"
     SKEW = "skew-symmetric"
     ORTHOGONAL = "orthogonal"
     ORTHONORMAL = "a matrix with orthonormal columns"

@@ -280,6 +280,13 @@ def _constant(name: Name, reader: Reader) -> Expr | None:
     return None if size is None else reader.choices.unsized("identity", size)
 
 
+def _is_a_primed_function(reader: Reader, name: Name) -> bool:
+    """Whether the prime just read is as in f'(x + y) or α'(0), and not as in x'(A + B)."""
+    if reader.tokens[reader.place - 1].text != "'" or reader.peek() != "(":
+        return False
+    return name.base in _DIFFERENTIATED or is_one_operand(reader.look_inside())
+
+
 def read_symbol(reader: Reader) -> Expr:
     """Anything that starts with a letter."""
     choices, start = reader.choices, reader.place
@@ -293,11 +300,7 @@ def read_symbol(reader: Reader) -> Expr:
     if name.base == "E" and not name.bold and "E" not in choices.bare and reader.peek() in OPENERS:
         reader.place = start + 1
         return _read_moment(reader, "mean")
-    if (
-        name.base in _DIFFERENTIATED
-        and reader.tokens[reader.place - 1].text == "'"
-        and reader.peek() == "("
-    ):
+    if _is_a_primed_function(reader, name):
         name, scripts = (
             name._replace(label=("'",) * max(len(name.label), len(scripts.operations))),
             Scripts(),
