@@ -25,7 +25,9 @@ def proofread(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write the HTML report, JUnit and certificates.")
     ] = None,
-    strict: Annotated[bool, Option("--strict", help="Exit 1 if a formula differs, too.")] = False,
+    strict: Annotated[
+        bool, Option("--strict", help="Exit 1 on a formula that differs or a possible slip too.")
+    ] = False,
     every: Annotated[bool, Option("--all", help="Show every step, not only the findings.")] = False,
     output_format: Annotated[
         str, Option("--format", metavar="text|github", help="github annotates a pull request.")

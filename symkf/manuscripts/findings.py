@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 
 from symkf.base.tables import counted
 from symkf.manuscripts.sources.document import Omission
-from symkf.manuscripts.steps import CONFIRMED, Fact, ProofreadStep
+from symkf.manuscripts.steps import CONFIRMED, POSSIBLE_SLIP, Fact, ProofreadStep
 
 GUESSES_TITLE = "Assumed, though the text was not seen to say so:"
 
+_LIKELY_FAULTS = ("unclosed-bracket", POSSIBLE_SLIP)
 _QUESTIONS = ("if-", "narrow-shapes", "uncertain-reading")
 """A step whose code starts with one of these holds if something more is granted."""
 
@@ -46,7 +47,7 @@ def find(
         elif step.code == "unknown-macro":
             found.with_unknown_macros.append(step)
     found.failures.sort(key=lambda step: step.verdict != "refuted")
-    found.suspects.sort(key=lambda step: (step.code != "unclosed-bracket", not step.suggestion))
+    found.suspects.sort(key=lambda step: (step.code not in _LIKELY_FAULTS, not step.suggestion))
     for guess in guesses_of(steps):
         if isinstance(guess, Fact):
             found.guesses.setdefault(guess.words.removeprefix("is "), []).append(guess.latex)
@@ -58,7 +59,7 @@ def find(
 def _is_suspect(step: ProofreadStep) -> bool:
     if step.verdict == "differs":
         return step.code != "redefined"  # A symbol that is merely used anew is seldom a slip.
-    return step.code == "unclosed-bracket" or bool(step.suggestion)
+    return step.code in _LIKELY_FAULTS or bool(step.suggestion)
 
 
 def guesses_of(steps: Sequence[ProofreadStep]) -> list[str]:

@@ -23,7 +23,7 @@ class ProofreadResult(Tabular):
     omissions: Sequence[Omission] = ()
 
     def passed(self, *, strict: bool = False) -> bool:
-        """Whether no step is refuted and, if `strict`, none differs."""
+        """Whether no step is refuted and, if `strict`, none differs or is a possible slip."""
         return not any(step.fails(strict) for step in self.steps)
 
     @property
@@ -56,7 +56,7 @@ class ProofreadResult(Tabular):
 def result_tables(
     result: ProofreadResult, *, strict: bool = False, every: bool = False
 ) -> list[Table]:
-    """The findings, or `every` step. With `strict`, each formula that differs is a failure."""
+    """The findings, or `every` step. With `strict`, a suspect formula is a failure too."""
     found = find(result.steps, result.omissions, strict=strict)
     if every:
         return every_step_tables(result.steps, found, result.tally())

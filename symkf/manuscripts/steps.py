@@ -6,6 +6,8 @@ from typing import Any
 
 VERDICTS = ("proved", "supported", "given", "refuted", "differs", "undecided", "unread")
 CONFIRMED = ("proved", "supported")
+POSSIBLE_SLIP = "possible-slip"
+"""The code of a step that fails as it was read, with too little evidence to be refuted."""
 
 Rows = list[list[str]]
 
@@ -58,7 +60,8 @@ class ProofreadStep:
         return f"{self.file}:{self.line}"
 
     def fails(self, strict: bool) -> bool:
-        return self.verdict == "refuted" or (strict and self.verdict == "differs")
+        is_suspect = self.verdict == "differs" or self.code == POSSIBLE_SLIP
+        return self.verdict == "refuted" or (strict and is_suspect)
 
     def to_dict(self) -> dict[str, Any]:
         entries = {

@@ -41,6 +41,14 @@ def test_a_mistake_is_refuted(case):
     assert "refuted" in verdicts(case)
 
 
+@cases("suspect")
+def test_a_slip_with_little_evidence_is_shown_and_fails_only_when_strict(case):
+    result = symkf.proofread(case)
+    assert "[possible-slip]" in str(result)
+    assert result.passed()
+    assert not result.passed(strict=True)
+
+
 @cases("unproved")
 def test_the_last_step_is_not_confirmed(case):
     assert verdicts(case)[-1] not in PASSES

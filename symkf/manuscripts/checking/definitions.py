@@ -115,7 +115,7 @@ def _against_earlier(step: Definition, inquiry: Inquiry) -> Outcome | None:
         return _differs(step, distant, is_shown=False)
     failure = Failure(inquiry, [step.body], (step.link.left, step.link.right), stands_alone=True)
     outcome = judgement(failure)
-    if outcome.verdict == "refuted" or outcome.code.startswith(_HOLDS_IF):
+    if outcome.is_flagged or outcome.code.startswith(_HOLDS_IF):
         return outcome
     has_likely_slip = bool(outcome.suggestion) and outcome.code not in ("condition", "other-model")
     if own is None:

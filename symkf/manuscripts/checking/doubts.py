@@ -1,6 +1,7 @@
 """The reasons not to refute a step that fails. The first rule in `DOUBTS` that applies is its code.
 
-A step is refuted only if none applies. A new kind of false alarm is met by a new rule here.
+Each names something that would excuse the step. If none applies, `grounds.py` still asks for
+positive evidence of a slip. Meet a new kind of false alarm there first, and not with a rule here.
 """
 
 import re
@@ -458,7 +459,8 @@ def rests_on_more_than_definitions(failure: Failure) -> Doubt | None:
         is_factor = formula.body is not None and formula.body.op == "cholesky"
         is_condition = formula.standing == Standing.CONDITION and not is_factor
         names = formula.body.names if formula.body else frozenset()
-        if is_condition or any(not name.letter for name in names):
+        is_unsure = is_condition or any(not name.letter for name in names)
+        if is_unsure and failure.stands_alone:
             return Doubt("variant", f"It conflicts with line {line}, which may be another case.")
     return None
 

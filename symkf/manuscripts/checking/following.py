@@ -1,5 +1,6 @@
 """Following a manuscript from its first step to its last, as a careful reader would."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -13,12 +14,15 @@ from symkf.manuscripts.checking.outcomes import GIVEN, Outcome
 from symkf.manuscripts.checking.progress import Progress
 from symkf.manuscripts.checking.situations import Situation
 from symkf.manuscripts.inference import cues
-from symkf.manuscripts.inference.knowledge import Knowledge
+from symkf.manuscripts.inference.knowledge import NEAR, Knowledge
 from symkf.manuscripts.inference.lore import Lore
 from symkf.manuscripts.sources.document import Passage
 from symkf.manuscripts.syntax import chains
 from symkf.manuscripts.syntax.expressions import Expr, form
 from symkf.manuscripts.syntax.reading import ParsedChain
+from symkf.manuscripts.syntax.vocabulary import is_letter
+
+_RECENT_STEPS = 3 * NEAR
 
 
 class Follower:
@@ -31,6 +35,8 @@ class Follower:
         self._chains: dict[ParsedChain, Progress] = {}
         self._unconfirmed: set[frozenset[Expr]] = set()
         """The sides of the equations that were not confirmed. Saying one again confirms nothing."""
+        self._unfollowed: deque[frozenset[str]] = deque(maxlen=_RECENT_STEPS)
+        """For each recent step, its letters if it was not followed, and otherwise none."""
 
     def outcomes(self) -> Iterator[tuple[Link, Outcome]]:
         """Each step with its outcome. Its left side may be an earlier side of its chain."""
@@ -41,13 +47,15 @@ class Follower:
             explanations = explanations_after(link, self._links, self._passages)
             ends = (link.chain.sides[0].expr, link.chain.sides[-1].expr)
             is_zero = any(end and end.op == "zero" for end in ends)
+            letters = frozenset[str]().union(*self._unfollowed)
             situation = Situation(
-                link.place, self._lore, self._knowledge, link.words, explanations, is_zero
+                link.place, self._lore, self._knowledge, link.words, explanations, is_zero, letters
             )
             progress = self._chains.setdefault(link.chain, Progress(link.left, link.left))
             if link.sign.text in chains.RELATIONS:
                 judged, outcome = self._judged(link, progress, situation)
                 progress.advance(judged, outcome, situation)
+                self._unfollowed.append(_letters_not_followed(link, outcome))
                 yield judged, outcome
             elif link.sign.text == chains.DISTRIBUTED and link.left.expr and link.right.expr:
                 recording.record_distribution(*link.sides, link.latex, situation)
@@ -102,6 +110,13 @@ class Follower:
         if outcome.verdict in ("given", "undecided") and not outcome.suggestion:
             self._unconfirmed.add(sides)
         return outcome
+
+
+def _letters_not_followed(link: Link, outcome: Outcome) -> frozenset[str]:
+    if outcome.passes or outcome.verdict in ("given", "refuted") or outcome.code == "skipped":
+        return frozenset()
+    tokens = (*link.left.tokens, *link.right.tokens)
+    return frozenset(token.text for token in tokens if is_letter(token.text))
 
 
 def _resumed(link: Link, progress: Progress, situation: Situation) -> tuple[Link, Outcome] | None:

@@ -8,12 +8,14 @@ from symkf.manuscripts.checking.counterexamples import counterexample
 from symkf.manuscripts.checking.doubts import Doubt
 from symkf.manuscripts.checking.edits import SLIPS_OF_SYMBOLS, Slip
 from symkf.manuscripts.checking.failures import Failure
+from symkf.manuscripts.checking.grounds import has_grounds
 from symkf.manuscripts.checking.inquiries import Inquiry, minimal
 from symkf.manuscripts.checking.mending import Mend
 from symkf.manuscripts.checking.outcomes import GIVEN, Outcome, guessed_grounds, stated_grounds
 from symkf.manuscripts.checking.proving import Translation
 from symkf.manuscripts.checking.suppositions import proof_from_conditions
 from symkf.manuscripts.checking.trials import DIGITS, Result
+from symkf.manuscripts.steps import POSSIBLE_SLIP
 from symkf.manuscripts.syntax.expressions import form
 from symkf.manuscripts.syntax.reading import Side
 from symkf.manuscripts.syntax.writing import written
@@ -103,10 +105,17 @@ def _refutation(failure: Failure) -> Outcome | Doubt:
     )
 
 
+def _as_a_possible_slip(refutation: Outcome) -> Outcome:
+    reason = f"{refutation.reason} Something else in the text may explain that."
+    return Outcome("undecided", POSSIBLE_SLIP, reason, refutation.given)
+
+
 def judgement(failure: Failure) -> Outcome:
     """The outcome for an equation that does not follow."""
     found = doubts.first_doubt(failure) or _refutation(failure)
     if isinstance(found, Outcome):
+        if not has_grounds(failure):
+            found = _as_a_possible_slip(found)
         return _with_suggestion(found, failure.mend, failure.written)
     outcome = Outcome("unread" if found.code == "no-value" else "undecided", *found)
     if not _is_worth_suggesting(failure, found):

@@ -8,7 +8,7 @@ from symkf.manuscripts.checking.instances import Instance
 from symkf.manuscripts.inference.knowledge import Condition, Formula, Place
 from symkf.manuscripts.inference.traits import SYMMETRIC_KINDS, Trait
 from symkf.manuscripts.inference.usage import Use
-from symkf.manuscripts.steps import Fact
+from symkf.manuscripts.steps import POSSIBLE_SLIP, Fact
 from symkf.manuscripts.syntax.sizes import is_scalar
 from symkf.matrices.deciding import Decision
 
@@ -30,6 +30,11 @@ class Outcome:
     @property
     def passes(self) -> bool:
         return self.verdict in PASSES
+
+    @property
+    def is_flagged(self) -> bool:
+        """Whether it fails at some values, and no doubt excuses that."""
+        return self.verdict == "refuted" or self.code == POSSIBLE_SLIP
 
 
 GIVEN = Outcome("given")

@@ -78,7 +78,7 @@ def _unless_a_condition(failure: Failure) -> Outcome:
     if is_open and right - left and not failure.mend:
         return GIVEN
     outcome = judgement(failure)
-    if outcome.verdict == "refuted":
+    if outcome.is_flagged:
         return outcome
     if failure.stands_alone and outcome.code in ("condition", "variant", "other-model"):
         return GIVEN

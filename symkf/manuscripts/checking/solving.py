@@ -92,6 +92,6 @@ def as_a_solution(formula: Formula, situation: Situation) -> Outcome | None:
             unsolved.append((equation, Failure(inquiry, [], None, stands_alone=False)))
     for equation, failure in unsolved:
         is_determined = failure.mend and _determines(failure.inquiry, failure.mend.holding)
-        if is_determined and (judged := judgement(failure)).verdict == "refuted":
+        if is_determined and (judged := judgement(failure)).is_flagged:
             return _about(judged, formula, equation, "does not solve")
     return None

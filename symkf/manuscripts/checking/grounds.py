@@ -1,0 +1,102 @@
+"""The evidence that a step which fails is a slip, and not a step that was misunderstood.
+
+A step can fail at a point and still be right. It may rest on something that only the prose says,
+or use notation that means something else in its field. No list of doubts can name all such
+reasons. One edit that mends the step does not settle the matter either: hundreds of edits are
+tried, so one of them mends many a short step by chance.
+
+A step is therefore refuted only on one of the `GROUNDS` below. Each makes it unlikely that
+something unread explains the failure. Without one, the step is only shown as a possible slip.
+"""
+
+from collections.abc import Callable
+
+from symkf.manuscripts.checking.edits import SLIPS_OF_SYMBOLS, Edit, Slip
+from symkf.manuscripts.checking.failures import Failure
+from symkf.manuscripts.checking.mending import Mend
+from symkf.manuscripts.syntax.expressions import Expr, form, walk
+
+_LONG_WORKING = 12
+"""The symbols and numbers that a mended step must rearrange for the edit to be no accident."""
+_LONG_WORKING_FOR_A_LOOSE_EDIT = 16
+_OF_SYMBOLS = (*SLIPS_OF_SYMBOLS, Slip.ACCENT)
+_NOT_FULLY_KNOWN = {"call", "opaque", "derivative", "extremum"}
+"""These may obey rules that the text takes for granted, and that their stand-ins do not obey."""
+
+
+def _is_loose(edit: Edit) -> bool:
+    """Whether something unread often has the same effect as this edit.
+
+    Changing or dropping a symbol is what "here a equals b" would do. A factor on a whole side is
+    what another convention would give.
+    """
+    is_of_whole_side = edit.slip in (Slip.SIGN, Slip.COEFFICIENT) and edit.old is edit.side
+    return edit.slip in _OF_SYMBOLS or is_of_whole_side
+
+
+def _working(mend: Mend) -> int:
+    """How many symbols and numbers the mended step rearranges, rather than copies.
+
+    A term that both sides have counts for nothing, and any other part that they share counts once.
+    """
+    claim = mend.holding.claim
+    left_parts, right_parts = ({*map(form, walk(side))} for side in (claim.left, claim.right))
+    shared = left_parts & right_parts
+
+    def count(part: Expr, *, is_term: bool) -> int:
+        if not part.args:
+            return 1
+        if form(part) in shared:
+            return 0 if is_term else 1
+        written_args = part.args[:2] if part.op == "derivative" else part.args
+        has_terms = part.op == "add" or (part.op == "negate" and is_term)
+        return sum(count(arg, is_term=has_terms) for arg in written_args)
+
+    return count(claim.left, is_term=False) + count(claim.right, is_term=False)
+
+
+def is_long_working(failure: Failure) -> bool:
+    """So much algebra comes right after one edit that the author must have been doing it."""
+    if failure.mend is None:
+        return False
+    if _is_loose(failure.mend.edit):
+        return not failure.stands_alone and _working(failure.mend) >= _LONG_WORKING_FOR_A_LOOSE_EDIT
+    return _working(failure.mend) >= _LONG_WORKING
+
+
+def is_a_closed_identity(failure: Failure) -> bool:
+    """It needs no other formula, and all of it has a known meaning, as in (A B)ᵀ = Aᵀ Bᵀ."""
+    if failure.mend is None or failure.mended is None:
+        return failure.is_expansion
+    left, right = failure.inquiry.left, failure.inquiry.right
+    is_closed = not failure.mended.used and left.names == right.names
+    is_understood = _NOT_FULLY_KNOWN.isdisjoint(left.ops | right.ops)
+    return is_closed and is_understood and not _is_loose(failure.mend.edit)
+
+
+def is_confirmed_by_the_text(failure: Failure) -> bool:
+    """The step itself quotes the mended formula, so the text spells one formula in two ways."""
+    mend = failure.mend
+    if mend is None or mend.formula is None:
+        return False
+    return mend.edit.result in walk(failure.inquiry.left, failure.inquiry.right)
+
+
+def follows_a_text_that_was_understood(failure: Failure) -> bool:
+    """Every recent step with one of its letters was followed, so the reading is probably right."""
+    if failure.stands_alone and failure.mend and failure.mend.edit.slip in _OF_SYMBOLS:
+        return False  # The same formula in other symbols is mostly about something else.
+    names = failure.inquiry.trusted.names_from(failure.inquiry.left, failure.inquiry.right)
+    return failure.inquiry.situation.unfollowed_letters.isdisjoint(name.letter for name in names)
+
+
+GROUNDS: list[Callable[[Failure], bool]] = [
+    is_a_closed_identity,
+    is_long_working,
+    is_confirmed_by_the_text,
+    follows_a_text_that_was_understood,
+]
+
+
+def has_grounds(failure: Failure) -> bool:
+    return any(ground(failure) for ground in GROUNDS)
