@@ -10,17 +10,19 @@ something unread explains the failure. Without one, the step is only shown as a 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from symkf.manuscripts.checking.edits import SLIPS_OF_SYMBOLS, Edit, Slip
 from symkf.manuscripts.checking.failures import Failure
 from symkf.manuscripts.checking.mending import Mend
+from symkf.manuscripts.checking.trials import tried
 from symkf.manuscripts.syntax.expressions import Expr, form, walk
 
 _LONG_WORKING = 12
 """The symbols and numbers that a mended step must rearrange for the edit to be no accident."""
-_LONG_WORKING_FOR_A_LOOSE_EDIT = 16
+_LONG_WORKING_FOR_A_LOOSE_EDIT = 14
 _OF_SYMBOLS = (*SLIPS_OF_SYMBOLS, Slip.ACCENT)
-_NOT_FULLY_KNOWN = {"call", "opaque", "derivative", "extremum"}
+_NOT_FULLY_KNOWN = {"call", "opaque", "derivative", "integral", "extremum"}
 """These may obey rules that the text takes for granted, and that their stand-ins do not obey."""
 
 
@@ -64,14 +66,32 @@ def is_long_working(failure: Failure) -> bool:
     return _working(failure.mend) >= _LONG_WORKING
 
 
+def _is_fully_known(*parts: Expr) -> bool:
+    return all(_NOT_FULLY_KNOWN.isdisjoint(part.ops) for part in parts)
+
+
 def is_a_closed_identity(failure: Failure) -> bool:
     """It needs no other formula, and all of it has a known meaning, as in (A B)ᵀ = Aᵀ Bᵀ."""
-    if failure.mend is None or failure.mended is None:
+    mend, left, right = failure.mend, failure.inquiry.left, failure.inquiry.right
+    if mend is None:
         return failure.is_expansion
-    left, right = failure.inquiry.left, failure.inquiry.right
-    is_closed = not failure.mended.used and left.names == right.names
-    is_understood = _NOT_FULLY_KNOWN.isdisjoint(left.ops | right.ops)
-    return is_closed and is_understood and not _is_loose(failure.mend.edit)
+    if _is_loose(mend.edit) or left.names != right.names or not _is_fully_known(left, right):
+        return False
+    return tried(replace(mend.holding.claim, premises={}), mend.holding.setting).passes
+
+
+def is_long_once_unfolded(failure: Failure) -> bool:
+    """The same as a long working, where the algebra is in formulas that the step substitutes.
+
+    An earlier formula for a whole side does not count, because the step may be a variant of it.
+    """
+    mend, sides = failure.mend, (failure.inquiry.left, failure.inquiry.right)
+    if mend is None or failure.mended is None or mend.formula or _is_loose(mend.edit):
+        return False
+    bodies = {head: formula.body for head, formula in failure.mended.used.items() if formula.body}
+    substituted = sum(body.leaves for head, body in bodies.items() if head not in sides)
+    is_long = _working(mend) + substituted >= _LONG_WORKING
+    return is_long and _is_fully_known(*sides, *bodies.values())
 
 
 def is_confirmed_by_the_text(failure: Failure) -> bool:
@@ -93,6 +113,7 @@ def follows_a_text_that_was_understood(failure: Failure) -> bool:
 GROUNDS: list[Callable[[Failure], bool]] = [
     is_a_closed_identity,
     is_long_working,
+    is_long_once_unfolded,
     is_confirmed_by_the_text,
     follows_a_text_that_was_understood,
 ]
