@@ -17,7 +17,6 @@ from proofs_check.figures.readings import CONVENTIONAL, GRID, Curves, Plan, Read
 from symkf.audit.claims import Context
 from symkf.audit.evidence import Evidence, Plot, Series, Witness
 from symkf.base.tables import Table, interval, number
-from symkf.codegen.kernels import can_compile
 from symkf.models.model import Model
 from symkf.numeric.arithmetic import Array
 from symkf.rules.registry import get_rule
@@ -28,8 +27,8 @@ from symkf.studies.sweep_result import STATISTICS, resampled
 from symkf.studies.sweeps import Study
 
 PAPER_RUNS = 10_000
-_GLANCE_RUNS = {True: 1024, False: 256}
-"""By whether there is a C compiler."""
+_GLANCE_RUNS = 256
+"""No number of runs settles a claim in one experiment, so a glance takes few."""
 _BATCHES = (1, 4)
 """Of 32 experiments each, at the first look and at the last."""
 
@@ -55,7 +54,7 @@ class Cell:
 
 
 def _runs_in_a_batch(context: Context) -> int:
-    return BLOCKS * PAPER_RUNS if context.full else _GLANCE_RUNS[can_compile("auto")]
+    return BLOCKS * PAPER_RUNS if context.full else _GLANCE_RUNS
 
 
 def _batch(
@@ -72,7 +71,9 @@ def _batch(
         model = context.shared(system, partial(Model.load, system))
         with open_executor(None, None) as pool:
             runs, grid = _runs_in_a_batch(context), {get_rule(name): betas for name, betas in rules}
-            study = Study(model, runs, context.seed, None, "auto", pool, progress)
+            study = Study(
+                model, runs, context.seed, None, "auto", pool, progress, is_glance=not context.full
+            )
             result = study.run(grid, "recalibrated", index)
         return {
             (statistic, name): [resampled(point, statistic) for point in result.curve(name)]

@@ -37,7 +37,7 @@ class ClaimResult(Tabular):
     command: str
     """What runs this claim again."""
     seconds: float = field(default=0.0, compare=False)
-    """How long it took, with any premise that had not run yet."""
+    """How long its checks took."""
 
     @property
     def id(self) -> str:

@@ -1,23 +1,26 @@
-"""Running a ledger, and the one place where evidence becomes a verdict."""
+"""Running a ledger: `symkf audit`."""
 
 import gc
 import platform
 import shlex
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
-from symkf.audit.claims import Check, Claim, Context, Ledger, Verdict
+from symkf.audit.checks import Checked, run_checks
+from symkf.audit.claims import Claim, Context, Ledger
 from symkf.audit.coq import check_with_coq
 from symkf.audit.evidence import Evidence
-from symkf.audit.results import AuditResult, ClaimResult, Control
+from symkf.audit.results import AuditResult, ClaimResult
 from symkf.audit.selection import select
+from symkf.audit.verdicts import judge, with_coq
+from symkf.audit.workers import can_fork, computed_by_workers
 from symkf.base.errors import InputError, located, require_count
 from symkf.base.files import PathLike
-from symkf.base.plugins import describe_exception, load_entry_point, load_python_file
+from symkf.base.jobs import job_count
+from symkf.base.plugins import load_entry_point, load_python_file
 from symkf.base.progress import Progress, silent
 from symkf.rules.registry import RuleLike, get_rule
 
@@ -57,6 +60,7 @@ def run_audit(
     seed: int = 0,
     full: bool = False,
     coq: bool = False,
+    jobs: int | None = 1,
     progress: Progress = silent,
 ) -> AuditResult:
     """Compute the verdict on the claims with these ids, or on all.
@@ -68,8 +72,11 @@ def run_audit(
         manuscript: the bundled paper's LaTeX source, from which to read its printed equations.
         full: spend many more samples on the empirical claims.
         coq: also have Coq check the claims that the ledger proves in it.
+        jobs: how many claims to check at once, or None for one on each core. Each job is a forked
+            process, so what a check changes is not seen here. Only Linux runs more than one.
     """
     require_count("seed", seed, 0)
+    jobs = job_count(jobs)
     options = ["--paper", paper] if paper else []
     file = None
     if manuscript is not None:
@@ -100,23 +107,29 @@ def run_audit(
     share = FALSE_ALARM_RATE / sum(len(claim.checks) for claim in ledger.claims)
     context = Context(seed, share, full, progress)
     claims = {claim.id: claim for claim in ledger.claims}
+    checked: dict[str, Checked] = {}
     results: dict[str, ClaimResult] = {}
 
     def result_of(claim: Claim) -> ClaimResult:
         if claim.id not in results:
+            if claim.id not in checked:
+                checked[claim.id] = run_checks(claim, context, file)
             # Lazy: only a claim whose proof holds needs the verdicts on its premises.
             premises = (result_of(claims[premise]) for premise in claim.rests_on)
             command = shlex.join(["symkf", "audit", claim.id, *options])
-            start = time.perf_counter()
-            result = _judge(claim, context, premises, command, file)
+            result = judge(claim, checked[claim.id], premises, command)
             if claim.id in from_coq:
-                result = _with_coq(result, from_coq[claim.id])
-            results[claim.id] = replace(result, seconds=time.perf_counter() - start)
+                result = with_coq(result, from_coq[claim.id])
+            results[claim.id] = result
         return results[claim.id]
 
     with _rare_collections():
-        for done, claim in enumerate(chosen):
-            progress(claim.id, done, len(chosen))
+        for claim_id, found in _checked_by_workers(chosen, context, file, jobs):
+            checked[claim_id] = found
+            progress(claim_id, len(checked), len(chosen))
+        for claim in chosen:
+            if claim.id not in checked:
+                progress(claim.id, sum(each.id in checked for each in chosen), len(chosen))
             result_of(claim)
     progress("audit", len(chosen), len(chosen))
     versions = {name: version(name) for name in ("symkf", "sympy", "numpy", "scipy", "mpmath")}
@@ -125,110 +138,17 @@ def run_audit(
     return AuditResult(ledger, selected, seed, full, FALSE_ALARM_RATE, versions)
 
 
-def _with_coq(result: ClaimResult, found: Evidence) -> ClaimResult:
-    """Coq's evidence can confirm a verdict or put it in doubt. It never hides another doubt."""
-    result = replace(result, evidence=[*result.evidence, found])
-    if result.verdict in (Verdict.ERROR, Verdict.UNDECIDED):
-        return result
-    if found.holds is None:
-        reason = found.summary
-    elif found.holds == (result.verdict == Verdict.REFUTED):
-        reason = "Coq and the other checks contradict each other."
-    else:
-        return result
-    return replace(result, verdict=Verdict.UNDECIDED, witness=None, reason=reason)
-
-
-def _run(check: Check, context: Context, subject: object) -> Evidence:
-    evidence = check.run(context, subject)
-    if not isinstance(evidence, Evidence):
-        raise TypeError(f"a check must return Evidence, not {type(evidence).__name__}")
-    if evidence.kind == "coq":
-        raise ValueError("only a run of Coq gives evidence of the kind 'coq'")
-    # NumPy's booleans are neither True nor False to `is`.
-    return evidence if evidence.holds is None else replace(evidence, holds=bool(evidence.holds))
-
-
-def _controls(check: Check, context: Context, found: Evidence) -> list[Control]:
-    planted, kind = found.holds is not False, found.kind
-    # A proof that finds no certificate for a planted error has not let it through.
-    caught = (False, None) if kind == "proof" else (False,)
-    return [
-        Control(
-            description,
-            kind,
-            planted,
-            _run(check, context, subject).holds in (caught if planted else (True,)),
-        )
-        for description, subject in (check.planted if planted else check.repaired).items()
-    ]
-
-
-def _judge(
-    claim: Claim,
-    context: Context,
-    premises: Iterable[ClaimResult],
-    command: str,
-    file: PathLike | None,
-) -> ClaimResult:
-    evidence: list[Evidence] = []
-    controls: list[Control] = []
-    try:
-        for check in claim.checks:
-            evidence.append(_run(check, context, check.subject))
-            controls += _controls(check, context, evidence[-1])
-            if evidence[-1].witness:
-                break
-        for equation in claim.equations:
-            equation.to_dict()  # A derivation that raises is this claim's error, not the report's.
-    except (Exception, SystemExit) as error:
-        reason, shown = (
-            f"A check raised {describe_exception(error, file)}",
-            replace(claim, equations=()),
-        )
-        return ClaimResult(shown, Verdict.ERROR, "", evidence, None, controls, reason, command)
-    verdict, scope, reason = _verdict(evidence, controls, premises)
-    witness = evidence[-1].witness if verdict == Verdict.REFUTED else None
-    witness = witness and replace(witness, command=witness.command or command)
-    return ClaimResult(claim, verdict, scope, evidence, witness, controls, reason, command)
-
-
-def _verdict(
-    evidence: Sequence[Evidence], controls: Sequence[Control], premises: Iterable[ClaimResult]
-) -> tuple[Verdict, str, str]:
-    """The verdict, its scope, and the reason if it is undecided."""
-    proofs = [found for found in evidence if found.kind == "proof"]
-    trials = [found for found in evidence if found.kind in ("search", "numeric")]
-    proven = bool(proofs) and all(proof.holds for proof in proofs)
-    doubts = [f"A control came out wrong: {c.description}." for c in controls if not c.passed]
-    if witness := evidence[-1].witness:
-        doubts += ["A proof and a counterexample contradict each other."] * proven
-        if not doubts:
-            return Verdict.REFUTED, witness.scope or evidence[-1].scope, ""
-    # A proof that cannot tell leaves the trials to speak; one that fails does not.
-    doubts += [
-        f"The proof: {proof.summary} Only a counterexample would refute the claim."
-        for proof in proofs
-        if proof.holds is False
-    ]
-    doubts += [trial.summary for trial in trials if not trial.holds]
-    # A trial without power also misses its planted errors; that is not the cause.
-    doubts[:0] = [trial.summary for trial in trials if trial.holds is None]
-    premises = list(premises) if proven else []
-    if proven:
-        doubts += [
-            f"It rests on {premise.id}, whose verdict is {premise.verdict}."
-            for premise in premises
-            if premise.verdict != Verdict.PROVED
-        ]
-    if doubts or not (proven or trials):
-        doubts += [f"The proof: {proof.summary}" for proof in proofs if proof.holds is None]
-        return Verdict.UNDECIDED, evidence[-1].scope, next(iter(doubts), "No check decides it.")
-    if proven:
-        scopes = [proof.scope for proof in proofs]
-        # What a premise takes on trust, the claim does too.
-        scopes += [
-            f"given the asserted steps of {p.id}" for p in premises if "asserted step" in p.scope
-        ]
-        return Verdict.PROVED, "; ".join(dict.fromkeys(scopes)), ""
-    return Verdict.SUPPORTED, trials[-1].scope, ""
+def _checked_by_workers(
+    chosen: Sequence[Claim], context: Context, file: PathLike | None, jobs: int
+) -> Iterator[tuple[str, Checked]]:
+    """The ids of the claims that other processes could check, with what they found."""
+    groups: dict[str, list[str]] = {}
+    for claim in chosen:
+        groups.setdefault(claim.group, []).append(claim.id)
+    # A full audit spends its time in simulations that many claims share, and that use every core.
+    if jobs == 1 or len(chosen) == 1 or context.full or not can_fork():
+        return
+    claims, quiet = {claim.id: claim for claim in chosen}, replace(context, progress=silent)
+    # A ledger tends to end with its slow, empirical claims, so those start first.
+    batches = list(reversed(groups.values()))
+    yield from computed_by_workers(lambda id: run_checks(claims[id], quiet, file), batches, jobs)

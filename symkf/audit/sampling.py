@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from symkf.numeric.arithmetic import FLOATS, Array
-from symkf.numeric.linalg import transposed
+from symkf.numeric.linalg import diagonal, transposed
 from symkf.numeric.maps import Quadratic
 
 _T_DEGREES = 10
@@ -16,11 +16,11 @@ _T_DEGREES = 10
 
 def haar(rng: np.random.Generator, n: int, count: int) -> Array:
     """Orthogonal matrices (count, n, n), uniform on O(n), reflections included."""
-    from scipy.stats import ortho_group
-
     if n == 1:
         return rng.choice([-1.0, 1.0], size=(count, 1, 1))
-    return cast(Array, ortho_group.rvs(n, size=count, random_state=rng).reshape(count, n, n))
+    # SciPy has this too, but importing scipy.stats takes a second. The signs make QR unique.
+    Q, R = np.linalg.qr(rng.standard_normal((count, n, n)))
+    return cast(Array, Q * np.sign(diagonal(R))[:, None, :])
 
 
 def random_quadratic(rng: np.random.Generator, n: int, m: int) -> Quadratic:

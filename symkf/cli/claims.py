@@ -33,6 +33,10 @@ def audit(
     coq: Annotated[
         bool, Option("--coq", help="Also have Coq check the theorems whole. It must be installed.")
     ] = False,
+    jobs: Annotated[
+        int | None,
+        Option(help="Claims to check at once.  [default: all cores for the bundled paper, else 1]"),
+    ] = None,
     seed: Seed = 0,
     paper: Paper = None,
     rule: OneRule = None,
@@ -56,6 +60,8 @@ def audit(
         raise InputError("give --ledger or --paper, not both")
     if out:
         check_writable(out, folder=True)
+    if jobs is None and (ledger or paper or rule):
+        jobs = 1  # Other people's checks may count on running in order, in this process.
     with working() as progress:
         result = symkf.run_audit(
             ids or (),
@@ -66,6 +72,7 @@ def audit(
             seed=seed,
             full=full,
             coq=coq,
+            jobs=jobs,
             progress=progress,
         )
         files = symkf.write_report(result, out, strict=strict, progress=progress) if out else []

@@ -26,6 +26,8 @@ _TIMEOUT = 600
 # No -ffast-math: it would delete the checks for NaN.
 _PORTABLE = ("-O2", "-shared", "-fPIC")
 _TUNED = (*_PORTABLE, "-march=native", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math")
+# Scheduling before register allocation overlaps the long chains of roots and divisions.
+_SCHEDULING = ("-fschedule-insns", "-fsched-pressure")
 _VECTOR_FUNCTIONS = {
     # By the glibc release that added them to libmvec.
     235: {1: "tan asin acos atan sinh cosh tanh asinh acosh atanh erf", 2: "atan2"},
@@ -84,6 +86,11 @@ class Toolchain:
     """The compiler's version and the processor, which the cached code depends on."""
     plain: "Toolchain | None" = None
     """The same without libmvec, for code that needs a form of a function that the probe did not."""
+
+    def for_a_quick_build(self) -> "Toolchain":
+        """It compiles in about half the time, which suits code that runs only briefly."""
+        flags = [flag for flag in self.flags if flag not in _SCHEDULING]
+        return replace(self, flags=tuple("-O1" if flag == "-O2" else flag for flag in flags))
 
     def load(self, source: str) -> ctypes.CDLL:
         key = hashlib.sha256(repr((self, source)).encode()).hexdigest()[:32]
@@ -204,8 +211,7 @@ def _best_toolchain(command: tuple[str, ...]) -> Toolchain:
     version = _run([*command, "--version"])
     vector = ("-lmvec", "-lm", "-Wl,-z,defs")
     # Without builtins GCC cannot fuse sin and cos into a sincos, which has no vector form.
-    # Scheduling before register allocation overlaps the long chains of roots and divisions.
-    gcc = (*_TUNED, "-fno-builtin-sin", "-fno-builtin-cos", "-fschedule-insns", "-fsched-pressure")
+    gcc = (*_TUNED, "-fno-builtin-sin", "-fno-builtin-cos", *_SCHEDULING)
     options: list[tuple[tuple[str, ...], tuple[str, ...], str, int]]
     options = [(gcc, vector, _declarations(release), release) for release in _VECTOR_FUNCTIONS]
     if "clang" in version:  # It ignores the simd attribute, and has its own table.

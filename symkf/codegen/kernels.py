@@ -121,8 +121,9 @@ class PythonKernel(Kernel):
 
 
 @lru_cache(maxsize=64)
-def _c_function(source: str) -> Any:
-    function = toolchain().load(source).scan
+def _c_function(source: str, *, quick_build: bool) -> Any:
+    tools = toolchain().for_a_quick_build() if quick_build else toolchain()
+    function = tools.load(source).scan
     doubles = np.ctypeslib.ndpointer(np.float64, flags="C_CONTIGUOUS")
     function.argtypes, function.restype = [*[ctypes.c_longlong] * 2, *[doubles] * 4], None
     return function
@@ -133,12 +134,15 @@ class CompiledKernel(Kernel):
 
     backend = "c"
 
-    def __init__(self, source: str, reported: int, fallback: Kernel | None) -> None:
+    def __init__(
+        self, source: str, reported: int, fallback: Kernel | None, *, quick_build: bool = False
+    ) -> None:
         self.source, self._reported, self._fallback = source, reported, fallback
+        self._quick_build = quick_build
 
     def scan(self, carry: Array, shared: Array, data: Array) -> Array:
         try:
-            function = _c_function(self.source)
+            function = _c_function(self.source, quick_build=self._quick_build)
         except CompilerError as error:  # Such as on a worker that has no compiler.
             if self._fallback is None:
                 raise
@@ -197,8 +201,9 @@ def record_loops(step: Step) -> LoopProgram:
     )
 
 
-def build_kernel(step: Step, backend: str, lanes: int) -> Kernel:
-    kernel = _plain_kernel(step, backend, lanes)
+def build_kernel(step: Step, backend: str, lanes: int, *, quick_build: bool = False) -> Kernel:
+    """With `quick_build`, straight-line C takes less time to compile and more to run."""
+    kernel = _plain_kernel(step, backend, lanes, quick_build=quick_build)
     if not step.curable:
         return kernel
     finer = partial(
@@ -207,13 +212,14 @@ def build_kernel(step: Step, backend: str, lanes: int) -> Kernel:
     return RetryingKernel(step, kernel, finer)
 
 
-def _plain_kernel(step: Step, backend: str, lanes: int) -> Kernel:
+def _plain_kernel(step: Step, backend: str, lanes: int, *, quick_build: bool = False) -> Kernel:
     if not can_compile(backend):
         return _uncompiled(step, record(step))
     optional = backend != "c"
     if program := record(step, _MAX_STATEMENTS if lanes > 1 else MAX_FOR_ONE_RUN):
         source, reported = scan_source(program, step.sizes, lanes), len(program.outputs["report"])
-        return CompiledKernel(source, reported, PythonKernel(program) if optional else None)
+        fallback = PythonKernel(program) if optional else None
+        return CompiledKernel(source, reported, fallback, quick_build=quick_build)
     try:
         loops = record_loops(step)
     except UNTRACEABLE as error:

@@ -12,7 +12,8 @@ from symkf.filtering.result import FilterResult
 from symkf.filtering.smoothed import Smoothed
 from symkf.models.model import parts_of
 from symkf.numeric.arithmetic import Array, Values
-from symkf.report.style import COLOURS, picture
+from symkf.report.palette import COLOURS
+from symkf.report.style import picture
 
 _MAX_ESTIMATES = 30
 _MAX_MEASUREMENTS = 8

@@ -17,11 +17,10 @@ from symkf.base.charset import printable, scripted, written
 from symkf.base.progress import Progress
 from symkf.base.templates import render
 from symkf.report import mathml
+from symkf.report.charts import chart_svg
 from symkf.report.checkers import coq_view, credits
 from symkf.report.errata import errata_of
 from symkf.report.graph import layout
-from symkf.report.plots import evidence_figure
-from symkf.report.style import image
 from symkf.report.wording import Wording
 from symkf.symbolic.exact import Expr
 
@@ -59,10 +58,7 @@ def page(result: AuditResult, progress: Progress) -> str:
         nonlocal drawn
         progress("report", drawn, plots)
         drawn += 1
-        return (
-            "data:image/svg+xml;base64,"
-            + base64.b64encode(image(evidence_figure(plot), "svg")).decode()
-        )
+        return "data:image/svg+xml;base64," + base64.b64encode(chart_svg(plot).encode()).decode()
 
     def written_out(side: Expr) -> list[str]:
         return broken_latex(compact(side), result.ledger.notation)

@@ -1,4 +1,4 @@
-"""Pictures of filtered logs, sweeps and evidence."""
+"""Pictures of filtered logs and sweeps."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,14 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
-from symkf.audit.evidence import Plot
-from symkf.base.charset import printable
 from symkf.base.files import PathLike
 from symkf.filtering.result import FilterResult
 from symkf.report.filtered import filtered_figure
-from symkf.report.style import COLOURS, logarithmic, look, picture, rule_look, save
+from symkf.report.style import logarithmic, picture, rule_look, save
 from symkf.studies.sweep_result import SweepResult
 
 _SHORT_LABEL = 14
@@ -98,22 +95,4 @@ def _swept(result: SweepResult) -> Figure:
         diverged = max(point.diverged_runs for point in result.points)
         astray = f", of which up to {diverged:,} diverged" * bool(diverged)
         figure.suptitle(f"{result.model}: {result.runs:,} runs{astray}")
-    return figure
-
-
-def evidence_figure(data: Plot) -> Figure:
-    # Fixed margins: a report has dozens of these, and automatic layout draws each one twice.
-    with picture(5.6, 2.5, layout=None) as figure:
-        axes = figure.add_axes((0.13, 0.18, 0.56, 0.77))
-        for index, series in enumerate(data.series):
-            style: dict[str, Any] = look(index + 1) | ({"marker": ""} if len(series.x) > 25 else {})
-            axes.plot(series.x, series.y, label=printable(series.label), **style)
-        if data.level is not None:
-            axes.axhline(data.level, color=COLOURS[0], ls="--", lw=0.8)
-        for which in "x" * data.log_x + "y" * data.log_y:
-            logarithmic(axes, which)
-        if not data.log_x:
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.set(xlabel=printable(data.x_label), ylabel=printable(data.y_label))
-        axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1.03), fontsize=7.5, labelspacing=0.25)
     return figure

@@ -15,21 +15,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from symkf.base.errors import InputError, notify, quote
 from symkf.base.files import PathLike, check_writable, replacing
+from symkf.report.palette import COLOURS
 from symkf.rules.registry import RULE_NAMES
 
-COLOURS = (
-    "#333333",
-    "#0072B2",
-    "#56B4E9",
-    "#E69F00",
-    "#009E73",
-    "#CC79A7",
-    "#D55E00",
-    "#7A5195",
-    "#999933",
-    "#882255",
-)
-"""Mostly Okabe and Ito's, which colour-blind readers can tell apart."""
 MARKERS = "os^Dv<>PXh"
 FORMATS = (".png", ".pdf", ".svg")
 

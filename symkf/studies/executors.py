@@ -1,23 +1,16 @@
 """Where chunks run: threads here, any executor, or a Dask cluster."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
-from symkf.base.errors import require_count
+from symkf.base.jobs import job_count
 from symkf.studies.cluster import cluster
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-
-_MAX_JOBS = 4096
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
@@ -25,18 +18,17 @@ def open_executor(
     executor: Executor | str | None, jobs: int | None
 ) -> Iterator[tuple[Executor, int]]:
     """The executor, and how many tasks it runs at once. Text is a Dask scheduler's address."""
-    if jobs is not None:
-        require_count("jobs", jobs, 1, _MAX_JOBS)
+    count = job_count(jobs)
     if isinstance(executor, str):
         with cluster(executor) as (remote, threads):
             yield remote, jobs or threads
     elif executor is not None:
-        yield executor, jobs or _cores()
+        yield executor, count
     else:
         # Threads suffice: compiled code and NumPy both release the interpreter's lock.
-        pool = ThreadPoolExecutor(jobs or _cores())
+        pool = ThreadPoolExecutor(count)
         try:
-            yield pool, jobs or _cores()
+            yield pool, count
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 

@@ -10,16 +10,16 @@ import numpy as np
 from symkf.numeric.arithmetic import Array
 
 CONFIDENCE = 0.95
-_RESAMPLES = 250
+RESAMPLES = 250
 
 
 @cache
-def block_weights(blocks: int) -> Array:
+def block_weights(blocks: int, resamples: int = RESAMPLES) -> Array:
     """How often each block counts, in rows: the sample itself, each block alone, the resamples.
 
     The weights are the same for every quantity, which is what pairs their comparisons.
     """
-    draws = np.random.default_rng(blocks).multinomial(blocks, [1 / blocks] * blocks, _RESAMPLES)
+    draws = np.random.default_rng(blocks).multinomial(blocks, [1 / blocks] * blocks, resamples)
     return np.vstack([np.ones(blocks), np.eye(blocks), draws])
 
 
@@ -43,7 +43,8 @@ class Resampled:
     @cached_property
     def relative_error(self) -> float:
         """The standard error of the logarithm; NaN if there is too little to resample."""
-        resampled = self.logs[-_RESAMPLES:][np.isfinite(self.logs[-_RESAMPLES:])]
+        resampled = self.logs[1 + self.blocks :]
+        resampled = resampled[np.isfinite(resampled)]
         if self.blocks < 2 or len(resampled) < 2:
             return math.nan
         return float(resampled.std(ddof=1) * (self.blocks / (self.blocks - 1)) ** 0.5)
@@ -61,15 +62,17 @@ class Resampled:
             return Resampled(self.logs - other.logs, self.blocks)
 
 
-def mean_ratio(sums: Array, counts: Array, power: float = 1) -> Resampled:
+def mean_ratio(
+    sums: Array, counts: Array, power: float = 1, resamples: int = RESAMPLES
+) -> Resampled:
     """The geometric mean, over the leading axes, of (Σ sums / Σ counts)^power.
 
     The last axis of both is the blocks.
     """
     blocks = sums.shape[-1]
-    logs = np.zeros(1 + blocks + _RESAMPLES)
+    logs = np.zeros(1 + blocks + resamples)
     sums, counts = (part.reshape(-1, blocks) for part in np.broadcast_arrays(sums, counts))
-    weights = block_weights(blocks).T
+    weights = block_weights(blocks, resamples).T
     with np.errstate(all="ignore"):
         for first in range(0, len(sums), 1024):
             rows = slice(first, first + 1024)

@@ -60,7 +60,7 @@ class SweepPoint:
 
 
 def summarise(
-    rule: str, beta: float | None, sums: Array, runs: int, uncertain: Array
+    rule: str, beta: float | None, sums: Array, runs: int, uncertain: Array, resamples: int
 ) -> SweepPoint:
     """From sums (1 + steps, reported, blocks). The means cover the `uncertain` (1 + steps, n)."""
     sums = sums[..., : min(runs, sums.shape[-1])]
@@ -68,9 +68,9 @@ def summarise(
     counts = np.broadcast_to(alive[:, None], (*uncertain.shape, alive.shape[-1]))[uncertain]
     squares, variances = np.split(sums[:, SQUARES:], 2, axis=1)
     resampled = {
-        "actual": mean_ratio(squares[uncertain], counts, power=0.5),
-        "estimated": mean_ratio(variances[uncertain], counts, power=0.5),
-        "nis": mean_ratio(totals[NIS], totals[DEGREES] * alive[-1].any()),
+        "actual": mean_ratio(squares[uncertain], counts, 0.5, resamples),
+        "estimated": mean_ratio(variances[uncertain], counts, 0.5, resamples),
+        "nis": mean_ratio(totals[NIS], totals[DEGREES] * alive[-1].any(), 1, resamples),
     }
     failed, diverged = runs - int(alive[-1].sum()), int(sums[-1, ASTRAY].sum())
     actual, estimated, nis = (

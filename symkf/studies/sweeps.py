@@ -21,6 +21,7 @@ from symkf.rules.base import Rule
 from symkf.rules.registry import RuleLike, get_rules
 from symkf.studies.chunks import BLOCKS, SQUARES, Chunk, SweepStep, run_chunk
 from symkf.studies.executors import in_order, open_executor
+from symkf.studies.resampling import RESAMPLES
 from symkf.studies.simulation import schedule, with_enough_substeps
 from symkf.studies.sweep_result import SweepPoint, SweepResult, summarise
 from symkf.symbolic.convert import constant, listed
@@ -85,8 +86,8 @@ def sweep(
 
 
 @lru_cache(maxsize=32)
-def _kernel(design: Design, backend: str) -> Kernel:
-    return build_kernel(SweepStep(design), backend, BLOCKS)
+def _kernel(design: Design, backend: str, *, quick_build: bool) -> Kernel:
+    return build_kernel(SweepStep(design), backend, BLOCKS, quick_build=quick_build)
 
 
 def _chunk_size(model: Model, steps: int) -> int:
@@ -114,6 +115,8 @@ class Study:
     backend: str
     pool: tuple[Executor, int]
     progress: Progress
+    is_glance: bool = False
+    """Whether the runs are so few that optimised code and intervals are not worth their cost."""
 
     def run(self, plan: Plan, framework: str, *stream: int) -> SweepResult:
         """The numbers of `stream` pick independent noise for the same seed."""
@@ -139,9 +142,8 @@ class Study:
                 seed = np.random.SeedSequence(self.seed, spawn_key=(*stream, index))
                 for rule, betas in plan.items():
                     # The first time, it is recorded while the chunks before it compile and run.
-                    kernel = _kernel(
-                        Design(model, rule, framework, self.gate, tolerance=None), backend
-                    )
+                    design = Design(model, rule, framework, self.gate, tolerance=None)
+                    kernel = _kernel(design, backend, quick_build=self.is_glance)
                     count = min(size, runs - first)
                     width = _betas_at_once(kernel, count, len(betas))
                     for part in (slice(k, k + width) for k in range(0, len(betas), width)):
@@ -170,6 +172,7 @@ class Study:
                 sums[rule][k],
                 runs,
                 uncertain,
+                resamples=0 if self.is_glance else RESAMPLES,
             )
             for rule, betas in plan.items()
             for k, beta in enumerate(betas)

@@ -1,0 +1,110 @@
+"""Running the checks of many claims on several cores.
+
+The workers are forked, so they inherit the ledger and nothing in it has to be pickled. Only their
+results travel back. Whatever a worker fails to deliver is simply left out, and the caller then
+computes it itself. So the number of jobs changes only how long an audit takes.
+"""
+
+import multiprocessing
+import signal
+import sys
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from typing import Any, TypeVar, cast
+
+Result = TypeVar("Result")
+
+
+def can_fork() -> bool:
+    """Windows cannot fork, macOS cannot do so safely, and a pool's worker may have no children."""
+    return sys.platform == "linux" and not multiprocessing.current_process().daemon
+
+
+class _Schedule:
+    """Hands out tasks so that those of one batch, which share cached work, stay on one worker."""
+
+    def __init__(self, batches: Iterable[Sequence[str]]) -> None:
+        self._batches = [deque(batch) for batch in batches]
+        self._unstarted = deque(self._batches)
+        self._own: dict[Connection, deque[str]] = {}
+
+    def next_for(self, worker: Connection) -> str | None:
+        if not self._own.get(worker) and self._unstarted:
+            self._own[worker] = self._unstarted.popleft()
+        if own := self._own.get(worker):
+            return own.popleft()
+        # Rather than stay idle, it takes from the far end of the longest batch.
+        longest = max(self._batches, key=len)
+        return longest.pop() if longest else None
+
+
+def _serve(
+    compute: Callable[[str], Any], connection: Connection, inherited: Iterable[Connection]
+) -> None:
+    """The life of a worker. It ends when the parent closes the pipe, or dies."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent handles Ctrl-C, and stops it.
+    for parents_end in inherited:
+        parents_end.close()
+    with suppress(EOFError, OSError):
+        while True:
+            result = compute(connection.recv())
+            try:
+                connection.send(result)
+            except Exception:  # A user's result may hold anything, so pickling may raise anything.
+                connection.send(None)
+
+
+def _start(compute: Callable[[str], Any], count: int) -> dict[Connection, BaseProcess]:
+    """As many of `count` workers as the system allows, by the parent's end of each one's pipe."""
+    context = multiprocessing.get_context("fork")
+    workers: dict[Connection, BaseProcess] = {}
+    with suppress(OSError), warnings.catch_warnings():
+        # Python warns of a fork beside other threads. Ours only shows progress.
+        warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
+        for _ in range(count):
+            ours, theirs = context.Pipe()
+            process = context.Process(target=_serve, args=(compute, theirs, [*workers, ours]))
+            process.start()
+            theirs.close()
+            workers[ours] = process
+    return workers
+
+
+def computed_by_workers(
+    compute: Callable[[str], Result], batches: Sequence[Sequence[str]], jobs: int
+) -> Iterator[tuple[str, Result]]:
+    """Each task with its result, as it is finished. The batches are started in their order."""
+    schedule = _Schedule(batches)
+    workers = _start(compute, min(jobs, sum(map(len, batches))))
+    busy: dict[Connection, str] = {}
+
+    def assign(worker: Connection) -> None:
+        if (task := schedule.next_for(worker)) is not None:
+            with suppress(OSError):  # The worker has died.
+                worker.send(task)
+                busy[worker] = task
+
+    try:
+        for worker in workers:
+            assign(worker)
+        while busy:
+            for worker in cast(list[Connection], wait(list(busy))):
+                task = busy.pop(worker)
+                try:
+                    result = worker.recv()
+                except Exception:  # The worker has died, or its result cannot be unpickled.
+                    result = None
+                assign(worker)
+                if result is not None:
+                    yield task, result
+    finally:
+        for worker, process in workers.items():
+            worker.close()
+            if worker in busy:
+                process.terminate()
+        for process in workers.values():
+            process.join()

@@ -1,0 +1,15 @@
+"""The colours of every picture. They stand apart so that a chart needs no Matplotlib."""
+
+COLOURS = (
+    "#333333",
+    "#0072B2",
+    "#56B4E9",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#D55E00",
+    "#7A5195",
+    "#999933",
+    "#882255",
+)
+"""Mostly Okabe and Ito's, which colour-blind readers can tell apart."""
