@@ -122,6 +122,8 @@ class AuditResult(Tabular):
             f"Planted errors: {planted} planted, {caught} caught.",
             f"Seed {self.seed}; false-alarm rate {self.false_alarm_rate:g} for the whole audit.",
         ]
+        if by_coq := [result.id for result in self.claims if "coq" in result.checked_by]:
+            lines.append(f"Coq checked the whole argument, with no axioms: {', '.join(by_coq)}.")
         if unexpected:
             return [*lines, f"UNEXPECTED: {', '.join(unexpected)}."]
         return lines + ["Every verdict matches the ledger."] * locked

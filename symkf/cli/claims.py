@@ -1,7 +1,7 @@
 """The commands about a paper: audit, derive and reproduce."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
@@ -11,6 +11,9 @@ from symkf.base.files import check_writable
 from symkf.base.tables import Table, counted, tables_of
 from symkf.cli.options import Backend, Jobs, Json, OneRule, Paper, Runs, Seed
 from symkf.cli.output import emit, show, show_json, show_tables, working
+
+if TYPE_CHECKING:
+    from symkf.audit.results import AuditResult
 
 Ids = Annotated[list[str] | None, Argument(metavar="[ID]...", help="Which ones; all by default.")]
 Manuscript = Annotated[
@@ -92,7 +95,22 @@ def audit(
         emit(None, as_json, files)
     else:
         emit(result, as_json, files)
+        if not as_json:
+            _show_closing(result, files)
     raise Exit(0 if result.passed(strict=strict) else 1)
+
+
+def _show_closing(result: "AuditResult", files: list[Path]) -> None:
+    from symkf.report.closing import closing_tables  # Imported late, to keep --help quick.
+
+    tables = closing_tables(result)
+    if not result.passed():
+        tables.append(Table("", notes=result.tally()[-1:]))
+    for page in (file for file in files if file.suffix == ".html"):
+        tables.append(Table("", code=[f"The report is {page}"]))
+    if tables:
+        show("")
+        show_tables(tables)
 
 
 def derive(

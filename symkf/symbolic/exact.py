@@ -3,6 +3,7 @@
 import math
 import operator
 import sys
+from collections import defaultdict
 from fractions import Fraction
 from functools import cache, reduce
 from numbers import Integral, Real
@@ -105,6 +106,37 @@ def reduced(expr: Expr) -> Expr:
     expr = expr if expr.is_Atom else _expanded(expr)
     if expr == 0 or not expr.is_commutative:
         return expr
+    if _vanishes_by_monomials(expr):
+        return sympy.S.Zero
+    return _as_one_fraction(expr)
+
+
+def _vanishes_by_monomials(expr: Expr) -> bool:
+    """Whether an expanded sum is 0 because the coefficient of each of its monomials is.
+
+    The monomials are in the symbols that stand under no root, divisor or function. Their
+    coefficients are small and often alike, so this is far quicker than one common denominator.
+    """
+    terms = [sympy.Mul.make_args(term) for term in sympy.Add.make_args(expr)]
+
+    def is_plain(factor: Expr) -> bool:
+        base, power = factor.as_base_exp()
+        return bool(base.is_Symbol and power.is_Integer and power > 0)
+
+    factors = {factor for term in terms for factor in term}
+    inner = set[Expr]().union(*(factor.free_symbols for factor in factors if not is_plain(factor)))
+    outer = {factor for factor in factors if is_plain(factor) and not factor.free_symbols & inner}
+    coefficients: dict[frozenset[Expr], list[Expr]] = defaultdict(list)
+    for term in terms:
+        rest = sympy.Mul(*(factor for factor in term if factor not in outer))
+        coefficients[frozenset(outer.intersection(term))].append(rest)
+    if len(coefficients) == 1:
+        return False  # Nothing is gained.
+    distinct = {sympy.Add(*parts).as_content_primitive()[1] for parts in coefficients.values()}
+    return all(_as_one_fraction(coefficient) == 0 for coefficient in distinct)
+
+
+def _as_one_fraction(expr: Expr) -> Expr:
     numerator, denominator = sympy.fraction(sympy.together(expr))
     return sympy.expand(numerator) / denominator
 

@@ -10,6 +10,7 @@ from symkf import InputError
 from symkf.numeric.arithmetic import EXACT, FLOATS, Precise
 from symkf.numeric.maps import VectorFunction
 from symkf.symbolic.convert import expression
+from symkf.symbolic.exact import reduced
 from symkf.symbolic.functions import FUNCTIONS
 from symkf.symbolic.parser import declare, parse
 
@@ -148,3 +149,12 @@ def test_any_text_gives_a_function_or_a_clear_error(text):
     except InputError as error:
         found = str(error)
     assert len(found) == 3 or found.startswith("in ")
+
+
+def test_a_sum_reduces_to_zero_only_if_every_monomials_coefficient_does():
+    a, b, n = sympy.symbols("a b n")
+    vanishing = 1 / n - 1 / (n + 1) - 1 / (n * n + n)
+    assert reduced(a * vanishing + 3 * a * b * vanishing) == 0
+    assert reduced(a * vanishing + b * (vanishing + 1 / n)).equals(b / n)
+    # Here b is also a divisor, so its powers are no monomials.
+    assert reduced(a * b / (b + 1) + a / (b + 1) - a) == 0
