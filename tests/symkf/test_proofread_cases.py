@@ -21,12 +21,12 @@ def cases(folder):
 def verdicts(case):
     steps = symkf.proofread(case / "main.tex" if case.is_dir() else case).steps
     assert "internal-error" not in [step.code for step in steps]
-    return [step.verdict for step in steps]
+    return [step.code if step.code == "possible-slip" else step.verdict for step in steps]
 
 
 @cases("right")
 def test_a_correct_text_is_not_refuted(case):
-    assert "refuted" not in verdicts(case)
+    assert not {"refuted", "possible-slip"} & set(verdicts(case))
 
 
 @cases("holds")

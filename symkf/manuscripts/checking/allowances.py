@@ -114,6 +114,12 @@ def _looks_orthogonal(name: Name, instance: Instance) -> bool:
     return name.letter in _ORTHOGONAL_LETTERS and Use.COVARIANCE not in evidence.uses(name)
 
 
+def _is_hatted_beside_a_rotation(name: Name, instance: Instance) -> bool:
+    """In the geometry of rotations, a hat makes the matrix of a cross product."""
+    has_rotation = any(Trait.ROTATION in instance.evidence.known(n).traits for n in instance.names)
+    return has_rotation and name.base.startswith(r"\hat")
+
+
 def _is_vector(name: Name, instance: Instance) -> bool:
     rows, columns = instance.shapes.of_name[name]
     return columns.is_one and not rows.is_one
@@ -173,6 +179,8 @@ ALLOWANCES = [
               _looks_orthogonal, cues.ORTHOGONALITY),
     Allowance("if-orthogonal", Trait.ORTHONORMAL, "have orthonormal columns", _may_be_orthogonal,
               _looks_orthogonal, cues.ORTHOGONALITY),
+    Allowance("if-skew", Trait.SKEW, "are skew-symmetric", _is_matrix, _is_hatted_beside_a_rotation,
+              cues.HAT_MAP),
     Allowance("if-idempotent", Trait.IDEMPOTENT, "are projections", _is_free_matrix,
               _letter_in({r"\Pi", "E"}, Trait.IDEMPOTENT), cues.PROJECTION),
     Allowance("if-commuting", Trait.COMMUTING, "commute", _is_free_matrix, _letter_in(set()),

@@ -29,6 +29,7 @@ class Style(Enum):
 _ROUND_SCALARS = {Style.ROUND: ("1", "2", "3"), Style.HALVES: ("0.5", "0.2", "0.25", "-1", "-0.5")}
 _RANGES = {Style.SMALL: (0.1, 0.9), Style.SIGNED: (0.1, 2.5), Style.LARGE: (1.1, 2.9)}
 _ORTHOGONAL = {Trait.ORTHOGONAL, Trait.ORTHONORMAL, Trait.ROTATION}
+_NOT_OF_ANY_SCALAR = {*_ORTHOGONAL, Trait.UNIT, Trait.SKEW, Trait.IDEMPOTENT}
 
 
 def draw(seed: str, shape: tuple[int, int], traits: frozenset[Trait], style: Style) -> Matrix:
@@ -41,6 +42,8 @@ def _draw(
 ) -> Matrix:
     source = random.Random(seed)
     if shape == (1, 1):
+        if style in _ROUND_SCALARS and traits & _NOT_OF_ANY_SCALAR:
+            raise decimals.UndefinedError  # A counterexample must not give a rotation the value 3.
         return decimals.scalar(_scalar(source, traits, style))
     matrix = _entries(source, shape, style)
     if Trait.UNIT in traits and 1 in shape:

@@ -20,7 +20,6 @@ from symkf.manuscripts.sources.document import Passage
 from symkf.manuscripts.syntax import chains
 from symkf.manuscripts.syntax.expressions import Expr, form
 from symkf.manuscripts.syntax.reading import ParsedChain
-from symkf.manuscripts.syntax.vocabulary import is_letter
 
 _RECENT_STEPS = 3 * NEAR
 
@@ -35,8 +34,8 @@ class Follower:
         self._chains: dict[ParsedChain, Progress] = {}
         self._unconfirmed: set[frozenset[Expr]] = set()
         """The sides of the equations that were not confirmed. Saying one again confirms nothing."""
-        self._unfollowed: deque[frozenset[str]] = deque(maxlen=_RECENT_STEPS)
-        """For each recent step, its letters if it was not followed, and otherwise none."""
+        self._understood: deque[bool] = deque(maxlen=_RECENT_STEPS)
+        """Whether each recent step was."""
 
     def outcomes(self) -> Iterator[tuple[Link, Outcome]]:
         """Each step with its outcome. Its left side may be an earlier side of its chain."""
@@ -47,15 +46,15 @@ class Follower:
             explanations = explanations_after(link, self._links, self._passages)
             ends = (link.chain.sides[0].expr, link.chain.sides[-1].expr)
             is_zero = any(end and end.op == "zero" for end in ends)
-            letters = frozenset[str]().union(*self._unfollowed)
+            is_clear = all(self._understood)
             situation = Situation(
-                link.place, self._lore, self._knowledge, link.words, explanations, is_zero, letters
+                link.place, self._lore, self._knowledge, link.words, explanations, is_zero, is_clear
             )
             progress = self._chains.setdefault(link.chain, Progress(link.left, link.left))
             if link.sign.text in chains.RELATIONS:
                 judged, outcome = self._judged(link, progress, situation)
                 progress.advance(judged, outcome, situation)
-                self._unfollowed.append(_letters_not_followed(link, outcome))
+                self._understood.append(_is_understood(outcome))
                 yield judged, outcome
             elif link.sign.text == chains.DISTRIBUTED and link.left.expr and link.right.expr:
                 recording.record_distribution(*link.sides, link.latex, situation)
@@ -112,11 +111,8 @@ class Follower:
         return outcome
 
 
-def _letters_not_followed(link: Link, outcome: Outcome) -> frozenset[str]:
-    if outcome.passes or outcome.verdict in ("given", "refuted") or outcome.code == "skipped":
-        return frozenset()
-    tokens = (*link.left.tokens, *link.right.tokens)
-    return frozenset(token.text for token in tokens if is_letter(token.text))
+def _is_understood(outcome: Outcome) -> bool:
+    return outcome.passes or outcome.verdict in ("given", "refuted") or outcome.code == "skipped"
 
 
 def _resumed(link: Link, progress: Progress, situation: Situation) -> tuple[Link, Outcome] | None:

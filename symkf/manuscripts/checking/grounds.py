@@ -14,14 +14,17 @@ from dataclasses import replace
 
 from symkf.manuscripts.checking.edits import SLIPS_OF_SYMBOLS, Edit, Slip
 from symkf.manuscripts.checking.failures import Failure
+from symkf.manuscripts.checking.inquiries import minimal
 from symkf.manuscripts.checking.mending import Mend
 from symkf.manuscripts.checking.trials import tried
+from symkf.manuscripts.inference.traits import Trait
 from symkf.manuscripts.syntax.expressions import Expr, form, walk
 
 _LONG_WORKING = 12
 """The symbols and numbers that a mended step must rearrange for the edit to be no accident."""
 _LONG_WORKING_FOR_A_LOOSE_EDIT = 14
 _OF_SYMBOLS = (*SLIPS_OF_SYMBOLS, Slip.ACCENT)
+_OF_MEANS = (Trait.CENTRED, Trait.INDEPENDENT)
 _NOT_FULLY_KNOWN = {"call", "opaque", "derivative", "integral", "extremum"}
 """These may obey rules that the text takes for granted, and that their stand-ins do not obey."""
 
@@ -74,7 +77,7 @@ def is_a_closed_identity(failure: Failure) -> bool:
     """It needs no other formula, and all of it has a known meaning, as in (A B)ᵀ = Aᵀ Bᵀ."""
     mend, left, right = failure.mend, failure.inquiry.left, failure.inquiry.right
     if mend is None:
-        return failure.is_expansion
+        return False
     if _is_loose(mend.edit) or left.names != right.names or not _is_fully_known(left, right):
         return False
     return tried(replace(mend.holding.claim, premises={}), mend.holding.setting).passes
@@ -103,11 +106,10 @@ def is_confirmed_by_the_text(failure: Failure) -> bool:
 
 
 def follows_a_text_that_was_understood(failure: Failure) -> bool:
-    """Every recent step with one of its letters was followed, so the reading is probably right."""
+    """Every recent step was read and decided, so this one was probably read rightly too."""
     if failure.stands_alone and failure.mend and failure.mend.edit.slip in _OF_SYMBOLS:
         return False  # The same formula in other symbols is mostly about something else.
-    names = failure.inquiry.trusted.names_from(failure.inquiry.left, failure.inquiry.right)
-    return failure.inquiry.situation.unfollowed_letters.isdisjoint(name.letter for name in names)
+    return failure.inquiry.situation.is_understood_so_far
 
 
 GROUNDS: list[Callable[[Failure], bool]] = [
@@ -119,5 +121,13 @@ GROUNDS: list[Callable[[Failure], bool]] = [
 ]
 
 
+def _mends_by_dropping_terms(mend: Mend) -> bool:
+    """Whether the edit works only if means vanish or split. So little is then left of the step
+    that many edits would do."""
+    return any(trait in _OF_MEANS for _, trait in minimal(mend.holding).setting.granted)
+
+
 def has_grounds(failure: Failure) -> bool:
+    if failure.mend and _mends_by_dropping_terms(failure.mend):
+        return False
     return any(ground(failure) for ground in GROUNDS)

@@ -29,8 +29,8 @@ class Situation:
     """The formulas that follow the step after "where". They come before any earlier ones."""
     is_zero: bool = False
     """Whether the step's chain starts or ends with 0."""
-    unfollowed_letters: frozenset[str] = frozenset()
-    """The letters of the recent steps that could not be read or decided, or that differ."""
+    is_understood_so_far: bool = False
+    """Whether every recent step was read, and was given, confirmed or refuted."""
     budget: Budget = field(default_factory=Budget)
 
     def forget(self, name: Name) -> None:

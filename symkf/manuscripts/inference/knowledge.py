@@ -185,6 +185,8 @@ class Knowledge:
             return replace(formula, head=wanted)
         if values and self._hides_an_index(body, set(values), place):
             return None
+        if not values.keys() <= body.letters and not body.ops.isdisjoint({"call", "opaque"}):
+            return None  # F_t = P(y | z = k) depends on t in some way that it does not show.
         head, body = at_indices(head, values), at_indices(body, values)
         if head.op == wanted.op == "call" and head.args != wanted.args:
             parameters = head.args

@@ -8,7 +8,15 @@ from collections.abc import Sequence
 
 from symkf.manuscripts.sources.tokens import Token, spelled
 from symkf.manuscripts.syntax.brackets import outside_brackets, split
-from symkf.manuscripts.syntax.expressions import Expr, multiplied, node, number, symbol, walk
+from symkf.manuscripts.syntax.expressions import (
+    OVER_AN_INDEX,
+    Expr,
+    multiplied,
+    node,
+    number,
+    symbol,
+    walk,
+)
 from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.opaque import mentioned, opaque, opaque_since
 from symkf.manuscripts.syntax.reader import Reader, UnreadError
@@ -142,12 +150,35 @@ def read_sum(reader: Reader) -> Expr:
         running = sorted(set("ijkt") & {k for name in body.names for k in name.index_letters})[:1]
     if not running or len(running) > 2 or not all(map(is_letter, running)):
         return opaque_since(reader, start)
+    body, after = _end_of_product(body, running, reader) if op == "product" else (body, [])
     has_start = len(head) == 2 and lower[len(head[0])].text == "="
     if has_start and upper and not any(token.text == r"\infty" for token in lower + upper):
-        return node(op, body, reader.read(head[1]), reader.read(upper), data=tuple(running))
-    rest = [token for token in lower[len(head[0]) :] + upper if token.text not in "{}"]
-    unknown_range = symbol(Name(r"\text{range}", script_of(rest)))
-    return node(op, body, unknown_range, data=tuple(running))
+        limits = [reader.read(head[1]), reader.read(upper)]
+    else:
+        rest = [token for token in lower[len(head[0]) :] + upper if token.text not in "{}"]
+        limits = [symbol(Name(r"\text{range}", script_of(rest)))]
+    return multiplied([node(op, body, *limits, data=tuple(running)), *after])
+
+
+def _end_of_product(body: Expr, running: list[str], reader: Reader) -> tuple[Expr, list[Expr]]:
+    """The factors that are under a ∏, and the last ones that are not. Nothing marks its end.
+
+    A second ∏ that does not use the index is taken to stand outside, and any other factor inside.
+    """
+
+    def uses_the_index(factor: Expr) -> bool:
+        own = factor.data if factor.op in OVER_AN_INDEX else ()
+        return any(letter in factor.letters and letter not in own for letter in running)
+
+    factors = list(body.args) if body.op == "multiply" else [body]
+    end = max((k + 1 for k, factor in enumerate(factors) if uses_the_index(factor)), default=0)
+    if end in (0, len(factors)):
+        return body, []
+    is_outside = factors[end].op == "product"
+    other = f"the last factors are {'inside' if is_outside else 'outside'} the product"
+    if is_outside == reader.choices.takes(other):
+        return body, []
+    return multiplied(factors[:end]), factors[end:]
 
 
 def _differential_place(reader: Reader) -> int | None:

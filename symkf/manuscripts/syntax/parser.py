@@ -219,8 +219,8 @@ class Parser(Reader):
         first, digits = self.tokens[self.place], ""
         while self._has_number() and self.tokens[self.place].bold == first.bold:
             digits += self.take().text
-            if first.bold and digits in ("0", "1"):
-                break
+        if first.bold and digits == "11":  # Two vectors of ones, as in 𝟏𝟏ᵀ.
+            self.place, digits = self.place - 1, "1"
         if digits.count(".") > 1 or len(digits) > 30:
             raise UnreadError(f"{digits[:30]} is not a number that can be read")
         if self.peek() == r"\frac" and re.match(r"\\frac\{\d+\}\{\d+\}", self._ahead(12)):

@@ -126,7 +126,7 @@ def _is_clear_exponent(script: list[Token]) -> bool:
 def _operation_after_label(script: list[Token], reader: Reader) -> int | None:
     """Where the transpose starts in a superscript such as that of x^{aT} or x^{(i)T}."""
     last = script[-1].text
-    is_prime = last == "'" and reader.choices.habits.prime_transposes
+    is_prime = last == "'" and script[0].text != "'" and reader.choices.habits.prime_transposes
     if len(script) > 1 and (last == TRANSPOSE or is_prime):
         return len(script) - 1
     if last == "T" and len(script) > 1 and script[-2].text not in "-+:|/=0123456789":
@@ -135,7 +135,12 @@ def _operation_after_label(script: list[Token], reader: Reader) -> int | None:
 
 
 def _superscript(reader: Reader) -> list[Token]:
-    return [reader.take()] if reader.peek() == "'" else reader.script("^")
+    if reader.peek() != "'":
+        return reader.script("^")
+    primes = []  # They are taken together, because nobody writes two primes for two transposes.
+    while reader.peek() == "'":
+        primes.append(reader.take())
+    return primes
 
 
 def read_scripts(reader: Reader) -> Scripts:
