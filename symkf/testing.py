@@ -90,7 +90,7 @@ def assert_proofread(
     strict: bool = False,
     least_proved: int = 0,
 ) -> None:
-    """No step of these manuscripts or docstrings is refuted and, if `strict`, none differs.
+    """No step of these manuscripts or docstrings is refuted and, if `strict`, none is suspect.
 
     Steps that are undecided or unread do not fail; `least_proved` guards against their spread.
     It counts only proofs, and no step that is merely supported at random points.

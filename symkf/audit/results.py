@@ -38,7 +38,7 @@ class Grid:
             by_scope: dict[str, list[str]] = {}
             for cell in cells:
                 if cell.verdict == verdict:
-                    by_scope.setdefault(cell.extent, []).append(cell.id)
+                    by_scope.setdefault(cell.extent, []).append(cell.id.replace("/", " of "))
             if by_scope:
                 usual, *others = sorted(by_scope, key=lambda scope: -len(by_scope[scope]))
                 rest = "".join(f" For {', '.join(by_scope[s])}: {s}." for s in others)

@@ -14,7 +14,7 @@ from symkf.base.charset import printable
 from symkf.report.palette import COLOURS
 
 WIDTH, HEIGHT = 560, 250
-_LEFT, _RIGHT, _TOP, _BOTTOM = 72, 386, 12, 204
+_LEFT, _RIGHT, _TOP, _BOTTOM = 82, 396, 12, 204
 """The edges of the frame. The legend stands to its right."""
 _MARGIN = 0.05
 _MOST_TICKS, _MOST_MARKERS = 6, 25
