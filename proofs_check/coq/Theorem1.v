@@ -122,6 +122,35 @@ Qed.
 End Cubic.
 End Cubature.
 
+Lemma quad_bounded (R : rcfType) n (A : 'M[R]_n) x :
+  `|quad A x| <= (\sum_a \sum_b `|A a b|) * norm2 x.
+Proof.
+rewrite quadE mulr_suml; apply: le_trans (ler_norm_sum _ _ _) _; apply: ler_sum => a _.
+rewrite mulr_sumr mulr_suml; apply: le_trans (ler_norm_sum _ _ _) _; apply: ler_sum => b _.
+rewrite mulrCA normrM ler_wpmul2l // -ler_sqr ?nnegrE ?norm2_ge0 // real_normK ?num_real // exprMn.
+by apply: ler_pmul; rewrite ?sqr_ge0 ?entry_le_norm2.
+Qed.
+
+(* The remainder is of second order, so its square is at most k ‖x‖⁴. *)
+Lemma quadratic_jacobian (R : rcfType) n m c J (H : 'I_m -> 'M[R]_n) :
+  jacobian (quadratic c J H) J.
+Proof.
+move=> eps eps_positive; pose k := \sum_i ((\sum_a \sum_b `|H i a b|) / 2%:R) ^+ 2.
+have k1_gt0 : 0 < k + 1 by rewrite ltr_paddl ?ltr01 //; apply: sumr_ge0 => i _; apply: sqr_ge0.
+exists (eps / (k + 1)) => [|x]; first exact: divr_gt0.
+rewrite ltr_pdivl_mulr // => /ltW small; apply: (@le_trans _ _ (k * norm2 x ^+ 2)); last first.
+  rewrite expr2 mulrA ler_wpmul2r ?norm2_ge0 // (le_trans _ small) // mulrC.
+  by rewrite ler_wpmul2l ?norm2_ge0 // ler_addl ler01.
+rewrite norm2_column mulr_suml; apply: ler_sum => i _.
+have -> : (quadratic c J H x - quadratic c J H 0 - J *m x) i 0 = quad (H i) x / 2%:R.
+  have at_0 : quad (H i) 0 = 0 by rewrite /quad mulmx0 mxE.
+  rewrite /quadratic mulmx0; move: (J *m x) => Jx; rewrite !mxE at_0.
+  by move: (quad _ _) => q; algebra.
+have bound := quad_bounded (H i) x.
+rewrite -exprMn mulrAC (exprMn _ (quad _ _)) (exprMn _ (_ * _)) ler_wpmul2r ?sqr_ge0 //.
+by rewrite -real_normK ?num_real // ler_sqr ?nnegrE // (le_trans _ bound).
+Qed.
+
 Theorem theorem_1_counterexample_holds : theorem_1_counterexample.
 Proof.
 move=> R n m a m_positive f; have n_positive : (0 < n)%N by apply: leq_ltn_trans (ltn_ord a).
@@ -139,6 +168,6 @@ Qed.
 
 Theorem theorem_1_quadratic_holds : theorem_1_quadratic.
 Proof.
-move=> R n m c J H n_positive.
+move=> R n m c J H n_positive; split; first exact: quadratic_jacobian.
 by rewrite /ckf_Pcom Pz_splits // differences_of_quadratic // addrAC subrr add0r; apply: ckf_Pz_psd.
 Qed.

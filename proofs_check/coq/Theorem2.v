@@ -183,7 +183,8 @@ Lemma form_and_deviation u v H :
   radial E 3 x -> E (fun w => l u w * deviation v H w) (dot u v).
 Proof.
 move=> /(form_and_quad u H) /(mean_scale 2%:R^-1) /(mean_add (degree_2 u v)) /mean_is.
-by apply=> [w|]; rewrite ?mulr0 ?addr0 // /deviation; move: (l u w) (l v w) (_ - _) => a b q; algebra.
+by apply=> [w|]; rewrite ?mulr0 ?addr0 // /deviation;
+  move: (l u w) (l v w) (_ - _) => a b q; algebra.
 Qed.
 
 Section FourthDegree.
@@ -243,18 +244,50 @@ Qed.
 End FourthDegree.
 End Moments.
 
-(* Both [tr Hᵢ tr Hⱼ] and [tr(Hᵢ Hⱼ)] are Gram matrices. *)
-Lemma excess_psd (R : rcfType) n m (H : 'I_m -> 'M[R]_n) : (forall i, (H i)^T = H i) ->
+Section Gram.
+Variables (R : rcfType) (n m : nat).
+Implicit Type H : 'I_m -> 'M[R]_n.
+
+Lemma gram_psd H : (forall i, (H i)^T = H i) -> psd (\matrix_(i, j) \tr (H i *m H j)).
+Proof.
+move=> symmetric; rewrite (_ : \matrix_(i, j) _ = \sum_a outer (\matrix_(i, b) H i a b)).
+  exact: psd_sum (fun a => psd_outer _).
+apply/matrixP => i j; rewrite mxE summxE; apply: eq_bigr => a _.
+by rewrite outerE -{1}(symmetric j) mxE; apply: eq_bigr => b _; rewrite !mxE.
+Qed.
+
+Lemma excess_psd H : (forall i, (H i)^T = H i) ->
   psd (\matrix_(i, j) (\tr (H i) * \tr (H j) + 2%:R * \tr (H i *m H j))).
 Proof.
-move=> symmetric.
-rewrite (_ : \matrix_(i, j) _ =
-  outer (\col_i \tr (H i)) + 2%:R *: (\sum_a outer (\matrix_(i, b) H i a b))).
-  by apply: psd_add (psd_outer _) (psd_scale (ler0n _ _) (psd_sum (fun a => psd_outer _))).
-apply/matrixP => i j; rewrite [RHS]mxE outer_column !mxE summxE; congr (_ + _ * _).
-apply: eq_bigr => a _; rewrite outerE -{1}(symmetric j) mxE.
-by apply: eq_bigr => b _; rewrite !mxE.
+move=> /gram_psd /(psd_scale (ler0n _ 2)) /(psd_add (psd_outer (\col_i \tr (H i)))); congr psd.
+by apply/matrixP => i j; rewrite mxE outer_column !mxE.
 Qed.
+
+(* P_com, where the moments of degree 4 are k times a Gaussian's. *)
+Definition compensation H (k : R) := \matrix_(i, j)
+  ((k * (\tr (H i) * \tr (H j) + 2%:R * \tr (H i *m H j)) - \tr (H i) * \tr (H j)) / 4%:R).
+
+(* On the sphere it is a multiple of the Gram matrix of the Hessians' traceless parts. *)
+Lemma sphere_psd H : (0 < n)%N -> (forall i, (H i)^T = H i) ->
+  psd (compensation H (n%:R / (n%:R + 2%:R))).
+Proof.
+rewrite -(ltr0n R) => n_gt0 symmetric; have n2_gt0 := addr_gt0 n_gt0 (ltr0Sn R 1).
+have [n_nonzero n2_nonzero] := (lt0r_neq0 n_gt0, lt0r_neq0 n2_gt0).
+have traceless i : (H i + (- \tr (H i) / n%:R)%:M)^T = H i + (- \tr (H i) / n%:R)%:M.
+  by rewrite linearD /= symmetric tr_scalar_mx.
+have factor := divr_ge0 (ltW (divr_gt0 n_gt0 n2_gt0)) (ler0n R 2).
+have := psd_scale factor (gram_psd traceless); congr psd; apply/matrixP => i j.
+rewrite !mxE mulmxDl !mul_scalar_mx mulmxDr mul_mx_scalar !(mxtraceD, mxtraceZ) mxtrace_scalar.
+by rewrite -[(_ / _) *+ n]mulr_natr; algebra.
+Qed.
+
+Lemma gaussian_psd H : (forall i, (H i)^T = H i) -> psd (compensation H 1).
+Proof.
+move=> /gram_psd /(psd_scale (divr_ge0 ler01 (ler0n _ 2))); congr psd.
+by apply/matrixP => i j; rewrite !mxE; algebra.
+Qed.
+
+End Gram.
 
 Lemma sphere_forms (R : rcfType) (n T s t : R) : 0 < n ->
   let sphere := (n / (n + 2%:R) * (s * t + 2%:R * T) - s * t) / 4%:R in
@@ -268,7 +301,17 @@ Qed.
 
 Theorem theorem_2_holds : theorem_2.
 Proof.
-move=> R Omega E n m x c J H n_positive symmetric is_standard z zbar.
+move=> R n m c J H n_positive symmetric; cbv zeta.
+have n_gt0 : 0 < n%:R :> R by rewrite ltr0n.
+have n2_gt0 : 0 < n%:R + 2%:R :> R by rewrite addr_gt0 // ltr0n.
+have -> : of_hessians eq5 H = compensation H 1.
+  by apply/matrixP => i j; rewrite !mxE /eq5; algebra.
+have [-> ->] : of_hessians eq6_printed H = compensation H (n%:R / (n%:R + 2%:R)) /\
+               of_hessians eq6 H = compensation H (n%:R / (n%:R + 2%:R)).
+  by split; apply/matrixP => i j; rewrite !mxE; apply (sphere_forms _ _ _ n_gt0).
+split; first exact: gaussian_psd.
+split; first exact: sphere_psd.
+split=> // Omega E x is_standard; set zbar := c + _; pose z w := quadratic c J H (x w).
 have centred w i : (z w - zbar) i 0 = deviation x (J i) (H i) w.
   rewrite !mxE -/(dot (J i) _) -/(l x (J i) w) /deviation.
   by move: (l _ _ _) (quad _ _) (\tr _) => a q t; algebra.
@@ -282,29 +325,24 @@ split=> [third a i|fourth].
   by rewrite mxE dot_basis.
 have third : radial E 3 x by move=> Q s orthogonal /leqW; apply: fourth.
 have [mu isotropic] := degree_4 n_positive fourth.
-have n_gt0 : 0 < n%:R :> R by rewrite ltr0n.
-have n2_gt0 : 0 < n%:R + 2%:R :> R by rewrite addr_gt0 // ltr0n.
-pose compensation (k : R) := \matrix_(i, j)
-  ((k * (\tr (H i) * \tr (H j) + 2%:R * \tr (H i *m H j)) - \tr (H i) * \tr (H j)) / 4%:R).
-have [-> ->] : of_hessians eq6_printed H = compensation (n%:R / (n%:R + 2%:R)) /\
-               of_hessians eq6 H = compensation (n%:R / (n%:R + 2%:R)).
-  by split; apply/matrixP => i j; rewrite !mxE; apply (sphere_forms _ _ _ n_gt0).
-exists (outer J + compensation mu); split=> [i j|].
+exists (outer J + compensation H mu); split=> [i j|].
   apply: (mean_is (two_deviations is_standard third isotropic (J i) (J j) (H i) (symmetric j))).
     by move=> w; rewrite outer_column !centred.
   by rewrite mxE outerE mxE.
-split=> [|on_sphere]; last first.
-  congr (_ + compensation _); apply: (mulIf (lt0r_neq0 (mulr_gt0 n_gt0 n2_gt0))).
-  by rewrite -(mean_unique on_sphere (fourth_moment isotropic)); field; apply: lt0r_neq0.
 have surplus : 0 <= (mu - n%:R / (n%:R + 2%:R)) / 4%:R.
   rewrite divr_ge0 ?ler0n // subr_ge0 ler_pdivr_mulr // -(ler_pmul2l n_gt0) mulrCA.
   exact: fourth_moment_large is_standard _ isotropic.
-have := psd_scale surplus (excess_psd symmetric); congr psd.
-apply/matrixP => i j; move: (outer J) (n%:R / _) => G k; rewrite !mxE.
-by algebra.
+have bound : psd (outer J + compensation H mu - (outer J + compensation H (n%:R / (n%:R + 2%:R)))).
+  have := psd_scale surplus (excess_psd symmetric); congr psd.
+  by apply/matrixP => i j; move: (outer J) (n%:R / _) => G k; rewrite !mxE; algebra.
+split=> //; split.
+  by have := psd_add bound (sphere_psd n_positive symmetric); rewrite opprD addrA subrK.
+split=> /(mean_unique (fourth_moment isotropic)) known; congr (_ + compensation H _).
+all: apply: (mulIf (lt0r_neq0 (mulr_gt0 n_gt0 n2_gt0))); rewrite known ?mul1r //.
+by field; apply: lt0r_neq0.
 Qed.
 
-(* A law that meets the hypotheses of Theorem 2, for every n. Its coordinates are independent, and
+(* The first example of Theorem 2, for every n. Its coordinates are independent, and
    each is 0, ±1 or ±2 with the chances 1/2, 1/6 and 1/12. Up to degree 4 the means of products of
    linear forms are then a Gaussian's. They depend only on dot products, which rotations keep. *)
 Module Independent.
@@ -426,26 +464,137 @@ case: s => [|a [|b [|c [|d [|//]]]]] _;
 all: by move=> *; rewrite ?rows // /monomial ?big_cons big_nil ?mulr1 ?entry.
 Qed.
 
-Lemma moments n (s : seq 'I_n) : (size s <= 4)%N ->
-  law n (fun w => monomial s (coordinates n w)) (gaussian_moment s).
-Proof.
-have identity : outer (1%:M : 'M[R]_n) = 1%:M by rewrite /outer trmx1 mulmx1.
-by move/(turned_moments identity)/mean_is; apply=> // w; rewrite mul1mx.
-Qed.
-
 End Law.
 End Independent.
 Import Independent.
 
+Section Examples.
+Variables (R : rcfType) (n : nat).
+Hypothesis n_positive : (0 < n)%N.
+
+(* The moments up to degree 4 are a Gaussian's, but those of degree 4 are k times as large. *)
+Definition isotropic Omega (E : expectation Omega) (x : Omega -> 'cV[R]_n) k :=
+  forall s, (size s <= 4)%N ->
+  E (fun w => monomial s (x w)) ((if size s == 4%N then k else 1) * gaussian_moment s).
+
+Section Isotropic.
+Variables (Omega : Type) (E : @expectation R Omega) (x : Omega -> 'cV[R]_n) (k : R).
+Hypothesis moments : isotropic E x k.
+
+Lemma isotropic_standard : standard E x.
+Proof.
+split=> a b.
+  apply: (mean_is (@moments [:: a] isT)) => [w|]; last by rewrite mxE mul1r.
+  by rewrite /monomial big_seq1 ord1.
+apply: (mean_is (@moments [:: a; b] isT)) => [w|]; last by rewrite mxE mul1r.
+by rewrite /monomial big_cons big_seq1 outer_column.
+Qed.
+
+Lemma norm_and_pair a b :
+  E (fun w => norm2 (x w) * (x w a 0 * x w b 0)) (k * (n%:R + 2%:R) * (a == b)%:R).
+Proof.
+apply: (mean_is (mean_sum (fun c => @moments [:: c; c; a; b] isT))) => [w|].
+  rewrite norm2_column mulr_suml; apply: eq_bigr => c _.
+  by rewrite /monomial !big_cons big_nil mulr1 !mulrA.
+rewrite /= -mulr_sumr -mulrA; congr (_ * _).
+under eq_bigr => c _ do rewrite eqxx mul1r (eq_sym c a) (eq_sym c b).
+by rewrite !big_split /= !sum_delta sum_constant (eq_sym b); move: (a == b)%:R => d; ring.
+Qed.
+
+Lemma norm_squared : E (fun w => norm2 (x w) ^+ 2) (k * (n%:R * (n%:R + 2%:R))).
+Proof.
+apply: (mean_is (mean_sum (fun a => norm_and_pair a a))) => [w|].
+  by rewrite -mulr_sumr -norm2_column.
+by under eq_bigr do rewrite eqxx mulr1; rewrite sum_constant mulrCA.
+Qed.
+
+End Isotropic.
+
+Lemma isotropic_example Omega (E : expectation Omega) (x : Omega -> 'cV[R]_n) k :
+  (forall Q, outer Q = 1%:M -> isotropic E (fun w => Q *m x w) k) ->
+  standard E x /\ radial E 4 x /\ E (fun w => norm2 (x w) ^+ 2) (k * (n%:R * (n%:R + 2%:R))).
+Proof.
+move=> turned; have plain : isotropic E x k.
+  have identity : outer (1%:M : 'M[R]_n) = 1%:M by rewrite /outer trmx1 mulmx1.
+  by move=> s /(turned _ identity) /mean_is; apply=> // w; rewrite mul1mx.
+split; first exact: isotropic_standard plain.
+split=> [Q s orthogonal short|]; last exact: norm_squared.
+by eexists; split; [apply: plain | apply: turned].
+Qed.
+
+Lemma independent_isotropic Q :
+  outer Q = 1%:M -> isotropic (law n) (fun w => Q *m coordinates n w) 1.
+Proof. by move=> orthogonal s short; rewrite if_same mul1r; apply: turned_moments. Qed.
+
+(* The second example lies on the sphere. It moves each outcome y of the first to ±√n y/‖y‖, and
+   weights it by ‖y‖⁴. Its even moments are then multiples of moments of degree 4 of the first. *)
+Definition radius (y : 'cV[R]_n) := Num.sqrt (n%:R / norm2 y).
+Definition weighted (f : 'cV[R]_n -> R) y :=
+  norm2 y ^+ 2 * (f (radius y *: y) + f (- radius y *: y)) / 2%:R.
+
+Let n_gt0 : 0 < n%:R :> R. Proof. by rewrite ltr0n. Qed.
+Let n2_gt0 : 0 < n%:R + 2%:R :> R. Proof. by rewrite addr_gt0 // ltr0n. Qed.
+
+Definition sphere : @expectation R 'cV[R]_n.
+Proof.
+apply: (@Expectation R _ (fun f u =>
+  law n (fun w => weighted f (coordinates n w)) (u * (n%:R * (n%:R + 2%:R))))).
+- have [_ [_ /mean_is]] := isotropic_example independent_isotropic; apply=> // w.
+  by rewrite /weighted; move: (norm2 _) => N; field.
+- move=> t f g h u v Ef Eg each; rewrite mulrDl -mulrA; apply: (mean_linear Ef Eg) => w.
+  by rewrite /weighted !each; move: (coordinates n w) => y; ring.
+- move=> f u Ef positive; rewrite -(pmulr_lge0 _ (mulr_gt0 n_gt0 n2_gt0)).
+  by apply: (mean_positive Ef) => w; rewrite divr_ge0 ?ler0n // mulr_ge0 ?sqr_ge0 ?addr_ge0.
+Defined.
+
+Lemma weighted_monomial (Q : 'M[R]_n) s y : outer Q = 1%:M ->
+  weighted (fun x => monomial s (Q *m x)) y = norm2 (Q *m y) ^+ 2 *
+    ((radius (Q *m y) ^+ size s + (- radius (Q *m y)) ^+ size s) / 2%:R) * monomial s (Q *m y).
+Proof.
+move=> /mulmx1C orthogonal; rewrite /weighted /radius -!scalemxAr.
+have -> : norm2 (Q *m y) = norm2 y.
+  rewrite /norm2 /outer mxtrace_mulC trmx_mul mulmxA -(mulmxA y^T).
+  by rewrite orthogonal mulmx1 mxtrace_mulC.
+have scaled t (v : 'cV[R]_n) : monomial s (t *: v) = t ^+ size s * monomial s v.
+  rewrite /monomial; elim: s => [|a s rest]; first by rewrite !big_nil mulr1.
+  by rewrite !big_cons rest mxE exprS mulrACA.
+rewrite !scaled; move: (norm2 y) (monomial _ _) (Num.sqrt _) => N u r.
+by move: (r ^+ size s) ((- r) ^+ size s) => p q; field.
+Qed.
+
+Lemma radius_cases y : y = 0 \/ n%:R = radius y ^+ 2 * norm2 y.
+Proof.
+have [->|/norm2_gt0 positive] := eqVneq y 0; [by left | right].
+by rewrite sqr_sqrtr ?divr_ge0 ?ltW // divfK // lt0r_neq0.
+Qed.
+
+Lemma sphere_isotropic Q :
+  outer Q = 1%:M -> isotropic sphere (fun x => Q *m x) (n%:R / (n%:R + 2%:R)).
+Proof.
+move=> orthogonal s; have first := independent_isotropic orthogonal.
+have zero : norm2 (0 : 'cV[R]_n) = 0 by rewrite /norm2 /outer mul0mx mxtrace0.
+have n2_nonzero := lt0r_neq0 n2_gt0.
+case: s => [|a [|b [|c [|d [|//]]]]] _;
+  [ apply: (mean_is (norm_squared first))
+  | apply: (mean_is (mean_constant (law n) 0))
+  | apply: (mean_is (mean_scale n%:R (norm_and_pair first a b)))
+  | apply: (mean_is (mean_constant (law n) 0))
+  | apply: (mean_is (mean_scale (n%:R ^+ 2) (first [:: a; b; c; d] isT))) ].
+all: try by rewrite /=; field.
+all: move=> w; rewrite weighted_monomial // /monomial ?big_cons big_nil /=; move: (Q *m _) => y.
+all: have [->|nE] := radius_cases y; rewrite ?zero ?mxE; first by move: (radius 0) => r; field.
+all: by rewrite ?nE; move: (radius y) (norm2 y) => r N; algebra.
+Qed.
+
+End Examples.
+
 Theorem theorem_2_example_holds : theorem_2_example.
 Proof.
-move=> R n; exists (seq R), (law n), (coordinates n); split; first split=> a b.
-- apply: (mean_is (@moments R n [:: a] isT)) => [w|]; last by rewrite mxE.
-  by rewrite /monomial big_seq1 ord1.
-- apply: (mean_is (@moments R n [:: a; b] isT)) => [w|]; last by rewrite mxE.
-  by rewrite /monomial big_cons big_seq1 outer_column.
-split=> [Q s orthogonal short|a].
-  by exists (gaussian_moment s); split; [apply: moments | apply: turned_moments].
-apply: (mean_is (@moments R n [:: a; a; a; a] isT)) => [w|]; last by rewrite /= eqxx /=; ring.
-by rewrite /monomial !big_cons big_nil mulr1.
+move=> R n fourth n_positive [->|->].
+  exists 'cV[R]_n, (sphere R n_positive), id.
+  rewrite (_ : n%:R ^+ 2 = n%:R / (n%:R + 2%:R) * (n%:R * (n%:R + 2%:R))).
+    exact/isotropic_example/sphere_isotropic.
+  by field; rewrite lt0r_neq0 // addr_gt0 ?ltr0n.
+exists (seq R), (law n), (coordinates n); rewrite -[n%:R * _]mul1r.
+exact/isotropic_example/independent_isotropic.
 Qed.

@@ -46,6 +46,20 @@ have -> : cost prior A B t - cost prior A B (A / B) = ((t - A / B) * B / t) ^+ 2
 by rewrite divr_gt0 // exprn_even_gt0 //= !mulf_neq0 ?invr_eq0.
 Qed.
 
+Lemma cost_falls prior A beta0 : 0 < A ->
+  infinite_minimiser beta0 (fun beta => cost prior A 0 (1 + beta - beta0)) prior.
+Proof.
+move=> A_gt0; have costE t : cost prior A 0 t = prior + A / t ^+ 2.
+  by rewrite /cost mulr0 mul0r subr0.
+split=> [beta /factor_nonzero nonzero|eps eps_gt0].
+  by rewrite costE ltr_addl divr_gt0 // exprn_even_gt0.
+exists (A / eps + beta0) => beta; rewrite costE ltr_add2l -ltr_subr_addr -addrA.
+move: (beta - beta0) => b far; have b_gt0 := lt_trans (divr_gt0 A_gt0 eps_gt0) far.
+rewrite ltr_pdivr_mulr ?exprn_gt0 ?addr_gt0 ?ltr01 // -ltr_pdivr_mull // mulrC.
+apply: lt_le_trans far _; rewrite -subr_ge0 (_ : _ - b = 1 + b + b ^+ 2); last by ring.
+by rewrite !addr_ge0 ?ler01 ?sqr_ge0 // ltW.
+Qed.
+
 Lemma definite_invertible m (S : 'M[R]_m) : positive_definite S -> S \in unitmx.
 Proof.
 move=> [_ positive]; rewrite unitmxE unitfE; apply/det0P => [[v nonzero null]].
@@ -87,6 +101,16 @@ move=> /mean_sub /(_ (mean_scale (2%:R / t) Eb)) /mean_is.
 by apply=> [w|]; rewrite /cost; move: (t ^- 2) (t^-1) => u v; ring.
 Qed.
 
+Lemma infinite_above (R : rcfType) Omega (E : @expectation R Omega) c d f h :
+  infinite_mean E f -> 0 < c -> (forall w, c * f w + d <= h w) -> infinite_mean E h.
+Proof.
+move=> infinite c_gt0 above M; have [g [u [below [Eg large]]]] := infinite ((M - d) / c).
+exists (fun w => c * g w + d), (c * u + d); split=> [w|].
+  by apply: le_trans (above w); rewrite ler_add2r ler_pmul2l.
+split; first exact: mean_add (mean_scale c Eg) (mean_constant E d).
+by rewrite -ltr_subl_addr -ltr_pdivr_mull // mulrC.
+Qed.
+
 Theorem theorem_3_case_1_holds : theorem_3_case_1.
 Proof.
 move=> R Omega E n m Pprior Pbar P sigma2 beta0 [EP Esigma] /=.
@@ -101,9 +125,11 @@ exists (fun beta => cost (\tr Pprior) (sigma2 + norm2 Pbar) (norm2 Pbar) (1 + be
 split=> [beta regular|].
   apply: (mean_is (mean_of_cost (\tr Pprior) (1 + beta - beta0) EA EB)) => // w.
   by rewrite trace_of_eq40 ?trmx1 ?unitmx1 // invmx1 mulmx1.
-split=> [/norm2_gt0|->]; last first.
-  split=> // beta; rewrite /cost /norm2 /outer mul0mx mxtrace0.
-  by rewrite addr0 mulr0 mul0r subr0.
+split=> [/norm2_gt0|]; last first.
+  have zero : norm2 (0 : 'M[R]_(n, m)) = 0 by rewrite /norm2 /outer mul0mx mxtrace0.
+  split=> -> => [nonzero|-> beta]; rewrite zero addr0.
+    by apply: cost_falls; rewrite lt_def nonzero.
+  by rewrite /cost mulr0 !mul0r subr0 addr0.
 move: (norm2 Pbar) (\tr Pprior) => H prior H_gt0; have H_nonzero := lt0r_neq0 H_gt0.
 have sum_gt0 s : 0 <= s -> 0 < s + H by move=> s_ge0; apply: ltr_paddl.
 have bestE s : case1_best s H = s / H by rewrite /case1_best; algebra.
@@ -124,15 +150,15 @@ Qed.
 
 Theorem theorem_3_case_2_holds : theorem_3_case_2.
 Proof.
-move=> R Omega E n m Pprior Pbar S beta0 [/norm2_gt0 H_gt0 [definite ES]].
+move=> R Omega E n m Pprior Pbar S beta0 [/norm2_gt0 H_gt0 [definite ES]] /=.
 have traceE w beta := trace_of_eq40 Pprior Pbar Pbar (beta := beta) (beta0 := beta0)
   (definite w).1 (definite_invertible (definite w)).
-split=> [A B [EA EB] /=|beta regular]; last first.
+split=> [A B [EA EB] |infinite beta regular]; last first.
   have t_nonzero := factor_nonzero regular.
-  exists ((2%:R * (1 + beta - beta0) ^+ 2)^-1), (\tr Pprior - 2%:R * norm2 Pbar).
   have c_gt0 : 0 < (2%:R * (1 + beta - beta0) ^+ 2)^-1.
     by rewrite invr_gt0 mulr_gt0 ?ltr0n // exprn_even_gt0.
-  split=> // w; rewrite traceE // -subr_ge0; move: (1 + _ - _) t_nonzero c_gt0 => t nonzero c_gt0.
+  apply: (infinite_above (d := \tr Pprior - 2%:R * norm2 Pbar) infinite c_gt0) => w.
+  rewrite traceE // -subr_ge0; move: (1 + _ - _) t_nonzero c_gt0 => t nonzero c_gt0.
   have := mulr_ge0 (ltW c_gt0) (norm2_ge0 (Pbar *m invmx (S w) + (- 2%:R * t) *: Pbar)).
   rewrite norm2_combination /cost; move: (norm2 Pbar) (norm2 _) (\tr Pprior) (\tr _) => H a prior b.
   by congr (_ <= _); algebra.

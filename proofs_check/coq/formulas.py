@@ -1,18 +1,13 @@
 """The formulas of Statements.v, printed from the expressions that `symkf derive` shows."""
 
+import re
+
 import sympy
 
 from derivations import gain, optimal_beta, points, printed, radial
 from derivations.notation import T, alpha, n, tau_i, tau_j
-from symkf.rules.shells import SimplexShell
 from symkf.symbolic.exact import Expr
 from symkf.symbolic.traces import terms, transpose
-
-_BEGIN = (
-    "(* BEGIN formulas. Each run prints them anew from the expressions that `symkf derive` "
-    "shows. *)\n"
-)
-_END = "(* END formulas *)\n"
 
 _NAMES = {
     n: "n",
@@ -37,40 +32,56 @@ _MATRICES = {
 
 
 def with_fresh_formulas(statements: str) -> str:
-    """The text of Statements.v, with the formulas as they are derived now."""
-    before, rest = statements.split(_BEGIN)
-    _, after = rest.split(_END)
-    return before + _BEGIN + "".join(f"{line}\n" for line in _definitions()) + _END + after
+    """The text of Statements.v, with each formula, where it stands, as it is derived now."""
+    for name, definition in _definitions().items():
+        stored = re.compile(rf"^Definition {name} .*?\.$", re.MULTILINE | re.DOTALL)
+        before, *after = stored.split(statements)
+        if len(after) != 1:
+            raise ValueError(f"Statements.v must define {name} once, not {len(after)} times")
+        statements = before + definition + after[0]
+    return statements
 
 
-def _definitions() -> list[str]:
-    cubature, weights = points.cubature(), points.scaled_weights(points.simplex())
+def _definitions() -> dict[str, str]:
+    definitions = {
+        name: _define(name, arguments, value) for name, (arguments, value) in _scalars().items()
+    }
+    definitions["eq40"] = (
+        "Definition eq40 n m (Pprior : 'M[R]_n) (Pbar P : 'M_(n, m)) (S : 'M_m) :=\n"
+        f"  {_matrix(gain.normalised_covariance())}."
+    )
+    return definitions
+
+
+def _scalars() -> dict[str, tuple[tuple[Expr, ...], Expr]]:
+    """The arguments and the value of each scalar formula, by its name in Coq."""
+    cubature, simplex = points.cubature(), points.simplex()
+    weights = points.scaled_weights(simplex)
     case_1, case_2 = optimal_beta.case_1(), optimal_beta.case_2()
     traces = (n, T, tau_i, tau_j)
     noise = (optimal_beta.sigma2, optimal_beta.H)
-    return [
-        '(* A name with "printed" is the paper\'s form, and any other is the derived one. *)',
-        _define("eq6_printed", traces, printed.EQ_6),
-        _define("eq6", traces, radial.sphere_compensation()),
-        *_simplex("eq8_printed", printed.EQ_8),
-        *_simplex("eq8", points.simplex()),
-        _define("eq9_radius", (n,), cubature.coordinate),
-        _define("eq9_weight", (n,), cubature.weight),
-        _define("eq14_printed_outer", (n, alpha), printed.EQ_14.outer),
-        _define("eq14_printed_centre", (alpha,), printed.EQ_14.centre),
-        _define("eq14_outer", (n, alpha), weights.outer),
-        _define("eq14_centre", (alpha,), weights.centre),
-        "Definition eq40 n m (Pprior : 'M[R]_n) (Pbar P : 'M_(n, m)) (S : 'M_m) :=",
-        f"  {_matrix(gain.normalised_covariance())}.",
-        _define("case1_best", noise, case_1.b),
-        _define("case1_least", noise, case_1.least_cost),
-        _define("case2_best", (optimal_beta.A, optimal_beta.B), case_2.b),
-    ]
-
-
-def _simplex(prefix: str, shell: SimplexShell) -> list[str]:
-    constants = {"stretch": shell.stretch, "offset": shell.offset, "last": shell.last}
-    return [_define(f"{prefix}_{name}", (n,), value) for name, value in constants.items()]
+    # The last point of (8) is stretch ξ′ − offset, and Coq's statement takes ξ′ as (11) gives it.
+    last_of_eq_11 = (printed.EQ_8.last + printed.EQ_8.offset) / printed.EQ_8.stretch
+    return {
+        "eq5": (traces, radial.gaussian_entries().P_com),
+        "eq6_printed": (traces, printed.EQ_6),
+        "eq6": (traces, radial.sphere_compensation()),
+        "eq8_printed_stretch": ((n,), printed.EQ_8.stretch),
+        "eq8_printed_offset": ((n,), printed.EQ_8.offset),
+        "eq8_stretch": ((n,), simplex.stretch),
+        "eq8_offset": ((n,), simplex.offset),
+        "eq8_last": ((n,), simplex.last),
+        "eq9_radius": ((n,), cubature.coordinate),
+        "eq9_weight": ((n,), cubature.weight),
+        "eq11_printed": ((n,), last_of_eq_11),
+        "eq14_printed_outer": ((n, alpha), printed.EQ_14.outer),
+        "eq14_printed_centre": ((alpha,), printed.EQ_14.centre),
+        "eq14_outer": ((n, alpha), weights.outer),
+        "eq14_centre": ((alpha,), weights.centre),
+        "case1_best": (noise, case_1.b),
+        "case1_least": (noise, case_1.least_cost),
+        "case2_best": ((optimal_beta.A, optimal_beta.B), case_2.b),
+    }
 
 
 def _define(name: str, arguments: tuple[Expr, ...], value: Expr) -> str:

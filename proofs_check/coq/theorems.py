@@ -5,7 +5,10 @@ from pathlib import Path
 from proofs_check.coq.formulas import with_fresh_formulas
 from symkf.audit.coq import CoqProofs, CoqTheorem
 
-_ANY_SPACE = "any probability space (the mean is a positive, normalised, linear functional)"
+_ANY_MEAN = (
+    "any positive, normalised, linear mean "
+    "(the integral on any probability space is one, which Coq does not prove)"
+)
 
 PROOFS = CoqProofs(
     Path(__file__).parent,
@@ -27,21 +30,22 @@ PROOFS = CoqProofs(
             "theorem-2",
             "theorem_2",
             "Theorem2",
-            f"all n and m, finite fourth moments, {_ANY_SPACE}",
+            f"all n and m, finite fourth moments, {_ANY_MEAN}",
             example="theorem_2_example",
         ),
         CoqTheorem(
             "theorem-3-case-1",
             "theorem_3_case_1",
             "Theorem3",
-            f"all n and m, finite E‖ΔP‖², {_ANY_SPACE}",
+            f"all n and m, finite E‖ΔP‖², {_ANY_MEAN}",
             example="theorem_3_case_1_example",
         ),
         CoqTheorem(
             "theorem-3-case-2",
             "theorem_3_case_2",
             "Theorem3",
-            f"all n and m, {_ANY_SPACE}",
+            f"all n and m, {_ANY_MEAN}; it is left to the reader that A = E‖P̄ S⁻¹‖² is either "
+            "finite, and then so is B = E tr(P̄ S⁻¹ P̄ᵀ), or infinite",
             example="theorem_3_case_2_example",
         ),
         CoqTheorem(

@@ -8,7 +8,7 @@ and asks Coq which axioms it rests on. A theorem is credited only if there are n
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 
@@ -158,17 +158,26 @@ def _compile(folder: Path, module: str, source: str) -> None:
 
 
 def _examination(module: str, names: Sequence[str]) -> str:
-    """A file that compiles only if each proof has its statement's type, and lists its axioms.
+    """A file that compiles only if each proof has its statement's type, and lists their axioms.
 
     It imports nothing, so no notation or coercion of the proofs can change what it says.
     """
     lines = [f"Require {_ROOT}.{STATEMENTS} {_ROOT}.{module}."]
-    for name in names:
-        lines += [
-            f"Definition {name} : {_ROOT}.{STATEMENTS}.{name} := @{_ROOT}.{module}.{name}_holds.",
-            f'Redirect "{name}" Print Assumptions {name}.',
-        ]
+    lines += [
+        f"Definition {name} : {_ROOT}.{STATEMENTS}.{name} := @{_ROOT}.{module}.{name}_holds."
+        for name in names
+    ]
+    lines += [
+        f"Definition all_of_the_proofs := ({', '.join(names)}).",
+        'Redirect "assumptions" Print Assumptions all_of_the_proofs.',
+    ]
     return "\n".join(lines) + "\n"
+
+
+def _assumptions(folder: Path, module: str, names: Sequence[str]) -> str:
+    """What Coq says that these proofs, taken together, rest on."""
+    _compile(folder, f"Examine{module}", _examination(module, names))
+    return _brief((folder / "assumptions.out").read_text(encoding="utf-8"))
 
 
 def _check_module(
@@ -177,17 +186,19 @@ def _check_module(
     names = list(dict.fromkeys(name for theorem in theorems for name in theorem.names))
     try:
         _compile(folder, module, source)
-        _compile(folder, f"Examine{module}", _examination(module, names))
+        # Each question walks through the libraries anew, so ask by name only to place a fault.
+        assumed = dict.fromkeys(names, _assumptions(folder, module, names))
+        if set(assumed.values()) != {_NO_AXIOMS}:
+            assumed = {name: _assumptions(folder, module, [name]) for name in names}
     except _Rejected as error:
         return {theorem.claim: _unchecked(theorem, str(error)) for theorem in theorems}
-    return {theorem.claim: _evidence(folder, theorem, version) for theorem in theorems}
+    return {theorem.claim: _evidence(theorem, assumed, version) for theorem in theorems}
 
 
-def _evidence(folder: Path, theorem: CoqTheorem, version: str) -> Evidence:
+def _evidence(theorem: CoqTheorem, assumed: Mapping[str, str], version: str) -> Evidence:
     for name in theorem.names:
-        assumptions = _brief((folder / f"{name}.out").read_text(encoding="utf-8"))
-        if assumptions != _NO_AXIOMS:
-            return _unchecked(theorem, f"{name} rests on something unproved. {assumptions}")
+        if assumed[name] != _NO_AXIOMS:
+            return _unchecked(theorem, f"{name} rests on something unproved. {assumed[name]}")
     summary = f"Coq {version} checked the whole proof of {theorem.statement}, with no axioms."
     if theorem.example:
         summary += f" It also checked {theorem.example}, so the hypotheses can be met."

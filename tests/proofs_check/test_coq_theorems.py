@@ -8,6 +8,7 @@ import pytest
 from derivations import printed, radial
 from helpers import needs
 from proofs_check import catalogue
+from proofs_check.coq.formulas import with_fresh_formulas
 from proofs_check.coq.theorems import PROOFS
 from symkf.audit.coq import check_with_coq
 
@@ -16,6 +17,13 @@ def test_the_stored_statements_have_the_formulas_that_are_derived():
     if os.environ.get("UPDATE_DOCS"):
         (PROOFS.folder / "Statements.v").write_text(PROOFS.fresh_statements(), encoding="utf-8")
     assert PROOFS.source("Statements") == PROOFS.fresh_statements()
+
+
+@pytest.mark.parametrize(("old", "new", "times"), [("eq5", "other", 0), ("eq6", "eq5", 2)])
+def test_a_formula_that_is_missing_or_doubled_is_refused(old, new, times):
+    spoilt = PROOFS.source("Statements").replace(f"Definition {old} ", f"Definition {new} ")
+    with pytest.raises(ValueError, match=f"eq5 once, not {times} times"):
+        with_fresh_formulas(spoilt)
 
 
 def test_every_statement_is_examined():
