@@ -74,7 +74,7 @@ def _search(kind: str, sizes: Sequence[int], context: Context, rule: Rule) -> Ev
             witness = Witness(
                 f"At {scope}: {found.detail}", scope, {"n": size, "code": found.witness}
             )
-            return Evidence("search", False, "A failure beyond rounding.", scope, witness=witness)
+            return Evidence("numeric", False, "A failure beyond rounding.", scope, witness=witness)
         if found.verdict != "supported":
             return Evidence("search", None, f"At {scope}: {found.detail}", scope)
     return Evidence("search", True, found.detail, _listed(sizes))

@@ -41,7 +41,9 @@ class MatrixProof(Proof):
     def follows(self, text: str, relation: MatrixRelation, **facts: Any) -> None:
         """`facts` are the arguments of `prove`. The text or the scope must state them."""
         found = prove(relation, seconds=_PATIENCE, **facts)
-        self.steps.append(_step(text, relation, found))
+        step = _step(text, relation, found)
+        # The prover's scope says what it assumed, and whether the sides arrived identical.
+        self.steps.append(replace(step, note=f"Scope: {found.scope}.") if found else step)
         if found and found.certificate:
             self._certificates.append(found.certificate)
 
@@ -70,7 +72,10 @@ def _decide(facts: dict[str, Any], context: Context, relation: MatrixRelation) -
     if found:
         text = "With what is given, the sides expand to the same."
         if relation.sign != "=":
-            text = "With what is given, left − right expands to a sum of terms X M Xᵀ, each M PSD."
+            text = (
+                "With what is given, left − right expands to a sum of terms X M Xᵀ, each M PSD, or "
+                "of their means or their traces, alone or against a PSD matrix."
+            )
         summary = "Checked by exact algebra; symkf verify replays its certificate."
         scope, steps = _scope(found, facts["given"]), [_step(text, relation, found)]
         return Evidence("proof", True, summary, scope, steps, certificates=certificates)

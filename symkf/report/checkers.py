@@ -14,7 +14,8 @@ def credits(found: ClaimResult) -> str:
     if any(evidence.witness and evidence.kind != "numeric" for evidence in found.evidence):
         by_sympy = "the counterexample, exactly"
     else:
-        by_sympy = "the steps one by one; prose joins them"
+        unchecked = f", but for {len(found.asserted)} asserted" if found.asserted else ""
+        by_sympy = f"the steps one by one{unchecked}; prose joins them if the proof has no goal"
     certificates = sum(len(evidence.certificates) for evidence in found.evidence)
     by_certificate = counted(certificates, "certificate")
     if any(evidence.certificates and len(evidence.steps) > 1 for evidence in found.evidence):

@@ -1,5 +1,6 @@
 """Who is credited with checking a claim, and what Coq must accept before it is."""
 
+import numpy as np
 import pytest
 import sympy
 
@@ -7,7 +8,9 @@ import symkf
 from helpers import needs
 from symkf.audit import Check, Claim, Comparisons, Evidence, Ledger, Proof, Witness, matrix_claim
 from symkf.audit.coq import CoqProofs, CoqTheorem
+from symkf.audit.matrix_claims import MatrixProof
 from symkf.matrices import equal
+from symkf.report.checkers import credits
 
 x = sympy.Symbol("x")
 
@@ -63,6 +66,34 @@ def test_a_matrix_claim_is_checked_by_its_certificate():
     ]
     result = symkf.run_audit(ledger=Ledger("t", claims))
     assert [found.checked_by for found in result.claims] == [["certificate"]] * 2
+
+
+def test_a_step_of_the_prover_says_if_its_sides_arrived_identical():
+    A, B = (sympy.MatrixSymbol(name, sympy.Symbol("n"), sympy.Symbol("n")) for name in "AB")
+    proof = MatrixProof("all n")
+    proof.follows("SymPy cancels this.", equal(A * A.inv() * B, B))
+    proof.follows("This is expanded.", equal(A * (A + B), A * A + A * B))
+    assert ["arrived identical" in step.note for step in proof.evidence().steps] == [True, False]
+
+
+def test_sympy_is_not_credited_with_asserted_steps():
+    def partly_asserted(context, subject):
+        proof = Proof("all x")
+        proof.equal("Expand.", (x + 1) ** 2, x**2 + 2 * x + 1)
+        proof.require("It is so.", True)
+        return proof.evidence()
+
+    result = symkf.run_audit(ledger=Ledger("t", [Claim("a", "A", [Check(partly_asserted)])]))
+    assert "but for 1 asserted" in credits(result["a"])
+
+
+def test_sympy_is_not_credited_with_a_witness_found_in_floats():
+    def cubature(n):
+        return np.sqrt(n) * np.vstack([np.eye(n), -np.eye(n)]), np.full(2 * n, 0.5 / n)
+
+    (found,) = symkf.run_audit("guideline-1/cubature", rule=cubature).claims
+    assert (found.verdict, found.evidence[-1].summary) == ("refuted", "A failure beyond rounding.")
+    assert found.checked_by == ["sampling"]
 
 
 STATEMENTS = """\
@@ -143,7 +174,7 @@ def test_the_page_shows_the_statement_and_says_whether_coq_ran(tmp_path, coq):
     assert "Definition small : Prop := 1 &lt;= 2." in claim
     assert ("Coq did not run" in claim) != coq
     assert ("Coq (the whole argument)" in claim) == coq
-    assert "prose joins them" in claim
+    assert "the steps one by one; prose joins them if the proof has no goal" in claim
 
 
 @needs("coqc")
