@@ -29,6 +29,16 @@ def _is_number(side: Any) -> bool:
     return not isinstance(side, sympy.Basic | sympy.MatrixBase)
 
 
+def _scope_of_step(found: MatrixVerdict, given: Any) -> str:
+    """The prover's scope, which also says if the sides arrived identical.
+
+    What is given is only referred to, since the step's text states it.
+    """
+    hypotheses = [str(as_relation(relation)) for relation in several(given)]
+    parts = ["what is given" if part in hypotheses else part for part in found.scope.split("; ")]
+    return f"Scope: {'; '.join(dict.fromkeys(parts))}."
+
+
 class MatrixProof(Proof):
     """A proof that may leave steps to the prover, and keeps their certificates."""
 
@@ -42,8 +52,9 @@ class MatrixProof(Proof):
         """`facts` are the arguments of `prove`. The text or the scope must state them."""
         found = prove(relation, seconds=_PATIENCE, **facts)
         step = _step(text, relation, found)
-        # The prover's scope says what it assumed, and whether the sides arrived identical.
-        self.steps.append(replace(step, note=f"Scope: {found.scope}.") if found else step)
+        if found:
+            step = replace(step, note=_scope_of_step(found, facts.get("given", ())))
+        self.steps.append(step)
         if found and found.certificate:
             self._certificates.append(found.certificate)
 
