@@ -5,13 +5,14 @@ or use notation that means something else in its field. No list of doubts can na
 reasons. One edit that mends the step does not settle the matter either: hundreds of edits are
 tried, so one of them mends many a short step by chance.
 
-A step is therefore refuted only on one of the `GROUNDS` below. Each makes it unlikely that
+A step is therefore refuted only on one of the grounds below. Each makes it unlikely that
 something unread explains the failure. Without one, the step is only shown as a possible slip.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
 
+from symkf.manuscripts.checking import allowances
 from symkf.manuscripts.checking.edits import SLIPS_OF_SYMBOLS, Edit, Slip
 from symkf.manuscripts.checking.failures import Failure
 from symkf.manuscripts.checking.inquiries import minimal
@@ -25,6 +26,8 @@ _LONG_WORKING = 12
 _LONG_WORKING_FOR_A_LOOSE_EDIT = 14
 _OF_SYMBOLS = (*SLIPS_OF_SYMBOLS, Slip.ACCENT)
 _OF_MEANS = (Trait.CENTRED, Trait.INDEPENDENT)
+_OF_MATRICES = {"transpose", "inverse", "trace", "det", "kronecker", "vec", "skew", "cross"}
+_STRUCTURES = (Trait.IDEMPOTENT, Trait.ROTATION, Trait.ORTHONORMAL, Trait.SKEW, Trait.UNIT)
 _NOT_FULLY_KNOWN = {"call", "opaque", "derivative", "integral", "extremum"}
 """These may obey rules that the text takes for granted, and that their stand-ins do not obey."""
 
@@ -32,11 +35,12 @@ _NOT_FULLY_KNOWN = {"call", "opaque", "derivative", "integral", "extremum"}
 def _is_loose(edit: Edit) -> bool:
     """Whether something unread often has the same effect as this edit.
 
-    Changing or dropping a symbol is what "here a equals b" would do. A factor on a whole side is
-    what another convention would give.
+    Changing or dropping a symbol is what "here a equals b" would do, and squaring one is what
+    "a is 0 or 1" would. A factor on a whole side is what another convention would give.
     """
     is_of_whole_side = edit.slip in (Slip.SIGN, Slip.COEFFICIENT) and edit.old is edit.side
-    return edit.slip in _OF_SYMBOLS or is_of_whole_side
+    squares_a_symbol = edit.slip == Slip.POWER and edit.old.op == "symbol"
+    return edit.slip in _OF_SYMBOLS or is_of_whole_side or squares_a_symbol
 
 
 def _working(mend: Mend) -> int:
@@ -80,6 +84,9 @@ def is_a_closed_identity(failure: Failure) -> bool:
         return False
     if _is_loose(mend.edit) or left.names != right.names or not _is_fully_known(left, right):
         return False
+    is_of_matrices = not _OF_MATRICES.isdisjoint(left.ops | right.ops)
+    if failure.stands_alone and not (is_of_matrices or failure.is_expansion):
+        return False  # A lone equation between scalars may be one that is to be solved.
     return tried(replace(mend.holding.claim, premises={}), mend.holding.setting).passes
 
 
@@ -112,22 +119,50 @@ def follows_a_text_that_was_understood(failure: Failure) -> bool:
     return failure.inquiry.situation.is_understood_so_far
 
 
+def _mends_by_dropping_terms(mend: Mend) -> bool:
+    """Whether the edit works only if means vanish or split, which leaves little of the step."""
+    return any(trait in _OF_MEANS for _, trait in minimal(mend.holding).setting.granted)
+
+
+def _edits_an_argument(mend: Mend) -> bool:
+    """Whether the edit is inside an unknown function, which may be even, periodic or the like."""
+    before, after = (
+        {form(part) for part in walk(side) if part.op == "call"}
+        for side in (mend.edit.side, mend.edit.result)
+    )
+    return bool(before - after and after - before)
+
+
+def _holds_for_a_special_matrix(failure: Failure) -> bool:
+    """Whether it would hold if one symbol were a projection, a rotation or the like."""
+    trial = failure.trial
+    if trial.instance is None:
+        return False
+    settings = (
+        allowances.granting(trial.setting, [name], allowance.trait)
+        for allowance in allowances.ALLOWANCES
+        if allowance.trait in _STRUCTURES
+        for name in allowances.candidates(allowance, trial.instance)
+    )
+    return any(failure.inquiry.trial(trial.claim, setting).passes for setting in settings)
+
+
 GROUNDS: list[Callable[[Failure], bool]] = [
     is_a_closed_identity,
     is_long_working,
     is_long_once_unfolded,
     is_confirmed_by_the_text,
-    follows_a_text_that_was_understood,
 ]
-
-
-def _mends_by_dropping_terms(mend: Mend) -> bool:
-    """Whether the edit works only if means vanish or split. So little is then left of the step
-    that many edits would do."""
-    return any(trait in _OF_MEANS for _, trait in minimal(mend.holding).setting.granted)
+"""Those that hold even in a text of which much was not understood."""
 
 
 def has_grounds(failure: Failure) -> bool:
-    if failure.mend and _mends_by_dropping_terms(failure.mend):
+    mend = failure.mend
+    if mend and _mends_by_dropping_terms(mend):
         return False
-    return any(ground(failure) for ground in GROUNDS)
+    if follows_a_text_that_was_understood(failure):
+        return True
+    if mend is None or not any(ground(failure) for ground in GROUNDS):
+        return False
+    # What was not understood may give one function or one matrix a property that explains it.
+    return not (_edits_an_argument(mend) or _holds_for_a_special_matrix(failure))
