@@ -110,6 +110,8 @@ class Evidence:
     """A counterexample outside the claim's scope. It is shown, and decides nothing."""
     certificates: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
     """Those of `symkf.matrices.prove`. They go into certificates.json, and not into `to_dict`."""
+    has_goal: bool = False
+    """Whether the steps of a proof had to reach a stated goal."""
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -142,6 +144,8 @@ def _checkers(evidence: Evidence) -> set[str]:
         return set()
     if evidence.kind == "coq":
         return {"coq"}
+    if evidence.kind == "proof" and not (evidence.holds or evidence.witness):
+        return set()  # A proof that fails has shown nothing.
     found = {"certificate"} if evidence.certificates else set()
     if evidence.kind == "search":
         # A counterexample is confirmed exactly. A search that finds none has only tried cases.

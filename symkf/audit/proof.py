@@ -226,4 +226,5 @@ class Proof:
         if asserted:
             scope = ", ".join(filter(None, [scope, f"given {counted(asserted, 'asserted step')}"]))
         lemmas = tuple(dict.fromkeys(self.lemmas))
-        return Evidence(kind, holds, summary, scope, tuple(self.steps), lemmas, witness)
+        steps, has_goal = tuple(self.steps), bool(self._goal)
+        return Evidence(kind, holds, summary, scope, steps, lemmas, witness, has_goal=has_goal)

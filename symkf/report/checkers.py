@@ -14,8 +14,13 @@ def credits(found: ClaimResult) -> str:
     if any(evidence.witness and evidence.kind != "numeric" for evidence in found.evidence):
         by_sympy = "the counterexample, exactly"
     else:
-        unchecked = f", but for {len(found.asserted)} asserted" if found.asserted else ""
-        by_sympy = f"the steps one by one{unchecked}; prose joins them if the proof has no goal"
+        proofs = [evidence for evidence in found.evidence if evidence.kind == "proof"]
+        has_goal = bool(proofs) and all(proof.has_goal for proof in proofs)
+        by_sympy = "each step" + (", and that they reach the goal" if has_goal else "")
+        if found.asserted:
+            by_sympy += f", but for {counted(len(found.asserted), 'asserted step')}"
+        if not has_goal:
+            by_sympy += "; prose joins the steps"
     certificates = sum(len(evidence.certificates) for evidence in found.evidence)
     by_certificate = counted(certificates, "certificate")
     if any(evidence.certificates and len(evidence.steps) > 1 for evidence in found.evidence):

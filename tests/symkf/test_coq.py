@@ -174,7 +174,7 @@ def test_the_page_shows_the_statement_and_says_whether_coq_ran(tmp_path, coq):
     assert "Definition small : Prop := 1 &lt;= 2." in claim
     assert ("Coq did not run" in claim) != coq
     assert ("Coq (the whole argument)" in claim) == coq
-    assert "the steps one by one; prose joins them if the proof has no goal" in claim
+    assert "each step; prose joins the steps" in claim
 
 
 @needs("coqc")
