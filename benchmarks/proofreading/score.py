@@ -6,7 +6,8 @@ For each text of a set in texts.tsv, and in total: the steps by verdict, the sha
 the `differs` that are shown by default, the refusals and the CPU seconds. Then every refutation,
 for a reader to judge. `--sample` adds proved and supported steps, to be checked for false proofs.
 
-Every set in texts.tsv has shaped the rules. A figure for unseen texts needs a new set.
+Every set in texts.tsv but "eighth" has shaped the rules. Once that one does too, a figure for
+unseen texts needs a new set.
 """
 
 import json
