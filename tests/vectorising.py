@@ -7,9 +7,9 @@ from pathlib import Path
 from unittest import mock
 
 import symkf
-from symkf.codegen.c_scan import scan_source
 from symkf.codegen.compiler import toolchain
-from symkf.codegen.kernels import record
+from symkf.codegen.runtime.kernels import record
+from symkf.codegen.scalar.c_scan import scan_source
 from symkf.filtering.design import Design
 from symkf.studies.chunks import BLOCKS, SweepStep
 

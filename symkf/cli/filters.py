@@ -37,7 +37,7 @@ def filter_log(
     Example:
       symkf filter tracking log.csv --rule ckf --beta 2 --plot estimates.png
     """
-    from symkf.filtering.notes import SummaryWarning, urgent
+    from symkf.filtering.diagnostics.notes import SummaryWarning, urgent
 
     options.check_outputs(out, plot, (model, log))
     with working() as progress, warnings.catch_warnings():

@@ -11,7 +11,7 @@ from symkf.base.templates import render
 from symkf.exporting.steps import printed_steps
 from symkf.filtering.algorithm import Fault
 from symkf.filtering.design import Design
-from symkf.filtering.diagnosis import DESCRIPTIONS
+from symkf.filtering.diagnostics.diagnosis import DESCRIPTIONS
 from symkf.models.model import Model, as_model, parts_of
 from symkf.rules.registry import RuleLike, get_rule
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from symkf.codegen.loop_printer import LoopPrinter, indented, linear, listed
-from symkf.codegen.loops import (
+from symkf.codegen.looped.loop_printer import LoopPrinter, indented, linear, listed
+from symkf.codegen.looped.loops import (
     Buffer,
     Expression,
     Statement,
@@ -17,7 +17,7 @@ from symkf.codegen.loops import (
     triangle,
     views_in,
 )
-from symkf.codegen.printers import NUMPY
+from symkf.codegen.scalar.printers import NUMPY
 from symkf.numeric import lapack
 from symkf.numeric.arithmetic import Array
 

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from symkf.base.errors import InputError, notify
-from symkf.codegen import printers
-from symkf.codegen.c_loops import CLoops
-from symkf.codegen.c_routines import PADDING
-from symkf.codegen.kernels import MAX_FOR_ONE_RUN, MAX_STATES, UNTRACEABLE
-from symkf.codegen.loop_printer import listed
-from symkf.codegen.program import Program
-from symkf.codegen.recorder import RECORDED, Recorder, TooLongError
-from symkf.codegen.tracer import trace
+from symkf.codegen.looped.c_loops import CLoops
+from symkf.codegen.looped.c_routines import PADDING
+from symkf.codegen.looped.loop_printer import listed
+from symkf.codegen.looped.tracer import trace
+from symkf.codegen.runtime.kernels import MAX_FOR_ONE_RUN, MAX_STATES, UNTRACEABLE
+from symkf.codegen.scalar import printers
+from symkf.codegen.scalar.program import Program
+from symkf.codegen.scalar.recorder import RECORDED, Recorder, TooLongError
 from symkf.exporting.numpy_loops import NumpyLoops
 from symkf.filtering.algorithm import Estimate, Fault, first_fault
 from symkf.filtering.design import Design
-from symkf.filtering.online_step import OnlineStep
+from symkf.filtering.online.online_step import OnlineStep
 from symkf.filtering.row_step import Innovations, uncarried
 from symkf.numeric.arithmetic import Arithmetic, Array
 from symkf.numeric.linalg import cholesky, gram, is_semidefinite, joined, pack, unpack

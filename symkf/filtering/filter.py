@@ -11,12 +11,12 @@ import numpy as np
 from symkf.base.errors import InputError, notify
 from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
-from symkf.filtering import notes
+from symkf.filtering.batch.log_runner import LogRunner, Run
 from symkf.filtering.design import Design
-from symkf.filtering.diagnosis import IMPRECISE
-from symkf.filtering.held import Held
-from symkf.filtering.log_runner import LogRunner, Run
-from symkf.filtering.quick_rows import QuickReader
+from symkf.filtering.diagnostics import notes
+from symkf.filtering.diagnostics.diagnosis import IMPRECISE
+from symkf.filtering.online.held import Held
+from symkf.filtering.online.quick_rows import QuickReader
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.logs.log import LogSource, load_log
 from symkf.logs.rows import in_order

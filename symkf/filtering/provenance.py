@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from symkf.filtering.consistency import Consistency
 from symkf.filtering.design import Design
-from symkf.filtering.innovations import own_nis
+from symkf.filtering.diagnostics.consistency import Consistency
+from symkf.filtering.diagnostics.innovations import own_nis
 from symkf.logs.log import Log
 from symkf.numeric.arithmetic import Array
 

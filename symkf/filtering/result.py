@@ -9,9 +9,9 @@ import numpy as np
 
 from symkf.base.errors import SymkfError
 from symkf.base.tables import Table, Tabular, counted, interval, number, tables_of
-from symkf.filtering.consistency import CONFIDENCE, Consistency
-from symkf.filtering.innovations import Surprise, worst
-from symkf.filtering.notes import notes, usual_dt
+from symkf.filtering.diagnostics.consistency import CONFIDENCE, Consistency
+from symkf.filtering.diagnostics.innovations import Surprise, worst
+from symkf.filtering.diagnostics.notes import notes, usual_dt
 from symkf.filtering.provenance import Provenance, estimates, own_tests, provenance_of
 from symkf.filtering.smoothed import Smoothed
 from symkf.models.model import Model

@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 import numpy as np
 import sympy
 
-from symkf.codegen.kernels import Step
+from symkf.codegen.runtime.kernels import Step
 from symkf.filtering.algorithm import Estimate, Update, first_fault, with_noises
 from symkf.filtering.design import Design, is_present
 from symkf.numeric.arithmetic import Arithmetic, Array

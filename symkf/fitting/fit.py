@@ -8,13 +8,13 @@ import numpy as np
 from symkf.base.errors import InputError, located
 from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
-from symkf.codegen.kernels import check_backend
-from symkf.filtering import notes
+from symkf.codegen.runtime.kernels import check_backend
 from symkf.filtering.algorithm import Estimate
-from symkf.filtering.consistency import Consistency, consistency
+from symkf.filtering.batch.log_runner import LogRunner, Run
 from symkf.filtering.design import Design
-from symkf.filtering.innovations import normalised
-from symkf.filtering.log_runner import LogRunner, Run
+from symkf.filtering.diagnostics import notes
+from symkf.filtering.diagnostics.consistency import Consistency, consistency
+from symkf.filtering.diagnostics.innovations import normalised
 from symkf.filtering.provenance import provenance_of
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.fitting.likelihood import Likelihood

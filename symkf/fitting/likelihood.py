@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symkf.codegen.kernels import Step, build_kernel
+from symkf.codegen.runtime.kernels import Step, build_kernel
 from symkf.filtering.algorithm import Estimate, Fault, first_fault
 from symkf.filtering.design import Design, is_present
-from symkf.filtering.notes import usual_dt
+from symkf.filtering.diagnostics.notes import usual_dt
 from symkf.filtering.row_step import carried, log_density, uncarried
 from symkf.logs.log import Log
 from symkf.models.free import FreeModel

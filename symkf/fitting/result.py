@@ -8,7 +8,7 @@ from typing import Any
 from symkf.base.errors import InputError
 from symkf.base.files import PathLike
 from symkf.base.tables import Table, Tabular, counted, interval, number
-from symkf.filtering.consistency import CONFIDENCE, Consistency
+from symkf.filtering.diagnostics.consistency import CONFIDENCE, Consistency
 from symkf.models.model import Model, parts_of
 from symkf.rules.base import Rule
 

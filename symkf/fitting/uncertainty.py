@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from symkf.filtering.consistency import CONFIDENCE
+from symkf.filtering.diagnostics.consistency import CONFIDENCE
 from symkf.fitting.search import NEGLIGIBLE
 from symkf.fitting.surface import Surface
 from symkf.numeric.arithmetic import Array

@@ -5,8 +5,8 @@ from typing import Any, cast
 import numpy as np
 from matplotlib.figure import Figure
 
-from symkf.filtering.consistency import consistency
-from symkf.filtering.innovations import normalised
+from symkf.filtering.diagnostics.consistency import consistency
+from symkf.filtering.diagnostics.innovations import normalised
 from symkf.filtering.provenance import estimates, provenance_of
 from symkf.filtering.result import FilterResult
 from symkf.filtering.smoothed import Smoothed

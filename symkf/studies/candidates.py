@@ -8,9 +8,9 @@ from symkf.base.errors import InputError
 from symkf.base.progress import Progress
 from symkf.base.tables import counted
 from symkf.filtering.algorithm import Estimate
+from symkf.filtering.batch.log_runner import LogRunner, Run
 from symkf.filtering.design import Design
-from symkf.filtering.log_runner import LogRunner, Run
-from symkf.filtering.notes import stall
+from symkf.filtering.diagnostics.notes import stall
 from symkf.filtering.provenance import estimates
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.logs.log import Log

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symkf.codegen.kernels import ArrayKernel, Kernel, Step
+from symkf.codegen.runtime.kernels import ArrayKernel, Kernel, Step
 from symkf.filtering.algorithm import Estimate
 from symkf.filtering.design import Design
 from symkf.filtering.row_step import carried, uncarried

@@ -8,10 +8,10 @@ import numpy as np
 from symkf.base.errors import InputError, located, quote, require_count
 from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
-from symkf.codegen.kernels import Kernel, Step, build_kernel
+from symkf.codegen.runtime.kernels import Kernel, Step, build_kernel
 from symkf.filtering.algorithm import Estimate, Fault
 from symkf.filtering.design import Design
-from symkf.filtering.diagnosis import failed_integration
+from symkf.filtering.diagnostics.diagnosis import failed_integration
 from symkf.logs.headers import unshadowed
 from symkf.logs.log import conditions_at
 from symkf.models.functions import noise_matrix

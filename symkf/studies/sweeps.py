@@ -13,7 +13,13 @@ import numpy as np
 from symkf.base.errors import InputError, require_count
 from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
-from symkf.codegen.kernels import ArrayKernel, Kernel, PythonKernel, build_kernel, check_backend
+from symkf.codegen.runtime.kernels import (
+    ArrayKernel,
+    Kernel,
+    PythonKernel,
+    build_kernel,
+    check_backend,
+)
 from symkf.filtering.design import Design
 from symkf.models.model import Model, as_model
 from symkf.numeric.arithmetic import FLOATS, Array

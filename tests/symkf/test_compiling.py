@@ -11,8 +11,9 @@ import pytest
 from vectorising import load, lone_call, scalar_loops, sweep_step
 
 import symkf
-from symkf.codegen import c_scan, compiler
-from symkf.codegen.kernels import PythonKernel, build_kernel
+from symkf.codegen import compiler
+from symkf.codegen.runtime.kernels import PythonKernel, build_kernel
+from symkf.codegen.scalar import c_scan
 from symkf.studies.chunks import BLOCKS, Chunk, run_chunk
 from symkf.studies.simulation import schedule
 

@@ -13,7 +13,7 @@ from scipy.stats import chi2
 import symkf
 from helpers import DATA, EXAMPLES, ROOT, disguised, every_rule, model, needs, rounding
 from symkf import Filter, FilterError, InputError, Model
-from symkf.codegen import kernels
+from symkf.codegen.runtime import kernels
 from symkf.filtering.algorithm import Estimate
 from symkf.numeric.arithmetic import FLOATS, Precise
 from symkf.numeric.linalg import cholesky

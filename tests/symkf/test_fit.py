@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import symkf
 from helpers import EXAMPLES, needs
-from symkf.codegen import kernels
+from symkf.codegen.runtime import kernels
 
 Z = np.random.default_rng(0).normal(3, 2, 50)
 

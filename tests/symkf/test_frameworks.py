@@ -10,7 +10,7 @@ import symkf
 from helpers import disguised, every_rule, model, needs, rounding
 from symkf import Filter, FilterError
 from symkf.audit import Context
-from symkf.codegen import kernels
+from symkf.codegen.runtime import kernels
 from textbook.running import contests
 
 nan = float("nan")

@@ -8,8 +8,9 @@ from exported import run_c, run_python
 
 import symkf
 from helpers import EXAMPLES, model, needs, rounding
-from symkf.codegen import c_looped_scan, kernels
-from symkf.codegen.steps import ArrayKernel, Step
+from symkf.codegen.looped import c_looped_scan
+from symkf.codegen.runtime import kernels
+from symkf.codegen.runtime.steps import ArrayKernel, Step
 from symkf.exporting import steps
 from symkf.numeric.linalg import Terms, cholesky, factor_terms, joined, whitener
 

@@ -16,7 +16,7 @@ from helpers import EXAMPLES, disguised, every_rule, model, needs, rounding
 from proofs_check.factor import prove_factor
 from symkf import Filter, InputError, Model
 from symkf.audit.proof import Proof
-from symkf.codegen.kernels import ArrayKernel, build_kernel
+from symkf.codegen.runtime.kernels import ArrayKernel, build_kernel
 from symkf.filtering.algorithm import Estimate, Fault
 from symkf.filtering.design import Design
 from symkf.filtering.row_step import RowStep, carried, unpack_reports

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import symkf
-from symkf.codegen import stepper
-from symkf.filtering.quick_rows import QuickReader
+from symkf.codegen.runtime import stepper
+from symkf.filtering.online.quick_rows import QuickReader
 from symkf.logs.rows import RowReader
 
 PAIR = symkf.Model(

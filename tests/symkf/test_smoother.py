@@ -5,8 +5,8 @@ import pytest
 
 import symkf
 from helpers import EXAMPLES
-from symkf.codegen import kernels
-from symkf.filtering import backward
+from symkf.codegen.runtime import kernels
+from symkf.filtering.batch import backward
 
 
 def linear_model(F, H, Q, P, mean, r=0.25, **more):

@@ -11,7 +11,7 @@ import pytest
 
 import symkf
 from helpers import model, needs, subprocess_symkf
-from symkf.codegen import kernels
+from symkf.codegen.runtime import kernels
 from symkf.studies import sweeps
 
 WALK = model(["x"], {"z": "x"}, dynamics=["x"], Q=1, simulation={"steps": 3})

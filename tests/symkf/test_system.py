@@ -13,8 +13,8 @@ import symkf
 from helpers import EXAMPLES, needs
 from symkf.base.files import write_csv
 from symkf.cli import progress
-from symkf.codegen import kernels
 from symkf.codegen.compiler import CompilerError
+from symkf.codegen.runtime import kernels
 from symkf.studies import cluster, sweeps
 
 

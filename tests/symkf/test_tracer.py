@@ -5,10 +5,10 @@ import operator
 import numpy as np
 
 from helpers import needs, rounding
-from symkf.codegen.c_looped_scan import looped_scan_source
-from symkf.codegen.c_routines import PADDING
-from symkf.codegen.kernels import CompiledKernel
-from symkf.codegen.tracer import trace
+from symkf.codegen.looped.c_looped_scan import looped_scan_source
+from symkf.codegen.looped.c_routines import PADDING
+from symkf.codegen.looped.tracer import trace
+from symkf.codegen.runtime.kernels import CompiledKernel
 from symkf.exporting.numpy_loops import NumpyLoops
 from symkf.numeric.arithmetic import FLOATS
 from symkf.numeric.linalg import joined, pack, unpack

@@ -12,7 +12,7 @@ from proofs_check.opaque import OpaqueRule
 from proofs_check.running import RunningFilter
 from symkf.audit import Check, Claim, Context, Evidence, Proof, matrix_claim
 from symkf.filtering.algorithm import Estimate
-from symkf.filtering.backward import BackStep
+from symkf.filtering.batch.backward import BackStep
 from symkf.filtering.row_step import RowStep, carried, log_density, uncarried, unpack_reports
 from symkf.filtering.smoother import Revision, step_back
 from symkf.matrices import equal

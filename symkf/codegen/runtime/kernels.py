@@ -11,17 +11,17 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from symkf.base.errors import InputError, notify, unknown
-from symkf.codegen import printers
-from symkf.codegen.c_looped_scan import looped_scan_source
-from symkf.codegen.c_routines import PADDING
-from symkf.codegen.c_scan import scan_source
 from symkf.codegen.compiler import CompilerError, toolchain
-from symkf.codegen.loops import LoopProgram
-from symkf.codegen.program import Program
-from symkf.codegen.recorder import RECORDED, Recorder, TooLongError
-from symkf.codegen.retrying import RetryingKernel
-from symkf.codegen.steps import ArrayKernel, Kernel, Step
-from symkf.codegen.tracer import trace
+from symkf.codegen.looped.c_looped_scan import looped_scan_source
+from symkf.codegen.looped.c_routines import PADDING
+from symkf.codegen.looped.loops import LoopProgram
+from symkf.codegen.looped.tracer import trace
+from symkf.codegen.runtime.retrying import RetryingKernel
+from symkf.codegen.runtime.steps import ArrayKernel, Kernel, Step
+from symkf.codegen.scalar import printers
+from symkf.codegen.scalar.c_scan import scan_source
+from symkf.codegen.scalar.program import Program
+from symkf.codegen.scalar.recorder import RECORDED, Recorder, TooLongError
 from symkf.numeric.arithmetic import ELEMENTARY, FLOATS, NUMPY_NAMES, Array
 
 __all__ = ["ArrayKernel", "Kernel", "PythonKernel", "Step", "build_kernel", "check_backend"]

@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, ClassVar
 
-from symkf.codegen.loops import Buffer, Call, Expression, Statement, View
-from symkf.codegen.printers import Language
-from symkf.codegen.program import CONDITIONS, Operand, Program
+from symkf.codegen.looped.loops import Buffer, Call, Expression, Statement, View
+from symkf.codegen.scalar.printers import Language
+from symkf.codegen.scalar.program import CONDITIONS, Operand, Program
 
 _BINDING = {"multiply": 2, "divide": 2, "add": 1, "subtract": 1}
 """Among these, the usual precedence spares parentheses."""

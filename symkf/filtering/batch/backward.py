@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from symkf.base.progress import Progress
-from symkf.codegen.kernels import Kernel, Step
+from symkf.codegen.runtime.kernels import Kernel, Step
 from symkf.filtering.algorithm import Estimate, Fault, first_fault
-from symkf.filtering.collector import truth_errors
+from symkf.filtering.batch.collector import truth_errors
 from symkf.filtering.design import Design
-from symkf.filtering.diagnosis import DESCRIPTIONS
+from symkf.filtering.diagnostics.diagnosis import DESCRIPTIONS
 from symkf.filtering.provenance import provenance_of
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.filtering.row_step import carried, uncarried

@@ -6,12 +6,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from symkf.codegen.loops import Buffer, LoopProgram, Statement, View
-from symkf.codegen.program import Program
-from symkf.codegen.pruning import pruned
-from symkf.codegen.recorder import RECORDED, Recorder, Value
-from symkf.codegen.tape import Cells, Tape, assuming, constants, equals, known
-from symkf.codegen.traced import Traced, UntraceableError, applied, cells_of, is_condition
+from symkf.codegen.looped.loops import Buffer, LoopProgram, Statement, View
+from symkf.codegen.looped.pruning import pruned
+from symkf.codegen.looped.tape import Cells, Tape, assuming, constants, equals, known
+from symkf.codegen.looped.traced import Traced, UntraceableError, applied, cells_of, is_condition
+from symkf.codegen.scalar.program import Program
+from symkf.codegen.scalar.recorder import RECORDED, Recorder, Value
 from symkf.numeric.arithmetic import FLOATS, PRIMITIVES, Arithmetic, Array, Arrays, with_composites
 from symkf.numeric.formulas import Formulas
 from symkf.symbolic.exact import Expr

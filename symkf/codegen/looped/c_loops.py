@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from symkf.codegen.c_routines import PADDING, routines
-from symkf.codegen.loop_printer import LoopPrinter, indented, linear, listed
-from symkf.codegen.loops import (
+from symkf.codegen.looped.c_routines import PADDING, routines
+from symkf.codegen.looped.loop_printer import LoopPrinter, indented, linear, listed
+from symkf.codegen.looped.loops import (
     Buffer,
     Call,
     Expression,
@@ -18,8 +18,8 @@ from symkf.codegen.loops import (
     triangle,
     views_in,
 )
-from symkf.codegen.printers import C
-from symkf.codegen.program import CONDITIONS
+from symkf.codegen.scalar.printers import C
+from symkf.codegen.scalar.program import CONDITIONS
 from symkf.numeric.arithmetic import Array
 
 _INDICES = "ijklmn"

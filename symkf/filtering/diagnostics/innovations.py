@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symkf.filtering.consistency import Consistency, consistency
+from symkf.filtering.diagnostics.consistency import Consistency, consistency
 from symkf.numeric.arithmetic import Array
 
 

@@ -7,7 +7,7 @@ from types import EllipsisType
 
 import numpy as np
 
-from symkf.codegen.loops import (
+from symkf.codegen.looped.loops import (
     Buffer,
     Call,
     Expression,

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from symkf.codegen.loops import Call, Expression, View, bands
-from symkf.codegen.tape import Cells, Tape, assuming, collapsed, constants, equals, known
+from symkf.codegen.looped.loops import Call, Expression, View, bands
+from symkf.codegen.looped.tape import Cells, Tape, assuming, collapsed, constants, equals, known
 from symkf.numeric.arithmetic import FLOATS, Array
 
 _NEUTRAL = {"add": 0, "multiply": 1, "logical_and": 1, "logical_or": 0}

@@ -10,7 +10,7 @@ import numpy as np
 
 from symkf.base.errors import SymkfWarning
 from symkf.base.tables import counted, number
-from symkf.filtering.innovations import longest_run, worst
+from symkf.filtering.diagnostics.innovations import longest_run, worst
 from symkf.filtering.provenance import own_tests, provenance_of
 from symkf.logs.log import Log
 from symkf.models.functions import noise_matrix

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from symkf.codegen.program import CONDITIONS, Operand, Program, Statement
+from symkf.codegen.scalar.program import CONDITIONS, Operand, Program, Statement
 from symkf.numeric.arithmetic import NUMPY_NAMES
 from symkf.symbolic.lookup import Column
 

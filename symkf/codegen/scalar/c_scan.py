@@ -11,8 +11,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from symkf.codegen.compiler import vector_functions
-from symkf.codegen.printers import C, Language
-from symkf.codegen.program import CONDITIONS, Program, Statement
+from symkf.codegen.scalar.printers import C, Language
+from symkf.codegen.scalar.program import CONDITIONS, Program, Statement
 from symkf.numeric.arithmetic import ELEMENTARY
 from symkf.symbolic.lookup import Column
 

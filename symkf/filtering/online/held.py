@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from symkf.codegen.stepper import Stepper
+from symkf.codegen.runtime.stepper import Stepper
 from symkf.filtering.algorithm import Estimate, Fault
-from symkf.filtering.covariances import HeldNoise, check_covariance, holds, matrix
 from symkf.filtering.design import Design, Noise
-from symkf.filtering.diagnosis import explain
-from symkf.filtering.online_step import OnlineStep
+from symkf.filtering.diagnostics.diagnosis import explain
+from symkf.filtering.online.covariances import HeldNoise, check_covariance, holds, matrix
+from symkf.filtering.online.online_step import OnlineStep
 from symkf.filtering.result import FilterError
 from symkf.filtering.row_step import Innovations
 from symkf.logs.rows import RowReader, in_order

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from symkf.codegen.program import Operand, Program, Statement
+from symkf.codegen.scalar.program import Operand, Program, Statement
 from symkf.numeric.arithmetic import FLOATS, PRIMITIVES, Array, ObjectArithmetic, with_composites
 from symkf.numeric.formulas import Formulas
 from symkf.symbolic.exact import Expr

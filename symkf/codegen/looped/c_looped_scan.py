@@ -1,8 +1,8 @@
 """The C source that runs a looped step over time."""
 
-from symkf.codegen.c_loops import CLoops
-from symkf.codegen.loop_printer import indented
-from symkf.codegen.loops import LoopProgram
+from symkf.codegen.looped.c_loops import CLoops
+from symkf.codegen.looped.loop_printer import indented
+from symkf.codegen.looped.loops import LoopProgram
 
 _OPTIONS = """
 #pragma GCC optimize("O{level}", "expensive-optimizations", "strict-aliasing", "no-schedule-insns")

@@ -6,9 +6,9 @@ import numpy as np
 
 from symkf.base.errors import notify
 from symkf.filtering.algorithm import Estimate, Fault
-from symkf.filtering.consistency import consistency, correlation_time
 from symkf.filtering.design import Design
-from symkf.filtering.diagnosis import IMPRECISE, explain_row
+from symkf.filtering.diagnostics.consistency import consistency, correlation_time
+from symkf.filtering.diagnostics.diagnosis import IMPRECISE, explain_row
 from symkf.filtering.provenance import Provenance
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.filtering.row_step import unpack_reports

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from symkf.base.progress import Progress
-from symkf.codegen.kernels import MAX_STATES, Kernel, build_kernel, check_backend
+from symkf.codegen.runtime.kernels import MAX_STATES, Kernel, build_kernel, check_backend
 from symkf.filtering.algorithm import Estimate
-from symkf.filtering.backward import BackStep, with_smoothed
-from symkf.filtering.collector import Collector
+from symkf.filtering.batch.backward import BackStep, with_smoothed
+from symkf.filtering.batch.collector import Collector
 from symkf.filtering.design import Design, Noise
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.filtering.row_step import Innovations, RowStep, carried

@@ -11,8 +11,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from symkf.codegen.loops import Buffer, Statement, View, strided, triangle
-from symkf.codegen.recorder import TooLongError
+from symkf.codegen.looped.loops import Buffer, Statement, View, strided, triangle
+from symkf.codegen.scalar.recorder import TooLongError
 from symkf.numeric.arithmetic import Array, Values
 
 Cells = Array

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from symkf.codegen.steps import ArrayKernel, Kernel, Step
+from symkf.codegen.runtime.steps import ArrayKernel, Kernel, Step
 from symkf.numeric.arithmetic import Array
 
 _ROWS_WORTH_RECORDING = 16

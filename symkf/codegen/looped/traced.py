@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from symkf.codegen.loops import View
-from symkf.codegen.operations import elementwise, product, summed
-from symkf.codegen.program import CONDITIONS
-from symkf.codegen.tape import Cells, Tape, constants
+from symkf.codegen.looped.loops import View
+from symkf.codegen.looped.operations import elementwise, product, summed
+from symkf.codegen.looped.tape import Cells, Tape, constants
+from symkf.codegen.scalar.program import CONDITIONS
 from symkf.numeric.arithmetic import ELEMENTARY, NUMPY_NAMES
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from symkf.codegen.compiler import CompilerError, toolchain
-from symkf.codegen.kernels import Kernel, Step, build_kernel
+from symkf.codegen.runtime.kernels import Kernel, Step, build_kernel
 
 _STEPS_WORTH_COMPILING = 5000
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symkf.codegen.kernels import Step
+from symkf.codegen.runtime.kernels import Step
 from symkf.filtering.algorithm import first_fault
 from symkf.filtering.design import Design, is_present
 from symkf.filtering.row_step import Innovations, carried, uncarried

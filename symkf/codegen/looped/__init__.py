@@ -1,0 +1,1 @@
+"""Large steps as loops over whole arrays."""

@@ -1,0 +1,1 @@
+"""Running a step over time, in whichever form suits it."""

@@ -1,0 +1,1 @@
+"""Small steps as straight-line code, with one statement for each number."""

@@ -1,0 +1,1 @@
+"""What a filtered log, or a fault, says of the model."""
