@@ -11,8 +11,7 @@ from symkf.base.errors import InputError, quote, unknown
 from symkf.filtering import algorithm
 from symkf.filtering.accuracy import integrates_well, keeps_digits
 from symkf.filtering.algorithm import Estimate, Fault, Prediction, Update
-from symkf.filtering.frameworks.definitions import FRAMEWORK_NAMES, FRAMEWORKS
-from symkf.filtering.frameworks.update import update
+from symkf.filtering.frameworks import FRAMEWORK_NAMES, FRAMEWORKS
 from symkf.models.functions import ModelFunctions, noise_matrix
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import Arithmetic, Array
@@ -128,7 +127,7 @@ class Design:
         h, R = self.functions.h.bind(arithmetic, conditions), self.noise.R
         if R is None:
             R = noise_matrix(self.functions.R, arithmetic, conditions)
-        found = update(
+        found = algorithm.update(
             self.rule,
             h,
             prior,

@@ -8,7 +8,7 @@ from typing import Any
 
 from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
-from symkf.filtering.frameworks.definitions import FRAMEWORK_NAMES
+from symkf.filtering.frameworks import FRAMEWORK_NAMES
 from symkf.logs.log import LogSource, load_log
 from symkf.models.model import Model, as_model, parts_of
 from symkf.numeric.arithmetic import FLOATS

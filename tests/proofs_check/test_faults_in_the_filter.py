@@ -8,7 +8,7 @@ import symkf
 from proofs_check import noises
 from symkf.audit import Claim, Ledger
 from symkf.filtering.algorithm import moments_of
-from symkf.filtering.frameworks.definitions import backtracking, iterated
+from symkf.filtering.frameworks import backtracking, iterated
 from textbook.running import nonlinear
 
 BACKTRACKING, ITERATED = nonlinear.claims()

@@ -2,8 +2,15 @@
 
 from collections.abc import Sequence
 
-from symkf.filtering.algorithm import Estimate
-from symkf.filtering.frameworks.pieces import Framework, Gain, Measurement, Revision, innovation_of
+from symkf.filtering.algorithm import (
+    Estimate,
+    Framework,
+    Gain,
+    Measurement,
+    Revision,
+    innovation_of,
+    recalibrated,
+)
 from symkf.numeric.arithmetic import Arithmetic, Array
 from symkf.numeric.linalg import (
     apply,
@@ -27,17 +34,6 @@ def conventional(seen: Measurement, proposal: Gain) -> Revision:
     """The usual update: the moments that gave the gain also give the covariance."""
     x = seen.arithmetic.label("x_updated", seen.state(proposal.step))
     return Revision(x, seen.factor(proposal, proposal.moments), proposal.moments)
-
-
-def recalibrated(seen: Measurement, proposal: Gain) -> Revision:
-    """Lines 8 to 15 of Algorithm 1: new moments at the updated state, and a test of the trace."""
-    arithmetic, L = seen.arithmetic, seen.prior.L
-    moved = Estimate(arithmetic.label("x_updated", seen.state(proposal.step)), L)
-    moments = seen.moments(moved)
-    factor = seen.factor(proposal, moments)
-    after = total(variances(arithmetic.label("L_updated", L @ factor.root)))
-    grew = arithmetic.call("less", seen.with_slack(total(variances(L))), after)
-    return Revision(moved.x, factor, moments, moved, grew)
 
 
 def backtracking(seen: Measurement, proposal: Gain) -> Revision:
