@@ -1,7 +1,6 @@
 """What filtering a log gives."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,74 +8,22 @@ import numpy as np
 
 from symkf.base.errors import SymkfError
 from symkf.base.tables import Table, Tabular, counted, interval, number, tables_of
-from symkf.filtering.diagnostics.consistency import CONFIDENCE, Consistency
+from symkf.filtering.diagnostics.consistency import CONFIDENCE
 from symkf.filtering.diagnostics.innovations import Surprise, worst
 from symkf.filtering.diagnostics.notes import notes, usual_dt
-from symkf.filtering.provenance import Provenance, estimates, own_tests, provenance_of
+from symkf.filtering.filtered_log import FilteredLog, estimates, own_tests, provenance_of
 from symkf.filtering.smoothed import Smoothed
-from symkf.models.model import Model
 from symkf.numeric.arithmetic import Array
-from symkf.rules.base import Rule
 
 _WORST_ROWS = 3
-_UNKNOWN: Any = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FilterResult(Tabular):
+class FilterResult(FilteredLog, Tabular):
     """The estimates after each of T rows, and their summary."""
 
-    model: Model
-    rule: Rule
-    framework: str
-    t: Array
-    """(T,); the row numbers if the log has no time."""
-    mean: Array
-    """(T, n)"""
-    std: Array
-    """(T, n)"""
-    cov: Array | None
-    """(T, n, n), if it was asked for."""
-    nis: Array
-    """(T,), for each measured component; NaN where nothing was measured."""
-    measured: Array
-    """(T,): how many components were."""
-    backed_out: Array
-    """(T,), boolean."""
-    not_psd: Array
-    """(T, 2), boolean: whether P_com broke Guideline 1, in the prediction and in the update."""
-    errors: Mapping[str, Array]
-    """Estimate less truth, (T,), for the states and outputs whose truth is in the log."""
-    final_mean: Array
-    final_cov: Array
-    rmse: Mapping[str, float]
-    nis_test: Consistency | None
-    nees_test: Consistency | None
-    predicted: Array = _UNKNOWN
-    """(T, m): each measurement as predicted before the row's update, also where it is missing."""
-    innovations: Array = _UNKNOWN
-    """(T, m): measured less predicted; NaN where missing."""
-    innovation_std: Array = _UNKNOWN
-    """(T, m): the root of the diagonal of S."""
-    S: Array | None = None
-    """(T, m, m), the innovations' covariance, kept if `cov` is."""
-    rejected: Array = _UNKNOWN
-    """(T, m), boolean: what the gate turned away."""
-    log_likelihood: float = np.nan
-    """Of the measurements that were used."""
-    outputs: Mapping[str, Array] = field(default_factory=dict)
-    output_std: Mapping[str, Array] = field(default_factory=dict)
-    """(T,) for each name in [outputs]."""
     smoothed: Smoothed | None = None
     """The estimates given the whole log, if they were asked for."""
-    _provenance: Provenance | None = None
-
-    def __post_init__(self) -> None:
-        blanks = dict.fromkeys(("predicted", "innovations", "innovation_std"), np.nan)
-        for name, blank in (*blanks.items(), ("rejected", False)):
-            if getattr(self, name) is _UNKNOWN:
-                shape = (len(self.t), len(self.model.measurements))
-                object.__setattr__(self, name, np.full(shape, blank))
 
     @property
     def nis_by_measurement(self) -> dict[str, float | None]:
@@ -95,24 +42,6 @@ class FilterResult(Tabular):
     @property
     def _estimates(self) -> dict[str, tuple[Array, Array]]:
         return estimates(self.model.states, self)
-
-    def columns(self) -> dict[str, Array]:
-        """The output table, for `write_log` or a data frame."""
-        columns = {"t": self.t, **dict(zip(self.model.states, self.mean.T, strict=True))}
-        extras = [
-            (f"{state}_std", std) for state, std in zip(self.model.states, self.std.T, strict=True)
-        ]
-        for name, values in [
-            *extras,
-            ("nis", self.nis),
-            ("backed_out", self.backed_out.astype(int)),
-            *self.outputs.items(),
-            *((f"{name}_std", std) for name, std in self.output_std.items()),
-        ]:
-            while name in columns:  # A state has this name.
-                name += "_"
-            columns[name] = values
-        return columns
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -3,16 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from symkf.base.tables import Table, Tabular, number
-from symkf.filtering.provenance import estimates
+from symkf.filtering.filtered_log import FilteredLog, estimates
 from symkf.numeric.arithmetic import Array
-
-if TYPE_CHECKING:
-    from symkf.filtering.result import FilterResult
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +23,7 @@ class Smoothed(Tabular):
     output_std: Mapping[str, Array]
     errors: Mapping[str, Array]
     _first_cov: Array
-    _filtered: "FilterResult"
+    _filtered: FilteredLog
 
     @cached_property
     def rmse(self) -> dict[str, float]:

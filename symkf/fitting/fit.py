@@ -15,7 +15,7 @@ from symkf.filtering.design import Design
 from symkf.filtering.diagnostics import notes
 from symkf.filtering.diagnostics.consistency import Consistency, consistency
 from symkf.filtering.diagnostics.innovations import normalised
-from symkf.filtering.provenance import provenance_of
+from symkf.filtering.filtered_log import provenance_of
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.fitting.likelihood import Likelihood
 from symkf.fitting.result import FitResult

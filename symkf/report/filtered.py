@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from symkf.filtering.diagnostics.consistency import consistency
 from symkf.filtering.diagnostics.innovations import normalised
-from symkf.filtering.provenance import estimates, provenance_of
+from symkf.filtering.filtered_log import estimates, provenance_of
 from symkf.filtering.result import FilterResult
 from symkf.filtering.smoothed import Smoothed
 from symkf.models.model import parts_of

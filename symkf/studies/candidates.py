@@ -11,7 +11,7 @@ from symkf.filtering.algorithm import Estimate
 from symkf.filtering.batch.log_runner import LogRunner, Run
 from symkf.filtering.design import Design
 from symkf.filtering.diagnostics.notes import stall
-from symkf.filtering.provenance import estimates
+from symkf.filtering.filtered_log import estimates
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.logs.log import Log
 from symkf.models.model import Model

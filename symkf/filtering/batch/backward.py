@@ -10,7 +10,7 @@ from symkf.filtering.algorithm import Estimate, Fault, first_fault
 from symkf.filtering.batch.collector import truth_errors
 from symkf.filtering.design import Design
 from symkf.filtering.diagnostics.diagnosis import DESCRIPTIONS
-from symkf.filtering.provenance import provenance_of
+from symkf.filtering.filtered_log import provenance_of
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.filtering.row_step import carried, uncarried
 from symkf.filtering.smoothed import Smoothed

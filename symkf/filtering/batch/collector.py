@@ -9,7 +9,7 @@ from symkf.filtering.algorithm import Estimate, Fault
 from symkf.filtering.design import Design
 from symkf.filtering.diagnostics.consistency import consistency, correlation_time
 from symkf.filtering.diagnostics.diagnosis import IMPRECISE, explain_row
-from symkf.filtering.provenance import Provenance
+from symkf.filtering.filtered_log import Provenance
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.filtering.row_step import unpack_reports
 from symkf.logs.log import Log

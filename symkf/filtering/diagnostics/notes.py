@@ -4,21 +4,17 @@ import math
 import warnings
 from collections.abc import Iterator
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from symkf.base.errors import SymkfWarning
 from symkf.base.tables import counted, number
 from symkf.filtering.diagnostics.innovations import longest_run, worst
-from symkf.filtering.provenance import own_tests, provenance_of
+from symkf.filtering.filtered_log import FilteredLog, own_tests, provenance_of
 from symkf.logs.log import Log
 from symkf.models.functions import noise_matrix
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import FLOATS, Array
-
-if TYPE_CHECKING:
-    from symkf.filtering.result import FilterResult
 
 _ABSURD_NIS = 100
 _STALLED = 10
@@ -59,7 +55,7 @@ def degrees(model: Model, name: str, values: Array) -> Iterator[str]:
         )
 
 
-def _degrees(result: "FilterResult") -> Iterator[str]:
+def _degrees(result: FilteredLog) -> Iterator[str]:
     model, log = result.model, provenance_of(result).log
     for k in parts_of(model).functions.h.angles:
         yield from degrees(model, model.measurements[k], log.z[:, k])
@@ -74,7 +70,7 @@ def usual_dt(log: Log) -> float | None:
     return float(np.median(steps[steps > 0])) if log.has_time and (steps > 0).any() else None
 
 
-def _start(result: "FilterResult") -> Iterator[str]:
+def _start(result: FilteredLog) -> Iterator[str]:
     log = provenance_of(result).log
     (t, dt), timed = log.conditions[0, :2], parts_of(result.model).functions.uses_time
     if timed and dt > 0 and (usual := usual_dt(log)) and dt > _OUT_OF_LINE * usual:
@@ -85,7 +81,7 @@ def _start(result: "FilterResult") -> Iterator[str]:
         )
 
 
-def _clock(result: "FilterResult") -> Iterator[str]:
+def _clock(result: FilteredLog) -> Iterator[str]:
     log = provenance_of(result).log
     if not (parts_of(result.model).functions.uses_time and (usual := usual_dt(log))):
         return
@@ -104,7 +100,7 @@ def _clock(result: "FilterResult") -> Iterator[str]:
         )
 
 
-def _repeated_times(result: "FilterResult") -> Iterator[str]:
+def _repeated_times(result: FilteredLog) -> Iterator[str]:
     log, Q = provenance_of(result).log, provenance_of(result).design.noise.Q
     if not len(rows := np.flatnonzero(log.conditions[1:, 1] == 0) + 1):
         return
@@ -118,7 +114,7 @@ def _repeated_times(result: "FilterResult") -> Iterator[str]:
         )
 
 
-def stall(result: "FilterResult") -> str:
+def stall(result: FilteredLog) -> str:
     """How the filter stalled, or nothing."""
     undone = result.backed_out[result.measured > 0]
     if (longest := longest_run(undone)[1]) >= _STALLED:
@@ -128,7 +124,7 @@ def stall(result: "FilterResult") -> str:
     return ""
 
 
-def _lockouts(result: "FilterResult") -> Iterator[str]:
+def _lockouts(result: FilteredLog) -> Iterator[str]:
     for k in np.flatnonzero(result.rejected.any(axis=0)):
         rows = np.flatnonzero(~np.isnan(result.innovations[:, k]))
         rejected = result.rejected[rows, k]
@@ -145,7 +141,7 @@ def _lockouts(result: "FilterResult") -> Iterator[str]:
             )
 
 
-def _outliers(result: "FilterResult") -> Iterator[str]:
+def _outliers(result: FilteredLog) -> Iterator[str]:
     if provenance_of(result).design.gate is not None:
         return
     if not (found := worst(result.innovations, result.innovation_std, 1)):
@@ -159,7 +155,7 @@ def _outliers(result: "FilterResult") -> Iterator[str]:
         )
 
 
-def _held(result: "FilterResult") -> Iterator[str]:
+def _held(result: FilteredLog) -> Iterator[str]:
     """A fast logger writes a slow sensor's last reading again, and each copy counts as news."""
     held = {}
     for (name, test), z in zip(
@@ -177,7 +173,7 @@ def _held(result: "FilterResult") -> Iterator[str]:
         )
 
 
-def _divergence(result: "FilterResult") -> Iterator[str]:
+def _divergence(result: FilteredLog) -> Iterator[str]:
     start = np.maximum(provenance_of(result).start_std, result.std[0])
     late = result.std[len(result.t) // 2 :].max(axis=0)
     with np.errstate(all="ignore"):
@@ -190,7 +186,7 @@ def _divergence(result: "FilterResult") -> Iterator[str]:
         )
 
 
-def _undefined_outputs(result: "FilterResult") -> Iterator[str]:
+def _undefined_outputs(result: FilteredLog) -> Iterator[str]:
     for name, values in result.outputs.items():
         if (blank := np.isnan(values + result.output_std[name])).any():
             place = provenance_of(result).log.place(int(blank.argmax()))
@@ -200,13 +196,13 @@ def _undefined_outputs(result: "FilterResult") -> Iterator[str]:
             )
 
 
-def urgent(result: "FilterResult") -> Iterator[str]:
+def urgent(result: FilteredLog) -> Iterator[str]:
     """The notes without which the estimates would be wrong in silence."""
     for find in (_degrees, _start, _lockouts):
         yield from find(result)
 
 
-def notes(result: "FilterResult") -> Iterator[str]:
+def notes(result: FilteredLog) -> Iterator[str]:
     if not len(result.t):
         return
     yield from (causes := list(urgent(result)))
