@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from symkf.filtering.result import FilterError, FilterResult
     from symkf.fitting.fit import fit
     from symkf.fitting.result import FitResult
+    from symkf.logs.sensors import merge_logs
     from symkf.logs.writing import write_log
     from symkf.manuscripts.proofreading import proofread
     from symkf.manuscripts.result import ProofreadResult
@@ -63,6 +64,7 @@ __all__ = [
     "export",
     "fit",
     "get_rule",
+    "merge_logs",
     "moments",
     "plot",
     "proofread",
@@ -89,6 +91,7 @@ __getattr__ = lazy_attributes(
         "symkf.filtering.filter": ("Filter",),
         "symkf.fitting.fit": ("fit",),
         "symkf.fitting.result": ("FitResult",),
+        "symkf.logs.sensors": ("merge_logs",),
         "symkf.logs.writing": ("write_log",),
         "symkf.models.model": ("Model",),
         "symkf.filtering.result": ("FilterError", "FilterResult"),

@@ -16,6 +16,7 @@ from symkf.cli.output import emit, working
 def filter_log(
     model: ModelName,
     log: Annotated[Path, Argument(metavar="LOG", help="A CSV of t, inputs and measurements.")],
+    others: options.With = None,
     rule: RuleName = "ckf",
     beta: Beta = None,
     alpha: Alpha = None,
@@ -34,12 +35,14 @@ def filter_log(
     """Filter a log, and judge the filter's consistency.
 
     \b
-    Example:
+    Examples:
       symkf filter tracking log.csv --rule ckf --beta 2 --plot estimates.png
+      symkf filter car.toml imu.csv --with gps.csv
     """
     from symkf.filtering.diagnostics.notes import SummaryWarning, urgent
 
-    options.check_outputs(out, plot, (model, log))
+    options.check_outputs(out, plot, (model, log, *(others or ())))
+    (source,) = options.merged([log], others)
     with working() as progress, warnings.catch_warnings():
         if not as_json:
             warnings.simplefilter("ignore", SummaryWarning)
@@ -55,7 +58,7 @@ def filter_log(
             gate=gate,
         )
         try:
-            result = kf.run(log, smooth=smooth, progress=progress)
+            result = kf.run(source, smooth=smooth, progress=progress)
         except symkf.FilterError as error:
             if not (error.partial and len(error.partial.t)):
                 raise
@@ -80,6 +83,7 @@ def fit(
     model: ModelName,
     logs: Annotated[list[Path], Argument(metavar="LOG...", help="One CSV, or several.")],
     free: Annotated[str, Option(metavar="A,B", help="The names in [parameters] to fit.")],
+    others: options.With = None,
     rule: RuleName = "ckf",
     beta: Beta = None,
     alpha: Alpha = None,
@@ -98,12 +102,12 @@ def fit(
     Example:
       symkf fit examples/nile.toml nile.csv --free q,r --out fitted.toml
     """
-    options.check_outputs(out, None, (model, *logs))
+    options.check_outputs(out, None, (model, *logs, *(others or ())))
     with working() as progress:
         options.note_ignored([rule], beta=beta, alpha=alpha, kappa=kappa)
         result = symkf.fit(
             options.load_model(model, sets),
-            logs,
+            options.merged(logs, others),
             free,
             rule=rule,
             beta=beta,

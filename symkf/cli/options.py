@@ -49,6 +49,10 @@ Gate = Annotated[
     float | None,
     Option(metavar="P", help="Skip a measurement beyond this chi-squared quantile, as 0.999."),
 ]
+With = Annotated[
+    list[Path] | None,
+    Option("--with", metavar="FILE", help="Merge another sensor's CSV by time; may be repeated."),
+]
 PlotFile = Annotated[Path | None, Option(metavar="FILE", help="Draw it, as .png, .pdf or .svg.")]
 
 
@@ -63,6 +67,20 @@ def load_model(name: str, sets: Sequence[str] | None) -> "symkf.Model":
             raise InputError(f"--set gives {quote(key)} twice")
         values[key] = value
     return symkf.Model.load(name, set=values)
+
+
+def merged(logs: Sequence[Path], others: Sequence[Path] | None) -> Sequence[Any]:
+    """The logs, with the files of `--with`."""
+    if not others:
+        return logs
+    if not logs:
+        raise InputError("--with adds to a log, so give one: MODEL LOG --with FILE")
+    if len(logs) > 1:
+        raise InputError(
+            f"--with adds to one log, but {len(logs)} are given. For several sensors, repeat "
+            "--with before each file. For several runs, use symkf.merge_logs in Python"
+        )
+    return [symkf.merge_logs(*logs, *others)]
 
 
 def items(text: str) -> list[str]:

@@ -86,6 +86,7 @@ def tune(
         Path | None, Argument(metavar="[LOG]", help="Tune on this, not in simulation.")
     ] = None,
     *,
+    others: options.With = None,
     shared: dict[str, Any],
     runs: options.Runs = 4096,
     framework: Annotated[
@@ -103,9 +104,10 @@ def tune(
       symkf tune terrain
       symkf tune my_model.toml my_log.csv
     """
+    (source,) = options.merged([log] if log else [], others) or [None]
     with working() as progress:
         loaded = options.load_model(model, sets)
         result = symkf.tune(
-            loaded, log, runs=runs, framework=framework, progress=progress, **shared
+            loaded, source, runs=runs, framework=framework, progress=progress, **shared
         )
     emit(result, as_json)

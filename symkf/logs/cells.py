@@ -47,6 +47,13 @@ def _instant(moment: datetime, nanoseconds: int) -> Instant:
     return Instant(_nanoseconds(span) + nanoseconds, zoned)
 
 
+def instant_of(moment: np.datetime64) -> Instant:
+    """In whole seconds and a rest, since NumPy's nanoseconds span only 584 years."""
+    whole = moment.astype("M8[s]")
+    rest = (moment - whole).astype("m8[ns]")
+    return Instant(int(whole.astype(np.int64)) * NANOSECONDS + int(rest.astype(np.int64)))
+
+
 def _time_in_text(word: str) -> Instant | float:
     if match := _DURATION.fullmatch(word):
         days, hours, minutes, seconds = (int(part or 0) for part in match.groups()[:4])

@@ -3,8 +3,8 @@
 import csv
 import math
 from array import array
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Iterator
+from itertools import islice, pairwise
 from typing import TextIO
 
 import numpy as np
@@ -13,6 +13,7 @@ from symkf.base.errors import InputError, notify
 from symkf.base.files import PathLike, open_text
 from symkf.logs.cells import SPREADSHEET_ERROR, Cells, are_units
 from symkf.logs.headers import Request, Sheet, folded
+from symkf.logs.two_rows import joined_names
 
 _DELIMITERS = ",;\t| "
 _HEADER_SEARCH = 200
@@ -24,14 +25,20 @@ def _split(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False)
 
 
-def _find_header(file: TextIO, names: Iterable[str]) -> tuple[int, str, list[str]]:
+def _unmarked(line: str) -> str:
+    return line.strip("\ufeff\n").lstrip("#")
+
+
+def _header_cells(line: str, delimiter: str) -> list[str]:
+    return next(_split(iter([_unmarked(line)]), delimiter))
+
+
+def _one_row_header(lines: dict[int, str], wanted: set[str]) -> tuple[int, str, list[str]]:
     """The line number, delimiter and cells of the line that has most of these names."""
-    wanted = set(map(folded, names))
     best: tuple[tuple[int, bool, bool], int, str, list[str]] | None = None
-    for number, line in enumerate(islice(file, _HEADER_SEARCH), 1):
-        bare = line.strip("\ufeff\n").lstrip("#")
-        for delimiter in _DELIMITERS if bare.strip() else ():
-            cells = next(_split(iter([bare]), delimiter))
+    for number, line in lines.items():
+        for delimiter in _DELIMITERS:
+            cells = _header_cells(line, delimiter)
             named = wanted.intersection(map(folded, cells))
             # A title or comment may mention the columns, so a plainer header beats it.
             score = (len(named), delimiter != " ", not line.startswith("#"))
@@ -42,6 +49,32 @@ def _find_header(file: TextIO, names: Iterable[str]) -> tuple[int, str, list[str
     return best[1:]
 
 
+def _two_row_headers(lines: dict[int, str]) -> Iterator[tuple[int, int, str, list[str]]]:
+    """The line numbers, delimiter and names of each pair of rows that could be one header."""
+    for delimiter in _DELIMITERS.strip():  # Spaces cannot mark the blanks of a merged cell.
+        rows = {number: _header_cells(line, delimiter) for number, line in lines.items()}
+        filled = [number for number, cells in rows.items() if "".join(cells).strip()]
+        for upper, lower in pairwise(filled):
+            if names := joined_names(rows[upper], rows[lower]):
+                yield upper, lower, delimiter, names
+
+
+def _find_header(file: TextIO, request: Request) -> tuple[int, str, list[str]]:
+    """The header's last line, delimiter and names. It has two rows only if one is not enough."""
+    top = enumerate(islice(file, _HEADER_SEARCH), 1)
+    lines = {number: line for number, line in top if _unmarked(line).strip()}
+    best = line, _, header = _one_row_header(lines, request.sought())
+    if request.is_met_by(header):
+        return best
+    most = request.count(header)
+    for upper, lower, delimiter, names in _two_row_headers(lines):
+        # In a tie, an error should still show the names that a model could use.
+        count = request.count(names)
+        if count > most or (count == most and upper == line == best[0]):
+            best, most = (lower, delimiter, names), count
+    return best
+
+
 def _is_comment(line: str) -> bool:
     return line.lstrip().startswith("#") and not SPREADSHEET_ERROR.match(line)
 
@@ -49,7 +82,7 @@ def _is_comment(line: str) -> bool:
 def read_file(path: PathLike, request: Request, measurements: int) -> Sheet:
     file, line = open_text(path), 0
     try:
-        line, delimiter, header = _find_header(file, request.headers(request.required))
+        line, delimiter, header = _find_header(file, request)
         layout = request.require(header)
         places, clocks = layout.places, layout.clocks
         while len(header) > 1 and not header[-1].strip():
@@ -108,4 +141,4 @@ def read_file(path: PathLike, request: Request, measurements: int) -> Sheet:
     table = np.frombuffer(values).reshape(len(lines), len(places))
     columns = {name: table[:, k] for k, name in enumerate(places)}
     cells.check(columns)
-    return Sheet(header, layout, columns, len(lines), bool(cells.origins), np.array(lines))
+    return Sheet(header, layout, columns, len(lines), cells.origins, np.array(lines))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 
 from symkf.base.errors import InputError, quote
+from symkf.logs.cells import Instant
 from symkf.models.columns import Column, plain, spelled
 from symkf.numeric.arithmetic import Array
 from symkf.symbolic.syntax import normal_name
@@ -27,13 +28,18 @@ def folded(cell: str) -> str:
     return re.sub(r"[\s-]+", "_", _bare(cell).casefold())
 
 
-def _offer(name: str, others: Sequence[str]) -> str:
+def described(header: Sequence[str]) -> str:
+    return f"the header is {quote(', '.join(cell.strip() for cell in header), 300)}"
+
+
+def offer(name: str, others: Sequence[str]) -> str:
     """The line of [columns] that would most likely find `name` among the `others`."""
+    others = list(map(_bare, others))
     stems = {folded(_UNIT.sub("", header)): header for header in others}
     near = [header for header in others if name == "t" and _CLOCK.search(folded(header))]
     near = near or [stems[stem] for stem in get_close_matches(folded(name), stems, 1, 0.5)]
     if not near:
-        return ""
+        return " ([columns] in the model can name another header)"
     scale = "".join(
         f"/{divisor}"
         for unit, divisor in _FRACTIONS.items()
@@ -68,6 +74,16 @@ class Request:
     required: Sequence[str]
     optional: Sequence[str]
     columns: Mapping[str, Column]
+    label: str | None = None
+    """None for a log on its own. A part of a merged log may have its headers named as label.x."""
+
+    def _local(self, name: str) -> str:
+        """A header without this log's label: x for gyro.x."""
+        if self.label:
+            for dot in re.finditer(r"\.", name):
+                if folded(name[: dot.start()]) == folded(self.label):
+                    return name[dot.end() :]
+        return name
 
     def _ways(self, name: str) -> list[Column]:
         """In order of preference."""
@@ -78,7 +94,28 @@ class Request:
 
     def headers(self, names: Iterable[str]) -> set[str]:
         """Every header that could serve for these quantities."""
-        return {header for name in names for way in self._ways(name) for header in way.headers}
+        named = {header for name in names for way in self._ways(name) for header in way.headers}
+        return named | set(map(self._local, named))
+
+    def sought(self) -> set[str]:
+        """The spellings by which a header is told from a title. A merged log may have any part."""
+        names = self.required if self.label is None else [*self.required, *self.optional]
+        return set(map(folded, self.headers(names)))
+
+    def has(self, name: str, header: Sequence[str]) -> bool:
+        return not {folded(name), folded(self._local(name))}.isdisjoint(map(folded, header))
+
+    def is_met_by(self, header: Sequence[str]) -> bool:
+        """Whether this header is enough, so that no other reading of it need be tried."""
+        try:
+            found = self.find(header).columns
+        except InputError:  # A name is ambiguous.
+            return False
+        return self.label is None and all(name in found for name in self.required)
+
+    def count(self, header: Sequence[str]) -> int:
+        """How many of the headers that are sought this one has."""
+        return len(self.sought().intersection(map(folded, header)))
 
     def find(self, header: Sequence[str]) -> Layout:
         """Letter case matters only where it tells names apart."""
@@ -86,6 +123,8 @@ class Request:
         wanted, spellings = self.headers(names), list(map(folded, cells))
 
         def matches(name: str) -> list[int]:
+            if self.label and folded(name) not in spellings:
+                name = self._local(name)
             spelling = folded(name)
             return [k for k, cell in enumerate(cells) if cell == name] or [
                 k for k, cell in enumerate(cells) if spellings[k] == spelling and cell not in wanted
@@ -101,7 +140,8 @@ class Request:
                 layout.unconverted.append(name)
             for used in way.headers:
                 place, *more = matches(used)
-                if more or any(k == place and h != used for h, k in layout.places.items()):
+                rivals = {self._local(h) for h, k in layout.places.items() if k == place}
+                if more or rivals - {self._local(used)}:
                     raise InputError(
                         f"the column {quote(used)} appears more than once, or is ambiguous"
                     )
@@ -110,9 +150,14 @@ class Request:
 
     def lacking(self, name: str, header: Sequence[str]) -> str:
         """Why [columns] does not give this quantity."""
+        used = self.columns[name].headers
+        return self.absent(
+            name, next((h for h in used if not self.has(h, header)), used[0]), header
+        )
+
+    def absent(self, name: str, absent: str, header: Sequence[str]) -> str:
+        """What to say of a header that [columns] names, and that is not there."""
         column, cells = self.columns[name], list(map(_bare, header))
-        known = set(map(folded, cells))
-        absent = next((h for h in column.headers if folded(h) not in known), column.headers[0])
         near = get_close_matches(absent, cells, n=1, cutoff=0.6)
         hint = f" (did you mean {quote(near[0])}?)" if near else ""
         doubt = f", and it is no expression: {column.doubt}" if column.doubt else ""
@@ -122,13 +167,13 @@ class Request:
         layout = self.find(header)
         if not (missing := [name for name in self.required if name not in layout.columns]):
             return layout
-        found = f"the header is {quote(', '.join(cell.strip() for cell in header), 200)}"
+        found = described(header)
         if missing[0] in self.columns:
             raise InputError(f"{self.lacking(missing[0], header)}; {found}")
-        others = [_bare(cell) for k, cell in enumerate(header) if k not in layout.places.values()]
-        offer = _offer(missing[0], others) or " ([columns] in the model can name another header)"
+        others = [cell for k, cell in enumerate(header) if k not in layout.places.values()]
+        needs = "the model needs" if self.label is None else "merging needs"
         raise InputError(
-            f"there is no column {', '.join(missing)}{offer}; the model needs "
+            f"there is no column {', '.join(missing)}{offer(missing[0], others)}; {needs} "
             f"{', '.join(self.required)}, and {found}"
         )
 
@@ -141,8 +186,8 @@ class Sheet:
     layout: Layout
     values: Mapping[str, Array]
     rows: int
-    stamped: bool
-    """Whether a clock held timestamps, which are now the seconds since its first."""
+    origins: Mapping[str, Instant]
+    """The first timestamp of each clock that held any. Its values are the seconds since that."""
     lines: Array | None = None
 
 

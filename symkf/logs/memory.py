@@ -1,14 +1,19 @@
 """Reading columns that are in memory: dicts, frames, and arrays with fields or masks."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from symkf.base.errors import InputError, located, notify
-from symkf.logs.cells import Cells, Instant, are_units
-from symkf.logs.headers import Layout, Sheet, folded
+from symkf.logs.cells import Cells, Instant, are_units, instant_of
+from symkf.logs.headers import Layout, Request, Sheet, folded
+from symkf.logs.two_rows import joined_names
 from symkf.numeric.arithmetic import Array
+
+_UNNAMED = re.compile(r"Unnamed: [0-9]+_level_[01]")
+"""What pandas calls a blank cell in a header of two rows."""
 
 
 def by_label(source: Any) -> dict[str, Any] | None:
@@ -27,12 +32,16 @@ def by_label(source: Any) -> dict[str, Any] | None:
         keys = fields or getattr(source, "column_names", None) or getattr(source, "columns", None)
     if keys is None:
         return None
+    return _labelled((key, source[key]) for key in keys)
+
+
+def _labelled(pairs: Iterable[tuple[object, Any]]) -> dict[str, Any]:
     parts: dict[str, Any] = {}
-    for key in keys:
+    for key, part in pairs:
         label = str(key)
         while label in parts:  # It still matches, so using it is refused as in a file.
             label += " "
-        parts[label] = source[key]
+        parts[label] = part
     return parts
 
 
@@ -92,7 +101,7 @@ def _numbers(array: Array, name: str, clock: bool, cells: Cells) -> Array:
                 raise InputError(f"column {name}: months and years have no fixed length")
             array = array.astype("M8[D]")
         if array.dtype.kind == "M":
-            cells.origins[name], array = Instant(0), array - array[0]
+            cells.origins[name], array = instant_of(array[0]), array - array[0]
         return array / np.timedelta64(1, "s")
     return np.array([cells.number(x, f"row {k}", name, clock) for k, x in enumerate(array, 1)])
 
@@ -137,4 +146,31 @@ def read_memory(columns: Mapping[str, Any], layout: Layout, name: str | None) ->
         if np.isinf(column).any():
             raise InputError(f"column {key}: row {np.isinf(column).argmax() + 1} is infinite")
     cells.check(values)
-    return Sheet(header, layout, values, rows, bool(cells.origins))
+    for key, origin in cells.origins.items():
+        # Polars hands NumPy its times in UTC, without their zone.
+        if getattr(getattr(columns[header[layout.places[key]]], "dtype", None), "time_zone", None):
+            cells.origins[key] = origin._replace(zoned=True)
+    return Sheet(header, layout, values, rows, cells.origins)
+
+
+def _two_row_names(source: Any) -> list[str] | None:
+    """The names of a pandas frame whose columns have two levels."""
+    if not hasattr(source, "loc") or getattr(source.keys(), "nlevels", 1) != 2:
+        return None
+    upper, lower = (
+        ["" if _UNNAMED.fullmatch(str(cell)) else str(cell) for cell in level]
+        for level in zip(*source.keys(), strict=True)
+    )
+    return joined_names(upper, lower)
+
+
+def read_table(source: Any, request: Request, name: str) -> Sheet:
+    """A whole log in memory."""
+    if (columns := by_label(source)) is None:
+        raise InputError("expected a path, or columns by name")
+    if (names := _two_row_names(source)) and not request.is_met_by(list(columns)):
+        columns = _labelled(zip(names, columns.values(), strict=True))
+    columns |= index_columns(source, columns, timed=False)
+    if "t" in request.required and "t" not in request.find(list(columns)).columns:
+        columns |= index_columns(source, columns, timed=True)
+    return read_memory(columns, request.require(list(columns)), name)

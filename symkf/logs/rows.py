@@ -9,8 +9,8 @@ import numpy as np
 from symkf.base.errors import InputError, located, notify, quote, unknown
 from symkf.logs.cells import Instant
 from symkf.logs.headers import Layout, Request, folded
-from symkf.logs.log import quantities
 from symkf.logs.memory import by_label, floats, moment, read_memory
+from symkf.logs.sources import quantities
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import Array
 

@@ -66,7 +66,7 @@ def _degrees(result: FilteredLog) -> Iterator[str]:
 
 def usual_dt(log: Log) -> float | None:
     """The median of the steps between rows that are not 0."""
-    steps = log.conditions[1:, 1]
+    steps = log.steps()
     return float(np.median(steps[steps > 0])) if log.has_time and (steps > 0).any() else None
 
 
@@ -85,7 +85,7 @@ def _clock(result: FilteredLog) -> Iterator[str]:
     log = provenance_of(result).log
     if not (parts_of(result.model).functions.uses_time and (usual := usual_dt(log))):
         return
-    t, dt = log.conditions[:, :2].T
+    t, dt = log.conditions[:, 0], log.steps()
     if t[0] > _UNIX_MILLISECONDS and usual >= 1:
         yield (
             "t looks like Unix time in milliseconds, or a finer unit. If the model is in seconds, "

@@ -1,0 +1,188 @@
+"""Merging several sensors' rows by time.
+
+A row's inputs belong to the interval that ends at it. So a row that another file adds takes the
+inputs of the next row that has them, and is left out if it lies in no such interval.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from symkf.base.errors import InputError, notify
+from symkf.base.tables import counted
+from symkf.logs.sensors import Sensor
+from symkf.models.model import Model, parts_of
+from symkf.numeric.arithmetic import Array
+
+_ROUNDINGS = 4
+"""Times are equal if they differ by no more roundings than a change of units or origin makes."""
+_ABSENT = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Where one file's rows are in the merged log."""
+
+    name: str
+    rows: Array
+    """For each merged row, the index of this file's row in it, or -1."""
+    lines: Array | None
+    drives: bool = False
+    """Whether the prediction takes inputs from it."""
+
+    @property
+    def present(self) -> Array:
+        return np.asarray(self.rows != _ABSENT)
+
+    def place(self, index: int) -> str | None:
+        if (row := self.rows[index]) == _ABSENT:
+            return None
+        if self.lines is None:
+            return f"row {row + 1} of {self.name}"
+        return f"line {self.lines[row]} of {self.name}"
+
+
+def merge(
+    sensors: Sequence[Sensor], model: Model, start: float | None
+) -> tuple[dict[str, Array], list[Origin]]:
+    """The quantities of the merged log, with t, and where its rows came from."""
+    t, origins = _interleaved(sensors)
+    _require_overlap(sensors, [t[origin.present] for origin in origins])
+    stamped = bool(sensors[0].sheet.origins)
+    columns, covered = {"t": t}, {}
+    for sensor, origin in zip(sensors, origins, strict=True):
+        own = origin.present
+        for key, values in sensor.values.items():
+            columns[key] = np.where(own, values[origin.rows], np.nan)
+            if key in model.inputs:
+                # With timestamps, the first row is at initial.t, so nothing lies between them.
+                covered[key] = _fill(columns[key], t, own, None if stamped else start)
+
+    needs = parts_of(model).functions.dynamics_needs
+    driving = {key for key, needed in zip(model.inputs, needs, strict=True) if needed}
+    kept = np.ones(len(t), dtype=bool)
+    for key in driving:
+        kept &= covered[key]
+    _report_left_out(kept, sensors, origins)
+    _blank_uncovered_measurements(columns, covered, kept, model, origins)
+    if not parts_of(model).functions.uses_time:
+        _note_added_steps(origins[0], kept)
+    if stamped and start is None:
+        columns["t"] = t - (t[kept][0] - t[0])
+    return (
+        {key: values[kept] for key, values in columns.items()},
+        [
+            replace(origin, rows=origin.rows[kept], drives=not driving.isdisjoint(sensor.values))
+            for sensor, origin in zip(sensors, origins, strict=True)
+        ],
+    )
+
+
+def _span(sensor: Sensor) -> str:
+    return f"{sensor.name} runs from t = {sensor.t[0]:.15g} to {sensor.t[-1]:.15g}"
+
+
+def _spans(sensors: Sequence[Sensor]) -> str:
+    unit = ", in seconds from the earliest timestamp" if sensors[0].sheet.origins else ""
+    return f"{', and '.join(map(_span, sensors))}{unit}"
+
+
+def _require_overlap(sensors: Sequence[Sensor], times: Sequence[Array]) -> None:
+    for other, t in zip(sensors, times, strict=True):
+        if t[0] > times[0][-1] or t[-1] < times[0][0]:
+            raise InputError(
+                f"the times do not overlap: {_spans([sensors[0], other])}; "
+                "the files need the same clock and the same unit of time"
+            )
+
+
+def _interleaved(sensors: Sequence[Sensor]) -> tuple[Array, list[Origin]]:
+    """The merged times. Rows of different files share a row where their times are equal.
+
+    A time that repeats within a file keeps a row for each repeat, and the files' first rows at
+    that time go together, then their second, and so on.
+    """
+    times = np.unique(np.concatenate([sensor.t for sensor in sensors]))
+    distinct = np.diff(times) > _ROUNDINGS * np.spacing(np.abs(times[1:]))
+    times = times[np.concatenate([[True], distinct])]
+    slots = [np.searchsorted(times, sensor.t, side="right") - 1 for sensor in sensors]
+    repeats = np.max([np.bincount(own, minlength=len(times)) for own in slots], axis=0)
+    first_rows, t = np.cumsum(repeats) - repeats, np.repeat(times, repeats)
+    origins = []
+    for sensor, own in zip(sensors, slots, strict=True):
+        rows, indices = np.full(len(t), _ABSENT), np.arange(len(own))
+        repeat = indices - np.searchsorted(own, own)
+        rows[first_rows[own] + repeat] = indices
+        origins.append(Origin(sensor.name, rows, sensor.sheet.lines))
+    return t, origins
+
+
+def _fill(values: Array, t: Array, own: Array, start: float | None) -> Array:
+    """Give an input to the rows that are not its file's `own`, and say which rows it covers.
+
+    A blank in its own file stays blank, and is judged as in a log of one file.
+    """
+    given = ~np.isnan(values)
+    first, last = t[own][[0, -1]]
+    # The first row's interval begins at the filter's start, and without one it has no length.
+    covered: Array = (t >= (first if start is None else min(start, first))) & (t <= last)
+    following = np.searchsorted(t[given], t)
+    added = covered & ~own
+    values[added] = np.append(values[given], np.nan)[following[added]]
+    return covered
+
+
+def _report_left_out(kept: Array, sensors: Sequence[Sensor], origins: Sequence[Origin]) -> None:
+    for origin in origins:
+        if not (kept & origin.present).any():
+            raise InputError(
+                f"no row of {origin.name} is at a time that all the inputs cover: {_spans(sensors)}"
+            )
+    before = np.arange(len(kept)) < kept.argmax()
+    for origin in origins:
+        lost = ~kept & origin.present
+        ends = [
+            f"{counted(len(rows), 'row')} {when} ({_range(rows, origin.lines)})"
+            for when, side in (("before they begin", before), ("after they end", ~before))
+            if len(rows := origin.rows[lost & side])
+        ]
+        if ends:
+            notify(f"{origin.name}: left out for want of inputs: {' and '.join(ends)}")
+
+
+def _range(rows: Array, lines: Array | None) -> str:
+    word, numbers = ("row", rows + 1) if lines is None else ("line", lines[rows])
+    return f"{word} {numbers[0]}" if len(rows) == 1 else f"{word}s {numbers[0]} to {numbers[-1]}"
+
+
+def _blank_uncovered_measurements(
+    columns: dict[str, Array],
+    covered: dict[str, Array],
+    kept: Array,
+    model: Model,
+    origins: Sequence[Origin],
+) -> None:
+    """An input that only a measurement needs costs no rows where it ends, only that measurement."""
+    for j, k in np.argwhere(parts_of(model).functions.measurement_needs):
+        measurement, needed = model.measurements[j], model.inputs[k]
+        lost = kept & ~covered[needed] & ~np.isnan(columns[measurement])
+        if lost.any():
+            columns[measurement][lost] = np.nan
+            notify(
+                f"{measurement} is left out of {counted(int(lost.sum()), 'row')} that the input "
+                f"{needed} does not cover, first at {places(origins, int(lost.argmax()))}"
+            )
+
+
+def _note_added_steps(log: Origin, kept: Array) -> None:
+    if added := int((kept & ~log.present).sum()):
+        notify(
+            f"merging adds {counted(added, 'row')} to {log.name}, and the model does not use dt, "
+            "so it takes a whole step for each"
+        )
+
+
+def places(origins: Sequence[Origin], index: int) -> str:
+    """The lines that make up a merged row."""
+    return " and ".join(filter(None, (origin.place(index) for origin in origins)))

@@ -1,0 +1,161 @@
+"""One file for each sensor: reading them on one clock, and finding which has each quantity."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from symkf.base.errors import InputError, located, notify, quote
+from symkf.logs.headers import Request, Sheet, described, folded, offer
+from symkf.logs.sources import LogSource, check_times, name_of, quantities, read_sheet
+from symkf.numeric.arithmetic import Array
+
+
+@dataclass(frozen=True, eq=False)
+class MergedLogs:
+    """Logs that are to be read as one. Only a model can say which of their columns is the time."""
+
+    sources: tuple[tuple[str, LogSource], ...]
+    """Each with the name that [columns] may put before its headers, or "" if it has none."""
+
+
+def merge_logs(*logs: LogSource, **named: LogSource) -> MergedLogs:
+    """Several sensors' files or tables as one log, merged by time, for wherever a log is taken.
+
+    Where two have the same header, `[columns]` tells them apart as `gyro.x` and `accel.x`. The
+    part before the dot is a keyword given here, or else a file's name without its extension.
+    """
+    sources: list[tuple[str, LogSource]] = []
+    for label, log in [*(("", log) for log in logs), *named.items()]:
+        if isinstance(log, MergedLogs):
+            sources += log.sources
+        elif isinstance(log, str | os.PathLike):
+            sources.append((label or Path(log).stem, log))
+        else:
+            sources.append((label, log))
+    if not sources:
+        raise InputError("merge_logs needs at least one log")
+    return MergedLogs(tuple(sources))
+
+
+@dataclass(frozen=True, eq=False)
+class Sensor:
+    """One of the files or tables."""
+
+    name: str
+    request: Request
+    sheet: Sheet
+    t: Array
+    values: dict[str, Array]
+    """The quantities that are taken from it."""
+
+
+def joint_name(sensors: Sequence[Sensor]) -> str:
+    return " + ".join(sensor.name for sensor in sensors)
+
+
+def read_sensors(logs: MergedLogs, request: Request, name: str) -> list[Sensor]:
+    """Each has its times in order, and each quantity is in exactly one of them."""
+    wanted = [key for key in [*request.required, *request.optional] if key != "t"]
+    names, requests, sheets = [], [], []
+    for k, (label, source) in enumerate(logs.sources, 1):
+        names.append(name_of(source, label or f"table {k} of {name}"))
+        requests.append(Request(["t"], wanted, request.columns, label))
+        with located(names[-1]):
+            sheets.append(read_sheet(source, requests[-1], names[-1]))
+    sensors = []
+    for own_name, own_request, sheet in zip(
+        names, requests, _on_one_clock(names, sheets), strict=True
+    ):
+        with located(own_name):
+            values = quantities(sheet)
+            check_times(t := values.pop("t"), sheet.lines)
+        sensors.append(Sensor(own_name, own_request, sheet, t, values))
+    for key in wanted:
+        _leave_in_one(key, sensors, request)
+    for sensor in sensors:
+        for key in sensor.sheet.layout.unconverted:
+            if key == "t" or key in sensor.values:
+                why = sensor.request.lacking(key, sensor.sheet.header)
+                notify(f"{sensor.name}: {why}; {key} is taken as it stands")
+    for sensor in sensors[1:]:
+        if not sensor.values:
+            raise InputError(
+                f"{sensor.name}: the model takes nothing from it but t; "
+                f"{described(sensor.sheet.header)}"
+            )
+    return sensors
+
+
+def _on_one_clock(names: Sequence[str], sheets: Sequence[Sheet]) -> Sequence[Sheet]:
+    """Count all timestamps from the earliest, and not from the first of each file."""
+    stamped = [name for name, sheet in zip(names, sheets, strict=True) if sheet.origins]
+    if not stamped:
+        return sheets
+    earliest = min(origin for sheet in sheets for origin in sheet.origins.values())
+    shifted = []
+    for name, sheet in zip(names, sheets, strict=True):
+        if not sheet.origins:
+            raise InputError(
+                f"{name}: t has numbers, but {stamped[0]} has timestamps, so their rows cannot be "
+                "put in order; give both the same kind of time"
+            )
+        values = dict(sheet.values)
+        with located(" and ".join(names)):
+            for header, origin in sheet.origins.items():
+                values[header] = values[header] + origin.seconds_since(earliest)
+        shifted.append(replace(sheet, values=values))
+    return shifted
+
+
+def _leave_in_one(key: str, sensors: Sequence[Sensor], request: Request) -> None:
+    """Decide which sensor gives a quantity, and take it from the values of the rest."""
+    having = [sensor for sensor in sensors if key in sensor.values]
+    if not having:
+        _report_absent(key, sensors, request)
+        return
+    # As in one file, the headers that [columns] names come before the quantity's own name.
+    best = [sensor for sensor in having if key not in sensor.sheet.layout.unconverted] or having
+    layout = best[0].sheet.layout
+    # A constant, or a formula in the time alone, can be had from any file.
+    own = [header for header in layout.columns[key].headers if header not in layout.clocks]
+    if len(best) > 1 and own:
+        raise InputError(_in_both(key, own[0], *best[:2]))
+    for sensor in having:
+        if sensor is not best[0]:
+            del sensor.values[key]
+
+
+def _in_both(key: str, header: str, first: Sensor, second: Sensor) -> str:
+    fault = (
+        f"{key} could come from {first.name} or from {second.name}, as both have {quote(header)}"
+    )
+    labels = {folded(sensor.request.label or "") for sensor in (first, second)}
+    if len(labels) == 1 or not second.request.label:
+        return f"{fault}; give the two different names, so that [columns] can say which is meant"
+    return f"{fault}; say which in [columns], by writing it as `{second.request.label}.{header}`"
+
+
+def _report_absent(key: str, sensors: Sequence[Sensor], request: Request) -> None:
+    """An error if the model needs this quantity, and a note if [columns] only hoped for it."""
+    everywhere = [cell for sensor in sensors for cell in sensor.sheet.header]
+    if key in request.columns:
+        homes = {
+            header: [s.name for s in sensors if s.request.has(header, s.sheet.header)]
+            for header in request.columns[key].headers
+        }
+        if all(homes.values()):
+            places = " and ".join(f"{quote(h)} is in {names[0]}" for h, names in homes.items())
+            raise InputError(
+                f"[columns] {key}: {places}, but an expression needs all its headers in one file; "
+                "make each an input or a measurement, and combine them in the model"
+            )
+        absent = next(header for header, names in homes.items() if not names)
+        why = request.absent(key, absent, everywhere)
+    else:
+        why = f"there is no column {key}{offer(key, everywhere)}"
+    if key in request.required:
+        headers = "; ".join(f"in {s.name}, {described(s.sheet.header)}" for s in sensors)
+        raise InputError(f"{why}; {headers}")
+    if key in request.columns:
+        notify(f"{joint_name(sensors)}: {why}; going on without {key}")
