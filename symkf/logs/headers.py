@@ -14,6 +14,7 @@ from symkf.symbolic.syntax import normal_name
 CONVERTED = "{}_converted"
 """The header of a quantity that is already as the model has it, whatever [columns] says."""
 
+_OWN_CLOCKS = 'if the files name their times differently, list each: [columns] t = ["a", "b"]'
 _CLOCK = re.compile(r"time|date|year|stamp|epoch|elapsed|millis|micros|^secs?$|^seconds$|^t[_(\[]")
 _UNIT = re.compile(r"\s*[(\[].*")
 _FRACTIONS = {"ms|msec|millis\\w*": "1000", "[uµμ]s|usec|micros\\w*": "1e6", "ns|nanos\\w*": "1e9"}
@@ -89,8 +90,12 @@ class Request:
         """In order of preference."""
         if (column := self.columns.get(name)) is None:
             return [plain(name)]
-        whole = [plain(column.text)] * bool(column.formula and column.headers)
-        return [plain(CONVERTED.format(name)), *whole, column, plain(name)]
+        ways = [plain(CONVERTED.format(name))]
+        for form in column.forms:
+            if form.formula and form.headers:  # The whole text may be a header.
+                ways.append(plain(form.text))
+            ways.append(form)
+        return [*ways, plain(name)]
 
     def headers(self, names: Iterable[str]) -> set[str]:
         """Every header that could serve for these quantities."""
@@ -168,6 +173,8 @@ class Request:
         if not (missing := [name for name in self.required if name not in layout.columns]):
             return layout
         found = described(header)
+        if self.label is not None:
+            found += f"; {_OWN_CLOCKS}"
         if missing[0] in self.columns:
             raise InputError(f"{self.lacking(missing[0], header)}; {found}")
         others = [cell for k, cell in enumerate(header) if k not in layout.places.values()]
@@ -197,8 +204,10 @@ def unshadowed(log: Mapping[str, Array], columns: Mapping[str, Column]) -> dict[
 
     def header(name: str) -> str:
         column = columns.get(name)
-        if column is None or (column.formula is None and column.headers == (name,)):
-            return name
-        return CONVERTED.format(name) if known >= set(map(folded, column.headers)) else name
+        for form in column.forms if column else ():
+            if known >= set(map(folded, form.headers)):
+                unchanged = form.formula is None and form.headers == (name,)
+                return name if unchanged else CONVERTED.format(name)
+        return name
 
     return {header(name): values for name, values in log.items()}

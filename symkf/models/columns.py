@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,12 @@ class Column:
     """The headers in the conditions of `where`, through which a blank does not spread by itself."""
     doubt: str = ""
     """Why the text is not an expression, if it was taken for a header for that reason."""
+    others: tuple["Column", ...] = ()
+    """Further forms of t, for files that lack these headers."""
+
+    @property
+    def forms(self) -> tuple["Column", ...]:
+        return (self, *self.others)
 
     def values(self, sources: Sequence[Array], rows: int) -> tuple[Array, Array]:
         """The quantity, with NaN for blanks, and the rows where it is undefined with no blank."""
@@ -113,5 +119,10 @@ def read_columns(
     with located("[columns]"):
         for name, given in sections.table(section, names, "name").items():
             with located(name):
-                columns[name] = _column(given, constants)
+                # Each sensor's file may have its own header and unit for the time.
+                listed = name == "t" and isinstance(given, list | tuple) and len(given) > 0
+                first, *others = (
+                    _column(form, constants) for form in (given if listed else [given])
+                )
+                columns[name] = replace(first, others=tuple(others))
     return columns

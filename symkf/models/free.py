@@ -74,9 +74,11 @@ class FreeModel:
             parts_of(model).keys["columns"], list(parts_of(model).columns), constants
         )
         uses = {
-            f"[columns] {key}": column.formula.expressions
+            f"[columns] {key}": [
+                expr for form in column.forms if form.formula for expr in form.formula.expressions
+            ]
             for key, column in columns.items()
-            if column.formula and key in ("t", *model.inputs, *model.measurements)
+            if key in ("t", *model.inputs, *model.measurements)
         }
         uses["initial.t"] = sections.expressions({"t": initial.get("t", 0)}, constants)
         for place, expressions in uses.items():

@@ -14,7 +14,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import symkf
 from helpers import model
 from symkf import Filter, InputError, SymkfWarning, merge_logs
+from symkf.logs.headers import unshadowed
 from symkf.logs.log import load_log
+from symkf.models.model import parts_of
 
 
 def cart(measurement="x", inputs=("u",), **keys):
@@ -112,6 +114,20 @@ def test_a_shared_header_is_named_with_its_file(files):
     assert_array_equal(rows(*both, system=cart(columns=columns)), MERGED)
     with pytest.raises(InputError, match=r"z could come from wheels.csv or from gps.csv.*`gps.x`"):
         rows(*both, system=cart(columns=columns | {"z": "x"}))
+
+
+def test_each_file_may_have_its_own_clock():
+    system = cart(columns={"t": ["`gps.time` - 18", "time/1000", "2*t"]})
+    wheels, fixes = WHEELS | {"time": [1000, 2000, 3000]}, {"time": [19.5, 21], "z": [7, 8]}
+    assert_array_equal(rows(wheels, gps=fixes, system=system), MERGED)
+    # What simulate writes must not be converted by a later entry.
+    assert list(unshadowed({"t": np.zeros(1)}, parts_of(system).columns)) == ["t_converted"]
+
+
+def test_no_clock_can_be_fitted():
+    system = cart(parameters={"lag": 0}, columns={"t": ["ms/1000", "t - lag"]})
+    with pytest.raises(InputError, match=r"lag is in \[columns\] t"):
+        symkf.fit(system, merge_logs(WHEELS, FIXES), "lag")
 
 
 def test_columns_come_before_a_name_in_another_file():
