@@ -171,6 +171,12 @@ def test_added_steps_are_noted_if_the_model_has_no_dt():
         rows(WHEELS, FIXES, system=system)
 
 
+@pytest.mark.parametrize(("Q", "noted"), [(1, True), ([["1 + dt"]], True), ([["dt"]], False)])
+def test_noise_for_each_added_row_is_noted(Q, noted):
+    notes = Filter(cart(Q=Q)).run(merge_logs(WHEELS, FIXES)).to_dict()["notes"]
+    assert any("Merging adds 1 row" in note for note in notes) == noted
+
+
 def test_other_files_neither_hide_a_gap_nor_make_one():
     def notes(wheel_times):
         fixes = {"t": np.add.outer(np.arange(60), [0.001, 0.002]).ravel(), "z": np.zeros(120)}

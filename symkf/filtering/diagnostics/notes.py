@@ -20,6 +20,7 @@ _ABSURD_NIS = 100
 _STALLED = 10
 """Backing out, or rejecting, keeps the prediction, so the next update may fare the same."""
 _REJECTED_TO_THE_END = 3
+_GROWING_NOISE = "For noise that grows with time, multiply its std by sqrt(dt)."
 _OUT_OF_LINE = 30
 _GROWN = 100
 _LEAST_CHANGES = 20
@@ -100,17 +101,34 @@ def _clock(result: FilteredLog) -> Iterator[str]:
         )
 
 
+def _adds_noise_in_no_time(result: FilteredLog, row: int) -> bool:
+    if (Q := provenance_of(result).design.noise.Q) is None:
+        conditions = provenance_of(result).log.conditions[row].copy()
+        conditions[1] = 0
+        Q = noise_matrix(parts_of(result.model).functions.Q, FLOATS, conditions)
+    return bool((Q > 0).any())
+
+
+def _added_rows(result: FilteredLog) -> Iterator[str]:
+    log = provenance_of(result).log
+    if not (log.origins and parts_of(result.model).functions.uses_time):
+        return
+    rows = np.flatnonzero(~log.origins[0].present)
+    if len(rows) and _adds_noise_in_no_time(result, rows[0]):
+        yield (
+            f"Merging adds {counted(len(rows), 'row')} to {log.origins[0].name}, and the process "
+            f"noise is added in each, however short its step. {_GROWING_NOISE}"
+        )
+
+
 def _repeated_times(result: FilteredLog) -> Iterator[str]:
-    log, Q = provenance_of(result).log, provenance_of(result).design.noise.Q
+    log = provenance_of(result).log
     if not len(rows := np.flatnonzero(log.conditions[1:, 1] == 0) + 1):
         return
-    if Q is None:
-        Q = noise_matrix(parts_of(result.model).functions.Q, FLOATS, log.conditions[rows[0]])
-    if (Q > 0).any():
+    if _adds_noise_in_no_time(result, rows[0]):
         yield (
             f"The time repeats in {counted(len(rows), 'row')}, first in {log.place(rows[0])}, and "
-            "the process noise is added each time. For noise that grows with time, multiply its "
-            "std by sqrt(dt)."
+            f"the process noise is added each time. {_GROWING_NOISE}"
         )
 
 
@@ -208,6 +226,7 @@ def notes(result: FilteredLog) -> Iterator[str]:
     yield from (causes := list(urgent(result)))
     yield from _clock(result)
     yield from _repeated_times(result)
+    yield from _added_rows(result)
     if result.nis_test and result.nis_test.mean > _ABSURD_NIS:
         yield "An NIS this large often means wrong units, or a wrong model."
     if not causes:
