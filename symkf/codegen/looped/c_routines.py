@@ -35,19 +35,34 @@ INLINE int least(int a, int b) { return a < b ? a : b; }
 INLINE int most(int a, int b) { return a > b ? a : b; }
 INLINE int padded(int n) { return (n + 7) / 8 * 8; }
 
-/* sums[r] += A[r][k] B[k], for k from first up to last, and for 1, 4 or 8 rows. */
-INLINE void accumulate(block *sums, int rows, const double *A, long down, long across,
-                       const double *B, long pitch, int first, int last) {
+/* Four rows of two blocks: as many sums as keep the processor busy, and few enough for registers.
+ * At the edge of a matrix, the last row or the left block stands in for those that are missing. */
+typedef struct { block left0, left1, left2, left3, right0, right1, right2, right3; } tile;
+
+/* The sums of A[r][k] B[k] for k from first up to last. The right block is `right` further on. */
+INLINE tile tile_product(int rows, int right, const double *A, long down, long across,
+                         const double *B, long pitch, int first, int last) {
+    const long a1 = least(1, rows - 1) * down, a2 = least(2, rows - 1) * down;
+    const long a3 = least(3, rows - 1) * down;
+    tile s = {zeros, zeros, zeros, zeros, zeros, zeros, zeros, zeros};
     for (long k = first; k < last; k++) {
         const double *a = A + k * across;
-        const block b = READ(B + k * pitch);
-        sums[0] += a[0] * b;
-        if (rows == 1) continue;
-        sums[1] += a[down] * b, sums[2] += a[2 * down] * b, sums[3] += a[3 * down] * b;
-        if (rows == 4) continue;
-        sums[4] += a[4 * down] * b, sums[5] += a[5 * down] * b;
-        sums[6] += a[6 * down] * b, sums[7] += a[7 * down] * b;
+        const block b = READ(B + k * pitch), c = READ(B + k * pitch + right);
+        s.left0 += a[0] * b, s.right0 += a[0] * c;
+        s.left1 += a[a1] * b, s.right1 += a[a1] * c;
+        s.left2 += a[a2] * b, s.right2 += a[a2] * c;
+        s.left3 += a[a3] * b, s.right3 += a[a3] * c;
     }
+    return s;
+}
+
+INLINE void store_tile(int rows, int right, double *C, long pitch, tile s) {
+    const long c1 = least(1, rows - 1) * pitch, c2 = least(2, rows - 1) * pitch;
+    const long c3 = least(3, rows - 1) * pitch;
+    BLOCK(C) = s.left0, BLOCK(C + right) = s.right0;
+    BLOCK(C + c1) = s.left1, BLOCK(C + c1 + right) = s.right1;
+    BLOCK(C + c2) = s.left2, BLOCK(C + c2 + right) = s.right2;
+    BLOCK(C + c3) = s.left3, BLOCK(C + c3 + right) = s.right3;
 }
 """
 
@@ -55,34 +70,21 @@ _PRODUCT = """
 /* How far below and above the diagonal A and B are not zero, and C is wanted. */
 typedef struct { int A_below, A_above, B_below, B_above, C_below, C_above; } bands;
 
-INLINE void product_rows(int rows, int i, int inner, int columns, double *C, const double *A,
-                         long down, long across, const double *B, long pitch, bands band) {
-    const long p = padded(columns);
-    const int end = least(columns, i + rows + band.C_above);
-    for (int j = most(0, i - band.C_below) / WIDTH * WIDTH; j < end; j += WIDTH) {
-        block s[8] = {zeros, zeros, zeros, zeros, zeros, zeros, zeros, zeros};
-        double *c = C + i * p + j;
-        accumulate(s, rows, A + i * down, down, across, B + j, pitch,
-                   most(0, most(i - band.A_below, j - band.B_above)),
-                   least(inner, least(i + rows + band.A_above, j + WIDTH + band.B_below)));
-        BLOCK(c) = s[0];
-        if (rows == 1) continue;
-        BLOCK(c + p) = s[1], BLOCK(c + 2 * p) = s[2], BLOCK(c + 3 * p) = s[3];
-        if (rows == 4) continue;
-        BLOCK(c + 4 * p) = s[4], BLOCK(c + 5 * p) = s[5];
-        BLOCK(c + 6 * p) = s[6], BLOCK(c + 7 * p) = s[7];
-    }
-}
-
 /* C = A B, where A[i][k] is A[i * down + k * across], and B[k][j] is B[k * pitch + j]. */
 APART void product(int rows, int inner, int columns, double *C, const double *A, long down,
                    long across, const double *B, long pitch, bands band) {
-    int i = 0;
-    for (; i + 8 <= rows; i += 8)
-        product_rows(8, i, inner, columns, C, A, down, across, B, pitch, band);
-    for (; i + 4 <= rows; i += 4)
-        product_rows(4, i, inner, columns, C, A, down, across, B, pitch, band);
-    for (; i < rows; i++) product_rows(1, i, inner, columns, C, A, down, across, B, pitch, band);
+    const long p = padded(columns);
+    for (int i = 0; i < rows; i += 4) {
+        const int first = most(0, i - band.A_below), last = least(inner, i + 4 + band.A_above);
+        const int end = least(columns, i + 4 + band.C_above);
+        for (int j = most(0, i - band.C_below) / WIDTH * WIDTH; j < end; j += 2 * WIDTH) {
+            const int right = j + WIDTH < end ? WIDTH : 0;
+            const tile s = tile_product(rows - i, right, A + i * down, down, across, B + j, pitch,
+                                        most(first, j - band.B_above),
+                                        least(last, j + right + WIDTH + band.B_below));
+            store_tile(rows - i, right, C + i * p + j, p, s);
+        }
+    }
 }
 """
 
@@ -91,57 +93,82 @@ _SPARSE_PRODUCT = """
 APART void sparse_product(int rows, int columns, double *C, const double *A, const int *starts,
                           const int *column, const int *place, const double *B, long pitch) {
     const long p = padded(columns);
-    for (int i = 0; i < rows; i++, C += p) {
-        for (int j = 0; j < columns; j += WIDTH) {
-            block sum = zeros;
-            for (int k = starts[i]; k < starts[i + 1]; k++)
-                sum += A[place[k]] * READ(B + column[k] * pitch + j);
-            BLOCK(C + j) = sum;
+    for (long j = 0; j < columns; j += 4 * WIDTH) {
+        /* Four blocks at once. The last of the row stands in for those past its end. */
+        const long j1 = least(j + WIDTH, p - WIDTH), j2 = least(j + 2 * WIDTH, p - WIDTH);
+        const long j3 = least(j + 3 * WIDTH, p - WIDTH);
+        for (int i = 0; i < rows; i++) {
+            block s0 = zeros, s1 = zeros, s2 = zeros, s3 = zeros;
+            double *c = C + i * p;
+            for (int k = starts[i]; k < starts[i + 1]; k++) {
+                const double a = A[place[k]], *b = B + column[k] * pitch;
+                s0 += a * READ(b + j), s1 += a * READ(b + j1);
+                s2 += a * READ(b + j2), s3 += a * READ(b + j3);
+            }
+            BLOCK(c + j) = s0, BLOCK(c + j1) = s1, BLOCK(c + j2) = s2, BLOCK(c + j3) = s3;
         }
     }
 }
 """
 
 _CHOLESKY = """
+INLINE double inverse_pivot(double pivot, double negligible) {
+    return pivot > negligible && pivot > 0 ? 1 / pivot : 0;
+}
+
 /* U'U = P, from its upper triangle, and 1/diag(U). It gives up, with 0, at a pivot that is not
  * above `negligible`, unless that row and column of P are exactly zero. */
 APART int cholesky(int n, double *U, double *reciprocals, const double *P, long pitch,
                    const double *negligible) {
     const long p = padded(n);
-    for (int top = 0, rows; top < n; top += rows) {
-        rows = n - top < 4 ? 1 : 4;
-        for (int j = top / WIDTH * WIDTH; j < n; j += WIDTH) {
-            block s[8] = {zeros, zeros, zeros, zeros, zeros, zeros, zeros, zeros};
-            const double *from = P + top * pitch + j;
-            double *to = U + top * p + j;
-            if (rows == 1) accumulate(s, 1, U + top, 1, p, U + j, p, 0, top);
-            else accumulate(s, 4, U + top, 1, p, U + j, p, 0, top);
-            BLOCK(to) = READ(from) - s[0];
-            if (rows == 1) continue;
-            BLOCK(to + p) = READ(from + pitch) - s[1];
-            BLOCK(to + 2 * p) = READ(from + 2 * pitch) - s[2];
-            BLOCK(to + 3 * p) = READ(from + 3 * pitch) - s[3];
+    for (int i0 = 0; i0 < n; i0 += 4) { /* Four rows at once, of which some may repeat the last. */
+        const int i1 = least(i0 + 1, n - 1), i2 = least(i0 + 2, n - 1), i3 = least(i0 + 3, n - 1);
+        const int first = i0 / WIDTH * WIDTH;
+        double *u0 = U + i0 * p, *u1 = U + i1 * p, *u2 = U + i2 * p, *u3 = U + i3 * p;
+        const double *p0 = P + i0 * pitch, *p1 = P + i1 * pitch;
+        const double *p2 = P + i2 * pitch, *p3 = P + i3 * pitch;
+        /* Take out the rows above. */
+        for (int j = first; j < n; j += 2 * WIDTH) {
+            const int right = j + WIDTH < n ? WIDTH : 0, k = j + right;
+            tile s = tile_product(n - i0, right, U + i0, 1, p, U + j, p, 0, i0);
+            s.left0 = READ(p0 + j) - s.left0, s.right0 = READ(p0 + k) - s.right0;
+            s.left1 = READ(p1 + j) - s.left1, s.right1 = READ(p1 + k) - s.right1;
+            s.left2 = READ(p2 + j) - s.left2, s.right2 = READ(p2 + k) - s.right2;
+            s.left3 = READ(p3 + j) - s.left3, s.right3 = READ(p3 + k) - s.right3;
+            store_tile(n - i0, right, u0 + j, p, s);
         }
-        for (int i = top; i < top + rows; i++) {
-            double *row = U + i * p, inverse = 0;
-            const int first = i / WIDTH * WIDTH;
-            if (row[i] > negligible[i] && row[i] > 0) inverse = 1 / row[i];
-            else
-                for (int j = 0; j < n; j++)
-                    if (P[least(i, j) * pitch + most(i, j)] != 0) return 0;
-            if (!(inverse < INFINITY)) return 0;
-            for (int later = i + 1; later < top + rows; later++) {
-                const double share = row[later] * inverse;
-                for (int j = first; j < n; j += WIDTH)
-                    BLOCK(U + later * p + j) -= share * READ(row + j);
-            }
-            reciprocals[i] = sqrt(inverse);
-            for (int j = 0; j < first; j += WIDTH) BLOCK(row + j) = zeros;
-            for (int j = first; j < n; j += WIDTH) BLOCK(row + j) *= reciprocals[i];
+        /* On the diagonal, find the inverse d of each pivot, and the share of each row in those
+         * below it. No root is needed for that, so the next pivot does not wait for one. */
+        const double d0 = inverse_pivot(u0[i0], negligible[i0]);
+        const double share10 = u0[i1] * d0, share20 = u0[i2] * d0, share30 = u0[i3] * d0;
+        const double d1 = inverse_pivot(u1[i1] - share10 * u0[i1], negligible[i1]);
+        const double u12 = u1[i2] - share10 * u0[i2], u13 = u1[i3] - share10 * u0[i3];
+        const double share21 = u12 * d1, share31 = u13 * d1;
+        const double d2 = inverse_pivot(u2[i2] - share20 * u0[i2] - share21 * u12, negligible[i2]);
+        const double u23 = u2[i3] - share20 * u0[i3] - share21 * u13, share32 = u23 * d2;
+        const double d3 = inverse_pivot(u3[i3] - share30 * u0[i3] - share31 * u13 - share32 * u23,
+                                        negligible[i3]);
+        const double r0 = sqrt(d0), r1 = sqrt(d1), r2 = sqrt(d2), r3 = sqrt(d3);
+        /* Rows are written from the last up, so that a true row overwrites its repeats. */
+        for (int j = first; j < n; j += WIDTH) {
+            const block a = READ(u0 + j), b = READ(u1 + j) - share10 * a;
+            const block c = READ(u2 + j) - share20 * a - share21 * b;
+            const block d = READ(u3 + j) - share30 * a - share31 * b - share32 * c;
+            BLOCK(u3 + j) = d * r3, BLOCK(u2 + j) = c * r2;
+            BLOCK(u1 + j) = b * r1, BLOCK(u0 + j) = a * r0;
         }
+        reciprocals[i3] = r3, reciprocals[i2] = r2, reciprocals[i1] = r1, reciprocals[i0] = r0;
+        for (int j = 0; j < first; j += WIDTH)
+            BLOCK(u0 + j) = BLOCK(u1 + j) = BLOCK(u2 + j) = BLOCK(u3 + j) = zeros;
+        for (int j = first; j < i0; j++) u0[j] = u1[j] = u2[j] = u3[j] = 0;
+        if (i1 > i0) u1[i0] = u2[i0] = u3[i0] = 0;
+        if (i2 > i1) u2[i1] = u3[i1] = 0;
+        if (i3 > i2) u3[i2] = 0;
     }
-    for (int i = 1; i < n; i++)
-        for (int j = i / WIDTH * WIDTH; j < i; j++) U[i * p + j] = 0;
+    for (int i = 0; i < n; i++)
+        if (!(reciprocals[i] > 0 && reciprocals[i] < INFINITY))
+            for (int j = 0; j < n; j++)
+                if (P[least(i, j) * pitch + most(i, j)] != 0) return 0;
     return 1;
 }
 """
@@ -154,10 +181,9 @@ APART void inverse(int n, double *W, const double *L, long down, long across,
     const long p = padded(n);
     for (int i = 0; i < n; i++)
         for (int j = 0; j < n; j += WIDTH) {
-            block s[8] = {zeros, zeros, zeros, zeros, zeros, zeros, zeros, zeros};
-            const double *one = unit + (j <= i && i < j + WIDTH ? 7 - (i - j) : 8);
-            accumulate(s, 1, L + i * down, down, across, W + j, p, j, i);
-            BLOCK(W + i * p + j) = (READ(one) - s[0]) * reciprocals[i];
+            block rest = READ(unit + (j <= i && i < j + WIDTH ? 7 - (i - j) : 8));
+            for (int k = j; k < i; k++) rest -= L[i * down + k * across] * READ(W + k * p + j);
+            BLOCK(W + i * p + j) = rest * reciprocals[i];
         }
 }
 """
