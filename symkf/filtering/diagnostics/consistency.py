@@ -40,9 +40,10 @@ def correlation_time(errors: Array) -> float:
     most sound filters inconsistent. The factor is Σρ² over the lags, until ρ drops into noise.
     """
     rows, factors = len(errors), []
+    length = 2 ** (2 * rows).bit_length()  # A large prime factor would slow the FFT tenfold.
     for series in errors.T:
         if (peak := np.abs(series).max()) > 0:
-            products = np.fft.irfft(np.abs(np.fft.rfft(series / peak, 2 * rows)) ** 2)[:rows]
+            products = np.fft.irfft(np.abs(np.fft.rfft(series / peak, length)) ** 2)[:rows]
             rho = np.append(products[1:] / products[0], 0)
             factors.append(1 + 2 * np.sum(rho[: (np.abs(rho) < rows**-0.5).argmax()] ** 2))
     return float(np.mean(factors)) if factors else 1.0
