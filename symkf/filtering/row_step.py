@@ -6,12 +6,13 @@ import numpy as np
 import sympy
 
 from symkf.codegen.runtime.kernels import Step
-from symkf.filtering.algorithm import Estimate, Update, first_fault, with_noises
+from symkf.filtering.algorithm import Estimate, Update, first_fault, rule_for, with_noises
 from symkf.filtering.design import Design, is_present
 from symkf.numeric.arithmetic import Arithmetic, Array
 from symkf.numeric.linalg import (
     cholesky,
     diagonal,
+    every,
     finite,
     gram,
     identity,
@@ -25,6 +26,7 @@ from symkf.numeric.linalg import (
 )
 from symkf.numeric.maps import Map
 from symkf.rules.base import Transformed
+from symkf.rules.taylor import Extended
 
 _ROUNDING = 64
 _MATTERS = 0.01
@@ -178,30 +180,40 @@ class RowStep(Step):
         design, functions = self.design.with_beta(beta), self.design.functions
         design = design.with_noise(self._given, shared)
         conditions, z = data[..., : self._split], data[..., self._split :]
-        present = is_present(z, arithmetic)
         predicted = design.predict(arithmetic, before, conditions)
-        updated = design.update(arithmetic, predicted.estimate, conditions, z, present)
         f, h = design.dynamics(arithmetic, conditions), functions.h.bind(arithmetic, conditions)
-        used = present & arithmetic.call("logical_not", updated.rejected)
-        report = Report(
-            first_fault(predicted.checks | updated.checks, arithmetic),
-            updated.nis,
-            updated.degrees,
-            arithmetic.where(updated.backed_out, 1.0, 0.0),
-            arithmetic.where(updated.imprecise, 1.0, 0.0),
-            self._not_psd(f, before, predicted.moments, np.ones(self.states, dtype=bool)),
-            self._not_psd(h, predicted.estimate, updated.moments, used),
+        predict_not_psd = self._not_psd(f, before, predicted.moments, np.ones(self.states, bool))
+
+        def rest_of_row(z: Array) -> tuple[Array, Array]:
+            present = is_present(z, arithmetic)
+            updated = design.update(arithmetic, predicted.estimate, conditions, z, present)
+            used = present & arithmetic.call("logical_not", updated.rejected)
+            report = Report(
+                first_fault(predicted.checks | updated.checks, arithmetic),
+                updated.nis,
+                updated.degrees,
+                arithmetic.where(updated.backed_out, 1.0, 0.0),
+                arithmetic.where(updated.imprecise, 1.0, 0.0),
+                predict_not_psd,
+                self._not_psd(h, predicted.estimate, updated.moments, used),
+            )
+            seen = Innovations.packed(updated, present, arithmetic)
+            outputs = design.outputs(arithmetic, updated.estimate, conditions)
+            moved = wrapped(updated.estimate.x - predicted.estimate.x, functions.angles, arithmetic)
+            return carried(updated.estimate), joined(*report, seen, *outputs, moved)
+
+        # A recording that knows every measurement to be missing folds the update away.
+        estimate, reported = arithmetic.special_case(
+            every(arithmetic.call("logical_not", is_present(z, arithmetic))),
+            lambda: rest_of_row(np.full(z.shape, np.nan)),
+            lambda: rest_of_row(z),
         )
-        estimate = carried(updated.estimate)
-        seen = Innovations.packed(updated, present, arithmetic)
-        outputs = design.outputs(arithmetic, updated.estimate, conditions)
-        moved = wrapped(updated.estimate.x - predicted.estimate.x, functions.angles, arithmetic)
-        return joined(estimate, beta), joined(*report, seen, *outputs, moved, estimate)
+        return joined(estimate, beta), joined(reported, estimate)
 
     def _not_psd(self, f: Map, at: Estimate, moments: Transformed, present: Array) -> Array:
         """1 where P_com, (3), is negative in some direction, by enough to matter beside P_z."""
         arithmetic, call = f.arithmetic, f.arithmetic.call
-        if f.is_affine:
+        if isinstance(rule_for(self.design.rule, f), Extended):  # Its P_com is 0.
             return arithmetic.array([0])
         at = with_noises(f, *at)
         gain = self.design.rule.rounding_gain(at.x.shape[-1]) ** 0.5

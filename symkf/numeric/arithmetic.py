@@ -131,6 +131,15 @@ class Arithmetic(ABC):
         """Two ways to the same quantities, of which only one is taken. It needs a `library`."""
         return quick() if safe else careful()
 
+    def special_case(
+        self, applies: Array, special: Callable[[], Arrays], general: Callable[[], Arrays]
+    ) -> Arrays:
+        """What `general` gives. Where the case `applies`, (..., 1), `special` gives the same.
+
+        Code that is compiled for one run branches, and so saves the work that `special` leaves out.
+        """
+        return general()
+
 
 def _erf(x: Array) -> Array:
     from scipy.special import erf

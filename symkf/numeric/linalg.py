@@ -97,7 +97,7 @@ def cholesky(P: Array, arithmetic: Arithmetic, scale: Array | None = None) -> Fa
     below zero rounding alone can push a pivot. By default it is the diagonal itself.
     """
     n, variance = P.shape[-1], diagonal(P)
-    negligible = variance * (_ZERO_PIVOT * n * arithmetic.epsilon)
+    negligible = _negligible(P, arithmetic)
 
     def eliminate(j: Any, state: Arrays) -> tuple[Arrays, Arrays]:
         rest, noise = state
@@ -114,6 +114,11 @@ def cholesky(P: Array, arithmetic: Arithmetic, scale: Array | None = None) -> Fa
         return careful()
     L, reciprocals, clear = arithmetic.library.regular_cholesky(P, negligible)
     return Factor(*arithmetic.shortcut(clear, lambda: _regular(L, reciprocals), careful))
+
+
+def _negligible(P: Array, arithmetic: Arithmetic) -> Array:
+    """The size up to which each pivot counts as zero, (..., n)."""
+    return cast(Array, diagonal(P) * (_ZERO_PIVOT * P.shape[-1] * arithmetic.epsilon))
 
 
 def _lower(matrix: Array, top: int = 0) -> Array:
@@ -285,13 +290,20 @@ def joined(*vectors: Array) -> Array:
 
 def is_semidefinite(P: Array, arithmetic: Arithmetic) -> Array:
     """Whether P is a covariance, to within rounding, (..., 1)."""
-    factor = cholesky(P, arithmetic)
-    # A zero pivot says nothing of the rest of its column, so the factor must also give P back.
-    gap = pack(P - gram(factor.root))
-    allowed = pack(outer(diagonal(P), diagonal(P))) * (
-        _NEGATIVE_PIVOT * P.shape[-1] * arithmetic.epsilon
-    )
-    return factor.semidefinite & every(arithmetic.call("less_equal", gap * gap, allowed))
+
+    def careful() -> Arrays:
+        factor = cholesky(P, arithmetic)
+        # A zero pivot says nothing of the rest of its column, so the factor must also give P back.
+        gap = pack(P - gram(factor.root))
+        allowed = pack(outer(diagonal(P), diagonal(P))) * (
+            _NEGATIVE_PIVOT * P.shape[-1] * arithmetic.epsilon
+        )
+        return (factor.semidefinite & every(arithmetic.call("less_equal", gap * gap, allowed)),)
+
+    if not arithmetic.library:
+        return careful()[0]
+    L, reciprocals, clear = arithmetic.library.regular_cholesky(P, _negligible(P, arithmetic))
+    return arithmetic.shortcut(clear, lambda: (_regular(L, reciprocals).semidefinite,), careful)[0]
 
 
 def rank(factor: Factor, arithmetic: Arithmetic) -> Array:

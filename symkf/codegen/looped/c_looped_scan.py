@@ -40,10 +40,14 @@ void scan(long long tiles, long long steps, double *carry, const double *shared,
             for (long long k = 0; k < steps; k++) {{
                 const double *row = data + (tile * steps + k) * DATA * LANES + lane;
                 double *sums = report + k * REPORTED * LANES + lane, *spare = now;
-                for (int i = 0; i < DATA; i++) w->data[i] = row[i * LANES];
-                step(w, now, shared + k * SHARED, w->data, next, w->report);
+                if (LANES == 1 && tile == 0) {{ /* There is nothing to gather, or to add to. */
+                    step(w, now, shared + k * SHARED, row, next, sums);
+                }} else {{
+                    for (int i = 0; i < DATA; i++) w->data[i] = row[i * LANES];
+                    step(w, now, shared + k * SHARED, w->data, next, w->report);
 #pragma omp simd
-                for (int i = 0; i < REPORTED; i++) sums[i * LANES] += w->report[i];
+                    for (int i = 0; i < REPORTED; i++) sums[i * LANES] += w->report[i];
+                }}
                 now = next, next = spare;
             }}
             for (int i = 0; i < CARRIED; i++) own[i * LANES] = now[i];

@@ -29,7 +29,7 @@ def pruned(program: LoopProgram) -> LoopProgram:
     for buffer in program.outputs.values():
         needs.add(buffer.whole)
     statements = needs.kept(program.statements)
-    _sink(statements)
+    _sink(statements, Counter(view.buffer for s in walk(statements) for view in s.results))
     _merge(statements, statements)
     return LoopProgram(statements, program.outputs)
 
@@ -85,9 +85,8 @@ class _Needs:
         return statement
 
 
-def _sink(statements: list[Statement]) -> None:
+def _sink(statements: list[Statement], writes: Counter[Buffer]) -> None:
     """Move what only one side of a branch needs into that side."""
-    writes = Counter(view.buffer for s in walk(statements) for view in s.results)
     homes: defaultdict[Buffer, dict[int, list[Statement]]] = defaultdict(dict)
     for statement in statements[::-1]:
         sides = {k: side for v in statement.results for k, side in homes[v.buffer].items()}
@@ -103,6 +102,10 @@ def _sink(statements: list[Statement]) -> None:
             side = block if statement.operation == "branch" else statements
             for view in (view for inner in walk(block) for view in inner.reads()):
                 homes[view.buffer][id(side)] = side
+    for statement in statements:
+        if statement.operation == "branch":
+            for block in statement.blocks:
+                _sink(block, writes)
 
 
 def _mapped(expression: Expression, change: Callable[[View], Expression]) -> Expression:

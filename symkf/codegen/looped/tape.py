@@ -20,6 +20,8 @@ _CELL = np.dtype([("buffer", "i4"), ("place", "i4"), ("value", "f8"), ("known", 
 _NOWHERE = -1
 _MAX_STATEMENTS = 5_000
 _MAX_ELEMENTS = 5_000_000
+_WORTH_CLEARING = 0.05
+"""The share of zeros from which it is quicker to clear a whole array first."""
 
 
 def constants(values: Any) -> Cells:
@@ -177,7 +179,10 @@ class Tape:
             self.add(Statement("map", (target,), (found,)))
             return
         places, numbers, values = target.places(), cells["buffer"], cells["value"]
-        if (zeros := equals(cells, 0) & (numbers == _NOWHERE)).any():
+        zeros = equals(cells, 0) & (numbers == _NOWHERE)
+        if zeros.mean() < _WORTH_CLEARING:  # They are written like any other constants.
+            zeros = np.zeros_like(zeros)
+        else:
             self.add(Statement("map", (target,), (0.0,)))
         for number in np.unique(numbers[~zeros]):
             chosen = (numbers == number) & ~zeros

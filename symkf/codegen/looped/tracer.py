@@ -138,23 +138,36 @@ class _Traces(Arithmetic):
     def shortcut(
         self, safe: Array, quick: Callable[[], Arrays], careful: Callable[[], Arrays]
     ) -> Arrays:
-        tape, condition = self.tape, cells_of(safe).reshape(())
-        if known(condition):
+        if known(condition := cells_of(safe).reshape(())):
             return quick() if condition["value"] else careful()
+        # They are the same quantities either way, so they have the same structural zeros.
+        return tuple(
+            either.like(assuming(either.cells, equals(cells_of(first), 0), 0))
+            for either, first in self._branch(safe, quick, careful)
+        )
+
+    def special_case(
+        self, applies: Array, special: Callable[[], Arrays], general: Callable[[], Arrays]
+    ) -> Arrays:
+        if known(cells_of(applies)).all():
+            return general()
+        return tuple(either for either, _ in self._branch(applies, special, general))
+
+    def _branch(
+        self, holds: Array, then: Callable[[], Arrays], otherwise: Callable[[], Arrays]
+    ) -> list[tuple[Traced, Array]]:
+        """Each result of whichever side is taken, beside what `then` gave for it."""
+        tape, condition = self.tape, cells_of(holds).reshape(())
         with tape.block() as first:
-            found = quick()
+            found = then()
             homes = list(map(self._home, found))
             for (target, fitted, _), values in zip(homes, found, strict=True):
                 tape.store(target, fitted(cells_of(values)))
         with tape.block() as second:
-            for (target, fitted, _), values in zip(homes, careful(), strict=True):
+            for (target, fitted, _), values in zip(homes, otherwise(), strict=True):
                 tape.store(target, fitted(cells_of(values)))
         tape.add(Statement("branch", (), (tape.view(condition),), blocks=(first, second)))
-        # They are the same quantities either way, so they have the same structural zeros.
-        return tuple(
-            array.like(assuming(array.cells, equals(cells_of(values), 0), 0))
-            for (_, _, array), values in zip(homes, found, strict=True)
-        )
+        return [(array, values) for (_, _, array), values in zip(homes, found, strict=True)]
 
     def repeat(
         self, count: int, body: Callable[[Any, Arrays], tuple[Arrays, Arrays]], state: Arrays

@@ -179,11 +179,11 @@ def can_compile(backend: str) -> bool:
         return False
 
 
-def record(step: Step, most: int = _MAX_STATEMENTS) -> Program | None:
+def record(step: Step, most: int = _MAX_STATEMENTS, *, may_branch: bool = False) -> Program | None:
     """The step as a straight-line program, or None if it is too large to be worth it."""
     if step.states > MAX_STATES:
         return None
-    recorder = Recorder(2 * most)
+    recorder = Recorder(2 * most, may_branch=may_branch)
     inputs = map(recorder.input, _INPUTS, step.sizes)
     try:
         carry, report = step(RECORDED, *inputs)
@@ -216,7 +216,8 @@ def _plain_kernel(step: Step, backend: str, lanes: int, *, quick_build: bool = F
     if not can_compile(backend):
         return _uncompiled(step, record(step))
     optional = backend != "c"
-    if program := record(step, _MAX_STATEMENTS if lanes > 1 else MAX_FOR_ONE_RUN):
+    most = _MAX_STATEMENTS if lanes > 1 else MAX_FOR_ONE_RUN
+    if program := record(step, most, may_branch=lanes == 1):
         source, reported = scan_source(program, step.sizes, lanes), len(program.outputs["report"])
         fallback = PythonKernel(program) if optional else None
         return CompiledKernel(source, reported, fallback, quick_build=quick_build)

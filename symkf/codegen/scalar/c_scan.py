@@ -56,6 +56,14 @@ def _loop(lines: Iterable[str], count: str = "LANES") -> list[str]:
     return ["#pragma omp simd", f"for (int lane = 0; lane < {count}; lane++) {{", *lines, "}"]
 
 
+def _stores(program: Program, names: list[str]) -> list[str]:
+    return [
+        f"{_element(array, place)} {sign} {C.operand(value, names)};"
+        for array, sign in (("carry", "="), ("report", "+="))
+        for place, value in enumerate(program.outputs[array])
+    ]
+
+
 def _operands(statement: Statement) -> list[int]:
     return [x for x in statement.operands if isinstance(x, int)]
 
@@ -113,28 +121,62 @@ def _staged(program: Program, varying: list[int], calls: set[int], language: Lan
             arguments = [*columns, *(f"{array}[{k}][lane]" for k in range(count))]
             after += _loop([f"{array}[0][lane] = {C.applied(operation, arguments)};"], size)
         if now == last:
-            body += [
-                f"{_element(array, place)} {sign} {C.operand(value, seen)};"
-                for array, sign in (("carry", "="), ("report", "+="))
-                for place, value in enumerate(program.outputs[array])
-            ]
+            body += _stores(program, seen)
         lines += [*_loop(body), *after]
         for k in kept.intersection(here):
             seen[k] = f"kept_{k}[lane]"
     return lines
 
 
-def scan_source(program: Program, sizes: tuple[int, int, int], lanes: int) -> str:
+def _branching(program: Program, joins: list[int]) -> list[str]:
+    """For one run, with what only one side of the special case needs inside that side."""
+    names, statements = program.names(), program.statements
+
+    def lines(numbers: Iterable[int]) -> list[str]:
+        return C.lines(program, names, _element, sorted(numbers))
+
+    results = (x for values in program.outputs.values() for x in values)
+    always = program.needed_for(results, past_joins=False)
+    special, general = (
+        program.needed_for(statements[k].operands[side] for k in joins) for side in (1, 2)
+    )
+    before = {k for k in always if k < joins[0]} | (special & general)
+
+    def side(needed: set[int], place: int) -> list[str]:
+        ends = (f"{names[k]} = {C.operand(statements[k].operands[place], names)};" for k in joins)
+        return [*lines(needed - before), *ends]
+
+    return [
+        "const int lane = 0;",
+        *lines(before),
+        *(f"double {names[k]};" for k in joins),
+        f"if ({C.operand(statements[joins[0]].operands[0], names)}) {{",
+        *side(special, 1),
+        "} else {",
+        *side(general, 2),
+        "}",
+        *lines(always - before - set(joins)),
+        *_stores(program, names),
+    ]
+
+
+def _unbranched(program: Program, lanes: int) -> list[str]:
     names, varying = program.names(), program.depending_on("carry", "data")
     apart = _CALLS - vector_functions() if lanes > 1 else frozenset()
     calls = {k for k in varying if program.statements[k].operation in apart}
     language = _BRANCHLESS if lanes > 1 else C  # For one run, a predicted branch costs less.
     # What is the same for every run, such as a sensor's position, is computed outside the loops.
     uniform = C.lines(program, names, _element, (k for k in range(len(names)) if k not in varying))
+    return uniform + _staged(program, sorted(varying), calls, language)
+
+
+def scan_source(program: Program, sizes: tuple[int, int, int], lanes: int) -> str:
+    """A program with a special case is for one lane only."""
+    joins = [k for k, statement in enumerate(program.statements) if statement.operation == "join"]
     return _DRIVER.format(
         *sizes,
         lanes=lanes,
         declarations="\n".join(C.declarations([program])),
         reported=len(program.outputs["report"]),
-        body="\n".join(uniform + _staged(program, sorted(varying), calls, language)),
+        body="\n".join(_branching(program, joins) if joins else _unbranched(program, lanes)),
     )

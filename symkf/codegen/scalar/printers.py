@@ -87,6 +87,7 @@ def _python(forms: Mapping[str, str]) -> Language:
         {
             **_INFIX,
             "erf": "erf({})",
+            "join": "np.where({}, {}, {})",
             "piece": 'np.searchsorted({}, {}, "right")',
             "entry": "{}[{}]",
             **forms,
@@ -102,7 +103,9 @@ def _python(forms: Mapping[str, str]) -> Language:
 NUMPY = _python({})
 """Each value is an array over many runs."""
 
-PYTHON = _python({"where": "{1} if {0} else {2}", "logical_not": "not {}"})
+PYTHON = _python(
+    {"where": "{1} if {0} else {2}", "join": "{1} if {0} else {2}", "logical_not": "not {}"}
+)
 """Each value is one number."""
 
 _C_SEARCH = """

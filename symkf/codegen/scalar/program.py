@@ -1,6 +1,10 @@
-"""A straight-line program: every intermediate value has one statement, and nothing branches."""
+"""A straight-line program: every intermediate value has one statement.
 
-from collections.abc import Mapping
+Nothing has to branch. The operation "join" is a `where` between the two sides of a special case,
+and a printer may leave out the side that is not taken.
+"""
+
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -35,6 +39,17 @@ class Program:
     def names(self) -> list[str]:
         """A name for each statement's value. None comes from users' text."""
         return [statement.label or f"v{k}" for k, statement in enumerate(self.statements)]
+
+    def needed_for(self, values: Iterable[Operand], *, past_joins: bool = True) -> set[int]:
+        """The statements that these values take. Unless `past_joins`, a join takes neither side."""
+        found = {x for x in values if isinstance(x, int)}
+        for k in reversed(range(len(self.statements))):
+            if k in found:
+                operation, operands = self.statements[k][:2]
+                if operation == "join" and not past_joins:
+                    operands = operands[:1]
+                found.update(x for x in operands if isinstance(x, int))
+        return found
 
     def depending_on(self, *arrays: str) -> set[int]:
         """The statements whose values depend on these inputs."""

@@ -12,7 +12,14 @@ from typing import Any
 import numpy as np
 
 from symkf.codegen.scalar.program import Operand, Program, Statement
-from symkf.numeric.arithmetic import FLOATS, PRIMITIVES, Array, ObjectArithmetic, with_composites
+from symkf.numeric.arithmetic import (
+    FLOATS,
+    PRIMITIVES,
+    Array,
+    Arrays,
+    ObjectArithmetic,
+    with_composites,
+)
 from symkf.numeric.formulas import Formulas
 from symkf.symbolic.exact import Expr
 from symkf.symbolic.lookup import Column
@@ -64,7 +71,7 @@ def _is_negative(x: Any) -> bool:
 def _simplified(operation: str, operands: tuple[Any, ...]) -> Any:
     """An equivalent that needs less work, or None. Signs move outwards, where they cancel."""
     a, b = operands[0], operands[-1]
-    if operation == "where":
+    if operation in ("where", "join"):
         if not isinstance(a, Value):
             return operands[1] if a else b
         return b if operands[1] == b else None
@@ -136,6 +143,16 @@ class _Recorded(ObjectArithmetic):
                 value.recorder.label(value, name, index)
         return values
 
+    def special_case(
+        self, applies: Array, special: Callable[[], Arrays], general: Callable[[], Arrays]
+    ) -> Arrays:
+        condition = applies.flat[0]
+        if not (isinstance(condition, Value) and condition.recorder.may_branch):
+            return general()
+        condition.recorder.may_branch = False  # A program has one branch at most.
+        join = np.frompyfunc(partial(_apply, "join", condition), 2, 1)
+        return tuple(join(*pair) for pair in zip(special(), general(), strict=True))
+
 
 RECORDED = _Recorded()
 
@@ -143,8 +160,8 @@ RECORDED = _Recorded()
 class Recorder:
     """Hands out inputs, and turns the values made from them into a program."""
 
-    def __init__(self, limit: int) -> None:
-        self.limit = limit
+    def __init__(self, limit: int, *, may_branch: bool = False) -> None:
+        self.limit, self.may_branch = limit, may_branch
         self.values: list[Value] = []
         self.known: dict[tuple[Any, ...], Value] = {}
         self._labels: dict[Value, str] = {}
