@@ -1,8 +1,8 @@
 """Looped programs as C."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from symkf.codegen.looped.loops import (
     triangle,
     views_in,
 )
-from symkf.codegen.scalar.printers import C
+from symkf.codegen.scalar.printers import CHOOSE, C
 from symkf.codegen.scalar.program import CONDITIONS
 from symkf.numeric.arithmetic import Array
 
@@ -54,6 +54,23 @@ def _is_cheap(expression: Expression) -> bool:
     return True
 
 
+def _without_branches(expression: Expression) -> Expression:
+    """With a call of `choose` for each `where`. A `?:` would load its operands under a mask."""
+    if not isinstance(expression, Call):
+        return expression
+    arguments = tuple(map(_without_branches, expression.arguments))
+    if expression.operation != "where":
+        return Call(expression.operation, arguments)
+    condition, then, otherwise = arguments
+    if isinstance(condition, Call) and condition.operation in CONDITIONS:
+        return Call("choose", arguments)
+    return Call("choose", (Call("equal", (condition, 0.0)), otherwise, then))
+
+
+def _has_padded_rows(x: Expression) -> TypeGuard[View]:
+    return isinstance(x, View) and x.strides[-1] == 1 and x.buffer.kind != "input"
+
+
 class CLoops(LoopPrinter):
     language, comment, store = C, "/* {} */", "{} = {};"
 
@@ -64,7 +81,9 @@ class CLoops(LoopPrinter):
 
     def declarations(self, between: str = "") -> list[str]:
         """`between` stands after the routines, and before all that was printed."""
-        return [*routines(self.operations), *filter(None, [between]), *super().declarations()]
+        choose = [CHOOSE] if "choose" in self.operations else []
+        before = [*routines(self.operations), *filter(None, [between]), *choose]
+        return [*before, *super().declarations()]
 
     def function(self, program: LoopProgram, home: str = "") -> tuple[dict[str, int], list[str]]:
         """The sizes of the arrays that it works in, and its body, which finds them at `home`."""
@@ -114,6 +133,9 @@ class CLoops(LoopPrinter):
         moving = [(view.moving[1], self.names[view.moving[0]])] if view.moving else []
         return linear(view.offset, [*moving, *zip(view.strides, indices, strict=False)])
 
+    def _flat_element(self, view: View) -> str:
+        return self._element(view._replace(strides=(1,)))
+
     def _element(self, view: View, indices: str = _INDICES) -> str:
         return self._at(view.buffer, self._place(view, indices))
 
@@ -160,9 +182,16 @@ class CLoops(LoopPrinter):
             if len(result.shape) == 2 and result.strides[1] == 1 == source.strides[0]:
                 pitch, turned = result.strides[0], source.strides[1]
                 return self._call("transpose", *result.shape, result, pitch, source, turned)
-        line = f"{self._element(result)} = {self.expression(expression, self._element)};"
-        even = all(v.strides[-1:] in ((0,), (1,)) for v in (result, *views_in(expression)))
+        views = (result, *views_in(expression))
+        even = all(view.strides[-1:] in ((0,), (1,)) for view in views)
         sizes = self._sizes(result.shape, expression, roomy=roomy)
+        element: Callable[[View], str] = self._element
+        if len(sizes) == 2:
+            if self._simd and even:
+                expression = _without_branches(expression)
+            if all(view.strides == (sizes["j"], 1) for view in views):  # The rows lie end to end.
+                sizes, element = {"i": sizes["i"] * sizes["j"]}, self._flat_element
+        line = f"{element(result)} = {self.expression(expression, element)};"
         return self._loops(sizes, [line], vector=even)
 
     def _sum(self, statement: Statement, result: View, expression: Expression) -> list[str]:
@@ -170,6 +199,8 @@ class CLoops(LoopPrinter):
         term = self.expression(expression, self._element)
         target = self._element(result, _INDICES.replace(_INDICES[axis], ""))
         sizes = self._sizes(shape, expression, roomy=axis < len(shape) - 1)
+        if axis == 0 and len(shape) == 2 and (call := self._sum_of_rows(result, expression)):
+            return call
         if axis < len(shape) - 1:
             return [
                 *self._map(statement, result, 0.0),
@@ -181,6 +212,23 @@ class CLoops(LoopPrinter):
                 return self._call("dots", *shape, result, A, A.strides[0], B, B.strides[0])
         adding = self._loops(dict([sizes.popitem()]), [f"{target} += {term};"], vector=False)
         return self._loops(sizes, [f"{target} = 0;", *adding], vector=False)
+
+    def _sum_of_rows(self, result: View, expression: Expression) -> list[str] | None:
+        """A call of a routine, which keeps the sums in registers, if one fits the terms."""
+        factors: tuple[Expression, ...] = (expression, 1.0)
+        if isinstance(expression, Call) and expression.operation == "multiply":
+            factors = expression.arguments
+        for A, B in (factors, factors[::-1]):
+            if not _has_padded_rows(A):
+                continue
+            start = (*A.shape, result, A, A.strides[0])
+            if _has_padded_rows(B):
+                return self._call("column_dots", *start, B, B.strides[0])
+            if isinstance(B, View) and not B.strides[1]:
+                return self._call("row_sum", *start, B, B.strides[0])
+            if isinstance(B, float):
+                return self._call("row_sum", *start, f"&(double){{{self.number(B)}}}", 0)
+        return None
 
     def _scatter(self, statement: Statement, result: View, source: View) -> list[str]:
         found = list(map(triangle, statement.detail))

@@ -204,6 +204,38 @@ APART void dots(int rows, int n, double *sums, const double *A, long A_pitch, co
 }
 """
 
+_COLUMN_DOTS = """
+/* The product of each column of A with that of B. */
+APART void column_dots(int n, int columns, double *sums, const double *A, long A_pitch,
+                       const double *B, long B_pitch) {
+    for (int j = 0; j < columns; j += 2 * WIDTH) {
+        const int k = j + WIDTH < columns ? j + WIDTH : j;
+        block left = zeros, right = zeros;
+        for (long i = 0; i < n; i++) {
+            left += READ(A + i * A_pitch + j) * READ(B + i * B_pitch + j);
+            right += READ(A + i * A_pitch + k) * READ(B + i * B_pitch + k);
+        }
+        BLOCK(sums + j) = left, BLOCK(sums + k) = right;
+    }
+}
+"""
+
+_ROW_SUM = """
+/* The sum of the rows of A, each times its weight. */
+APART void row_sum(int n, int columns, double *sums, const double *A, long pitch,
+                   const double *weights, long step) {
+    for (int j = 0; j < columns; j += 2 * WIDTH) {
+        const int k = j + WIDTH < columns ? j + WIDTH : j;
+        block left = zeros, right = zeros;
+        for (long i = 0; i < n; i++) {
+            left += weights[i * step] * READ(A + i * pitch + j);
+            right += weights[i * step] * READ(A + i * pitch + k);
+        }
+        BLOCK(sums + j) = left, BLOCK(sums + k) = right;
+    }
+}
+"""
+
 _TRANSPOSE = """
 /* B[i][j] = A[j][i]. */
 APART void transpose(int rows, int columns, double *B, long p, const double *A, long pitch) {
@@ -247,6 +279,8 @@ _ROUTINES = {
     "clear": _CLEAR,
     "transpose": _TRANSPOSE,
     "dots": _DOTS,
+    "column_dots": _COLUMN_DOTS,
+    "row_sum": _ROW_SUM,
     "product": _PRODUCT,
     "sparse_product": _SPARSE_PRODUCT,
     "cholesky": _CHOLESKY,

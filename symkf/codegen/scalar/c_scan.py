@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from symkf.codegen.compiler import vector_functions
-from symkf.codegen.scalar.printers import C, Language
+from symkf.codegen.scalar.printers import CHOOSE, C, Language
 from symkf.codegen.scalar.program import CONDITIONS, Program, Statement
 from symkf.numeric.arithmetic import ELEMENTARY
 from symkf.symbolic.lookup import Column
@@ -24,13 +24,6 @@ _DRIVER = """
 typedef long long flag; /* As wide as a double, so that masks need no repacking. */
 enum {{ LANES = {lanes}, CARRIED = {0}, SHARED = {1}, DATA = {2}, REPORTED = {reported} }};
 {declarations}
-
-__attribute__((always_inline))
-static inline double choose(flag condition, double then, double otherwise) {{
-    union {{ double value; flag bits; }} a = {{then}}, b = {{otherwise}};
-    a.bits = (a.bits & -condition) | (b.bits & ~-condition);
-    return a.value;
-}}
 
 __attribute__((noinline)) /* Inlined, it competes with the outer loops for registers. */
 static void step(double *restrict carry, const double *restrict shared,
@@ -176,7 +169,7 @@ def scan_source(program: Program, sizes: tuple[int, int, int], lanes: int) -> st
     return _DRIVER.format(
         *sizes,
         lanes=lanes,
-        declarations="\n".join(C.declarations([program])),
+        declarations="\n".join([*C.declarations([program]), CHOOSE]),
         reported=len(program.outputs["report"]),
         body="\n".join(_branching(program, joins) if joins else _unbranched(program, lanes)),
     )

@@ -117,6 +117,15 @@ static inline double piece(const double *knots, int count, double x) {
     return first + (knots[first] <= x);
 }"""
 
+CHOOSE = """
+__attribute__((always_inline))
+static inline double choose(flag condition, double then, double otherwise) {
+    union { double value; flag bits; } a = {then}, b = {otherwise};
+    a.bits = (a.bits & -condition) | (b.bits & ~-condition);
+    return a.value;
+}"""
+"""A `where` on bits, for vector loops. It needs a `flag` that is as wide as a double."""
+
 C = Language(
     {
         **_INFIX,
