@@ -3,11 +3,13 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from symkf.base.charset import encodable, printable
 from symkf.base.errors import unknown
 from symkf.base.files import PathLike, write_text
 from symkf.base.templates import render
+from symkf.exporting.stack import stack_bytes
 from symkf.exporting.steps import printed_steps
 from symkf.filtering.algorithm import Fault
 from symkf.filtering.design import Design
@@ -64,7 +66,7 @@ def export(
     chosen = get_rule(rule, beta=beta, alpha=alpha, kappa=kappa)
     design = Design(model, chosen, framework, gate, tolerance=_TOLERANCE)
     stem = re.sub(r"^(?![a-z])", "model_", _identifier(model.name).lower()).rstrip("_") + "_filter"
-    values = {
+    values: dict[str, Any] = {
         "stem": stem,
         "model": model,
         "start": parts_of(model).start or 0.0,
@@ -74,6 +76,8 @@ def export(
         "faults": {int(fault): (fault.name, DESCRIPTIONS[fault]) for fault in Fault if fault},
         **printed_steps(design, lang),
     }
+    if lang == "c":
+        values["stack"] = stack_bytes(values["steps"], model)
     filters = {"comment": _comment, "identifiers": _identifiers, "literal": ascii}
     texts = {s: render("symkf.exporting", f"filter{s}.jinja", values, filters) for s in suffixes}
     return [write_text(Path(out, stem + suffix), text) for suffix, text in texts.items()]

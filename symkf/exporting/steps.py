@@ -5,8 +5,6 @@ from functools import partial
 from itertools import groupby
 from typing import Any
 
-import numpy as np
-
 from symkf.base.errors import InputError, notify
 from symkf.codegen.looped.c_loops import CLoops
 from symkf.codegen.looped.c_routines import PADDING
@@ -17,6 +15,7 @@ from symkf.codegen.scalar import printers
 from symkf.codegen.scalar.program import Program
 from symkf.codegen.scalar.recorder import RECORDED, Recorder, TooLongError
 from symkf.exporting.numpy_loops import NumpyLoops
+from symkf.exporting.stack import looped_frame, straight_frame
 from symkf.filtering.algorithm import Estimate, Fault, first_fault
 from symkf.filtering.design import Design
 from symkf.filtering.online.online_step import OnlineStep
@@ -107,6 +106,7 @@ def _straight(design: Design, names: list[str], lang: str, most: int) -> dict[st
                 "cost": f"{program.operations} operations",
                 "body": _body(program, language, comment.format),
                 "out": [language.operand(x, program.names()) for x in program.outputs["out"]],
+                "frame": straight_frame(program),
             }
             for name, program in programs.items()
         },
@@ -114,7 +114,8 @@ def _straight(design: Design, names: list[str], lang: str, most: int) -> dict[st
 
 
 def _looped(design: Design, names: list[str], lang: str) -> dict[str, Any]:
-    printer, steps = CLoops(_HEADINGS) if lang == "c" else NumpyLoops(_HEADINGS), {}
+    printer = CLoops(_HEADINGS) if lang == "c" else NumpyLoops(_HEADINGS)
+    steps: dict[str, dict[str, Any]] = {}
     for name in names:
         padding = PADDING if lang == "c" else 1
         program = trace(partial(_define, design, name), _inputs(design, name), padding)
@@ -122,10 +123,11 @@ def _looped(design: Design, names: list[str], lang: str) -> dict[str, Any]:
             arrays, body = printer.function(program)
             declared = listed(f"{array}[{size}] = {{0}}" for array, size in arrays.items())
             body = [*f"double {declared.strip()};".splitlines() * bool(arrays), *body]
-            cost = f"loops, on {np.ceil(sum(arrays.values()) / 125):.0f} kB of stack"
+            steps[name] = {"cost": "loops", "body": body, "frame": looped_frame(program, arrays)}
         else:
-            body, cost = printer.lines(program.statements, headed=True), "On whole arrays"
-        steps[name] = {"cost": cost, "body": body, "out": []}
+            body = printer.lines(program.statements, headed=True)
+            steps[name] = {"cost": "On whole arrays", "body": body}
+        steps[name]["out"] = []
     uses_erf = "erf" in printer.operations
     return {"declarations": printer.declarations(), "uses_erf": uses_erf, "steps": steps}
 
