@@ -407,7 +407,11 @@ def observed(moments: Transformed, L: Array, present: Array, arithmetic: Arithme
     where = arithmetic.where
     # A direction of u that moves no state gets none either, so its column of L stays zero.
     moving = arithmetic.call("less", 0, diagonal(L))[..., None]
-    idle = gram(transposed(where(moving, 0, moments.P_uz)))
+    (idle,) = arithmetic.special_case(
+        every(moving[..., 0]),
+        lambda: (arithmetic.array(np.zeros(moments.P_z.shape, dtype=int)),),
+        lambda: (gram(transposed(where(moving, 0, moments.P_uz))),),
+    )
     return Transformed(
         where(present, moments.mean, 0),
         masked(moments.P_z, present, arithmetic),
