@@ -18,7 +18,7 @@ from symkf.audit.equations import Equation, Line
 from symkf.audit.search import Basis
 from symkf.base.charset import encodable
 from symkf.base.errors import InputError
-from symkf.models.model import MAX_STATES
+from symkf.models.quantities import MAX_STATES
 from symkf.numeric.arithmetic import EXACT, FLOATS, Arithmetic, Array
 from symkf.numeric.linalg import identity
 from symkf.numeric.maps import Quadratic

@@ -13,7 +13,7 @@ from filterpy import kalman
 
 import symkf
 from helpers import EXAMPLES, ROOT
-from symkf.models import model, scenario
+from symkf.models import model, quantities, scenario
 from symkf.symbolic import limits, syntax
 from symkf.symbolic.exact import text
 from symkf.symbolic.functions import FUNCTIONS
@@ -124,7 +124,7 @@ def tables(audit, textbook):
                     "Depth and terms, with definitions written out",
                     f"{limits.MAX_DEPTH} and {limits.MAX_SIZE:,}",
                 ),
-                ("States, inputs or measurements", model.MAX_STATES),
+                ("States, inputs or measurements", quantities.MAX_STATES),
                 ("Substeps", f"{model.MAX_SUBSTEPS:,}"),
                 ("Simulated steps", f"{scenario.MAX_STEPS:,}"),
             ],

@@ -66,6 +66,11 @@ def export(
     chosen = get_rule(rule, beta=beta, alpha=alpha, kappa=kappa)
     design = Design(model, chosen, framework, gate, tolerance=_TOLERANCE)
     stem = re.sub(r"^(?![a-z])", "model_", _identifier(model.name).lower()).rstrip("_") + "_filter"
+    functions = design.functions
+    turning = any(
+        space.rotations for space in (functions.estimated, functions.inputs, functions.measurements)
+    )
+    faults = [fault for fault in Fault if fault and (turning or fault != Fault.NOT_A_ROTATION)]
     values: dict[str, Any] = {
         "stem": stem,
         "model": model,
@@ -73,7 +78,8 @@ def export(
         "functions": design.functions,
         "description": f"{model.name}: {design.rule}, {framework} framework"
         + (f", gate {gate}" if gate else ""),
-        "faults": {int(fault): (fault.name, DESCRIPTIONS[fault]) for fault in Fault if fault},
+        "faults": {int(fault): (fault.name, DESCRIPTIONS[fault]) for fault in faults},
+        "turning": turning,
         **printed_steps(design, lang),
     }
     if lang == "c":

@@ -5,6 +5,8 @@ from functools import partial
 from itertools import groupby
 from typing import Any
 
+import numpy as np
+
 from symkf.base.errors import InputError, notify
 from symkf.codegen.looped.c_loops import CLoops
 from symkf.codegen.looped.c_routines import PADDING
@@ -21,7 +23,7 @@ from symkf.filtering.design import Design
 from symkf.filtering.online.online_step import OnlineStep
 from symkf.filtering.row_step import Innovations, uncarried
 from symkf.numeric.arithmetic import Arithmetic, Array
-from symkf.numeric.linalg import cholesky, gram, is_semidefinite, joined, pack, unpack
+from symkf.numeric.linalg import cholesky, every, gram, is_semidefinite, joined, pack, unpack
 
 _MAX_OPERATIONS = 250_000
 _LANGUAGES = {"c": (printers.C, "/* {} */"), "python": (printers.PYTHON, "# {}")}
@@ -41,11 +43,11 @@ _HEADINGS = {
 
 
 def _inputs(design: Design, name: str) -> dict[str, int]:
-    model, n = design.model, len(design.model.states)
+    model, n = design.model, design.functions.states.dimension
     if name == "factor":
         return {"P": n * n}
     p, m = len(model.inputs), len(model.measurements)
-    return {"x": n, "L": n * (n + 1) // 2, "time": 2, "u": p, "z": m}
+    return {"x": len(model.states), "L": n * (n + 1) // 2, "time": 2, "u": p, "z": m}
 
 
 def _define(design: Design, name: str, arithmetic: Arithmetic, *inputs: Array) -> dict[str, Array]:
@@ -54,20 +56,39 @@ def _define(design: Design, name: str, arithmetic: Arithmetic, *inputs: Array) -
     A step gives the fault, the NIS, whether it backed out, x, the triangles of L and of P and, for
     an update, which measurements it rejected.
     """
-    n, m = len(design.model.states), len(design.model.measurements)
+    functions = design.functions
+    n = functions.states.dimension
     if name == "factor":
         P = inputs[0].reshape(n, n)
         L = arithmetic.label("L", cholesky(P, arithmetic).root)
         fault = first_fault({Fault.PRIOR_INDEFINITE: is_semidefinite(P, arithmetic)}, arithmetic)
         return {"out": joined(fault, pack(L))}
     x, L, time, u, z = inputs
+    # C may pass no array at all for what a step does not read.
+    given = [(functions.states, x)]
+    if _reads_inputs(design, name):
+        given.append((functions.inputs, u))
+    if name == "update":
+        given.append((functions.measurements, z))
+    checks = [space.are_rotations(part, arithmetic) for space, part in given if space.rotations]
+    sound = every(joined(*checks)) if checks else np.ones(1, dtype=bool)
+    x, u = functions.states.normalised(x, arithmetic), functions.inputs.normalised(u, arithmetic)
+    z = functions.measurements.normalised(z, arithmetic)
     if name == "outputs":
         outputs = design.outputs(arithmetic, Estimate(x, unpack(L, n)), joined(time, u))
-        return {"out": joined(*outputs)}
+        return {"out": arithmetic.where(sound, joined(*outputs), np.nan)}
     step = OnlineStep(design, update=name == "update")
     after, report = step(arithmetic, joined(x, L), x[:0], joined(time, u, z))
-    P, rejected = gram(uncarried(after, n)[0].L), report[4:][Innovations.rejections(m)]
-    return {"out": joined(report[:3], after, pack(P), rejected)}
+    fault = arithmetic.where(sound, report[:1], float(Fault.NOT_A_ROTATION))
+    P = gram(uncarried(after, functions.states)[0].L)
+    rejected = report[4:][Innovations.rejections(functions.measurements)]
+    return {"out": joined(fault, report[1:3], after, pack(P), rejected)}
+
+
+def _reads_inputs(design: Design, name: str) -> bool:
+    if name == "outputs":
+        return design.functions.g.value.uses(design.functions.g.parameters[2:])
+    return name == "predict" or design.functions.measures_inputs
 
 
 def _body(
@@ -136,7 +157,7 @@ def printed_steps(design: Design, lang: str) -> dict[str, Any]:
     """What the templates need of the functions: `steps`, `declarations` and `uses_erf`."""
     model = design.model
     names = ["factor", "predict", "update"] + ["outputs"] * bool(model.outputs)
-    if len(model.states) <= MAX_STATES and (
+    if design.functions.states.dimension <= MAX_STATES and (
         short := _straight(design, names, lang, MAX_FOR_ONE_RUN)
     ):
         return short

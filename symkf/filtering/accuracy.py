@@ -3,10 +3,11 @@
 import numpy as np
 
 from symkf.filtering.algorithm import Estimate, rule_for, with_noises
-from symkf.numeric.arithmetic import Array
+from symkf.numeric.arithmetic import Arithmetic, Array
 from symkf.numeric.integrate import RungeKutta
-from symkf.numeric.linalg import apply, every, finite, variances
+from symkf.numeric.linalg import apply, every, finite, joined, variances
 from symkf.numeric.maps import Map
+from symkf.numeric.spaces import Space, spliced
 from symkf.rules.base import Rule
 
 _CANCELLATION = 0.1
@@ -28,9 +29,23 @@ def keeps_digits(rule: Rule, f: Map, at: Estimate, variance: Array) -> Array | N
     return call("logical_not", call("less", 0, variance) & call("less", variance, error * error))
 
 
-def integrates_well(f: RungeKutta, before: Estimate, after: Estimate, tolerance: float) -> Array:
+def component_stds(space: Space, L: Array, arithmetic: Arithmetic) -> Array:
+    """The std of each component. A quaternion's four are held to its best known axis."""
+    std = arithmetic.call("sqrt", variances(L))
+    parts = []
+    for rotation in space.rotations:
+        x, y, z = np.split(std[..., rotation.axes], 3, axis=-1)
+        least = arithmetic.call("minimum", x, arithmetic.call("minimum", y, z))
+        parts.append(joined(*[least / 2] * 4))  # A quaternion holds half of an angle.
+    return spliced(std, [rotation.axes for rotation in space.rotations], parts)
+
+
+def integrates_well(
+    f: RungeKutta, before: Estimate, after: Array, std: Array, tolerance: float
+) -> Array:
     """Whether RK4's error is within `tolerance` of each predicted std, (..., 1).
 
+    All are of the components, and `after` is the predicted mean.
     It is tried at the mean and a std away, since a mean at rest says nothing of the spread.
     """
     arithmetic, call = f.arithmetic, f.arithmetic.call
@@ -38,9 +53,9 @@ def integrates_well(f: RungeKutta, before: Estimate, after: Estimate, tolerance:
     # Unequal shares, so that no symmetry of the model hides a direction.
     shares = np.cos(np.arange(x.shape[-1]) * 0.7 % 1.1)
     at_mean, away = f.errors(x, apply(L, shares / np.linalg.norm(shares)))
-    std, size = call("sqrt", variances(after.L)), call("abs", after.x)
+    size = call("abs", after)
     # A state that is known exactly is held to its own size.
-    own = (size + call("abs", after.x - before.x) * 1e-3) * 1e-2
+    own = (size + call("abs", after - before.x) * 1e-3) * 1e-2
     allowed = arithmetic.where(call("less", 0, std), std, own) * tolerance
     allowed = allowed + (size + call("abs", before.x)) * (_ROUNDING * arithmetic.epsilon)
     # The rates may be undefined a std away, where the rule itself never looks.

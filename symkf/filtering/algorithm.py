@@ -67,6 +67,8 @@ class Fault(IntEnum):
     DYNAMICS_CANCEL = 11
     INTEGRATION = 12
     MEASUREMENT_CANCELS = 13
+    NOT_A_ROTATION = 14
+    """Only exported code finds this in a step. Elsewhere it is refused as bad input."""
 
     @property
     def order(self) -> tuple[int, int]:

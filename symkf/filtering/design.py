@@ -9,9 +9,10 @@ import numpy as np
 
 from symkf.base.errors import InputError, quote, unknown
 from symkf.filtering import algorithm
-from symkf.filtering.accuracy import integrates_well, keeps_digits
+from symkf.filtering.accuracy import component_stds, integrates_well, keeps_digits
 from symkf.filtering.algorithm import Estimate, Fault, Prediction, Update
 from symkf.filtering.frameworks import FRAMEWORK_NAMES, FRAMEWORKS
+from symkf.filtering.local import Local, at_anchor, localised, recentred
 from symkf.models.functions import ModelFunctions, noise_matrix
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import Arithmetic, Array
@@ -20,6 +21,7 @@ from symkf.numeric.linalg import diagonal, every, is_semidefinite, masked, varia
 from symkf.numeric.maps import Map
 from symkf.rules.base import Rule
 from symkf.rules.own import OwnRule
+from symkf.rules.taylor import Extended
 
 MAX_REFINED = 4096
 """The most substeps that a gap in [rates] is given unasked."""
@@ -63,7 +65,7 @@ class Design:
         if isinstance(self.rule, OwnRule):
             for function in (self.functions.f, self.functions.h, self.functions.g):
                 if function.expressions:
-                    self.rule.source.table(len(function.variables))
+                    self.rule.source.table(self.functions.states.dimension + function.noises)
 
     @property
     def functions(self) -> ModelFunctions:
@@ -102,39 +104,71 @@ class Design:
     def with_noise(self, given: tuple[bool, bool], flat: Array) -> "Design":
         if not any(given):
             return self
-        n, m = len(self.model.states), len(self.model.measurements)
+        n, m = self.functions.states.dimension, self.functions.measurements.dimension
         Q = flat[: n * n].reshape(n, n) if given[0] else None
         return replace(self, noise=Noise(Q, flat[-m * m :].reshape(m, m) if given[1] else None))
 
+    def local_dynamics(
+        self, arithmetic: Arithmetic, estimate: Estimate, conditions: Array
+    ) -> Local:
+        states = self.functions.states
+        return localised(self.dynamics(arithmetic, conditions), estimate, states, states)
+
+    def local_measurement(
+        self, arithmetic: Arithmetic, prior: Estimate, conditions: Array
+    ) -> Local:
+        h = self.functions.h.bind(arithmetic, conditions)
+        return localised(h, prior, self.functions.states, self.functions.measurements)
+
+    def present(self, z: Array, arithmetic: Arithmetic) -> Array:
+        """Which axes of the measurements are there."""
+        return is_present(self.functions.measurements.on_axes(z), arithmetic)
+
     def predict(self, arithmetic: Arithmetic, estimate: Estimate, conditions: Array) -> Prediction:
-        f, Q = self.dynamics(arithmetic, conditions), self.noise.Q
+        """Its `moments` are in the charts of `local_dynamics`."""
+        (f, at, source, target), Q = (
+            self.local_dynamics(arithmetic, estimate, conditions),
+            self.noise.Q,
+        )
         if Q is None:
             Q = noise_matrix(self.functions.Q, arithmetic, conditions)
-        found = algorithm.predict(self.rule, f, estimate, Q)
+        found = algorithm.predict(self.rule, f, at, Q)
         if self.functions.Q.varies:  # Constant noise was checked with the model.
             found.checks[Fault.PROCESS_NOISE] = is_semidefinite(Q, arithmetic)
-        kept = keeps_digits(self.rule, f, estimate, variances(found.estimate.L))
+        kept = keeps_digits(self.rule, f, at, variances(found.estimate.L))
         if kept is not None:
             found.checks[Fault.DYNAMICS_CANCEL] = every(kept)
-        if isinstance(f, RungeKutta) and self.tolerance is not None:
-            accurate = integrates_well(f, estimate, found.estimate, self.tolerance)
-            found.checks[Fault.INTEGRATION] = accurate
-        return found
+        # The EKF's mean is f(x), which is the anchor.
+        placed = at_anchor if isinstance(self.rule, Extended) else recentred
+        x, L = placed(target, found.estimate)
+        flow = self.dynamics(arithmetic, conditions)
+        if isinstance(flow, RungeKutta) and self.tolerance is not None:
+            before = Estimate(estimate.x, source.component_root(estimate.L))
+            std = component_stds(target.space, L, arithmetic)
+            found.checks[Fault.INTEGRATION] = integrates_well(flow, before, x, std, self.tolerance)
+        return found._replace(estimate=Estimate(x, L))
 
     def update(
         self, arithmetic: Arithmetic, prior: Estimate, conditions: Array, z: Array, present: Array
     ) -> Update:
-        h, R = self.functions.h.bind(arithmetic, conditions), self.noise.R
+        """z has the components of the measurements, and `present` has their axes.
+
+        The states that come out, and `expected.mean`, are points. The rest is on the axes.
+        """
+        (h, at, source, target), R = (
+            self.local_measurement(arithmetic, prior, conditions),
+            self.noise.R,
+        )
         if R is None:
             R = noise_matrix(self.functions.R, arithmetic, conditions)
         found = algorithm.update(
             self.rule,
             h,
-            prior,
-            z,
+            at,
+            target.coordinates(z),
             present,
             R,
-            state_angles=self.functions.angles,
+            state_angles=self.functions.states.axis_angles,
             framework=FRAMEWORKS[self.framework],
             gate=None if self.gate is None else NormalDist().inv_cdf((1 - self.gate) / 2) ** 2,
         )
@@ -143,22 +177,29 @@ class Design:
                 masked(R, present, arithmetic), arithmetic
             )
         variance = arithmetic.where(present, diagonal(found.S), 0)
-        if (kept := keeps_digits(self.rule, h, prior, variance)) is not None:
+        if (kept := keeps_digits(self.rule, h, at, variance)) is not None:
             if found.revisited is not None:
                 kept = kept & keeps_digits(self.rule, h, found.revisited, variance)
             found.checks[Fault.MEASUREMENT_CANCELS] = every(kept)
-        return found
+        return found._replace(
+            estimate=recentred(source, found.estimate),
+            expected=found.expected._replace(mean=target.point(found.expected.mean)),
+            updated_x=source.point(found.updated_x),
+            revisited=found.revisited
+            and Estimate(source.point(found.revisited.x), found.revisited.L),
+        )
 
     def outputs(
         self, arithmetic: Arithmetic, estimate: Estimate, conditions: Array
     ) -> tuple[Array, Array]:
-        """The rule's mean and std of `[outputs]`, (..., k) each, and NaN where there is none."""
+        """The rule's mean of `[outputs]` and the std of their axes, and NaN where there is none."""
         if not self.model.outputs:
             return estimate.x[..., :0], estimate.x[..., :0]
-        g = self.functions.g.bind(arithmetic, conditions)
-        moments = algorithm.moments_of(self.rule, g, *estimate)
+        g: Map = self.functions.g.bind(arithmetic, conditions)
+        g, at, _, target = localised(g, estimate, self.functions.states, self.functions.outputs)
+        moments = algorithm.moments_of(self.rule, g, *at)
         std = arithmetic.call("sqrt", diagonal(moments.P_z))
-        return wrapped(moments.mean, g.angles, arithmetic), std
+        return target.point(wrapped(moments.mean, g.angles, arithmetic)), std
 
 
 def is_present(z: Array, arithmetic: Arithmetic) -> Array:

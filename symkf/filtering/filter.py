@@ -42,6 +42,7 @@ class Filter:
 
     Attributes:
         x, P: the estimate, (n,) and (n, n). They start at the model's, and may be set or edited.
+            A rotation has four numbers in x, and three rows in P, Q, R and S.
         Q, R: the noise, likewise. None stands for the model's, as it does at first if that varies.
         t: the time of the estimate, or None before the first step of a model without `initial.t`.
         nis, backed_out: of the last update; `nis` is for each component, and None if it had none.
@@ -120,7 +121,7 @@ class Filter:
 
     @Q.setter
     def Q(self, value: Any) -> None:
-        self._held.Q.value = in_order(value, self.model.states)
+        self._held.Q.value = in_order(value, self._design.functions.states.axes)
 
     @property
     def R(self) -> Any:
@@ -128,7 +129,7 @@ class Filter:
 
     @R.setter
     def R(self, value: Any) -> None:
-        self._held.R.value = in_order(value, self.model.measurements)
+        self._held.R.value = in_order(value, self._design.functions.measurements.axes)
 
     @property
     def predicted(self) -> Array | None:
@@ -184,6 +185,7 @@ class Filter:
         inputs = self._inputs if u is None else self._rows.inputs(u)
         if u is None and beside:
             inputs = [beside.get(*pair) for pair in zip(self.model.inputs, inputs, strict=True)]
+            inputs = self._rows.unit_inputs(inputs)
         if self._unchecked_angles:
             self._check_angles(z)
         if inputs:

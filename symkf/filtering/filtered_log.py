@@ -9,12 +9,15 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from symkf.base.tables import number
 from symkf.filtering.design import Design
 from symkf.filtering.diagnostics.consistency import Consistency
 from symkf.filtering.diagnostics.innovations import own_nis
 from symkf.logs.log import Log
-from symkf.models.model import Model
-from symkf.numeric.arithmetic import Array
+from symkf.models.model import Model, parts_of
+from symkf.numeric.arithmetic import FLOATS, Array
+from symkf.numeric.charts import Chart
+from symkf.numeric.spaces import ROTATION, Space, spliced
 from symkf.rules.base import Rule
 
 _UNKNOWN: Any = None
@@ -28,7 +31,11 @@ class Provenance(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FilteredLog:
-    """The estimates after each of T rows."""
+    """The estimates after each of T rows.
+
+    A rotation has four columns in `mean`, `predicted` and `outputs`. Wherever there is a spread or
+    an innovation it has three, in radians about the body's axes. Its error is one angle.
+    """
 
     model: Model
     rule: Rule
@@ -77,15 +84,15 @@ class FilteredLog:
         blanks = dict.fromkeys(("predicted", "innovations", "innovation_std"), np.nan)
         for name, blank in (*blanks.items(), ("rejected", False)):
             if getattr(self, name) is _UNKNOWN:
-                shape = (len(self.t), len(self.model.measurements))
+                z = parts_of(self.model).functions.measurements
+                shape = (len(self.t), z.size if name == "predicted" else z.dimension)
                 object.__setattr__(self, name, np.full(shape, blank))
 
     def columns(self) -> dict[str, Array]:
         """The output table, for `write_log` or a data frame."""
         columns = {"t": self.t, **dict(zip(self.model.states, self.mean.T, strict=True))}
-        extras = [
-            (f"{state}_std", std) for state, std in zip(self.model.states, self.std.T, strict=True)
-        ]
+        axes = parts_of(self.model).functions.states.axes
+        extras = [(f"{axis}_std", std) for axis, std in zip(axes, self.std.T, strict=True)]
         for name, values in [
             *extras,
             ("nis", self.nis),
@@ -118,19 +125,73 @@ def provenance_of(result: FilteredLog) -> Provenance:
         return known
     model = result.model
     conditions = np.column_stack([result.t, np.ones((len(result.t), 1 + len(model.inputs)))])
-    log = Log("the log", conditions, result.innovations, {}, has_time=False)
+    z = np.full(result.predicted.shape, np.nan)
+    log = Log("the log", conditions, z, {}, has_time=False)
     return Provenance(
-        log, Design(model, result.rule, result.framework), np.zeros(len(model.states))
+        log, Design(model, result.rule, result.framework), np.zeros(result.std.shape[1])
     )
+
+
+def measured_axes(result: FilteredLog) -> tuple[str, ...]:
+    """The names of the innovations' columns."""
+    return parts_of(result.model).functions.measurements.axes
+
+
+def readings(result: FilteredLog) -> tuple[Array, Array]:
+    """What was measured and what was predicted, by axis. A rotation is seen from its prediction."""
+    space, z = parts_of(result.model).functions.measurements, provenance_of(result).log.z
+    places = [rotation.components for rotation in space.rotations]
+    turns = [result.innovations[:, rotation.axes] for rotation in space.rotations]
+    measured = spliced(z[: len(result.t)], places, turns)
+    return measured, Chart(space, result.predicted, FLOATS).origin
 
 
 def own_tests(result: FilteredLog) -> dict[str, Consistency | None]:
     """The NIS of each measurement alone."""
     tests = map(own_nis, result.innovations.T, result.innovation_std.T, result.rejected.T)
-    return dict(zip(result.model.measurements, tests, strict=True))
+    return dict(zip(measured_axes(result), tests, strict=True))
 
 
-def estimates(states: tuple[str, ...], of: Estimated) -> dict[str, tuple[Array, Array]]:
-    """The mean and std of each state, then of each output."""
-    pairs = zip(states, zip(of.mean.T, of.std.T, strict=True), strict=True)
-    return dict(pairs) | {name: (mean, of.output_std[name]) for name, mean in of.outputs.items()}
+def by_name(space: Space, mean: Array, std: Array) -> dict[str, tuple[Array, Array]]:
+    """The mean and std of each scalar. A rotation has its quaternion, and the RMS of its angle."""
+    found = {}
+    for name, shape, components, axes in space.part(range(space.size)).quantities:
+        if shape == ROTATION:
+            found[name] = mean[..., components], np.linalg.norm(std[..., axes], axis=-1)
+        else:
+            found[name] = mean[..., components.start], std[..., axes.start]
+    return found
+
+
+def side_by_side(of: Estimated, rows: slice = slice(None)) -> tuple[Array, Array]:
+    """The means, and the stds, of the states and then the outputs."""
+    return (
+        np.column_stack([of.mean[rows], *(column[rows] for column in of.outputs.values())]),
+        np.column_stack([of.std[rows], *(column[rows] for column in of.output_std.values())]),
+    )
+
+
+def estimates(model: Model, of: Estimated) -> dict[str, tuple[Array, Array]]:
+    """`by_name`, for each state and then each output."""
+    return by_name(parts_of(model).functions.estimated, *side_by_side(of))
+
+
+def estimate_rows(
+    model: Model, mean: Array, std: Array, rmse: Mapping[str, float]
+) -> list[list[str]]:
+    """One row's states and outputs for a table: the name, mean, std and, if there is any, RMSE."""
+    functions, rows = parts_of(model).functions, []
+    space = functions.estimated
+    spreads = by_name(space, mean, std)
+    for name, shape, components, axes in space.part(range(space.size)).quantities:
+        kind = "" if components.start < functions.states.size else " (output)"
+        if shape == ROTATION:
+            for part, value in zip(space.components[components], mean[components], strict=True):
+                rows.append([part + kind, number(value, 8), "", ""])
+            for axis, value in zip(space.axes[axes], std[axes], strict=True):
+                rows.append([axis + kind, "", number(value), ""])
+            label, shown = f"{name} (angle)", ""
+        else:
+            label, shown = name + kind, number(mean[components.start], 8)
+        rows.append([label, shown, number(float(spreads[name][1])), number(rmse.get(name))])
+    return rows if rmse else [row[:-1] for row in rows]

@@ -11,8 +11,17 @@ from symkf.base.tables import Table, Tabular, counted, interval, number, tables_
 from symkf.filtering.diagnostics.consistency import CONFIDENCE
 from symkf.filtering.diagnostics.innovations import Surprise, worst
 from symkf.filtering.diagnostics.notes import notes, usual_dt
-from symkf.filtering.filtered_log import FilteredLog, estimates, own_tests, provenance_of
+from symkf.filtering.filtered_log import (
+    FilteredLog,
+    by_name,
+    estimate_rows,
+    measured_axes,
+    own_tests,
+    provenance_of,
+    readings,
+)
 from symkf.filtering.smoothed import Smoothed
+from symkf.models.model import parts_of
 from symkf.numeric.arithmetic import Array
 
 _WORST_ROWS = 3
@@ -39,10 +48,6 @@ class FilterResult(FilteredLog, Tabular):
     def _worst(self) -> list[Surprise]:
         return worst(self.innovations, self.innovation_std, _WORST_ROWS)
 
-    @property
-    def _estimates(self) -> dict[str, tuple[Array, Array]]:
-        return estimates(self.model.states, self)
-
     def to_dict(self) -> dict[str, Any]:
         return {
             "model": self.model.name,
@@ -68,31 +73,36 @@ class FilterResult(FilteredLog, Tabular):
                 {
                     "row": row + 1,
                     "t": float(self.t[row]),
-                    "measurement": self.model.measurements[k],
+                    "measurement": measured_axes(self)[k],
                     "innovation": float(self.innovations[row, k]),
                     "stds": stds,
                 }
                 for row, k, stds in self._worst
             ],
-            "outputs": {name: self._final(name) for name in self.outputs},
+            "outputs": self._final_outputs(),
             "usual_dt": usual_dt(provenance_of(self).log),
             "notes": self.notes,
             "smoothed": self.smoothed and self.smoothed.to_dict(),
         }
 
-    def _final(self, name: str) -> dict[str, float]:
-        if name in self.outputs:
-            last = [float(x[-1]) if len(x) else np.nan for x in self._estimates[name]]
-            return {"mean": last[0], "std": last[1]}
-        k = self.model.states.index(name)
-        return {"mean": self.final_mean[k], "std": self.final_cov[k, k] ** 0.5}
+    def _final(self) -> tuple[Array, Array]:
+        """The last mean and std of the states and then the outputs."""
+        outputs, stds = (
+            [column[-1] if len(column) else np.nan for column in columns.values()]
+            for columns in (self.outputs, self.output_std)
+        )
+        return np.r_[self.final_mean, outputs], np.r_[self.final_cov.diagonal() ** 0.5, stds]
+
+    def _final_outputs(self) -> dict[str, dict[str, Any]]:
+        if not self.outputs:
+            return {}
+        functions, (mean, std) = parts_of(self.model).functions, self._final()
+        states = functions.states
+        found = by_name(functions.outputs, mean[states.size :], std[states.dimension :])
+        return {name: {"mean": x.tolist(), "std": s.tolist()} for name, (x, s) in found.items()}
 
     def _estimate_table(self) -> Table:
-        rows = []
-        for name in self._estimates:
-            final, rmse = self._final(name), [number(self.rmse.get(name))] * bool(self.rmse)
-            label = name + " (output)" * (name in self.outputs)
-            rows.append([label, number(final["mean"], 8), number(final["std"]), *rmse])
+        rows = estimate_rows(self.model, *self._final(), self.rmse)
         title = f"{self.model.name}: {self.rule}, {self.framework}, {counted(len(self.t), 'row')}"
         if dt := usual_dt(provenance_of(self).log):
             title += f", usual dt {number(dt)}"
@@ -108,13 +118,14 @@ class FilterResult(FilteredLog, Tabular):
         ]
 
     def _worst_rows(self) -> list[list[str]]:
+        measured, predicted = readings(self)
         return [
             [
                 provenance_of(self).log.place(row),
                 number(self.t[row], 12),
-                self.model.measurements[k] + " (rejected)" * bool(self.rejected[row, k]),
-                number(provenance_of(self).log.z[row, k], 6),
-                number(self.predicted[row, k], 6),
+                measured_axes(self)[k] + " (rejected)" * bool(self.rejected[row, k]),
+                number(measured[row, k], 6),
+                number(predicted[row, k], 6),
                 number(stds, 3),
             ]
             for row, k, stds in self._worst
@@ -127,7 +138,7 @@ class FilterResult(FilteredLog, Tabular):
             f"Backed out: {self.backed_out.sum():,} of {updates}.",
         ]
         if provenance_of(self).design.gate is not None:
-            counts = zip(self.model.measurements, self.rejected.sum(axis=0), strict=True)
+            counts = zip(measured_axes(self), self.rejected.sum(axis=0), strict=True)
             each = ", ".join(f"{name} {count:,}" for name, count in counts if count)
             given = counted(int((~np.isnan(self.innovations)).sum()), "measurement")
             lines.append(

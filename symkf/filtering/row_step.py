@@ -8,7 +8,9 @@ import sympy
 from symkf.codegen.runtime.kernels import Step
 from symkf.filtering.algorithm import Estimate, Update, first_fault, rule_for, with_noises
 from symkf.filtering.design import Design, is_present
+from symkf.filtering.local import Local
 from symkf.numeric.arithmetic import Arithmetic, Array
+from symkf.numeric.charts import minus
 from symkf.numeric.linalg import (
     cholesky,
     diagonal,
@@ -22,9 +24,8 @@ from symkf.numeric.linalg import (
     total,
     transposed,
     unpack,
-    wrapped,
 )
-from symkf.numeric.maps import Map
+from symkf.numeric.spaces import Space
 from symkf.rules.base import Transformed
 from symkf.rules.taylor import Extended
 
@@ -62,7 +63,8 @@ class Innovations(NamedTuple):
     """What an update saw."""
 
     predicted: Array
-    """(..., m), also for missing measurements, though NaN if an input that they need is blank."""
+    """By component, where the rest is by axis. It is there for missing measurements too, though
+    NaN if an input that they need is blank."""
     innovation: Array
     """(..., m): NaN where the measurement is missing, but not where it was rejected."""
     packed_S: Array
@@ -74,23 +76,25 @@ class Innovations(NamedTuple):
 
     @property
     def S(self) -> Array:
-        m = self.predicted.shape[-1]
+        m = self.innovation.shape[-1]
         lower = unpack(self.packed_S, m)
         return np.where(np.tri(m, dtype=bool), lower, transposed(lower))
 
     @property
     def std(self) -> Array:
-        ends = _row_starts(self.predicted.shape[-1] + 1)[1:]
+        ends = _row_starts(self.innovation.shape[-1] + 1)[1:]
         return np.sqrt(self.packed_S[..., ends - 1])
 
     @staticmethod
-    def size(m: int) -> int:
-        return 3 * m + m * (m + 1) // 2 + 1
+    def size(measurements: Space) -> int:
+        m = measurements.dimension
+        return measurements.size + 2 * m + m * (m + 1) // 2 + 1
 
     @staticmethod
-    def rejections(m: int) -> slice:
+    def rejections(measurements: Space) -> slice:
         """Where `rejected` is packed."""
-        return slice(2 * m, 3 * m)
+        start = measurements.size + measurements.dimension
+        return slice(start, start + measurements.dimension)
 
     @staticmethod
     def packed(update: Update, present: Array, arithmetic: Arithmetic) -> Array:
@@ -104,8 +108,9 @@ class Innovations(NamedTuple):
         )
 
     @classmethod
-    def unpacked(cls, block: Array, m: int) -> "Innovations":
-        predicted, innovation, rejected, S = np.split(block[..., :-1], [m, 2 * m, 3 * m], axis=-1)
+    def unpacked(cls, block: Array, measurements: Space) -> "Innovations":
+        ends = measurements.size + measurements.dimension * np.arange(3)
+        predicted, innovation, rejected, S = np.split(block[..., :-1], ends, axis=-1)
         return cls(predicted, innovation, S, rejected > 0, block[..., -1])
 
 
@@ -116,40 +121,45 @@ class Rows(NamedTuple):
     innovations: Innovations
     outputs: Array
     output_stds: Array
-    """(..., k) each, for `model.outputs`; NaN where an output or its spread is undefined."""
+    """By component and by axis; NaN where an output or its spread is undefined."""
     moved: Array
-    """(..., n): the estimate less the prediction."""
+    """By axis: the estimate less the prediction."""
     mean: Array
     packed_root: Array
     """Unpacking it for every row would take a fifth as long as filtering."""
 
     @property
     def estimate(self) -> Estimate:
-        return Estimate(self.mean, unpack(self.packed_root, self.mean.shape[-1]))
+        return Estimate(self.mean, unpack(self.packed_root, self.moved.shape[-1]))
 
     @property
     def std(self) -> Array:
-        starts = _row_starts(self.mean.shape[-1])
+        starts = _row_starts(self.moved.shape[-1])
         return np.sqrt(np.add.reduceat(self.packed_root**2, starts, axis=-1))
 
 
 def unpack_reports(design: Design, block: Array) -> Rows:
     """From a block (..., reported) of floats. Its first column is the fault."""
-    model = design.model
-    n, m, k = len(model.states), len(model.measurements), len(model.outputs)
-    ends = np.cumsum([len(Report._fields), Innovations.size(m), k, k, n, n])
-    report, seen, *rest = np.split(block, ends, axis=-1)
-    return Rows(Report(*np.moveaxis(report, -1, 0)), Innovations.unpacked(seen, m), *rest)
+    functions = design.functions
+    x, z, y = functions.states, functions.measurements, functions.outputs
+    sizes = [len(Report._fields), Innovations.size(z), y.size, y.dimension, x.dimension, x.size]
+    report, seen, *rest = np.split(block, np.cumsum(sizes), axis=-1)
+    return Rows(Report(*np.moveaxis(report, -1, 0)), Innovations.unpacked(seen, z), *rest)
 
 
 def carried(estimate: Estimate, *extras: Array) -> Array:
     return joined(estimate.x, pack(estimate.L), *extras)
 
 
-def uncarried(carry: Array, n: int) -> tuple[Estimate, Array]:
+def carried_size(states: Space) -> int:
+    """How many numbers an estimate is packed into."""
+    return states.size + states.dimension * (states.dimension + 1) // 2
+
+
+def uncarried(carry: Array, states: Space) -> tuple[Estimate, Array]:
     """The estimate at the start of `carry`, and whatever follows it."""
-    end = n + n * (n + 1) // 2
-    return Estimate(carry[..., :n], unpack(carry[..., n:end], n)), carry[..., end:]
+    x, L, rest = np.split(carry, [states.size, carried_size(states)], axis=-1)
+    return Estimate(x, unpack(L, states.dimension)), rest
 
 
 class RowStep(Step):
@@ -160,10 +170,10 @@ class RowStep(Step):
 
     def __init__(self, design: Design, given: tuple[bool, bool] = (False, False)) -> None:
         self._given = given
-        self.design, self.states = design, len(design.model.states)
-        n, self._split = self.states, 2 + len(design.model.inputs)
+        self.design, self.states = design, design.functions.states.dimension
+        self._split = 2 + len(design.model.inputs)
         self.sizes = (
-            n + n * (n + 1) // 2 + 1,
+            carried_size(design.functions.states) + 1,
             design.noise_size(given),
             self._split + len(design.model.measurements),
         )
@@ -176,16 +186,17 @@ class RowStep(Step):
     def __call__(
         self, arithmetic: Arithmetic, carry: Array, shared: Array, data: Array
     ) -> tuple[Array, Array]:
-        before, beta = uncarried(carry, self.states)
+        before, beta = uncarried(carry, self.design.functions.states)
         design, functions = self.design.with_beta(beta), self.design.functions
         design = design.with_noise(self._given, shared)
         conditions, z = data[..., : self._split], data[..., self._split :]
         predicted = design.predict(arithmetic, before, conditions)
-        f, h = design.dynamics(arithmetic, conditions), functions.h.bind(arithmetic, conditions)
-        predict_not_psd = self._not_psd(f, before, predicted.moments, np.ones(self.states, bool))
+        f = design.local_dynamics(arithmetic, before, conditions)
+        h = design.local_measurement(arithmetic, predicted.estimate, conditions)
+        predict_not_psd = self._not_psd(f, predicted.moments, np.ones(self.states, bool))
 
         def rest_of_row(z: Array) -> tuple[Array, Array]:
-            present = is_present(z, arithmetic)
+            present = design.present(z, arithmetic)
             updated = design.update(arithmetic, predicted.estimate, conditions, z, present)
             used = present & arithmetic.call("logical_not", updated.rejected)
             report = Report(
@@ -195,11 +206,11 @@ class RowStep(Step):
                 arithmetic.where(updated.backed_out, 1.0, 0.0),
                 arithmetic.where(updated.imprecise, 1.0, 0.0),
                 predict_not_psd,
-                self._not_psd(h, predicted.estimate, updated.moments, used),
+                self._not_psd(h, updated.moments, used),
             )
             seen = Innovations.packed(updated, present, arithmetic)
             outputs = design.outputs(arithmetic, updated.estimate, conditions)
-            moved = wrapped(updated.estimate.x - predicted.estimate.x, functions.angles, arithmetic)
+            moved = minus(functions.states, updated.estimate.x, predicted.estimate.x, arithmetic)
             return carried(updated.estimate), joined(*report, seen, *outputs, moved)
 
         # A recording that knows every measurement to be missing folds the update away.
@@ -210,12 +221,13 @@ class RowStep(Step):
         )
         return joined(estimate, beta), joined(reported, estimate)
 
-    def _not_psd(self, f: Map, at: Estimate, moments: Transformed, present: Array) -> Array:
+    def _not_psd(self, local: Local, moments: Transformed, present: Array) -> Array:
         """1 where P_com, (3), is negative in some direction, by enough to matter beside P_z."""
+        f = local.f
         arithmetic, call = f.arithmetic, f.arithmetic.call
         if isinstance(rule_for(self.design.rule, f), Extended):  # Its P_com is 0.
             return arithmetic.array([0])
-        at = with_noises(f, *at)
+        at = with_noises(f, *local.at)
         gain = self.design.rule.rounding_gain(at.x.shape[-1]) ** 0.5
         baseline = masked(gram(f.jet(at, order=1)[1]), present, arithmetic)
         spread = call("sqrt", moments.size + diagonal(baseline))

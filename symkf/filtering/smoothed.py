@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from symkf.base.tables import Table, Tabular, number
-from symkf.filtering.filtered_log import FilteredLog, estimates
+from symkf.base.tables import Table, Tabular
+from symkf.filtering.filtered_log import FilteredLog, estimate_rows, side_by_side
 from symkf.numeric.arithmetic import Array
 
 
@@ -42,13 +42,6 @@ class Smoothed(Tabular):
         }
 
     def _tables(self) -> list[Table]:
-        rows = [
-            [
-                name + " (output)" * (name in self.outputs),
-                number(mean[0], 8),
-                number(std[0]),
-                *[number(self.rmse.get(name))] * bool(self.rmse),
-            ]
-            for name, (mean, std) in estimates(self._filtered.model.states, self).items()
-        ]
+        mean, std = side_by_side(self, slice(1))
+        rows = estimate_rows(self._filtered.model, mean[0], std[0], self.rmse)
         return [Table("", ["smoothed", "first", "std", *["RMSE"] * bool(self.rmse)], rows)]

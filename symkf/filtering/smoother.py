@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 from symkf.filtering.algorithm import Checks, Estimate, Fault
 from symkf.filtering.design import Design
+from symkf.filtering.local import recentred
 from symkf.models.functions import noise_matrix
 from symkf.numeric.arithmetic import Arithmetic, Array
+from symkf.numeric.charts import Chart
 from symkf.numeric.linalg import (
     Terms,
     apply,
@@ -23,7 +25,9 @@ from symkf.numeric.linalg import (
     transposed,
     variances,
     whitener,
+    wrapped,
 )
+from symkf.numeric.spaces import Space, spliced
 from symkf.rules.base import Transformed
 
 _UNDERFLOW = 17
@@ -83,10 +87,34 @@ def smooth(
 def step_back(
     design: Design, arithmetic: Arithmetic, filtered: Estimate, conditions: Array, later: Revision
 ) -> tuple[Revision, Checks]:
-    """`smooth` for a model. The conditions are those of the later row, which was predicted."""
+    """`smooth` for a model. The conditions are those of the later row, which was predicted.
+
+    In `later`, a rotation is the smoothed quaternion itself, with L about its axes. The revision
+    that comes out is in the chart around the filtered estimate.
+    """
     prediction, Q = design.predict(arithmetic, filtered, conditions), design.noise.Q
     if Q is None:
         Q = noise_matrix(design.functions.Q, arithmetic, conditions)
+    if rotations := design.functions.states.rotations:
+        chart = design.local_dynamics(arithmetic, filtered, conditions).target
+        there, places = chart.coordinates(later.shift), [rotation.axes for rotation in rotations]
+        turns = [there[..., place] - prediction.moments.mean[..., place] for place in places]
+        later = Revision(spliced(there, places, turns), chart.root_here(there, later.L))
     revision, checks = smooth(filtered.L, prediction.moments, Q, later, arithmetic)
     # The prediction's checks have [rates] integrated as finely as the filter did.
     return revision, prediction.checks | checks
+
+
+def revised(
+    states: Space, filtered: Estimate, revision: Revision, moved: Array, arithmetic: Arithmetic
+) -> tuple[Estimate, Revision]:
+    """A row's smoothed estimate, and the `later` of the next step back.
+
+    `moved` is how far the row's own update took the mean from its prediction.
+    """
+    chart = Chart(states, filtered.x, arithmetic)
+    mean = wrapped(chart.origin + revision.shift, states.axis_angles, arithmetic)
+    x, L = recentred(chart, Estimate(mean, revision.L))
+    places = [rotation.axes for rotation in states.rotations]
+    quaternions = [x[..., rotation.components] for rotation in states.rotations]
+    return Estimate(x, L), Revision(spliced(revision.shift + moved, places, quaternions), L)

@@ -8,9 +8,9 @@ import numpy as np
 
 from symkf.codegen.runtime.kernels import Step, build_kernel
 from symkf.filtering.algorithm import Estimate, Fault, first_fault
-from symkf.filtering.design import Design, is_present
+from symkf.filtering.design import Design
 from symkf.filtering.diagnostics.notes import usual_dt
-from symkf.filtering.row_step import carried, log_density, uncarried
+from symkf.filtering.row_step import carried, carried_size, log_density, uncarried
 from symkf.logs.log import Log
 from symkf.models.free import FreeModel
 from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
@@ -55,10 +55,10 @@ class LikelihoodStep(Step):
 
     def __init__(self, design: Design, free: int, refinement: Refinement) -> None:
         self.design, self._free, self._refinement = design, free, refinement
-        n, m = len(design.model.states), len(design.model.measurements)
+        states, m = design.functions.states, len(design.model.measurements)
         self._split = 2 + len(design.model.inputs) - free
-        self.states, self.curable = n, design.curable
-        self.sizes = (n + n * (n + 1) // 2 + free, 1, self._split + m)
+        self.states, self.curable = states.dimension, design.curable
+        self.sizes = (carried_size(states) + free, 1, self._split + m)
 
     def finer(self) -> "LikelihoodStep | None":
         design = self.design.finer()
@@ -70,10 +70,10 @@ class LikelihoodStep(Step):
     def __call__(
         self, arithmetic: Arithmetic, carry: Array, shared: Array, data: Array
     ) -> tuple[Array, Array]:
-        before, values = uncarried(carry, self.states)
+        before, values = uncarried(carry, self.design.functions.states)
         conditions, z = joined(data[..., : self._split], values), data[..., self._split :]
         predicted = self.design.predict(arithmetic, before, conditions)
-        present = is_present(z, arithmetic)
+        present = self.design.present(z, arithmetic)
         updated = self.design.update(arithmetic, predicted.estimate, conditions, z, present)
         checks = predicted.checks | updated.checks
         if Fault.INTEGRATION in checks:
@@ -113,7 +113,7 @@ class Likelihood:
         tick: Callable[[], None],
     ) -> None:
         self._free, self._logs, self._tick = free, logs, tick
-        p, self._m = len(free.names), len(free.model.measurements)
+        p, self._m = len(free.names), design.functions.measurements.dimension
         work = sum(map(len, logs)) * (2 * p + 1) * (len(free.model.states) + self._m) ** 2
         self._refinement = Refinement()
         step = LikelihoodStep(design, p, self._refinement)

@@ -77,6 +77,8 @@ class Request:
     columns: Mapping[str, Column]
     label: str | None = None
     """None for a log on its own. A part of a merged log may have its headers named as label.x."""
+    vectors: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The components of each name. Columns in memory may give a vector whole."""
 
     def _local(self, name: str) -> str:
         """A header without this log's label: x for gyro.x."""

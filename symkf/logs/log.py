@@ -1,7 +1,7 @@
 """A log, from a file or from columns in memory, checked against its model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from symkf.logs.sources import LogSource as LogSource
 from symkf.logs.sources import check_times, name_of, quantities, read_sheet, row_place
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import Array
+from symkf.numeric.spaces import ROTATION, Space
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,12 +97,33 @@ def _check(log: Log, model: Model, start: float | None) -> None:
         )
 
 
+def _with_unit_quaternions(log: Log, model: Model) -> Log:
+    """Rounded quaternions are scaled to length 1, and any others are refused."""
+    functions, truth = parts_of(model).functions, dict(log.truth)
+    for name, _, components, _ in functions.estimated.rotations:
+        places = range(components.start, components.stop)
+        absent = [f"{functions.estimated.components[k]}_true" for k in places if k not in truth]
+        if not absent:
+            given = np.column_stack([truth[k] for k in places])
+            scaled = Space({f"{name}_true": ROTATION}).checked(given, log.place)
+            truth |= zip(places, scaled.T, strict=True)
+        elif len(absent) < len(places):
+            raise InputError(f"the truth of the rotation {name} lacks {', '.join(absent)}")
+    conditions = log.conditions
+    if functions.inputs.rotations:
+        inputs = functions.inputs.checked(conditions[:, 2:], log.place)
+        conditions = np.hstack([conditions[:, :2], inputs])
+    z = functions.measurements.checked(log.z, log.place)
+    return replace(log, conditions=conditions, z=z, truth=truth)
+
+
 def load_log(source: LogSource, model: Model, start: float | None, name: str = "log") -> Log:
     timed = parts_of(model).functions.uses_time
     required = [*["t"] * timed, *model.inputs, *model.measurements]
     truths = dict(enumerate(f"{key}_true" for key in model.states + model.outputs))
     truths = {k: key for k, key in truths.items() if key not in required}
-    request = Request(required, [*["t"] * (not timed), *truths.values()], parts_of(model).columns)
+    optional = [*["t"] * (not timed), *truths.values()]
+    request = Request(required, optional, parts_of(model).columns, vectors=parts_of(model).vectors)
     origins: Sequence[Origin] = ()
     if isinstance(source, MergedLogs):
         sensors = read_sensors(source, request, name)
@@ -126,4 +148,4 @@ def load_log(source: LogSource, model: Model, start: float | None, name: str = "
         log = Log(name, conditions_at(t, inputs, start), z, truth, lines, "t" in columns, origins)
     with located(name):
         _check(log, model, start)
-    return log
+        return _with_unit_quaternions(log, model)

@@ -164,12 +164,35 @@ def _two_row_names(source: Any) -> list[str] | None:
     return joined_names(upper, lower)
 
 
+def by_component(
+    columns: Mapping[str, Any], vectors: Mapping[str, Sequence[str]]
+) -> dict[str, Any]:
+    """The columns, with each that holds one of the model's vectors whole split into components."""
+    split: dict[str, Any] = {}
+    for name, given in columns.items():
+        if len(parts := vectors.get(name, ())) < 2:
+            split[name] = given
+            continue
+        with located(name):
+            array = np.full(len(parts), np.nan) if given is None else unmasked(given)
+            if array.shape == (len(parts), 1):
+                array = array[:, 0]
+            if array.shape[-1:] != (len(parts),):
+                raise InputError(
+                    f"expected {len(parts)} values in a row ({', '.join(parts)}), "
+                    f"not the shape {array.shape}"
+                )
+        split |= zip(parts, np.moveaxis(array, -1, 0), strict=True)
+    return split
+
+
 def read_table(source: Any, request: Request, name: str) -> Sheet:
     """A whole log in memory."""
     if (columns := by_label(source)) is None:
         raise InputError("expected a path, or columns by name")
     if (names := _two_row_names(source)) and not request.is_met_by(list(columns)):
         columns = _labelled(zip(names, columns.values(), strict=True))
+    columns = by_component(columns, request.vectors)
     columns |= index_columns(source, columns, timed=False)
     if "t" in request.required and "t" not in request.find(list(columns)).columns:
         columns |= index_columns(source, columns, timed=True)

@@ -9,7 +9,7 @@ import numpy as np
 from symkf.base.errors import InputError, located, notify, quote, unknown
 from symkf.logs.cells import Instant
 from symkf.logs.headers import Layout, Request, folded
-from symkf.logs.memory import by_label, floats, moment, read_memory
+from symkf.logs.memory import by_component, by_label, floats, moment, read_memory
 from symkf.logs.sources import quantities
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import Array
@@ -22,6 +22,8 @@ class RowReader:
         self._model = model
         self._layouts: dict[tuple[Sequence[str], Sequence[str]], Layout] = {}
         self._origin: tuple[Instant, float] | None = None
+        self._vectors, states = parts_of(model).vectors, parts_of(model).functions.states
+        self._state_vectors = {q.name: states.components[q.components] for q in states.quantities}
         truths = [f"{name}_true" for name in model.states + model.outputs]
         logged = ["t", *model.inputs, *model.measurements, *truths]
         self._logged = set(
@@ -45,6 +47,8 @@ class RowReader:
 
     def state(self, given: object) -> Array:
         with located("x"):
+            if isinstance(given, Mapping):
+                given = by_component(given, self._state_vectors)
             x = self._vector(given, self._model.states, {})
             if np.isnan(x).any():
                 name = self._model.states[int(np.isnan(x).argmax())]
@@ -60,8 +64,12 @@ class RowReader:
         model = self._model
         with located("z"):
             z = self._vector(given, model.measurements, parts_of(model).columns)
-            row = by_label(given) if model.inputs else None
+            row = self._by_label(given) if model.inputs else None
             return z, self._found(row, model.inputs, parts_of(model).columns) if row else {}
+
+    def _by_label(self, given: object) -> dict[str, Any] | None:
+        row = by_label(given)
+        return by_component(row, self._vectors) if row and self._vectors else row
 
     def _layout(self, row: Mapping[str, Any], names: Sequence[str], columns: Any) -> Layout:
         if (key := (tuple(row), names)) not in self._layouts:
@@ -82,7 +90,7 @@ class RowReader:
         """Values by label or in order, flat or as a column, with NaN for those left out."""
         if given is None:
             return np.full(len(names), np.nan)
-        if (row := by_label(given)) is not None:
+        if (row := self._by_label(given)) is not None:
             layout = self._layout(row, names, columns)
             taken = set(layout.places.values())
             strange = [

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from symkf.base.errors import InputError, located, quote
 from symkf.models import sections
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.formulas import Formulas
+from symkf.numeric.spaces import Space
 from symkf.symbolic import convert
 from symkf.symbolic.exact import Expr
 from symkf.symbolic.functions import Where
@@ -111,18 +112,37 @@ def _column(given: object, constants: Mapping[str, Expr]) -> Column:
         return plain(text, str(error))
 
 
+def logged_names(
+    inputs: Space, measurements: Space, states: Space, outputs: Space
+) -> dict[str, list[str]]:
+    """The keys that [columns] may have, and the components that each one gives."""
+    names = {"t": ["t"]}
+    for space, suffix in ((inputs, ""), (measurements, ""), (states, "_true"), (outputs, "_true")):
+        for quantity in space.quantities:
+            parts = [name + suffix for name in space.components[quantity.components]]
+            names[quantity.name + suffix] = parts
+            names |= {part: [part] for part in parts}
+    return names
+
+
 def read_columns(
-    section: Mapping[Any, Any] | None, names: Sequence[str], constants: Mapping[str, Expr]
+    section: Mapping[Any, Any] | None,
+    names: Mapping[str, Sequence[str]],
+    constants: Mapping[str, Expr],
 ) -> dict[str, Column]:
-    """The section's entries, whose keys are among `names`."""
+    """The section's entries, by component. `names` are from `logged_names`."""
     columns = {}
     with located("[columns]"):
         for name, given in sections.table(section, names, "name").items():
             with located(name):
-                # Each sensor's file may have its own header and unit for the time.
-                listed = name == "t" and isinstance(given, list | tuple) and len(given) > 0
-                first, *others = (
-                    _column(form, constants) for form in (given if listed else [given])
-                )
-                columns[name] = replace(first, others=tuple(others))
+                items, parts = convert.listed(given), names[name]
+                if len(items) != len(parts):
+                    raise InputError(
+                        f"expected {len(parts)} column(s), for {', '.join(parts)}; "
+                        f"found {len(items)}"
+                    )
+                for part, item in zip(parts, items, strict=True):
+                    if part in columns:
+                        raise InputError(f"{part} is given twice")
+                    columns[part] = _column(item, constants)
     return columns

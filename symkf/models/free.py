@@ -17,7 +17,10 @@ from symkf.models.tables import read_tables
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.formulas import Formulas
 from symkf.numeric.linalg import diagonal
+from symkf.numeric.spaces import component_names
+from symkf.symbolic import convert
 from symkf.symbolic.exact import Expr
+from symkf.symbolic.values import Value, described, is_scalar, is_vector, scalars
 
 _FAR = 1e6
 
@@ -29,49 +32,97 @@ def rebuilt(model: Model, **changes: Any) -> Model:
         return Model(**{**parts_of(model).keys, **changes})
 
 
+def _places(names: Sequence[str], parameters: Mapping[str, Value]) -> dict[str, tuple[str, int]]:
+    """For each scalar that the names stand for, its parameter and its place in that."""
+    choices: dict[str, dict[str, tuple[str, int]]] = {}
+    for name, value in parameters.items():
+        if is_scalar(value) or is_vector(value):
+            parts = component_names(name, len(scalars(value)))
+            choices[name] = {part: (name, k) for k, part in enumerate(parts)}
+            choices = {part: {part: at} for part, at in choices[name].items()} | choices
+    places: dict[str, tuple[str, int]] = {}
+    for name in names:
+        if name in parameters and name not in choices:
+            raise InputError(
+                f"{name} is {described(parameters[name])}; write it in terms of a vector or of "
+                "scalars, and fit those"
+            )
+        if name not in choices:
+            raise unknown("parameter", name, parameters)
+        if twice := places.keys() & choices[name].keys():
+            raise InputError(f"{min(twice)} is given twice")
+        places |= choices[name]
+    return places
+
+
+def _entries(written: object, value: Value) -> list[Any]:
+    """A vector parameter as a list, with each entry as the user wrote it."""
+    if isinstance(written, str):
+        return [f"({written})[{k}]" for k in range(len(value))]
+    return convert.listed(written) if convert.is_listed(written) else list(value)
+
+
 class FreeModel:
-    """`model` is the `original`, with the parameters `names` as further inputs after its own."""
+    """`model` is the `original`, with the parameters `names` as further inputs after its own.
+
+    They are scalars: a vector `g` is left open as `g_0`, `g_1` and so on, or by one of those names.
+    """
 
     def __init__(self, original: Model, names: Sequence[str]) -> None:
-        self.original, self.names, keys = original, tuple(names), parts_of(original).keys
+        self.original, keys = original, parts_of(original).keys
+        functions = parts_of(original).functions
         self._parameters = sections.table(keys["parameters"])
         if not self._parameters:
             raise InputError("the model has no [parameters]; give a name there to what is unknown")
-        for name in names:
-            if name not in self._parameters:
-                raise unknown("parameter", name, self._parameters)
         curves = read_tables(keys["tables"])
-        given = sections.resolve(self._parameters, curves)
-        self.start = FLOATS.array([given[name] for name in names])
+        self._given = given = sections.resolve(self._parameters, curves)
+        self._places = _places(names, given)
+        self.names = tuple(self._places)
+        self.start = FLOATS.array([scalars(given[name])[k] for name, k in self._places.values()])
 
         # Under names of their own, since a measurement may share a parameter's name.
         shorthands, noises = sections.table(keys["definitions"]), sections.table(keys["noises"])
         taken = [*original.states, *original.inputs, *original.measurements]
         longest = max(map(len, [*taken, *given, *shorthands, *noises, *curves]))
-        aliases = [f"free{k}".ljust(longest + 1, "_") for k in range(len(names))]
-        opened = self._parameters | dict(zip(names, aliases, strict=True))
-        symbols = [sympy.Dummy(real=True) for _ in names]
+        aliases = [f"free{k}".ljust(longest + 1, "_") for k in range(len(self.names))]
+        opened = self._parameters | self._with_values(dict(zip(self.names, aliases, strict=True)))
+        symbols = [sympy.Dummy(real=True) for _ in aliases]
         constants = curves | sections.resolve(
             opened, curves | dict(zip(aliases, symbols, strict=True))
         )
         self._require_fixed_data(constants, symbols)
-        mean, cov = initial_expressions(sections.table(keys["initial"]), original.states, constants)
+        mean, cov = initial_expressions(
+            sections.table(keys["initial"]), functions.states, constants
+        )
         self._mean, self._cov = Formulas([symbols], mean), Formulas([symbols], list(cov))
         self.model = rebuilt(
             original,
-            inputs=[*original.inputs, *aliases],
+            inputs=functions.inputs.shapes | dict.fromkeys(aliases, 1),
             parameters=None,
             definitions=opened | shorthands,
-            initial={"mean": [0] * len(mean), "std": 0},
+            initial={"mean": original.initial_mean, "std": 0},
             columns=None,
             simulation=None,
         )
+
+    def _with_values(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The entries of [parameters] that change if the open scalars take these values."""
+        changed: dict[str, Any] = {}
+        for scalar, (name, place) in self._places.items():
+            if is_scalar(self._given[name]):
+                changed[name] = values[scalar]
+            else:
+                entries = changed.setdefault(
+                    name, _entries(self._parameters[name], self._given[name])
+                )
+                entries[place] = values[scalar]
+        return changed
 
     def _require_fixed_data(self, constants: sections.Scope, symbols: Sequence[Expr]) -> None:
         """Likelihoods of different data cannot be compared."""
         model, initial = self.original, sections.table(parts_of(self.original).keys["initial"])
         columns = read_columns(
-            parts_of(model).keys["columns"], list(parts_of(model).columns), constants
+            parts_of(model).keys["columns"], parts_of(model).functions.logged, constants
         )
         uses = {
             f"[columns] {key}": [
@@ -127,6 +178,7 @@ class FreeModel:
 
     def fixed(self, values: Mapping[str, float]) -> Model:
         """The original, with these values."""
+        values = self._with_values(values)
         with located("at the fitted values"):
             model = rebuilt(self.original, parameters={**self._parameters, **values})
         file = parts_of(self.original).file

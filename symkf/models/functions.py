@@ -8,11 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
+from symkf.models.columns import logged_names
 from symkf.numeric.arithmetic import Arithmetic, Array
 from symkf.numeric.formulas import Formulas
 from symkf.numeric.integrate import RungeKutta
 from symkf.numeric.linalg import joined
 from symkf.numeric.maps import Map, VectorFunction
+from symkf.numeric.spaces import Space
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +29,35 @@ class ModelFunctions:
     """The outputs."""
     Q: Formulas
     R: Formulas
-    angles: tuple[int, ...]
+    """They are on the axes of the states and of the measurements."""
+    states: Space
+    inputs: Space
+    measurements: Space
+    outputs: Space
     duration: Formulas | None
     substeps: int
     f_sources: tuple[tuple[str, str], ...]
     h_sources: tuple[tuple[str, str], ...]
-    """Each component's name, and its expression as the user wrote it."""
+    """Each name, and its expression as the user wrote it."""
+
+    @property
+    def f_component_sources(self) -> list[tuple[str, str]]:
+        """The same, for each component."""
+        return _by_component(self.f_sources, self.states)
+
+    @property
+    def h_component_sources(self) -> list[tuple[str, str]]:
+        return _by_component(self.h_sources, self.measurements)
+
+    @cached_property
+    def estimated(self) -> Space:
+        """The states, and then the outputs."""
+        x, y = self.states, self.outputs
+        return Space(x.shapes | y.shapes, x.angle_names + y.angle_names)
+
+    @property
+    def logged(self) -> dict[str, list[str]]:
+        return logged_names(self.inputs, self.measurements, self.states, self.outputs)
 
     @cached_property
     def uses_time(self) -> bool:
@@ -60,11 +85,13 @@ class ModelFunctions:
     @cached_property
     def measurement_needs(self) -> Array:
         """Which inputs each measurement and its noise need, (m, p) booleans."""
-        m = self.h.value.size
+        m = self.measurements.dimension
         R = self._needs(self.R).reshape(m, m, len(self.f.parameters) - 2)
         own = R[range(m), range(m)]
         # A covariance counts only beside the other measurement, which brings its own inputs.
-        return self._needs(self.h.value) | own | (R & ~own).any(axis=1)
+        by_noise, needs = own | (R & ~own).any(axis=1), self._needs(self.h.value)
+        needs[self.measurements.axis_places] |= by_noise
+        return needs
 
     def _needs(self, formulas: Formulas) -> Array:
         inputs = self.f.parameters[2:]
@@ -82,9 +109,14 @@ class ModelFunctions:
             conditions[..., :1],
             arithmetic.evaluate(self.duration, conditions),
             self.substeps * refinement,
-            self.angles,
+            self.states.angles,
             arithmetic,
         )
+
+
+def _by_component(sources: tuple[tuple[str, str], ...], space: Space) -> list[tuple[str, str]]:
+    written = dict(sources)
+    return [(name, written[name]) for name in space.owners]
 
 
 def noise_matrix(noise: Formulas, arithmetic: Arithmetic, conditions: Array) -> Array:

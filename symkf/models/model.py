@@ -12,19 +12,21 @@ from symkf.base.charset import printable
 from symkf.base.errors import InputError, located, notify, quote, require_count
 from symkf.base.files import PathLike
 from symkf.base.tables import Table, Tabular
-from symkf.models import reading, sections
+from symkf.models import quantities, reading, sections
 from symkf.models.columns import Column, read_columns
 from symkf.models.functions import ModelFunctions
-from symkf.models.noises import Noises
+from symkf.models.noises import Noises, noise_shapes
+from symkf.models.quantities import all_names
 from symkf.models.scenario import Section, Simulation, read_initial, read_simulation
 from symkf.models.tables import read_tables
 from symkf.numeric.formulas import Formulas
 from symkf.numeric.maps import VectorFunction
+from symkf.numeric.spaces import ROTATION, Shape, Space
+from symkf.symbolic import convert
 from symkf.symbolic.exact import Expr, text
 from symkf.symbolic.parser import declare
+from symkf.symbolic.values import Value, is_scalar
 
-MAX_STATES = 100
-"""Also the most inputs, and the most measurements."""
 MAX_SUBSTEPS = 1000
 
 
@@ -41,6 +43,16 @@ class ModelParts:
     """What it was made from, so that `fit` can make it again with other parameters."""
     file: reading.ModelFile | None = None
 
+    @property
+    def vectors(self) -> dict[str, list[str]]:
+        """The components of each vector and rotation that data in memory may give whole.
+
+        A header that [columns] reads is a scalar, even if a vector has its name.
+        """
+        read = {header for column in self.columns.values() for header in column.headers}
+        logged = self.functions.logged.items()
+        return {name: parts for name, parts in logged if len(parts) > 1 and name not in read}
+
 
 class Model(Tabular):
     """x ← f(x, u) + w and z = h(x, u) + v, where f and h may hold further noises.
@@ -50,15 +62,17 @@ class Model(Tabular):
 
     Attributes:
         name: for titles and generated code.
-        states, inputs, measurements: the n, p and m names, in order.
-        outputs: the names in `[outputs]`.
-        initial_mean, initial_cov: (n,) and (n, n).
+        states, inputs, measurements: the n, p and m names, in order. A vector or a rotation
+            has a name for each of its components, such as `p_0` and `q_w`.
+        outputs: likewise, the names in `[outputs]`.
+        initial_mean, initial_cov: (n,) and (n, n). A rotation has four numbers in a mean, and
+            three rows in a covariance.
     """
 
     def __init__(
         self,
         *,
-        states: Sequence[Any],
+        states: Sequence[Any] | Section,
         measurements: Section,
         initial: Section,
         measurement_noise: Section | None = None,
@@ -66,7 +80,7 @@ class Model(Tabular):
         dynamics: Section | Sequence[Any] | None = None,
         rates: Section | Sequence[Any] | None = None,
         substeps: int = 1,
-        inputs: Sequence[Any] = (),
+        inputs: Sequence[Any] | Section = (),
         angles: Sequence[Any] = (),
         parameters: Section | None = None,
         definitions: Section | None = None,
@@ -79,31 +93,31 @@ class Model(Tabular):
     ) -> None:
         keys = {k: sections.copied(v) for k, v in locals().items() if k != "self"}
         self.name = printable(str(name))
-        self.states = _names("states", states, least=1)
-        self.inputs = _names("inputs", inputs, least=0)
-        with located("[measurements]"):
-            observed = sections.table(measurements)
-        self.measurements = _names("[measurements]", list(observed), least=1)
-        with located("[measurements] and inputs share a log"):
-            declare([*self.measurements, *self.inputs, "t"])
-        with located("[outputs]"):
-            derived = sections.table(outputs)
-        self.outputs = _names("[outputs]", list(derived), least=0)
-        with located("[outputs] and states share a result"):
-            declare([*self.outputs, *self.states, "t"])
-        t, dt = sympy.Dummy("t"), sympy.Dummy("dt")
-        with located("[noises]"):
-            random = sections.table(noises)
-        _names("[noises]", list(random), least=0)
+        x_shapes, u_shapes = _declared("states", states, 1), _declared("inputs", inputs, 0)
+        observed = _named("[measurements]", measurements, least=1)
+        derived, random = _named("[outputs]", outputs, 0), _named("[noises]", noises, 0)
         if measurement_noise is None and not random:
             raise InputError("the key 'measurement_noise' is missing")
-        scope, constants = self._scope(t, dt, parameters, definitions, tables, list(random))
+        t, dt = sympy.Dummy("t"), sympy.Dummy("dt")
+        scope, constants = _scope(
+            t, dt, x_shapes, u_shapes, parameters, definitions, tables, random
+        )
+        with located("[measurements]"):
+            z_shapes, h = quantities.measured(observed, scope)
+        with located("[outputs]"):
+            y_shapes, g = quantities.measured(derived, scope)
+        with located("[measurements] and inputs share a log"):
+            declare([*all_names(z_shapes), *all_names(u_shapes), "t"])
+        with located("[outputs] and states share a result"):
+            declare([*all_names(y_shapes), *all_names(x_shapes), "t"])
+        with located("angles"):
+            wrapping = _angles(angles, x_shapes, z_shapes, y_shapes)
+        x_space, z_space, y_space = (Space(s, wrapping) for s in (x_shapes, z_shapes, y_shapes))
+        u_space = Space(u_shapes)
+        self.states, self.inputs = x_space.components, u_space.components
+        self.measurements, self.outputs = z_space.components, y_space.components
         x = [scope[state] for state in self.states]
         conditions = [t, dt, *(scope[name] for name in self.inputs)]
-        with located("angles"):
-            wrapping = sections.name_list(angles)
-            named = self.states + self.measurements + self.outputs
-            sections.table(dict.fromkeys(wrapping), named, "name")
 
         if (dynamics is None) == (rates is None):
             raise InputError("give either [dynamics] or [rates]")
@@ -111,12 +125,11 @@ class Model(Tabular):
         if rates is None and substeps != 1:
             raise InputError("substeps applies to [rates], but the model has [dynamics]")
         with located("[dynamics]" if rates is None else "[rates]"):
-            moved = sections.by_name(dynamics if rates is None else rates, self.states)
-            f = sections.expressions(moved, scope)
-        with located("[measurements]"):
-            h = sections.expressions(observed, scope)
-        with located("[outputs]"):
-            g = sections.expressions(derived, scope)
+            given = dynamics if rates is None else rates
+            moved = quantities.by_quantity(given, x_space, on_axes=rates is not None)
+            f = (quantities.next_states if rates is None else quantities.rates)(
+                moved, x_space, scope
+            )
         with located("[noises]"):
             inner = Noises.read(random, scope, x)
             inner.check_uses(f, h)
@@ -124,82 +137,45 @@ class Model(Tabular):
             sections.require_free_of(g, inner.stds, "an output describes the state")
         pushes, errors = inner.within(f), inner.within(h)
         held = [] if rates is None else [sympy.S.Zero] * len(pushes)
-        for measurement, expr in zip(self.measurements, h, strict=True):
-            if measurement_noise is None and not inner.within([expr]):
-                notify(f"{measurement} is taken as exact; if it is not, add [measurement_noise]")
+        for measurement in z_space.quantities:
+            if measurement_noise is None and not inner.within(h[measurement.components]):
+                notify(
+                    f"{measurement.name} is taken as exact; if it is not, add [measurement_noise]"
+                )
 
-        def noise(key: str, section: object, names: Sequence[str], rows: list[Expr]) -> Formulas:
-            named = dict(zip(names, rows, strict=True))
-            return Formulas([conditions], inner.added(key, section, named, scope, x))
-
-        def places(names: Sequence[str]) -> tuple[int, ...]:
-            return tuple(k for k, name in enumerate(names) if name in wrapping)
+        def noise(key: str, section: object, space: Space, rows: list[Expr]) -> Formulas:
+            return Formulas([conditions], inner.added(key, section, space, rows, scope, x))
 
         functions = ModelFunctions(
             f=VectorFunction(
                 inner.scaled(f) + held,
                 x + pushes,
                 conditions,
-                places(self.states) if rates is None else (),
+                x_space.angles if rates is None else (),
                 len(pushes),
             ),
-            h=VectorFunction(
-                inner.scaled(h), x + errors, conditions, places(self.measurements), len(errors)
-            ),
-            g=VectorFunction(g, x, conditions, places(self.outputs)),
-            Q=noise("[process_noise]", process_noise, self.states, f),
-            R=noise("[measurement_noise]", measurement_noise, self.measurements, h),
-            angles=places(self.states),
+            h=VectorFunction(inner.scaled(h), x + errors, conditions, z_space.angles, len(errors)),
+            g=VectorFunction(g, x, conditions, y_space.angles),
+            Q=noise("[process_noise]", process_noise, x_space, f),
+            R=noise("[measurement_noise]", measurement_noise, z_space, h),
+            states=x_space,
+            inputs=u_space,
+            measurements=z_space,
+            outputs=y_space,
             duration=None if rates is None else Formulas([conditions], [scope["dt"]]),
             substeps=substeps,
             f_sources=_sources(moved),
             h_sources=_sources(observed),
         )
-        truths = [f"{name}_true" for name in self.states + self.outputs]
-        logged = ["t", *self.inputs, *self.measurements, *truths]
-        sources = read_columns(columns, logged, constants)
+        sources = read_columns(columns, functions.logged, constants)
         with located("[initial]"):
-            self.initial_mean, self.initial_cov, start = read_initial(
-                initial, self.states, constants
-            )
+            self.initial_mean, self.initial_cov, start = read_initial(initial, x_space, constants)
         with located("[simulation]"):
             timed = {**constants, "t": t, "dt": constants.get("dt", dt)}
             scenario = read_simulation(
-                simulation, self.inputs, constants, timed, conditions[:2], functions.uses_time
+                simulation, u_space, constants, timed, conditions[:2], functions.uses_time
             )
         self._parts = ModelParts(functions, sources, start, scenario, keys)
-
-    def _scope(
-        self,
-        t: Expr,
-        dt: Expr,
-        parameters: Section | None,
-        definitions: Section | None,
-        tables: Section | None,
-        noises: Sequence[str],
-    ) -> tuple[dict[str, Expr], dict[str, Expr]]:
-        """What every name stands for, and the constants among them."""
-        with located("[parameters]"):
-            constants = sections.table(parameters)
-        with located("[definitions]"):
-            shorthands = sections.table(definitions)
-        with located("[tables]"):
-            curves = read_tables(tables)
-        kinds = "states, inputs, parameters, definitions" + ", tables" * bool(curves)
-        with located(f"{kinds}{', noises' * bool(noises)} and t need distinct names"):
-            symbols = declare(
-                [*self.states, *self.inputs, *constants, *shorthands, *curves, *noises, "t"]
-            )
-        if "dt" in (*curves, *noises):
-            raise InputError("dt is the time step; give the table or noise another name")
-        if "dt" in self.states:
-            raise InputError("states: dt is the time step; give the state another name")
-        with located("[parameters]"):
-            constants = curves | sections.resolve(constants, curves)
-        variables = {name: symbols[name] for name in (*self.states, *self.inputs, *noises)}
-        scope = {"t": t, "dt": dt, **variables, **constants}
-        with located("[definitions]"):
-            return {**scope, **sections.resolve(shorthands, scope)}, constants
 
     @classmethod
     def load(cls, source: PathLike, set: Section | None = None) -> "Model":
@@ -227,15 +203,80 @@ class Model(Tabular):
         return [Table(f"Model {self.name}", (), rows)]
 
 
-def _names(key: str, given: object, least: int) -> tuple[str, ...]:
+def _declared(key: str, given: object, least: int) -> dict[str, Shape]:
     with located(key):
-        names = sections.name_list(given)
-        require_count("their number", len(names), least, MAX_STATES)
-        return tuple(declare(names))
+        return quantities.declared(given, least)
+
+
+def _named(key: str, given: object, least: int) -> dict[str, Any]:
+    """A section whose keys are new names."""
+    with located(key):
+        section = sections.table(given)
+        quantities.declared(list(section), least)
+    return section
+
+
+def _angles(given: object, *groups: Mapping[str, Shape]) -> list[str]:
+    """Each is a scalar, a whole vector, or one component of a vector."""
+    names, known = sections.name_list(given), []
+    for shapes in groups:
+        for name, shape in shapes.items():
+            if shape != ROTATION:
+                known += all_names({name: shape})
+            elif name in names:
+                raise InputError(f"{name} is a rotation, which needs no wrapping; leave it out")
+    sections.table(dict.fromkeys(names), known, "name")
+    return names
+
+
+def _scope(
+    t: Expr,
+    dt: Expr,
+    states: Mapping[str, Shape],
+    inputs: Mapping[str, Shape],
+    parameters: Section | None,
+    definitions: Section | None,
+    tables: Section | None,
+    noises: Mapping[str, Any],
+) -> tuple[dict[str, Value], dict[str, Value]]:
+    """What every name stands for, and the constants among them."""
+    with located("[parameters]"):
+        constants = sections.table(parameters)
+    with located("[definitions]"):
+        shorthands = sections.table(definitions)
+    with located("[tables]"):
+        curves = read_tables(tables)
+    kinds = ["states", "inputs", "parameters", "definitions"]
+    kinds += [kind for kind, given in (("tables", curves), ("noises", noises)) if given]
+    clash = f"{', '.join(kinds)} and t need distinct names"
+    taken = [*all_names(states), *all_names(inputs), *constants, *shorthands, *curves, "t"]
+    with located(clash):
+        declare([*taken, *noises])
+    if "dt" in (*curves, *noises):
+        raise InputError("dt is the time step; give the table or noise another name")
+    if "dt" in states:
+        raise InputError("states: dt is the time step; give the state another name")
+    with located("[parameters]"):
+        constants = curves | sections.resolve(constants, curves)
+    scope = {"t": t, "dt": dt, **quantities.symbols({**states, **inputs}), **constants}
+    if not is_scalar(scope["dt"]):
+        raise InputError("dt is the time step, so it is a scalar")
+    random = noise_shapes(noises, shorthands, scope)
+    with located(clash):
+        declare([*taken, *all_names(random)])
+    scope |= quantities.symbols(random)
+    with located("[definitions]"):
+        return {**scope, **sections.resolve(shorthands, scope)}, constants
 
 
 def _sources(values: Mapping[str, Any]) -> tuple[tuple[str, str], ...]:
-    return tuple((name, v if isinstance(v, str) else text(v)) for name, v in values.items())
+    return tuple((name, _written(value)) for name, value in values.items())
+
+
+def _written(value: object) -> str:
+    if convert.is_listed(value):
+        return f"[{', '.join(map(_written, convert.listed(value)))}]"
+    return value if isinstance(value, str) else text(value)
 
 
 def as_model(model: Model | PathLike) -> Model:

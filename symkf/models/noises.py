@@ -7,8 +7,10 @@ from typing import Any
 import sympy
 
 from symkf.base.errors import InputError, located, notify
-from symkf.models import sections
+from symkf.models import quantities, sections
+from symkf.numeric.spaces import ROTATION, Shape, Space
 from symkf.symbolic.exact import Expr
+from symkf.symbolic.parser import declare
 
 
 @dataclass(frozen=True)
@@ -20,9 +22,11 @@ class Noises:
 
     @classmethod
     def read(cls, given: Mapping[str, Any], scope: sections.Scope, x: Sequence[Expr]) -> "Noises":
-        """`scope` has each noise as its bare symbol."""
-        symbols = [scope[name] for name in given]
-        stds = sections.deviations(given, scope)
+        """`scope` has each noise as its bare symbols."""
+        shapes, stds = quantities.measured(given, scope)
+        names = Space(shapes).components
+        symbols = [scope[name] for name in names]
+        sections.require_deviations(names, stds)
         sections.require_free_of(stds, [*x, *symbols], "a std is known before the step")
         return cls(dict(zip(symbols, stds, strict=True)))
 
@@ -49,16 +53,45 @@ class Noises:
         self,
         key: str,
         section: object,
-        rows: Mapping[str, Expr],
+        space: Space,
+        rows: Sequence[Expr],
         scope: sections.Scope,
         x: Sequence[Expr],
     ) -> list[Expr]:
         """The entries of Q or R. A row is no variance while a std that it uses is negative."""
         with located(key):
             keys = sections.table({"std": 0} if section is None else section, ("std", "cov"))
-            matrix = sympy.Matrix(sections.spread(keys, list(rows), scope))
+            matrix = sympy.Matrix(quantities.spread(keys, space, scope))
             sections.require_free_of([matrix], [*x, *self.stds], "noise is additive")
-        for k, expr in enumerate(rows.values()):
-            for symbol in self.within([expr]):
+        for k, moving in enumerate(_by_axis(space, rows)):
+            for symbol in self.within(moving):
                 matrix[k, k] = sections.unless_negative(self.stds[symbol], matrix[k, k])
         return list(matrix)
+
+
+def _by_axis(space: Space, rows: Sequence[Expr]) -> list[Sequence[Expr]]:
+    """The expressions that move each axis. All four of a rotation's move each of its three."""
+    found: list[Sequence[Expr]] = [[rows[place]] for place in space.axis_places]
+    for rotation in space.rotations:
+        found[rotation.axes] = [rows[rotation.components]] * 3
+    return found
+
+
+def noise_shapes(
+    given: Mapping[str, Any], definitions: Mapping[str, Any], scope: sections.Scope
+) -> dict[str, Shape]:
+    """A noise has the size of its std. That is needed before the definitions that use the noise."""
+    scope = {**scope, **declare(given)}
+    with located("[noises]"):
+        uses = sections.uses_of(given, definitions)
+    with located("[definitions]"):
+        wanted = sections.needed(definitions, (name for used in uses.values() for name in used))
+        scope = {**dict.fromkeys(definitions), **scope, **sections.resolve(wanted, scope)}
+    with located("[noises]"):
+        shapes, _ = quantities.measured(given, scope)
+        for name, shape in shapes.items():
+            if shape == ROTATION:
+                raise InputError(
+                    f"{name}: a std is no rotation; give three, and use rotation({name})"
+                )
+    return shapes

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from symkf.base.errors import InputError, located, require_count
-from symkf.models import sections
+from symkf.models import quantities, sections
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.formulas import Formulas
+from symkf.numeric.spaces import Space
 from symkf.symbolic.exact import Expr, Matrix
 
 MAX_STEPS = 10_000_000
@@ -24,7 +25,7 @@ class Simulation:
 
 
 def read_initial(
-    given: Section, states: Sequence[str], constants: sections.Scope
+    given: Section, states: Space, constants: sections.Scope
 ) -> tuple[Array, Array, float | None]:
     section = sections.table(given, ("mean", "std", "cov", "t"))
     if "mean" not in section:
@@ -39,16 +40,16 @@ def read_initial(
 
 
 def initial_expressions(
-    section: Section, states: Sequence[str], constants: sections.Scope
+    section: Section, states: Space, constants: sections.Scope
 ) -> tuple[list[Expr], Matrix]:
     with located("mean"):
-        mean = sections.expressions(sections.by_name(section["mean"], states), constants)
-    return mean, sections.spread(section, states, constants)
+        mean = quantities.points(section["mean"], states, constants)
+    return mean, quantities.spread(section, states, constants)
 
 
 def read_simulation(
     given: Section | None,
-    names: Sequence[str],
+    space: Space,
     constants: sections.Scope,
     timed: sections.Scope,
     times: Sequence[Expr],
@@ -64,5 +65,5 @@ def read_simulation(
     if not 0 < FLOATS.number(dt) < 1e100:
         raise InputError("dt must be positive, and below 1e100")
     with located("inputs"):
-        inputs = sections.expressions(sections.by_name(section.get("inputs", {}), names), timed)
+        inputs = quantities.points(section.get("inputs", {}), space, timed)
     return Simulation(int(section["steps"]), FLOATS.number(dt), Formulas([times], inputs))

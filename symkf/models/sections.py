@@ -1,6 +1,6 @@
 """The parts of a model's description, checked and turned into exact values."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -9,13 +9,13 @@ import sympy
 
 from symkf.base.errors import InputError, located, quote, unknown
 from symkf.symbolic import convert
-from symkf.symbolic.exact import Expr, Matrix
+from symkf.symbolic.exact import Expr
 from symkf.symbolic.functions import LessEqual, Where
-from symkf.symbolic.limits import checked
 from symkf.symbolic.parser import names_in
 from symkf.symbolic.syntax import normal_name
+from symkf.symbolic.values import Value
 
-Scope = Mapping[str, Expr]
+Scope = Mapping[str, Value]
 
 
 def name_list(value: object) -> list[str]:
@@ -75,14 +75,36 @@ def expressions(values: Mapping[str, Any], scope: Scope) -> list[Expr]:
     return found
 
 
-def resolve(values: Mapping[str, Any], scope: Scope) -> dict[str, Expr]:
-    """Named expressions that may use each other, in any order."""
+def _names_in(value: object) -> set[str]:
+    if isinstance(value, str):
+        return names_in(value)
+    if convert.is_listed(value):
+        return {name for item in convert.listed(value) for name in _names_in(item)}
+    return set(map(str, getattr(value, "free_symbols", ())))
+
+
+def uses_of(values: Mapping[str, Any], names: Collection[str]) -> dict[str, list[str]]:
+    """Which of these names each value mentions."""
     uses = {}
     for name, value in values.items():
         with located(name):
-            symbols = getattr(value, "free_symbols", ())
-            used = names_in(value) if isinstance(value, str) else set(map(str, symbols))
-        uses[name] = sorted(used & values.keys())
+            uses[name] = sorted(_names_in(value).intersection(names))
+    return uses
+
+
+def needed(values: Mapping[str, Any], wanted: Iterable[str]) -> dict[str, Any]:
+    """Those of the values that are `wanted`, and those that they use in turn."""
+    uses, found, waiting = uses_of(values, values), {}, list(wanted)
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found[name] = values[name]
+            waiting += uses[name]
+    return found
+
+
+def resolve(values: Mapping[str, Any], scope: Scope) -> dict[str, Value]:
+    """Named expressions that may use each other, in any order."""
+    uses = uses_of(values, values)
     try:
         order = list(TopologicalSorter(uses).static_order())
     except CycleError as error:
@@ -90,31 +112,15 @@ def resolve(values: Mapping[str, Any], scope: Scope) -> dict[str, Expr]:
     # Unresolved names are in scope only so that a typo is matched against them too.
     known = {**scope, **dict.fromkeys(values)}
     for name in order:
-        (known[name],) = expressions({name: values[name]}, known)
+        with located(name):
+            known[name] = convert.shaped(values[name], known)
     return {name: known[name] for name in values}
 
 
-def spread(section: Mapping[str, Any], names: Sequence[str], scope: Scope) -> Matrix:
-    """The covariance that a section gives by `std` or by `cov`."""
-    if ("std" in section) == ("cov" in section):
-        raise InputError("give either std or cov")
-    if "cov" in section:
-        with located("cov"):
-            return convert.covariance(section["cov"], len(names), scope)
-    with located("std"):
-        given = section["std"]
-        if isinstance(given, str | int | float | sympy.Expr) and not hasattr(given, "shape"):
-            given = [given] * len(names)
-        stds = deviations(by_name(given, names), scope)
-        return sympy.ImmutableMatrix(sympy.diag(*(unless_negative(s, checked(s**2)) for s in stds)))
-
-
-def deviations(values: Mapping[str, Any], scope: Scope) -> list[Expr]:
-    stds = expressions(values, scope)
-    for name, std in zip(values, stds, strict=True):
+def require_deviations(names: Sequence[str], stds: Sequence[Expr]) -> None:
+    for name, std in zip(names, stds, strict=True):
         if std.is_number and std.evalf() < 0:
             raise InputError(f"{name}: a standard deviation cannot be negative")
-    return stds
 
 
 def unless_negative(std: Expr, variance: Expr) -> Expr:

@@ -34,6 +34,8 @@ def write_model(file: ModelFile, path: PathLike) -> Path:
 
 def _entry(value: object) -> object:
     """A number if it is one, even if it was given as text."""
+    if convert.is_listed(value):
+        return list(map(_entry, convert.listed(value)))
     (value,) = convert.listed(value)
     if not isinstance(value, str):
         return value if isinstance(value, int | float) else text(value)

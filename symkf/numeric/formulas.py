@@ -8,7 +8,7 @@ import sympy
 
 from symkf.base.errors import InputError
 from symkf.symbolic.exact import Expr, real_value
-from symkf.symbolic.functions import Sinc, Where
+from symkf.symbolic.functions import SeriesFunction, Where
 from symkf.symbolic.lookup import Column
 
 
@@ -42,7 +42,8 @@ class Formulas:
             names = {symbol: sympy.Symbol(f"v{k}") for k, symbol in enumerate(self.symbols)}
             body = [
                 expr.xreplace(names).replace(
-                    lambda part: isinstance(part, Sinc), lambda part: part.elementary(digits or 17)
+                    lambda part: isinstance(part, SeriesFunction),
+                    lambda part: part.elementary(digits or 17),
                 )
                 for expr in self.expressions
             ]

@@ -14,6 +14,7 @@ from symkf.numeric.formulas import Formulas
 from symkf.numeric.linalg import apply, transposed, wrapped
 from symkf.symbolic import stable
 from symkf.symbolic.exact import Expr
+from symkf.symbolic.functions import Stepwise
 
 Jet = tuple[Array, ...]
 """A value (..., k), then as many of its derivatives as are wanted: (..., k, n), (..., k, n, n).
@@ -38,6 +39,15 @@ class Map(ABC):
     def noises(self) -> int:
         """How many of the last arguments are noises, with mean 0 and covariance I."""
         return 0
+
+    @property
+    def may_jump(self) -> bool:
+        """Whether it may be discontinuous in its arguments."""
+        return False
+
+    def depends_on(self, arguments: slice) -> bool:
+        """Whether its value may change with these arguments."""
+        return True
 
     def cancelled(self, x: Array, stds: Array, order: int) -> Array | None:
         """The size of the terms, (..., m), that may cancel in its Taylor series up to `order`."""
@@ -173,6 +183,15 @@ class VectorFunction:
     def may_cancel(self) -> list[bool]:
         return list(map(stable.may_cancel, self.expressions))
 
+    @cached_property
+    def may_jump(self) -> bool:
+        parts = (
+            part
+            for expr in self.expressions
+            for part in expr.atoms(Stepwise, sympy.atan2, sympy.atan)
+        )
+        return any(not part.free_symbols.isdisjoint(self.variables) for part in parts)
+
     def sizes(self, order: int) -> Formulas:
         """The size of the terms in the derivatives of that order, of the rows that may cancel."""
         if order not in self._sizes:
@@ -207,6 +226,13 @@ class ExpressionMap(DifferentiableMap):
     @property
     def noises(self) -> int:
         return self.function.noises
+
+    @property
+    def may_jump(self) -> bool:
+        return self.function.may_jump
+
+    def depends_on(self, arguments: slice) -> bool:
+        return self.function.value.uses(self.function.variables[arguments])
 
     def cancelled(self, x: Array, stds: Array, order: int) -> Array | None:
         if not any(self.function.may_cancel):

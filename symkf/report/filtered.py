@@ -1,5 +1,6 @@
 """The picture of a filtered log."""
 
+from collections.abc import Mapping
 from typing import Any, cast
 
 import numpy as np
@@ -7,11 +8,13 @@ from matplotlib.figure import Figure
 
 from symkf.filtering.diagnostics.consistency import consistency
 from symkf.filtering.diagnostics.innovations import normalised
-from symkf.filtering.filtered_log import estimates, provenance_of
+from symkf.filtering.filtered_log import Estimated, estimates, provenance_of, readings, side_by_side
 from symkf.filtering.result import FilterResult
 from symkf.filtering.smoothed import Smoothed
-from symkf.models.model import parts_of
-from symkf.numeric.arithmetic import Array, Values
+from symkf.models.model import Model, parts_of
+from symkf.numeric.arithmetic import FLOATS, Array, Values
+from symkf.numeric.charts import minus
+from symkf.numeric.spaces import ROTATION, Quantity, Space
 from symkf.report.palette import COLOURS
 from symkf.report.style import picture
 
@@ -21,6 +24,8 @@ _MAX_POINTS = 5000
 _NIS_WINDOWS = 60
 _BAND: Any = {"color": COLOURS[2], "alpha": 0.4, "lw": 0}
 _OFF_SCALE = COLOURS[9]
+_COMPONENT_COLOURS = [COLOURS[k] for k in (5, 7, 8, 9)]
+_ONE_ROTATION = Space({"q": ROTATION})
 _SMOOTHED_BAND: Any = {"color": COLOURS[3], "alpha": 0.45, "lw": 0}
 
 
@@ -64,7 +69,7 @@ def _mark_off_scale(axes: Any, t: Array, values: Array) -> None:
 
 
 def _draw_estimate(axes: Any, beside: Any, t: Array, result: FilterResult, name: str) -> None:
-    rows, (means, stds) = _thinned(len(t)), estimates(result.model.states, result)[name]
+    rows, (means, stds) = _thinned(len(t)), estimates(result.model, result)[name]
     mean, band = means[rows], 2 * stds[rows]
     axes.fill_between(t[rows], mean - band, mean + band, **_BAND)
     axes.plot(t[rows], mean, color=COLOURS[1], label="filtered" if result.smoothed else None)
@@ -79,13 +84,13 @@ def _draw_estimate(axes: Any, beside: Any, t: Array, result: FilterResult, name:
         beside.plot(t[shown], errors[shown], color=COLOURS[1 if result.smoothed else 6], lw=0.8)
         beside.set(ylabel="error", ylim=_limits(errors, _settled(0, band)))
     if result.smoothed:
-        _draw_smoothed(axes, beside, t, result.smoothed, result.model.states, name)
+        _draw_smoothed(axes, beside, t, result.smoothed, result.model, name)
 
 
 def _draw_smoothed(
-    axes: Any, beside: Any, t: Array, smoothed: Smoothed, states: tuple[str, ...], name: str
+    axes: Any, beside: Any, t: Array, smoothed: Smoothed, model: Model, name: str
 ) -> None:
-    rows, (means, stds) = _thinned(len(t)), estimates(states, smoothed)[name]
+    rows, (means, stds) = _thinned(len(t)), estimates(model, smoothed)[name]
     mean, band, (low, high) = means[rows], 2 * stds[rows], axes.get_ylim()
     axes.fill_between(t[rows], mean - band, mean + band, **_SMOOTHED_BAND)
     axes.plot(t[rows], mean, color=COLOURS[6], label="smoothed", zorder=1.9)
@@ -99,12 +104,55 @@ def _draw_smoothed(
         beside.plot(t[shown], errors[shown], color=COLOURS[6], lw=0.8)
 
 
+def _draw_quaternion(axes: Any, t: Array, result: FilterResult, rotation: Quantity) -> None:
+    """Its four components, with the truth on the side of the sphere that the estimate is on."""
+    rows, truth = _thinned(len(t)), provenance_of(result).log.truth
+    q = side_by_side(result.smoothed or result)[0][:, rotation.components]
+    for letter, component, colour in zip("wxyz", q.T, _COMPONENT_COLOURS, strict=True):
+        axes.plot(t[rows], component[rows], color=colour, label=letter)
+    if rotation.name in result.errors:
+        true = _true_quaternions(truth, rotation, len(t))
+        true = np.where((true * q).sum(axis=1, keepdims=True) < 0, -true, true)
+        known = np.flatnonzero(~np.isnan(true[:, 0]))
+        shown = known[_thinned(len(known))]
+        axes.plot(t[shown], true[shown], color=COLOURS[0], ls="--", lw=0.8)
+    label = f"{rotation.name}, smoothed" if result.smoothed else rotation.name
+    axes.set(ylabel=label, ylim=(-1.08, 1.08))
+
+
+def _true_quaternions(truth: Mapping[int, Array], rotation: Quantity, rows: int) -> Array:
+    places = range(rotation.components.start, rotation.components.stop)
+    return np.column_stack([truth[place][:rows] for place in places])
+
+
+def _draw_turns(panels: list[Any], t: Array, result: FilterResult, rotation: Quantity) -> None:
+    """A rotation's std about each of the body's axes, and its error if the truth is known."""
+    rows, truth = _thinned(len(t)), provenance_of(result).log.truth
+    looks: list[tuple[Estimated, Any, str]] = [(result, _BAND, COLOURS[6])]
+    if result.smoothed:
+        looks = [(result, _BAND, COLOURS[1]), (result.smoothed, _SMOOTHED_BAND, COLOURS[6])]
+    for estimated, shading, colour in looks:
+        means, stds = side_by_side(estimated)
+        errors = np.full((len(t), 3), np.nan)
+        if rotation.name in result.errors:
+            true = _true_quaternions(truth, rotation, len(t))
+            errors = minus(_ONE_ROTATION, means[:, rotation.components], true, FLOATS)
+        known = np.flatnonzero(~np.isnan(errors[:, 0]))
+        shown, bands = known[_thinned(len(known))], 2 * stds[rows, rotation.axes]
+        for panel, letter, error, band in zip(panels, "xyz", errors.T, bands.T, strict=True):
+            panel.fill_between(t[rows], -band, band, **shading)
+            panel.plot(t[shown], error[shown], color=colour, lw=0.8)
+            if estimated is result:
+                panel.set(ylabel=f"about {letter}, rad", ylim=_limits(error, _settled(0, band)))
+
+
 def _draw_measurement(axes: Any, beside: Any, t: Array, result: FilterResult, k: int) -> None:
     rows = np.flatnonzero(~np.isnan(result.innovations[:, k]))
     t, residuals, stds = t[rows], result.innovations[rows, k], result.innovation_std[rows, k]
-    predicted, rejected = result.predicted[rows, k], result.rejected[rows, k]
-    if k in parts_of(result.model).functions.h.angles:  # Each on the turn of its measurement.
-        predicted = provenance_of(result).log.z[rows, k] - residuals
+    measured, predicted = (values[rows, k] for values in readings(result))
+    rejected, space = result.rejected[rows, k], parts_of(result.model).functions.measurements
+    if k in space.axis_angles:  # Each on the turn of its measurement.
+        predicted = measured - residuals
     z, thin = predicted + residuals, _thinned(len(rows))
     # The worst of each stretch, so that thinning hides no outlier.
     sizes, stride = np.nan_to_num(np.abs(normalised(residuals, stds))), thin.step
@@ -121,7 +169,7 @@ def _draw_measurement(axes: Any, beside: Any, t: Array, result: FilterResult, k:
         edges = _settled(centre[thin], band)
         panel.set(ylim=_limits(_bulk(points), *(_bulk(edge) for edge in edges if len(edge))))
         _mark_off_scale(panel, t, points)
-    axes.set_ylabel(result.model.measurements[k])
+    axes.set_ylabel(space.axes[k])
     beside.set_ylabel("residual")
 
 
@@ -158,23 +206,28 @@ def _time_axis(t: Array) -> tuple[Array, str]:
 
 def filtered_figure(result: FilterResult) -> Figure:
     """Each estimate and, with truth, its error; without, each measurement and its residual."""
-    every = list(estimates(result.model.states, result))
+    every = list(estimates(result.model, result))
     seen = ~np.isnan(result.innovations).all(axis=0)
     present = np.flatnonzero(seen & (not result.errors))
     names, measured = every[:_MAX_ESTIMATES], present[:_MAX_MEASUREMENTS]
-    (t, label), panels = _time_axis(result.t), len(names) + len(measured) + 1
+    rotations = {q.name: q for q in parts_of(result.model).functions.estimated.rotations}
+    starts = np.cumsum([0, *(3 if name in rotations else 1 for name in names)]).tolist()
+    (t, label), panels = _time_axis(result.t), starts[-1] + len(measured) + 1
     with picture(9.5, 0.9 + 1.15 * panels) as figure:
         grid = figure.add_gridspec(panels, 2)
 
-        def panel(row: int, column: Any) -> Any:
+        def panel(row: Any, column: Any) -> Any:
             return figure.add_subplot(grid[row, column], sharex=next(iter(figure.axes), None))
 
-        for row, name in enumerate(names):
-            if name in result.errors:
+        for row, name in zip(starts, names, strict=False):
+            if name in rotations:
+                _draw_quaternion(panel(slice(row, row + 3), 0), t, result, rotations[name])
+                _draw_turns([panel(row + k, 1) for k in range(3)], t, result, rotations[name])
+            elif name in result.errors:
                 _draw_estimate(panel(row, 0), panel(row, 1), t, result, name)
             else:
                 _draw_estimate(panel(row, slice(None)), None, t, result, name)
-        for row, k in enumerate(measured, len(names)):
+        for row, k in enumerate(measured, starts[-1]):
             _draw_measurement(panel(row, 0), panel(row, 1), t, result, int(k))
         _draw_nis(last := panel(-1, slice(None)), t, result)
         last.set_xlabel(label)

@@ -14,7 +14,7 @@ from symkf.filtering.diagnostics.notes import stall
 from symkf.filtering.filtered_log import estimates
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.logs.log import Log
-from symkf.models.model import Model
+from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.linalg import cholesky
 from symkf.rules.base import Rule
@@ -140,11 +140,13 @@ def _scored(blank: Candidate, outcome: FilterResult | FilterError) -> Candidate:
         log_likelihood=outcome.log_likelihood,
     )
     scored = [name for name, rmse in outcome.rmse.items() if rmse > 0]
-    names = [name for name in scored if name in outcome.model.states] or scored
+    states = parts_of(outcome.model).functions.states
+    names = [name for name in scored if name in (*states.components, *states.shapes)] or scored
     if not names:
         return found
     errors = np.array([outcome.errors[name] for name in names])
     known = ~np.isnan(errors)
-    stds = np.array([estimates(outcome.model.states, outcome)[name][1] for name in names]) * known
+    estimated = estimates(outcome.model, outcome)
+    stds = np.array([estimated[name][1] for name in names]) * known
     error, claimed = (mean_ratio(by_block(x**2), by_block(known), 0.5) for x in (errors, stds))
     return replace(found, error=error, claimed=claimed)

@@ -8,10 +8,12 @@ import numpy as np
 from symkf.codegen.runtime.kernels import ArrayKernel, Kernel, Step
 from symkf.filtering.algorithm import Estimate
 from symkf.filtering.design import Design
-from symkf.filtering.row_step import carried, uncarried
+from symkf.filtering.row_step import carried, carried_size, uncarried
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
-from symkf.numeric.linalg import cholesky, every, finite, joined, variances, wrapped
+from symkf.numeric.charts import Chart, minus
+from symkf.numeric.linalg import cholesky, every, finite, joined, variances
+from symkf.numeric.spaces import Space
 from symkf.studies.simulation import TruthStep, draw_paths
 
 BLOCKS = 32
@@ -24,10 +26,8 @@ ALIVE, NIS, DEGREES, BACKED_OUT, ASTRAY, SQUARES = range(6)
 """Places in a step's report. From SQUARES on come n squared errors, then n variances."""
 
 
-def _squares(
-    estimate: Estimate, truth: Array, angles: tuple[int, ...], arithmetic: Arithmetic
-) -> Array:
-    error = wrapped(estimate.x - truth, angles, arithmetic)
+def _squares(estimate: Estimate, truth: Array, states: Space, arithmetic: Arithmetic) -> Array:
+    error = minus(states, estimate.x, truth, arithmetic)
     return joined(error * error, variances(estimate.L))
 
 
@@ -35,27 +35,30 @@ class SweepStep(Step):
     """It carries the estimate, β, and 1 until the run fails. Its data is z, then the truth."""
 
     def __init__(self, design: Design) -> None:
-        self.design, self.states = design, len(design.model.states)
-        n, self._m = self.states, len(design.model.measurements)
-        self.sizes = (n + n * (n + 1) // 2 + 2, 2 + len(design.model.inputs), self._m + n)
+        states, self._m = design.functions.states, len(design.model.measurements)
+        self.design, self.states = design, states.dimension
+        self.sizes = (carried_size(states) + 2, 2 + len(design.model.inputs), self._m + states.size)
 
     def __call__(
         self, arithmetic: Arithmetic, carry: Array, shared: Array, data: Array
     ) -> tuple[Array, Array]:
-        before, extras = uncarried(carry, self.states)
+        states = self.design.functions.states
+        before, extras = uncarried(carry, states)
         beta, was_alive = extras[..., :1], extras[..., 1:]
         design, call, where = self.design.with_beta(beta), arithmetic.call, arithmetic.where
         z, truth = data[..., : self._m], data[..., self._m :]
         predicted = design.predict(arithmetic, before, shared)
-        updated = design.update(arithmetic, predicted.estimate, shared, z, np.ones(self._m, bool))
-        squares = _squares(updated.estimate, truth, design.functions.angles, arithmetic)
+        present = np.ones(design.functions.measurements.dimension, bool)
+        updated = design.update(arithmetic, predicted.estimate, shared, z, present)
+        squares = _squares(updated.estimate, truth, states, arithmetic)
         alive = call("less", 0, was_alive) & finite(squares, arithmetic)
         for absent in (predicted.checks | updated.checks).values():
             alive = alive & absent
         counted = where(alive, 1.0, 0.0)
         errors, claimed = np.split(squares, 2, axis=-1)
         # A state that is known exactly still differs from the truth by rounding.
-        allowed = claimed * DIVERGED**2 + truth * truth * arithmetic.epsilon**1.5
+        size = states.with_quaternions(truth, lambda _: arithmetic.array([1, 1, 1]))
+        allowed = claimed * DIVERGED**2 + size * size * arithmetic.epsilon**1.5
         flags = (
             where(updated.backed_out, 1.0, 0.0),
             where(every(call("less_equal", errors, allowed)), 0.0, 1.0),
@@ -80,11 +83,12 @@ class Chunk:
 def run_chunk(chunk: Chunk) -> tuple[Array, str]:
     """The reports summed by block, (betas, 1 + steps, reported, BLOCKS), and what ran them."""
     model, rng = chunk.model, np.random.default_rng(chunk.seed)
-    n, angles = len(model.states), parts_of(model).functions.angles
+    states = parts_of(model).functions.states
     tiles = math.ceil(chunk.runs / BLOCKS)
     padded = tiles * BLOCKS
     root, truth = cholesky(model.initial_cov, FLOATS).root, np.tile(model.initial_mean, (padded, 1))
-    start = Estimate(truth + rng.standard_normal((padded, n)) @ root.T, root)
+    chart, draws = Chart(states, truth, FLOATS), rng.standard_normal((padded, states.dimension))
+    start = Estimate(chart.point(chart.origin + draws @ root.T), root)
     paths = draw_paths(model, ArrayKernel(TruthStep(model)), chunk.conditions, truth, rng)
     alive = (np.arange(padded) < chunk.runs)[:, None].astype(float)
 
@@ -95,9 +99,9 @@ def run_chunk(chunk: Chunk) -> tuple[Array, str]:
     carry = tiled(carried(start, np.zeros(1), alive)[None]).copy().repeat(len(chunk.betas), axis=0)
     carry[:, :, -2] = np.array(chunk.betas)[:, None, None]
     # Copied once, straight into the order in which the kernel reads it.
-    data = np.empty((tiles, len(chunk.conditions), paths.z.shape[-1] + n, BLOCKS))
+    data = np.empty((tiles, len(chunk.conditions), paths.z.shape[-1] + states.size, BLOCKS))
     np.concatenate([tiled(paths.z), tiled(paths.truth)], axis=2, out=data.swapaxes(0, 1))
     sums = chunk.kernel.scan(carry, chunk.conditions, data[None])
-    first = alive * joined(alive, np.zeros(SQUARES - 1), _squares(start, truth, angles, FLOATS))
+    first = alive * joined(alive, np.zeros(SQUARES - 1), _squares(start, truth, states, FLOATS))
     step_0 = np.broadcast_to(tiled(first[None]).sum(axis=1), (len(sums), 1, *sums.shape[2:]))
     return np.concatenate([step_0, sums], axis=1), chunk.kernel.backend

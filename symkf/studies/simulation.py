@@ -18,6 +18,7 @@ from symkf.models.functions import noise_matrix
 from symkf.models.model import Model, as_model, parts_of, with_parts
 from symkf.models.scenario import MAX_STEPS
 from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
+from symkf.numeric.charts import plus
 from symkf.numeric.formulas import Formulas
 from symkf.numeric.linalg import cholesky, is_semidefinite, joined, wrapped
 from symkf.rules.sigma import Cubature
@@ -69,15 +70,23 @@ class TruthStep(Step):
     """It carries the true state, and reports it. Its data is the process noise, then [noises]."""
 
     def __init__(self, model: Model) -> None:
-        self.functions, self.states = parts_of(model).functions, len(model.states)
-        self.sizes = (self.states, 2 + len(model.inputs), self.states + self.functions.f.noises)
+        self.functions, self.states = (
+            parts_of(model).functions,
+            parts_of(model).functions.states.dimension,
+        )
+        self.sizes = (
+            len(model.states),
+            2 + len(model.inputs),
+            self.states + self.functions.f.noises,
+        )
 
     def __call__(
         self, arithmetic: Arithmetic, carry: Array, shared: Array, data: Array
     ) -> tuple[Array, Array]:
         added, noises = data[..., : self.states], data[..., self.states :]
-        moved = self.functions.dynamics(arithmetic, shared).value(joined(carry, noises)) + added
-        x = wrapped(moved, self.functions.angles, arithmetic)
+        moved = self.functions.dynamics(arithmetic, shared).value(joined(carry, noises))
+        states = self.functions.states
+        x = plus(states, states.normalised(moved, arithmetic), added, arithmetic)
         return x, x
 
 
@@ -97,8 +106,8 @@ def draw_paths(
         truth = kernel.scan(x.T[None, None].copy(), conditions, pushes[None, None])[0].swapaxes(
             1, 2
         )
-        z = functions.h.bind(FLOATS, conditions[:, None]).value(joined(truth, in_h)) + errors
-        return Paths(truth, wrapped(z, functions.h.angles, FLOATS))
+        z = functions.h.bind(FLOATS, conditions[:, None]).value(joined(truth, in_h))
+        return Paths(truth, plus(functions.measurements, z, errors, FLOATS))
 
 
 @lru_cache(maxsize=8)
@@ -152,7 +161,7 @@ def _why_not_finite(model: Model, earlier: Array, place: int) -> str:
     if functions.duration is not None and place < n:
         start = earlier[-1, :n] if len(earlier) else model.initial_mean
         return failed_integration(model.states, start)
-    name, source = (functions.f_sources + functions.h_sources)[place]
+    name, source = (functions.f_component_sources + functions.h_component_sources)[place]
     return (
         f"the expression for {name}, {quote(source, 100)}, is not finite; "
         "check the units and dt, or guard it with where()"

@@ -21,7 +21,7 @@ from symkf.codegen.runtime.kernels import (
     check_backend,
 )
 from symkf.filtering.design import Design
-from symkf.models.model import Model, as_model
+from symkf.models.model import Model, as_model, parts_of
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.rules.base import Rule
 from symkf.rules.registry import RuleLike, get_rules
@@ -131,7 +131,7 @@ class Study:
         require_count("seed", self.seed, 0)
         check_backend(backend)
         model = with_enough_substeps(self.model)
-        conditions, n = schedule(model), len(model.states)
+        conditions, n = schedule(model), parts_of(model).functions.states.dimension
         plan = {rule: betas if "beta" in rule.parameters else [0.0] for rule, betas in plan.items()}
         shape = (len(conditions) + 1, SQUARES + 2 * n, BLOCKS)
         points = sum(map(len, plan.values()))

@@ -12,6 +12,7 @@ from symkf.filtering.frameworks import FRAMEWORK_NAMES
 from symkf.logs.log import LogSource, load_log
 from symkf.models.model import Model, as_model, parts_of
 from symkf.numeric.arithmetic import FLOATS
+from symkf.numeric.charts import is_locally_affine
 from symkf.rules.base import Rule
 from symkf.rules.registry import RuleLike
 from symkf.studies.advice import best_of, conclude, shortlist
@@ -79,10 +80,15 @@ def tune(
             return from_sweep(plan, study.run(plan, framework, *stream))
 
         # On an affine h, every framework is the same filter.
-        if framework is None and not parts_of(model).functions.h.bind(FLOATS).is_affine:
+        if framework is None and not _measures_affinely(model):
             return _among_frameworks(model.name, trial, plan, loaded is None)
         candidates = trial(plan, FRAMEWORK_NAMES[0] if framework is None else framework)
         return _within_framework(model.name, trial, candidates, loaded is None)
+
+
+def _measures_affinely(model: Model) -> bool:
+    functions = parts_of(model).functions
+    return is_locally_affine(functions.h.bind(FLOATS), functions.states, functions.measurements)
 
 
 def _within_framework(

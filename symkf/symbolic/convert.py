@@ -20,8 +20,9 @@ from symkf.symbolic.functions import (
 )
 from symkf.symbolic.limits import check_exponent, checked
 from symkf.symbolic.lookup import Lookup
-from symkf.symbolic.parser import parse
+from symkf.symbolic.parser import parse, parse_value
 from symkf.symbolic.syntax import normal_name
+from symkf.symbolic.values import Value, described, is_matrix, is_scalar, listing
 
 _SYMPY_NAMES = {"Abs": "abs", "Min": "min", "Max": "max", "Mod": "mod", "ceiling": "ceil"}
 _ROUNDING = 1e-13
@@ -42,6 +43,11 @@ def expression(value: object, scope: Mapping[str, Expr]) -> Expr:
                 raise unknown("name", name, scope)
             if isinstance(scope[name], Lookup):
                 raise InputError(f"{name} is a table: write sympy.Function({name!r})(...)")
+            if not is_scalar(scope[name]):
+                raise InputError(
+                    f"{name} is {described(scope[name])}, but a SymPy symbol is a scalar; use "
+                    "symbols for its components, or write the expression as text"
+                )
             return scope[name]
         if len(expr.args) == 1 and isinstance(table := scope.get(type(expr).__name__), Lookup):
             return checked(table(rebuild(expr.args[0])))
@@ -55,6 +61,22 @@ def expression(value: object, scope: Mapping[str, Expr]) -> Expr:
         return checked(_combine(expr, [rebuild(argument) for argument in expr.args]))
 
     return rebuild(value)
+
+
+def is_listed(given: object) -> bool:
+    """Whether it is a list, an array or a SymPy matrix."""
+    return isinstance(given, list | tuple | sympy.MatrixBase) or getattr(given, "ndim", 0) > 0
+
+
+def shaped(given: object, scope: Mapping[str, Value]) -> Value:
+    """Like `expression`, but it may be a vector, a matrix or a rotation, as text or as lists."""
+    if isinstance(given, str):
+        return parse_value(given, scope)
+    if isinstance(given, sympy.Symbol) and not is_scalar(scope.get(normal_name(given.name))):
+        return scope[normal_name(given.name)]
+    if not is_listed(given):
+        return expression(given, scope)
+    return listing([shaped(item, scope) for item in listed(given)])
 
 
 def _truth(atom: Expr) -> Expr:
@@ -98,6 +120,10 @@ def vector(values: object, size: int, scope: Mapping[str, Expr]) -> list[Expr]:
 
 
 def square_matrix(rows: object, size: int, scope: Mapping[str, Expr]) -> Matrix:
+    if isinstance(rows, str) and is_matrix(whole := parse_value(rows, scope)):
+        if whole.shape != (size, size):
+            raise InputError(f"expected a {size} x {size} matrix, not {described(whole)}")
+        return sympy.ImmutableMatrix(whole.tolist())
     table = [listed(row) for row in listed(rows)]
     if [len(row) for row in table] != [size] * size:
         found = ", ".join(str(len(row)) for row in table[:12]) or "nothing"

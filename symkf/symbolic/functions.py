@@ -185,7 +185,14 @@ class Power(RealFunction):
         return base**exponent
 
 
-class Sinc(RealFunction):
+class SeriesFunction(RealFunction):
+    """A function that no numeric library has, and that is written out before it is evaluated."""
+
+    def elementary(self, digits: int) -> Expr:
+        raise NotImplementedError
+
+
+class Sinc(SeriesFunction):
     """The derivative of sin(x)/x of the order given as second argument."""
 
     operation = "sinc"
@@ -214,6 +221,54 @@ def _sinc_forms(order: int, terms: int = 4) -> tuple[Expr, Expr, Expr]:
     x = sympy.Dummy("x")
     series = sum((-x * x) ** k / math.factorial(2 * k + 1) for k in range(terms + order))
     return x, sympy.diff(series, x, order), sympy.diff(sympy.sin(x) / x, x, order)
+
+
+class CosOfRoot(SeriesFunction):
+    """cos √s, for s ≥ 0. Unlike that expression, it has derivatives at 0."""
+
+    operation = "cos_of_root"
+
+    @classmethod
+    def eval(cls, s: Expr) -> Expr:
+        return None if _sign_of(s) is None else sympy.cos(sympy.sqrt(s))
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return -SincOfRoot(self.args[0], 0) / 2
+
+    def elementary(self, digits: int) -> Expr:
+        return sympy.cos(sympy.sqrt(self.args[0], evaluate=False), evaluate=False)
+
+
+class SincOfRoot(SeriesFunction):
+    """The derivative in s of sin(√s)/√s, of the order given as second argument."""
+
+    operation = "sinc_of_root"
+
+    @classmethod
+    def eval(cls, s: Expr, order: Expr) -> Expr:
+        sign = _sign_of(s)
+        if sign is None:
+            return None
+        variable, series, closed = _root_sinc_forms(int(order), terms=1)
+        return (closed if sign else series).xreplace({variable: s})
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        s, order = self.args
+        return SincOfRoot(s, order + 1) * s.diff(symbol)
+
+    def elementary(self, digits: int) -> Expr:
+        """The same value to `digits` digits: a series near 0, where the closed form cancels."""
+        s, order = self.args
+        variable, series, closed = _root_sinc_forms(int(order), terms=max(9, digits // 2))
+        return Where(Less(variable, 1), series, closed).xreplace({variable: s})
+
+
+@cache
+def _root_sinc_forms(order: int, terms: int) -> tuple[Expr, Expr, Expr]:
+    s = sympy.Dummy("s")
+    series = sum((-s) ** k / math.factorial(2 * k + 1) for k in range(terms + order))
+    closed = sympy.sin(sympy.sqrt(s)) / sympy.sqrt(s)
+    return s, sympy.horner(sympy.diff(series, s, order), s), sympy.diff(closed, s, order)
 
 
 def is_undefined(expr: Expr) -> bool:

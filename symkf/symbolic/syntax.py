@@ -13,14 +13,14 @@ KEYWORDS = ("and", "or", "not")
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    r"|(?P<operator>\*\*|<=|>=|==|!=|[-+*/^(),<>&|])"
-    r"|(?P<name>[^\s\-+*/^(),<>&|=!.]+)"
+    r"|(?P<operator>\*\*|<=|>=|==|!=|[-+*/^(),<>&|@\[\]])"
+    r"|(?P<name>[^\s\-+*/^(),<>&|=!.@\[\]]+)"
     r"|(?P<other>\S)"
 )
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "÷": "/"})
 _SPELLINGS = {"**": "^", "&": "and", "|": "or"}
 # Operators that chain from the left, loosest first. `not` binds between "and" and comparisons.
-_LEVELS = (("or",), ("and",), ("<", "<=", ">", ">=", "==", "!="), ("+", "-"), ("*", "/"))
+_LEVELS = (("or",), ("and",), ("<", "<=", ">", ">=", "==", "!="), ("+", "-"), ("*", "/", "@"))
 
 
 class Token(NamedTuple):
@@ -30,7 +30,7 @@ class Token(NamedTuple):
 
 
 class Node(NamedTuple):
-    """A number, name, call, prefix operator, or chain of operands joined by `operators`."""
+    """A number, name, call, list, index, prefix operator, or chain joined by `operators`."""
 
     kind: str
     text: str
@@ -99,28 +99,44 @@ class _Parser:
     def factor(self) -> Node:
         if token := self.accept("-", "+"):
             return Node("prefix", token.text, token.column, (self.nested(len(_LEVELS)),))
-        base = self.atom()
+        base = self.indexed()
         if token := self.accept("^"):
             return Node("power", "^", token.column, (base, self.nested(len(_LEVELS))))
         return base
 
+    def indexed(self) -> Node:
+        """`A[1][2]` and `A[1, 2]` are the same."""
+        operands = [self.atom()]
+        while self.accept("["):
+            operands += self.items("]")
+        if len(operands) == 1:
+            return operands[0]
+        return Node("index", "[", operands[0].column, tuple(operands))
+
     def atom(self) -> Node:
         if self.accept("("):
-            return self.closed(self.nested())
+            inner = self.nested()
+            self.close(")")
+            return inner
+        if token := self.accept("["):
+            return Node("list", "[", token.column, self.items("]"))
         if self.ahead.kind not in ("number", "name"):
             raise self.complaint("a number, a name or '('")
         token = self.tokens.pop()
         if token.kind == "number" or not self.accept("("):
             return Node(*token)
-        arguments = [self.nested()]
-        while self.accept(","):
-            arguments.append(self.nested())
-        return self.closed(Node("call", token.text, token.column, tuple(arguments)))
+        return Node("call", token.text, token.column, self.items(")"))
 
-    def closed(self, node: Node) -> Node:
-        if not self.accept(")"):
-            raise self.complaint("')'")
-        return node
+    def items(self, bracket: str) -> tuple[Node, ...]:
+        found = [self.nested()]
+        while self.accept(","):
+            found.append(self.nested())
+        self.close(bracket)
+        return tuple(found)
+
+    def close(self, bracket: str) -> None:
+        if not self.accept(bracket):
+            raise self.complaint(f"'{bracket}'")
 
 
 def read_tree(text: str) -> Node:

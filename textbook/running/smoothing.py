@@ -18,6 +18,7 @@ from symkf.filtering.smoother import Revision, step_back
 from symkf.matrices import equal
 from symkf.numeric.arithmetic import Array
 from symkf.numeric.linalg import gram, joined
+from symkf.numeric.spaces import Space
 from symkf.rules.base import Transformed
 from symkf.rules.registry import get_rule
 from symkf.symbolic.exact import Expr, rational
@@ -128,7 +129,7 @@ class _Log:
         for k in reversed(range(_ROWS - 1)):
             data = carried(Estimate(x[k], L[k]), moved[k], *self.conditions[k : k + 2])
             carry, report = BackStep(self.design)(exact, carry, exact.array([]), data)
-        estimates = (uncarried(packed, 1)[0] for packed in (report[1:], carry))
+        estimates = (uncarried(packed, Space({"x": 1}))[0] for packed in (report[1:], carry))
         return [[mean[0], gram(root)[0, 0]] for mean, root in estimates]
 
 

@@ -7,16 +7,16 @@ import numpy as np
 from symkf.base.progress import Progress
 from symkf.codegen.runtime.kernels import Kernel, Step
 from symkf.filtering.algorithm import Estimate, Fault, first_fault
-from symkf.filtering.batch.collector import truth_errors
+from symkf.filtering.batch.truth import Truth
 from symkf.filtering.design import Design
 from symkf.filtering.diagnostics.diagnosis import DESCRIPTIONS
 from symkf.filtering.filtered_log import provenance_of
 from symkf.filtering.result import FilterError, FilterResult
-from symkf.filtering.row_step import carried, uncarried
+from symkf.filtering.row_step import carried, carried_size, uncarried
 from symkf.filtering.smoothed import Smoothed
-from symkf.filtering.smoother import Revision, step_back
-from symkf.numeric.arithmetic import Arithmetic, Array
-from symkf.numeric.linalg import gram, joined, unpack, variances, wrapped
+from symkf.filtering.smoother import Revision, revised, step_back
+from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
+from symkf.numeric.linalg import gram, joined, unpack, variances
 
 _NUMBERS_AT_ONCE = 1 << 19
 
@@ -29,9 +29,9 @@ class BackStep(Step):
     """
 
     def __init__(self, design: Design, given: tuple[bool, bool] = (False, False)) -> None:
-        self.design, self._given, self.states = design, given, len(design.model.states)
+        self.design, self._given, self.states = design, given, design.functions.states.dimension
         n, self._conditions = self.states, 2 + len(design.model.inputs)
-        estimate = n + n * (n + 1) // 2
+        estimate = carried_size(design.functions.states)
         self.sizes = (estimate + 1, design.noise_size(given), estimate + n + 2 * self._conditions)
         self.curable = design.curable
 
@@ -42,35 +42,37 @@ class BackStep(Step):
     def __call__(
         self, arithmetic: Arithmetic, carry: Array, shared: Array, data: Array
     ) -> tuple[Array, Array]:
-        (later, beta), (filtered, rest) = (uncarried(part, self.states) for part in (carry, data))
+        states = self.design.functions.states
+        (later, beta), (filtered, rest) = (uncarried(part, states) for part in (carry, data))
         moved, own, following = np.split(rest, [self.states, -self._conditions], axis=-1)
         design = self.design.with_beta(beta).with_noise(self._given, shared)
-        (shift, L), checks = step_back(design, arithmetic, filtered, following, Revision(*later))
-        smoothed = Estimate(wrapped(filtered.x + shift, design.functions.angles, arithmetic), L)
+        revision, checks = step_back(design, arithmetic, filtered, following, Revision(*later))
+        smoothed, earlier = revised(states, filtered, revision, moved, arithmetic)
         outputs = design.outputs(arithmetic, smoothed, own)
         report = joined(first_fault(checks, arithmetic), *outputs, carried(smoothed))
-        return carried(Estimate(shift + moved, L), beta), report
+        return carried(Estimate(*earlier), beta), report
 
 
 def with_smoothed(
     result: FilterResult, roots: Array, moved: Array, kernel: Kernel, progress: Progress
 ) -> FilterResult | FilterError:
     """The result with its `smoothed`, from each row's packed factor and the move of its update."""
-    design, log, names = (
-        provenance_of(result).design,
-        provenance_of(result).log,
-        result.model.outputs,
-    )
-    (count, n), k = result.mean.shape, len(names)
+    log, design, _ = provenance_of(result)
+    states, derived = design.functions.states, design.functions.outputs
+    count, k = len(result.mean), derived.size
     # The last row has seen everything already.
     mean, std = result.mean.copy(), result.std.copy()
     cov = None if result.cov is None else result.cov.copy()
     outputs, output_std = (
-        np.array([by_name[name] for name in names]).reshape(k, count).T
+        np.array(list(by_name.values())).reshape(len(by_name), count).T
         for by_name in (result.outputs, result.output_std)
     )
-    carry = joined(moved[-1], roots[-1], np.array([design.beta]))[None, None, :, None]
-    first, stride = unpack(roots[-1], n), _NUMBERS_AT_ONCE // carry.size + 1
+    last = Estimate(result.mean[-1], unpack(roots[-1], states.dimension))
+    _, later = revised(
+        states, last, Revision(np.zeros(states.dimension), last.L), moved[-1], FLOATS
+    )
+    carry = carried(Estimate(*later), np.array([design.beta]))[None, None, :, None]
+    first, stride = last.L, _NUMBERS_AT_ONCE // carry.size + 1
     for end in range(count - 1, 0, -stride):
         rows = np.arange(end - 1, max(end - stride, 0) - 1, -1)
         parts = (result.mean, roots, moved, log.conditions, log.conditions[1:])
@@ -78,7 +80,7 @@ def with_smoothed(
         shared = np.tile(design.noise.flat(), (len(rows), 1))
         reported = kernel.scan(carry, shared, data[None, None, ..., None])[0, ..., 0]
         faults, outputs[rows], output_std[rows], rest = np.split(
-            reported, [1, 1 + k, 1 + 2 * k], axis=1
+            reported, [1, 1 + k, 1 + k + derived.dimension], axis=1
         )
         if faults.any():
             place = int(np.flatnonzero(faults)[0])
@@ -86,22 +88,21 @@ def with_smoothed(
             return FilterError(
                 f"{log.name}: {log.place(row)}: in smoothing, {why}", row + 1, result
             )
-        mean[rows], L = uncarried(rest, n)[0]
+        mean[rows], L = uncarried(rest, states)[0]
         std[rows], first = np.sqrt(variances(L)), L[-1]
         if cov is not None:
             cov[rows] = gram(L)
         progress("smoothing", count - int(rows[-1]), count)
     errors = {}
     if result.errors:
-        found = truth_errors(design, log, slice(None), np.hstack([mean, outputs]))
-        every = result.model.states + names
-        errors = {every[place]: column for place, column in zip(log.truth, found.T, strict=True)}
+        truth = Truth(design.functions, log)
+        errors = truth.by_name(truth.errors(slice(None), np.hstack([mean, outputs])))
     smoothed = Smoothed(
         mean,
         std,
         cov,
-        dict(zip(names, outputs.T, strict=True)),
-        dict(zip(names, output_std.T, strict=True)),
+        dict(zip(derived.components, outputs.T, strict=True)),
+        dict(zip(derived.axes, output_std.T, strict=True)),
         {name: errors[name] for name in result.errors},
         gram(first),
         result,

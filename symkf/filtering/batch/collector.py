@@ -6,6 +6,7 @@ import numpy as np
 
 from symkf.base.errors import notify
 from symkf.filtering.algorithm import Estimate, Fault
+from symkf.filtering.batch.truth import Truth
 from symkf.filtering.design import Design
 from symkf.filtering.diagnostics.consistency import consistency, correlation_time
 from symkf.filtering.diagnostics.diagnosis import IMPRECISE, explain_row
@@ -22,18 +23,8 @@ from symkf.numeric.linalg import (
     rank,
     variances,
     whitener,
-    wrapped,
 )
 from symkf.rules.registry import get_rule
-
-
-def truth_errors(design: Design, log: Log, rows: slice, estimates: Array) -> Array:
-    """The states and outputs less their truth, with a column for each that the log has."""
-    known, functions, n = list(log.truth), design.functions, len(design.model.states)
-    wrapping = {*functions.angles, *(n + k for k in functions.g.angles)}
-    angles = tuple(k for k, place in enumerate(known) if place in wrapping)
-    truth = np.column_stack([column[rows] for column in log.truth.values()])
-    return wrapped(estimates[:, known] - truth, angles, FLOATS)
 
 
 class Collector:
@@ -48,6 +39,7 @@ class Collector:
         self.done, self.fault, self.imprecise = 0, Fault.NONE, -1
         self.nis_sum = self.nees_degrees = self.log_likelihood = 0.0
         self.kept: dict[str, Array] = {}
+        self.truth = Truth(design.functions, log)
 
     def add(self, reported: Array) -> None:
         if self.fault:
@@ -94,9 +86,9 @@ class Collector:
             self.kept[name][rows] = part
 
     def _compare_with_truth(self, rows: slice, estimates: Array, L: Array) -> None:
-        errors = truth_errors(self.design, self.log, rows, estimates)
+        errors = self.truth.errors(rows, estimates)
         self._keep(rows, errors=errors)
-        if states := [place for place in self.log.truth if place < L.shape[-1]]:  # They come first.
+        if states := self.truth.state_axes:  # They come first.
             errors = errors[:, : len(states)]
             factor = cholesky(masked(gram(L[:, states]), ~np.isnan(errors), FLOATS), FLOATS)
             self._keep(rows, whitened=apply(whitener(factor, FLOATS), np.nan_to_num(errors)))
@@ -114,8 +106,7 @@ class Collector:
         kept = {name: values[: self.done] for name, values in self.kept.items()}
         for name in ("roots", "moved"):  # These are for the smoother.
             kept.pop(name, None)
-        names = [(model.states + model.outputs)[place] for place in log.truth]
-        columns = zip(names, kept.pop("errors").T, strict=True) if "errors" in kept else ()
+        columns = self.truth.by_name(kept.pop("errors")).items() if "errors" in kept else ()
         errors = {name: column for name, column in columns if not np.isnan(column).all()}
         if self.imprecise >= 0:
             notify(f"{log.name}: {log.place(self.imprecise)}: {IMPRECISE}")
@@ -138,7 +129,9 @@ class Collector:
             nees_test=nees_test,
             log_likelihood=self.log_likelihood,
             outputs=dict(zip(model.outputs, kept.pop("outputs").T, strict=True)),
-            output_std=dict(zip(model.outputs, kept.pop("output_std").T, strict=True)),
+            output_std=dict(
+                zip(self.design.functions.outputs.axes, kept.pop("output_std").T, strict=True)
+            ),
             _provenance=Provenance(log, self.design, np.sqrt(variances(self.start.L))),
             smoothed=None,
             **kept,

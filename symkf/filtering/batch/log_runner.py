@@ -39,7 +39,7 @@ class LogRunner:
     def _kernel(
         self, step: type[RowStep | BackStep], rows: int, given: tuple[bool, bool]
     ) -> Kernel:
-        is_large = len(self._design.model.states) >= MAX_STATES
+        is_large = self._design.functions.states.dimension >= MAX_STATES
         worthwhile = _LARGE_ROWS_WORTH_COMPILING if is_large else _ROWS_WORTH_COMPILING
         short = self._backend == "auto" and rows < worthwhile
         backend = "numpy" if short else self._backend
@@ -65,7 +65,7 @@ class LogRunner:
         collectors = [
             Collector(design, run.log, run.start, run.beta, keep_cov, smooth) for run in runs
         ]
-        seen = Innovations.size(len(design.model.measurements))
+        seen = Innovations.size(design.functions.measurements)
         for length in dict.fromkeys(len(run.log) for run in runs):
             members = [k for k, run in enumerate(runs) if len(run.log) == length]
             starts = [carried(runs[k].start, np.array([runs[k].beta])) for k in members]

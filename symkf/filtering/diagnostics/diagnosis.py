@@ -9,8 +9,10 @@ from symkf.filtering.accuracy import keeps_digits
 from symkf.filtering.algorithm import Estimate, Fault, with_noises
 from symkf.filtering.design import Design, is_present
 from symkf.numeric.arithmetic import FLOATS, Array
+from symkf.numeric.charts import Chart
 from symkf.numeric.linalg import diagonal, variances
 from symkf.numeric.maps import ExpressionMap
+from symkf.numeric.spaces import Space
 from symkf.rules.base import Rule
 from symkf.rules.own import OwnRule
 from symkf.rules.sigma import SigmaPointRule
@@ -43,6 +45,7 @@ DESCRIPTIONS = {
     Fault.DYNAMICS_CANCEL: f"an expression of the dynamics {_CANCELS}",
     Fault.INTEGRATION: "the step is too long to integrate [rates] accurately; split it into "
     "shorter steps, with rows that have no measurements, or raise substeps",
+    Fault.NOT_A_ROTATION: "a quaternion in x, u or z is far from length 1",
     Fault.MEASUREMENT_CANCELS: f"an expression of [measurements] {_CANCELS}",
 }
 
@@ -65,12 +68,13 @@ def _culprit(
     at: Estimate,
     sources: Sequence[tuple[str, str]],
     used: Array | bool,
-    names: Sequence[str],
+    states: Space,
 ) -> str | None:
     """The first expression that is not finite where the rule evaluates it."""
     if not np.isfinite(at.x).all():
         return None
-    mean, at = at.x, with_noises(f, *at)
+    mean = at.x
+    at = with_noises(f, mean, Chart(states, mean, FLOATS).component_root(at.L))
     moments = rule.transform(f, *at)
     if isinstance(rule, SigmaPointRule | OwnRule):
         trouble = (
@@ -90,7 +94,8 @@ def _culprit(
             name, source = sources[int(bad.argmax())]
             return (
                 f"the expression for {name}, {quote(source, 100)}, {problem} "
-                f"{_state(names, mean)}; if that state is absurd, check the units and dt; "
+                f"{_state(states.components, mean)}; "
+                "if that state is absurd, check the units and dt; "
                 f"if not, {remedy}, or guard it with where()"
                 + ("; for sin(w)/w and its kin, use sinc" if _divides(f, bad) else "")
             )
@@ -102,11 +107,15 @@ def _divides(f: ExpressionMap, rows: Array) -> bool:
 
 
 def _cancelling(
-    kept: Array | None, sources: Sequence[tuple[str, str]], names: Sequence[str], x: Array
+    kept: Array | None,
+    sources: Sequence[tuple[str, str]],
+    rows: Space,
+    names: Sequence[str],
+    x: Array,
 ) -> str | None:
     if kept is None or kept.all():
         return None
-    name, source = sources[int(kept.argmin())]
+    name, source = sources[rows.axis_places[int(kept.argmin())]]
     return f"at {_state(names, x)}, the expression for {name}, {quote(source, 100)}, {_CANCELS}"
 
 
@@ -118,27 +127,43 @@ def explain(
     with np.errstate(all="ignore"):
         if fault == Fault.DYNAMICS_NOT_FINITE:
             f = functions.f.bind(FLOATS, conditions)
-            culprit = _culprit(rule, f, estimate, functions.f_sources, True, names)
+            culprit = _culprit(
+                rule, f, estimate, functions.f_component_sources, True, functions.states
+            )
             if culprit is None and functions.duration is not None:
                 culprit = failed_integration(names, estimate.x)
         elif fault == Fault.DYNAMICS_CANCEL:
             variance = variances(design.predict(FLOATS, estimate, conditions).estimate.L)
-            kept = keeps_digits(rule, design.dynamics(FLOATS, conditions), estimate, variance)
-            culprit = _cancelling(kept, functions.f_sources, names, estimate.x)
+            local = design.local_dynamics(FLOATS, estimate, conditions)
+            kept = keeps_digits(rule, local.f, local.at, variance)
+            culprit = _cancelling(
+                kept, functions.f_component_sources, functions.states, names, estimate.x
+            )
         elif z is not None and fault == Fault.MEASUREMENT_CANCELS:
-            present, h = is_present(z, FLOATS), functions.h.bind(FLOATS, conditions)
+            present, local = (
+                design.present(z, FLOATS),
+                design.local_measurement(FLOATS, estimate, conditions),
+            )
             S = design.update(FLOATS, estimate, conditions, z, present).S
-            kept = keeps_digits(rule, h, estimate, np.where(present, diagonal(S), 0))
-            culprit = _cancelling(kept, functions.h_sources, names, estimate.x)
+            kept = keeps_digits(rule, local.f, local.at, np.where(present, diagonal(S), 0))
+            culprit = _cancelling(
+                kept, functions.h_component_sources, functions.measurements, names, estimate.x
+            )
         elif fault == Fault.INTEGRATION:
             culprit = f"at dt = {conditions[1]:g}, {DESCRIPTIONS[fault]}"
         elif z is not None and fault in (Fault.MEASUREMENT_NOT_FINITE, Fault.UPDATE_NOT_FINITE):
-            present = is_present(z, FLOATS)
             if fault == Fault.UPDATE_NOT_FINITE:
-                found = design.update(FLOATS, estimate, conditions, z, present)
+                found = design.update(FLOATS, estimate, conditions, z, design.present(z, FLOATS))
                 estimate = found.revisited or Estimate(found.updated_x, estimate.L)
             h = functions.h.bind(FLOATS, conditions)
-            culprit = _culprit(rule, h, estimate, functions.h_sources, present, names)
+            culprit = _culprit(
+                rule,
+                h,
+                estimate,
+                functions.h_component_sources,
+                is_present(z, FLOATS),
+                functions.states,
+            )
     return culprit or DESCRIPTIONS[fault]
 
 

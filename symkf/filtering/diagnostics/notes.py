@@ -10,7 +10,7 @@ import numpy as np
 from symkf.base.errors import SymkfWarning
 from symkf.base.tables import counted, number
 from symkf.filtering.diagnostics.innovations import longest_run, worst
-from symkf.filtering.filtered_log import FilteredLog, own_tests, provenance_of
+from symkf.filtering.filtered_log import FilteredLog, measured_axes, own_tests, provenance_of
 from symkf.logs.log import Log
 from symkf.models.functions import noise_matrix
 from symkf.models.model import Model, parts_of
@@ -60,7 +60,7 @@ def _degrees(result: FilteredLog) -> Iterator[str]:
     model, log = result.model, provenance_of(result).log
     for k in parts_of(model).functions.h.angles:
         yield from degrees(model, model.measurements[k], log.z[:, k])
-    for k in parts_of(model).functions.angles:
+    for k in parts_of(model).functions.states.angles:
         if k in log.truth:
             yield from degrees(model, f"{model.states[k]}_true", log.truth[k])
 
@@ -152,7 +152,7 @@ def _lockouts(result: FilteredLog) -> Iterator[str]:
             first, length = len(rows) - last, last
         if length >= _STALLED or last >= _REJECTED_TO_THE_END:
             yield (
-                f"The gate locked {result.model.measurements[k]} out: it rejected {length:,} in a "
+                f"The gate locked {measured_axes(result)[k]} out: it rejected {length:,} in a "
                 f"row, from {provenance_of(result).log.place(rows[first])}"
                 f"{' to the end' * (first + length == len(rows))}. If the sensor is sound, the "
                 "estimate is lost; raise the process noise or the initial std, or drop the gate."
@@ -168,16 +168,16 @@ def _outliers(result: FilteredLog) -> Iterator[str]:
     if abs(stds) > -NormalDist().inv_cdf(_FALSE_OUTLIER / 2 / count):
         place = provenance_of(result).log.place(row)
         yield (
-            f"In {place}, {result.model.measurements[k]} is {number(abs(stds), 3)}"
+            f"In {place}, {measured_axes(result)[k]} is {number(abs(stds), 3)}"
             " std from its prediction. If that is an outlier, --gate 0.999 rejects it."
         )
 
 
 def _held(result: FilteredLog) -> Iterator[str]:
     """A fast logger writes a slow sensor's last reading again, and each copy counts as news."""
-    held = {}
+    held, places = {}, parts_of(result.model).functions.measurements.axis_places
     for (name, test), z in zip(
-        own_tests(result).items(), provenance_of(result).log.z.T, strict=True
+        own_tests(result).items(), provenance_of(result).log.z.T[places], strict=True
     ):
         z = z[~np.isnan(z)]
         changes = np.count_nonzero(np.diff(z))
@@ -196,21 +196,23 @@ def _divergence(result: FilteredLog) -> Iterator[str]:
     late = result.std[len(result.t) // 2 :].max(axis=0)
     with np.errstate(all="ignore"):
         growth = np.where(provenance_of(result).start_std > 0, late / start, 0)
+    axes = parts_of(result.model).functions.states.axes
     if growth[k := int(growth.argmax())] > _GROWN:
         yield (
-            f"The std of {result.model.states[k]} has grown far past its start, from "
+            f"The std of {axes[k]} has grown far past its start, from "
             f"{number(start[k])} to {number(late[k])}. The filter may have diverged, or nothing "
             "measures this state; a consistent NIS or NEES then says little."
         )
 
 
 def _undefined_outputs(result: FilteredLog) -> Iterator[str]:
-    for name, values in result.outputs.items():
-        if (blank := np.isnan(values + result.output_std[name])).any():
-            place = provenance_of(result).log.place(int(blank.argmax()))
+    space = parts_of(result.model).functions.outputs
+    for (axis, std), place in zip(result.output_std.items(), space.axis_places, strict=False):
+        if (blank := np.isnan(result.outputs[space.components[place]] + std)).any():
+            row = provenance_of(result).log.place(int(blank.argmax()))
             yield (
-                f"The output {name}, or its std, is undefined in {counted(int(blank.sum()), 'row')}"
-                f", first in {place}, and is left blank."
+                f"The output {axis}, or its std, is undefined in {counted(int(blank.sum()), 'row')}"
+                f", first in {row}, and is left blank."
             )
 
 

@@ -15,7 +15,7 @@ from symkf.filtering.diagnostics.diagnosis import explain
 from symkf.filtering.online.covariances import HeldNoise, check_covariance, holds, matrix
 from symkf.filtering.online.online_step import OnlineStep
 from symkf.filtering.result import FilterError
-from symkf.filtering.row_step import Innovations
+from symkf.filtering.row_step import Innovations, carried_size
 from symkf.logs.rows import RowReader, in_order
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.linalg import cholesky, pack, unpack
@@ -34,10 +34,11 @@ class Held:
     """Takes single steps. P loses what its factor knows, so the factor is kept until P changes."""
 
     def __init__(self, design: Design, backend: str, rows: RowReader) -> None:
-        model, n = design.model, len(design.model.states)
-        self._design, self._backend, self._rows, self._n = design, backend, rows, n
-        self._carried = n + n * (n + 1) // 2
-        self._places = unpack(1 + np.arange(n, self._carried), n)  # In a block that starts with 0.
+        model, states = design.model, design.functions.states
+        self._design, self._backend, self._rows, self._n = design, backend, rows, states.size
+        self._carried = carried_size(states)
+        # In a block that starts with 0.
+        self._places = unpack(1 + np.arange(states.size, self._carried), states.dimension)
         self.Q, self.R = HeldNoise("Q", design), HeldNoise("R", design)
         self._steppers: dict[tuple[bool, bool, bool], Stepper] = {}
         start = {"x": model.initial_mean.copy(), "P": model.initial_cov.copy()}
@@ -76,8 +77,8 @@ class Held:
         block, shown = self._updated
         if name not in shown:
             packed = np.frombuffer(block)[self._carried + 4 :].copy()
-            m = len(self._design.model.measurements)
-            shown[name] = getattr(Innovations.unpacked(packed, m), name)
+            measurements = self._design.functions.measurements
+            shown[name] = getattr(Innovations.unpacked(packed, measurements), name)
         return shown[name]
 
     def noise(self) -> Noise:
@@ -93,13 +94,13 @@ class Held:
 
     def _with_P(self) -> bytes:
         """The carry, with the factor of P as the user left it."""
-        (block, shown), n = self._now, self._n
+        (block, shown), n = self._now, len(self._places)
         if "P" not in shown or holds(shown["P"], (n, n), shown.get("factored", b"")):
             return block
-        P = matrix("P", in_order(shown["P"], self._design.model.states), n)
+        P = matrix("P", in_order(shown["P"], self._design.functions.states.axes), n)
         if P.tobytes() != shown.get("factored"):
             check_covariance("P", P)
-            block = block[: 8 * n] + pack(cholesky(P, FLOATS).root).tobytes()
+            block = block[: 8 * self._n] + pack(cholesky(P, FLOATS).root).tobytes()
             self._now = block, shown | {"factored": P.tobytes()}
         return block
 

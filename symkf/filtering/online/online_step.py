@@ -4,8 +4,8 @@ import numpy as np
 
 from symkf.codegen.runtime.kernels import Step
 from symkf.filtering.algorithm import first_fault
-from symkf.filtering.design import Design, is_present
-from symkf.filtering.row_step import Innovations, carried, uncarried
+from symkf.filtering.design import Design
+from symkf.filtering.row_step import Innovations, carried, carried_size, uncarried
 from symkf.numeric.arithmetic import Arithmetic, Array
 from symkf.numeric.linalg import joined
 
@@ -20,15 +20,15 @@ class OnlineStep(Step):
     def __init__(
         self, design: Design, *, update: bool, given: tuple[bool, bool] = (False, False)
     ) -> None:
-        model, n = design.model, len(design.model.states)
+        model, n = design.model, design.functions.states.dimension
         self.design, self.update, self.states, self._given = design, update, n, given
         self._split = 2 + len(model.inputs)
         self.sizes = (
-            n + n * (n + 1) // 2,
+            carried_size(design.functions.states),
             design.noise_size(given),
             self._split + update * len(model.measurements),
         )
-        self.reported = 4 + update * Innovations.size(len(model.measurements))
+        self.reported = 4 + update * Innovations.size(design.functions.measurements)
         self.curable = () if update else design.curable
         self._key = design, update, given
 
@@ -45,14 +45,14 @@ class OnlineStep(Step):
     def __call__(
         self, arithmetic: Arithmetic, carry: Array, shared: Array, data: Array
     ) -> tuple[Array, Array]:
-        before, _ = uncarried(carry, self.states)
+        before, _ = uncarried(carry, self.design.functions.states)
         design, where = self.design.with_noise(self._given, shared), arithmetic.where
         conditions, z = data[..., : self._split], data[..., self._split :]
         if not self.update:
             predicted = design.predict(arithmetic, before, conditions)
             fault = first_fault(predicted.checks, arithmetic)
             return carried(predicted.estimate), joined(fault, np.zeros(3))
-        present = is_present(z, arithmetic)
+        present = design.present(z, arithmetic)
         found = design.update(arithmetic, before, conditions, z, present)
         return carried(found.estimate), joined(
             first_fault(found.checks, arithmetic),

@@ -4,15 +4,16 @@ Whatever is in doubt or at fault goes to that conversion, so it alone decides an
 """
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from symkf.base.errors import InputError
 from symkf.logs.log import blank_input
 from symkf.logs.rows import RowReader
-from symkf.models.model import Model
+from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import Array
+from symkf.numeric.spaces import Space
 
 _PATTERNS_KEPT = 256
 _SECONDS = frozenset({float, int, np.float64, np.int64})
@@ -45,10 +46,15 @@ def _plain(given: Any, size: int) -> list[float] | None:
     return values if math.isfinite(sum(values)) or not any(map(math.isinf, values)) else None
 
 
+def _with_unit_quaternions(values: list[float], space: Space, name: str) -> list[float]:
+    return cast(list[float], space.checked(np.array([values]), lambda _: name)[0].tolist())
+
+
 class QuickReader(RowReader):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self._n, self._p, self._m = map(len, (model.states, model.inputs, model.measurements))
+        self._functions = parts_of(model).functions
         self._harmless_blanks: set[tuple[bool, ...]] = set()
 
     def time(self, given: Any, now: float | None) -> float:
@@ -63,17 +69,26 @@ class QuickReader(RowReader):
 
     def state(self, given: object) -> Array:
         x = _plain(given, self._n)
-        return super().state(given) if x is None or math.isnan(sum(x)) else np.array(x, float)
+        state = super().state(given) if x is None or math.isnan(sum(x)) else np.array(x, float)
+        return cast(Array, self._functions.states.checked(state[None], lambda _: "x")[0])
 
     def inputs(self, given: object) -> list[float]:
         u = [math.nan] * self._p if given is None else _plain(given, self._p)
-        return list(map(float, super().inputs(given))) if u is None else u
+        if u is None:
+            u = list(map(float, super().inputs(given)))
+        return self.unit_inputs(u) if self._functions.inputs.rotations else u
+
+    def unit_inputs(self, u: list[float]) -> list[float]:
+        return _with_unit_quaternions(u, self._functions.inputs, "u")
 
     def measurements(self, given: object) -> tuple[list[float], dict[str, float]]:
-        if (z := _plain(given, self._m)) is not None:
-            return z, {}
-        values, beside = super().measurements(given)
-        return list(map(float, values)), beside
+        beside: dict[str, float] = {}
+        if (z := _plain(given, self._m)) is None:
+            values, beside = super().measurements(given)
+            z = list(map(float, values))
+        if self._functions.measurements.rotations:
+            z = _with_unit_quaternions(z, self._functions.measurements, "z")
+        return z, beside
 
     def check_blanks(self, inputs: list[float], z: list[float] | None) -> None:
         """Refuse a blank input that the predict or, given z, the update needs."""
