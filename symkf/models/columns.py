@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -136,6 +136,10 @@ def read_columns(
         for name, given in sections.table(section, names, "name").items():
             with located(name):
                 items, parts = convert.listed(given), names[name]
+                if name == "t" and items:  # Each file may have its own header and unit of time.
+                    first, *others = (_column(item, constants) for item in items)
+                    columns[name] = replace(first, others=tuple(others))
+                    continue
                 if len(items) != len(parts):
                     raise InputError(
                         f"expected {len(parts)} column(s), for {', '.join(parts)}; "
