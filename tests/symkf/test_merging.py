@@ -12,7 +12,7 @@ from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
 import symkf
-from helpers import model
+from helpers import EXAMPLES, model
 from symkf import Filter, InputError, SymkfWarning, merge_logs
 from symkf.logs.headers import unshadowed
 from symkf.logs.log import load_log
@@ -241,6 +241,21 @@ def test_several_runs_of_several_files():
     whole = dict(zip("tuz", np.transpose(MERGED), strict=True))
     merged, by_hand = Filter(CART).run_batch([merge_logs(WHEELS, FIXES), whole])
     assert_allclose(merged.mean, by_hand.mean)
+
+
+def test_vectors_and_rotations_are_merged(files):
+    def named(pattern):
+        return ",".join(pattern.format(axis) for axis in "xyz")
+
+    imu, reference = files(
+        data=f"#timestamp [ns],{named('w_RS_S_{} [rad s^-1]')},{named('a_RS_S_{} [m s^-2]')}"
+        " | 1000000000,0,0,0,0,0,0 | 2000000000,1,2,3,4,5,6",
+        reference=f"#time(ns),{named('p{}')},qw,{named('q{}')},{named('v{}')}"
+        " | 1500000000,7,8,9,0,1,0,0,0,0,0",
+    )
+    drone = symkf.Model.load(EXAMPLES / "euroc.toml")
+    expected = [1.5, 4, 5, 6, 1, 2, 3, 7, 8, 9]
+    assert_array_equal(rows(imu, reference, system=drone)[1], expected)
 
 
 GYRO = cart(columns={"t": "`Time (s)`", "u": "`Gyro Y`", "z": "`Fix X`"})
