@@ -204,7 +204,7 @@ def test_columns(text, expected):
         ({"zz": "a"}, r"\[columns\]: unknown name 'zz'; did you mean 'z'"),
         ({"z": "Raw (V)/1000"}, r"\[columns\]: z: .*backticks"),
         ({"z": "`raw"}, r"\[columns\]: z: .*backticks"),
-        ({"z": ["raw"]}, r"\[columns\]: z: "),
+        ({"z": ["raw", "raw"]}, r"\[columns\]: z: expected 1 column"),
         ({"z": "2*rwa"}, r"\[columns\] z: there is no column 'rwa' \(did you mean 'raw'"),
         ({"z": "sqr(raw)"}, "no column.*unknown function 'sqr'"),
         ({"z": "sqrt(raw)"}, r"row 2: \[columns\] z: 'sqrt\(raw\)' is not finite"),
