@@ -54,17 +54,23 @@ def _is_cheap(expression: Expression) -> bool:
     return True
 
 
-def _without_branches(expression: Expression) -> Expression:
-    """With a call of `choose` for each `where`. A `?:` would load its operands under a mask."""
-    if not isinstance(expression, Call):
-        return expression
-    arguments = tuple(map(_without_branches, expression.arguments))
-    if expression.operation != "where":
-        return Call(expression.operation, arguments)
+def _branchless(operation: str, arguments: tuple[Any, ...]) -> Call:
+    """A `where` becomes a call of `choose`.
+
+    In a vector loop, `?:` would load its operands under a mask, and keep a call from vectorising.
+    """
+    if operation != "where":
+        return Call(operation, arguments)
     condition, then, otherwise = arguments
     if isinstance(condition, Call) and condition.operation in CONDITIONS:
         return Call("choose", arguments)
     return Call("choose", (Call("equal", (condition, 0.0)), otherwise, then))
+
+
+def _without_branches(expression: Expression) -> Expression:
+    if not isinstance(expression, Call):
+        return expression
+    return _branchless(expression.operation, tuple(map(_without_branches, expression.arguments)))
 
 
 def _has_padded_rows(x: Expression) -> TypeGuard[View]:
@@ -277,7 +283,8 @@ class CLoops(LoopPrinter):
             strides = views.get(name, result).strides
             return f"{name}[{linear(place * strides[0], zip(strides[1:], 'i', strict=False))}]"
 
-        body = self.formula_lines(statement.detail, element, "const double {} = {};")
+        call = _branchless if self._simd and len(result.shape) > 1 else Call
+        body = self.formula_lines(statement.detail, element, "const double {} = {};", call)
         body = self._loops(dict(zip("i", result.shape[1:], strict=False)), body)
         arguments = ["double *restrict out", *(f"const double *restrict {x}" for x in views)]
         head = f"static void NAME({', '.join(arguments)}) {{"

@@ -97,7 +97,11 @@ class LoopPrinter:
         return lines
 
     def formula_lines(
-        self, program: Program, element: Callable[[str, int], str], definition: str
+        self,
+        program: Program,
+        element: Callable[[str, int], str],
+        definition: str,
+        call: Callable[[str, tuple[Any, ...]], Call] = Call,
     ) -> list[str]:
         """A straight-line program, with a name only for what is used twice or grows long."""
         self.scalar_programs.append(program)
@@ -110,7 +114,7 @@ class LoopPrinter:
             return values[x] if isinstance(x, int) else self.language.operand(x, [])
 
         for k, (operation, operands, source, *_) in enumerate(program.statements):
-            found = element(*source) if source else Call(operation, tuple(map(value, operands)))
+            found = element(*source) if source else call(operation, tuple(map(value, operands)))
             if not source and (len(text := self.expression(found, str)) > 64 or uses[k] > 1):
                 lines.append(definition.format(f"v{k}", text))
                 found = f"v{k}"

@@ -5,7 +5,16 @@ from typing import Any
 import numpy as np
 
 from symkf.codegen.looped.loops import Call, Expression, View, bands
-from symkf.codegen.looped.tape import Cells, Tape, assuming, collapsed, constants, equals, known
+from symkf.codegen.looped.tape import (
+    Cells,
+    Tape,
+    assuming,
+    collapsed,
+    constants,
+    equals,
+    known,
+    lies_by_columns,
+)
 from symkf.numeric.arithmetic import FLOATS, Array
 
 _NEUTRAL = {"add": 0, "multiply": 1, "logical_and": 1, "logical_or": 0}
@@ -66,6 +75,7 @@ def _memory_order(tape: Tape, operands: list[Cells]) -> tuple[int, ...]:
         for view in map(tape.existing, operands)
         if view and all(view.strides) and not view.buffer.symmetric
     ]
+    orders += [(1, 0) for cells in operands if not tape.existing(cells) and lies_by_columns(cells)]
     return max(orders, key=orders.count, default=tuple(range(operands[0].ndim)))
 
 
@@ -171,7 +181,8 @@ def _in_band(mask: Array) -> Array:
 
 def _cost(tape: Tape, A: Cells, B: Cells, *, sparse: bool) -> float:
     left, right = ~equals(A, 0), ~equals(B, 0)
-    moving = 0 if tape.has_rows(B) else B.size * (_TRANSPOSING if tape.existing(B) else 1)
+    turning = tape.existing(B) or lies_by_columns(B)
+    moving = 0 if tape.has_rows(B) else B.size * (_TRANSPOSING if turning else 1)
     width = B.shape[1] + -B.shape[1] % tape.padding
     if sparse:
         return float(moving + _SPARSE_TERM * left.sum() * width + A.shape[0] * width)

@@ -55,6 +55,19 @@ def collapsed(*arrays: Cells) -> list[Cells]:
     return list(arrays)
 
 
+def lies_by_columns(cells: Cells) -> bool:
+    """Whether a matrix has many more neighbours in memory down its columns than along its rows."""
+    if cells.ndim != 2:
+        return False
+    down, along = (
+        np.count_nonzero(
+            (np.diff(cells["place"], axis=axis) == 1) & (np.diff(cells["buffer"], axis=axis) == 0)
+        )
+        for axis in (0, 1)
+    )
+    return bool(down > along + cells.size / 2)
+
+
 class Tape:
     def __init__(self, padding: int) -> None:
         self.padding = padding
@@ -138,10 +151,17 @@ class Tape:
         if found := self.existing(cells):
             return found
         (core,) = collapsed(cells)
-        copy = self.rows(core.squeeze())
+        copy = self._gathered(core.squeeze())
         strides = iter(copy.strides)
         spread = tuple(next(strides) if size > 1 else 0 for size in core.shape)
         return View(copy.buffer, copy.offset, cells.shape, spread)
+
+    def _gathered(self, cells: Cells) -> View:
+        """A copy that lies as its pieces do, so that they are copied a whole vector at a time."""
+        if self.existing(cells) or not lies_by_columns(cells):
+            return self.rows(cells)
+        turned = self.rows(cells.T)
+        return turned._replace(shape=cells.shape, strides=turned.strides[::-1])
 
     def has_rows(self, cells: Cells) -> bool:
         """Whether `rows` is free."""
@@ -156,6 +176,8 @@ class Tape:
             return self.constant(cells["value"])
         if self.has_rows(cells) and (found := self.existing(cells)):
             return found
+        if not self.existing(cells) and lies_by_columns(cells):
+            return self.rows(self.cells(self._gathered(cells)))
 
         def gather() -> View:
             target = self.new(cells.shape)

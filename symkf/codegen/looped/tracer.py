@@ -50,12 +50,14 @@ class _Traces(Arithmetic):
         tape, arrays = self.tape, list(map(cells_of, groups))
         batch = np.broadcast_shapes(*(cells.shape[:-1] for cells in arrays))
         count = int(np.prod(batch))
-        sizes = tuple(cells.shape[-1] for cells in arrays)
-        if (key := (formulas, sizes, count > 1)) not in tape.scalar_programs:
-            tape.scalar_programs[key] = _scalar_program(formulas, sizes, dense=count > 1)
+        given = tuple(map(_known_values, arrays))
+        if (key := (formulas, given, count > 1)) not in tape.scalar_programs:
+            tape.scalar_programs[key] = _scalar_program(formulas, given, dense=count > 1)
         program, fixed, values, stored = tape.scalar_programs[key]
         result = constants(np.tile(values, (count, 1)))
-        if count and not fixed.all():
+        if count == 1 and not program.operations:  # It only picks among its arguments.
+            result[0, stored] = _picked(program, arrays)
+        elif count and not fixed.all():
             used = {s.source[0] for s in program.statements if s.source}
             operands = tuple(
                 self._by_points(cells, batch) if f"in{k}" in used else 0.0
@@ -200,12 +202,31 @@ class _Traces(Arithmetic):
         return tuple(array for _, _, array in homes), tuple(stacks)
 
 
+def _known_values(group: Cells) -> tuple[float | None, ...]:
+    """For each symbol, its value if that is a constant that all the points share, or None."""
+    if group.size != group.shape[-1]:
+        return (None,) * group.shape[-1]
+    return tuple(float(cell["value"]) if cell["known"] else None for cell in group.ravel())
+
+
+def _picked(program: Program, groups: list[Cells]) -> list[Cells]:
+    """The results of a program that has only inputs."""
+    by_name = {f"in{k}": cells.ravel() for k, cells in enumerate(groups)}
+    inputs = [by_name[s.source[0]][s.source[1]] for s in program.statements if s.source]
+    return [inputs[k] for k in program.outputs["out"] if isinstance(k, int)]
+
+
 def _scalar_program(
-    formulas: Formulas, sizes: tuple[int, ...], *, dense: bool
+    formulas: Formulas, given: tuple[tuple[float | None, ...], ...], *, dense: bool
 ) -> tuple[Program, Array, Array, Array]:
     """The program, which formulas are constant, their values, and which of them it stores."""
     recorder = Recorder(_MAX_FORMULA)
-    found = RECORDED.evaluate(formulas, *(recorder.input(f"in{k}", n) for k, n in enumerate(sizes)))
+    groups = [recorder.input(f"in{k}", len(group)) for k, group in enumerate(given)]
+    for inputs, group in zip(groups, given, strict=True):
+        for place, value in enumerate(group):
+            if value is not None:
+                inputs[place] = value
+    found = RECORDED.evaluate(formulas, *groups)
     fixed = np.array([not isinstance(x, Value) for x in found], dtype=bool)
     stored = ~fixed | dense
     values = np.where(fixed, found, 0).astype(float)
