@@ -1,8 +1,9 @@
 """A row of examples/kitti.toml, on one core: symkf against an error-state EKF written by hand in C.
 
 symkf is timed on a whole `Filter.run` of a log in memory, and apart from that on its compiled
-kernel alone. navigation.c is compiled by the same compiler, for the same processor. Both give each
-row's mean and spread. Times are CPU time, and leave compiling and reading the files out.
+kernel alone. navigation.c is compiled with the same flags, and the ratios are against that. It is
+also timed at a plain -O2, which knows nothing of the processor. All give each row's mean and
+spread. Times are CPU time, and leave compiling and reading the files out.
 Needs Linux, and the folder that holds kitti_imu.csv and kitti_gps.csv.
 """
 
@@ -13,6 +14,7 @@ os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 import argparse
 import ctypes
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -42,9 +44,9 @@ def read_log(folder):
     return log
 
 
-def by_hand(log):
+def by_hand(log, tools):
     """A function that runs navigation.c, and gives the means and the log-likelihood."""
-    function = toolchain().load((HERE / "navigation.c").read_text()).filter
+    function = tools.load((HERE / "navigation.c").read_text()).filter
     doubles = np.ctypeslib.ndpointer(np.float64, flags="C_CONTIGUOUS")
     function.argtypes = [ctypes.c_longlong, doubles, doubles, doubles]
     function.restype = ctypes.c_double
@@ -89,7 +91,9 @@ def main():
     parser.add_argument("folder", type=Path)
     log = read_log(parser.parse_args().folder)
     truth = np.column_stack([log[name] for name in TRUTH])
-    runs = {"by hand": by_hand(log), **{rule: by_symkf(log, rule) for rule in RULES}}
+    portable = replace(toolchain(), flags=("-O2", "-shared", "-fPIC"), prelude="")
+    runs = {"by hand": by_hand(log, toolchain()), "at -O2": by_hand(log, portable)}
+    runs |= {rule: by_symkf(log, rule) for rule in RULES}
     results = {name: run() for name, run in runs.items()}
     # In turns, so that a busy spell hits them all.
     turns = [[seconds(run) for run in runs.values()] for _ in range(TURNS)]

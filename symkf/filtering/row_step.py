@@ -24,6 +24,7 @@ from symkf.numeric.linalg import (
     total,
     transposed,
     unpack,
+    variances,
 )
 from symkf.numeric.spaces import Space
 from symkf.rules.base import Transformed
@@ -124,6 +125,8 @@ class Rows(NamedTuple):
     """By component and by axis; NaN where an output or its spread is undefined."""
     moved: Array
     """By axis: the estimate less the prediction."""
+    variances: Array
+    """By axis."""
     mean: Array
     packed_root: Array
     """Unpacking it for every row would take a fifth as long as filtering."""
@@ -134,15 +137,15 @@ class Rows(NamedTuple):
 
     @property
     def std(self) -> Array:
-        starts = _row_starts(self.moved.shape[-1])
-        return np.sqrt(np.add.reduceat(self.packed_root**2, starts, axis=-1))
+        return np.sqrt(self.variances)
 
 
 def unpack_reports(design: Design, block: Array) -> Rows:
     """From a block (..., reported) of floats. Its first column is the fault."""
     functions = design.functions
     x, z, y = functions.states, functions.measurements, functions.outputs
-    sizes = [len(Report._fields), Innovations.size(z), y.size, y.dimension, x.dimension, x.size]
+    of_states = x.dimension, x.dimension, x.size
+    sizes = [len(Report._fields), Innovations.size(z), y.size, y.dimension, *of_states]
     report, seen, *rest = np.split(block, np.cumsum(sizes), axis=-1)
     return Rows(Report(*np.moveaxis(report, -1, 0)), Innovations.unpacked(seen, z), *rest)
 
@@ -193,11 +196,16 @@ class RowStep(Step):
         predicted = design.predict(arithmetic, before, conditions)
         f = design.local_dynamics(arithmetic, before, conditions)
         h = design.local_measurement(arithmetic, predicted.estimate, conditions)
-        predict_not_psd = self._not_psd(f, predicted.moments, np.ones(self.states, bool))
+        # The prediction needs P_z only in these two parts, and adding them costs least.
+        P_z = gram(transposed(predicted.moments.P_uz)) + predicted.moments.unexplained
+        moments = predicted.moments._replace(P_z=P_z)
+        predict_not_psd = self._not_psd(f, moments, np.ones(self.states, bool))
 
-        def rest_of_row(z: Array) -> tuple[Array, Array]:
+        def rest_of_row(z: Array, *, is_empty: bool = False) -> tuple[Array, Array]:
             present = design.present(z, arithmetic)
             updated = design.update(arithmetic, predicted.estimate, conditions, z, present)
+            if is_empty:  # Otherwise a rotation would still be turned, through an angle of 0.
+                updated = updated._replace(estimate=predicted.estimate)
             used = present & arithmetic.call("logical_not", updated.rejected)
             report = Report(
                 first_fault(predicted.checks | updated.checks, arithmetic),
@@ -211,12 +219,13 @@ class RowStep(Step):
             seen = Innovations.packed(updated, present, arithmetic)
             outputs = design.outputs(arithmetic, updated.estimate, conditions)
             moved = minus(functions.states, updated.estimate.x, predicted.estimate.x, arithmetic)
-            return carried(updated.estimate), joined(*report, seen, *outputs, moved)
+            spread = variances(updated.estimate.L)
+            return carried(updated.estimate), joined(*report, seen, *outputs, moved, spread)
 
         # A recording that knows every measurement to be missing folds the update away.
         estimate, reported = arithmetic.special_case(
             every(arithmetic.call("logical_not", is_present(z, arithmetic))),
-            lambda: rest_of_row(np.full(z.shape, np.nan)),
+            lambda: rest_of_row(np.full(z.shape, np.nan), is_empty=True),
             lambda: rest_of_row(z),
         )
         return joined(estimate, beta), joined(reported, estimate)

@@ -57,7 +57,10 @@ void scan(long long tiles, long long steps, double *carry, const double *shared,
 
 
 def looped_scan_source(program: LoopProgram, sizes: tuple[int, int, int], lanes: int) -> str:
-    """Like `scan_source`, but it takes the runs one by one, and vectorises within each."""
+    """Like `scan_source`, but it takes the runs one by one, and vectorises within each.
+
+    With one lane, the first tile overwrites the reports.
+    """
     printer = CLoops(simd=True)
     arrays, body = printer.function(program, "w->")
     options = _OPTIONS.format(level=2 if sizes[0] <= _SHORT_CARRY else 1)

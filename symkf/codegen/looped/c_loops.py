@@ -23,6 +23,7 @@ from symkf.codegen.scalar.program import CONDITIONS
 from symkf.numeric.arithmetic import Array
 
 _INDICES = "ijklmn"
+_FEW_LAYERS = 4
 _CHEAP = CONDITIONS | {"add", "subtract", "multiply", "negative", "where", "abs", "divide", "sqrt"}
 
 
@@ -71,6 +72,12 @@ def _without_branches(expression: Expression) -> Expression:
     if not isinstance(expression, Call):
         return expression
     return _branchless(expression.operation, tuple(map(_without_branches, expression.arguments)))
+
+
+def _layers(view: View) -> list[View]:
+    """The view at each place along its first axis."""
+    layer = view._replace(shape=view.shape[1:], strides=view.strides[1:])
+    return [layer._replace(offset=view.offset + k * view.strides[0]) for k in range(view.shape[0])]
 
 
 def _has_padded_rows(x: Expression) -> TypeGuard[View]:
@@ -177,7 +184,7 @@ class CLoops(LoopPrinter):
         shape = (*shape[:-1], shape[-1] + -shape[-1] % PADDING) if roomy else shape
         return dict(zip(_INDICES, shape, strict=False))
 
-    def _map(self, _: Statement, result: View, expression: Expression) -> list[str]:
+    def _map(self, statement: Statement, result: View, expression: Expression) -> list[str]:
         roomy = result.is_whole and result.buffer.kind == "work"
         if roomy and result.shape and expression == 0.0:
             return self._call("clear", result.buffer.size, result)
@@ -188,6 +195,10 @@ class CLoops(LoopPrinter):
             if len(result.shape) == 2 and result.strides[1] == 1 == source.strides[0]:
                 pitch, turned = result.strides[0], source.strides[1]
                 return self._call("transpose", *result.shape, result, pitch, source, turned)
+            few_layers = len(result.shape) == 3 and result.shape[0] <= _FEW_LAYERS
+            if few_layers and result.strides[2] == 1 == source.strides[1]:  # Each is transposed.
+                pairs = zip(_layers(result), _layers(source), strict=True)
+                return [line for pair in pairs for line in self._map(statement, *pair)]
         views = (result, *views_in(expression))
         even = all(view.strides[-1:] in ((0,), (1,)) for view in views)
         sizes = self._sizes(result.shape, expression, roomy=roomy)
@@ -216,6 +227,9 @@ class CLoops(LoopPrinter):
             A, B = expression.arguments
             if isinstance(A, View) and isinstance(B, View) and A.strides[1] == 1 == B.strides[1]:
                 return self._call("dots", *shape, result, A, A.strides[0], B, B.strides[0])
+        if isinstance(expression, View) and len(shape) == 2 and expression.strides[1] == 1:
+            ones = Buffer(shape[1:], PADDING, "constant", values=np.ones(shape[1])).whole
+            return self._call("dots", *shape, result, expression, expression.strides[0], ones, 0)
         adding = self._loops(dict([sizes.popitem()]), [f"{target} += {term};"], vector=False)
         return self._loops(sizes, [f"{target} = 0;", *adding], vector=False)
 

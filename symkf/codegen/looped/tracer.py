@@ -205,7 +205,7 @@ class _Traces(Arithmetic):
 def _known_values(group: Cells) -> tuple[float | None, ...]:
     """For each symbol, its value if that is a constant that all the points share, or None."""
     if group.size != group.shape[-1]:
-        return (None,) * group.shape[-1]
+        return tuple(None for _ in range(group.shape[-1]))
     return tuple(float(cell["value"]) if cell["known"] else None for cell in group.ravel())
 
 

@@ -135,10 +135,17 @@ class CompiledKernel(Kernel):
     backend = "c"
 
     def __init__(
-        self, source: str, reported: int, fallback: Kernel | None, *, quick_build: bool = False
+        self,
+        source: str,
+        reported: int,
+        fallback: Kernel | None,
+        *,
+        quick_build: bool = False,
+        overwrites: bool = False,
     ) -> None:
+        """Code that `overwrites` the reports, and does not add to them, needs none cleared."""
         self.source, self._reported, self._fallback = source, reported, fallback
-        self._quick_build = quick_build
+        self._quick_build, self._overwrites = quick_build, overwrites
 
     def scan(self, carry: Array, shared: Array, data: Array) -> Array:
         try:
@@ -150,7 +157,8 @@ class CompiledKernel(Kernel):
             self.backend = self._fallback.backend
             return self._fallback.scan(carry, shared, data)
         series, tiles, _, lanes = carry.shape
-        reports = np.zeros((series, len(shared), self._reported, lanes))
+        allocate = np.empty if self._overwrites else np.zeros
+        reports = allocate((series, len(shared), self._reported, lanes))
         shared, data = np.ascontiguousarray(shared), np.ascontiguousarray(data)
         for s in range(series):
             function(tiles, len(shared), carry[s], shared, data[s % len(data)], reports[s])
@@ -227,7 +235,8 @@ def _plain_kernel(step: Step, backend: str, lanes: int, *, quick_build: bool = F
         _announce_fallback(f"the step has no compiled form: {error}")
         return _uncompiled(step, record(step))
     source, reported = looped_scan_source(loops, step.sizes, lanes), loops.outputs["report"].size
-    return CompiledKernel(source, reported, ArrayKernel(step) if optional else None)
+    plain = ArrayKernel(step) if optional else None
+    return CompiledKernel(source, reported, plain, overwrites=lanes == 1)
 
 
 def _uncompiled(step: Step, program: Program | None) -> Kernel:

@@ -72,7 +72,7 @@ class Collector:
         if not len(reported):
             return
         if self.log.truth:
-            self._compare_with_truth(rows, np.hstack([found.mean, found.outputs]), found.estimate.L)
+            self._compare_with_truth(rows, reported)
         if self.imprecise < 0 and report.imprecise.any():
             self.imprecise = self.done + int(report.imprecise.argmax())
         self.nis_sum += float(report.nis.sum())
@@ -85,14 +85,21 @@ class Collector:
                 self.kept[name] = np.empty((len(self.log), *part.shape[1:]), part.dtype)
             self.kept[name][rows] = part
 
-    def _compare_with_truth(self, rows: slice, estimates: Array, L: Array) -> None:
-        errors = self.truth.errors(rows, estimates)
+    def _compare_with_truth(self, rows: slice, reported: Array) -> None:
+        known = self.truth.known(rows)  # In a navigation log, few rows are.
+        found = unpack_reports(self.design, reported[known])
+        errors = np.full((len(reported), self.truth.space.dimension), np.nan)
+        estimates = np.hstack([found.mean, found.outputs])
+        errors[known] = self.truth.errors(rows.start + known, estimates)
         self._keep(rows, errors=errors)
         if states := self.truth.state_axes:  # They come first.
-            errors = errors[:, : len(states)]
-            factor = cholesky(masked(gram(L[:, states]), ~np.isnan(errors), FLOATS), FLOATS)
-            self._keep(rows, whitened=apply(whitener(factor, FLOATS), np.nan_to_num(errors)))
-            self.nees_degrees += float(rank(factor, FLOATS).sum())
+            errors, whitened = errors[known, : len(states)], np.zeros((len(reported), len(states)))
+            if len(known):
+                P = gram(found.estimate.L[:, states])
+                factor = cholesky(masked(P, ~np.isnan(errors), FLOATS), FLOATS)
+                whitened[known] = apply(whitener(factor, FLOATS), np.nan_to_num(errors))
+                self.nees_degrees += float(rank(factor, FLOATS).sum())
+            self._keep(rows, whitened=whitened)
 
     def outcome(self) -> FilterResult | FilterError:
         if not self.fault:

@@ -17,7 +17,12 @@ class Truth:
         axes = functions.states.axes
         self.state_axes = [axes.index(axis) for axis in self.space.axes if axis in axes]
 
-    def errors(self, rows: slice, estimates: Array) -> Array:
+    def known(self, rows: slice) -> Array:
+        """The places among these rows at which anything is known."""
+        blank = [np.isnan(column[rows]) for column in self._log.truth.values()]
+        return np.flatnonzero(~np.all(blank, axis=0))
+
+    def errors(self, rows: slice | Array, estimates: Array) -> Array:
         """The states and outputs less their truth, with a column for each axis of the `space`."""
         truth = np.column_stack([column[rows] for column in self._log.truth.values()])
         return minus(self.space, estimates[:, list(self._log.truth)], truth, FLOATS)
