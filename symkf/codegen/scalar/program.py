@@ -4,6 +4,7 @@ Nothing has to branch. The operation "join" is a `where` between the two sides o
 and a printer may leave out the side that is not taken.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -38,7 +39,12 @@ class Program:
 
     def names(self) -> list[str]:
         """A name for each statement's value. None comes from users' text."""
-        return [statement.label or f"v{k}" for k, statement in enumerate(self.statements)]
+        # Both sides of a special case give the same labels, and in C one would shadow the other.
+        uses = Counter(statement.label for statement in self.statements)
+        return [
+            statement.label if statement.label and uses[statement.label] == 1 else f"v{k}"
+            for k, statement in enumerate(self.statements)
+        ]
 
     def needed_for(self, values: Iterable[Operand], *, past_joins: bool = True) -> set[int]:
         """The statements that these values take. Unless `past_joins`, a join takes neither side."""
