@@ -2,7 +2,7 @@
 
 from symkf.audit import Ledger
 from textbook import bounds, linear, sigma_points
-from textbook.running import contests, frameworks, nonlinear, smoothing
+from textbook.running import contests, frameworks, nonlinear, rotations, smoothing
 
 
 def ledger() -> Ledger:
@@ -16,6 +16,7 @@ def ledger() -> Ledger:
             *frameworks.claims(),
             *nonlinear.claims(),
             *smoothing.claims(),
+            *rotations.claims(),
             *contests.claims(),
         ],
         notes={"Sigma points": "x has mean 0 and covariance I.", contests.GROUP: contests.NOTE},

@@ -24,7 +24,7 @@ _MAX_POINTS = 5000
 _NIS_WINDOWS = 60
 _BAND: Any = {"color": COLOURS[2], "alpha": 0.4, "lw": 0}
 _OFF_SCALE = COLOURS[9]
-_COMPONENT_COLOURS = [COLOURS[k] for k in (5, 7, 8, 9)]
+_COMPONENT_COLOURS = [COLOURS[k] for k in (5, 4, 8, 7)]
 _ONE_ROTATION = Space({"q": ROTATION})
 _SMOOTHED_BAND: Any = {"color": COLOURS[3], "alpha": 0.45, "lw": 0}
 

@@ -2,7 +2,9 @@
 
 import shutil
 
+import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from helpers import EXAMPLES, ROOT, needs
 from symkf import Filter, Model, fit
@@ -63,3 +65,31 @@ def test_the_nile_smoothed_and_fitted():
     assert smoothed.std[rows, 0] ** 2 == pytest.approx(variances, abs=1e-6)
     found = fit(Model.load(EXAMPLES / "nile.toml", {"q": 15, "r": 1.5e6}), LOGS / "nile.csv", "q,r")
     assert found.parameters == pytest.approx({"q": 1467.0, "r": 15101.5}, abs=0.1)
+
+
+@needs("cc")
+def test_kitti(cli):
+    logs = (LOGS / "kitti_imu.csv", "--with", LOGS / "kitti_gps.csv")
+    options = ("--rule", "ekf", "--framework", "conventional", "--json")
+    found = cli("filter", EXAMPLES / "kitti.toml", *logs, *options).json
+    # The reference is a 15-state error-state EKF. Such filters differ in how they carry P to the
+    # corrected attitude: doing so exactly or not at all is worth 2e-4 m, and 0.1 in the likelihood.
+    assert list(found["rmse"].values()) == pytest.approx([0.1934, 0.2581, 0.1268], abs=1e-4)
+    assert found["log_likelihood"] == pytest.approx(-446.47, abs=0.1)
+    assert (len(found["final_mean"]), len(found["final_cov"])) == (16, 15)
+
+
+@needs("cc")
+@pytest.mark.parametrize(
+    ("rule", "angle", "heading", "likelihood"),
+    [
+        ("ekf", 1.70, 6.18, pytest.approx(-7539.62, abs=0.005)),
+        ("ckf", 1.71, 6.19, pytest.approx(-7539.75, abs=0.05)),
+    ],
+)
+def test_repoimu(rule, angle, heading, likelihood):
+    result = Filter(EXAMPLES / "repoimu.toml", rule).run(LOGS / "repoimu.csv")
+    up = Rotation.from_quat(np.roll(result.final_mean[:4], -1)).inv().apply([0, 0, 1])
+    found = np.degrees([result.rmse["q"], np.sqrt(up @ result.final_cov[:3, :3] @ up)])
+    assert found.round(2).tolist() == [angle, heading]
+    assert result.log_likelihood == likelihood
