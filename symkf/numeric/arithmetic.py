@@ -9,7 +9,7 @@ import math
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeAlias, cast
 
 import mpmath
@@ -141,6 +141,14 @@ class Arithmetic(ABC):
         return general()
 
 
+def common_batch(*vectors: Array) -> tuple[int, ...]:
+    """Their leading axes, broadcast. NumPy is slow at that, and there are few distinct shapes."""
+    return _broadcast_shapes(*(vector.shape[:-1] for vector in vectors))
+
+
+_broadcast_shapes = lru_cache(maxsize=1024)(np.broadcast_shapes)
+
+
 def _erf(x: Array) -> Array:
     from scipy.special import erf
 
@@ -161,13 +169,18 @@ class _Floats(Arithmetic):
         return real_value(value)
 
     def array(self, values: Any) -> Array:
+        if isinstance(values, np.ndarray) and values.dtype != object:
+            return values.astype(float)
         return super().array(values).astype(float)
 
     def call(self, operation: str, *arguments: Any) -> Array:
         return cast(Array, self.operations[operation](*arguments))
 
     def evaluate(self, formulas: Formulas, *groups: Array) -> Array:
-        batch = np.broadcast_shapes(*(group.shape[:-1] for group in groups))
+        batch = common_batch(*groups)
+        result = np.zeros((*batch, formulas.size))
+        if not formulas.places:
+            return result
         # NumPy's scalars are ten times quicker than its arrays of one element.
         columns = [
             column
@@ -178,7 +191,6 @@ class _Floats(Arithmetic):
         ]
         with np.errstate(all="ignore"):  # Both branches of a `where` are computed.
             values = formulas.function("floats", self.operations)(*columns)
-        result = np.zeros((*batch, formulas.size))
         if result.size == formulas.size:
             result.flat[formulas.places] = values
             return result
@@ -197,7 +209,7 @@ class ObjectArithmetic(Arithmetic):
         return cast(Array, np.frompyfunc(self.operations[operation], len(arguments), 1)(*arguments))
 
     def evaluate(self, formulas: Formulas, *groups: Array) -> Array:
-        batch = np.broadcast_shapes(*(group.shape[:-1] for group in groups))
+        batch = common_batch(*groups)
         spread = [np.broadcast_to(group, (*batch, group.shape[-1])) for group in groups]
         arguments, function = np.concatenate(spread, axis=-1), self._function(formulas)
         result = np.full((*batch, formulas.size), self.number(sympy.S.Zero), dtype=object)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import sympy
 
-from symkf.numeric.arithmetic import Arithmetic, Array, Arrays
+from symkf.numeric.arithmetic import Arithmetic, Array, Arrays, common_batch
 
 _ZERO_PIVOT = 4
 _NEGATIVE_PIVOT = 64
@@ -281,7 +281,7 @@ def unpack(packed: Array, n: int) -> Array:
 
 def joined(*vectors: Array) -> Array:
     """The vectors end to end, with their batch axes broadcast."""
-    batch = np.broadcast_shapes(*(vector.shape[:-1] for vector in vectors))
+    batch = common_batch(*vectors)
     spread = [
         v if v.shape[:-1] == batch else np.broadcast_to(v, (*batch, v.shape[-1])) for v in vectors
     ]

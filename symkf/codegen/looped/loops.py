@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -56,8 +57,7 @@ class View(NamedTuple):
         return turned if self.buffer.symmetric and turned.is_whole else self
 
     def places(self) -> Array:
-        axes = np.indices(self.shape, sparse=True)
-        return np.asarray(sum(map(np.multiply, axes, self.strides), self.offset))
+        return np.asarray(self.offset + _offsets(self.shape, self.strides))
 
     def steps(self) -> tuple[Array, Array] | None:
         """The buffer's index at its start, and that index's step along each axis, if it has one."""
@@ -72,15 +72,20 @@ class View(NamedTuple):
         return (start, steps) if np.array_equal(index, expected) else None
 
 
+@lru_cache(maxsize=32)
+def _offsets(shape: tuple[int, ...], strides: tuple[int, ...]) -> Array:
+    """Of each element from the first. The array is shared, and must not be changed."""
+    return np.asarray(sum(map(np.multiply, np.indices(shape, sparse=True), strides), 0))
+
+
 def strided(places: Array) -> tuple[int, ...] | None:
     """The strides that give these places from the first, if any do."""
-    strides = []
-    for axis, size in enumerate(places.shape):
-        gaps = np.diff(places, axis=axis)
-        strides.append(int(gaps.flat[0]) if size > 1 else 0)
-        if (gaps != strides[-1]).any():
-            return None
-    return tuple(strides)
+    shape, first = places.shape, int(places.flat[0])
+    strides = tuple(
+        int(places.flat[math.prod(shape[axis + 1 :])]) - first if size > 1 else 0
+        for axis, size in enumerate(shape)
+    )
+    return strides if (places == first + _offsets(shape, strides)).all() else None
 
 
 def triangle(places: Array) -> tuple[int, tuple[int, ...]] | None:
