@@ -126,11 +126,8 @@ class Design:
 
     def predict(self, arithmetic: Arithmetic, estimate: Estimate, conditions: Array) -> Prediction:
         """Its `moments` are in the charts of `local_dynamics`."""
-        (f, at, source, target), Q = (
-            self.local_dynamics(arithmetic, estimate, conditions),
-            self.noise.Q,
-        )
-        if Q is None:
+        f, at, source, target = self.local_dynamics(arithmetic, estimate, conditions)
+        if (Q := self.noise.Q) is None:
             Q = noise_matrix(self.functions.Q, arithmetic, conditions)
         found = algorithm.predict(self.rule, f, at, Q)
         if self.functions.Q.varies:  # Constant noise was checked with the model.
@@ -155,11 +152,8 @@ class Design:
 
         The states that come out, and `expected.mean`, are points. The rest is on the axes.
         """
-        (h, at, source, target), R = (
-            self.local_measurement(arithmetic, prior, conditions),
-            self.noise.R,
-        )
-        if R is None:
+        h, at, source, target = self.local_measurement(arithmetic, prior, conditions)
+        if (R := self.noise.R) is None:
             R = noise_matrix(self.functions.R, arithmetic, conditions)
         found = algorithm.update(
             self.rule,

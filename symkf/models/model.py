@@ -127,9 +127,8 @@ class Model(Tabular):
         with located("[dynamics]" if rates is None else "[rates]"):
             given = dynamics if rates is None else rates
             moved = quantities.by_quantity(given, x_space, on_axes=rates is not None)
-            f = (quantities.next_states if rates is None else quantities.rates)(
-                moved, x_space, scope
-            )
+            read = quantities.next_states if rates is None else quantities.rates
+            f = read(moved, x_space, scope)
         with located("[noises]"):
             inner = Noises.read(random, scope, x)
             inner.check_uses(f, h)

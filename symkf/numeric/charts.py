@@ -5,7 +5,7 @@ component is its own coordinate. So a chart of a space without rotations changes
 computes nothing.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -16,7 +16,7 @@ from symkf.numeric.arithmetic import Arithmetic, Array
 from symkf.numeric.formulas import Formulas
 from symkf.numeric.linalg import apply, identity, transposed, wrapped
 from symkf.numeric.maps import ExpressionMap, Jet, Map, VectorFunction
-from symkf.numeric.spaces import Space, spliced
+from symkf.numeric.spaces import Quantity, Space, spliced
 from symkf.symbolic import rotations
 from symkf.symbolic.exact import Matrix
 from symkf.symbolic.rotations import Rotation
@@ -92,10 +92,8 @@ class Chart:
     """(..., size)"""
     arithmetic: Arithmetic
 
-    def _blockwise(self, function: Callable[[], VectorFunction], places: list[slice]) -> Blockwise:
-        anchors = (self.anchor[..., rotation.components] for rotation in self.space.rotations)
-        maps = [function().bind(self.arithmetic, anchor) for anchor in anchors]
-        return Blockwise(places, maps, self.arithmetic)
+    def _bound(self, function: VectorFunction, rotation: Quantity) -> ExpressionMap:
+        return function.bind(self.arithmetic, self.anchor[..., rotation.components])
 
     @cached_property
     def origin(self) -> Array:
@@ -104,12 +102,13 @@ class Chart:
 
     def to_points(self) -> Blockwise:
         """δ ↦ a ⊞ δ."""
-        return self._blockwise(_plus, [rotation.axes for rotation in self.space.rotations])
+        maps = [self._bound(_plus(), rotation) for rotation in self.space.rotations]
+        return Blockwise([q.axes for q in self.space.rotations], maps, self.arithmetic)
 
-    def to_coordinates(self, *, shortest: bool = True) -> Blockwise:
-        """q ↦ q ⊟ a."""
-        places = [rotation.components for rotation in self.space.rotations]
-        return self._blockwise(lambda: _minus(shortest), places)
+    def to_coordinates(self, *, continuous: Collection[str] = ()) -> Blockwise:
+        """q ↦ q ⊟ a, by the shortest way, but for the rotations that are named `continuous`."""
+        maps = [self._bound(_minus(q.name not in continuous), q) for q in self.space.rotations]
+        return Blockwise([q.components for q in self.space.rotations], maps, self.arithmetic)
 
     def point(self, coordinates: Array) -> Array:
         return self.to_points().value(coordinates)
@@ -191,7 +190,8 @@ class LocalMap(Map):
     @cached_property
     def _after(self) -> Blockwise:
         # As with angles, a wide spread is never wrapped; only the jumps of f itself are.
-        return self.target.to_coordinates(shortest=self.f.may_jump)
+        smooth = [q.name for q in self.target.space.rotations if not self.f.may_jump(q.components)]
+        return self.target.to_coordinates(continuous=smooth)
 
     def value(self, x: Array) -> Array:
         return self._after.value(self.f.value(self._before.value(x)))

@@ -40,9 +40,8 @@ class Map(ABC):
         """How many of the last arguments are noises, with mean 0 and covariance I."""
         return 0
 
-    @property
-    def may_jump(self) -> bool:
-        """Whether it may be discontinuous in its arguments."""
+    def may_jump(self, values: slice) -> bool:
+        """Whether these of its values may be discontinuous in its arguments."""
         return False
 
     def depends_on(self, arguments: slice) -> bool:
@@ -184,13 +183,12 @@ class VectorFunction:
         return list(map(stable.may_cancel, self.expressions))
 
     @cached_property
-    def may_jump(self) -> bool:
-        parts = (
-            part
-            for expr in self.expressions
-            for part in expr.atoms(Stepwise, sympy.atan2, sympy.atan)
-        )
-        return any(not part.free_symbols.isdisjoint(self.variables) for part in parts)
+    def may_jump(self) -> list[bool]:
+        def jumps(expr: Expr) -> bool:
+            parts = expr.atoms(Stepwise, sympy.atan2, sympy.atan)
+            return any(not part.free_symbols.isdisjoint(self.variables) for part in parts)
+
+        return list(map(jumps, self.expressions))
 
     def sizes(self, order: int) -> Formulas:
         """The size of the terms in the derivatives of that order, of the rows that may cancel."""
@@ -227,9 +225,8 @@ class ExpressionMap(DifferentiableMap):
     def noises(self) -> int:
         return self.function.noises
 
-    @property
-    def may_jump(self) -> bool:
-        return self.function.may_jump
+    def may_jump(self, values: slice) -> bool:
+        return any(self.function.may_jump[values])
 
     def depends_on(self, arguments: slice) -> bool:
         return self.function.value.uses(self.function.variables[arguments])

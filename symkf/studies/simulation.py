@@ -70,10 +70,8 @@ class TruthStep(Step):
     """It carries the true state, and reports it. Its data is the process noise, then [noises]."""
 
     def __init__(self, model: Model) -> None:
-        self.functions, self.states = (
-            parts_of(model).functions,
-            parts_of(model).functions.states.dimension,
-        )
+        self.functions = parts_of(model).functions
+        self.states = self.functions.states.dimension
         self.sizes = (
             len(model.states),
             2 + len(model.inputs),

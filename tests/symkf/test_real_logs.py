@@ -88,6 +88,7 @@ def test_kitti(cli):
     ],
 )
 def test_repoimu(rule, angle, heading, likelihood):
+    # Sigma points also feel the third order of ⊞: the exponential map moves ckf's figure by 0.02.
     result = Filter(EXAMPLES / "repoimu.toml", rule).run(LOGS / "repoimu.csv")
     up = Rotation.from_quat(np.roll(result.final_mean[:4], -1)).inv().apply([0, 0, 1])
     found = np.degrees([result.rmse["q"], np.sqrt(up @ result.final_cov[:3, :3] @ up)])

@@ -6,10 +6,10 @@ from functools import cache
 
 import numpy as np
 import pytest
+from exported import STRICT, rows_of
 from scipy.spatial.transform import Rotation
 
 import symkf
-from exported import STRICT, rows_of
 from helpers import every_rule, needs
 from symkf import Filter, InputError, Model
 from symkf.codegen.looped import c_looped_scan
@@ -201,7 +201,7 @@ def test_a_measured_rotation_gives_the_weighted_mean_whatever_its_sign(rule, arr
         kf.update({"pose": sign * z})
         assert kf.innovation == pytest.approx(turn)
         assert kf.predicted == pytest.approx(system.initial_mean)
-        assert kf.S == pytest.approx(0.05 * np.eye(3))
+        assert pytest.approx(0.05 * np.eye(3)) == kf.S
         assert 4 * (start.inv() * turning(kf.x)).as_mrp() == pytest.approx(0.8 * turn)
 
 
@@ -220,7 +220,7 @@ def test_a_wide_or_singular_spread_only_turns_with_the_body(std, array_form):
     kf.predict([0.3, -0.4, 1], dt=1)
     kf.update(None)
     C = Rotation.from_rotvec([0.3, -0.4, 1]).as_matrix()
-    assert kf.P == pytest.approx(C.T @ np.diag(std) ** 2 @ C, abs=1e-13)
+    assert pytest.approx(C.T @ np.diag(std) ** 2 @ C, abs=1e-13) == kf.P
 
 
 def test_a_jump_in_the_sign_of_a_quaternion_is_no_spread(array_form):
@@ -262,7 +262,7 @@ def test_online_steps_give_what_a_log_does(flight, array_form):
         kf.predict({"gyro": row[:3]}, dt=dt)
         kf.update({"a": row[3:6], "m": row[6:]})
     assert kf.x == pytest.approx(result.final_mean, abs=1e-13)
-    assert kf.P == pytest.approx(result.final_cov, abs=1e-13)
+    assert pytest.approx(result.final_cov, abs=1e-13) == kf.P
     assert (kf.x.shape, kf.P.shape, kf.Q.shape) == ((7,), (6, 6), (6, 6))
     assert list(result.columns())[7:10] == ["bias_2", "q_about_x_std", "q_about_y_std"]
 

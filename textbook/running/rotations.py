@@ -91,14 +91,14 @@ def _product(left: Array, right: Array) -> Array:
 
 
 def _conjugate(q: Array) -> Array:
-    return q * np.array([1, -1, -1, -1])
+    return np.array([q[0], *-q[1:]])
 
 
 def _undoing(context: Context, swapped: bool) -> Evidence:
     """What is claimed: (q ⊞ δ) ⊟ q is δ or, if `swapped`, q ⊟ (q ⊞ δ) is."""
     proof = Proof("every unit quaternion q; |δ| ≤ 4, which is half a turn")
     turned = plus(_ONE, _Q, _TURN, _EXACT)
-    back = minus(_ONE, *((_Q, turned) if swapped else (turned, _Q)), _EXACT)
+    back = minus(_ONE, _Q, turned, _EXACT) if swapped else minus(_ONE, turned, _Q, _EXACT)
     (test,) = back[0].atoms(Less)
     _same(
         proof,
@@ -111,7 +111,7 @@ def _undoing(context: Context, swapped: bool) -> Evidence:
     _same(
         proof,
         "The ⊟ that a rule sees of a continuous map changes no sign, and gives δ for every δ.",
-        chart.to_coordinates(shortest=False).value(turned),
+        chart.to_coordinates(continuous=["q"]).value(turned),
         _TURN,
     )
     _same(
@@ -155,7 +155,7 @@ def _new_axes(context: Context, carried: bool) -> Evidence:
     chart = Chart(_ONE, _EXACT.array([1, 0, 0, 0]), _EXACT)
     unit = _EXACT.array(np.eye(3, dtype=int))
     step = sympy.symarray("epsilon", 3)
-    seen = Chart(_ONE, chart.point(_TURN), _EXACT).to_coordinates(shortest=False)
+    seen = Chart(_ONE, chart.point(_TURN), _EXACT).to_coordinates(continuous=["q"])
     moved, at_zero = seen.value(chart.point(_TURN + step)), dict.fromkeys(step, sympy.S.Zero)
     derivative = np.array([[row.diff(entry).xreplace(at_zero) for entry in step] for row in moved])
     around = chart.root_around(_TURN, unit) if carried else unit
@@ -206,7 +206,7 @@ def _world_axes(context: Context, claimed: _Attitude) -> Evidence:
     new = np.r_[old[:5], new_field if claimed.field_turns else field]
 
     def turned(state: Array) -> Array:
-        return np.r_[_product(_R, state[:4]), state[4:]]
+        return np.concatenate([_product(_R, state[:4]), state[4:]])
 
     f, new_f = (design.dynamics(_EXACT, conditions).value for conditions in (old, new))
     h, new_h = (design.functions.h.bind(_EXACT, conditions).value for conditions in (old, new))
@@ -217,8 +217,8 @@ def _world_axes(context: Context, claimed: _Attitude) -> Evidence:
     same("(r x) ⊞ δ = r (x ⊞ δ).", new_chart.point(local), turned(chart.point(local)))
     same(
         "(r y) ⊟ (r x) = y ⊟ x.",
-        new_chart.to_coordinates(shortest=False).value(turned(y)),
-        chart.to_coordinates(shortest=False).value(y),
+        new_chart.to_coordinates(continuous=["q"]).value(turned(y)),
+        chart.to_coordinates(continuous=["q"]).value(y),
     )
     scaled = partial(states.normalised, arithmetic=_EXACT)
     same("Scaling the anchor commutes with r.", scaled(turned(y)), turned(scaled(y)))
@@ -226,7 +226,7 @@ def _world_axes(context: Context, claimed: _Attitude) -> Evidence:
         return proof.evidence()
     moving = design.local_dynamics(_EXACT, Estimate(x, L), old)
     measuring = design.local_measurement(_EXACT, Estimate(x, L), old)
-    to_anchor = Chart(states, scaled(f(x)), _EXACT).to_coordinates(shortest=False)
+    to_anchor = Chart(states, scaled(f(x)), _EXACT).to_coordinates(continuous=["q"])
     same(
         "The filter's local maps are made of just those parts, so they are the same for r x.",
         np.r_[moving.f.value(local), measuring.f.value(local)],

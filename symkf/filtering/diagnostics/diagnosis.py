@@ -8,8 +8,8 @@ from symkf.base.errors import quote
 from symkf.filtering.accuracy import keeps_digits
 from symkf.filtering.algorithm import Estimate, Fault, with_noises
 from symkf.filtering.design import Design, is_present
+from symkf.filtering.local import localised
 from symkf.numeric.arithmetic import FLOATS, Array
-from symkf.numeric.charts import Chart
 from symkf.numeric.linalg import diagonal, variances
 from symkf.numeric.maps import ExpressionMap
 from symkf.numeric.spaces import Space
@@ -73,9 +73,11 @@ def _culprit(
     """The first expression that is not finite where the rule evaluates it."""
     if not np.isfinite(at.x).all():
         return None
-    mean = at.x
-    at = with_noises(f, mean, Chart(states, mean, FLOATS).component_root(at.L))
-    moments = rule.transform(f, *at)
+    # Each component of f is looked at by itself, a quaternion's too.
+    components = Space({str(row): 1 for row in range(len(sources))})
+    mean, local = at.x, localised(f, at, states, components)
+    at = with_noises(local.f, *local.at)
+    moments = rule.transform(local.f, *at)
     if isinstance(rule, SigmaPointRule | OwnRule):
         trouble = (
             "is not finite at a sigma point around",
@@ -87,7 +89,7 @@ def _culprit(
             "start away from that point, use a rule without derivatives such as ckf",
         )
     for values, (problem, remedy) in (
-        (f.value(at.x), ("is not finite at", "start away from that point")),
+        (local.f.value(at.x), ("is not finite at", "start away from that point")),
         (moments.mean + diagonal(moments.P_z), trouble),
     ):
         if (bad := ~np.isfinite(values) & used).any():
