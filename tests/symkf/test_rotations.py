@@ -180,8 +180,8 @@ def test_a_flight_through_the_vertical_has_a_consistent_nees(rule, flights, arra
 
 
 @pytest.fixture(scope="module")
-def flights():
-    system, rng = attitude(), np.random.default_rng(0)
+def flights(flight):
+    system, rng = flight[0], np.random.default_rng(0)
     logs = [symkf.simulate(system, seed=seed) for seed in range(120)]
     truths = [np.column_stack([log[f"q_{letter}_true"] for letter in "wxyz"]) for log in logs]
     noses = np.array([turning(truth).apply(NORTH) for truth in truths])
@@ -253,6 +253,33 @@ def test_rates_and_noises_give_what_the_exact_step_does(array_form):
     kf.predict([0, 0, 1], dt=20)  # Too long for four substeps.
     expected = turning(integrated.initial_mean) * Rotation.from_rotvec([0, 0, 20])
     assert (expected.inv() * turning(kf.x)).magnitude() < 0.01 * np.sqrt(kf.P.diagonal().min())
+
+
+def test_an_angle_may_stand_after_a_rotation(array_form):
+    system = camera(
+        states={"q": "rotation", "phase": 1},
+        angles=["phase", "z"],
+        dynamics={"q": "q", "phase": "phase + 1"},
+        measurements={"pose": "q", "z": "phase"},
+        initial={"mean": [1, 0, 0, 0, 2], "std": 0.1},
+        process_noise={"std": 0},
+    )
+    log = {"gyro": [[0, 0, 0]], "pose": [[1, 0, 0, 0]], "z": [-2.9], "phase_true": [3]}
+    result = Filter(system).run(log)
+    halfway = (3 + (2 * np.pi - 2.9)) / 2
+    assert result.final_mean == pytest.approx([1, 0, 0, 0, halfway - 2 * np.pi])
+    assert result.rmse == pytest.approx({"phase": halfway - 3})
+
+
+@pytest.mark.parametrize(
+    ("turn", "complaint"),
+    [("log(q_x)", "is not finite"), ("(1 - cos(q_x))/q_x^2", "loses its digits")],
+)
+def test_a_fault_names_the_rotation(turn, complaint, array_form):
+    start = {"mean": [1, -1e-9, 0, 0], "std": 0.1}
+    kf = Filter(camera(dynamics={"q": f"q*rotation([0, 0, {turn}])"}, initial=start), "ekf")
+    with pytest.raises(symkf.FilterError, match=f"the expression for q, .* {complaint}"):
+        kf.predict()
 
 
 def test_online_steps_give_what_a_log_does(flight, array_form):
