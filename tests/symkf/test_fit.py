@@ -74,7 +74,9 @@ def test_several_logs_against_their_joint_gaussian(backend, monkeypatch):
     logs = [symkf.simulate(walk(), steps=steps, seed=steps) for steps in (35, 20)]
     logs[0]["r"][10:14] = np.nan
     recorded, record = [], kernels.record
-    monkeypatch.setattr(kernels, "record", lambda *args: recorded.append(args) or record(*args))
+    monkeypatch.setattr(
+        kernels, "record", lambda *args, **keys: recorded.append(args) or record(*args, **keys)
+    )
     found = symkf.fit(walk(a=0.008, q=100, r=0.005), logs, ["a", "q", "r", "x0"], backend=backend)
     assert len(recorded) == 2  # The search, and the fitted filter.
     top = np.array(list(found.parameters.values()))

@@ -44,7 +44,7 @@ def test_bad_input_names_the_claim():
 def test_the_textbook_has_the_verdicts_of_the_books(textbook):
     assert textbook.passed()
     exact = [r for r in textbook.claims if r.claim.group != "Frameworks compared"]
-    assert len(exact) == 35
+    assert len(exact) == 39
     refuted = {r.id: r.witness.text for r in exact if r.verdict != "proved"}
     assert {id: "holds for scalars" in text for id, text in refuted.items()} == {
         "joseph-no-transpose": True,

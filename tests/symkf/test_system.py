@@ -181,7 +181,7 @@ def test_a_cluster_that_vanishes_is_no_hang(lost, why, dask, monkeypatch):
 
 @needs("cc")
 def test_a_sweep_names_the_back_end_that_ran(monkeypatch):
-    def refuse(source):
+    def refuse(source, *, quick_build):
         raise CompilerError("this worker has no compiler")
 
     monkeypatch.setattr(kernels, "_c_function", refuse)

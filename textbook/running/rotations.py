@@ -96,7 +96,7 @@ def _conjugate(q: Array) -> Array:
 
 def _undoing(context: Context, swapped: bool) -> Evidence:
     """What is claimed: (q ⊞ δ) ⊟ q is δ or, if `swapped`, q ⊟ (q ⊞ δ) is."""
-    proof = Proof("every unit quaternion q; |δ| ≤ 4, which is half a turn")
+    proof = Proof("every unit quaternion q, and δ up to half a turn")
     turned = plus(_ONE, _Q, _TURN, _EXACT)
     back = minus(_ONE, _Q, turned, _EXACT) if swapped else minus(_ONE, turned, _Q, _EXACT)
     (test,) = back[0].atoms(Less)
