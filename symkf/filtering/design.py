@@ -175,12 +175,12 @@ class Design:
             if found.revisited is not None:
                 kept = kept & keeps_digits(self.rule, h, found.revisited, variance)
             found.checks[Fault.MEASUREMENT_CANCELS] = every(kept)
+        if (again := found.revisited) is not None:
+            found = found._replace(revisited=Estimate(source.point(again.x), again.L))
         return found._replace(
             estimate=recentred(source, found.estimate),
             expected=found.expected._replace(mean=target.point(found.expected.mean)),
             updated_x=source.point(found.updated_x),
-            revisited=found.revisited
-            and Estimate(source.point(found.revisited.x), found.revisited.L),
         )
 
     def outputs(
