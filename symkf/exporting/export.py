@@ -3,15 +3,17 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from symkf.base.charset import encodable, printable
 from symkf.base.errors import unknown
 from symkf.base.files import PathLike, write_text
 from symkf.base.templates import render
+from symkf.exporting.stack import stack_bytes
 from symkf.exporting.steps import printed_steps
 from symkf.filtering.algorithm import Fault
 from symkf.filtering.design import Design
-from symkf.filtering.diagnosis import DESCRIPTIONS
+from symkf.filtering.diagnostics.diagnosis import DESCRIPTIONS
 from symkf.models.model import Model, as_model, parts_of
 from symkf.rules.registry import RuleLike, get_rule
 
@@ -64,16 +66,24 @@ def export(
     chosen = get_rule(rule, beta=beta, alpha=alpha, kappa=kappa)
     design = Design(model, chosen, framework, gate, tolerance=_TOLERANCE)
     stem = re.sub(r"^(?![a-z])", "model_", _identifier(model.name).lower()).rstrip("_") + "_filter"
-    values = {
+    functions = design.functions
+    turning = any(
+        space.rotations for space in (functions.estimated, functions.inputs, functions.measurements)
+    )
+    faults = [fault for fault in Fault if fault and (turning or fault != Fault.NOT_A_ROTATION)]
+    values: dict[str, Any] = {
         "stem": stem,
         "model": model,
         "start": parts_of(model).start or 0.0,
         "functions": design.functions,
         "description": f"{model.name}: {design.rule}, {framework} framework"
         + (f", gate {gate}" if gate else ""),
-        "faults": {int(fault): (fault.name, DESCRIPTIONS[fault]) for fault in Fault if fault},
+        "faults": {int(fault): (fault.name, DESCRIPTIONS[fault]) for fault in faults},
+        "turning": turning,
         **printed_steps(design, lang),
     }
+    if lang == "c":
+        values["stack"] = stack_bytes(values["steps"], model)
     filters = {"comment": _comment, "identifiers": _identifiers, "literal": ascii}
     texts = {s: render("symkf.exporting", f"filter{s}.jinja", values, filters) for s in suffixes}
     return [write_text(Path(out, stem + suffix), text) for suffix, text in texts.items()]

@@ -1,7 +1,6 @@
 """What filtering a log gives."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,74 +8,31 @@ import numpy as np
 
 from symkf.base.errors import SymkfError
 from symkf.base.tables import Table, Tabular, counted, interval, number, tables_of
-from symkf.filtering.consistency import CONFIDENCE, Consistency
-from symkf.filtering.innovations import Surprise, worst
-from symkf.filtering.notes import notes, usual_dt
-from symkf.filtering.provenance import Provenance, estimates, own_tests, provenance_of
+from symkf.filtering.diagnostics.consistency import CONFIDENCE
+from symkf.filtering.diagnostics.innovations import Surprise, worst
+from symkf.filtering.diagnostics.notes import notes, usual_dt
+from symkf.filtering.filtered_log import (
+    FilteredLog,
+    by_name,
+    estimate_rows,
+    measured_axes,
+    own_tests,
+    provenance_of,
+    readings,
+)
 from symkf.filtering.smoothed import Smoothed
-from symkf.models.model import Model
+from symkf.models.model import parts_of
 from symkf.numeric.arithmetic import Array
-from symkf.rules.base import Rule
 
 _WORST_ROWS = 3
-_UNKNOWN: Any = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FilterResult(Tabular):
+class FilterResult(FilteredLog, Tabular):
     """The estimates after each of T rows, and their summary."""
 
-    model: Model
-    rule: Rule
-    framework: str
-    t: Array
-    """(T,); the row numbers if the log has no time."""
-    mean: Array
-    """(T, n)"""
-    std: Array
-    """(T, n)"""
-    cov: Array | None
-    """(T, n, n), if it was asked for."""
-    nis: Array
-    """(T,), for each measured component; NaN where nothing was measured."""
-    measured: Array
-    """(T,): how many components were."""
-    backed_out: Array
-    """(T,), boolean."""
-    not_psd: Array
-    """(T, 2), boolean: whether P_com broke Guideline 1, in the prediction and in the update."""
-    errors: Mapping[str, Array]
-    """Estimate less truth, (T,), for the states and outputs whose truth is in the log."""
-    final_mean: Array
-    final_cov: Array
-    rmse: Mapping[str, float]
-    nis_test: Consistency | None
-    nees_test: Consistency | None
-    predicted: Array = _UNKNOWN
-    """(T, m): each measurement as predicted before the row's update, also where it is missing."""
-    innovations: Array = _UNKNOWN
-    """(T, m): measured less predicted; NaN where missing."""
-    innovation_std: Array = _UNKNOWN
-    """(T, m): the root of the diagonal of S."""
-    S: Array | None = None
-    """(T, m, m), the innovations' covariance, kept if `cov` is."""
-    rejected: Array = _UNKNOWN
-    """(T, m), boolean: what the gate turned away."""
-    log_likelihood: float = np.nan
-    """Of the measurements that were used."""
-    outputs: Mapping[str, Array] = field(default_factory=dict)
-    output_std: Mapping[str, Array] = field(default_factory=dict)
-    """(T,) for each name in [outputs]."""
     smoothed: Smoothed | None = None
     """The estimates given the whole log, if they were asked for."""
-    _provenance: Provenance | None = None
-
-    def __post_init__(self) -> None:
-        blanks = dict.fromkeys(("predicted", "innovations", "innovation_std"), np.nan)
-        for name, blank in (*blanks.items(), ("rejected", False)):
-            if getattr(self, name) is _UNKNOWN:
-                shape = (len(self.t), len(self.model.measurements))
-                object.__setattr__(self, name, np.full(shape, blank))
 
     @property
     def nis_by_measurement(self) -> dict[str, float | None]:
@@ -91,28 +47,6 @@ class FilterResult(Tabular):
     @cached_property
     def _worst(self) -> list[Surprise]:
         return worst(self.innovations, self.innovation_std, _WORST_ROWS)
-
-    @property
-    def _estimates(self) -> dict[str, tuple[Array, Array]]:
-        return estimates(self.model.states, self)
-
-    def columns(self) -> dict[str, Array]:
-        """The output table, for `write_log` or a data frame."""
-        columns = {"t": self.t, **dict(zip(self.model.states, self.mean.T, strict=True))}
-        extras = [
-            (f"{state}_std", std) for state, std in zip(self.model.states, self.std.T, strict=True)
-        ]
-        for name, values in [
-            *extras,
-            ("nis", self.nis),
-            ("backed_out", self.backed_out.astype(int)),
-            *self.outputs.items(),
-            *((f"{name}_std", std) for name, std in self.output_std.items()),
-        ]:
-            while name in columns:  # A state has this name.
-                name += "_"
-            columns[name] = values
-        return columns
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -139,31 +73,36 @@ class FilterResult(Tabular):
                 {
                     "row": row + 1,
                     "t": float(self.t[row]),
-                    "measurement": self.model.measurements[k],
+                    "measurement": measured_axes(self)[k],
                     "innovation": float(self.innovations[row, k]),
                     "stds": stds,
                 }
                 for row, k, stds in self._worst
             ],
-            "outputs": {name: self._final(name) for name in self.outputs},
+            "outputs": self._final_outputs(),
             "usual_dt": usual_dt(provenance_of(self).log),
             "notes": self.notes,
             "smoothed": self.smoothed and self.smoothed.to_dict(),
         }
 
-    def _final(self, name: str) -> dict[str, float]:
-        if name in self.outputs:
-            last = [float(x[-1]) if len(x) else np.nan for x in self._estimates[name]]
-            return {"mean": last[0], "std": last[1]}
-        k = self.model.states.index(name)
-        return {"mean": self.final_mean[k], "std": self.final_cov[k, k] ** 0.5}
+    def _final(self) -> tuple[Array, Array]:
+        """The last mean and std of the states and then the outputs."""
+        outputs, stds = (
+            [column[-1] if len(column) else np.nan for column in columns.values()]
+            for columns in (self.outputs, self.output_std)
+        )
+        return np.r_[self.final_mean, outputs], np.r_[self.final_cov.diagonal() ** 0.5, stds]
+
+    def _final_outputs(self) -> dict[str, dict[str, Any]]:
+        if not self.outputs:
+            return {}
+        functions, (mean, std) = parts_of(self.model).functions, self._final()
+        states = functions.states
+        found = by_name(functions.outputs, mean[states.size :], std[states.dimension :])
+        return {name: {"mean": x.tolist(), "std": s.tolist()} for name, (x, s) in found.items()}
 
     def _estimate_table(self) -> Table:
-        rows = []
-        for name in self._estimates:
-            final, rmse = self._final(name), [number(self.rmse.get(name))] * bool(self.rmse)
-            label = name + " (output)" * (name in self.outputs)
-            rows.append([label, number(final["mean"], 8), number(final["std"]), *rmse])
+        rows = estimate_rows(self.model, *self._final(), self.rmse)
         title = f"{self.model.name}: {self.rule}, {self.framework}, {counted(len(self.t), 'row')}"
         if dt := usual_dt(provenance_of(self).log):
             title += f", usual dt {number(dt)}"
@@ -179,13 +118,14 @@ class FilterResult(Tabular):
         ]
 
     def _worst_rows(self) -> list[list[str]]:
+        measured, predicted = readings(self)
         return [
             [
                 provenance_of(self).log.place(row),
                 number(self.t[row], 12),
-                self.model.measurements[k] + " (rejected)" * bool(self.rejected[row, k]),
-                number(provenance_of(self).log.z[row, k], 6),
-                number(self.predicted[row, k], 6),
+                measured_axes(self)[k] + " (rejected)" * bool(self.rejected[row, k]),
+                number(measured[row, k], 6),
+                number(predicted[row, k], 6),
                 number(stds, 3),
             ]
             for row, k, stds in self._worst
@@ -198,7 +138,7 @@ class FilterResult(Tabular):
             f"Backed out: {self.backed_out.sum():,} of {updates}.",
         ]
         if provenance_of(self).design.gate is not None:
-            counts = zip(self.model.measurements, self.rejected.sum(axis=0), strict=True)
+            counts = zip(measured_axes(self), self.rejected.sum(axis=0), strict=True)
             each = ", ".join(f"{name} {count:,}" for name, count in counts if count)
             given = counted(int((~np.isnan(self.innovations)).sum()), "measurement")
             lines.append(

@@ -3,16 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from symkf.base.tables import Table, Tabular, number
-from symkf.filtering.provenance import estimates
+from symkf.base.tables import Table, Tabular
+from symkf.filtering.filtered_log import FilteredLog, estimate_rows, side_by_side
 from symkf.numeric.arithmetic import Array
-
-if TYPE_CHECKING:
-    from symkf.filtering.result import FilterResult
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +23,7 @@ class Smoothed(Tabular):
     output_std: Mapping[str, Array]
     errors: Mapping[str, Array]
     _first_cov: Array
-    _filtered: "FilterResult"
+    _filtered: FilteredLog
 
     @cached_property
     def rmse(self) -> dict[str, float]:
@@ -45,13 +42,6 @@ class Smoothed(Tabular):
         }
 
     def _tables(self) -> list[Table]:
-        rows = [
-            [
-                name + " (output)" * (name in self.outputs),
-                number(mean[0], 8),
-                number(std[0]),
-                *[number(self.rmse.get(name))] * bool(self.rmse),
-            ]
-            for name, (mean, std) in estimates(self._filtered.model.states, self).items()
-        ]
+        mean, std = side_by_side(self, slice(1))
+        rows = estimate_rows(self._filtered.model, mean[0], std[0], self.rmse)
         return [Table("", ["smoothed", "first", "std", *["RMSE"] * bool(self.rmse)], rows)]

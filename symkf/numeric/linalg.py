@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import sympy
 
-from symkf.numeric.arithmetic import Arithmetic, Array, Arrays
+from symkf.numeric.arithmetic import Arithmetic, Array, Arrays, common_batch
 
 _ZERO_PIVOT = 4
 _NEGATIVE_PIVOT = 64
@@ -97,7 +97,7 @@ def cholesky(P: Array, arithmetic: Arithmetic, scale: Array | None = None) -> Fa
     below zero rounding alone can push a pivot. By default it is the diagonal itself.
     """
     n, variance = P.shape[-1], diagonal(P)
-    negligible = variance * (_ZERO_PIVOT * n * arithmetic.epsilon)
+    negligible = _negligible(P, arithmetic)
 
     def eliminate(j: Any, state: Arrays) -> tuple[Arrays, Arrays]:
         rest, noise = state
@@ -114,6 +114,11 @@ def cholesky(P: Array, arithmetic: Arithmetic, scale: Array | None = None) -> Fa
         return careful()
     L, reciprocals, clear = arithmetic.library.regular_cholesky(P, negligible)
     return Factor(*arithmetic.shortcut(clear, lambda: _regular(L, reciprocals), careful))
+
+
+def _negligible(P: Array, arithmetic: Arithmetic) -> Array:
+    """The size up to which each pivot counts as zero, (..., n)."""
+    return cast(Array, diagonal(P) * (_ZERO_PIVOT * P.shape[-1] * arithmetic.epsilon))
 
 
 def _lower(matrix: Array, top: int = 0) -> Array:
@@ -276,7 +281,7 @@ def unpack(packed: Array, n: int) -> Array:
 
 def joined(*vectors: Array) -> Array:
     """The vectors end to end, with their batch axes broadcast."""
-    batch = np.broadcast_shapes(*(vector.shape[:-1] for vector in vectors))
+    batch = common_batch(*vectors)
     spread = [
         v if v.shape[:-1] == batch else np.broadcast_to(v, (*batch, v.shape[-1])) for v in vectors
     ]
@@ -285,13 +290,20 @@ def joined(*vectors: Array) -> Array:
 
 def is_semidefinite(P: Array, arithmetic: Arithmetic) -> Array:
     """Whether P is a covariance, to within rounding, (..., 1)."""
-    factor = cholesky(P, arithmetic)
-    # A zero pivot says nothing of the rest of its column, so the factor must also give P back.
-    gap = pack(P - gram(factor.root))
-    allowed = pack(outer(diagonal(P), diagonal(P))) * (
-        _NEGATIVE_PIVOT * P.shape[-1] * arithmetic.epsilon
-    )
-    return factor.semidefinite & every(arithmetic.call("less_equal", gap * gap, allowed))
+
+    def careful() -> Arrays:
+        factor = cholesky(P, arithmetic)
+        # A zero pivot says nothing of the rest of its column, so the factor must also give P back.
+        gap = pack(P - gram(factor.root))
+        allowed = pack(outer(diagonal(P), diagonal(P))) * (
+            _NEGATIVE_PIVOT * P.shape[-1] * arithmetic.epsilon
+        )
+        return (factor.semidefinite & every(arithmetic.call("less_equal", gap * gap, allowed)),)
+
+    if not arithmetic.library:
+        return careful()[0]
+    L, reciprocals, clear = arithmetic.library.regular_cholesky(P, _negligible(P, arithmetic))
+    return arithmetic.shortcut(clear, lambda: (_regular(L, reciprocals).semidefinite,), careful)[0]
 
 
 def rank(factor: Factor, arithmetic: Arithmetic) -> Array:

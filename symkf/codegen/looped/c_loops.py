@@ -1,0 +1,315 @@
+"""Looped programs as C."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import Any, TypeGuard
+
+import numpy as np
+
+from symkf.codegen.looped.c_routines import PADDING, routines
+from symkf.codegen.looped.loop_printer import LoopPrinter, indented, linear, listed
+from symkf.codegen.looped.loops import (
+    Buffer,
+    Call,
+    Expression,
+    LoopProgram,
+    Statement,
+    View,
+    triangle,
+    views_in,
+)
+from symkf.codegen.scalar.printers import CHOOSE, C
+from symkf.codegen.scalar.program import CONDITIONS
+from symkf.numeric.arithmetic import Array
+
+_INDICES = "ijklmn"
+_FEW_LAYERS = 4
+_CHEAP = CONDITIONS | {"add", "subtract", "multiply", "negative", "where", "abs", "divide", "sqrt"}
+
+
+def _lifetimes(statements: list[Statement]) -> dict[Buffer, list[int]]:
+    """When each buffer is first and last used. What enters a loop lives to its end."""
+    spans: dict[Buffer, list[int]] = {}
+
+    def visit(block: list[Statement], now: int) -> int:
+        for statement in block:
+            start = now = now + 1
+            for view in (*statement.reads(), *statement.results):
+                spans.setdefault(view.buffer, [now, now])[1] = now
+            for inner in statement.blocks:
+                now = visit(inner, now)
+            if statement.operation == "repeat":
+                for span in spans.values():
+                    span[1] = now if span[0] <= start <= span[1] else span[1]
+                for view in (v for s in statement.blocks[0] for v in s.results if v.moving):
+                    spans[view.buffer][0] = start
+        return now
+
+    visit(statements, 0)
+    return spans
+
+
+def _is_cheap(expression: Expression) -> bool:
+    if isinstance(expression, Call):
+        return expression.operation in _CHEAP and all(map(_is_cheap, expression.arguments))
+    return True
+
+
+def _branchless(operation: str, arguments: tuple[Any, ...]) -> Call:
+    """A `where` becomes a call of `choose`.
+
+    In a vector loop, `?:` would load its operands under a mask, and keep a call from vectorising.
+    """
+    if operation != "where":
+        return Call(operation, arguments)
+    condition, then, otherwise = arguments
+    if isinstance(condition, Call) and condition.operation in CONDITIONS:
+        return Call("choose", arguments)
+    return Call("choose", (Call("equal", (condition, 0.0)), otherwise, then))
+
+
+def _without_branches(expression: Expression) -> Expression:
+    if not isinstance(expression, Call):
+        return expression
+    return _branchless(expression.operation, tuple(map(_without_branches, expression.arguments)))
+
+
+def _layers(view: View) -> list[View]:
+    """The view at each place along its first axis."""
+    layer = view._replace(shape=view.shape[1:], strides=view.strides[1:])
+    return [layer._replace(offset=view.offset + k * view.strides[0]) for k in range(view.shape[0])]
+
+
+def _has_padded_rows(x: Expression) -> TypeGuard[View]:
+    return isinstance(x, View) and x.strides[-1] == 1 and x.buffer.kind != "input"
+
+
+class CLoops(LoopPrinter):
+    language, comment, store = C, "/* {} */", "{} = {};"
+
+    def __init__(self, headings: Mapping[str, str] | None = None, *, simd: bool = False) -> None:
+        """With `simd`, loops carry OpenMP's pragma."""
+        super().__init__(headings)
+        self._simd = simd
+
+    def declarations(self, between: str = "") -> list[str]:
+        """`between` stands after the routines, and before all that was printed."""
+        choose = [CHOOSE] if "choose" in self.operations else []
+        before = [*routines(self.operations), *filter(None, [between]), *choose]
+        return [*before, *super().declarations()]
+
+    def function(self, program: LoopProgram, home: str = "") -> tuple[dict[str, int], list[str]]:
+        """The sizes of the arrays that it works in, and its body, which finds them at `home`."""
+        arrays: dict[str, int] = {}
+        scalars: list[str] = []
+        used: defaultdict[int, list[list[Any]]] = defaultdict(list)
+        spans = sorted(_lifetimes(program.statements).items(), key=lambda item: item[1][0])
+        for buffer, (first, last) in spans:
+            if buffer.kind != "work":
+                self.names[buffer] = buffer.name
+                continue
+            # Memory passes on once its values are dead, so that it stays in the cache.
+            free = [slot for slot in used[buffer.size] if slot[0] < first]
+            if not free and buffer.shape:
+                name = f"{'v' if len(buffer.shape) == 1 else 'm'}{len(arrays)}"
+                arrays[name] = buffer.size + PADDING
+                used[buffer.size].append([0, home + name])
+            elif not free:
+                scalars.append(f"s{len(scalars)}")
+                used[buffer.size].append([0, scalars[-1]])
+            slot = max(free, default=used[buffer.size][-1])
+            slot[0], self.names[buffer] = last, slot[1]
+        head = [f"double {listed(f'{name} = 0' for name in scalars).strip()};"] * bool(scalars)
+        return arrays, "".join(head).splitlines() + self.lines(program.statements, headed=True)
+
+    def _name(self, buffer: Buffer) -> str:
+        if buffer.kind != "constant":
+            return self.names[buffer]
+        values = np.zeros(buffer.size)
+        values[buffer.whole.places()] = buffer.values
+        places = np.flatnonzero(values)
+        if 3 * len(places) > len(values):
+            entries = [self.number(x) for x in values[: places[-1] + 1]]
+        else:
+            entries = [f"[{k}] = {self.number(values[k])}" for k in places] or ["0"]
+        size = buffer.size + PADDING
+        return self.shared("constant", f"static const double NAME[{size}] = {{{listed(entries)}}};")
+
+    def _table(self, places: Array) -> str:
+        return self.shared("places", f"static const int NAME[] = {{{listed(places)}}};")
+
+    def _at(self, buffer: Buffer, place: str) -> str:
+        plain = not buffer.shape and buffer.kind != "constant"
+        return self._name(buffer) + ("" if plain else f"[{place}]")
+
+    def _place(self, view: View, indices: str) -> str:
+        moving = [(view.moving[1], self.names[view.moving[0]])] if view.moving else []
+        return linear(view.offset, [*moving, *zip(view.strides, indices, strict=False)])
+
+    def _flat_element(self, view: View) -> str:
+        return self._element(view._replace(strides=(1,)))
+
+    def _element(self, view: View, indices: str = _INDICES) -> str:
+        return self._at(view.buffer, self._place(view, indices))
+
+    def _address(self, view: View) -> str:
+        if not view.buffer.shape and view.buffer.kind != "constant":
+            return f"&{self._name(view.buffer)}"
+        return f"{self._name(view.buffer)} + {self._place(view, '')}".removesuffix(" + 0")
+
+    def _loops(
+        self, sizes: Mapping[str, object], body: list[str], *, vector: bool = True
+    ) -> list[str]:
+        """The last is the innermost. It is the one that may be a `vector` loop."""
+        for depth, (index, size) in enumerate(reversed(list(sizes.items()))):
+            head = f"for (int {index} = 0; {index} < {size}; {index}++)"
+            if len(body) == 1 and len(head + body[0]) < 84:
+                body = [f"{head} {body[0]}"]
+            elif sum(line[0] not in " #}" for line in body) > 1:
+                body = [f"{head} {{", *indented(body), "}"]
+            else:
+                body = [head, *indented(body)]
+            if self._simd and not depth and vector:
+                body = ["#pragma omp simd", *body]
+        return body
+
+    def _sizes(self, shape: tuple[int, ...], expression: Expression, *, roomy: bool) -> Any:
+        """The loops' lengths. The last runs on into the padding, where that does no harm."""
+        views = list(views_in(expression))
+        roomy &= bool(shape) and _is_cheap(expression)
+        roomy = roomy and all(
+            not view.strides[-1] or (view.strides[-1] == 1 and view.buffer.kind != "input")
+            for view in views
+        )
+        shape = (*shape[:-1], shape[-1] + -shape[-1] % PADDING) if roomy else shape
+        return dict(zip(_INDICES, shape, strict=False))
+
+    def _map(self, statement: Statement, result: View, expression: Expression) -> list[str]:
+        roomy = result.is_whole and result.buffer.kind == "work"
+        if roomy and result.shape and expression == 0.0:
+            return self._call("clear", result.buffer.size, result)
+        if isinstance(expression, View) and result.shape:
+            source = expression
+            if roomy and source.strides == result.strides and source.buffer.kind != "input":
+                return self._call("copy", result.buffer.size, result, source)
+            if len(result.shape) == 2 and result.strides[1] == 1 == source.strides[0]:
+                pitch, turned = result.strides[0], source.strides[1]
+                return self._call("transpose", *result.shape, result, pitch, source, turned)
+            few_layers = len(result.shape) == 3 and result.shape[0] <= _FEW_LAYERS
+            if few_layers and result.strides[2] == 1 == source.strides[1]:  # Each is transposed.
+                pairs = zip(_layers(result), _layers(source), strict=True)
+                return [line for pair in pairs for line in self._map(statement, *pair)]
+        views = (result, *views_in(expression))
+        even = all(view.strides[-1:] in ((0,), (1,)) for view in views)
+        sizes = self._sizes(result.shape, expression, roomy=roomy)
+        element: Callable[[View], str] = self._element
+        if len(sizes) == 2:
+            if self._simd and even:
+                expression = _without_branches(expression)
+            if all(view.strides == (sizes["j"], 1) for view in views):  # The rows lie end to end.
+                sizes, element = {"i": sizes["i"] * sizes["j"]}, self._flat_element
+        line = f"{element(result)} = {self.expression(expression, element)};"
+        return self._loops(sizes, [line], vector=even)
+
+    def _sum(self, statement: Statement, result: View, expression: Expression) -> list[str]:
+        shape, axis = next(views_in(expression)).shape, statement.detail
+        term = self.expression(expression, self._element)
+        target = self._element(result, _INDICES.replace(_INDICES[axis], ""))
+        sizes = self._sizes(shape, expression, roomy=axis < len(shape) - 1)
+        if axis == 0 and len(shape) == 2 and (call := self._sum_of_rows(result, expression)):
+            return call
+        if axis < len(shape) - 1:
+            return [
+                *self._map(statement, result, 0.0),
+                *self._loops(sizes, [f"{target} += {term};"]),
+            ]
+        if isinstance(expression, Call) and expression.operation == "multiply" and len(shape) == 2:
+            A, B = expression.arguments
+            if isinstance(A, View) and isinstance(B, View) and A.strides[1] == 1 == B.strides[1]:
+                return self._call("dots", *shape, result, A, A.strides[0], B, B.strides[0])
+        if isinstance(expression, View) and len(shape) == 2 and expression.strides[1] == 1:
+            ones = Buffer(shape[1:], PADDING, "constant", values=np.ones(shape[1])).whole
+            return self._call("dots", *shape, result, expression, expression.strides[0], ones, 0)
+        adding = self._loops(dict([sizes.popitem()]), [f"{target} += {term};"], vector=False)
+        return self._loops(sizes, [f"{target} = 0;", *adding], vector=False)
+
+    def _sum_of_rows(self, result: View, expression: Expression) -> list[str] | None:
+        """A call of a routine, which keeps the sums in registers, if one fits the terms."""
+        factors: tuple[Expression, ...] = (expression, 1.0)
+        if isinstance(expression, Call) and expression.operation == "multiply":
+            factors = expression.arguments
+        for A, B in (factors, factors[::-1]):
+            if not _has_padded_rows(A):
+                continue
+            start = (*A.shape, result, A, A.strides[0])
+            if _has_padded_rows(B):
+                return self._call("column_dots", *start, B, B.strides[0])
+            if isinstance(B, View) and not B.strides[1]:
+                return self._call("row_sum", *start, B, B.strides[0])
+            if isinstance(B, float):
+                return self._call("row_sum", *start, f"&(double){{{self.number(B)}}}", 0)
+        return None
+
+    def _scatter(self, statement: Statement, result: View, source: View) -> list[str]:
+        found = list(map(triangle, statement.detail))
+        if found[0] and found[1]:
+            terms = "i", "j", "i * (i + 1) / 2"
+            places = [
+                linear(a, zip(rest, terms, strict=True)) for _, (a, *rest) in filter(None, found)
+            ]
+            sizes: dict[str, object] = {"i": found[0][0], "j": "i + 1"}
+        else:
+            sizes = {"i": len(statement.detail[0])}
+            places = [
+                linear(int(x[0]), [(1, "i")]) if (np.diff(x) == 1).all() else f"{self._table(x)}[i]"
+                for x in statement.detail
+            ]
+        line = f"{self._at(result.buffer, places[0])} = {self._at(source.buffer, places[1])};"
+        return self._loops(sizes, [line], vector=False)
+
+    def _call(self, name: str, *arguments: object) -> list[str]:
+        self.operations.add(name)
+        texts = (self._address(x) if isinstance(x, View) else str(x) for x in arguments)
+        return [f"{name}({', '.join(texts)});"]
+
+    def _product(self, statement: Statement, result: View, A: View, B: View) -> list[str]:
+        band = f"(bands){{{', '.join(str(x) for pair in statement.detail for x in pair)}}}"
+        return self._call(
+            "product", *A.shape, B.shape[1], result, A, *A.strides, B, B.strides[0], band
+        )
+
+    def _sparse_product(self, statement: Statement, result: View, A: View, B: View) -> list[str]:
+        tables = map(self._table, statement.detail)
+        return self._call("sparse_product", *result.shape, result, A, *tables, B, B.strides[0])
+
+    def _cholesky(self, _: Statement, *views: View) -> list[str]:
+        U, reciprocals, clear, P, negligible = views
+        name = f"{self._element(clear)} = cholesky"
+        return self._call(name, U.shape[0], U, reciprocals, P, P.strides[0], negligible)
+
+    def _inverse(self, _: Statement, W: View, L: View, reciprocals: View) -> list[str]:
+        return self._call("inverse", W.shape[0], W, L, *L.strides, reciprocals)
+
+    def _formulas(self, statement: Statement, result: View, *groups: Any) -> list[str]:
+        views = {f"in{k}": view for k, view in enumerate(groups) if isinstance(view, View)}
+
+        def element(name: str, place: int) -> str:
+            strides = views.get(name, result).strides
+            return f"{name}[{linear(place * strides[0], zip(strides[1:], 'i', strict=False))}]"
+
+        call = _branchless if self._simd and len(result.shape) > 1 else Call
+        body = self.formula_lines(statement.detail, element, "const double {} = {};", call)
+        body = self._loops(dict(zip("i", result.shape[1:], strict=False)), body)
+        arguments = ["double *restrict out", *(f"const double *restrict {x}" for x in views)]
+        head = f"static void NAME({', '.join(arguments)}) {{"
+        apart = ["__attribute__((noinline))"] * self._simd
+        name = self.shared("formulas", "\n".join([*apart, head, *indented(body), "}"]))
+        return self._call(name, result, *views.values())
+
+    def _repeat(self, statement: Statement, counter: View) -> list[str]:
+        sizes = {self.names[counter.buffer]: statement.detail}
+        return self._loops(sizes, self.lines(statement.blocks[0]), vector=False)
+
+    def _branch(self, statement: Statement, condition: View) -> list[str]:
+        quick, careful = (indented(self.lines(block)) for block in statement.blocks)
+        return [f"if ({self._element(condition)} != 0) {{", *quick, "} else {", *careful, "}"]

@@ -1,0 +1,145 @@
+"""From what the rows of one run report, a stretch at a time, to its result."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from symkf.base.errors import notify
+from symkf.filtering.algorithm import Estimate, Fault
+from symkf.filtering.batch.truth import Truth
+from symkf.filtering.design import Design
+from symkf.filtering.diagnostics.consistency import consistency, correlation_time
+from symkf.filtering.diagnostics.diagnosis import IMPRECISE, explain_row
+from symkf.filtering.filtered_log import Provenance
+from symkf.filtering.result import FilterError, FilterResult
+from symkf.filtering.row_step import unpack_reports
+from symkf.logs.log import Log
+from symkf.numeric.arithmetic import FLOATS, Array
+from symkf.numeric.linalg import (
+    apply,
+    cholesky,
+    gram,
+    masked,
+    rank,
+    variances,
+    whitener,
+)
+from symkf.rules.registry import get_rule
+
+
+class Collector:
+    """Keeps what one run's rows report, up to its first fault."""
+
+    def __init__(
+        self, design: Design, log: Log, start: Estimate, beta: float, keep_cov: bool, smooth: bool
+    ) -> None:
+        self.smooth = smooth
+        self.design = replace(design, rule=get_rule(design.rule, beta=beta))
+        self.log, self.start, self.last, self.keep_cov = log, start, start, keep_cov
+        self.done, self.fault, self.imprecise = 0, Fault.NONE, -1
+        self.nis_sum = self.nees_degrees = self.log_likelihood = 0.0
+        self.kept: dict[str, Array] = {}
+        self.truth = Truth(design.functions, log)
+
+    def add(self, reported: Array) -> None:
+        if self.fault:
+            return
+        if (faults := reported[:, 0] != 0).any():
+            self.fault = Fault(int(reported[faults.argmax(), 0]))
+            reported = reported[: faults.argmax()]
+        rows = slice(self.done, self.done + len(reported))
+        found = unpack_reports(self.design, reported)
+        report, seen = found.report, found.innovations
+        self._keep(
+            rows,
+            mean=found.mean,
+            std=found.std,
+            nis=report.nis / np.where(report.degrees > 0, report.degrees, np.nan),
+            measured=report.degrees.astype(int),
+            backed_out=report.backed_out > 0,
+            not_psd=np.column_stack([report.predict_not_psd, report.update_not_psd]) > 0,
+            predicted=seen.predicted,
+            innovations=seen.innovation,
+            innovation_std=seen.std,
+            rejected=seen.rejected,
+            outputs=found.outputs,
+            output_std=found.output_stds,
+        )
+        if self.keep_cov:
+            self._keep(rows, cov=gram(found.estimate.L), S=seen.S)
+        if self.smooth:
+            self._keep(rows, roots=found.packed_root, moved=found.moved)
+        if not len(reported):
+            return
+        if self.log.truth:
+            self._compare_with_truth(rows, reported)
+        if self.imprecise < 0 and report.imprecise.any():
+            self.imprecise = self.done + int(report.imprecise.argmax())
+        self.nis_sum += float(report.nis.sum())
+        self.log_likelihood += float(seen.log_likelihood.sum())
+        self.done, self.last = rows.stop, unpack_reports(self.design, reported[-1].copy()).estimate
+
+    def _keep(self, rows: slice, **parts: Array) -> None:
+        for name, part in parts.items():
+            if name not in self.kept:
+                self.kept[name] = np.empty((len(self.log), *part.shape[1:]), part.dtype)
+            self.kept[name][rows] = part
+
+    def _compare_with_truth(self, rows: slice, reported: Array) -> None:
+        known = self.truth.known(rows)  # In a navigation log, few rows are.
+        found = unpack_reports(self.design, reported[known])
+        errors = np.full((len(reported), self.truth.space.dimension), np.nan)
+        estimates = np.hstack([found.mean, found.outputs])
+        errors[known] = self.truth.errors(rows.start + known, estimates)
+        self._keep(rows, errors=errors)
+        if states := self.truth.state_axes:  # They come first.
+            errors, whitened = errors[known, : len(states)], np.zeros((len(reported), len(states)))
+            if len(known):
+                P = gram(found.estimate.L[:, states])
+                factor = cholesky(masked(P, ~np.isnan(errors), FLOATS), FLOATS)
+                whitened[known] = apply(whitener(factor, FLOATS), np.nan_to_num(errors))
+                self.nees_degrees += float(rank(factor, FLOATS).sum())
+            self._keep(rows, whitened=whitened)
+
+    def outcome(self) -> FilterResult | FilterError:
+        if not self.fault:
+            return self._result()
+        log, row = self.log, self.done
+        why = explain_row(self.design, self.fault, self.last, log.conditions[row], log.z[row])
+        return FilterError(f"{log.name}: {log.place(row)}: {why}", row + 1, self._result())
+
+    def _result(self) -> FilterResult:
+        log, model, nees_test = self.log, self.design.model, None
+        kept = {name: values[: self.done] for name, values in self.kept.items()}
+        for name in ("roots", "moved"):  # These are for the smoother.
+            kept.pop(name, None)
+        columns = self.truth.by_name(kept.pop("errors")).items() if "errors" in kept else ()
+        errors = {name: column for name, column in columns if not np.isnan(column).all()}
+        if self.imprecise >= 0:
+            notify(f"{log.name}: {log.place(self.imprecise)}: {IMPRECISE}")
+        whitened = kept.pop("whitened", None)
+        if whitened is not None and self.nees_degrees:
+            independent = self.nees_degrees / correlation_time(whitened)
+            nees_test = consistency(float((whitened**2).sum()), self.nees_degrees, independent)
+        return FilterResult(
+            model,
+            self.design.rule,
+            self.design.framework,
+            t=log.conditions[: self.done, 0].copy(),
+            cov=kept.pop("cov", None),
+            S=kept.pop("S", None),
+            errors=errors,
+            final_mean=self.last.x,
+            final_cov=gram(self.last.L),
+            rmse={name: float(np.sqrt(np.nanmean(error**2))) for name, error in errors.items()},
+            nis_test=consistency(self.nis_sum, float(kept["measured"].sum())),
+            nees_test=nees_test,
+            log_likelihood=self.log_likelihood,
+            outputs=dict(zip(model.outputs, kept.pop("outputs").T, strict=True)),
+            output_std=dict(
+                zip(self.design.functions.outputs.axes, kept.pop("output_std").T, strict=True)
+            ),
+            _provenance=Provenance(log, self.design, np.sqrt(variances(self.start.L))),
+            smoothed=None,
+            **kept,
+        )

@@ -1,0 +1,245 @@
+"""What a filtered log suggests is wrong, in words that say what to try."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from statistics import NormalDist
+
+import numpy as np
+
+from symkf.base.errors import SymkfWarning
+from symkf.base.tables import counted, number
+from symkf.filtering.diagnostics.innovations import longest_run, worst
+from symkf.filtering.filtered_log import FilteredLog, measured_axes, own_tests, provenance_of
+from symkf.logs.log import Log
+from symkf.models.functions import noise_matrix
+from symkf.models.model import Model, parts_of
+from symkf.numeric.arithmetic import FLOATS, Array
+
+_ABSURD_NIS = 100
+_STALLED = 10
+"""Backing out, or rejecting, keeps the prediction, so the next update may fare the same."""
+_REJECTED_TO_THE_END = 3
+_GROWING_NOISE = "For noise that grows with time, multiply its std by sqrt(dt)."
+_OUT_OF_LINE = 30
+_GROWN = 100
+_LEAST_CHANGES = 20
+_FALSE_OUTLIER = 1e-4
+"""The chance that a sound filter's log is said to have an outlier."""
+_UNIX_MILLISECONDS = 1e11
+_FULL_TURN = 2.1 * math.pi
+"""With room for noise."""
+
+
+class SummaryWarning(SymkfWarning):
+    """A note of the summary that must also reach those who never print one."""
+
+
+def warn(notes: Iterator[str]) -> None:
+    for note in notes:
+        warnings.warn(note, SummaryWarning, stacklevel=2)
+
+
+def degrees(model: Model, name: str, values: Array) -> Iterator[str]:
+    """Radians pass a full turn only if they were unwrapped, from a start within it and smoothly."""
+    values = values[~np.isnan(values)]
+    beyond = np.abs(values) > _FULL_TURN
+    if not beyond.any() or np.median(np.abs(values)) > 360:
+        return
+    steps = np.abs(np.diff(values))
+    if beyond[0] or np.median(steps) > 1 or (steps > _FULL_TURN).any():
+        source = parts_of(model).columns[name].text if name in parts_of(model).columns else name
+        source = source if source.isidentifier() else f"({source})"
+        yield (
+            f"The values of {name} look like degrees, but angles are in radians. To convert them, "
+            f'give the model [columns] {name} = "{source}*pi/180", and its stds in radians.'
+        )
+
+
+def _degrees(result: FilteredLog) -> Iterator[str]:
+    model, log = result.model, provenance_of(result).log
+    for k in parts_of(model).functions.h.angles:
+        yield from degrees(model, model.measurements[k], log.z[:, k])
+    for k in parts_of(model).functions.states.angles:
+        if k in log.truth:
+            yield from degrees(model, f"{model.states[k]}_true", log.truth[k])
+
+
+def usual_dt(log: Log) -> float | None:
+    """The median of the steps between rows that are not 0."""
+    steps = log.steps()
+    return float(np.median(steps[steps > 0])) if log.has_time and (steps > 0).any() else None
+
+
+def _start(result: FilteredLog) -> Iterator[str]:
+    log = provenance_of(result).log
+    (t, dt), timed = log.conditions[0, :2], parts_of(result.model).functions.uses_time
+    if timed and dt > 0 and (usual := usual_dt(log)) and dt > _OUT_OF_LINE * usual:
+        yield (
+            f"The step to {log.place(0)} is dt = {number(dt)}, against the usual {number(usual)}: "
+            f"initial.t is {t - dt:.12g}, and the log starts at {t:.12g}. "
+            "Without initial.t the filter starts at the first row."
+        )
+
+
+def _clock(result: FilteredLog) -> Iterator[str]:
+    log = provenance_of(result).log
+    if not (parts_of(result.model).functions.uses_time and (usual := usual_dt(log))):
+        return
+    t, dt = log.conditions[:, 0], log.steps()
+    if t[0] > _UNIX_MILLISECONDS and usual >= 1:
+        yield (
+            "t looks like Unix time in milliseconds, or a finer unit. If the model is in seconds, "
+            'convert it, as with [columns] t = "t/1000".'
+        )
+    if count := int((dt[1:] > _OUT_OF_LINE * usual).sum()):
+        row = int(dt[1:].argmax()) + 1
+        others = f", the longest of {count:,} such gaps" * (count > 1)
+        yield (
+            f"The step to {log.place(row)} is dt = {number(dt[row])}, against the usual "
+            f"{number(usual)}{others}."
+        )
+
+
+def _adds_noise_in_no_time(result: FilteredLog, row: int) -> bool:
+    if (Q := provenance_of(result).design.noise.Q) is None:
+        conditions = provenance_of(result).log.conditions[row].copy()
+        conditions[1] = 0
+        Q = noise_matrix(parts_of(result.model).functions.Q, FLOATS, conditions)
+    return bool((Q > 0).any())
+
+
+def _added_rows(result: FilteredLog) -> Iterator[str]:
+    log = provenance_of(result).log
+    if not (log.origins and parts_of(result.model).functions.uses_time):
+        return
+    rows = np.flatnonzero(~log.origins[0].present)
+    if len(rows) and _adds_noise_in_no_time(result, rows[0]):
+        yield (
+            f"Merging adds {counted(len(rows), 'row')} to {log.origins[0].name}, and the process "
+            f"noise is added in each, however short its step. {_GROWING_NOISE}"
+        )
+
+
+def _repeated_times(result: FilteredLog) -> Iterator[str]:
+    log = provenance_of(result).log
+    if not len(rows := np.flatnonzero(log.conditions[1:, 1] == 0) + 1):
+        return
+    if _adds_noise_in_no_time(result, rows[0]):
+        yield (
+            f"The time repeats in {counted(len(rows), 'row')}, first in {log.place(rows[0])}, and "
+            f"the process noise is added each time. {_GROWING_NOISE}"
+        )
+
+
+def stall(result: FilteredLog) -> str:
+    """How the filter stalled, or nothing."""
+    undone = result.backed_out[result.measured > 0]
+    if (longest := longest_run(undone)[1]) >= _STALLED:
+        return f"it backed out {longest:,} updates in a row"
+    if (count := int(undone.sum())) >= _STALLED and 2 * count > len(undone):
+        return f"it backed out {count:,} of {len(undone):,} updates"
+    return ""
+
+
+def _lockouts(result: FilteredLog) -> Iterator[str]:
+    for k in np.flatnonzero(result.rejected.any(axis=0)):
+        rows = np.flatnonzero(~np.isnan(result.innovations[:, k]))
+        rejected = result.rejected[rows, k]
+        first, length = longest_run(rejected)
+        last = len(rows) if rejected.all() else int(rejected[::-1].argmin())
+        if length < _STALLED:
+            first, length = len(rows) - last, last
+        if length >= _STALLED or last >= _REJECTED_TO_THE_END:
+            yield (
+                f"The gate locked {measured_axes(result)[k]} out: it rejected {length:,} in a "
+                f"row, from {provenance_of(result).log.place(rows[first])}"
+                f"{' to the end' * (first + length == len(rows))}. If the sensor is sound, the "
+                "estimate is lost; raise the process noise or the initial std, or drop the gate."
+            )
+
+
+def _outliers(result: FilteredLog) -> Iterator[str]:
+    if provenance_of(result).design.gate is not None:
+        return
+    if not (found := worst(result.innovations, result.innovation_std, 1)):
+        return
+    (row, k, stds), count = found[0], np.count_nonzero(~np.isnan(result.innovations))
+    if abs(stds) > -NormalDist().inv_cdf(_FALSE_OUTLIER / 2 / count):
+        place = provenance_of(result).log.place(row)
+        yield (
+            f"In {place}, {measured_axes(result)[k]} is {number(abs(stds), 3)}"
+            " std from its prediction. If that is an outlier, --gate 0.999 rejects it."
+        )
+
+
+def _held(result: FilteredLog) -> Iterator[str]:
+    """A fast logger writes a slow sensor's last reading again, and each copy counts as news."""
+    held, places = {}, parts_of(result.model).functions.measurements.axis_places
+    for (name, test), z in zip(
+        own_tests(result).items(), provenance_of(result).log.z.T[places], strict=True
+    ):
+        z = z[~np.isnan(z)]
+        changes = np.count_nonzero(np.diff(z))
+        if test and test.mean < 0.5 and _LEAST_CHANGES <= changes < len(z) / 3:
+            held[name] = len(z) / (changes + 1)
+    if held:
+        yield (
+            f"The values of {', '.join(held)} change only once in {min(held.values()):.0f} rows or "
+            "so. If the logger repeats the last reading, each copy counts as a new one, and the "
+            "estimates' stds are too small; leave the copies blank."
+        )
+
+
+def _divergence(result: FilteredLog) -> Iterator[str]:
+    start = np.maximum(provenance_of(result).start_std, result.std[0])
+    late = result.std[len(result.t) // 2 :].max(axis=0)
+    with np.errstate(all="ignore"):
+        growth = np.where(provenance_of(result).start_std > 0, late / start, 0)
+    axes = parts_of(result.model).functions.states.axes
+    if growth[k := int(growth.argmax())] > _GROWN:
+        yield (
+            f"The std of {axes[k]} has grown far past its start, from "
+            f"{number(start[k])} to {number(late[k])}. The filter may have diverged, or nothing "
+            "measures this state; a consistent NIS or NEES then says little."
+        )
+
+
+def _undefined_outputs(result: FilteredLog) -> Iterator[str]:
+    space = parts_of(result.model).functions.outputs
+    for (axis, std), place in zip(result.output_std.items(), space.axis_places, strict=False):
+        if (blank := np.isnan(result.outputs[space.components[place]] + std)).any():
+            row = provenance_of(result).log.place(int(blank.argmax()))
+            yield (
+                f"The output {axis}, or its std, is undefined in {counted(int(blank.sum()), 'row')}"
+                f", first in {row}, and is left blank."
+            )
+
+
+def urgent(result: FilteredLog) -> Iterator[str]:
+    """The notes without which the estimates would be wrong in silence."""
+    for find in (_degrees, _start, _lockouts):
+        yield from find(result)
+
+
+def notes(result: FilteredLog) -> Iterator[str]:
+    if not len(result.t):
+        return
+    yield from (causes := list(urgent(result)))
+    yield from _clock(result)
+    yield from _repeated_times(result)
+    yield from _added_rows(result)
+    if result.nis_test and result.nis_test.mean > _ABSURD_NIS:
+        yield "An NIS this large often means wrong units, or a wrong model."
+    if not causes:
+        yield from _outliers(result)
+    yield from _held(result)
+    if how := stall(result):
+        yield (
+            f"The filter stalled: {how}. Try --framework iterated, which never backs out; or a "
+            "larger beta, or a better initial mean."
+        )
+    yield from _divergence(result)
+    yield from _undefined_outputs(result)
+    if not causes and result.nis_test and result.nis_test.verdict != "consistent":
+        yield "To estimate the noise, name its sizes in [parameters], and run symkf fit --free A,B."
