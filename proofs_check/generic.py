@@ -29,9 +29,23 @@ class Decision(NamedTuple):
     outcome: bool
 
 
-class Generic(ObjectArithmetic):
+class Unexpanded(ObjectArithmetic):
+    """Exact expressions that are put into formulas as they are, with nothing multiplied out."""
+
     epsilon = 0
 
+    def number(self, value: Expr) -> Expr:
+        return value
+
+    def _function(self, formulas: Formulas) -> Callable[..., list[Any]]:
+        def substitute(*values: Any) -> list[Any]:
+            known = dict(zip(formulas.symbols, values, strict=True))
+            return [expr.xreplace(known) for expr in formulas.expressions]
+
+        return substitute
+
+
+class Generic(Unexpanded):
     def __init__(self) -> None:
         self.decisions: list[Decision] = []
         self._samples: dict[Expr, float] = {}
@@ -55,16 +69,6 @@ class Generic(ObjectArithmetic):
             found[index] = sympy.Symbol(f"{name}_{suffix}", real=True)
             self._samples[found[index]] = values[index]
         return found
-
-    def number(self, value: Expr) -> Expr:
-        return value
-
-    def _function(self, formulas: Formulas) -> Callable[..., list[Any]]:
-        def substitute(*values: Any) -> list[Any]:
-            known = dict(zip(formulas.symbols, values, strict=True))
-            return [expr.xreplace(known) for expr in formulas.expressions]
-
-        return substitute
 
     def label(self, name: str, values: Array) -> Array:
         return np.frompyfunc(partial(self._define, 1), 1, 1)(values)

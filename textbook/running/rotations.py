@@ -1,20 +1,19 @@
 """⊞, ⊟ and the filter's charts, run on symbols."""
 
-from collections.abc import Callable
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 
+from proofs_check.generic import Unexpanded
 from symkf.audit import Check, Claim, Context, Evidence, Proof
 from symkf.filtering.algorithm import Estimate
 from symkf.filtering.design import Design
 from symkf.filtering.local import recentred
 from symkf.models.model import Model
-from symkf.numeric.arithmetic import Array, ObjectArithmetic
+from symkf.numeric.arithmetic import Array
 from symkf.numeric.charts import Chart, minus, plus
-from symkf.numeric.formulas import Formulas
 from symkf.numeric.spaces import ROTATION, Space
 from symkf.rules.registry import get_rule
 from symkf.symbolic.exact import Expr, tidy
@@ -26,10 +25,8 @@ _ONE = Space({"q": ROTATION})
 _Q, _R, _TURN = sympy.symarray("q", 4), sympy.symarray("r", 4), sympy.symarray("delta", 3)
 
 
-class _AsWritten(ObjectArithmetic):
+class _AsWritten(Unexpanded):
     """Exact, with nothing multiplied out, and with each decision left in the expression."""
-
-    epsilon = 0
 
     def __init__(self) -> None:
         self.operations = {
@@ -38,16 +35,6 @@ class _AsWritten(ObjectArithmetic):
             "less": Less,
             "where": Where,
         }
-
-    def number(self, value: Expr) -> Expr:
-        return value
-
-    def _function(self, formulas: Formulas) -> Callable[..., list[Any]]:
-        def substitute(*values: Any) -> list[Any]:
-            known = dict(zip(formulas.symbols, values, strict=True))
-            return [expr.xreplace(known) for expr in formulas.expressions]
-
-        return substitute
 
 
 _EXACT = _AsWritten()
