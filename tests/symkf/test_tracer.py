@@ -3,6 +3,7 @@
 import operator
 
 import numpy as np
+import sympy
 
 from helpers import needs, rounding
 from symkf.codegen.looped.c_looped_scan import looped_scan_source
@@ -11,6 +12,7 @@ from symkf.codegen.looped.tracer import trace
 from symkf.codegen.runtime.kernels import CompiledKernel
 from symkf.exporting.numpy_loops import NumpyLoops
 from symkf.numeric.arithmetic import FLOATS
+from symkf.numeric.formulas import Formulas
 from symkf.numeric.linalg import joined, pack, unpack
 
 N = 11
@@ -90,3 +92,17 @@ def test_as_c():
     kernel = CompiledKernel(source, loops.outputs["report"].size, None)
     found = kernel.scan(np.zeros((1, 1, 1, 1)), np.zeros((1, 0)), DATA.reshape(1, 1, 1, -1, 1))
     assert_as_numpy(found.ravel(), seeds)
+
+
+def test_formulas_read_their_points_side_by_side():
+    x, y = sympy.symbols("x y")
+    formulas = Formulas([[x, y]], [x * y])
+
+    def at_points(arithmetic, data):
+        return {"out": arithmetic.evaluate(formulas, data.reshape(N, 2))}
+
+    loops = trace(at_points, {"data": 2 * N}, PADDING)
+    (loop,) = (statement for statement in loops.statements if statement.operation == "formulas")
+    (points,) = loop.operands
+    assert points.shape == (2, N)
+    assert points.strides[1] == 1

@@ -75,7 +75,8 @@ def _memory_order(tape: Tape, operands: list[Cells]) -> tuple[int, ...]:
         for view in map(tape.existing, operands)
         if view and all(view.strides) and not view.buffer.symmetric
     ]
-    orders += [(1, 0) for cells in operands if not tape.existing(cells) and lies_by_columns(cells)]
+    scattered = (cells for cells in operands if cells.ndim == 2 and not tape.existing(cells))
+    orders += [(1, 0) for cells in scattered if lies_by_columns(cells) or tape.was_copied(cells.T)]
     return max(orders, key=orders.count, default=tuple(range(operands[0].ndim)))
 
 

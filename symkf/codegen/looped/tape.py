@@ -170,6 +170,10 @@ class Tape:
             return True
         return bool(known(cells).all())
 
+    def was_copied(self, cells: Cells) -> bool:
+        """Whether `rows` has already gathered these elements."""
+        return (cells.shape, cells.tobytes()) in self._made
+
     def rows(self, cells: Cells) -> View:
         """A view with its last index contiguous, which may be read a little past its end."""
         if known(cells).all():

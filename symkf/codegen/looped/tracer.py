@@ -76,7 +76,8 @@ class _Traces(Arithmetic):
         size = cells.shape[-1]
         if cells.size == size:
             return self.tape.view(cells.reshape(size))
-        return self.tape.view(np.broadcast_to(cells, (*batch, size)).reshape(-1, size).T)
+        # With the points side by side, the loop over them loads whole vectors.
+        return self._rows(np.broadcast_to(cells, (*batch, size)).reshape(-1, size).T)
 
     def _matrix(self, values: Array) -> Cells:
         if (cells := cells_of(values)).ndim != 2:
