@@ -4,6 +4,7 @@ An m × m matrix such as P_com is handled through its generic entry (i, j).
 """
 
 from collections.abc import Iterable
+from functools import cache
 
 import sympy
 
@@ -52,6 +53,10 @@ def named(name: str, latex: str, **assumptions: bool) -> Expr:
     return symbol
 
 
+_factored = cache(sympy.factor)
+"""The same few coefficients come up in many closed forms."""
+
+
 def collected(expr: Expr, scalars: Iterable[Expr] = (n, alpha, beta, kappa, R4)) -> Expr:
     """One term for each product of traces or averages, with its coefficient factored."""
     atoms = expr.free_symbols - set(scalars)
@@ -59,4 +64,4 @@ def collected(expr: Expr, scalars: Iterable[Expr] = (n, alpha, beta, kappa, R4))
     for term in sympy.Add.make_args(sympy.expand(expr)):
         coefficient, monomial = term.as_independent(*atoms, as_Add=False)
         coefficients[monomial] = coefficients.get(monomial, 0) + coefficient
-    return sympy.Add(*(sympy.factor(c) * monomial for monomial, c in coefficients.items()))
+    return sympy.Add(*(_factored(c) * monomial for monomial, c in coefficients.items()))

@@ -40,9 +40,11 @@ def _fig_2(context: Context, bounded: str) -> Evidence:
 
 
 def _fig_3(context: Context, cases: tuple[tuple[float, float], ...]) -> Evidence:
-    exact, noisy, cured, excessive = (
-        experiments.noisy_jacobian(gamma, beta, _FIG_3_RUNS, context.seed) for gamma, beta in cases
-    )
+    def simulated(case: tuple[float, float]) -> experiments.ScalarRuns:
+        run = partial(experiments.noisy_jacobian, *case, _FIG_3_RUNS, context.seed)
+        return context.shared(("Fig. 3", case), run)
+
+    exact, noisy, cured, excessive = map(simulated, cases)
     ratios = {
         "a noisy Jacobian raises the error": noisy.final()[0] / exact.final()[0],
         "and makes the filter overconfident": noisy.final()[0] / noisy.final()[1],

@@ -4,7 +4,7 @@ import gc
 import platform
 import shlex
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
@@ -148,6 +148,10 @@ def _checked_by_workers(
     # A full audit spends its time in simulations that many claims share, and that use every core.
     if jobs == 1 or len(chosen) == 1 or context.full or not can_fork():
         return
+    # The report needs the equations here. Derived before the fork, they serve the workers too.
+    for equation in (equation for claim in chosen for equation in claim.equations):
+        with suppress(Exception):  # The claim's own check meets the error again, and reports it.
+            equation.to_dict()
     claims, quiet = {claim.id: claim for claim in chosen}, replace(context, progress=silent)
     # A ledger tends to end with its slow, empirical claims, so those start first.
     batches = list(reversed(groups.values()))

@@ -25,21 +25,30 @@ def can_fork() -> bool:
 
 
 class _Schedule:
-    """Hands out tasks so that those of one batch, which share cached work, stay on one worker."""
+    """Hands out tasks so that neighbours, which often share cached work, stay on one worker.
+
+    Each worker starts on a batch of its own. When that is done, it takes over the later half of
+    what is left of the longest batch, or all of it if nobody has started on it.
+    """
 
     def __init__(self, batches: Iterable[Sequence[str]]) -> None:
-        self._batches = [deque(batch) for batch in batches]
-        self._unstarted = deque(self._batches)
+        self._unstarted = [deque(batch) for batch in batches]
         self._own: dict[Connection, deque[str]] = {}
 
     def next_for(self, worker: Connection) -> str | None:
-        if not self._own.get(worker) and self._unstarted:
-            self._own[worker] = self._unstarted.popleft()
-        if own := self._own.get(worker):
-            return own.popleft()
-        # Rather than stay idle, it takes from the far end of the longest batch.
-        longest = max(self._batches, key=len)
-        return longest.pop() if longest else None
+        if worker not in self._own and self._unstarted:
+            self._own[worker] = self._unstarted.pop(0)
+        elif not self._own.get(worker):
+            self._own[worker] = self._taken_over()
+        return self._own[worker].popleft() if self._own[worker] else None
+
+    def _taken_over(self) -> deque[str]:
+        longest = max([*self._unstarted, *self._own.values()], key=len)
+        if longest in self._unstarted:
+            self._unstarted.remove(longest)
+            return longest
+        later_half = [longest.pop() for _ in range((len(longest) + 1) // 2)]
+        return deque(reversed(later_half))
 
 
 def _serve(

@@ -1,5 +1,6 @@
 """The commands about a paper: audit, derive and reproduce."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -65,6 +66,7 @@ def audit(
         check_writable(out, folder=True)
     if jobs is None and (ledger or paper or rule):
         jobs = 1  # Other people's checks may count on running in order, in this process.
+    _tune_libraries()
     with working() as progress:
         result = symkf.run_audit(
             ids or (),
@@ -98,6 +100,14 @@ def audit(
         if not as_json:
             _show_closing(result, files)
     raise Exit(0 if result.passed(strict=strict) else 1)
+
+
+def _tune_libraries() -> None:
+    """NumPy and SymPy read these when they are first imported. The user's own settings stay."""
+    # An audit's matrices are small, and idle BLAS threads would spin on another job's core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # With its default of 1,000 entries, SymPy builds the same expressions again and again.
+    os.environ.setdefault("SYMPY_CACHE_SIZE", "100000")
 
 
 def _show_closing(result: "AuditResult", files: list[Path]) -> None:

@@ -249,8 +249,11 @@ class _Exact(ObjectArithmetic):
         return value
 
     def _function(self, formulas: Formulas) -> Callable[..., list[Any]]:
+        used = set[Expr]().union(*(expr.free_symbols for expr in formulas.expressions))
+
         def substitute(*values: Any) -> list[Any]:
-            known = dict(zip(formulas.symbols, map(tidy, values), strict=True))
+            pairs = zip(formulas.symbols, values, strict=True)
+            known = {symbol: tidy(value) for symbol, value in pairs if symbol in used}
             return [tidy(expr.xreplace(known)) for expr in formulas.expressions]
 
         return substitute

@@ -128,7 +128,20 @@ def _split(expr: Expr, variables: frozenset[Expr]) -> tuple[Expr, Expr]:
 
 
 def _derivative(expr: Expr, x: Expr) -> Expr:
-    return expr.diff(x) if x in expr.free_symbols else sympy.S.Zero
+    """The commonest cases are written out, because `diff` asks at length if each part is zero."""
+    if x not in expr.free_symbols:
+        return sympy.S.Zero
+    if expr.is_Add:
+        return sympy.Add(*(_derivative(term, x) for term in expr.args))
+    if isinstance(expr, sympy.sin | sympy.cos | sympy.exp):
+        return expr.fdiff() * _derivative(expr.args[0], x)
+    if expr.is_Pow and expr.exp.is_Integer:  # In SymPy's own form, so that the results are alike.
+        return expr * (_derivative(expr.base, x) * expr.exp / expr.base)
+    if expr.is_Mul:
+        factor, varying = expr.as_coeff_Mul()
+        if factor != 1 and not varying.is_Mul:
+            return factor * _derivative(varying, x)
+    return expr.diff(x)
 
 
 class VectorFunction:

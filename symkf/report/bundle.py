@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from symkf.audit.results import AuditResult
 from symkf.base.files import PathLike, json_text, write_text
 from symkf.base.progress import Progress, silent
-from symkf.manuscripts.result import ProofreadResult
 from symkf.matrices.certificates import certificates_text
 from symkf.report.errata import errata
 from symkf.report.junit import junit
 from symkf.report.page import page
-from symkf.report.proofs import proofread_texts
+
+if TYPE_CHECKING:
+    from symkf.manuscripts.result import ProofreadResult
 
 
 def _certificates(result: AuditResult) -> Iterator[tuple[str, Mapping[str, Any]]]:
@@ -23,7 +24,7 @@ def _certificates(result: AuditResult) -> Iterator[tuple[str, Mapping[str, Any]]
 
 
 def write_report(
-    result: AuditResult | ProofreadResult,
+    result: "AuditResult | ProofreadResult",
     out: PathLike,
     *,
     strict: bool = False,
@@ -34,15 +35,16 @@ def write_report(
     The page is self-contained. With `strict`, a refutation is a JUnit failure even if expected.
     A proofreading has no errata, and with `strict` a formula that differs is a failure too.
     """
-    texts = (
-        proofread_texts(result, strict)
-        if isinstance(result, ProofreadResult)
-        else {
+    if isinstance(result, AuditResult):
+        texts = {
             "report.json": json_text(result.to_dict()) + "\n",
             "errata.tex": errata(result),
             "junit.xml": junit(result, strict),
             "report.html": page(result, progress),
             "certificates.json": certificates_text(_certificates(result)),
         }
-    )
+    else:
+        from symkf.report.proofs import proofread_texts  # It loads the readers of manuscripts.
+
+        texts = proofread_texts(result, strict)
     return [write_text(Path(out, name), text) for name, text in texts.items()]

@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Iterable
+from functools import lru_cache
 from xml.etree.ElementTree import Element
 
 from latex2mathml.converter import convert_to_element
@@ -45,6 +46,7 @@ def _markup(element: Element) -> str:
     return f"<{element.tag}{opening}>{inner}</{element.tag}>"
 
 
+@lru_cache(maxsize=1024)
 def inline(latex: str, *, display: bool = True) -> Markup:
     try:
         root = convert_to_element(latex.replace("''", r"^{\prime\prime}"))

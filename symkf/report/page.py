@@ -3,7 +3,7 @@
 import base64
 import re
 from collections.abc import Container
-from functools import partial
+from functools import cache, partial
 from itertools import starmap
 from typing import Any
 
@@ -60,6 +60,7 @@ def page(result: AuditResult, progress: Progress) -> str:
         drawn += 1
         return "data:image/svg+xml;base64," + base64.b64encode(chart_svg(plot).encode()).decode()
 
+    @cache
     def written_out(side: Expr) -> list[str]:
         return broken_latex(compact(side), result.ledger.notation)
 

@@ -4,7 +4,7 @@ import ctypes
 import math
 from bisect import bisect_right
 from collections.abc import Callable
-from functools import cache, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from types import SimpleNamespace
 from typing import Any, Literal, get_args
 
@@ -79,8 +79,16 @@ class PythonKernel(Kernel):
 
     def __init__(self, program: Program) -> None:
         self._reported = len(program.outputs["report"])
-        self._on_arrays = _python_source(program, printers.NUMPY)
-        self._on_floats = _python_source(program, printers.PYTHON)
+        self._program = program
+
+    # Printed when first needed, because a kernel that only stands by for C seldom runs.
+    @cached_property
+    def _on_arrays(self) -> str:
+        return _python_source(self._program, printers.NUMPY)
+
+    @cached_property
+    def _on_floats(self) -> str:
+        return _python_source(self._program, printers.PYTHON)
 
     def scan(self, carry: Array, shared: Array, data: Array) -> Array:
         series, tiles, _, lanes = carry.shape
