@@ -57,9 +57,15 @@ def test_the_closing_lines_have_the_theorems_and_the_errata(audit):
     assert {("eq-8", "refuted"), ("eq-14", "refuted")} <= {row[:2] for row in errata.rows}
 
 
-def test_the_last_line_is_the_reports_path(cli):
-    ids = ["theorem-1", "eq-14", "eq-9", "rotation-invariance"]
-    *_, closing = cli("audit", *ids, "--out", "here").out.partition("The main claims")
-    assert "Theorem 1" in closing
-    assert "eq-14" in closing
-    assert closing.endswith("The report is here/report.html\n")
+def test_the_last_line_is_the_reports_path(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from symkf.audit import Check, Claim, Evidence, Witness\n"
+        "found = Evidence('numeric', False, 'It fails.', witness=Witness('At 0.'))\n"
+        "checks = [Check(lambda *_: found)]\n"
+        "ledger = [Claim('a', 'Lemma A', checks, headline=True), Claim('b', 'Lemma B', checks)]\n"
+    )
+    output = cli("audit", "--ledger", "mine.py", "--out", "here").out
+    main, errata = output.partition("The main claims")[2].split("Errata")
+    assert "Lemma A  refuted" in main
+    assert "Lemma B" in errata
+    assert errata.endswith("The report is here/report.html\n")
