@@ -23,6 +23,10 @@ from symkf.base.jobs import job_count
 from symkf.base.plugins import load_entry_point, load_python_file
 from symkf.base.progress import Progress, silent
 from symkf.rules.registry import RuleLike, get_rule
+from symkf.symbolic.exact import Expr
+
+Notation = dict[Expr, str]
+"""LaTeX for symbols."""
 
 FALSE_ALARM_RATE = 1e-3
 """The chance that sampling alone gives any wrong verdict in a whole audit."""
@@ -108,6 +112,7 @@ def run_audit(
     context = Context(seed, share, full, progress)
     claims = {claim.id: claim for claim in ledger.claims}
     checked: dict[str, Checked] = {}
+    new_notation: Notation = {}
     results: dict[str, ClaimResult] = {}
 
     def result_of(claim: Claim) -> ClaimResult:
@@ -124,8 +129,9 @@ def run_audit(
         return results[claim.id]
 
     with _rare_collections():
-        for claim_id, found in _checked_by_workers(chosen, context, file, jobs):
+        for claim_id, (found, names) in _checked_by_workers(ledger, chosen, context, file, jobs):
             checked[claim_id] = found
+            new_notation |= names
             progress(claim_id, len(checked), len(chosen))
         for claim in chosen:
             if claim.id not in checked:
@@ -135,13 +141,18 @@ def run_audit(
     versions = {name: version(name) for name in ("symkf", "sympy", "numpy", "scipy", "mpmath")}
     versions["python"] = platform.python_version()
     selected = [results[claim.id] for claim in chosen]
+    if new_notation:
+        ledger = replace(ledger, notation={**new_notation, **ledger.notation})
     return AuditResult(ledger, selected, seed, full, FALSE_ALARM_RATE, versions)
 
 
 def _checked_by_workers(
-    chosen: Sequence[Claim], context: Context, file: PathLike | None, jobs: int
-) -> Iterator[tuple[str, Checked]]:
-    """The ids of the claims that other processes could check, with what they found."""
+    ledger: Ledger, chosen: Sequence[Claim], context: Context, file: PathLike | None, jobs: int
+) -> Iterator[tuple[str, tuple[Checked, Notation]]]:
+    """The ids of the claims that other processes could check, with what they found.
+
+    A check may add symbols to the ledger's notation as it runs, so those come back too.
+    """
     groups: dict[str, list[str]] = {}
     for claim in chosen:
         groups.setdefault(claim.group, []).append(claim.id)
@@ -153,6 +164,12 @@ def _checked_by_workers(
         with suppress(Exception):  # The claim's own check meets the error again, and reports it.
             equation.to_dict()
     claims, quiet = {claim.id: claim for claim in chosen}, replace(context, progress=silent)
+
+    def check(claim_id: str) -> tuple[Checked, Notation]:
+        known = set(ledger.notation)
+        found = run_checks(claims[claim_id], quiet, file)
+        return found, {key: latex for key, latex in ledger.notation.items() if key not in known}
+
     # A ledger tends to end with its slow, empirical claims, so those start first.
     batches = list(reversed(groups.values()))
-    yield from computed_by_workers(lambda id: run_checks(claims[id], quiet, file), batches, jobs)
+    yield from computed_by_workers(check, batches, jobs)

@@ -16,6 +16,8 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar, cast
 
+import sympy
+
 Result = TypeVar("Result")
 
 
@@ -55,7 +57,10 @@ def _serve(
     compute: Callable[[str], Any], connection: Connection, inherited: Iterable[Connection]
 ) -> None:
     """The life of a worker. It ends when the parent closes the pipe, or dies."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent handles Ctrl-C, and stops it.
+    # The parent handles an interruption, and then stops the worker, which should say nothing.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
     for parents_end in inherited:
         parents_end.close()
     with suppress(EOFError, OSError):
@@ -104,7 +109,8 @@ def computed_by_workers(
             for worker in cast(list[Connection], wait(list(busy))):
                 task = busy.pop(worker)
                 try:
-                    result = worker.recv()
+                    with sympy.evaluate(False):  # Unpickling would multiply out factored forms.
+                        result = worker.recv()
                 except Exception:  # The worker has died, or its result cannot be unpickled.
                     result = None
                 assign(worker)

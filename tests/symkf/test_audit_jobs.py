@@ -5,6 +5,7 @@ import os
 import sys
 
 import pytest
+import sympy
 
 import symkf
 from symkf.audit import Check, Claim, Evidence, Ledger
@@ -31,6 +32,26 @@ def test_verdicts_and_witnesses_do_not_depend_on_the_jobs():
     assert {claim["verdict"] for claim in alone["claims"]} == {"proved", "refuted", "supported"}
     for jobs in (2, 3):
         assert symkf.run_audit(ids, jobs=jobs).to_dict() == alone
+
+
+def test_an_expression_comes_back_in_the_form_that_it_had():
+    factored = sympy.factor(sum(sympy.symbols("a b")) / 2)
+    result = symkf.run_audit(ledger=ledger_of(*[Check(where_it_ran, factored)] * 2), jobs=2)
+    assert os.getpid() not in processes(result)
+    assert str(result["c0"].evidence[0].figures["extra"]) == "(a + b)/2"
+
+
+def test_a_symbol_that_a_worker_names_keeps_its_name():
+    notation, symbol = {}, sympy.Symbol("total")
+
+    def names_a_symbol(context, subject):
+        notation[symbol] = r"\Sigma"
+        return where_it_ran(context, subject)
+
+    claims = ledger_of(*[Check(names_a_symbol)] * 2).claims
+    result = symkf.run_audit(ledger=Ledger("Jobs", claims, notation=notation), jobs=2)
+    assert not notation
+    assert result.ledger.notation == {symbol: r"\Sigma"}
 
 
 def test_checks_run_in_this_process_unless_jobs_are_asked_for():
