@@ -15,8 +15,8 @@ from symkf.filtering.batch.log_runner import LogRunner, Run
 from symkf.filtering.design import Design
 from symkf.filtering.diagnostics import notes
 from symkf.filtering.diagnostics.diagnosis import IMPRECISE
-from symkf.filtering.online.held import Held
 from symkf.filtering.online.quick_rows import QuickReader
+from symkf.filtering.online.state import OnlineState
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.logs.log import LogSource, load_log
 from symkf.logs.rows import in_order
@@ -67,7 +67,7 @@ class Filter:
         self._design = Design(as_model(model), chosen, framework, gate)
         self._runner = LogRunner(self._design, backend)
         self._rows = QuickReader(self.model)
-        self._held = Held(self._design, backend, self._rows)
+        self._state = OnlineState(self._design, backend, self._rows)
         self.t: float | None = parts_of(self.model).start
         self.nis: float | None = None
         self.backed_out = False
@@ -88,7 +88,7 @@ class Filter:
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _held=copy.copy(self._held))
+        vars(twin).update(vars(self), _state=copy.copy(self._state))
         return twin
 
     @property
@@ -101,55 +101,55 @@ class Filter:
 
     @property
     def x(self) -> Array:
-        return cast(Array, self._held.x())
+        return cast(Array, self._state.x())
 
     @x.setter
     def x(self, value: Any) -> None:
-        self._held.put("x", value)
+        self._state.put("x", value)
 
     @property
     def P(self) -> Array:
-        return cast(Array, self._held.P())
+        return cast(Array, self._state.P())
 
     @P.setter
     def P(self, value: Any) -> None:
-        self._held.put("P", value)
+        self._state.put("P", value)
 
     @property
     def Q(self) -> Any:
-        return self._held.Q.value
+        return self._state.Q.value
 
     @Q.setter
     def Q(self, value: Any) -> None:
-        self._held.Q.value = in_order(value, self._design.functions.states.axes)
+        self._state.Q.value = in_order(value, self._design.functions.states.axes)
 
     @property
     def R(self) -> Any:
-        return self._held.R.value
+        return self._state.R.value
 
     @R.setter
     def R(self, value: Any) -> None:
-        self._held.R.value = in_order(value, self._design.functions.measurements.axes)
+        self._state.R.value = in_order(value, self._design.functions.measurements.axes)
 
     @property
     def predicted(self) -> Array | None:
-        return cast("Array | None", self._held.seen("predicted"))
+        return cast("Array | None", self._state.seen("predicted"))
 
     @property
     def innovation(self) -> Array | None:
-        return cast("Array | None", self._held.seen("innovation"))
+        return cast("Array | None", self._state.seen("innovation"))
 
     @property
     def S(self) -> Array | None:
-        return cast("Array | None", self._held.seen("S"))
+        return cast("Array | None", self._state.seen("S"))
 
     @property
     def rejected(self) -> Array | None:
-        return cast("Array | None", self._held.seen("rejected"))
+        return cast("Array | None", self._state.seen("rejected"))
 
     @property
     def log_likelihood(self) -> float | None:
-        value = self._held.seen("log_likelihood")
+        value = self._state.seen("log_likelihood")
         return None if value is None else float(value)
 
     def __repr__(self) -> str:
@@ -172,7 +172,7 @@ class Filter:
         t = rows.time((now or 0.0) + dt, None) if t is None else t
         if inputs := rows.inputs(u):
             rows.check_blanks(inputs, None)
-        self._held.step((t, dt, *inputs), False)
+        self._state.step((t, dt, *inputs), False)
         own = self.__dict__  # `__setattr__` would cost as much as the step.
         own["t"], own["_dt"], own["_inputs"] = t, dt, inputs
 
@@ -190,7 +190,7 @@ class Filter:
             self._check_angles(z)
         if inputs:
             self._rows.check_blanks(inputs, z)
-        _, nis, backed_out, imprecise = self._held.step(
+        _, nis, backed_out, imprecise = self._state.step(
             (self.t or 0.0, self._dt, *inputs, *z), True
         )
         own = self.__dict__
@@ -211,7 +211,9 @@ class Filter:
         With `smooth`, the result's `smoothed` has each row's estimate given the whole log.
         A failure raises `FilterError`, whose `partial` has the rows before it, unsmoothed.
         """
-        run = Run(load_log(log, self.model, self.t), self._held.estimate(self.x), self._design.beta)
+        run = Run(
+            load_log(log, self.model, self.t), self._state.estimate(self.x), self._design.beta
+        )
         return self._results([run], keep_cov, smooth, progress)[0]
 
     def run_batch(
@@ -231,7 +233,7 @@ class Filter:
         if len(means) != len(loaded):
             raise InputError(f"x has {len(means)} row(s) for {len(loaded)} log(s)")
         runs = [
-            Run(log, self._held.estimate(mean), self._design.beta)
+            Run(log, self._state.estimate(mean), self._design.beta)
             for log, mean in zip(loaded, means, strict=True)
         ]
         return self._results(runs, keep_cov, smooth, progress)
@@ -241,7 +243,7 @@ class Filter:
     ) -> list[FilterResult]:
         results = []
         for outcome in self._runner.run(
-            runs, keep_cov, progress, self._held.noise(), smooth=smooth
+            runs, keep_cov, progress, self._state.noise(), smooth=smooth
         ):
             if isinstance(outcome, FilterError):
                 raise outcome

@@ -58,7 +58,7 @@ def holds(given: Any, shape: tuple[int, ...], numbers: bytes) -> bool:
     )
 
 
-class HeldNoise:
+class SettableNoise:
     """Q or R as the user sees it, in `value`: to be read, edited in place, or replaced.
 
     It starts as the model's matrix, or as None if that varies. None always means the model's.

@@ -12,7 +12,7 @@ from symkf.codegen.runtime.stepper import Stepper
 from symkf.filtering.algorithm import Estimate, Fault
 from symkf.filtering.design import Design, Noise
 from symkf.filtering.diagnostics.diagnosis import explain
-from symkf.filtering.online.covariances import HeldNoise, check_covariance, holds, matrix
+from symkf.filtering.online.covariances import SettableNoise, check_covariance, holds, matrix
 from symkf.filtering.online.online_step import OnlineStep
 from symkf.filtering.result import FilterError
 from symkf.filtering.row_step import Innovations, carried_size
@@ -22,15 +22,15 @@ from symkf.numeric.linalg import cholesky, pack, unpack
 
 _outcome = struct.Struct("4d").unpack_from
 
-Moment = tuple[bytes, dict[str, Any]]
+Snapshot = tuple[bytes, dict[str, Any]]
 """What a step left, and the arrays that the user has since read or set, by name.
 
-Arrays are made when they are first read, and a step starts a new moment, so none changes under the
+Arrays are made when they are first read, and a step starts a new snapshot, so none changes under the
 user. Nor can a thread that only reads put an old estimate back.
 """
 
 
-class Held:
+class OnlineState:
     """Takes single steps. P loses what its factor knows, so the factor is kept until P changes."""
 
     def __init__(self, design: Design, backend: str, rows: RowReader) -> None:
@@ -39,14 +39,14 @@ class Held:
         self._carried = carried_size(states)
         # In a block that starts with 0.
         self._places = unpack(1 + np.arange(states.size, self._carried), states.dimension)
-        self.Q, self.R = HeldNoise("Q", design), HeldNoise("R", design)
+        self.Q, self.R = SettableNoise("Q", design), SettableNoise("R", design)
         self._steppers: dict[tuple[bool, bool, bool], Stepper] = {}
         start = {"x": model.initial_mean.copy(), "P": model.initial_cov.copy()}
-        self._now: Moment = bytes(8 * self._carried), start
-        self._updated: Moment | None = None
+        self._now: Snapshot = bytes(8 * self._carried), start
+        self._updated: Snapshot | None = None
 
-    def __copy__(self) -> "Held":
-        twin = object.__new__(Held)
+    def __copy__(self) -> "OnlineState":
+        twin = object.__new__(OnlineState)
         vars(twin).update(vars(self), Q=copy.copy(self.Q), R=copy.copy(self.R), _steppers={})
         twin._now = self._now[0], dict(self._now[1])
         return twin
