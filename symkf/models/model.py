@@ -99,8 +99,11 @@ class Model(Tabular):
         if measurement_noise is None and not random:
             raise InputError("the key 'measurement_noise' is missing")
         t, dt = sympy.Dummy("t"), sympy.Dummy("dt")
+        with located("[tables]"):
+            callers = [measurements, dynamics, rates, outputs, definitions]
+            curves = read_tables(tables, sections.text_of(callers) if tables is not None else "")
         scope, constants = _scope(
-            t, dt, x_shapes, u_shapes, parameters, definitions, tables, random
+            t, dt, x_shapes, u_shapes, parameters, definitions, curves, random
         )
         with located("[measurements]"):
             z_shapes, h = quantities.measured(observed, scope)
@@ -235,7 +238,7 @@ def _scope(
     inputs: Mapping[str, Shape],
     parameters: Section | None,
     definitions: Section | None,
-    tables: Section | None,
+    curves: Mapping[str, Value],
     noises: Mapping[str, Any],
 ) -> tuple[dict[str, Value], dict[str, Value]]:
     """What every name stands for, and the constants among them."""
@@ -243,8 +246,6 @@ def _scope(
         constants = sections.table(parameters)
     with located("[definitions]"):
         shorthands = sections.table(definitions)
-    with located("[tables]"):
-        curves = read_tables(tables)
     kinds = ["states", "inputs", "parameters", "definitions"]
     kinds += [kind for kind, given in (("tables", curves), ("noises", noises)) if given]
     clash = f"{', '.join(kinds)} and t need distinct names"
@@ -256,7 +257,7 @@ def _scope(
     if "dt" in states:
         raise InputError("states: dt is the time step; give the state another name")
     with located("[parameters]"):
-        constants = curves | sections.resolve(constants, curves)
+        constants = {**curves, **sections.resolve(constants, curves)}
     scope = {"t": t, "dt": dt, **quantities.symbols({**states, **inputs}), **constants}
     if not is_scalar(scope["dt"]):
         raise InputError("dt is the time step, so it is a scalar")

@@ -52,6 +52,15 @@ def copied(value: Any) -> Any:
     return value.copy() if isinstance(value, np.ndarray | sympy.MutableDenseMatrix) else value
 
 
+def text_of(value: object) -> str:
+    """All the expressions in nested tables and lists, a line for each."""
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return "\n".join(map(text_of, value))
+    return str(value) if isinstance(value, str | sympy.Basic) else ""
+
+
 def by_name(value: object, names: Sequence[str]) -> dict[str, Any]:
     """One item for each name, from a table by name or from a list in order."""
     if isinstance(value, Mapping):

@@ -1,14 +1,13 @@
 """The section [tables]: measured curves, as functions that expressions can call."""
 
-import csv
-import math
 import os
+import re
 
 import numpy as np
 
-from symkf.base.errors import InputError, located, quote, unknown
-from symkf.base.files import open_text
+from symkf.base.errors import InputError, located, notify, quote, unknown
 from symkf.models import sections
+from symkf.models.table_file import TableFile
 from symkf.numeric.arithmetic import Array
 from symkf.symbolic import convert
 from symkf.symbolic.functions import FUNCTIONS
@@ -18,29 +17,53 @@ MAX_POINTS = 100_000
 _KINDS = ("linear", "pchip")
 
 
-def read_tables(section: object) -> dict[str, Lookup]:
+def read_tables(section: object, expressions: str | None = None) -> dict[str, Lookup]:
+    """`expressions` is the text that calls the tables, which may show which column is x.
+
+    Only with it are notes given, so that reading a model's tables again does not repeat them.
+    """
     tables = {}
     for name, given in sections.table(section).items():
         with located(name):
             if name in FUNCTIONS:
                 raise InputError("a built-in function has this name; choose another")
-            tables[name] = _table(given)
+            tables[name] = _table(name, given, expressions)
     return tables
 
 
-def _table(given: object) -> Lookup:
+def _table(name: str, given: object, expressions: str | None) -> Lookup:
     keys = sections.table(given, ("x", "y", "file", "kind"))
     kind = str(keys.pop("kind", "linear"))
     if kind not in _KINDS:
         raise unknown("kind", kind, _KINDS)
     if keys.keys() == {"x", "y"}:
         return _interpolant(_numbers("x", keys["x"]), _numbers("y", keys["y"]), kind)
-    if keys.keys() != {"file"}:
-        raise InputError("give either x and y, or file")
-    if not isinstance(path := keys["file"], str | os.PathLike) or "\0" in str(path):
+    if "file" not in keys or any(map(convert.is_listed, (keys.get("x"), keys.get("y")))):
+        raise InputError("give the points as either x and y, or file")
+    if not isinstance(path := keys.pop("file"), str | os.PathLike) or "\0" in str(path):
         raise InputError(f"file: expected a path, not {quote(path)}")
     with located(path):
-        return _interpolant(*_read(path), kind)
+        file = TableFile(path)
+        if keys:
+            x, y = _chosen(file, keys.get("x"), keys.get("y"))
+        else:
+            call = rf"\b{re.escape(name)}\s*\(\s*(\w+)\s*\)"
+            x, y = file.by_layout(name, re.findall(call, expressions or ""))
+        curve = _interpolant(x, y, kind)
+    for note in file.notes if expressions is not None else ():
+        notify(f"[tables] {name}: {path}: {note}")
+    return curve
+
+
+def _chosen(file: TableFile, x: object, y: object) -> tuple[Array, Array]:
+    """The points that the keys x and y name. They are turned round if x falls throughout."""
+    if isinstance(x, str) and isinstance(y, str):
+        xs, ys = file.by_name(x, y)
+    elif type(x) is int and type(y) is int and min(x, y) >= 1:
+        xs, ys = file.by_number(x, y)
+    else:
+        raise InputError("beside file, x and y are two names, or two column numbers from 1")
+    return (xs[::-1], ys[::-1]) if (xs[1:] < xs[:-1]).all() else (xs, ys)
 
 
 def _numbers(name: str, given: object) -> Array:
@@ -49,39 +72,6 @@ def _numbers(name: str, given: object) -> Array:
         if isinstance(value, bool) or not (isinstance(value, int | float) and abs(value) < 1e300):
             raise InputError(f"{name}: point {place}, {quote(value)}, is not a finite number")
     return np.array(values, dtype=float)
-
-
-def _number(cell: str) -> float | None:
-    try:
-        return None if "_" in cell else float(cell.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        return None
-
-
-def _read(path: str | os.PathLike[str]) -> tuple[Array, Array]:
-    """The first two columns. Rows above the first number are titles."""
-    numbered = enumerate(open_text(path).read().splitlines(), 1)
-    lines = [(k, line) for k, line in numbered if line.strip(" \t,;") and line.lstrip()[0] != "#"]
-    last = lines[-1][1] if lines else ""
-    delimiter = next((mark for mark in ";\t|," if mark in last.strip()), " ")
-    points: list[list[float]] = []
-    for number, line in lines:
-        try:
-            text = line.strip() if delimiter == " " else line
-            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))[:2]
-        except csv.Error as error:
-            raise InputError(f"line {number}: {error}") from None
-        values = [_number(cell) for cell in cells]
-        if not points and all(value is None for value in values):
-            continue
-        point = [value for value in values if value is not None and math.isfinite(value)]
-        if len(point) != 2:
-            raise InputError(f"line {number}: expected two finite numbers, not {quote(line)}")
-        if delimiter == "," and "," in "".join(cells):
-            raise InputError(f"line {number}: a comma inside a number is ambiguous; use points")
-        points.append(point)
-    x, y = np.array(points).reshape(-1, 2).T
-    return x, y
 
 
 def _interpolant(x: Array, y: Array, kind: str) -> Lookup:

@@ -89,7 +89,7 @@ class TestTables:
         system = scalar(h, mean="a", parameters={"a": "g(2)"}, tables={"g": TABLE})
         assert system.initial_mean == [2.5]
 
-    @pytest.mark.parametrize("text", ["a,b,c\n0,0,9\n1,2,9\n3,3,9\n", "# c\n0;0\n1,0;2\n\n3;3\n"])
+    @pytest.mark.parametrize("text", ["x,y\n0,0\n1,2,odd\n3,3\n", "# c\n0;0\n1,0;2\n\n3;3\n"])
     def test_a_file_is_beside_the_model(self, tmp_path, text):
         (tmp_path / "g.csv").write_text(text)
         (tmp_path / "m.toml").write_text(
