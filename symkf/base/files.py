@@ -19,6 +19,9 @@ from symkf.base.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+SPREADSHEET_ERROR = re.compile(r"\s*#((?i:N/A)|[A-Z/0]+[!?]|#+(?=[,;\t]|$))")
+"""Such as #DIV/0!, which must pass neither for a comment nor for a unit."""
+
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -54,6 +57,10 @@ def open_text(path: PathLike) -> TextIO:
     if not encoding.startswith(("utf-16", "utf-32")) and b"\0" in data:
         raise InputError("is not a text file; save it as plain text (UTF-8)")
     return io.TextIOWrapper(io.BytesIO(data), encoding=encoding, errors="replace")
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith("#") and not SPREADSHEET_ERROR.match(line)
 
 
 def descriptor_of(path: PathLike) -> int | None:

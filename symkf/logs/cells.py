@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symkf.base.errors import InputError, quote
+from symkf.base.files import SPREADSHEET_ERROR
 
 NANOSECONDS = 10**9
-SPREADSHEET_ERROR = re.compile(r"\s*#((?i:N/A)|[A-Z/0]+[!?]|#+(?=[,;\t]|$))")
-"""Such as #DIV/0!, which must pass neither for a comment nor for a unit."""
 
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nat", "<na>"})
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")

@@ -10,8 +10,8 @@ from typing import TextIO
 import numpy as np
 
 from symkf.base.errors import InputError, notify
-from symkf.base.files import PathLike, open_text
-from symkf.logs.cells import SPREADSHEET_ERROR, Cells, are_units
+from symkf.base.files import PathLike, is_comment, open_text
+from symkf.logs.cells import Cells, are_units
 from symkf.logs.headers import Request, Sheet, folded
 from symkf.logs.two_rows import joined_names
 
@@ -75,10 +75,6 @@ def _find_header(file: TextIO, request: Request) -> tuple[int, str, list[str]]:
     return best
 
 
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith("#") and not SPREADSHEET_ERROR.match(line)
-
-
 def read_file(path: PathLike, request: Request, measurements: int) -> Sheet:
     file, line = open_text(path), 0
     try:
@@ -92,7 +88,7 @@ def read_file(path: PathLike, request: Request, measurements: int) -> Sheet:
         def data_lines(start: int) -> Iterator[str]:
             nonlocal line
             for line, text in enumerate(islice(file, start, None), start + 1):  # noqa: B007
-                if not _is_comment(text):
+                if not is_comment(text):
                     yield text
 
         cells, first = Cells(commas_are_decimal=delimiter == ";"), True

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symkf.base.errors import InputError, quote, unknown
-from symkf.base.files import PathLike, open_text
+from symkf.base.files import PathLike, is_comment, open_text
 from symkf.numeric.arithmetic import Array
 from symkf.symbolic.syntax import normal_name
 
@@ -31,10 +31,6 @@ class Line(NamedTuple):
     def cell(self, place: int) -> str:
         return self.cells[place] if place < len(self.cells) else ""
 
-    @property
-    def is_comment(self) -> bool:
-        return self.text.lstrip().startswith("#")
-
 
 @dataclass(frozen=True)
 class Strip:
@@ -49,6 +45,10 @@ class Strip:
     @property
     def numbers(self) -> list[float | None]:
         return [_number(cell) for _, cell in self.cells]
+
+    @property
+    def is_spacer(self) -> bool:
+        return not self.name and not any(cell for _, cell in self.cells)
 
     @property
     def rises(self) -> bool:
@@ -78,7 +78,7 @@ def _has_number(cells: Sequence[str]) -> bool:
 
 
 def _split(number: int, text: str, delimiter: str) -> Line:
-    bare = text.lstrip().removeprefix("#") if text.lstrip().startswith("#") else text
+    bare = text.lstrip().removeprefix("#") if is_comment(text) else text
     bare = bare.strip() if delimiter == " " else bare
     try:
         row = next(csv.reader([bare], delimiter=delimiter, skipinitialspace=True))
@@ -147,12 +147,12 @@ class TableFile:
         last = next((text for _, text in reversed(texts) if _SEVERAL_CELLS.match(text.strip())), "")
         self._delimiter = next((mark for mark in ";\t|," if mark in last.strip()), " ")
         self._lines = [_split(number, text, self._delimiter) for number, text in texts]
-        self._rows = [line for line in self._lines if line.cells and not line.is_comment]
+        self._rows = [line for line in self._lines if line.cells and not is_comment(line.text)]
         self.notes: list[str] = []
 
     def by_name(self, x: str, y: str) -> tuple[Array, Array]:
         """The columns or rows with these names. A header may be a comment, as NumPy writes it."""
-        for line in [*self._rows, *(line for line in self._lines if line.is_comment)]:
+        for line in [*self._rows, *(line for line in self._lines if is_comment(line.text))]:
             if {_folded(x), _folded(y)} <= set(map(_folded, line.cells)):
                 return self._under(line, x, y)
         labels = [line.cells[0] for line in self._rows]
@@ -246,7 +246,7 @@ class TableFile:
                 f"line {data[0].number}, {quote(data[0].text)}, is taken for a point; if it is a "
                 'header, give the table the keys x = "0" and y = "1"'
             )
-        columns = _columns(data, header)
+        columns = [column for column in _columns(data, header) if not column.is_spacer]
         while len(columns) > 2 and _is_row_labels(columns[0]):
             columns.pop(0)
         return columns

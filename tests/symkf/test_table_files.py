@@ -38,6 +38,7 @@ PLAIN = {
     "rows": FRAME.T.to_csv(header=False),
     "rows under numbers": FRAME.T.to_csv(),
     "a title and units": "Weir 7,,\nDepth,Flow,\nm,l/s,\n2,30,\n4,40,checked\n",
+    "an empty column": "depth,,flow\n2,,30\n4,,40\n",
     "a comment": "# depth flow\n2 30\n4 40\n",
 }
 GUESSED = {
@@ -96,6 +97,7 @@ def test_columns_by_number_and_a_falling_x(at_three):
         ("depth,flow\n1,5,2,5\n2,5,3,5\n", NAMES, "line 2 has 4 cells"),
         ("depth,flow\n1,2\n2,\n", NAMES, "line 3: expected a finite number for 'flow'"),
         ("depth,1,2,3\nflow,1,2\n", NAMES, r"x has 3 point\(s\), but y has 2"),
+        ("1,2\n#DIV/0!,3\n4,5\n", {}, "line 2: expected a finite number"),
         ("1,2\n2,3\n", NAMES, "no header"),
         ("depth,flow\n", NAMES, "no numbers under the header"),
         ("", {}, "two columns of numbers"),
