@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from symkf.base.charset import encodable, printable
-from symkf.base.errors import unknown
+from symkf.base.errors import notify, unknown
 from symkf.base.files import PathLike, write_text
 from symkf.base.templates import render
 from symkf.exporting.stack import stack_bytes
@@ -63,6 +63,11 @@ def export(
         raise unknown("language", lang, _SUFFIXES)
     suffixes = _SUFFIXES[lang]
     model = as_model(model)
+    if held := parts_of(model).held:
+        names = ", ".join(model.measurements[place] for place in held.places)
+        notify(
+            f"exported code does not apply held; give it NaN for {names} unless the reading is new"
+        )
     chosen = get_rule(rule, beta=beta, alpha=alpha, kappa=kappa)
     design = Design(model, chosen, framework, gate, tolerance=_TOLERANCE)
     stem = re.sub(r"^(?![a-z])", "model_", _identifier(model.name).lower()).rstrip("_") + "_filter"

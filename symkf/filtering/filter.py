@@ -20,6 +20,7 @@ from symkf.filtering.online.state import OnlineState
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.logs.log import LogSource, load_log
 from symkf.logs.rows import in_order
+from symkf.logs.series import is_series_of_numbers
 from symkf.models.model import Model, as_model, parts_of
 from symkf.numeric.arithmetic import Array
 from symkf.rules.base import Rule
@@ -226,7 +227,8 @@ class Filter:
         progress: Progress = silent,
     ) -> list[FilterResult]:
         """Filter many logs together. `x`, (logs, n), gives each its own starting mean."""
-        if isinstance(logs, str | os.PathLike | Mapping) or hasattr(logs, "columns"):
+        is_table = isinstance(logs, Mapping) or hasattr(logs, "columns")
+        if isinstance(logs, str | os.PathLike) or is_table or is_series_of_numbers(logs):
             raise InputError("run_batch takes a list of logs; use run for one")
         loaded = [load_log(log, self.model, self.t, f"log {k}") for k, log in enumerate(logs, 1)]
         means = [self.x] * len(loaded) if x is None else list(x)

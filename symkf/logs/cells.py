@@ -77,7 +77,11 @@ def _time_in_object(value: object) -> Instant | float | None:
     if isinstance(value, np.datetime64 | np.timedelta64):
         if isinstance(value, np.datetime64):
             return _time_in_text(np.datetime_as_string(value, unit=_unit(value)))
-        return float(value / np.timedelta64(1, "s"))
+        try:
+            return float(value / np.timedelta64(1, "s"))
+        except (TypeError, OverflowError):
+            raise InputError(f"{quote(value)} cannot be counted in seconds") from None
+    value = getattr(value, "start_time", value)  # A pandas Period.
     if isinstance(value, datetime):
         return _instant(value, getattr(value, "nanosecond", 0))
     if isinstance(value, timedelta):
@@ -117,6 +121,8 @@ class Cells:
 
     def value(self, cell: object, place: str, clock: bool) -> Instant | float:
         """A number or NaN; on a `clock`, also a timestamp, or a duration in seconds."""
+        if isinstance(cell, bytes):
+            cell = cell.decode(errors="replace")
         if is_missing(cell):
             return math.nan
         word = cell.strip().replace("−", "-") if isinstance(cell, str) else None

@@ -79,6 +79,8 @@ class Request:
     """None for a log on its own. A part of a merged log may have its headers named as label.x."""
     vectors: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The components of each name. Columns in memory may give a vector whole."""
+    unnamed: str | None = None
+    """What a Series without a name is taken for."""
 
     def _local(self, name: str) -> str:
         """A header without this log's label: x for gyro.x."""

@@ -123,7 +123,14 @@ def load_log(source: LogSource, model: Model, start: float | None, name: str = "
     truths = dict(enumerate(f"{key}_true" for key in model.states + model.outputs))
     truths = {k: key for k, key in truths.items() if key not in required}
     optional = [*["t"] * (not timed), *truths.values()]
-    request = Request(required, optional, parts_of(model).columns, vectors=parts_of(model).vectors)
+    measured = list(parts_of(model).functions.measurements.shapes)
+    request = Request(
+        required,
+        optional,
+        parts_of(model).columns,
+        vectors=parts_of(model).vectors,
+        unnamed=measured[0] if len(measured) == 1 else None,
+    )
     origins: Sequence[Origin] = ()
     if isinstance(source, MergedLogs):
         sensors = read_sensors(source, request, name)
@@ -147,5 +154,8 @@ def load_log(source: LogSource, model: Model, start: float | None, name: str = "
     with np.errstate(over="ignore"):
         log = Log(name, conditions_at(t, inputs, start), z, truth, lines, "t" in columns, origins)
     with located(name):
+        log = _with_unit_quaternions(log, model)
+        if held := parts_of(model).held:
+            log = replace(log, z=held.without_copies(log.z)[0])
         _check(log, model, start)
-        return _with_unit_quaternions(log, model)
+    return log

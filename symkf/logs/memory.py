@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from symkf.base.errors import InputError, located, notify
-from symkf.logs.cells import Cells, Instant, are_units, instant_of
+from symkf.logs.cells import Cells, Instant, are_units, instant_of, is_missing
 from symkf.logs.headers import Layout, Request, Sheet, folded
+from symkf.logs.series import as_frame, is_column
 from symkf.logs.two_rows import joined_names
 from symkf.numeric.arithmetic import Array
 
@@ -45,6 +47,11 @@ def _labelled(pairs: Iterable[tuple[object, Any]]) -> dict[str, Any]:
     return parts
 
 
+def _has_wide_integers(values: Any) -> bool:
+    """Whether a polars Series or frame has 128-bit integers, which it cannot hand to NumPy."""
+    return "Int128" in str(getattr(values, "dtypes", getattr(values, "dtype", "")))
+
+
 def unmasked(values: Any) -> Array:
     """Any nesting as a plain array, in which what was masked is NaN, NaT or None."""
     if isinstance(values, np.ma.MaskedArray):
@@ -53,6 +60,10 @@ def unmasked(values: Any) -> Array:
             return np.where(mask, np.array("NaT", data.dtype), data)
         blank: Any = np.nan if data.dtype.kind == "f" else None
         return np.where(mask, blank, data) if mask.any() else data
+    if hasattr(values, "to_arrow") and _has_wide_integers(values):
+        if hasattr(values, "rows"):
+            return unmasked(values.rows())
+        return np.fromiter(values.to_list(), dtype=object)
     if isinstance(values, list | tuple):
         kinds = set(map(type, values))
         if any(issubclass(kind, list | tuple | np.ndarray) for kind in kinds):
@@ -94,7 +105,8 @@ def _flat(values: object) -> Array:
 
 def _numbers(array: Array, name: str, clock: bool, cells: Cells) -> Array:
     if array.dtype.kind in "biuf":
-        return array.astype(float, copy=False)
+        with np.errstate(over="ignore"):  # A long double may become infinite, which is refused.
+            return array.astype(float, copy=False)
     if clock and array.dtype.kind in "mM" and len(array) and not np.isnat(array[0]):
         if np.datetime_data(array.dtype)[0] in "YM":
             if array.dtype.kind == "m":
@@ -102,7 +114,8 @@ def _numbers(array: Array, name: str, clock: bool, cells: Cells) -> Array:
             array = array.astype("M8[D]")
         if array.dtype.kind == "M":
             cells.origins[name], array = instant_of(array[0]), array - array[0]
-        return array / np.timedelta64(1, "s")
+        with suppress(OverflowError):  # In attoseconds. The first cell is then refused, below.
+            return array / np.timedelta64(1, "s")
     return np.array([cells.number(x, f"row {k}", name, clock) for k, x in enumerate(array, 1)])
 
 
@@ -116,6 +129,8 @@ def index_columns(source: Any, columns: Mapping[str, Any], *, timed: bool) -> di
         for k, name in enumerate(index.names)
         if name is not None
     }
+    if hasattr(index, "to_timestamp"):  # A period counts from its start.
+        index = index.to_timestamp()
     if timed and index.dtype.kind in "mM" and "t" not in map(folded, levels):
         levels["t"] = index
     return {name: level for name, level in levels.items() if folded(name) not in taken}
@@ -134,7 +149,8 @@ def read_memory(columns: Mapping[str, Any], layout: Layout, name: str | None) ->
         with located(f"column {key}"):
             arrays[key] = _flat(columns[header[place]])
     if len(lengths := {len(array) for array in arrays.values()}) > 1:
-        raise InputError(f"the columns differ in length: {', '.join(map(str, sorted(lengths)))}")
+        each = ", ".join(f"{key} has {len(array):,}" for key, array in arrays.items())
+        raise InputError(f"the columns differ in length: {each}")
     if name:
         _note_unaligned([columns[header[place]] for place in layout.places.values()], name)
     rows = max(lengths, default=1)
@@ -164,6 +180,38 @@ def _two_row_names(source: Any) -> list[str] | None:
     return joined_names(upper, lower)
 
 
+def _fields(given: Any) -> dict[str, Any] | None:
+    """The parts of a frame, of a polars Struct, or of an array with fields."""
+    dtype = getattr(given, "dtype", None)
+    if hasattr(given, "to_arrow") and hasattr(dtype, "fields"):
+        return by_label(given.struct.unnest())
+    return by_label(given) if hasattr(given, "columns") or getattr(dtype, "names", None) else None
+
+
+def _is_nested(value: object) -> bool:
+    return isinstance(value, list | tuple | np.ndarray)
+
+
+def _components(given: Any, parts: Sequence[str]) -> Array:
+    """One or many values of a vector, with its components on the last axis."""
+    if given is None:
+        return np.full(len(parts), np.nan)
+    if (fields := _fields(given)) and len(fields) == len(parts):
+        # Many libraries store a quaternion as x, y, z, w, so such names outrank the order.
+        by_ending = {folded(name).rpartition("_")[2]: field for name, field in fields.items()}
+        endings = [part.rpartition("_")[2] for part in parts]
+        named = by_ending.keys() == set(endings)
+        ordered = [by_ending[ending] for ending in endings] if named else list(fields.values())
+        return np.moveaxis(unmasked([unmasked(field) for field in ordered]), 0, -1)
+    rows = given if isinstance(given, list | tuple) else unmasked(given)
+    if isinstance(rows, np.ndarray) and (rows.dtype != object or rows.ndim != 1):
+        return rows
+    if any(map(_is_nested, rows)):
+        blank = [np.nan] * len(parts)
+        return unmasked([row if _is_nested(row) or not is_missing(row) else blank for row in rows])
+    return unmasked(rows)
+
+
 def by_component(
     columns: Mapping[str, Any], vectors: Mapping[str, Sequence[str]]
 ) -> dict[str, Any]:
@@ -174,7 +222,7 @@ def by_component(
             split[name] = given
             continue
         with located(name):
-            array = np.full(len(parts), np.nan) if given is None else unmasked(given)
+            array = _components(given, parts)
             if array.shape == (len(parts), 1):
                 array = array[:, 0]
             if array.shape[-1:] != (len(parts),):
@@ -188,6 +236,8 @@ def by_component(
 
 def read_table(source: Any, request: Request, name: str) -> Sheet:
     """A whole log in memory."""
+    if is_column(source, request):
+        source = as_frame(source, request.unnamed)
     if (columns := by_label(source)) is None:
         raise InputError("expected a path, or columns by name")
     if (names := _two_row_names(source)) and not request.is_met_by(list(columns)):

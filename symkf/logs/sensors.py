@@ -60,7 +60,8 @@ def read_sensors(logs: MergedLogs, request: Request, name: str) -> list[Sensor]:
     names, requests, sheets = [], [], []
     for k, (label, source) in enumerate(logs.sources, 1):
         names.append(name_of(source, label or f"table {k} of {name}"))
-        requests.append(Request(["t"], wanted, request.columns, label, request.vectors))
+        unnamed = label or request.unnamed
+        requests.append(Request(["t"], wanted, request.columns, label, request.vectors, unnamed))
         with located(names[-1]):
             sheets.append(read_sheet(source, requests[-1], names[-1]))
     sensors = []

@@ -13,7 +13,7 @@ from symkf.logs.memory import read_table
 from symkf.numeric.arithmetic import Array
 
 LogSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Any
-"""A CSV file, or columns by name: a dict of arrays, a data frame, or an array with fields.
+"""A CSV file, or columns by name: a dict of arrays, a frame, a Series or an array with fields.
 
 What `merge_logs` makes of several of these is one too.
 """

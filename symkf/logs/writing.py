@@ -13,6 +13,7 @@ from symkf.base.files import PathLike, write_csv
 from symkf.base.progress import Progress, silent
 from symkf.logs.cells import is_missing
 from symkf.logs.memory import by_label, index_columns, moment, unmasked
+from symkf.logs.series import as_frame, is_series_of_numbers
 from symkf.numeric.arithmetic import Array
 
 _ROWS_AT_ONCE = 4096
@@ -37,10 +38,13 @@ def _cells(part: Array) -> Any:
 
 
 def write_log(path: PathLike, columns: Any, *, progress: Progress = silent) -> Path:
-    """Write columns of equal length, from a dict or a frame, as CSV at full precision.
+    """Write columns of equal length, from a dict, a frame or a Series, as CSV.
 
-    Whatever is missing or masked becomes a blank cell, a timestamp ISO text, a duration seconds.
+    Numbers keep their full precision. Whatever is missing or masked becomes a blank cell, a
+    timestamp ISO text, a duration seconds.
     """
+    if is_series_of_numbers(columns):
+        columns = as_frame(columns, None)
     if (named := by_label(columns)) is None:
         raise InputError("expected columns by name")
     named |= index_columns(columns, named, timed=True)

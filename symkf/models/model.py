@@ -15,6 +15,7 @@ from symkf.base.tables import Table, Tabular
 from symkf.models import quantities, reading, sections
 from symkf.models.columns import Column, read_columns
 from symkf.models.functions import ModelFunctions
+from symkf.models.held import HeldSensors, read_held
 from symkf.models.noises import Noises, noise_shapes
 from symkf.models.quantities import all_names
 from symkf.models.scenario import Section, Simulation, read_initial, read_simulation
@@ -39,6 +40,7 @@ class ModelParts:
     start: float | None
     """`initial.t`."""
     simulation: Simulation | None
+    held: HeldSensors
     keys: Mapping[str, Any]
     """What it was made from, so that `fit` can make it again with other parameters."""
     file: reading.ModelFile | None = None
@@ -82,6 +84,7 @@ class Model(Tabular):
         substeps: int = 1,
         inputs: Sequence[Any] | Section = (),
         angles: Sequence[Any] = (),
+        held: Sequence[Any] = (),
         parameters: Section | None = None,
         definitions: Section | None = None,
         simulation: Section | None = None,
@@ -117,6 +120,8 @@ class Model(Tabular):
             wrapping = _angles(angles, x_shapes, z_shapes, y_shapes)
         x_space, z_space, y_space = (Space(s, wrapping) for s in (x_shapes, z_shapes, y_shapes))
         u_space = Space(u_shapes)
+        with located("held"):
+            repeating = read_held(held, z_space, u_space)
         self.states, self.inputs = x_space.components, u_space.components
         self.measurements, self.outputs = z_space.components, y_space.components
         x = [scope[state] for state in self.states]
@@ -138,7 +143,7 @@ class Model(Tabular):
         with located("[outputs]"):
             sections.require_free_of(g, inner.stds, "an output describes the state")
         pushes, errors = inner.within(f), inner.within(h)
-        held = [] if rates is None else [sympy.S.Zero] * len(pushes)
+        noise_rates = [] if rates is None else [sympy.S.Zero] * len(pushes)
         for measurement in z_space.quantities:
             if measurement_noise is None and not inner.within(h[measurement.components]):
                 notify(
@@ -150,7 +155,7 @@ class Model(Tabular):
 
         functions = ModelFunctions(
             f=VectorFunction(
-                inner.scaled(f) + held,
+                inner.scaled(f) + noise_rates,
                 x + pushes,
                 conditions,
                 x_space.angles if rates is None else (),
@@ -177,7 +182,7 @@ class Model(Tabular):
             scenario = read_simulation(
                 simulation, u_space, constants, timed, conditions[:2], functions.uses_time
             )
-        self._parts = ModelParts(functions, sources, start, scenario, keys)
+        self._parts = ModelParts(functions, sources, start, scenario, repeating, keys)
 
     @classmethod
     def load(cls, source: PathLike, set: Section | None = None) -> "Model":

@@ -66,7 +66,7 @@ def _overridden(parameters: object, values: Mapping[Any, Any]) -> dict[str, Any]
 
 def _note_misplaced(source: PathLike, keys: Mapping[str, Any]) -> None:
     """In TOML, a key below a [section] belongs to it, however it was meant."""
-    top_level = {"substeps": int, "states": list, "inputs": list, "angles": list}
+    top_level = {"substeps": int, "states": list, "inputs": list, "angles": list, "held": list}
     for section, entries in keys.items():
         for key, kind in top_level.items():
             found = isinstance(entries, dict) and isinstance(entries.get(key), kind)

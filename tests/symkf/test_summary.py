@@ -106,7 +106,9 @@ def test_clocks():
 
 def test_readings_that_are_held_are_noted():
     kf, z = Filter(model(["x"], {"z": "x"}, Q=1)), np.random.default_rng(0).normal(size=40)
-    assert "z change only once in 5 rows" in said(kf.run({"z": np.repeat(z, 5)}))
+    note = said(kf.run({"z": np.repeat(z, 5)}))
+    assert "z change only once in 5 rows" in note
+    assert 'held = ["z"]' in note
     assert other_than_fit(kf.run({"z": z / 10})) == []
 
 

@@ -175,19 +175,21 @@ def _outliers(result: FilteredLog) -> Iterator[str]:
 
 def _held(result: FilteredLog) -> Iterator[str]:
     """A fast logger writes a slow sensor's last reading again, and each copy counts as news."""
-    held, places = {}, parts_of(result.model).functions.measurements.axis_places
-    for (name, test), z in zip(
-        own_tests(result).items(), provenance_of(result).log.z.T[places], strict=True
-    ):
-        z = z[~np.isnan(z)]
+    parts, readings = parts_of(result.model), provenance_of(result).log.z
+    space, held = parts.functions.measurements, {}
+    for test, place in zip(own_tests(result).values(), space.axis_places, strict=True):
+        z = readings[~np.isnan(readings[:, place]), place]
         changes = np.count_nonzero(np.diff(z))
-        if test and test.mean < 0.5 and _LEAST_CHANGES <= changes < len(z) / 3:
-            held[name] = len(z) / (changes + 1)
+        seldom = _LEAST_CHANGES <= changes < len(z) / 3
+        if test and test.mean < 0.5 and seldom and place not in parts.held.places:
+            held[space.owners[place]] = len(z) / (changes + 1)
     if held:
+        names = ", ".join(f'"{name}"' for name in held)
         yield (
             f"The values of {', '.join(held)} change only once in {min(held.values()):.0f} rows or "
             "so. If the logger repeats the last reading, each copy counts as a new one, and the "
-            "estimates' stds are too small; leave the copies blank."
+            f"estimates' stds are too small. To skip the copies, put held = [{names}] at the top "
+            "of the model."
         )
 
 
