@@ -26,6 +26,7 @@ def filter_log(
     out: Annotated[Path | None, Option(metavar="CSV", help="Write the estimates.")] = None,
     plot: options.PlotFile = None,
     gate: options.Gate = None,
+    joint: options.Joint = False,
     smooth: Annotated[
         bool, Option("--smooth", help="Estimate each row from the whole log.")
     ] = False,
@@ -56,6 +57,7 @@ def filter_log(
             framework=framework,
             backend=backend,
             gate=gate,
+            joint=joint,
         )
         try:
             result = kf.run(source, smooth=smooth, progress=progress)
@@ -155,6 +157,7 @@ def export(
     kappa: Kappa = None,
     framework: Framework = "recalibrated",
     gate: options.Gate = None,
+    joint: options.Joint = False,
     sets: options.Set = None,
     as_json: Json = False,
 ) -> None:
@@ -176,5 +179,6 @@ def export(
             kappa=kappa,
             framework=framework,
             gate=gate,
+            joint=joint,
         )
     emit(None, as_json, files)

@@ -49,6 +49,10 @@ Gate = Annotated[
     float | None,
     Option(metavar="P", help="Skip a measurement beyond this chi-squared quantile, as 0.999."),
 ]
+Joint = Annotated[
+    bool,
+    Option("--joint", help="With --gate, test each measurement against the row's others too."),
+]
 With = Annotated[
     list[Path] | None,
     Option("--with", metavar="FILE", help="Merge another sensor's CSV by time; may be repeated."),

@@ -20,15 +20,15 @@ def _shared(
     alpha: options.Alpha = None,
     kappa: options.Kappa = None,
     gate: options.Gate = None,
+    joint: options.Joint = False,
     backend: options.Backend = "auto",
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
 ) -> dict[str, Any]:
     """The options of both commands, as the library's arguments."""
-    same = {"seed": seed, "alpha": alpha, "kappa": kappa, "gate": gate, "backend": backend}
-    return (
-        options.given_lists(rules=rules, betas=betas) | same | {"jobs": jobs, "executor": scheduler}
-    )
+    same = {"seed": seed, "alpha": alpha, "kappa": kappa, "gate": gate, "joint": joint}
+    running = {"backend": backend, "jobs": jobs, "executor": scheduler}
+    return options.given_lists(rules=rules, betas=betas) | same | running
 
 
 def _with_shared(command: Callable[..., None]) -> Callable[..., None]:

@@ -12,14 +12,21 @@ from symkf.base.templates import render
 from symkf.exporting.stack import stack_bytes
 from symkf.exporting.steps import printed_steps
 from symkf.filtering.algorithm import Fault
+from symkf.filtering.cautions import Caution
 from symkf.filtering.design import Design
 from symkf.filtering.diagnostics.diagnosis import DESCRIPTIONS
+from symkf.filtering.gating import chosen_gate
 from symkf.models.model import Model, as_model, parts_of
 from symkf.rules.registry import RuleLike, get_rule
 
 _TOLERANCE = 0.1
 """In stds, for [rates]. Exported code cannot take a step again, so it is slower to refuse one."""
 _SUFFIXES = {"c": (".h", ".c"), "python": (".py",)}
+_CAUTIONS = {
+    Caution.IMPRECISE: "Rounding lost a variance: the prior is too wide for the sensor.",
+    Caution.UNSETTLED: "The last iteration still moved the estimate by many stds.",
+    Caution.DISAGREEMENT: "The measurements contradict each other, and a wrong one may be in use.",
+}
 
 
 def _identifier(text: str) -> str:
@@ -53,6 +60,7 @@ def export(
     kappa: float | None = None,
     framework: str = "recalibrated",
     gate: float | None = None,
+    joint: bool = False,
 ) -> list[Path]:
     """Write the filter into the folder `out`, and return the files.
 
@@ -69,7 +77,7 @@ def export(
             f"exported code does not apply held; give it NaN for {names} unless the reading is new"
         )
     chosen = get_rule(rule, beta=beta, alpha=alpha, kappa=kappa)
-    design = Design(model, chosen, framework, gate, tolerance=_TOLERANCE)
+    design = Design(model, chosen, framework, chosen_gate(gate, joint), tolerance=_TOLERANCE)
     stem = re.sub(r"^(?![a-z])", "model_", _identifier(model.name).lower()).rstrip("_") + "_filter"
     functions = design.functions
     turning = any(
@@ -82,8 +90,9 @@ def export(
         "start": parts_of(model).start or 0.0,
         "functions": design.functions,
         "description": f"{model.name}: {design.rule}, {framework} framework"
-        + (f", gate {gate}" if gate else ""),
+        + (f", {design.gate}" if design.gate else ""),
         "faults": {int(fault): (fault.name, DESCRIPTIONS[fault]) for fault in faults},
+        "cautions": {int(caution): (caution.name, _CAUTIONS[caution]) for caution in Caution},
         "turning": turning,
         **printed_steps(design, lang),
     }

@@ -53,8 +53,8 @@ def _inputs(design: Design, name: str) -> dict[str, int]:
 def _define(design: Design, name: str, arithmetic: Arithmetic, *inputs: Array) -> dict[str, Array]:
     """A function from `x` and `L`, a packed triangle, to `out`. "factor" goes from P to L.
 
-    A step gives the fault, the NIS, whether it backed out, x, the triangles of L and of P and, for
-    an update, which measurements it rejected.
+    A step gives the fault, the NIS, whether it backed out, its cautions, x, the triangles of L and
+    of P and, for an update, which measurements it rejected.
     """
     functions = design.functions
     n = functions.states.dimension
@@ -82,7 +82,7 @@ def _define(design: Design, name: str, arithmetic: Arithmetic, *inputs: Array) -
     fault = arithmetic.where(sound, report[:1], float(Fault.NOT_A_ROTATION))
     P = gram(uncarried(after, functions.states)[0].L)
     rejected = report[4:][Innovations.rejections(functions.measurements)]
-    return {"out": joined(fault, report[1:3], after, pack(P), rejected)}
+    return {"out": joined(fault, report[1:4], after, pack(P), rejected)}
 
 
 def _reads_inputs(design: Design, name: str) -> bool:

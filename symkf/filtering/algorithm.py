@@ -10,13 +10,14 @@ others.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from symkf.filtering.gating import Gate, Rejections, beyond, worst_first
 from symkf.numeric.arithmetic import Arithmetic, Array
 from symkf.numeric.linalg import (
     Factor,
@@ -113,10 +114,15 @@ class Update(NamedTuple):
     """Of those that were used."""
     rejected: Array
     """Which measurements the gate turned away, (..., m)."""
+    doubtful: Array
+    """Whether the joint gate could not tell which measurement to reject, (..., 1)."""
     updated_x: Array
     """The state before any backing out."""
     revisited: Estimate | None
     """Where the framework asked the rule about h again, if it did."""
+    factor: Factor
+    last_move: Array | None
+    """Those of the framework's `Revision`."""
     nis: Array
     """νᵀS⁻¹ν, (..., 1)."""
     degrees: Array
@@ -156,6 +162,8 @@ class Revision(NamedTuple):
     revisited: Estimate | None = None
     """Where the rule gave them, unless at the prior."""
     backed_out: Array = np.zeros(1, dtype=bool)
+    last_move: Array | None = None
+    """How far the last iteration moved the state, in u, if the framework iterates."""
 
 
 def with_noises(f: Map, x: Array, L: Array) -> Estimate:
@@ -280,12 +288,12 @@ def update(
     *,
     state_angles: tuple[int, ...],
     framework: Framework,
-    gate: float | None = None,
+    gate: Gate | None = None,
 ) -> Update:
     """The NIS, S and the gate are those of the prior, whatever the framework does next.
 
-    z and `present` are (..., m), and R is (..., m, m). A measurement whose own χ² exceeds `gate`
-    counts as missing.
+    z and `present` are (..., m), and R is (..., m, m). A measurement that the gate rejects counts
+    as missing.
     """
     arithmetic = h.arithmetic
     call, where, label = arithmetic.call, arithmetic.where, arithmetic.label
@@ -293,14 +301,12 @@ def update(
     expected = moments_of(rule, h, x, L)
     whole_S = expected.P_z + R
     surprise = innovation_of(h, z, expected.mean, present)
-    innovation, rejected = surprise, np.zeros(z.shape[-1], dtype=bool)
-    if gate is not None:
-        # A prediction that is not finite stays a fault, and does not pass for an outlier.
-        sound = call("less", call("abs", expected.mean), np.inf)
-        rejected = present & sound & call("less", diagonal(whole_S) * gate, surprise * surprise)
-        rejected = rejected & call("less_equal", 0, diagonal(whole_S))
-        present, innovation = present & call("logical_not", rejected), where(rejected, 0, surprise)
     seen = Measurement(rule, h, prior, z, present, masked(R, present, arithmetic), state_angles)
+    innovation, (rejected, doubtful) = surprise, Rejections(np.zeros(z.shape[-1], dtype=bool))
+    if gate is not None:
+        rejected, doubtful = _rejections(gate, seen, expected, surprise, diagonal(whole_S))
+        present, innovation = present & call("logical_not", rejected), where(rejected, 0, surprise)
+        seen = replace(seen, present=present, R=masked(R, present, arithmetic))
 
     first = observed(expected, L, present, arithmetic)
     z_hat, S = label("z_hat", first.mean), first.P_z + seen.R
@@ -310,7 +316,7 @@ def update(
     degrees, noisy = rank(S_factor, arithmetic), rank(seen.R_factor, arithmetic)
     label("innovation", innovation)
 
-    updated_x, factor, second, revisited, backed_out = framework(seen, proposal)
+    updated_x, factor, second, revisited, backed_out, last_move = framework(seen, proposal)
     updated_L = label("L_updated", L @ factor.root)
     after = total(variances(updated_L))
     backed_out = np.broadcast_to(backed_out, np.broadcast_shapes(backed_out.shape, after.shape))
@@ -347,14 +353,29 @@ def update(
         whole_S,
         S_factor,
         rejected,
+        doubtful,
         updated_x,
         revisited,
+        factor,
+        last_move,
         nis,
         degrees,
         backed_out,
         imprecise,
         checks,
     )
+
+
+def _rejections(
+    gate: Gate, seen: Measurement, expected: Transformed, innovation: Array, variance: Array
+) -> Rejections:
+    arithmetic, call = seen.arithmetic, seen.arithmetic.call
+    # A prediction that is not finite stays a fault, and does not pass for an outlier.
+    tested = seen.present & call("less", call("abs", expected.mean), np.inf)
+    if not gate.joint or innovation.shape[-1] == 1:
+        return Rejections(tested & beyond(gate.limit, innovation, variance, arithmetic))
+    W = seen.gain(observed(expected, seen.prior.L, seen.present, arithmetic), innovation).W
+    return worst_first(gate.limit, W, innovation, variance, tested, arithmetic)
 
 
 def recalibrated(seen: Measurement, proposal: Gain) -> Revision:

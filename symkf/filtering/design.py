@@ -1,17 +1,16 @@
 """The filter for one model, one rule and one framework."""
 
 from dataclasses import dataclass, replace
-from numbers import Real
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from symkf.base.errors import InputError, quote, unknown
+from symkf.base.errors import unknown
 from symkf.filtering import algorithm
 from symkf.filtering.accuracy import component_stds, integrates_well, keeps_digits
 from symkf.filtering.algorithm import Estimate, Fault, Prediction, Update
 from symkf.filtering.frameworks import FRAMEWORK_NAMES, FRAMEWORKS
+from symkf.filtering.gating import Gate
 from symkf.filtering.local import Local, at_anchor, localised, recentred
 from symkf.models.functions import ModelFunctions, noise_matrix
 from symkf.models.model import Model, parts_of
@@ -46,8 +45,7 @@ class Design:
     model: Model
     rule: Rule
     framework: str
-    gate: float | None = None
-    """A measurement counts as missing if its own χ² exceeds the quantile of this probability."""
+    gate: Gate | None = None
     noise: Noise = Noise()  # noqa: RUF009 - a tuple
     tolerance: float | None = 0.01
     """The error, in stds, past which integrating [rates] is a fault. None skips the check."""
@@ -57,10 +55,6 @@ class Design:
     def __post_init__(self) -> None:
         if self.framework not in FRAMEWORK_NAMES:
             raise unknown("framework", self.framework, FRAMEWORK_NAMES)
-        if self.gate is not None and not (isinstance(self.gate, Real) and 0 < self.gate < 1):
-            raise InputError(
-                f"gate must be a probability between 0 and 1, such as 0.999, not {quote(self.gate)}"
-            )
         # A user's rule is checked now, though an affine model would never ask for its points.
         if isinstance(self.rule, OwnRule):
             for function in (self.functions.f, self.functions.h, self.functions.g):
@@ -75,6 +69,10 @@ class Design:
     def beta(self) -> float:
         """0 for a rule that has none."""
         return float(self.rule.parameters.get("beta", 0))
+
+    @property
+    def gates_jointly(self) -> bool:
+        return self.gate is not None and self.gate.joint
 
     def with_beta(self, beta: Array) -> "Design":
         """With a β (..., 1) for each run, so that one program serves every β."""
@@ -164,7 +162,7 @@ class Design:
             R,
             state_angles=self.functions.states.axis_angles,
             framework=FRAMEWORKS[self.framework],
-            gate=None if self.gate is None else NormalDist().inv_cdf((1 - self.gate) / 2) ** 2,
+            gate=self.gate,
         )
         if self.functions.R.varies:
             found.checks[Fault.MEASUREMENT_NOISE] = is_semidefinite(

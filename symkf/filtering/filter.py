@@ -12,12 +12,14 @@ from symkf.base.errors import InputError, notify
 from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
 from symkf.filtering.batch.log_runner import LogRunner, Run
+from symkf.filtering.cautions import Caution
 from symkf.filtering.design import Design
 from symkf.filtering.diagnostics import notes
-from symkf.filtering.diagnostics.diagnosis import IMPRECISE
+from symkf.filtering.gating import chosen_gate
 from symkf.filtering.online.quick_rows import QuickReader
 from symkf.filtering.online.state import OnlineState
 from symkf.filtering.result import FilterError, FilterResult
+from symkf.filtering.row_step import Innovations
 from symkf.logs.log import LogSource, load_log
 from symkf.logs.rows import in_order
 from symkf.logs.series import is_series_of_numbers
@@ -40,6 +42,7 @@ class Filter:
         framework: "recalibrated" (Algorithm 1), "conventional", "backtracking" or "iterated".
         backend: "numpy", "c", or "auto", which compiles once a log or an online run is long.
         gate: a probability; a measurement whose own χ² exceeds that quantile counts as missing.
+        joint: whether the gate tests each against the prior and the row's other measurements.
 
     Attributes:
         x, P: the estimate, (n,) and (n, n). They start at the model's, and may be set or edited.
@@ -63,9 +66,10 @@ class Filter:
         framework: str = "recalibrated",
         backend: str = "auto",
         gate: float | None = None,
+        joint: bool = False,
     ) -> None:
         chosen = get_rule(rule, beta=beta, alpha=alpha, kappa=kappa)
-        self._design = Design(as_model(model), chosen, framework, gate)
+        self._design = Design(as_model(model), chosen, framework, chosen_gate(gate, joint))
         self._runner = LogRunner(self._design, backend)
         self._rows = QuickReader(self.model)
         self._state = OnlineState(self._design, backend, self._rows)
@@ -75,6 +79,7 @@ class Filter:
         self._dt = 0.0
         self._inputs = [math.nan] * len(self.model.inputs)
         self._unchecked_angles = set(self._design.functions.h.angles)
+        self._warned = 0
         self._built = True
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -191,13 +196,13 @@ class Filter:
             self._check_angles(z)
         if inputs:
             self._rows.check_blanks(inputs, z)
-        _, nis, backed_out, imprecise = self._state.step(
+        _, nis, backed_out, cautions = self._state.step(
             (self.t or 0.0, self._dt, *inputs, *z), True
         )
         own = self.__dict__
         own["nis"], own["backed_out"] = None if math.isnan(nis) else nis, backed_out > 0
-        if imprecise:
-            notify(IMPRECISE)
+        if cautions and int(cautions) & ~self._warned:
+            self._warn(Caution(int(cautions) & ~self._warned))
 
     def run(
         self,
@@ -252,6 +257,14 @@ class Filter:
             notes.warn(notes.urgent(outcome))
             results.append(outcome)
         return results
+
+    def _warn(self, cautions: Caution) -> None:
+        """Of each kind once, since a sensor that stays wrong would be named at every step."""
+        seen = Innovations(*map(self._state.seen, Innovations._fields))
+        self._warned |= int(cautions)
+        for caution in cautions:
+            text = notes.caution_text(caution, self._design, seen)
+            notify(f"update: {text}. This filter will not warn of that again.")
 
     def _check_angles(self, z: list[float]) -> None:
         for k in [k for k in self._unchecked_angles if not math.isnan(z[k])]:

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from symkf.base.tables import number
+from symkf.filtering.cautions import Caution
 from symkf.filtering.design import Design
 from symkf.filtering.diagnostics.consistency import Consistency
 from symkf.filtering.diagnostics.innovations import own_nis
+from symkf.filtering.row_step import Innovations
 from symkf.logs.log import Log
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import FLOATS, Array
@@ -23,10 +25,21 @@ from symkf.rules.base import Rule
 _UNKNOWN: Any = None
 
 
+class Flagged(NamedTuple):
+    """The rows of a log that have one caution."""
+
+    rows: int
+    """How many they are."""
+    first: int
+    seen: Innovations
+    """Of the first."""
+
+
 class Provenance(NamedTuple):
     log: Log
     design: Design
     start_std: Array
+    cautions: Mapping[Caution, Flagged]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,7 +141,7 @@ def provenance_of(result: FilteredLog) -> Provenance:
     z = np.full(result.predicted.shape, np.nan)
     log = Log("the log", conditions, z, {}, has_time=False)
     return Provenance(
-        log, Design(model, result.rule, result.framework), np.zeros(result.std.shape[1])
+        log, Design(model, result.rule, result.framework), np.zeros(result.std.shape[1]), {}
     )
 
 

@@ -97,7 +97,8 @@ def iterated(seen: Measurement, proposal: Gain) -> Revision:
     # A fault is explained at the place where it arose.
     last = Estimate(*_first(undefined, posteriors, (1, 2), arithmetic))
     x = arithmetic.label("x_updated", seen.state(proposal.step))
-    return Revision(x, factor._replace(semidefinite=sound), proposal.moments, last)
+    factor = factor._replace(semidefinite=sound)
+    return Revision(x, factor, proposal.moments, last, last_move=proposal.step - u)
 
 
 def _first(

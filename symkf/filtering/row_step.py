@@ -7,6 +7,7 @@ import sympy
 
 from symkf.codegen.runtime.kernels import Step
 from symkf.filtering.algorithm import Estimate, Update, first_fault, rule_for, with_noises
+from symkf.filtering.cautions import cautions
 from symkf.filtering.design import Design, is_present
 from symkf.filtering.local import Local
 from symkf.numeric.arithmetic import Arithmetic, Array
@@ -42,7 +43,7 @@ class Report(NamedTuple):
     nis: Array
     degrees: Array
     backed_out: Array
-    imprecise: Array
+    cautions: Array
     predict_not_psd: Array
     update_not_psd: Array
 
@@ -212,7 +213,7 @@ class RowStep(Step):
                 updated.nis,
                 updated.degrees,
                 arithmetic.where(updated.backed_out, 1.0, 0.0),
-                arithmetic.where(updated.imprecise, 1.0, 0.0),
+                cautions(updated, present, arithmetic),
                 predict_not_psd,
                 self._not_psd(h, updated.moments, used),
             )

@@ -12,6 +12,7 @@ from symkf.filtering.batch.log_runner import LogRunner, Run
 from symkf.filtering.design import Design
 from symkf.filtering.diagnostics.notes import stall
 from symkf.filtering.filtered_log import estimates
+from symkf.filtering.gating import Gate
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.logs.log import Log
 from symkf.models.model import Model, parts_of
@@ -87,7 +88,7 @@ def from_log(
     plan: Plan,
     log: Log,
     framework: str,
-    gate: float | None,
+    gate: Gate | None,
     backend: str,
     progress: Progress,
 ) -> list[Candidate]:

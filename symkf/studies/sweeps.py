@@ -21,6 +21,7 @@ from symkf.codegen.runtime.kernels import (
     check_backend,
 )
 from symkf.filtering.design import Design
+from symkf.filtering.gating import Gate, chosen_gate
 from symkf.models.model import Model, as_model, parts_of
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.rules.base import Rule
@@ -70,6 +71,7 @@ def sweep(
     kappa: float | None = None,
     framework: str = "recalibrated",
     gate: float | None = None,
+    joint: bool = False,
     backend: str = "auto",
     jobs: int | None = None,
     executor: Executor | str | None = None,
@@ -80,14 +82,16 @@ def sweep(
     The numbers depend on the seed, and not on `jobs` or `executor`.
 
     Args:
-        gate: as for `Filter`.
+        gate, joint: as for `Filter`.
         backend: "numpy", "c", or "auto", which takes C where it works.
         jobs: how many chunks run at once; by default, one for each core.
         executor: any `concurrent.futures.Executor`, or the address of a Dask scheduler.
     """
     plan = dict.fromkeys(chosen_rules(rules, alpha, kappa), chosen_betas(betas))
     with open_executor(executor, jobs) as pool:
-        study = Study(as_model(model), runs, seed, gate, backend, pool, progress)
+        study = Study(
+            as_model(model), runs, seed, chosen_gate(gate, joint), backend, pool, progress
+        )
         return study.run(plan, framework)
 
 
@@ -117,7 +121,7 @@ class Study:
     model: Model
     runs: int
     seed: int
-    gate: float | None
+    gate: Gate | None
     backend: str
     pool: tuple[Executor, int]
     progress: Progress

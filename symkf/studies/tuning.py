@@ -9,6 +9,7 @@ from typing import Any
 from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
 from symkf.filtering.frameworks import FRAMEWORK_NAMES
+from symkf.filtering.gating import chosen_gate
 from symkf.logs.log import LogSource, load_log
 from symkf.models.model import Model, as_model, parts_of
 from symkf.numeric.arithmetic import FLOATS
@@ -51,6 +52,7 @@ def tune(
     kappa: float | None = None,
     framework: str | None = None,
     gate: float | None = None,
+    joint: bool = False,
     backend: str = "auto",
     jobs: int | None = None,
     executor: Executor | str | None = None,
@@ -63,7 +65,7 @@ def tune(
     filter whose NIS is at most 1. Given a `framework`, it tries no other. The other arguments are
     those of `sweep`.
     """
-    model, grid = as_model(model), chosen_betas(betas)
+    model, grid, gating = as_model(model), chosen_betas(betas), chosen_gate(gate, joint)
     plan = {
         rule: sorted({*grid, float(rule.parameters["beta"])})
         if "beta" in rule.parameters
@@ -72,11 +74,11 @@ def tune(
     }
     loaded = None if log is None else load_log(log, model, parts_of(model).start)
     with open_executor(executor if loaded is None else None, jobs) as pool:
-        study = Study(model, runs, seed, gate, backend, pool, progress)
+        study = Study(model, runs, seed, gating, backend, pool, progress)
 
         def trial(plan: Plan, framework: str, *stream: int) -> list[Candidate]:
             if loaded is not None:
-                return from_log(model, plan, loaded, framework, gate, backend, progress)
+                return from_log(model, plan, loaded, framework, gating, backend, progress)
             return from_sweep(plan, study.run(plan, framework, *stream))
 
         # On an affine h, every framework is the same filter.

@@ -19,6 +19,7 @@ from symkf.audit.proof import Proof
 from symkf.codegen.runtime.kernels import ArrayKernel, build_kernel
 from symkf.filtering.algorithm import Estimate, Fault
 from symkf.filtering.design import Design
+from symkf.filtering.gating import chosen_gate
 from symkf.filtering.row_step import RowStep, carried, unpack_reports
 from symkf.models.model import parts_of
 from symkf.numeric.arithmetic import FLOATS, Precise
@@ -38,7 +39,7 @@ def scalar(h="x", f="x", mean=0, std=1, **keys):
 
 def rows(system, rule, data, framework="conventional", gate=None, backends=("array", "numpy")):
     """What each back end reports for rows of t, dt, the inputs and the measurements."""
-    design = Design(system, symkf.get_rule(rule), framework, gate)
+    design = Design(system, symkf.get_rule(rule), framework, chosen_gate(gate, joint=False))
     start = Estimate(system.initial_mean, np.sqrt(system.initial_cov))
     for backend in backends:
         step = RowStep(design)

@@ -57,7 +57,7 @@ def with_smoothed(
     result: FilterResult, roots: Array, moved: Array, kernel: Kernel, progress: Progress
 ) -> FilterResult | FilterError:
     """The result with its `smoothed`, from each row's packed factor and the move of its update."""
-    log, design, _ = provenance_of(result)
+    log, design = provenance_of(result).log, provenance_of(result).design
     states, derived = design.functions.states, design.functions.outputs
     count, k = len(result.mean), derived.size
     # The last row has seen everything already.

@@ -7,10 +7,11 @@ import numpy as np
 from symkf.base.errors import notify
 from symkf.filtering.algorithm import Estimate, Fault
 from symkf.filtering.batch.truth import Truth
+from symkf.filtering.cautions import Caution, rows_with
 from symkf.filtering.design import Design
 from symkf.filtering.diagnostics.consistency import consistency, correlation_time
 from symkf.filtering.diagnostics.diagnosis import IMPRECISE, explain_row
-from symkf.filtering.filtered_log import Provenance
+from symkf.filtering.filtered_log import Flagged, Provenance
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.filtering.row_step import unpack_reports
 from symkf.logs.log import Log
@@ -36,7 +37,8 @@ class Collector:
         self.smooth = smooth
         self.design = replace(design, rule=get_rule(design.rule, beta=beta))
         self.log, self.start, self.last, self.keep_cov = log, start, start, keep_cov
-        self.done, self.fault, self.imprecise = 0, Fault.NONE, -1
+        self.done, self.fault = 0, Fault.NONE
+        self.cautions: dict[Caution, Flagged] = {}
         self.nis_sum = self.nees_degrees = self.log_likelihood = 0.0
         self.kept: dict[str, Array] = {}
         self.truth = Truth(design.functions, log)
@@ -73,8 +75,8 @@ class Collector:
             return
         if self.log.truth:
             self._compare_with_truth(rows, reported)
-        if self.imprecise < 0 and report.imprecise.any():
-            self.imprecise = self.done + int(report.imprecise.argmax())
+        if report.cautions.any():
+            self._count_cautions(report.cautions, reported)
         self.nis_sum += float(report.nis.sum())
         self.log_likelihood += float(seen.log_likelihood.sum())
         self.done, self.last = rows.stop, unpack_reports(self.design, reported[-1].copy()).estimate
@@ -84,6 +86,15 @@ class Collector:
             if name not in self.kept:
                 self.kept[name] = np.empty((len(self.log), *part.shape[1:]), part.dtype)
             self.kept[name][rows] = part
+
+    def _count_cautions(self, sums: Array, reported: Array) -> None:
+        for caution in Caution:
+            if not len(rows := rows_with(caution, sums)):
+                continue
+            if (known := self.cautions.get(caution)) is None:
+                seen = unpack_reports(self.design, reported[rows[0]].copy()).innovations
+                known = Flagged(0, self.done + int(rows[0]), seen)
+            self.cautions[caution] = known._replace(rows=known.rows + len(rows))
 
     def _compare_with_truth(self, rows: slice, reported: Array) -> None:
         known = self.truth.known(rows)  # In a navigation log, few rows are.
@@ -115,8 +126,8 @@ class Collector:
             kept.pop(name, None)
         columns = self.truth.by_name(kept.pop("errors")).items() if "errors" in kept else ()
         errors = {name: column for name, column in columns if not np.isnan(column).all()}
-        if self.imprecise >= 0:
-            notify(f"{log.name}: {log.place(self.imprecise)}: {IMPRECISE}")
+        if imprecise := self.cautions.get(Caution.IMPRECISE):
+            notify(f"{log.name}: {log.place(imprecise.first)}: {IMPRECISE}")
         whitened = kept.pop("whitened", None)
         if whitened is not None and self.nees_degrees:
             independent = self.nees_degrees / correlation_time(whitened)
@@ -139,7 +150,9 @@ class Collector:
             output_std=dict(
                 zip(self.design.functions.outputs.axes, kept.pop("output_std").T, strict=True)
             ),
-            _provenance=Provenance(log, self.design, np.sqrt(variances(self.start.L))),
+            _provenance=Provenance(
+                log, self.design, np.sqrt(variances(self.start.L)), self.cautions
+            ),
             smoothed=None,
             **kept,
         )

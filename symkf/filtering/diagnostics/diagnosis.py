@@ -7,6 +7,7 @@ import numpy as np
 from symkf.base.errors import quote
 from symkf.filtering.accuracy import keeps_digits
 from symkf.filtering.algorithm import Estimate, Fault, with_noises
+from symkf.filtering.cautions import UNSETTLED_STDS
 from symkf.filtering.design import Design, is_present
 from symkf.filtering.local import localised
 from symkf.numeric.arithmetic import FLOATS, Array
@@ -26,6 +27,12 @@ _CANCELS = (
 IMPRECISE = (
     "a measurement is so much more precise than the prior that rounding lost a variance; "
     "keep the prior's standard deviations within 1e10 times the sensor's"
+)
+
+UNSETTLED = (
+    "the iterated update did not settle: its last iteration still moved the estimate by over "
+    f"{UNSETTLED_STDS} std, so the estimate may be far off, and its std too small. Start from a "
+    "better mean or a smaller std, or try another rule, a larger beta or the framework backtracking"
 )
 
 DESCRIPTIONS = {

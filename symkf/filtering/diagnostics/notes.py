@@ -9,8 +9,13 @@ import numpy as np
 
 from symkf.base.errors import SymkfWarning
 from symkf.base.tables import counted, number
+from symkf.filtering.cautions import Caution
+from symkf.filtering.design import Design
+from symkf.filtering.diagnostics.diagnosis import IMPRECISE, UNSETTLED
+from symkf.filtering.diagnostics.disagreement import disagreement
 from symkf.filtering.diagnostics.innovations import longest_run, worst
 from symkf.filtering.filtered_log import FilteredLog, measured_axes, own_tests, provenance_of
+from symkf.filtering.row_step import Innovations
 from symkf.logs.log import Log
 from symkf.models.functions import noise_matrix
 from symkf.models.model import Model, parts_of
@@ -173,6 +178,27 @@ def _outliers(result: FilteredLog) -> Iterator[str]:
         )
 
 
+def caution_text(caution: Caution, design: Design, seen: Innovations) -> str:
+    """What is wrong with an update that saw these innovations, and what to do."""
+    if caution is Caution.DISAGREEMENT:
+        return disagreement(seen, design.functions.measurements.axes, joint=design.gates_jointly)
+    return UNSETTLED if caution is Caution.UNSETTLED else IMPRECISE
+
+
+def _cautions(result: FilteredLog) -> Iterator[str]:
+    source = provenance_of(result)
+    for caution, alike in (
+        (Caution.UNSETTLED, "The update did not settle"),
+        (Caution.DISAGREEMENT, "Measurements disagree"),
+    ):
+        if flagged := source.cautions.get(caution):
+            text = caution_text(caution, source.design, flagged.seen)
+            note = f"In {source.log.place(flagged.first)}, {text}."
+            if flagged.rows > 1:
+                note += f" {alike} in {counted(flagged.rows - 1, 'later row')} too."
+            yield note
+
+
 def _held(result: FilteredLog) -> Iterator[str]:
     """A fast logger writes a slow sensor's last reading again, and each copy counts as news."""
     parts, readings = parts_of(result.model), provenance_of(result).log.z
@@ -235,6 +261,7 @@ def notes(result: FilteredLog) -> Iterator[str]:
         yield "An NIS this large often means wrong units, or a wrong model."
     if not causes:
         yield from _outliers(result)
+    yield from _cautions(result)
     yield from _held(result)
     if how := stall(result):
         yield (

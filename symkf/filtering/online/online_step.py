@@ -4,6 +4,7 @@ import numpy as np
 
 from symkf.codegen.runtime.kernels import Step
 from symkf.filtering.algorithm import first_fault
+from symkf.filtering.cautions import cautions
 from symkf.filtering.design import Design
 from symkf.filtering.row_step import Innovations, carried, carried_size, uncarried
 from symkf.numeric.arithmetic import Arithmetic, Array
@@ -13,8 +14,8 @@ from symkf.numeric.linalg import joined
 class OnlineStep(Step):
     """It carries x and the factor of P. Its data is t, dt, the inputs and, for an update, z.
 
-    It reports the fault, the NIS for each component, whether it backed out, whether it lost
-    precision and, for an update, the `Innovations`. `given` is as for `RowStep`.
+    It reports the fault, the NIS for each component, whether it backed out, the sum of its
+    cautions and, for an update, the `Innovations`. `given` is as for `RowStep`.
     """
 
     def __init__(
@@ -57,6 +58,7 @@ class OnlineStep(Step):
         return carried(found.estimate), joined(
             first_fault(found.checks, arithmetic),
             found.nis / where(arithmetic.call("less", 0, found.degrees), found.degrees, np.nan),
-            where(joined(found.backed_out, found.imprecise), 1.0, 0.0),
+            where(found.backed_out, 1.0, 0.0),
+            cautions(found, present, arithmetic),
             Innovations.packed(found, present, arithmetic),
         )
