@@ -38,7 +38,7 @@ def cautions(update: Update, present: Array, arithmetic: Arithmetic) -> Array:
         if present.shape[-1] > 1:
             found[Caution.DISAGREEMENT] = update.doubtful | _disagree(update, present, arithmetic)
     numbers = [arithmetic.where(applies, float(caution), 0.0) for caution, applies in found.items()]
-    return cast(Array, sum(numbers[1:], start=numbers[0]))
+    return sum(numbers[1:], start=numbers[0])
 
 
 def _is_long(move: Array, posterior: Factor, arithmetic: Arithmetic) -> Array:

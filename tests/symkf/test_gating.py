@@ -188,11 +188,11 @@ class TestDisagreement:
 
     def test_online_it_warns_once(self):
         kf = Filter(alike("abc", P=400))
-        with pytest.warns(SymkfWarning, match=r"c is 24\.5 std") as caught:  # 6 / (0.2 √1.5)
-            for _ in range(3):
-                kf.update([1, 1, 7])
-                kf.predict(dt=1)
-        assert len(caught) == 1
+        with pytest.warns(SymkfWarning, match=r"c is 24\.5 std"):  # 6 / (0.2 √1.5)
+            kf.update([1, 1, 7])
+        kf.predict(dt=1)
+        with warnings.catch_warnings(action="error"):
+            kf.update([1, 1, 7])
 
     def test_neither_a_sound_log_nor_unrelated_sensors_get_it(self):
         assert not notes_on(Filter(FIVE).run(five_sensors(2000, 4, missing=0.2)), "--joint")

@@ -32,7 +32,7 @@ IMPRECISE = (
 UNSETTLED = (
     "the iterated update did not settle: its last iteration still moved the estimate by over "
     f"{UNSETTLED_STDS} std, so the estimate may be far off, and its std too small. Start from a "
-    "better mean or a smaller std, or try another rule, a larger beta or the framework backtracking"
+    "better mean or a smaller std, or try another rule, such as ckf in place of ekf"
 )
 
 DESCRIPTIONS = {

@@ -15,7 +15,7 @@ _CHECK = "Check these sensors, and the noise that the model gives them"
 
 
 def _listed(names: Sequence[str], chosen: Array) -> str:
-    *first, last = (names[k] for k in np.flatnonzero(chosen))
+    *first, last = (name for name, is_chosen in zip(names, chosen, strict=True) if is_chosen)
     return f"{', '.join(first)} and {last}" if first else last
 
 
