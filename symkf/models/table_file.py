@@ -176,10 +176,11 @@ class TableFile:
 
     def by_layout(self, table: str, arguments: Collection[str]) -> tuple[Array, Array]:
         """The first two columns or rows of numbers. The model calls `table` with `arguments`."""
-        strips = self._strips()
+        labels, strips = self._strips()
         if len(strips) < 2:
             raise InputError("expected two columns of numbers, or two rows")
         x, y, *others = strips
+        confirmed = x.is_called([*arguments, "x", "0"]) or y.is_called([table, "y"])
         if y.is_called(arguments) and not x.is_called(arguments):
             x, y = y, x
             doubt = f"the model calls {table}({x.name})"
@@ -187,9 +188,10 @@ class TableFile:
             doubt = "the file has more numbers than those"
         elif x.name == "" and (x.counts_from(0) or x.counts_from(1)):
             doubt = "x looks like row numbers"
-        elif x.name and y.name and x.rises and y.rises:
-            confirmed = x.is_called([*arguments, "x", "0"]) or y.is_called([table, "y"])
-            doubt = "" if confirmed else "both rise, so either could be x"
+        elif not confirmed and x.name and y.name and y.rises:
+            doubt = "both rise, so either could be x"
+        elif not confirmed and any(label.rises for label in labels):
+            doubt = "the first column looks like row numbers, but could be x"
         else:
             doubt = ""
         points = self._points(x, y)
@@ -232,14 +234,14 @@ class TableFile:
                 return self._rows[:k], self._rows[k:]
         return self._rows, []
 
-    def _strips(self) -> list[Strip]:
-        """The file's columns, without row labels, or else its two rows."""
+    def _strips(self) -> tuple[list[Strip], list[Strip]]:
+        """The columns that only label the rows, and the other columns or else the two rows."""
         titles, data = self._titles_and_data([0, 1])
         if not data:
-            return []
+            return [], []
         header = self._header(titles, data)
         if rows := self._two_rows(header, data):
-            return rows
+            return [], rows
         decimals = all("." in cell for line in data[1:] for cell in line.cells)
         if header is None and _is_numbered_header(data[0].cells) and decimals:
             self.notes.append(
@@ -247,9 +249,10 @@ class TableFile:
                 'header, give the table the keys x = "0" and y = "1"'
             )
         columns = [column for column in _columns(data, header) if not column.is_spacer]
+        labels = []
         while len(columns) > 2 and _is_row_labels(columns[0]):
-            columns.pop(0)
-        return columns
+            labels.append(columns.pop(0))
+        return labels, columns
 
     def _header(self, titles: Sequence[Line], data: Sequence[Line]) -> list[str] | None:
         """The first of the titles that names every column. A later one would be their units."""

@@ -68,6 +68,7 @@ def test_a_guess_is_noted_until_the_names_are_given(at_three, text, note):
         (FRAME.T.to_csv(header=False, index=False), AT_THREE, "line 1 is taken for x"),
         (FRAME["flow"].to_csv(), 60, "row numbers"),
         (",flow,error\n2,30,1\n4,40,1\n", AT_THREE, "more numbers"),
+        (",depth,flow\n0,2,40\n1,4,30\n", AT_THREE, "row numbers, but could be x"),
         ("0,1\n2.0,30.0\n4.0,40.0\n", AT_THREE, "if it is a header"),
         ("2\t1,000\n4\t2,000\n", 1.5, "'1,000' is read as 1;"),
     ],
