@@ -4,6 +4,7 @@ import copy
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, Self, cast
 
 import numpy as np
@@ -17,10 +18,12 @@ from symkf.filtering.design import Design
 from symkf.filtering.diagnostics import notes
 from symkf.filtering.gating import chosen_gate
 from symkf.filtering.online.quick_rows import QuickReader
+from symkf.filtering.online.saved import SavedState, read_state, write_state
 from symkf.filtering.online.state import OnlineState
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.filtering.row_step import Innovations
-from symkf.logs.log import LogSource, load_log
+from symkf.logs.clock import Clock
+from symkf.logs.log import Log, LogSource, load_log
 from symkf.logs.rows import in_order
 from symkf.logs.series import is_series_of_numbers
 from symkf.models.model import Model, as_model, parts_of
@@ -34,7 +37,8 @@ _SETTABLE = ("x", "P", "Q", "R", "t")
 class Filter:
     """Algorithm 1 for a model and a rule.
 
-    Use `predict` and `update` online, or `run` and `run_batch` on logs.
+    Use `predict` and `update` online, or `run` and `run_batch` on logs. `save` and `restore`
+    carry an online filter over a restart.
 
     Args:
         model: a `Model`, a TOML file, or the name of a bundled model.
@@ -49,6 +53,7 @@ class Filter:
             A rotation has four numbers in x, and three rows in P, Q, R and S.
         Q, R: the noise, likewise. None stands for the model's, as it does at first if that varies.
         t: the time of the estimate, or None before the first step of a model without `initial.t`.
+            It reads as the model's own number, and may be set to that or to a timestamp.
         nis, backed_out: of the last update; `nis` is for each component, and None if it had none.
         predicted, innovation, S, rejected, log_likelihood: of the last update, or None before it.
     """
@@ -73,7 +78,9 @@ class Filter:
         self._runner = LogRunner(self._design, backend)
         self._rows = QuickReader(self.model)
         self._state = OnlineState(self._design, backend, self._rows)
-        self.t: float | None = parts_of(self.model).start
+        self._clock = Clock.of(self.model)
+        self._t = parts_of(self.model).start
+        self._t_was_set = False
         self.nis: float | None = None
         self.backed_out = False
         self._dt = 0.0
@@ -95,6 +102,7 @@ class Filter:
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), _state=copy.copy(self._state))
+        twin._unchecked_angles = set(self._unchecked_angles)
         return twin
 
     @property
@@ -104,6 +112,18 @@ class Filter:
     @property
     def rule(self) -> Rule:
         return self._design.rule
+
+    @property
+    def t(self) -> float | None:
+        return self._t
+
+    @t.setter
+    def t(self, value: Any) -> None:
+        if value is None:
+            self._t = None
+        else:
+            self._t, self._clock = self._clock.setting(value, self._t)
+        self._t_was_set = True
 
     @property
     def x(self) -> Array:
@@ -164,23 +184,28 @@ class Filter:
     def predict(self, u: Any = None, *, dt: Any = None, t: Any = None) -> None:
         """Advance by `dt`, or to the time `t`, with the inputs `u` (p,), in order or by name.
 
-        `dt` may be a duration, and `t` a timestamp. If the step fails
-        it raises `FilterError`, and the estimate stays as it was.
+        Numbers are in the model's own unit. `dt` may also be a duration, and `t` a timestamp, or
+        text in the log's format; they mean what they do in a log. If the step fails it
+        raises `FilterError`, and the estimate stays as it was.
         """
         if t is None and dt is None and self._design.functions.uses_time:
             raise InputError("the model uses time, so predict needs dt or t")
-        rows, now = self._rows, self.t
-        t = None if t is None else rows.time(t, now)
+        rows, clock, now = self._rows, self._clock, self._t
+        if t is not None:
+            t, clock = clock.time(t, now)
+            if clock is not self._clock and dt is None:
+                self._note_undated_time()
         if dt is None:
             dt = 0.0 if t is None or now is None else t - now
-        if (dt := rows.step(dt)) < 0:
+        if (dt := clock.step(dt)) < 0:
             raise InputError(f"time runs back: dt = {dt:g}")
-        t = rows.time((now or 0.0) + dt, None) if t is None else t
+        if t is None and math.isinf(t := (now or 0.0) + dt):
+            raise InputError("t: it is missing or not finite")
         if inputs := rows.inputs(u):
             rows.check_blanks(inputs, None)
         self._state.step((t, dt, *inputs), False)
         own = self.__dict__  # `__setattr__` would cost as much as the step.
-        own["t"], own["_dt"], own["_inputs"] = t, dt, inputs
+        own["_t"], own["_clock"], own["_dt"], own["_inputs"] = t, clock, dt, inputs
 
     def update(self, z: Any, u: Any = None) -> None:
         """Use the measurements `z` (m,), in order or by name. None, NaN and masked are missing.
@@ -197,7 +222,7 @@ class Filter:
         if inputs:
             self._rows.check_blanks(inputs, z)
         _, nis, backed_out, cautions = self._state.step(
-            (self.t or 0.0, self._dt, *inputs, *z), True
+            (self._t or 0.0, self._dt, *inputs, *z), True
         )
         own = self.__dict__
         own["nis"], own["backed_out"] = None if math.isnan(nis) else nis, backed_out > 0
@@ -217,9 +242,7 @@ class Filter:
         With `smooth`, the result's `smoothed` has each row's estimate given the whole log.
         A failure raises `FilterError`, whose `partial` has the rows before it, unsmoothed.
         """
-        run = Run(
-            load_log(log, self.model, self.t), self._state.estimate(self.x), self._design.beta
-        )
+        run = Run(self._load(log, "log"), self._state.estimate(self.x), self._design.beta)
         return self._results([run], keep_cov, smooth, progress)[0]
 
     def run_batch(
@@ -235,7 +258,7 @@ class Filter:
         is_table = isinstance(logs, Mapping) or hasattr(logs, "columns")
         if isinstance(logs, str | os.PathLike) or is_table or is_series_of_numbers(logs):
             raise InputError("run_batch takes a list of logs; use run for one")
-        loaded = [load_log(log, self.model, self.t, f"log {k}") for k, log in enumerate(logs, 1)]
+        loaded = [self._load(log, f"log {k}") for k, log in enumerate(logs, 1)]
         means = [self.x] * len(loaded) if x is None else list(x)
         if len(means) != len(loaded):
             raise InputError(f"x has {len(means)} row(s) for {len(loaded)} log(s)")
@@ -244,6 +267,46 @@ class Filter:
             for log, mean in zip(loaded, means, strict=True)
         ]
         return self._results(runs, keep_cov, smooth, progress)
+
+    def save(self, path: PathLike) -> Path:
+        """Write all that stepping depends on to a JSON file, whole or not at all.
+
+        `restore` reads it, in this release and in later ones.
+        """
+        state = SavedState(
+            t=self._t,
+            clock=self._clock,
+            estimate=self._state.current(),
+            noise=self._state.noise(),
+            dt=self._dt,
+            inputs=self._inputs,
+        )
+        return write_state(path, state, self.model)
+
+    def restore(self, path: PathLike) -> None:
+        """Go on from where the filter that wrote this file with `save` was.
+
+        A file that is damaged, of a later format or for another model raises `InputError`, and
+        the filter stays as it was.
+        """
+        state = read_state(path, self.model)
+        self._state.resume(state.estimate, state.noise)
+        self._t, self._clock, self._t_was_set = state.t, state.clock, False
+        self._dt, self._inputs = state.dt, state.inputs
+        self.nis, self.backed_out = None, False
+
+    def _load(self, log: LogSource, name: str) -> Log:
+        return load_log(log, self.model, self._t, name, self._clock)
+
+    def _note_undated_time(self) -> None:
+        """The first timestamp stands for the filter's time, which is safe only at the start."""
+        moved = self._t_was_set or self._t != parts_of(self.model).start
+        if moved and self._t is not None and self._design.functions.uses_time:
+            notify(
+                f"the filter is at t = {self._t:.15g} and has no date for it, so this first "
+                "timestamp is taken to be that time, and no time passes; set t to the timestamp "
+                "of the estimate first, or resume with save and restore"
+            )
 
     def _results(
         self, runs: Sequence[Run], keep_cov: bool, smooth: bool, progress: Progress

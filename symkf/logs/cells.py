@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from symkf.base.errors import InputError, quote
 from symkf.base.files import SPREADSHEET_ERROR
+from symkf.models.dates import DateFormat
 
 NANOSECONDS = 10**9
 
@@ -35,6 +36,18 @@ class Instant(NamedTuple):
         return (self.nanoseconds - origin.nanoseconds) / NANOSECONDS
 
 
+class Duration(float):
+    """Seconds, where a plain number would be in the model's own unit of time."""
+
+
+class TimeCells(NamedTuple):
+    """How the cells of a column of times are read."""
+
+    format: DateFormat | None = None
+    unit: float = 1.0
+    """Timestamps and durations are counted in this many seconds."""
+
+
 def _nanoseconds(span: timedelta) -> int:
     return (span.days * 86400 + span.seconds) * NANOSECONDS + span.microseconds * 1000
 
@@ -56,7 +69,7 @@ def instant_of(moment: np.datetime64) -> Instant:
 def _time_in_text(word: str) -> Instant | float:
     if match := _DURATION.fullmatch(word):
         days, hours, minutes, seconds = (int(part or 0) for part in match.groups()[:4])
-        return float(f"{((days * 24 + hours) * 60 + minutes) * 60 + seconds}.{match[5] or 0}")
+        return Duration(f"{((days * 24 + hours) * 60 + minutes) * 60 + seconds}.{match[5] or 0}")
     try:
         iso = _SLASHED.sub(r"\1-\2-", word) + "-01" * bool(_MONTH.fullmatch(word))
         moment = datetime.fromisoformat(iso)
@@ -78,19 +91,38 @@ def _time_in_object(value: object) -> Instant | float | None:
         if isinstance(value, np.datetime64):
             return _time_in_text(np.datetime_as_string(value, unit=_unit(value)))
         try:
-            return float(value / np.timedelta64(1, "s"))
+            return Duration(value / np.timedelta64(1, "s"))
         except (TypeError, OverflowError):
             raise InputError(f"{quote(value)} cannot be counted in seconds") from None
     value = getattr(value, "start_time", value)  # A pandas Period.
     if isinstance(value, datetime):
         return _instant(value, getattr(value, "nanosecond", 0))
     if isinstance(value, timedelta):
-        return (_nanoseconds(value) + getattr(value, "nanoseconds", 0)) / NANOSECONDS
+        return Duration((_nanoseconds(value) + getattr(value, "nanoseconds", 0)) / NANOSECONDS)
     return _time_in_text(value.isoformat()) if isinstance(value, date | time) else None
 
 
 def _unit(value: np.datetime64) -> Any:
     return "D" if np.datetime_data(value.dtype)[0] in "YMW" else None
+
+
+def formatted(cell: object, form: DateFormat) -> Instant | Duration | None:
+    """The timestamp, or the time since midnight. It is None if the cell does not fit."""
+    if (found := form.read(cell)) is None:
+        return None
+    instant = _instant(*found)
+    if form.is_time_of_day:
+        return Duration(instant.nanoseconds % (86400 * NANOSECONDS) / NANOSECONDS)
+    return instant
+
+
+def _dated(cell: object, form: DateFormat) -> Instant | float:
+    """A cell in this format, or one that a library has already read as a time."""
+    value: Instant | float | None = formatted(cell, form)
+    if value is None and (value := _time_in_object(cell)) is None:
+        lost = "; as a float32 it has lost digits" if isinstance(cell, np.float32) else ""
+        raise InputError(f"{quote(cell)} does not fit the format {quote(form.pattern)}{lost}")
+    return value
 
 
 def is_missing(value: object) -> bool:
@@ -111,7 +143,13 @@ def are_units(cells: Iterable[object]) -> bool:
 class Cells:
     """Turns cells into numbers, and watches for a decimal mark that could be read two ways."""
 
-    def __init__(self, *, commas_are_decimal: bool = False) -> None:
+    def __init__(
+        self, times: Mapping[str, TimeCells] | None = None, *, commas_are_decimal: bool = False
+    ) -> None:
+        self.times = times or {}
+        """The columns that may hold timestamps and durations."""
+        self.durations: set[str] = set()
+        """Those that did hold a duration."""
         self._commas_are_decimal = commas_are_decimal
         self.first_comma: str | None = None
         self.first_point: str | None = None
@@ -151,15 +189,29 @@ class Cells:
             self.first_point = self.first_point or place
         return value
 
-    def number(self, cell: object, row: str, column: str, clock: bool) -> float:
-        """The same in a column, where a timestamp is the seconds since the first."""
+    def are_units(self, row: Mapping[str, object]) -> bool:
+        """Whether a row holds units. A date such as "May 1958" starts with a word, but is none."""
+        for column, (form, _) in self.times.items():
+            if form is not None and form.read(row.get(column)) is not None:
+                return False
+        return are_units(row.values())
+
+    def number(self, cell: object, row: str, column: str) -> float:
+        """The same in a column, where a timestamp is the time since the first."""
         place = f"{row}, column {column}"
+        form, unit = self.times.get(column, TimeCells())
         try:
-            value = self.value(cell, place, clock)
+            if form is None or is_missing(cell):
+                value = self.value(cell, place, column in self.times)
+            else:
+                value = _dated(cell, form)
+            if isinstance(value, Duration):
+                self.durations.add(column)
+                return value / unit
             if not isinstance(value, Instant):
                 return value
             self._stamps[column] = self._stamps.get(column, 0) + 1
-            return value.seconds_since(self.origins.setdefault(column, value))
+            return value.seconds_since(self.origins.setdefault(column, value)) / unit
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
 

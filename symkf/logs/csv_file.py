@@ -11,7 +11,7 @@ import numpy as np
 
 from symkf.base.errors import InputError, notify
 from symkf.base.files import PathLike, is_comment, open_text
-from symkf.logs.cells import Cells, are_units
+from symkf.logs.cells import Cells
 from symkf.logs.headers import Request, Sheet, folded
 from symkf.logs.two_rows import joined_names
 
@@ -80,7 +80,8 @@ def read_file(path: PathLike, request: Request, measurements: int) -> Sheet:
     try:
         line, delimiter, header = _find_header(file, request)
         layout = request.require(header)
-        places, clocks = layout.places, layout.clocks
+        places = layout.places
+        dated = {name for name, clock in layout.clocks.items() if clock.format}
         while len(header) > 1 and not header[-1].strip():
             header.pop()
         file.seek(0)
@@ -91,7 +92,7 @@ def read_file(path: PathLike, request: Request, measurements: int) -> Sheet:
                 if not is_comment(text):
                     yield text
 
-        cells, first = Cells(commas_are_decimal=delimiter == ";"), True
+        cells, first = Cells(layout.clocks, commas_are_decimal=delimiter == ";"), True
         values, lines, gaps = array("d"), array("q"), []
         # With nothing but measurements, a row of blanks is a step at which none arrived.
         blanks_count = len(header) == measurements
@@ -106,7 +107,7 @@ def read_file(path: PathLike, request: Request, measurements: int) -> Sheet:
                 row = [""] * len(header)
             if first:
                 first = False
-                if are_units(row[place] for place in places.values() if place < len(row)):
+                if cells.are_units({k: row[at] for k, at in places.items() if at < len(row)}):
                     notify(f"{path}: line {line} is taken for a row of units, and skipped")
                     continue
             if len(row) < len(header) or "".join(row[len(header) :]).strip():
@@ -124,12 +125,12 @@ def read_file(path: PathLike, request: Request, measurements: int) -> Sheet:
                 cell = row[place]
                 try:
                     value = float(cell) if cell else math.nan
-                    if cell and (value - value or "_" in cell):
+                    if cell and (value - value or "_" in cell or name in dated):
                         raise ValueError
                     if cells.first_point is None and "." in cell:
                         cells.first_point = f"line {line}, column {name}"
                 except ValueError:
-                    value = cells.number(cell, f"line {line}", name, name in clocks)
+                    value = cells.number(cell, f"line {line}", name)
                 values.append(value)
             lines.append(line)
     except csv.Error as error:
@@ -137,4 +138,6 @@ def read_file(path: PathLike, request: Request, measurements: int) -> Sheet:
     table = np.frombuffer(values).reshape(len(lines), len(places))
     columns = {name: table[:, k] for k, name in enumerate(places)}
     cells.check(columns)
-    return Sheet(header, layout, columns, len(lines), cells.origins, np.array(lines))
+    return Sheet(
+        header, layout, columns, len(lines), cells.origins, np.array(lines), cells.durations
+    )

@@ -1,12 +1,12 @@
 """Which of a log's columns give each of the model's quantities."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
 from symkf.base.errors import InputError, quote
-from symkf.logs.cells import Instant
+from symkf.logs.cells import Instant, TimeCells
 from symkf.models.columns import Column, plain, spelled
 from symkf.numeric.arithmetic import Array
 from symkf.symbolic.syntax import normal_name
@@ -61,11 +61,8 @@ class Layout:
     """Of the headers that those use."""
     unconverted: list[str] = field(default_factory=list)
     """Quantities found under their own names, for want of the headers in [columns]."""
-
-    @property
-    def clocks(self) -> set[str]:
-        """The headers that may hold timestamps and durations."""
-        return {h for name in ("t", "dt") for h in getattr(self.columns.get(name), "headers", ())}
+    clocks: dict[str, TimeCells] = field(default_factory=dict)
+    """The headers that may hold timestamps and durations."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +152,15 @@ class Request:
                         f"the column {quote(used)} appears more than once, or is ambiguous"
                     )
                 layout.places[used] = place
+                if name in ("t", "dt"):
+                    layout.clocks[used] = self._time_cells(way)
         return layout
+
+    def _time_cells(self, way: Column) -> TimeCells:
+        """A formula is given seconds, and converts them itself."""
+        if way.formula or "t" not in self.columns:
+            return TimeCells()
+        return TimeCells(way.format, self.columns["t"].model_unit or 1.0)
 
     def lacking(self, name: str, header: Sequence[str]) -> str:
         """Why [columns] does not give this quantity."""
@@ -198,8 +203,10 @@ class Sheet:
     values: Mapping[str, Array]
     rows: int
     origins: Mapping[str, Instant]
-    """The first timestamp of each clock that held any. Its values are the seconds since that."""
+    """The first timestamp of each clock that held any. Its values are the time since that."""
     lines: Array | None = None
+    durations: Collection[str] = ()
+    """The clocks that held durations or times of day."""
 
 
 def unshadowed(log: Mapping[str, Array], columns: Mapping[str, Column]) -> dict[str, Array]:
@@ -210,7 +217,7 @@ def unshadowed(log: Mapping[str, Array], columns: Mapping[str, Column]) -> dict[
         column = columns.get(name)
         for form in column.forms if column else ():
             if known >= set(map(folded, form.headers)):
-                unchanged = form.formula is None and form.headers == (name,)
+                unchanged = not form.converts and form.headers == (name,)
                 return name if unchanged else CONVERTED.format(name)
         return name
 

@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from symkf.base.errors import InputError, located, notify
+from symkf.logs.clock import Clock
 from symkf.logs.headers import Request, Sheet
 from symkf.logs.merging import Origin, merge, places
+from symkf.logs.packed_times import packed_time_note
 from symkf.logs.sensors import MergedLogs, joint_name, read_sensors
 from symkf.logs.sources import LogSource as LogSource
 from symkf.logs.sources import check_times, name_of, quantities, read_sheet, row_place
@@ -29,6 +31,10 @@ class Log:
     has_time: bool = True
     origins: Sequence[Origin] = ()
     """The files of a merged log."""
+    resumes: bool = False
+    """Whether it goes on from a filter's own time, and not from the model's `initial.t`."""
+    time_notes: Sequence[str] = ()
+    """That a file's times are plain numbers which look like dates."""
 
     def __len__(self) -> int:
         return len(self.z)
@@ -80,7 +86,7 @@ def _note_unused_columns(sheet: Sheet, request: Request, model: Model, name: str
     if simulated | {"t"} <= found.keys() and len(sheet.header) == len(found):
         return
     for key in sheet.layout.unconverted:
-        if not (len(sheet.header) == len(found) and parts_of(model).columns[key].formula is None):
+        if not (len(sheet.header) == len(found) and not parts_of(model).columns[key].converts):
             notify(f"{name}: {request.lacking(key, sheet.header)}; {key} is taken as it stands")
     for key in parts_of(model).columns:
         if key not in found:
@@ -92,8 +98,9 @@ def _check(log: Log, model: Model, start: float | None) -> None:
         raise InputError(f"{log.place(fault[0])}: {fault[1]}")
     t, dt = log.conditions[0, :2]
     if dt < 0 and parts_of(model).functions.uses_time:
+        before = "the filter's t" if log.resumes else "initial.t"
         raise InputError(
-            f"{log.place(0)}: time runs back, from initial.t = {start:.15g} to t = {t:.15g}"
+            f"{log.place(0)}: time runs back, from {before} = {start:.15g} to t = {t:.15g}"
         )
 
 
@@ -117,7 +124,16 @@ def _with_unit_quaternions(log: Log, model: Model) -> Log:
     return replace(log, conditions=conditions, z=z, truth=truth)
 
 
-def load_log(source: LogSource, model: Model, start: float | None, name: str = "log") -> Log:
+def load_log(
+    source: LogSource,
+    model: Model,
+    start: float | None,
+    name: str = "log",
+    clock: Clock | None = None,
+) -> Log:
+    """The log for a filter that is at the time `start`, and has this `clock` or else a new one."""
+    clock = clock or Clock.of(model)
+    resumes = start != parts_of(model).start or clock.origin is not None
     timed = parts_of(model).functions.uses_time
     required = [*["t"] * timed, *model.inputs, *model.measurements]
     truths = dict(enumerate(f"{key}_true" for key in model.states + model.outputs))
@@ -133,26 +149,33 @@ def load_log(source: LogSource, model: Model, start: float | None, name: str = "
     )
     origins: Sequence[Origin] = ()
     if isinstance(source, MergedLogs):
-        sensors = read_sensors(source, request, name)
-        columns, origins = merge(sensors, model, start)
-        name, sheet, lines = joint_name(sensors), sensors[0].sheet, None
+        sensors = read_sensors(source, request, name, clock, start)
+        stamped = bool(sensors[0].sheet.origins) and clock.origin is None
+        columns, origins = merge(sensors, model, start, stamped)
+        sheets = [(sensor.name, sensor.sheet) for sensor in sensors]
+        name, lines = joint_name(sensors), None
     else:
         with located(name := name_of(source, name)):
             sheet = read_sheet(source, request, name, len(model.measurements))
             _note_unused_columns(sheet, request, model, name)
             columns, lines = quantities(sheet), sheet.lines
             if "t" in columns:
-                check_times(columns["t"], lines)
+                check_times(t := clock.log_times(columns["t"], sheet, name), lines)
+                columns["t"] = t + clock.days_to_add([t], [sheet], start)[0]
+        stamped, sheets = bool(sheet.origins) and clock.origin is None, [(name, sheet)]
     z = np.column_stack([columns[measurement] for measurement in model.measurements])
     t = columns["t"] if "t" in columns else np.arange(1.0, len(z) + 1)
-    if sheet.origins and start is not None:
-        notify(f"{name}: t has timestamps, so its first row is taken to be at initial.t")
+    if stamped and start is not None:
+        at = f"the filter's t = {start:.15g}, for which it has no date" if resumes else "initial.t"
+        notify(f"{name}: t has timestamps, so its first row is taken to be at {at}")
         t = t - t[0] + start
     inputs = np.array([columns[key] for key in model.inputs]).reshape(-1, len(z)).T
     # Copies, so that the log keeps neither the whole sheet nor the caller's arrays.
     truth = {k: columns[key].copy() for k, key in truths.items() if key in columns}
     with np.errstate(over="ignore"):
         log = Log(name, conditions_at(t, inputs, start), z, truth, lines, "t" in columns, origins)
+    found = [packed_time_note(*named, clock.column) for named in sheets] if timed else []
+    log = replace(log, resumes=resumes, time_notes=[note for note in found if note])
     with located(name):
         log = _with_unit_quaternions(log, model)
         if held := parts_of(model).held:

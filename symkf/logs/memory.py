@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from symkf.base.errors import InputError, located, notify
-from symkf.logs.cells import Cells, Instant, are_units, instant_of, is_missing
+from symkf.logs.cells import Cells, Instant, instant_of, is_missing
 from symkf.logs.headers import Layout, Request, Sheet, folded
 from symkf.logs.series import as_frame, is_column
 from symkf.logs.two_rows import joined_names
@@ -103,8 +103,9 @@ def _flat(values: object) -> Array:
     return array.ravel()
 
 
-def _numbers(array: Array, name: str, clock: bool, cells: Cells) -> Array:
-    if array.dtype.kind in "biuf":
+def _numbers(array: Array, name: str, cells: Cells) -> Array:
+    clock = cells.times.get(name)
+    if array.dtype.kind in "biuf" and not (clock and clock.format):
         with np.errstate(over="ignore"):  # A long double may become infinite, which is refused.
             return array.astype(float, copy=False)
     if clock and array.dtype.kind in "mM" and len(array) and not np.isnat(array[0]):
@@ -114,9 +115,11 @@ def _numbers(array: Array, name: str, clock: bool, cells: Cells) -> Array:
             array = array.astype("M8[D]")
         if array.dtype.kind == "M":
             cells.origins[name], array = instant_of(array[0]), array - array[0]
+        else:
+            cells.durations.add(name)
         with suppress(OverflowError):  # In attoseconds. The first cell is then refused, below.
-            return array / np.timedelta64(1, "s")
-    return np.array([cells.number(x, f"row {k}", name, clock) for k, x in enumerate(array, 1)])
+            return array / np.timedelta64(1, "s") / clock.unit
+    return np.array([cells.number(x, f"row {k}", name) for k, x in enumerate(array, 1)])
 
 
 def index_columns(source: Any, columns: Mapping[str, Any], *, timed: bool) -> dict[str, Any]:
@@ -144,7 +147,7 @@ def _note_unaligned(columns: Sequence[Any], name: str) -> None:
 
 def read_memory(columns: Mapping[str, Any], layout: Layout, name: str | None) -> Sheet:
     """A whole log has a `name`; a single row has none, and is never one of units."""
-    header, arrays, cells = list(columns), {}, Cells()
+    header, arrays, cells = list(columns), {}, Cells(layout.clocks)
     for key, place in layout.places.items():
         with located(f"column {key}"):
             arrays[key] = _flat(columns[header[place]])
@@ -154,10 +157,10 @@ def read_memory(columns: Mapping[str, Any], layout: Layout, name: str | None) ->
     if name:
         _note_unaligned([columns[header[place]] for place in layout.places.values()], name)
     rows = max(lengths, default=1)
-    if name and rows > 1 and are_units(array[0] for array in arrays.values()):
+    if name and rows > 1 and cells.are_units({key: x[0] for key, x in arrays.items()}):
         notify(f"{name}: its first row is taken for a row of units, and skipped")
         arrays, rows = {key: array[1:] for key, array in arrays.items()}, rows - 1
-    values = {key: _numbers(x, key, key in layout.clocks, cells) for key, x in arrays.items()}
+    values = {key: _numbers(x, key, cells) for key, x in arrays.items()}
     for key, column in values.items():
         if np.isinf(column).any():
             raise InputError(f"column {key}: row {np.isinf(column).argmax() + 1} is infinite")
@@ -166,7 +169,7 @@ def read_memory(columns: Mapping[str, Any], layout: Layout, name: str | None) ->
         # Polars hands NumPy its times in UTC, without their zone.
         if getattr(getattr(columns[header[layout.places[key]]], "dtype", None), "time_zone", None):
             cells.origins[key] = origin._replace(zoned=True)
-    return Sheet(header, layout, values, rows, cells.origins)
+    return Sheet(header, layout, values, rows, cells.origins, durations=cells.durations)
 
 
 def _two_row_names(source: Any) -> list[str] | None:

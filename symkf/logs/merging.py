@@ -44,12 +44,14 @@ class Origin:
 
 
 def merge(
-    sensors: Sequence[Sensor], model: Model, start: float | None
+    sensors: Sequence[Sensor], model: Model, start: float | None, stamped: bool
 ) -> tuple[dict[str, Array], list[Origin]]:
-    """The quantities of the merged log, with t, and where its rows came from."""
+    """The quantities of the merged log, with t, and where its rows came from.
+
+    It is `stamped` if it has timestamps that no clock has placed, so that it begins at the start.
+    """
     t, origins = _interleaved(sensors)
     _require_overlap(sensors, [t[origin.present] for origin in origins])
-    stamped = bool(sensors[0].sheet.origins)
     columns, covered = {"t": t}, {}
     for sensor, origin in zip(sensors, origins, strict=True):
         own = origin.present
@@ -84,7 +86,7 @@ def _span(sensor: Sensor) -> str:
 
 
 def _spans(sensors: Sequence[Sensor]) -> str:
-    unit = ", in seconds from the earliest timestamp" if sensors[0].sheet.origins else ""
+    unit = ", with their timestamps as the model's time" if sensors[0].sheet.origins else ""
     return f"{', and '.join(map(_span, sensors))}{unit}"
 
 

@@ -1,15 +1,13 @@
 """Single rows, for a filter that runs online. One with labels is read as a log of one row."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from symkf.base.errors import InputError, located, notify, quote, unknown
-from symkf.logs.cells import Instant
 from symkf.logs.headers import Layout, Request, folded
-from symkf.logs.memory import by_component, by_label, floats, moment, read_memory
+from symkf.logs.memory import by_component, by_label, floats, read_memory
 from symkf.logs.sources import quantities
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import Array
@@ -21,7 +19,6 @@ class RowReader:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._layouts: dict[tuple[Sequence[str], Sequence[str]], Layout] = {}
-        self._origin: tuple[Instant, float] | None = None
         self._vectors, states = parts_of(model).vectors, parts_of(model).functions.states
         self._state_vectors = {q.name: states.components[q.components] for q in states.quantities}
         truths = [f"{name}_true" for name in model.states + model.outputs]
@@ -29,21 +26,6 @@ class RowReader:
         self._logged = set(
             map(folded, Request((), logged, parts_of(model).columns).headers(logged))
         )
-
-    def time(self, given: object, now: float | None) -> float:
-        """Seconds. As in a log, the first timestamp stands for the time that the filter is at."""
-        with located("t"):
-            value = moment(given)
-            if not isinstance(value, Instant):
-                return _finite(value)
-            origin, start = self._origin = self._origin or (value, now or 0.0)
-            return start + value.seconds_since(origin)
-
-    def step(self, given: object) -> float:
-        with located("dt"):
-            if isinstance(value := moment(given), Instant):
-                raise InputError("expected a duration; give a timestamp as t")
-            return _finite(value)
 
     def state(self, given: object) -> Array:
         with located("x"):
@@ -117,12 +99,6 @@ class RowReader:
         if (bad := np.isinf(values.ravel())).any():
             raise InputError(f"{names[int(bad.argmax())]} is missing or not finite")
         return values.ravel()
-
-
-def _finite(seconds: float) -> float:
-    if not math.isfinite(seconds):
-        raise InputError("it is missing or not finite")
-    return seconds
 
 
 def in_order(matrix: Any, names: Sequence[str]) -> Any:

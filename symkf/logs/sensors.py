@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from symkf.base.errors import InputError, located, notify, quote
+from symkf.logs.clock import Clock
 from symkf.logs.headers import Request, Sheet, described, folded, offer
 from symkf.logs.sources import LogSource, check_times, name_of, quantities, read_sheet
 from symkf.numeric.arithmetic import Array
@@ -54,8 +55,10 @@ def joint_name(sensors: Sequence[Sensor]) -> str:
     return " + ".join(sensor.name for sensor in sensors)
 
 
-def read_sensors(logs: MergedLogs, request: Request, name: str) -> list[Sensor]:
-    """Each has its times in order, and each quantity is in exactly one of them."""
+def read_sensors(
+    logs: MergedLogs, request: Request, name: str, clock: Clock, start: float | None
+) -> list[Sensor]:
+    """Each has its times in order and on the clock, and each quantity is in exactly one of them."""
     wanted = [key for key in [*request.required, *request.optional] if key != "t"]
     names, requests, sheets = [], [], []
     for k, (label, source) in enumerate(logs.sources, 1):
@@ -70,8 +73,10 @@ def read_sensors(logs: MergedLogs, request: Request, name: str) -> list[Sensor]:
     ):
         with located(own_name):
             values = quantities(sheet)
-            check_times(t := values.pop("t"), sheet.lines)
+            check_times(t := clock.log_times(values.pop("t"), sheet, own_name), sheet.lines)
         sensors.append(Sensor(own_name, own_request, sheet, t, values))
+    days = clock.days_to_add([s.t for s in sensors], [s.sheet for s in sensors], start)
+    sensors = [replace(s, t=s.t + added) for s, added in zip(sensors, days, strict=True)]
     for key in wanted:
         _leave_in_one(key, sensors, request)
     for sensor in sensors:
@@ -104,8 +109,11 @@ def _on_one_clock(names: Sequence[str], sheets: Sequence[Sheet]) -> Sequence[She
         values = dict(sheet.values)
         with located(" and ".join(names)):
             for header, origin in sheet.origins.items():
-                values[header] = values[header] + origin.seconds_since(earliest)
-        shifted.append(replace(sheet, values=values))
+                unit = sheet.layout.clocks[header].unit
+                values[header] = values[header] + origin.seconds_since(earliest) / unit
+        shifted.append(
+            replace(sheet, values=values, origins=dict.fromkeys(sheet.origins, earliest))
+        )
     return shifted
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import sympy
 
 from symkf.base.errors import InputError, located, quote
 from symkf.models import sections
+from symkf.models.dates import DateFormat
+from symkf.models.time_units import read_unit, same, unit_shown_by
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.formulas import Formulas
 from symkf.numeric.spaces import Space
@@ -23,6 +26,8 @@ _BLANK = "nan"
 _QUOTED = re.compile(r"`([^`]+)`")
 _ARITHMETIC = re.compile(r"[`*/^+()]|-\s*$|^\s*$")
 _BRACKETED = re.compile(r"\([^()`]*\)|\[[^\[\]`]*\]")
+_PROBES = np.array([0.0, 0.37, 61.7, 86461.3, 19580329.7, 1.7e12])
+"""Where a formula for t is tried, to see whether it only scales and shifts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +44,59 @@ class Column:
     """Why the text is not an expression, if it was taken for a header for that reason."""
     others: tuple["Column", ...] = ()
     """Further forms of t, for files that lack these headers."""
+    format: DateFormat | None = None
+    """How the cells of t spell a date or a time of day."""
+    stated_unit: float | None = None
+    """The seconds in the model's unit of time, if this entry for t has a `unit`."""
 
     @property
     def forms(self) -> tuple["Column", ...]:
         return (self, *self.others)
+
+    @property
+    def converts(self) -> bool:
+        """Whether a number in the log may differ from the model's."""
+        return self.formula is not None or self.format is not None
+
+    @cached_property
+    def formats(self) -> tuple[DateFormat, ...]:
+        return tuple(form.format for form in self.forms if form.format)
+
+    @cached_property
+    def slopes(self) -> dict[str, float]:
+        """The factor on each header that the formula only scales and shifts."""
+        slopes, rows = {}, len(_PROBES)
+        for header in self.headers:
+            sources = [_PROBES if h == header else np.zeros(rows) for h in self.headers]
+            with np.errstate(all="ignore"):
+                values = self.values(sources, rows)[0]
+                slope = (values[-1] - values[0]) / _PROBES[-1]
+                line = values[0] + slope * _PROBES
+                rounding = 8 * np.spacing(abs(values[0]) + np.abs(slope * _PROBES))
+                if slope > 0 and (np.abs(values - line) <= rounding).all():
+                    slopes[header] = float(slope)
+        return slopes
+
+    @cached_property
+    def model_unit(self) -> float | None:
+        """The seconds in the model's unit of time, or None if this entry for t leaves it open."""
+        if self.stated_unit is not None:
+            return self.stated_unit
+        formulas = [form for form in self.forms if form.formula]
+        shown = {unit_shown_by(slope) for form in formulas for slope in form.slopes.values()}
+        shown.discard(None)
+        if not shown and len(formulas) < len(self.forms):
+            return 1.0
+        return shown.pop() if len(shown) == 1 else None
+
+    @cached_property
+    def offset(self) -> float:
+        """What the formula for t makes of 0 seconds, if it is one formula of seconds."""
+        if self.others or len(self.headers) != 1 or self.model_unit is None:
+            return 0.0
+        if not same(self.slopes.get(self.headers[0], 0) * self.model_unit, 1):
+            return 0.0
+        return float(self.values([np.zeros(1)], 1)[0][0])
 
     def values(self, sources: Sequence[Array], rows: int) -> tuple[Array, Array]:
         """The quantity, with NaN for blanks, and the rows where it is undefined with no blank."""
@@ -112,6 +166,45 @@ def _column(given: object, constants: Mapping[str, Expr]) -> Column:
         return plain(text, str(error))
 
 
+def _time_form(given: object, constants: Mapping[str, Expr]) -> Column:
+    """As any other entry, or a table with the keys `column`, `format` and `unit`."""
+    if not isinstance(given, Mapping):
+        return _column(given, constants)
+    keys = sections.table(given, ("column", "format", "unit"))
+    source = keys.get("column", "t")
+    with located("unit"):
+        unit = read_unit(keys["unit"]) if "unit" in keys else None
+    if "format" not in keys:
+        with located("column"):
+            return replace(_column(source, constants), stated_unit=unit)
+    if not isinstance(source, str | sympy.Symbol):
+        raise InputError(f"column: with a format, expected one header, not {quote(source)}")
+    header = normal_name(str(source)).strip()
+    if quoted := _QUOTED.fullmatch(header):
+        header = quoted[1].strip()
+    with located("format"):
+        return Column(header, (header,), format=DateFormat(keys["format"]), stated_unit=unit)
+
+
+def _time(items: Sequence[object], constants: Mapping[str, Expr]) -> Column:
+    """Each file may have its own header and format, but the model has one unit."""
+    first, *others = forms = [_time_form(item, constants) for item in items]
+    units = {form.stated_unit for form in forms} - {None}
+    if len(units) > 1:
+        raise InputError("unit is the model's unit of time, so all entries must give the same one")
+    return replace(first, others=tuple(others), stated_unit=units.pop() if units else None)
+
+
+def _require_dates_only_in_t(columns: Mapping[str, Column]) -> None:
+    dated = {form.text for column in columns.values() for form in column.forms if form.format}
+    for name, column in columns.items():
+        if name != "t" and (shared := dated.intersection(column.headers)):
+            raise InputError(
+                f"{name}: {quote(shared.pop())} holds dates, which only t may be; "
+                "use t in the model's equations"
+            )
+
+
 def logged_names(
     inputs: Space, measurements: Space, states: Space, outputs: Space
 ) -> dict[str, list[str]]:
@@ -136,10 +229,11 @@ def read_columns(
         for name, given in sections.table(section, names, "name").items():
             with located(name):
                 items, parts = convert.listed(given), names[name]
-                if name == "t" and items:  # Each file may have its own header and unit of time.
-                    first, *others = (_column(item, constants) for item in items)
-                    columns[name] = replace(first, others=tuple(others))
+                if name == "t" and items:
+                    columns[name] = _time(items, constants)
                     continue
+                if isinstance(given, Mapping):
+                    raise InputError("expected a header or an expression; only t may be a table")
                 if len(items) != len(parts):
                     raise InputError(
                         f"expected {len(parts)} column(s), for {', '.join(parts)}; "
@@ -149,4 +243,5 @@ def read_columns(
                     if part in columns:
                         raise InputError(f"{part} is given twice")
                     columns[part] = _column(item, constants)
+        _require_dates_only_in_t(columns)
     return columns

@@ -171,7 +171,6 @@ def test_the_quick_path_agrees_with_the_conversion():
     ]
     quick, slow = QuickReader(PAIR), RowReader(PAIR)
     for given in cells + rows:
-        for name in ("state", "inputs", "measurements", "step", "time"):
-            arguments = (given, None) if name == "time" else (given,)
-            found, expected = (outcome(getattr(each, name), *arguments) for each in (quick, slow))
+        for name in ("state", "inputs", "measurements"):
+            found, expected = (outcome(getattr(each, name), given) for each in (quick, slow))
             np.testing.assert_equal(found, expected, err_msg=f"{name} {given!r}")

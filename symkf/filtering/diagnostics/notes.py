@@ -80,11 +80,16 @@ def _start(result: FilteredLog) -> Iterator[str]:
     log = provenance_of(result).log
     (t, dt), timed = log.conditions[0, :2], parts_of(result.model).functions.uses_time
     if timed and dt > 0 and (usual := usual_dt(log)) and dt > _OUT_OF_LINE * usual:
+        before = "the filter's t" if log.resumes else "initial.t"
+        remedy = "" if log.resumes else " Without initial.t the filter starts at the first row."
         yield (
             f"The step to {log.place(0)} is dt = {number(dt)}, against the usual {number(usual)}: "
-            f"initial.t is {t - dt:.12g}, and the log starts at {t:.12g}. "
-            "Without initial.t the filter starts at the first row."
+            f"{before} is {t - dt:.12g}, and the log starts at {t:.12g}.{remedy}"
         )
+
+
+def _packed_times(result: FilteredLog) -> Iterator[str]:
+    yield from provenance_of(result).log.time_notes
 
 
 def _clock(result: FilteredLog) -> Iterator[str]:
@@ -246,7 +251,7 @@ def _undefined_outputs(result: FilteredLog) -> Iterator[str]:
 
 def urgent(result: FilteredLog) -> Iterator[str]:
     """The notes without which the estimates would be wrong in silence."""
-    for find in (_degrees, _start, _lockouts):
+    for find in (_degrees, _packed_times, _start, _lockouts):
         yield from find(result)
 
 

@@ -1,5 +1,6 @@
 """Covariances that a user sets or edits: checked when they change, and only then."""
 
+import copy
 from contextlib import suppress
 from typing import Any
 
@@ -73,6 +74,15 @@ class SettableNoise:
         self._flat = b""
         # The last value that was checked, and its numbers then if it is an array.
         self._checked: tuple[Any, bytes | None] = None, None
+
+    def __copy__(self) -> "SettableNoise":
+        twin = object.__new__(SettableNoise)
+        vars(twin).update(vars(self), value=copy.deepcopy(self.value))
+        return twin
+
+    def put(self, given: Array | None) -> None:
+        """The reverse of `given`."""
+        self.value = copy.copy(self._own) if given is None else given
 
     def flat(self) -> bytes:
         """The numbers of the checked matrix, or none if it is the model's."""

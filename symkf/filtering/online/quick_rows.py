@@ -16,11 +16,8 @@ from symkf.numeric.arithmetic import Array
 from symkf.numeric.spaces import Space
 
 _PATTERNS_KEPT = 256
-_SECONDS = frozenset({float, int, np.float64, np.int64})
-_NUMBERS = _SECONDS | {np.float32}
+_NUMBERS = frozenset({float, int, np.float64, np.int64, np.float32})
 _DTYPES = frozenset(map(np.dtype, _NUMBERS))
-_LARGE = 1e300
-"""Below this a number is finite, and an int fits in a float."""
 
 
 def _plain(given: Any, size: int) -> list[float] | None:
@@ -56,16 +53,6 @@ class QuickReader(RowReader):
         self._n, self._p, self._m = map(len, (model.states, model.inputs, model.measurements))
         self._functions = parts_of(model).functions
         self._harmless_blanks: set[tuple[bool, ...]] = set()
-
-    def time(self, given: Any, now: float | None) -> float:
-        if type(given) in _SECONDS and -_LARGE < given < _LARGE:
-            return float(given)
-        return super().time(given, now)
-
-    def step(self, given: Any) -> float:
-        if type(given) in _SECONDS and -_LARGE < given < _LARGE:
-            return float(given)
-        return super().step(given)
 
     def state(self, given: object) -> Array:
         x = _plain(given, self._n)

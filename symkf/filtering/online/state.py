@@ -15,7 +15,7 @@ from symkf.filtering.diagnostics.diagnosis import explain
 from symkf.filtering.online.covariances import SettableNoise, check_covariance, holds, matrix
 from symkf.filtering.online.online_step import OnlineStep
 from symkf.filtering.result import FilterError
-from symkf.filtering.row_step import Innovations, carried_size
+from symkf.filtering.row_step import Innovations, carried, carried_size
 from symkf.logs.rows import RowReader, in_order
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.linalg import cholesky, pack, unpack
@@ -25,13 +25,16 @@ _outcome = struct.Struct("4d").unpack_from
 Snapshot = tuple[bytes, dict[str, Any]]
 """What a step left, and the arrays that the user has since read or set, by name.
 
-Arrays are made when they are first read, and a step starts a new snapshot, so none changes under the
-user. Nor can a thread that only reads put an old estimate back.
+Arrays are made when they are first read, and a step starts a new snapshot, so none changes under
+the user. Nor can a thread that only reads put an old estimate back.
 """
 
 
 class OnlineState:
-    """Takes single steps. P loses what its factor knows, so the factor is kept until P changes."""
+    """Takes single steps.
+
+    Rebuilding the factor from P would lose precision, so the factor is kept until P changes.
+    """
 
     def __init__(self, design: Design, backend: str, rows: RowReader) -> None:
         model, states = design.model, design.functions.states
@@ -48,7 +51,7 @@ class OnlineState:
     def __copy__(self) -> "OnlineState":
         twin = object.__new__(OnlineState)
         vars(twin).update(vars(self), Q=copy.copy(self.Q), R=copy.copy(self.R), _steppers={})
-        twin._now = self._now[0], dict(self._now[1])
+        twin._now, twin._updated = copy.deepcopy(self._now), copy.deepcopy(self._updated)
         return twin
 
     def x(self) -> Any:
@@ -88,6 +91,17 @@ class OnlineState:
     def estimate(self, mean: object) -> Estimate:
         """That mean, with P as the user left it."""
         return Estimate(self._rows.state(mean), self._factor(self._with_P()))
+
+    def current(self) -> Estimate:
+        """What the next step would start from, to the last bit."""
+        block = self._edited()
+        return Estimate(np.frombuffer(block, float, self._n).copy(), self._factor(block))
+
+    def resume(self, estimate: Estimate, noise: Noise) -> None:
+        """Go on from what `current` and `noise` gave, with no update seen yet."""
+        self._now, self._updated = (carried(estimate).tobytes(), {}), None
+        self.Q.put(noise.Q)
+        self.R.put(noise.R)
 
     def _factor(self, block: bytes) -> Array:
         return np.frombuffer(bytes(8) + block).take(self._places)

@@ -1,0 +1,188 @@
+"""The one clock of logs and online steps. It turns timestamps and durations into the model's time.
+
+A plain number is the model's time already. A duration is divided by the model's unit. A timestamp
+is the duration since the clock's origin, which is the first timestamp that the filter met.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from symkf.base.errors import InputError, located, notify, quote
+from symkf.logs.cells import Duration, Instant, formatted
+from symkf.logs.headers import Sheet
+from symkf.logs.memory import moment
+from symkf.models.columns import Column, plain
+from symkf.models.model import Model, parts_of
+from symkf.models.time_units import DAY, SECONDS_IN, same
+from symkf.numeric.arithmetic import Array
+
+_PLAIN = frozenset({float, int, np.float64, np.int64})
+_LARGE = 1e300
+"""Below this a number is finite, and an int fits in a float."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    """It never changes, so copies of a filter can share one, and a failed step leaves no mark."""
+
+    column: Column
+    """The entry for t in [columns]."""
+    origin: Instant | None = None
+    origin_time: float = 0.0
+    """The model's time at the `origin`."""
+
+    @classmethod
+    def of(cls, model: Model) -> "Clock":
+        column = parts_of(model).columns.get("t")
+        if column is None or not (parts_of(model).functions.uses_time or column.model_unit):
+            column = plain("t")
+        return cls(column)
+
+    def step(self, given: Any) -> float:
+        """A number or a duration, in the model's unit."""
+        if type(given) in _PLAIN and -_LARGE < given < _LARGE:
+            return float(given)
+        with located("dt"):
+            if isinstance(value := moment(given), Instant):
+                raise InputError("expected a duration; give a timestamp as t")
+            return _finite(value / self._unit() if isinstance(value, Duration) else value)
+
+    def time(self, given: Any, now: float | None) -> tuple[float, "Clock"]:
+        """The model's time, and the clock from then on. The first timestamp stands for `now`."""
+        if type(given) in _PLAIN and -_LARGE < given < _LARGE and not self.column.formats:
+            return float(given), self
+        with located("t"):
+            value = self._read(given)
+            if isinstance(value, Instant):
+                clock = self if self.origin is not None else self._started(value, now)
+                return clock.time_at(value), clock
+            if not isinstance(value, Duration):
+                return _finite(value), self
+            t = _finite(value / self._unit() + self.column.offset)
+            if now is not None and any(form.is_time_of_day for form in self.column.formats):
+                t += self._day() * float(_midnights(np.array([t]), now, self._day())[0])
+            return t, self
+
+    def setting(self, given: Any, now: float | None) -> tuple[float, "Clock"]:
+        """The same for `Filter.t`, which takes back any number, whatever the format."""
+        if type(given) in _PLAIN and -_LARGE < given < _LARGE:
+            return float(given), self
+        return self.time(given, now)
+
+    def time_at(self, instant: Instant) -> float:
+        assert self.origin is not None
+        return self.origin_time + instant.seconds_since(self.origin) / self._unit()
+
+    def log_times(self, t: Array, sheet: Sheet, name: str) -> Array:
+        """The times that [columns] made of a sheet, on this clock and past any midnight.
+
+        Without an origin, timestamps stay counted from the sheet's first.
+        """
+        self._check_formula(sheet, name)
+        if _has_times_of_day(sheet) and not np.isnan(t).any():
+            return t + self._day() * _midnights(t, t[0], self._day())
+        if self.origin is None or not sheet.origins:
+            return t
+        offset = self.column.offset if sheet.layout.columns["t"].formula else 0.0
+        return self.time_at(min(sheet.origins.values())) + (t - offset)
+
+    def days_to_add(
+        self, times: Sequence[Array], sheets: Sequence[Sheet], start: float | None
+    ) -> list[float]:
+        """The whole days, as the model's time, that put files with times of day on the right date.
+
+        A file that would end before another begins may have begun after midnight. And together
+        they go on from the filter's `start`, as one row does from another.
+        """
+        daily = [k for k, sheet in enumerate(sheets) if _has_times_of_day(sheet)]
+        added = np.zeros(len(times))
+        if daily:
+            day, latest = self._day(), max(t[0] for t in times)
+            for k in daily:
+                if times[k][-1] < latest:
+                    added[k] = day * _midnights(times[k][:1], latest, day)[0]
+            if start is not None:
+                first = min(times[k][0] + added[k] for k in daily)
+                added[daily] += day * _midnights(np.array([first]), start, day)[0]
+        return list(added)
+
+    def _check_formula(self, sheet: Sheet, name: str) -> None:
+        """A formula for a column of numbers, such as ms/1000, is wrong for one of timestamps."""
+        way, unit = sheet.layout.columns["t"], self.column.model_unit
+        if way.formula is None or unit is None:
+            return
+        for header, slope in way.slopes.items():
+            if (header in sheet.origins or header in sheet.durations) and not same(slope * unit, 1):
+                fault = (
+                    f"the column {quote(header)} has timestamps or durations, which [columns] "
+                    f"t = {quote(way.text)} is given as seconds, and does not turn into the "
+                    "model's unit; name the column alone, with a unit if that is not seconds"
+                )
+                if self.column.stated_unit is not None or self.origin is not None:
+                    raise InputError(fault)
+                notify(f"{name}: {fault}")
+
+    def _day(self) -> float:
+        return DAY / self._unit()
+
+    def _started(self, origin: Instant, now: float | None) -> "Clock":
+        return replace(self, origin=origin, origin_time=self.column.offset if now is None else now)
+
+    def _read(self, given: object) -> Instant | float:
+        """Text is read as a cell of the log is. A number is refused if it could be one."""
+        found = {formatted(given, form): form for form in self.column.formats}
+        fitting = [(value, form) for value, form in found.items() if value is not None]
+        if not fitting:
+            value = moment(given)
+            if self.column.formats and isinstance(given, str) and type(value) is float:
+                patterns = " or ".join(quote(form.pattern) for form in self.column.formats)
+                raise InputError(f"{quote(given)} does not fit the format {patterns}")
+            return value
+        if len(fitting) > 1:
+            raise InputError(f"{quote(given)} fits two formats in [columns]; give a timestamp")
+        value, form = fitting[0]
+        if not isinstance(given, str):
+            raise InputError(
+                f"the number {given} could be the model's own time, or be in the format "
+                f"{quote(form.pattern)}; give a time in that format as text, with str(), "
+                "or give the step as dt"
+            )
+        return value
+
+    def _unit(self) -> float:
+        column = self.column
+        if column.model_unit is None:
+            raise InputError(
+                f"[columns] t = {quote(column.text)} does not show the model's unit of time, so a "
+                "timestamp or a duration cannot be converted; give a number, or state the unit, "
+                'as in t = { column = "...", unit = "seconds" }'
+            )
+        if column.model_unit == SECONDS_IN["minutes"] and column.stated_unit is None:
+            # Dividing by 60 also turns minutes into hours, and video frames into seconds.
+            notify(
+                f"[columns] t = {quote(column.text)} is taken to turn seconds into minutes, so "
+                "timestamps and durations count in minutes; to be sure, state the model's unit, "
+                'as in t = { column = "...", unit = "minutes" }'
+            )
+        return column.model_unit
+
+
+def _has_times_of_day(sheet: Sheet) -> bool:
+    form = sheet.layout.columns["t"].format
+    return form is not None and form.is_time_of_day and not sheet.origins
+
+
+def _midnights(t: Array, before: float, day: float) -> Array:
+    """How many have passed at each time of day. A fall of over half a day is the next day."""
+    falls = -np.diff(t, prepend=before)
+    return np.cumsum(np.maximum(np.ceil(falls / day - 0.5), 0))
+
+
+def _finite(time: float) -> float:
+    if not math.isfinite(time):
+        raise InputError("it is missing or not finite")
+    return float(time)

@@ -1,0 +1,131 @@
+"""The `format` of a log's dates: which formats there are, and what a cell in one of them says."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from decimal import Decimal
+from functools import cached_property
+
+import numpy as np
+
+from symkf.base.errors import InputError, quote
+
+SPREADSHEET = "spreadsheet"
+"""The format of serial dates, which count days from `_SERIAL_ZERO`."""
+
+DIGITS = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "M": 2, "S": 2}
+"""The width of each field that can be packed into one number."""
+
+_SERIAL_ZERO = datetime(1899, 12, 30)
+_FIELDS = {
+    "year": "Yy",
+    "month": "mbBj",
+    "day": "dj",
+    "hour": "HI",
+    "minute": "M",
+    "second": "S",
+    "fraction of a second": "f",
+}
+"""From the largest to the smallest, each with the codes that give it."""
+_OTHER_CODES = "aApz%"
+_CODE = re.compile(r"%(.?)", re.DOTALL)
+_PACKED = re.compile(r"(?:%[YymdjHMS])+(?:(?<=S)[.,]%f)?")
+_NUMBER = re.compile(r"([0-9]{1,20})(?:[.,]([0-9]{0,30}))?")
+_FRACTION = re.compile(r"[.,]%f")
+_BELOW_MICROSECONDS = re.compile(r"(?<=[.,][0-9]{6})[0-9]{1,3}")
+
+
+@dataclass(frozen=True)
+class DateFormat:
+    pattern: str
+    """As for `datetime.strptime`, or `SPREADSHEET`."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.pattern, str):
+            raise InputError(f'expected text, such as "%Y%m%d", not {quote(self.pattern)}')
+        if self.pattern != SPREADSHEET:
+            _check_codes(self._codes)
+
+    @cached_property
+    def _codes(self) -> list[str]:
+        return _CODE.findall(self.pattern)
+
+    @cached_property
+    def is_time_of_day(self) -> bool:
+        """Whether it has no date, so that it starts again at midnight."""
+        return self.pattern != SPREADSHEET and set(_FIELDS["year"]).isdisjoint(self._codes)
+
+    def read(self, cell: object) -> tuple[datetime, int] | None:
+        """The time, and the nanoseconds to add to it. It is None if the cell does not fit."""
+        with suppress(ValueError, OverflowError):
+            if self.pattern == SPREADSHEET:
+                return _serial(*_digits(cell))
+            if _PACKED.fullmatch(self.pattern):
+                return self._packed(*_digits(cell))
+            # As a number, 1958.10 has become 1958.1, so only text will do.
+            return self._spelled(cell.strip()) if isinstance(cell, str) else None
+        return None
+
+    def _packed(self, whole: str, fraction: str) -> tuple[datetime, int]:
+        codes = [code for code in self._codes if code != "f"]
+        width = sum(DIGITS[code] for code in codes)
+        if codes[0] != "Y":  # A number loses its leading zeros, but a year has none.
+            whole = whole.zfill(width)
+        # At any other width strptime would guess: 1958111 is in January or in November.
+        if len(whole) != width or (fraction.strip("0") and codes[-1] != "S"):
+            raise ValueError
+        moment = datetime.strptime(whole, _FRACTION.sub("", self.pattern))
+        return moment, round(Decimal(f"0.{fraction}0") * 10**9)
+
+    def _spelled(self, text: str) -> tuple[datetime, int]:
+        if "f" not in self._codes:
+            return datetime.strptime(text, self.pattern), 0
+        with suppress(ValueError):  # Many loggers leave out a fraction of 0.
+            return datetime.strptime(text, _FRACTION.sub("", self.pattern)), 0
+        rest = _BELOW_MICROSECONDS.search(text)
+        moment = datetime.strptime(_BELOW_MICROSECONDS.sub("", text, count=1), self.pattern)
+        return moment, int(rest[0].ljust(3, "0")) if rest else 0
+
+
+def _digits(cell: object) -> tuple[str, str]:
+    """Those before the decimal mark, and those after it."""
+    if isinstance(cell, float | np.floating):
+        if np.spacing(cell) > 1:  # Rounding has changed the last field, as float32 does to a date.
+            raise ValueError
+        cell = np.format_float_positional(cell)
+    if not (match := _NUMBER.fullmatch(str(cell).strip())):
+        raise ValueError
+    return match[1], match[2] or ""
+
+
+def _serial(days: str, fraction: str) -> tuple[datetime, int]:
+    nanoseconds = round(Decimal(f"0.{fraction}0") * 86400 * 10**9)
+    return _SERIAL_ZERO + timedelta(days=int(days)), nanoseconds
+
+
+def _check_codes(codes: list[str]) -> None:
+    """Refuse a format for which strptime would make up a field, or ignore one."""
+    known = [*dict.fromkeys("".join(_FIELDS.values()) + _OTHER_CODES)]
+    for code in codes:
+        if code not in known:
+            raise InputError(f"unknown code {quote('%' + code)} (known: %{', %'.join(known)})")
+        if code != "%" and codes.count(code) > 1:
+            raise InputError(f"%{code} is given twice; %m is the month, and %M the minute")
+    counts = {field: sum(code in own for code in codes) for field, own in _FIELDS.items()}
+    given = [field for field, count in counts.items() if count]
+    if not given:
+        raise InputError(f'expected codes, as in "%Y%m%d" or "%H%M%S", or "{SPREADSHEET}"')
+    fields = list(_FIELDS)
+    first = "year" if given[0] in ("year", "month", "day") else "hour"
+    for field in fields[
+        fields.index(first) : max(fields.index(given[-1]), fields.index(first)) + 1
+    ]:
+        if counts[field] > 1:
+            raise InputError(f"the {field} is given twice")
+        if not counts[field]:
+            raise InputError(f"it has the {given[-1]}, but no {field} (%{_FIELDS[field][0]})")
+    if ("I" in codes) != ("p" in codes):
+        raise InputError("%I and %p go together; %H is the hour from 0 to 23")
+    if "z" in codes and first != "year":
+        raise InputError("a time zone (%z) needs a date")

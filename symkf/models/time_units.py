@@ -1,0 +1,49 @@
+"""The model's unit of time: as [columns] states it, or as its formula for t shows it."""
+
+import math
+
+from symkf.base.errors import InputError, quote, unknown
+
+DAY = 86400.0
+SECONDS_IN = {
+    "nanoseconds": 1e-9,
+    "microseconds": 1e-6,
+    "milliseconds": 1e-3,
+    "seconds": 1.0,
+    "minutes": 60.0,
+    "hours": 3600.0,
+    "days": DAY,
+    "weeks": 7 * DAY,
+    "years": 365.25 * DAY,
+}
+_OTHER_YEARS = (365 * DAY, 365.2425 * DAY)
+_SAME = 1e-9
+"""A slope is measured between two rounded values, of which one may hold a large offset."""
+
+
+def read_unit(name: object) -> float:
+    """The seconds in a unit, which is named in the singular or the plural."""
+    if not isinstance(name, str):
+        raise InputError(f'expected a name, such as "days", not {quote(name)}')
+    if name in ("month", "months"):
+        raise InputError('months have no fixed length; use "days" or "years"')
+    if (plural := name.removesuffix("s") + "s") not in SECONDS_IN:
+        raise unknown("unit", name, SECONDS_IN)
+    return SECONDS_IN[plural]
+
+
+def same(first: float, second: float) -> bool:
+    return math.isclose(first, second, rel_tol=_SAME)
+
+
+def unit_shown_by(slope: float) -> float | None:
+    """The seconds in the model's unit, if this factor converts to seconds or from them.
+
+    So `ms/1000` shows a model in seconds, `stamp/3600` one in hours, and `frame/30` nothing.
+    """
+    for seconds in [*SECONDS_IN.values(), *_OTHER_YEARS]:
+        if same(slope, seconds):
+            return 1.0
+        if same(slope * seconds, 1):
+            return seconds
+    return None
