@@ -23,6 +23,8 @@ from symkf.numeric.arithmetic import Array
 _PLAIN = frozenset({float, int, np.float64, np.int64})
 _LARGE = 1e300
 """Below this a number is finite, and an int fits in a float."""
+_ROUNDED_DAYS = 1e-11
+"""A time within a microsecond of midnight may be midnight, rounded in the model's unit."""
 
 
 @dataclass(frozen=True)
@@ -177,9 +179,13 @@ def _has_times_of_day(sheet: Sheet) -> bool:
 
 
 def _midnights(t: Array, before: float, day: float) -> Array:
-    """How many have passed at each time of day. A fall of over half a day is the next day."""
-    falls = -np.diff(t, prepend=before)
-    return np.cumsum(np.maximum(np.ceil(falls / day - 0.5), 0))
+    """How many have passed at each time of day, going on from the model's time `before`.
+
+    A fall of over half a day is the next day. A smaller one stays, to be refused as running back.
+    """
+    passed = max(math.floor(before / day + _ROUNDED_DAYS), 0)
+    falls = -np.diff(t, prepend=before - passed * day)
+    return passed + np.cumsum(falls > day / 2)
 
 
 def _finite(time: float) -> float:
