@@ -85,6 +85,8 @@ class Filter:
         self.backed_out = False
         self._dt = 0.0
         self._inputs = [math.nan] * len(self.model.inputs)
+        self._held = parts_of(self.model).held
+        self._last_readings = np.full(len(self.model.measurements), np.nan)
         self._unchecked_angles = set(self._design.functions.h.angles)
         self._warned = 0
         self._built = True
@@ -211,12 +213,17 @@ class Filter:
         """Use the measurements `z` (m,), in order or by name. None, NaN and masked are missing.
 
         The time is that of the last `predict`. So are the inputs, unless `u` or `z` has them.
+        A copy of the last reading is missing too, if the model has that measurement in `held`.
         """
         z, beside = self._rows.measurements(z)
         inputs = self._inputs if u is None else self._rows.inputs(u)
         if u is None and beside:
             inputs = [beside.get(*pair) for pair in zip(self.model.inputs, inputs, strict=True)]
             inputs = self._rows.unit_inputs(inputs)
+        last = self._last_readings
+        if self._held.sensors:
+            fresh, last = self._held.without_copies(np.array([z]), last)
+            z = fresh[0].tolist()
         if self._unchecked_angles:
             self._check_angles(z)
         if inputs:
@@ -226,6 +233,7 @@ class Filter:
         )
         own = self.__dict__
         own["nis"], own["backed_out"] = None if math.isnan(nis) else nis, backed_out > 0
+        own["_last_readings"] = last
         if cautions and int(cautions) & ~self._warned:
             self._warn(Caution(int(cautions) & ~self._warned))
 
@@ -280,6 +288,7 @@ class Filter:
             noise=self._state.noise(),
             dt=self._dt,
             inputs=self._inputs,
+            last_readings=self._last_readings,
         )
         return write_state(path, state, self.model)
 
@@ -293,10 +302,11 @@ class Filter:
         self._state.resume(state.estimate, state.noise)
         self._t, self._clock, self._t_was_set = state.t, state.clock, False
         self._dt, self._inputs = state.dt, state.inputs
+        self._last_readings = state.last_readings
         self.nis, self.backed_out = None, False
 
     def _load(self, log: LogSource, name: str) -> Log:
-        return load_log(log, self.model, self._t, name, self._clock)
+        return load_log(log, self.model, self._t, name, self._clock, self._last_readings)
 
     def _note_undated_time(self) -> None:
         """The first timestamp stands for the filter's time, which is safe only at the start."""

@@ -130,8 +130,12 @@ def load_log(
     start: float | None,
     name: str = "log",
     clock: Clock | None = None,
+    last_readings: Array | None = None,
 ) -> Log:
-    """The log for a filter that is at the time `start`, and has this `clock` or else a new one."""
+    """The log for a filter that is at the time `start`, and has this `clock` or else a new one.
+
+    `last_readings` are those that the filter has had of the model's held measurements.
+    """
     clock = clock or Clock.of(model)
     resumes = start != parts_of(model).start or clock.origin is not None
     timed = parts_of(model).functions.uses_time
@@ -179,6 +183,6 @@ def load_log(
     with located(name):
         log = _with_unit_quaternions(log, model)
         if held := parts_of(model).held:
-            log = replace(log, z=held.without_copies(log.z)[0])
+            log = replace(log, z=held.without_copies(log.z, last_readings)[0])
         _check(log, model, start)
     return log

@@ -1,5 +1,6 @@
 """With `held`, a log with copies gives what it would give with the copies left blank."""
 
+import copy
 import pickle
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import symkf
 from helpers import model
-from symkf import Filter, InputError, Model, SymkfWarning
+from symkf import Filter, FilterError, InputError, Model, SymkfWarning
 from symkf.logs.log import load_log
 
 SENSORS = {"a": "x", "b": "x", "p": "[x, x]", "q": "rotation([0, 0, x])"}
@@ -60,6 +61,46 @@ def test_after_columns_and_merging():
 def test_a_copy_needs_no_input():
     noisy = model(["x"], {"a": "x"}, inputs=["accuracy"], R=[["accuracy"]], held=["a"])
     assert_allclose(Filter(noisy).run({"a": [4, 4], "accuracy": [1, nan]}).mean.ravel(), 2)
+
+
+def test_online_equals_run_with_a_restart_anywhere(tmp_path):
+    rng, rows = np.random.default_rng(0), 12
+    choices = {"a": rng.normal(size=2), "b": rng.normal(size=2), "p": rng.normal(size=(2, 2))}
+    choices["q"] = np.array([[0.9987, 0.03, 0.01, 0.04], [0.9992, 0.01, 0.03, 0.02]])
+    log = {name: pair[rng.integers(2, size=rows)] for name, pair in choices.items()}
+    log["a"][::3] = nan
+    held = system([["a", "b"], "p", "q"], "abpq")
+    online, resumed = Filter(held, "ekf"), Filter(held, "ekf")
+    whole = resumed.run(log)
+    assert np.isnan(whole.innovations).any(axis=0).all()
+    for k in range(rows):
+        resumed.restore(online.save(tmp_path / "state.json"))
+        rest = resumed.run({name: values[k:] for name, values in log.items()})
+        assert_allclose(rest.std, whole.std[k:], rtol=1e-12)
+        for kf in (online, resumed):
+            kf.predict()
+            kf.update({name: values[k] for name, values in log.items()})
+            assert_allclose([kf.x, kf.P[0] ** 0.5], [whole.mean[k], whole.std[k]], rtol=1e-12)
+
+
+def test_the_last_reading_is_each_filters_own():
+    kf = Filter(system(["a"], "a"))
+    kf.update(4)
+    for twin in (copy.copy(kf), pickle.loads(pickle.dumps(kf))):
+        twin.update(4)
+        assert twin.nis is None
+        twin.update(5)
+    kf.update(5)
+    assert_allclose(kf.x, 3)
+
+
+def test_an_update_that_fails_is_not_remembered():
+    kf = Filter(model(["x"], {"a": "sqrt(x)"}, mean=[-1], held=["a"]), "ekf")
+    with pytest.raises(FilterError):
+        kf.update(2)
+    kf.x = [1]
+    kf.update(2)
+    assert_allclose(kf.innovation, 1)
 
 
 FILE = """states = ["x"]

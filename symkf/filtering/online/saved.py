@@ -45,6 +45,8 @@ class SavedState:
     dt: float
     inputs: list[float]
     """With `dt`, those of the last predict, which an update uses too."""
+    last_readings: Array
+    """Of each measurement in the model's `held`. It is NaN for the others, and before the first."""
 
 
 def write_state(path: PathLike, state: SavedState, model: Model) -> Path:
@@ -86,6 +88,7 @@ def _document(state: SavedState, model: Model) -> dict[str, Any]:
         "R": None if R is None else R.tolist(),
         "dt": state.dt,
         "inputs": state.inputs,
+        "last_readings": state.last_readings.tolist(),
         "model": {
             "name": model.name,
             **_outline(model),
@@ -165,7 +168,14 @@ def _state(document: Mapping[str, Any], model: Model) -> SavedState:
         ),
         dt=dt,
         inputs=_numbers(document, "inputs", (len(model.inputs),), blanks=True).tolist(),
+        last_readings=_last_readings(document, len(model.measurements)),
     )
+
+
+def _last_readings(document: Mapping[str, Any], size: int) -> Array:
+    if "last_readings" not in document:
+        return np.full(size, np.nan)
+    return _numbers(document, "last_readings", (size,), blanks=True)
 
 
 def _clock(origin: Any, model: Model) -> Clock:
