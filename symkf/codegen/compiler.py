@@ -23,8 +23,9 @@ from symkf.base.errors import SymkfError
 from symkf.base.files import replacing
 
 _TIMEOUT = 600
-# No -ffast-math: it would delete the checks for NaN.
-_PORTABLE = ("-O2", "-shared", "-fPIC")
+# These follow the options in CC, so -O2 undoes -Ofast. Fast math would delete the checks for NaN,
+# and link code that makes the whole process flush subnormal numbers to zero.
+_PORTABLE = ("-O2", "-fno-fast-math", "-shared", "-fPIC")
 _TUNED = (*_PORTABLE, "-march=native", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math")
 # Scheduling before register allocation overlaps the long chains of roots and divisions.
 _SCHEDULING = ("-fschedule-insns", "-fsched-pressure")
@@ -33,6 +34,15 @@ _VECTOR_FUNCTIONS = {
     235: {1: "tan asin acos atan sinh cosh tanh asinh acosh atanh erf", 2: "atan2"},
     222: {1: "sin cos exp log", 2: "pow"},
 }
+
+REQUIRE_IEEE = """\
+#if defined(__FAST_MATH__) || defined(_M_FP_FAST) || defined(__ASSOCIATIVE_MATH__) \\
+    || defined(__RECIPROCAL_MATH__) || defined(__NO_SIGNED_ZEROS__) \\
+    || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "fast math breaks this filter's checks for NaN and its rounding: add -fno-fast-math"
+#endif
+"""
+"""Lines of C that refuse options which change what floats do."""
 
 
 class CompilerError(SymkfError):
@@ -116,7 +126,8 @@ class Toolchain:
             with tempfile.TemporaryDirectory(prefix="symkf-") as folder:
                 library = Path(folder, "kernel.so")
                 arguments = [*self.flags, "-x", "c", "-", "-o", str(library), *self.libraries]
-                _run([*self.command, *arguments], f"#include <math.h>\n{self.prelude}{source}")
+                whole = f"{REQUIRE_IEEE}#include <math.h>\n{self.prelude}{source}"
+                _run([*self.command, *arguments], whole)
                 return library.read_bytes()
         except OSError as error:
             raise CompilerError(f"{self.command[0]} left no library: {error.strerror}") from None
@@ -209,6 +220,8 @@ def vector_functions() -> frozenset[str]:
 @cache
 def _best_toolchain(command: tuple[str, ...]) -> Toolchain:
     version = _run([*command, "--version"])
+    if "clang" not in version:  # GCC links the code that flushes subnormals for this option too.
+        command = (*command, "-fno-unsafe-math-optimizations")
     vector = ("-lmvec", "-lm", "-Wl,-z,defs")
     # Without builtins GCC cannot fuse sin and cos into a sincos, which has no vector form.
     gcc = (*_TUNED, "-fno-builtin-sin", "-fno-builtin-cos", *_SCHEDULING)

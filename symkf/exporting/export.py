@@ -9,6 +9,7 @@ from symkf.base.charset import encodable, printable
 from symkf.base.errors import notify, unknown
 from symkf.base.files import PathLike, write_text
 from symkf.base.templates import render
+from symkf.codegen.compiler import REQUIRE_IEEE
 from symkf.exporting.stack import stack_bytes
 from symkf.exporting.steps import printed_steps
 from symkf.filtering.algorithm import Fault
@@ -97,6 +98,7 @@ def export(
         **printed_steps(design, lang),
     }
     if lang == "c":
+        values["require_ieee"] = REQUIRE_IEEE
         values["stack"] = stack_bytes(values["steps"], model)
     filters = {"comment": _comment, "identifiers": _identifiers, "literal": ascii}
     texts = {s: render("symkf.exporting", f"filter{s}.jinja", values, filters) for s in suffixes}

@@ -11,6 +11,7 @@ import pytest
 from vectorising import load, lone_call, scalar_loops, sweep_step
 
 import symkf
+from helpers import model
 from symkf.codegen import compiler
 from symkf.codegen.runtime.kernels import PythonKernel, build_kernel
 from symkf.codegen.scalar import c_scan
@@ -130,3 +131,35 @@ def test_cc_may_still_escape_a_space_and_is_named_if_absent(tmp_path, monkeypatc
     monkeypatch.setenv("CC", r"C:\no\such'cc")
     with pytest.raises(compiler.CompilerError, match=r"C:\\no\\such'cc does not run"):
         compiler.toolchain()
+
+
+FAST_MATH = ["gcc -Ofast -ffast-math -funsafe-math-optimizations", "clang -Ofast -fno-honor-nans"]
+_AFTER_LOADING = """
+import ctypes, math, sys
+from symkf.codegen.compiler import toolchain
+present = toolchain().load("int present(double z) { return 0 <= fabs(z); }").present
+print(present(ctypes.c_double(math.nan)), sys.float_info.min / 4 > 0)
+"""
+
+
+@pytest.mark.parametrize("cc", [cc for cc in FAST_MATH if shutil.which(cc.split()[0])])
+def test_fast_math_in_cc_loses_neither_nan_nor_subnormals(cc):
+    # In a process of its own, since flushing subnormals would spoil other tests.
+    command, environment = [sys.executable, "-c", _AFTER_LOADING], {**os.environ, "CC": cc}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    assert done.stdout.split() == ["0", "True"]
+
+
+def test_a_compiler_that_insists_on_fast_math_is_not_used(tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", wrapper(tmp_path / "cc", 'gcc "$@" -ffinite-math-only'))
+    with pytest.raises(compiler.CompilerError, match="fast math"):
+        compiler.toolchain()
+
+
+def test_exported_c_refuses_fast_math(tmp_path):
+    _, source = symkf.export(model(["x"], {"z": "x"}), tmp_path, rule="ekf")
+    for option in ("-Ofast", "-ffinite-math-only", "-freciprocal-math"):
+        command = ["gcc", option, "-fsyntax-only", source]
+        done = subprocess.run(command, capture_output=True, text=True)
+        assert done.returncode
+        assert "add -fno-fast-math" in done.stderr
