@@ -139,7 +139,7 @@ def _expression(text: str, constants: Mapping[str, Expr]) -> Column:
         symbols = {header: sympy.Dummy() for header in headers.values()}
         blank = sympy.Dummy()
         scope = {_BLANK: blank, **constants, **{k: symbols[v] for k, v in headers.items()}}
-        value = parse(bare, scope)
+        value = parse(bare, scope, as_written=True)
     except InputError as error:
         raise InputError(str(error).replace(quote(bare), quote(text))) from None
     if len(symbols) == 1 and value in symbols.values():

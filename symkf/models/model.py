@@ -25,7 +25,7 @@ from symkf.numeric.maps import VectorFunction
 from symkf.numeric.spaces import ROTATION, Shape, Space
 from symkf.symbolic import convert
 from symkf.symbolic.exact import Expr, text
-from symkf.symbolic.parser import declare
+from symkf.symbolic.parser import declare, named
 from symkf.symbolic.values import Value, is_scalar
 
 MAX_SUBSTEPS = 1000
@@ -169,7 +169,7 @@ class Model(Tabular):
             inputs=u_space,
             measurements=z_space,
             outputs=y_space,
-            duration=None if rates is None else Formulas([conditions], [scope["dt"]]),
+            duration=None if rates is None else Formulas([conditions], [named(scope["dt"])]),
             substeps=substeps,
             f_sources=_sources(moved),
             h_sources=_sources(observed),

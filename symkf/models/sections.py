@@ -112,7 +112,7 @@ def needed(values: Mapping[str, Any], wanted: Iterable[str]) -> dict[str, Any]:
 
 
 def resolve(values: Mapping[str, Any], scope: Scope) -> dict[str, Value]:
-    """Named expressions that may use each other, in any order."""
+    """Named expressions that may use each other, in any order, as entries for a scope."""
     uses = uses_of(values, values)
     try:
         order = list(TopologicalSorter(uses).static_order())
@@ -122,7 +122,7 @@ def resolve(values: Mapping[str, Any], scope: Scope) -> dict[str, Value]:
     known = {**scope, **dict.fromkeys(values)}
     for name in order:
         with located(name):
-            known[name] = convert.shaped(values[name], known)
+            known[name] = convert.defined(values[name], known)
     return {name: known[name] for name in values}
 
 

@@ -9,7 +9,7 @@ import math
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 from typing import Any, TypeAlias, cast
 
 import mpmath
@@ -35,14 +35,21 @@ Operations = Mapping[str, Callable[..., Any]]
 ELEMENTARY = (
     *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"),
     *("asinh", "acosh", "atanh", "exp", "log", "sqrt", "floor", "erf"),
+    *("fmod", "log2", "log10"),
 )
-"""Operations that C, Python's `math` and mpmath all know by these names."""
+"""Operations that C and Python's `math` know by these names."""
 
 NUMPY_NAMES = {name: f"arc{name[1:]}" for name in ELEMENTARY if name[0] == "a"} | {"pow": "power"}
 
 _LOGIC = ("less", "less_equal", "equal", "logical_and", "logical_not", "where")
 _LOOKUPS: Operations = {"piece": lookup.piece, "entry": lookup.entry}
-PRIMITIVES = (*ELEMENTARY, *_LOGIC, *_LOOKUPS, "abs", "pow", "divide")
+_AS_WRITTEN: Operations = {"quotient": np.divide, "rounded": lambda x: x + 0.0}
+"""A division, and a value, that generated code must keep as they are.
+
+The recorder turns a "divide" by a constant into a product. A C compiler may fuse a product with the
+sum that it goes into, and skip its rounding; but if 0.0 is added first, it is fused with that.
+"""
+PRIMITIVES = (*ELEMENTARY, *_LOGIC, *_LOOKUPS, *_AS_WRITTEN, "abs", "pow", "divide")
 
 
 def _whole_power(base: Any, power: int) -> Any:
@@ -67,7 +74,20 @@ def with_composites(primitives: Operations) -> Operations:
         at_origin = primitives["logical_and"](equal(x, 0.0), equal(y, 0.0))
         return where(at_origin, math.nan, primitives["atan2"](y, x))
 
+    def remainder(x: Any, period: Any) -> Any:
+        """Python's `%`. The exact `fmod` has the sign of x, and this has that of the period."""
+        rest = primitives["fmod"](x, period)
+        opposite = less(rest * sign(period), 0.0)
+        return rest + where(opposite, period, 0.0)
+
+    def periods(x: Any, period: Any) -> Any:
+        return primitives["floor"](primitives["divide"](x - remainder(x, period), period) + 0.5)
+
     composites: Operations = {
+        "sum_in_order": lambda *terms: reduce(operator.add, map(primitives["rounded"], terms)),
+        "product_in_order": lambda *factors: reduce(operator.mul, factors),
+        "remainder": remainder,
+        "periods": periods,
         "sign": sign,
         "minimum": minimum,
         "bearing": bearing,
@@ -162,6 +182,7 @@ class _Floats(Arithmetic):
         {
             **{name: getattr(np, NUMPY_NAMES.get(name, name), _erf) for name in PRIMITIVES},
             **_LOOKUPS,
+            **_AS_WRITTEN,
         }
     )
 
@@ -229,6 +250,8 @@ _SCALAR_OPERATIONS: Operations = {
     "abs": abs,
     "pow": pow,
     "divide": operator.truediv,
+    "quotient": operator.truediv,
+    "rounded": operator.pos,
 }
 
 
@@ -266,11 +289,12 @@ class Precise(ObjectArithmetic):
         self.context = mpmath.mp.clone()
         self.context.dps = self.digits = digits
         self.epsilon = self.context.eps
-        elementary = {name: getattr(self.context, name) for name in ELEMENTARY}
+        elementary = {name: getattr(self.context, name) for name in ELEMENTARY if name != "log2"}
         self.operations = with_composites(
             {
                 **_SCALAR_OPERATIONS,
                 **elementary,
+                "log2": lambda x: self.context.log(x, 2),
                 "number": self.context.mpf,
                 "piece": lambda knots, x: lookup.piece(knots, float(x)),
                 "entry": lambda column, place: self.context.mpf(float(lookup.entry(column, place))),

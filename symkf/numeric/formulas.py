@@ -1,5 +1,6 @@
 """SymPy expressions as Python functions, through `sympy.lambdify`."""
 
+import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -10,6 +11,10 @@ from symkf.base.errors import InputError
 from symkf.symbolic.exact import Expr, real_value
 from symkf.symbolic.functions import SeriesFunction, Where
 from symkf.symbolic.lookup import Column
+from symkf.symbolic.written import AsWritten
+
+_TINY = sympy.Rational(1, 2**600)
+"""Small, but a float that scales others without rounding."""
 
 
 class Formulas:
@@ -40,13 +45,7 @@ class Formulas:
         if kind not in self._functions:
             # Users' names stay out of generated code.
             names = {symbol: sympy.Symbol(f"v{k}") for k, symbol in enumerate(self.symbols)}
-            body = [
-                expr.xreplace(names).replace(
-                    lambda part: isinstance(part, SeriesFunction),
-                    lambda part: part.elementary(digits or 17),
-                )
-                for expr in self.expressions
-            ]
+            body = [_computable(expr.xreplace(names), digits or 17) for expr in self.expressions]
             columns = {column.name: column for expr in body for column in expr.atoms(Column)}
             self._functions[kind] = sympy.lambdify(
                 list(names.values()),
@@ -60,6 +59,14 @@ class Formulas:
         return self._functions[kind]
 
 
+def _computable(expr: Expr, digits: int) -> Expr:
+    """With series written out, and with only the steps of what has both a formula and steps."""
+    return expr.replace(
+        lambda part: isinstance(part, SeriesFunction | AsWritten),
+        lambda part: part.args[1] if isinstance(part, AsWritten) else part.elementary(digits),
+    )
+
+
 def _source(expr: Expr, digits: int | None) -> str:
     """Python source in which everything but +, - and * is a call of a named operation."""
     source = partial(_source, digits=digits)
@@ -71,6 +78,10 @@ def _source(expr: Expr, digits: int | None) -> str:
         return f"float('{real_value(expr)!r}')" if _is_huge(expr) else f"({real_value(expr)!r})"
     if expr.is_Add:
         return f"({' + '.join(map(source, expr.args))})"
+    if expr.is_Mul and not digits and _underflows(factor := _constant_factor(expr)):
+        # The rest may be large enough to make up for it, so it is applied in two parts.
+        rest = sympy.Mul(*(f for f in expr.args if not f.is_number))
+        return f"({source(_TINY)} * {source(rest)} * {source(factor / _TINY)})"
     if expr.is_Mul or _is_reciprocal(expr):
         factors = sympy.Mul.make_args(expr)
         above = " * ".join(source(f) for f in factors if not _is_reciprocal(f)) or "1"
@@ -85,6 +96,10 @@ def _source(expr: Expr, digits: int | None) -> str:
         return "({1} if {0} else {2})".format(*map(source, expr.args))
     if isinstance(expr, sympy.atan2):
         return "bearing({}, {})".format(*map(source, expr.args))
+    if isinstance(expr, sympy.cot):  # SymPy makes it of tan(π/2 − x).
+        return f"divide(1, tan({source(expr.args[0])}))"
+    if isinstance(expr, sympy.Abs):  # And this of √(x²), if it knows x to be real.
+        return f"abs({source(expr.args[0])})"
     if not expr.is_Function:
         raise InputError(f"cannot evaluate {type(expr).__name__}")
     name = getattr(expr, "operation", type(expr).__name__)
@@ -93,6 +108,14 @@ def _source(expr: Expr, digits: int | None) -> str:
 
 def _is_huge(constant: Expr) -> bool:
     return not abs(real_value(constant)) < float("inf")
+
+
+def _constant_factor(product: Expr) -> Expr:
+    return sympy.Mul(*(factor for factor in product.args if factor.is_number))
+
+
+def _underflows(constant: Expr) -> bool:
+    return abs(real_value(constant)) < sys.float_info.min
 
 
 def _is_reciprocal(expr: Expr) -> bool:

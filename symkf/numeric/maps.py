@@ -15,6 +15,7 @@ from symkf.numeric.linalg import apply, transposed, wrapped
 from symkf.symbolic import stable
 from symkf.symbolic.exact import Expr
 from symkf.symbolic.functions import Stepwise
+from symkf.symbolic.written import AsWritten
 
 Jet = tuple[Array, ...]
 """A value (..., k), then as many of its derivatives as are wanted: (..., k, n), (..., k, n, n).
@@ -124,6 +125,10 @@ def _split(expr: Expr, variables: frozenset[Expr]) -> tuple[Expr, Expr]:
         if not varying.is_Mul:
             first, second = _split(varying, variables)
             return factor * first, factor * second
+    if isinstance(expr, AsWritten):
+        affine, rest = _split(expr.args[0], variables)
+        if affine != 0:  # As in mod(x, 360), which is x less whole periods.
+            return affine, rest
     return sympy.S.Zero, expr
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import sympy
 
 from symkf.base.errors import InputError, located, quote, unknown
+from symkf.symbolic import written
 from symkf.symbolic.exact import Expr, Matrix, least_eigenvalue, rational, real_value, text, tidy
 from symkf.symbolic.functions import (
     COMPARISONS,
@@ -20,9 +21,9 @@ from symkf.symbolic.functions import (
 )
 from symkf.symbolic.limits import check_exponent, checked
 from symkf.symbolic.lookup import Lookup
-from symkf.symbolic.parser import parse, parse_value
+from symkf.symbolic.parser import Definition, named, parse, parse_value
 from symkf.symbolic.syntax import normal_name
-from symkf.symbolic.values import Value, described, is_matrix, is_scalar, listing
+from symkf.symbolic.values import Value, described, is_matrix, is_scalar, listing, scalars
 
 _SYMPY_NAMES = {"Abs": "abs", "Min": "min", "Max": "max", "Mod": "mod", "ceiling": "ceil"}
 _ROUNDING = 1e-13
@@ -43,12 +44,12 @@ def expression(value: object, scope: Mapping[str, Expr]) -> Expr:
                 raise unknown("name", name, scope)
             if isinstance(scope[name], Lookup):
                 raise InputError(f"{name} is a table: write sympy.Function({name!r})(...)")
-            if not is_scalar(scope[name]):
+            if not is_scalar(meaning := named(scope[name])):
                 raise InputError(
-                    f"{name} is {described(scope[name])}, but a SymPy symbol is a scalar; use "
+                    f"{name} is {described(meaning)}, but a SymPy symbol is a scalar; use "
                     "symbols for its components, or write the expression as text"
                 )
-            return scope[name]
+            return meaning
         if len(expr.args) == 1 and isinstance(table := scope.get(type(expr).__name__), Lookup):
             return checked(table(rebuild(expr.args[0])))
         if expr.is_Atom:
@@ -68,15 +69,29 @@ def is_listed(given: object) -> bool:
     return isinstance(given, list | tuple | sympy.MatrixBase) or getattr(given, "ndim", 0) > 0
 
 
-def shaped(given: object, scope: Mapping[str, Value]) -> Value:
+def shaped(given: object, scope: Mapping[str, Value], *, as_written: bool = False) -> Value:
     """Like `expression`, but it may be a vector, a matrix or a rotation, as text or as lists."""
     if isinstance(given, str):
-        return parse_value(given, scope)
-    if isinstance(given, sympy.Symbol) and not is_scalar(scope.get(normal_name(given.name))):
-        return scope[normal_name(given.name)]
+        return parse_value(given, scope, as_written=as_written)
+    if isinstance(given, sympy.Symbol):
+        meaning = named(scope.get(normal_name(given.name)), as_written=as_written)
+        if not is_scalar(meaning):
+            return meaning
     if not is_listed(given):
-        return expression(given, scope)
-    return listing([shaped(item, scope) for item in listed(given)])
+        formula = expression(given, scope)
+        return written.with_one_division(formula) if as_written else formula
+    return listing([shaped(item, scope, as_written=as_written) for item in listed(given)])
+
+
+def defined(given: object, scope: Mapping[str, Value]) -> Value | Definition:
+    """What a name for `given` stands for in a scope. A constant is just its value."""
+    value = shaped(given, scope)
+    if all(entry.is_number for entry in scalars(value)):
+        return value
+    try:
+        return Definition(value, shaped(given, scope, as_written=True))
+    except InputError as error:
+        return Definition(value, error)
 
 
 def _truth(atom: Expr) -> Expr:
@@ -91,12 +106,14 @@ def _combine(expr: Expr, arguments: list[Expr]) -> Expr:
         check_exponent(arguments[1])
         return Power(*arguments)
     if expr.is_Relational:
-        return COMPARISONS[expr.rel_op](*arguments)
+        return COMPARISONS[expr.rel_op](*map(written.with_one_division, arguments))
     if name in ("And", "Or", "Not"):
         join = {"And": Both, "Or": either}.get(name)
         return reduce(join, arguments) if join else Not(*arguments)
     if name not in FUNCTIONS or isinstance(expr, sympy.core.function.AppliedUndef):
         raise unknown("function", name, FUNCTIONS)
+    if name in written.JUMPS:
+        return written.jump(name, arguments, list(map(written.with_one_division, arguments)))
     return FUNCTIONS[name][0](*arguments)
 
 

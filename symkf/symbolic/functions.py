@@ -6,6 +6,7 @@ ordinary expressions worth 1 or 0.
 """
 
 import math
+import sys
 from collections.abc import Callable
 from functools import cache, reduce
 from typing import Any, ClassVar
@@ -166,6 +167,15 @@ class Log(RealFunction):
         return sympy.log(self.args[0], evaluate=False)._evalf(prec)
 
 
+def _strands_a_factor(base: Expr, exponent: Expr) -> bool:
+    """Whether SymPy would take out a factor too small for a float, as from (x/1e30)^12."""
+    if base.is_number or not base.is_Mul:
+        return False
+    factor, _ = base.as_independent(*base.free_symbols, as_Add=False)
+    size = abs(real_value(factor))
+    return size > 0 and math.log10(size) * float(exponent) < sys.float_info.min_10_exp
+
+
 class Power(RealFunction):
     """A power that stays as written: SymPy would try to simplify 12^0.123456789 by factoring."""
 
@@ -174,7 +184,9 @@ class Power(RealFunction):
     @classmethod
     def eval(cls, base: Expr, exponent: Expr) -> Expr:
         small = exponent.is_Rational and exponent.q <= _MAX_ROOT and abs(exponent) <= 1000
-        return base**exponent if small or base in (0, 1) else None
+        if base in (0, 1) or (small and not _strands_a_factor(base, exponent)):
+            return base**exponent
+        return None
 
     def fdiff(self, argindex: int = 1) -> Expr:
         base, exponent = self.args

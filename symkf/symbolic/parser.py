@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
 
 import sympy
 
 from symkf.base.errors import InputError, located, quote, unknown
-from symkf.symbolic import values
+from symkf.symbolic import values, written
 from symkf.symbolic.exact import Expr, rational
 from symkf.symbolic.functions import COMPARISONS, FUNCTIONS, Both, Not, either
 from symkf.symbolic.limits import MAX_DIGITS, checked
@@ -19,7 +20,24 @@ from symkf.symbolic.values import VECTOR_FUNCTIONS, Value
 CONSTANTS = {"pi": sympy.pi, "π": sympy.pi}
 
 _CALLABLE = {**FUNCTIONS, **VECTOR_FUNCTIONS}
-_PRODUCTS = {"*": values.times, "/": values.over, "@": values.matrix_product}
+
+
+@dataclass(frozen=True)
+class Definition:
+    """What a name in a scope stands for, if that was worked out from variables."""
+
+    value: Value
+    steps: Value | InputError
+    """The same as it was written, or why that is past the limits. Only a jump needs it."""
+
+
+def named(meaning: Value | Definition, *, as_written: bool = False) -> Value:
+    """The value of an entry of a scope."""
+    if not isinstance(meaning, Definition):
+        return meaning
+    if as_written and isinstance(meaning.steps, InputError):
+        raise meaning.steps
+    return meaning.steps if as_written else meaning.value
 
 
 def declare(names: Iterable[str]) -> dict[str, Expr]:
@@ -36,21 +54,24 @@ def declare(names: Iterable[str]) -> dict[str, Expr]:
     return {name: sympy.Symbol(name) for name in spelled}
 
 
-def parse(text: str, scope: Mapping[str, Value]) -> Expr:
-    """The scalar expression in `text`, whose names stand for what `scope` gives them."""
-    value = parse_value(text, scope)
+def parse(text: str, scope: Mapping[str, Value], *, as_written: bool = False) -> Expr:
+    """The scalar expression in `text`, whose names stand for what `scope` gives them.
+
+    With `as_written`, all of it is computed step by step, and not only what decides a jump.
+    """
+    value = parse_value(text, scope, as_written=as_written)
     with located(f"in {quote(text)}"):
         return values.scalar(value)
 
 
-def parse_value(text: str, scope: Mapping[str, Value]) -> Value:
+def parse_value(text: str, scope: Mapping[str, Value], *, as_written: bool = False) -> Value:
     """Likewise, but it may be a vector, a matrix or a rotation."""
     with located(f"in {quote(text)}"):
         tree = read_tree(text)
         names = {**CONSTANTS, **scope}
         for node in walk(tree):
             _check_names(node, names)
-        return _value(tree, names)
+        return _Reader(names, as_written=as_written).value(tree)
 
 
 def names_in(text: str) -> set[str]:
@@ -87,71 +108,101 @@ def _number(text: str) -> Expr:
     return rational(Fraction(text))
 
 
-def _value(node: Node, names: Mapping[str, Value]) -> Value:
-    return values.within_limits(_unchecked_value(node, names))
+class _Reader:
+    """Gives a tree its value: as a formula that SymPy may rewrite, or `as_written`.
 
+    Whatever decides a jump is read as written, wherever it stands.
+    """
 
-def _unchecked_value(node: Node, names: Mapping[str, Value]) -> Value:
-    if node.kind == "number":
-        return _number(node.text)
-    if node.kind == "name":
-        return names[node.text]
-    if node.kind == "call" and node.text == "where":
-        return _where(node, names)
-    if node.kind != "call" and node.text in (*COMPARISONS, *KEYWORDS):
-        raise InputError(f"the condition at column {node.column} belongs in where(condition, a, b)")
-    operands = [_value(operand, names) for operand in node.operands]
-    if node.kind == "call":
-        return _called(node.text, operands, names)
-    if node.kind == "list":
-        return values.listing(operands)
-    if node.kind == "index":
-        return reduce(values.entry, operands)
-    if node.kind == "prefix":
-        return values.negative(operands[0]) if node.text == "-" else operands[0]
-    if node.kind == "power":
-        return values.power(*operands)
-    if node.text in "+-":
-        return values.added(operands, node.operators)
-    return _product(operands, node.operators)
+    def __init__(self, names: Mapping[str, Value], *, as_written: bool) -> None:
+        self.names, self.as_written = names, as_written
 
+    def value(self, node: Node) -> Value:
+        return values.within_limits(self._unchecked_value(node))
 
-def _called(name: str, operands: list[Value], names: Mapping[str, Value]) -> Value:
-    if isinstance(names.get(name), Lookup):
-        return values.entrywise(name, names[name], *operands)
-    if name in VECTOR_FUNCTIONS:
-        return VECTOR_FUNCTIONS[name][0](*operands)
-    return values.entrywise(name, FUNCTIONS[name][0], *operands)
+    def _steps(self, node: Node) -> Value:
+        return _Reader(self.names, as_written=True).value(node)
 
+    def _unchecked_value(self, node: Node) -> Value:
+        if node.kind == "number":
+            return _number(node.text)
+        if node.kind == "name":
+            return named(self.names[node.text], as_written=self.as_written)
+        if node.kind == "call":
+            return self._where(node) if node.text == "where" else self._called(node)
+        if node.text in (*COMPARISONS, *KEYWORDS):
+            raise InputError(
+                f"the condition at column {node.column} belongs in where(condition, a, b)"
+            )
+        operands = [self.value(operand) for operand in node.operands]
+        if node.kind == "list":
+            return values.listing(operands)
+        if node.kind == "index":
+            return reduce(values.entry, operands)
+        if node.kind == "prefix":
+            return values.negative(operands[0]) if node.text == "-" else operands[0]
+        if node.kind == "power":
+            return values.power(*operands)
+        if node.text in "+-":
+            return values.added(operands, node.operators, as_written=self.as_written)
+        return self._product(operands, node.operators)
 
-def _product(operands: list[Value], signs: tuple[str, ...]) -> Value:
-    product, rest = operands[0], zip(signs, operands[1:], strict=True)
-    if "@" not in signs and all(map(values.is_scalar, operands)):
-        # All at once, since SymPy would multiply out a number times a sum.
-        return sympy.Mul(product, *(x if sign == "*" else checked(1 / x) for sign, x in rest))
-    for sign, factor in rest:
-        product = values.within_limits(_PRODUCTS[sign](product, factor))
-    return product
+    def _called(self, node: Node) -> Value:
+        name, operands = node.text, [self.value(operand) for operand in node.operands]
+        if isinstance(self.names.get(name), Lookup):
+            return values.entrywise(name, self.names[name], *operands)
+        if name in VECTOR_FUNCTIONS:
+            return VECTOR_FUNCTIONS[name][0](*operands)
+        function = FUNCTIONS[name][0]
+        if self.as_written:
+            return values.entrywise(name, written.STEPS.get(name, function), *operands)
+        if name in written.JUMPS:
+            return values.jump(name, operands, [self._steps(x) for x in node.operands])
+        return values.entrywise(name, function, *operands)
 
+    def _product(self, operands: list[Value], signs: tuple[str, ...]) -> Value:
+        product, rest = operands[0], zip(signs, operands[1:], strict=True)
+        if not self.as_written and "@" not in signs and all(map(values.is_scalar, operands)):
+            # All at once, since SymPy would multiply out a number times a sum.
+            return sympy.Mul(product, *(x if sign == "*" else checked(1 / x) for sign, x in rest))
+        for sign, factor in rest:
+            if sign == "@":
+                product = values.matrix_product(product, factor)
+            elif sign == "/":
+                product = values.over(product, factor, as_written=self.as_written)
+            else:
+                multiply = written.multiply if self.as_written else sympy.Mul
+                product = values.times(product, factor, multiply)
+            values.within_limits(product)
+        return product
 
-def _where(node: Node, names: Mapping[str, Value]) -> Value:
-    test, then, otherwise = node.operands
-    condition = _condition(test, names)
-    if condition.is_Integer:  # The branch not taken may be undefined, as the guard intends.
-        return _value(then if condition else otherwise, names)
-    return values.chosen(condition, _value(then, names), _value(otherwise, names))
+    def _where(self, node: Node) -> Value:
+        test, then, otherwise = node.operands
+        compared: dict[Expr, Expr] = {}
+        condition = self._condition(test, compared)
+        if condition.is_Integer:  # The branch not taken may be undefined, as the guard intends.
+            return self.value(then if condition else otherwise)
+        # In where(s >= 0, sqrt(s), 0), the root must be of the very float that was compared.
+        branches = (values.replaced(self.value(branch), compared) for branch in (then, otherwise))
+        return values.chosen(condition, *branches)
 
+    def _condition(self, node: Node, compared: dict[Expr, Expr]) -> Expr:
+        """`compared` gains each sum that is compared, with the same sum as it was written."""
+        if node.kind == "prefix" and node.text == "not":
+            return Not(self._condition(node.operands[0], compared))
+        if node.kind == "chain" and node.text in ("and", "or"):
+            parts = [self._condition(operand, compared) for operand in node.operands]
+        elif node.kind == "chain" and node.text in COMPARISONS:
+            with located(f"the comparison at column {node.column}"):
+                sides = [self._side(operand, compared) for operand in node.operands]
+            parts = [COMPARISONS[sign](*sides[i : i + 2]) for i, sign in enumerate(node.operators)]
+        else:
+            raise InputError(f"expected a condition, such as x > 0, at column {node.column}")
+        join = either if node.text == "or" else Both
+        return reduce(lambda left, right: checked(join(left, right)), parts)
 
-def _condition(node: Node, names: Mapping[str, Expr]) -> Expr:
-    if node.kind == "prefix" and node.text == "not":
-        return Not(_condition(node.operands[0], names))
-    if node.kind == "chain" and node.text in ("and", "or"):
-        parts = [_condition(operand, names) for operand in node.operands]
-    elif node.kind == "chain" and node.text in COMPARISONS:
-        with located(f"the comparison at column {node.column}"):
-            sides = [values.scalar(_value(operand, names)) for operand in node.operands]
-        parts = [COMPARISONS[sign](*sides[i : i + 2]) for i, sign in enumerate(node.operators)]
-    else:
-        raise InputError(f"expected a condition, such as x > 0, at column {node.column}")
-    join = either if node.text == "or" else Both
-    return reduce(lambda left, right: checked(join(left, right)), parts)
+    def _side(self, node: Node, compared: dict[Expr, Expr]) -> Expr:
+        steps = values.scalar(self._steps(node))
+        if not self.as_written and (formula := self.value(node)).is_Add:
+            compared[formula] = written.AsWritten(formula, steps)
+        return steps

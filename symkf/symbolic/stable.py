@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import sympy
 
+from symkf.symbolic.even import smooth_at_zero
 from symkf.symbolic.exact import Expr
 from symkf.symbolic.functions import (
     Both,
@@ -14,6 +15,7 @@ from symkf.symbolic.functions import (
     RealFunction,
     Where,
 )
+from symkf.symbolic.written import AsWritten
 
 
 class _Logistic(RealFunction):
@@ -84,6 +86,7 @@ def without_overflow(expr: Expr) -> Expr:
 
 def differentiable(expr: Expr) -> Expr:
     """The same function, in a form whose derivatives can be evaluated wherever they exist."""
+    expr = smooth_at_zero(expr)
     if any(map(_is_norm, expr.atoms(sympy.Pow))):
         expr = expr.replace(lambda e: e.is_Mul or e.is_Pow, _at_rest)
     return without_overflow(expr)
@@ -119,6 +122,8 @@ def size_of_terms(expr: Expr) -> Expr:
         return expr.func(*map(size_of_terms, expr.args))
     if isinstance(expr, Where):
         return Where(expr.args[0], *map(size_of_terms, expr.args[1:]))
+    if isinstance(expr, AsWritten):
+        return size_of_terms(expr.args[0])
     if isinstance(expr, Log):  # Near 1, the logarithm keeps its argument's absolute error.
         return Magnitude(expr) + 1
     return Magnitude(expr)

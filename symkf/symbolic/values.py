@@ -4,14 +4,15 @@ A vector or a matrix is a NumPy array of scalar expressions. Each operation here
 and works out the entries, so nothing after the parser sees anything but scalars.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
 
 from symkf.base.errors import InputError
-from symkf.symbolic import rotations
+from symkf.symbolic import rotations, written
 from symkf.symbolic.exact import Expr, real_value
 from symkf.symbolic.functions import Power, Where
 from symkf.symbolic.limits import check_exponent, checked
@@ -91,16 +92,32 @@ def entry(value: Value, index: Value) -> Value:
 
 def entrywise(name: str, function: Callable[..., Expr], *operands: Value) -> Value:
     """A function of scalars on vectors of one size. A scalar serves every entry."""
-    shaped = [operand for operand in operands if not is_scalar(operand)]
-    if not shaped:
+    if all(map(is_scalar, operands)):
         return function(*operands)
-    if not all(is_vector(operand, len(scalars(shaped[0]))) for operand in shaped):
-        raise InputError(f"{name} takes scalars, or vectors of one size, not {_both(*shaped)}")
+    _require_one_size(name, operands)
     return _each(function, *operands)
 
 
+def _require_one_size(name: str, operands: Sequence[Value]) -> None:
+    shaped = [operand for operand in operands if not is_scalar(operand)]
+    if not all(is_vector(operand, len(scalars(shaped[0]))) for operand in shaped):
+        raise InputError(f"{name} takes scalars, or vectors of one size, not {_both(*shaped)}")
+
+
+def jump(name: str, formulas: Sequence[Value], steps: Sequence[Value]) -> Value:
+    """A function with a jump, entry by entry, from both forms of its arguments."""
+    count = len(formulas)
+
+    def one(*both: Expr) -> Expr:
+        return written.jump(name, both[:count], both[count:])
+
+    _require_one_size(name, formulas)
+    return _each(one, *formulas, *steps)
+
+
 def _each(function: Callable[..., Expr], *operands: Value) -> Value:
-    return np.frompyfunc(function, len(operands), 1)(*operands)
+    with np.errstate(all="ignore"):  # SymPy's trials with floats are not NumPy's to warn of.
+        return np.frompyfunc(function, len(operands), 1)(*operands)
 
 
 def _both(*operands: Value) -> str:
@@ -113,7 +130,7 @@ def negative(value: Value) -> Value:
     return -value
 
 
-def added(terms: Sequence[Value], signs: Sequence[str]) -> Value:
+def added(terms: Sequence[Value], signs: Sequence[str], *, as_written: bool = False) -> Value:
     """The terms, with the signs that stand between them."""
     if any(isinstance(term, Rotation) for term in terms):
         raise InputError("rotations are not added; turn q by a vector v with q*rotation(v)")
@@ -121,27 +138,31 @@ def added(terms: Sequence[Value], signs: Sequence[str]) -> Value:
         if described(term) != described(terms[0]):
             raise InputError(f"cannot add or subtract {_both(terms[0], term)}")
     signed = [x if sign == "+" else -x for sign, x in zip(["+", *signs], terms, strict=True)]
+    if as_written:
+        return reduce(lambda left, right: _each(written.add, left, right), signed)
     if is_scalar(terms[0]):
         return sympy.Add(*signed)
     return np.apply_along_axis(lambda entries: sympy.Add(*entries), 0, np.array(signed))
 
 
-def times(left: Value, right: Value) -> Value:
+def times(left: Value, right: Value, multiply: Callable[..., Expr] = sympy.Mul) -> Value:
     """A scaling, a product of rotations, or a product of two vectors entry by entry."""
     if isinstance(left, Rotation) or isinstance(right, Rotation):
         if not all(isinstance(x, Rotation) or is_vector(x, 4) for x in (left, right)):
             raise InputError(f"cannot multiply {_both(left, right)}; rotate(q, v) turns a vector")
         return as_rotation(left) * as_rotation(right)
     if is_scalar(left) or is_scalar(right):
-        return _each(sympy.Mul, left, right)
+        return _each(multiply, left, right)
     if is_matrix(left) or is_matrix(right):
         raise InputError(f"the product of {_both(left, right)} is written with @")
-    return entrywise("*", sympy.Mul, left, right)
+    return entrywise("*", multiply, left, right)
 
 
-def over(left: Value, right: Value) -> Value:
+def over(left: Value, right: Value, *, as_written: bool = False) -> Value:
     if isinstance(left, Rotation) or isinstance(right, Rotation) or is_matrix(right):
         raise InputError(f"cannot divide {described(left)} by {described(right)}")
+    if as_written:
+        return times(left, right, written.divide)
     return times(left, _each(lambda x: checked(1 / x), right))
 
 
@@ -171,6 +192,12 @@ def chosen(condition: Expr, then: Value, otherwise: Value) -> Value:
     if is_matrix(then) and described(then) == described(otherwise):
         return _each(Where, condition, then, otherwise)
     return entrywise("where", Where, condition, then, otherwise)
+
+
+def replaced(value: Value, parts: Mapping[Expr, Expr]) -> Value:
+    if isinstance(value, Rotation):
+        return Rotation(*(part.xreplace(parts) for part in value.parts))
+    return _each(lambda entry: entry.xreplace(parts), value)
 
 
 def as_rotation(value: Value) -> Rotation:

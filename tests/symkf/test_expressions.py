@@ -38,6 +38,7 @@ def jet(text, kind=FLOATS, **values):
         ("x^2 + 1", {"x": 3}, [10, 6, 2]),
         ("-x^2", {"x": 3}, [-9]),
         ("2^3^2 + x**-1", {"x": 1}, [513, -1, 2]),
+        ("tan(pi/2 - x)", {"x": 1}, [1 / math.tan(1), -1 / math.sin(1) ** 2]),
         ("x/2/4 - 1 - 1", {"x": 8}, [-1]),
         ("v*abs(v)", {"v": -3}, [-9, 6, -2]),
         ("mod(v, 3)", {"v": -1}, [2, 1, 0]),
@@ -158,3 +159,47 @@ def test_a_sum_reduces_to_zero_only_if_every_monomials_coefficient_does():
     assert reduced(a * vanishing + b * (vanishing + 1 / n)).equals(b / n)
     # Here b is also a divisor, so its powers are no monomials.
     assert reduced(a * b / (b + 1) + a / (b + 1) - a) == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        # From the series of each function, at y = 0.
+        ("sinc(hypot(x, y))", [1, 0, -1 / 3]),
+        ("x + cos(3*norm([x, y]))", [1, 1, -9]),
+        ("cosh(sqrt(4*x^2 + y^2))", [1, 0, 4]),
+        ("(1 + x)*sinc(hypot(x, y)/2)^2", [1, 1, -1 / 6]),
+        ("hypot(x, y)*tanh(hypot(x, y))", [0, 0, 2]),
+        ("exp(hypot(x, y)) + exp(-hypot(x, y))", [2, 0, 2]),
+        ("sec(hypot(hypot(x, y), x))", [1, 0, 2]),
+        ("cos(sqrt(x))", [1, -1 / 2, 1 / 12]),
+        ("cos(abs(x)) + 2*abs(x)^2", [1, 0, 3]),
+    ],
+)
+def test_even_functions_of_a_norm_are_smooth_at_zero(text, expected):
+    for x in (0, 1e-120):
+        assert jet(text, x=x, y=0) == pytest.approx(expected, rel=1e-14, abs=1e-100)
+    assert jet(text, x=0.3, y=0.4)[1] == pytest.approx(complex_step(text), rel=1e-13)
+
+
+def complex_step(text):
+    """The derivative in x at (0.3, 0.4), by NumPy's complex functions."""
+    names = {name: getattr(np, name) for name in ("cos", "cosh", "tanh", "exp", "sqrt")}
+    names["hypot"] = lambda a, b: np.sqrt(a * a + b * b)
+    names["norm"] = lambda v: names["hypot"](*v)
+    names |= {"sinc": lambda r: np.sin(r) / r, "sec": lambda r: 1 / np.cos(r), "abs": lambda r: r}
+    return eval(text.replace("^", "**"), {**names, "x": 0.3 + 1e-30j, "y": 0.4}).imag * 1e30
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sin(hypot(x, y))",
+        "cos(hypot(x, y) + 1)",
+        "sqrt(1 - cos(hypot(x, y)))",
+        "cos(hypot(x, y)) + hypot(x, y)",
+        "exp(hypot(x, y)) - exp(-hypot(x, y))",
+    ],
+)
+def test_a_true_kink_of_a_norm_has_no_derivative(text):
+    assert math.isnan(jet(text, x=0, y=0)[1])

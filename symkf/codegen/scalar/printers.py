@@ -14,6 +14,8 @@ _INFIX = {
     "subtract": "{} - {}",
     "multiply": "{} * {}",
     "divide": "{} / {}",
+    "quotient": "{} / {}",
+    "rounded": "{} + 0.0",
     "negative": "-{}",
     "less": "{} < {}",
     "less_equal": "{} <= {}",
