@@ -1,12 +1,14 @@
 """The commands about one filter: filter, fit, simulate and export."""
 
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
 import symkf
+from symkf.base.errors import InputError, quote
 from symkf.base.tables import counted
 from symkf.cli import options
 from symkf.cli.options import Alpha, Beta, Framework, Json, Kappa, ModelName, RuleName
@@ -85,6 +87,13 @@ def fit(
     model: ModelName,
     logs: Annotated[list[Path], Argument(metavar="LOG...", help="One CSV, or several.")],
     free: Annotated[str, Option(metavar="A,B", help="The names in [parameters] to fit.")],
+    bounds: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=LOW:HIGH",
+            help="Keep a parameter in a range. Either end may be left out; may be repeated.",
+        ),
+    ] = None,
     others: options.With = None,
     rule: RuleName = "ckf",
     beta: Beta = None,
@@ -101,8 +110,9 @@ def fit(
     The exit code is 1 if the search did not converge.
 
     \b
-    Example:
+    Examples:
       symkf fit examples/nile.toml nile.csv --free q,r --out fitted.toml
+      symkf fit tone.toml log.csv --free f,r --bounds f=0.1:5 --bounds r=0.01:
     """
     options.check_outputs(out, None, (model, *logs, *(others or ())))
     with working() as progress:
@@ -111,6 +121,7 @@ def fit(
             options.load_model(model, sets),
             options.merged(logs, others),
             free,
+            bounds=_ranges(bounds or ()),
             rule=rule,
             beta=beta,
             alpha=alpha,
@@ -123,6 +134,25 @@ def fit(
     emit(result, as_json, files)
     if not result.converged:
         raise Exit(1)
+
+
+def _ranges(bounds: Sequence[str]) -> dict[str, list[float | None]]:
+    """The values of `--bounds`, as `symkf.fit` takes them."""
+    ranges = {}
+    for given in bounds:
+        name, _, ends = (part.strip() for part in given.partition("="))
+        wrong = InputError(
+            f"--bounds takes NAME=LOW:HIGH with numbers, as in f=0.1:5 or f=0:, not {quote(given)}"
+        )
+        if not name or ends.count(":") != 1:
+            raise wrong
+        if name in ranges:
+            raise InputError(f"--bounds gives {quote(name)} twice")
+        try:
+            ranges[name] = [float(end) if end.strip() else None for end in ends.split(":")]
+        except ValueError:
+            raise wrong from None
+    return ranges
 
 
 def simulate(

@@ -12,16 +12,17 @@ from symkf.codegen.runtime.kernels import check_backend
 from symkf.filtering.algorithm import Estimate
 from symkf.filtering.batch.log_runner import LogRunner, Run
 from symkf.filtering.design import Design
-from symkf.filtering.diagnostics import notes
-from symkf.filtering.diagnostics.consistency import Consistency, consistency
-from symkf.filtering.diagnostics.innovations import normalised
-from symkf.filtering.filtered_log import provenance_of
+from symkf.filtering.diagnostics.consistency import consistency
+from symkf.filtering.diagnostics.notes import urgent
 from symkf.filtering.result import FilterError, FilterResult
+from symkf.fitting import advice
+from symkf.fitting.bounds import Bounds, read_bounds
+from symkf.fitting.findings import Top, other_peaks
 from symkf.fitting.likelihood import Likelihood
 from symkf.fitting.result import FitResult
-from symkf.fitting.search import search
+from symkf.fitting.search import Summit, resume, search
 from symkf.fitting.surface import Surface
-from symkf.fitting.uncertainty import assess
+from symkf.fitting.uncertainty import Uncertainty, assess
 from symkf.logs.log import Log, LogSource, load_log
 from symkf.models import sections
 from symkf.models.free import FreeModel
@@ -32,6 +33,7 @@ from symkf.rules.registry import RuleLike, get_rule
 
 _SAMPLED_ROWS = 200
 _USUAL_PASSES = 60
+_RESUMPTIONS = 3
 
 
 def fit(
@@ -39,6 +41,7 @@ def fit(
     logs: LogSource | Sequence[LogSource],
     free: str | Iterable[str],
     *,
+    bounds: Bounds | None = None,
     rule: RuleLike = "ckf",
     beta: float | None = None,
     alpha: float | None = None,
@@ -47,18 +50,23 @@ def fit(
     backend: str = "auto",
     progress: Progress = silent,
 ) -> FitResult:
-    """Maximise the filter's log-likelihood over some of a model's `[parameters]`.
+    """Find the values of some of a model's `[parameters]` that make the logs most likely.
+
+    The search is local. Read the result's `notes`, and if it is `unsure`, try other starts.
 
     Args:
         model: a `Model`, a TOML file, or the name of a bundled model. Its values are the start.
         logs: one log, or a list of independent ones, each of which starts from `[initial]`.
         free: the parameters' names, as a list or as "a,b".
+        bounds: a range for any of them, as `{"f": (0.1, 5)}`. None leaves an end open.
         rule, beta, alpha, kappa, framework, backend: as for `Filter`.
     """
     check_backend(backend)
     model, chosen = as_model(model), get_rule(rule, beta=beta, alpha=alpha, kappa=kappa)
     with located("free"):
         opened = FreeModel(model, _names(free))
+    with located("bounds"):
+        limits = read_bounds(bounds, opened)
     design, loaded = Design(opened.model, chosen, framework), _load(logs, model)
     sample = np.vstack([log.conditions[:: len(log) // _SAMPLED_ROWS + 1] for log in loaded])
     names, positive, passes = opened.names, opened.positive(sample), count(1)
@@ -70,14 +78,13 @@ def fit(
 
     with np.errstate(all="ignore"):
         likelihood = Likelihood(opened, design, loaded, backend, tick)
-        surface = Surface(likelihood, opened.start, positive)
-        before = float(surface.visit(surface.best[None])[0])
-        if (summit := search(surface)) is None:
+        if (summit := search(Surface(likelihood, opened.start, positive, limits))) is None:
             _filtered(Design(model, chosen, framework), loaded, backend, "at every start tried")
             raise FilterError("the likelihood is not finite at any start tried; check the units")
-        converged, losses = summit
-        found = assess(surface, losses, names)
-        values = dict(zip(names, surface.parameters(surface.best).tolist(), strict=True))
+        summit, found = _checked(summit, names)
+        values = dict(zip(names, summit.surface.values.tolist(), strict=True))
+        likelihood.strict(True)
+        before = float(likelihood.values(opened.start[None])[0])
 
     # What is reported is what the filter itself gives on the fitted model.
     fitted = opened.fixed(values)
@@ -86,6 +93,7 @@ def fit(
         sum(float(np.nansum(result.nis * result.measured)) for result in results),
         sum(float(result.measured.sum()) for result in results),
     )
+    review = advice.review(found, summit.converged, nis, results)
     return FitResult(
         fitted,
         chosen,
@@ -98,13 +106,31 @@ def fit(
         },
         dict(zip(names, found.status, strict=True)),
         sum(result.log_likelihood for result in results),
-        converged,
-        [*_doubts(converged, nis, results), *found.notes],
+        summit.converged,
+        review.notes,
+        review.unsure,
         dict(zip(names, opened.start.tolist(), strict=True)),
         before,
         nis,
         sum(map(len, loaded)),
     )
+
+
+def _checked(summit: Summit, names: Sequence[str]) -> tuple[Summit, Uncertainty]:
+    """Examine the top. If that comes upon a higher point, search on from there."""
+    resumptions = 0
+    while True:
+        top = Top(summit.surface, names)
+        found = assess(top)
+        if not found.has_maximum:
+            return summit._replace(converged=False), found
+        found.findings.extend(other_peaks(top, summit.rivals))
+        if top.higher is None:
+            return summit, found
+        if resumptions == _RESUMPTIONS:
+            # The findings speak of a top, and this is none.
+            return summit._replace(converged=False), found._replace(findings=[])
+        summit, resumptions = resume(summit, top.higher), resumptions + 1
 
 
 def _known(value: Array) -> float | None:
@@ -140,37 +166,9 @@ def _filtered(design: Design, logs: Sequence[Log], backend: str, when: str) -> l
     runs, results = [Run(log, start, design.beta) for log in logs], []
     for outcome in LogRunner(design, backend).run(runs, False, silent):
         if isinstance(outcome, FilterError):
-            raise FilterError(f"the filter stops {when}: {outcome}", outcome.row, outcome.partial)
+            message, partial = f"the filter stops {when}: {outcome}", outcome.partial
+            if partial and len(partial.t) and (hints := " ".join(urgent(partial))):
+                message += f". {hints}"
+            raise FilterError(message, outcome.row, partial)
         results.append(outcome)
     return results
-
-
-def _doubts(converged: bool, nis: Consistency | None, results: list[FilterResult]) -> Iterator[str]:
-    if not converged:
-        yield "The search did not converge. These are the best values that it found."
-    if nis and nis.verdict != "consistent":
-        yield (
-            "The NIS is still inconsistent, so the standard errors cannot be trusted. Free the "
-            "sizes of the noise too, or check the model."
-        )
-    for result in results:
-        place = f"{provenance_of(result).log.name}: " * (len(results) > 1)
-        yield from (place + note for note in notes.urgent(result))
-        if how := notes.stall(result):
-            yield f"{place}The fitted filter stalled: {how}. Try another --framework."
-    if (memory := max(map(_memory, results))) > 0:
-        yield (
-            f"Successive innovations are correlated, by {memory:.2f}, so the model misses "
-            "something that persists, and the standard errors are likely too small."
-        )
-
-
-def _memory(result: FilterResult) -> float:
-    """The largest correlation of successive innovations that is both sizeable and beyond chance."""
-    found = 0.0
-    for series in normalised(result.innovations, result.innovation_std).T:
-        series = series[~np.isnan(series)]
-        if (power := series @ series) > 0:
-            rho = float(series[1:] @ series[:-1] / power)
-            found = max(found, rho * (rho > max(0.2, 4 / len(series) ** 0.5)))
-    return found

@@ -40,16 +40,17 @@ _LOPSIDED = 2
 
 @dataclass
 class Refinement:
-    """How finely [rates] has been integrated, and may be. Absurd trial points would take hours."""
+    """How finely [rates] has been integrated, and a limit, as absurd values would take hours."""
 
     used: int = 1
     most: float = np.inf
 
 
 class LikelihoodStep(Step):
-    """It carries the estimate and the free parameters, and its data is that of `RowStep`.
+    """One row of the filter, with the free parameters carried along beside the estimate.
 
-    A step of [rates] no longer than the one shared number is not checked, or taken again.
+    Its data is a row of the log, as for `RowStep`. Its one shared number is a length of time:
+    a step of [rates] that is no longer than that is not checked for accuracy.
     It reports a fault, the log density, the rank of S, the innovation and the factor of S.
     """
 
@@ -91,17 +92,20 @@ class LikelihoodStep(Step):
 
 
 class Slope(NamedTuple):
-    value: float
     gradient: Array
     information: Array
-    """Fisher's, from the changes of the innovations and their covariances. It is never negative."""
+    """Fisher's information: the curvature that the log-likelihood has if the model is right."""
+    known: bool = True
+    """False where the differences overflow. The other two are then 0."""
 
 
 class Likelihood:
-    """It is −∞ wherever the filter stops. One kernel serves all the logs and all the values.
+    """The filter's log-likelihood of some logs, as a function of the free parameters.
 
-    Until it is made `strict`, only the gaps of a log get more substeps of [rates] than the model
-    gives. Far from the top, accuracy is of no use, and refining every row would be slow.
+    It is −∞ wherever the filter stops. The filter is built once, for all logs and all values.
+
+    The filter takes more substeps of [rates] where it needs them. That is slow, and of no use far
+    from the top. So until this is made `strict`, only the long gaps of a log get more substeps.
     """
 
     def __init__(
@@ -114,15 +118,18 @@ class Likelihood:
     ) -> None:
         self._free, self._logs, self._tick = free, logs, tick
         p, self._m = len(free.names), design.functions.measurements.dimension
+        self._axis_places = design.functions.measurements.axis_places
         work = sum(map(len, logs)) * (2 * p + 1) * (len(free.model.states) + self._m) ** 2
         self._refinement = Refinement()
         step = LikelihoodStep(design, p, self._refinement)
         short = backend == "auto" and work < _WORK_WORTH_COMPILING
         self._kernel = build_kernel(step, "numpy" if short else backend, lanes=1)
         self._degrees = 0.0
+        self.measurements = sum(np.count_nonzero(~np.isnan(log.z)) for log in logs)
         self.strict(False)
 
     def strict(self, wanted: bool) -> None:
+        """Choose whether every step of [rates] is checked for accuracy, as the filter does."""
         self._unchecked = [-1 if wanted else _GAP * (usual_dt(log) or np.inf) for log in self._logs]
         self._refinement.most = np.inf
 
@@ -157,16 +164,26 @@ class Likelihood:
         self._tick()
 
     def values(self, points: Array) -> Array:
-        """For points (k, p)."""
+        """The log-likelihood at each row of parameters, (k, p)."""
         totals = np.zeros(len(points))
         for _ in self._stretches(points, totals):
             pass
         return totals
 
-    def slope(self, centre: Array, sides: Array, steps: Array) -> Slope:
+    def finest_prediction(self, point: Array) -> float:
+        """The smallest std that the filter gives an innovation, as a fraction of what is measured."""
+        m, z = self._m, np.abs(np.vstack([log.z for log in self._logs]))
+        places = list(self._axis_places)
+        sizes = np.nan_to_num(z[:, places]).max(axis=0)
+        reports = np.hstack(list(self._stretches(point[None], np.zeros(1))))[0]
+        stds = diagonal(unpack(reports[:, 3 + m :], m)) / np.where(sizes > 0, sizes, 1)
+        return float(stds[(stds > 0) & ~np.isnan(z[: len(stds), places])].min(initial=np.inf))
+
+    def slope(self, centre: Array, sides: Array, steps: Array, allowed: Array) -> Slope:
         """By differences to `sides` (2p, p), which are `steps` (p,) ahead, and then as far behind.
 
-        They are central, unless the filter stops on one side, or backs out of other updates there.
+        A difference uses both sides if it can. It leaves out a side that is not `allowed`, or on
+        which the filter stops or jumps.
         """
         p, m = len(steps), self._m
         totals, products = np.zeros(2 * p + 1), np.zeros((2 * p, 2 * p))
@@ -181,11 +198,9 @@ class Likelihood:
             whitened = np.hstack([apply(W, changes[..., 3 : 3 + m]).reshape(2 * p, -1), spread])
             products += whitened @ whitened.T
         gains = totals[1:] - totals[0]
-        sizes = np.where(np.isfinite(gains), diagonal(products), np.inf).reshape(2, p)
+        sizes = np.where(np.isfinite(gains) & allowed, diagonal(products), np.inf).reshape(2, p)
         usable = np.isfinite(sizes) & (sizes <= _LOPSIDED * sizes[::-1])
         ahead, behind = usable / np.maximum(usable.sum(axis=0), 1) / steps
         weights, usable = np.hstack([np.diag(ahead), -np.diag(behind)]), usable.ravel()
         products = np.where(np.outer(usable, usable), products, 0)
-        return Slope(
-            totals[0], weights @ np.where(usable, gains, 0), weights @ products @ weights.T
-        )
+        return Slope(weights @ np.where(usable, gains, 0), weights @ products @ weights.T)

@@ -18,25 +18,33 @@ class FitResult(Tabular):
     """The parameters of greatest likelihood, and how well the logs determine them."""
 
     model: Model
-    """With the fitted values."""
+    """The model, with the fitted values in its parameters."""
     rule: Rule
     framework: str
     parameters: Mapping[str, float]
     std_errors: Mapping[str, float | None]
     intervals: Mapping[str, tuple[float, float] | None]
-    """Of 95%. These two are None for a parameter that is not identified."""
+    """95% intervals. A parameter that is not "identified" has None here and in `std_errors`."""
     status: Mapping[str, str]
     """"identified", "at a bound" or "not identifiable"."""
     log_likelihood: float
     converged: bool
+    """Whether the search came to rest at a peak."""
     notes: list[str]
+    """What was found about the likelihood, and every note that the fitted filter has."""
+    _unsure: bool
     _start: Mapping[str, float]
     _start_log_likelihood: float
     _nis_test: Consistency | None
     _rows: int
 
+    @property
+    def unsure(self) -> bool:
+        """Whether there is a sign that other values may fit better. The notes say which sign."""
+        return self._unsure
+
     def write(self, path: PathLike) -> Path:
-        """Write the model's file with the fitted values, and its comments and layout intact."""
+        """Write the model's file with the fitted values. All else in it stays as it was."""
         from symkf.models.writing import write_model
 
         if (file := parts_of(self.model).file) is None:
@@ -57,6 +65,7 @@ class FitResult(Tabular):
             "log_likelihood": self.log_likelihood,
             "nis": self._nis_test and self._nis_test.mean,
             "converged": self.converged,
+            "unsure": self.unsure,
             "notes": self.notes,
         }
 
@@ -80,7 +89,7 @@ class FitResult(Tabular):
         was = (
             f"from {number(before, 8)}"
             if before > -float("inf")
-            else "where the filter had stopped"
+            else "from none"
         )
         lines = [f"Log-likelihood: {number(self.log_likelihood, 8)}, {was} at the start."]
         if test := self._nis_test:

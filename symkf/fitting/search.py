@@ -1,53 +1,72 @@
-"""Climbing the likelihood with SciPy's optimisers."""
+"""Looking for the highest peak of the likelihood, and choosing among peaks that are as high."""
 
-from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
-from symkf.fitting.surface import Surface
+from symkf.fitting.climbing import EXHAUSTED, ascend, crawl, polish
+from symkf.fitting.surface import NEGLIGIBLE, Surface
 from symkf.numeric.arithmetic import Array
 
-NEGLIGIBLE = 1e-3
-"""A gain of log-likelihood that moves the parameters by less than a twentieth of their errors."""
-
-_EXHAUSTED = 1e-10
-_SETTLED = 0.01
 _RESTARTS = 6
 _CRAWLS = 4
-_ITERATIONS = 50
-_IDLE_ITERATIONS = 20
+_SCANS = 3
+_SCANNED_EACH_WAY = 16
+_CLIMBED_FROM_A_SCAN = 2
+_WORTH_POLISHING = 5
+"""A peak this far below the highest, or less, may turn out to be as high."""
+_BELOW_ZERO = -np.array([1e-3, 0.1, 1])
+"""Times the start."""
 
 
 class Summit(NamedTuple):
+    surface: Surface
+    """Its best point is the answer."""
     converged: bool
-    losses: Array
-    """The log-likelihood lost at each of `Surface.probes`, (p, 2, decades)."""
+    rivals: list[Array]
+    """The parameters at which the other climbs came to rest. Some may be on the same peak."""
 
 
 def search(surface: Surface) -> Summit | None:
-    """Climb from the surface's best point. None if the filter stops wherever it is tried."""
+    """Climb from the surface's start. None if the filter stops wherever it is tried."""
     likelihood = surface.likelihood
+    surface.visit(surface.best[None])
     likelihood.settle()
     if not (np.isfinite(surface.height) or _find_footing(surface)):
         return None
-    _score_from_two_starts(surface)
-    summit, height = _climb(surface), surface.height
+    summit = _explore(_ascend_from_two_starts(surface), [])
     # If the filter itself integrates [rates] more finely here, its likelihood is the one to climb.
     likelihood.strict(True)
-    surface.restart(surface.best)
-    if abs(surface.height - height) < _EXHAUSTED * (1 + abs(height)):
+    rough, fine = summit.surface, summit.surface.starting_at(summit.surface.best)
+    if abs(fine.height - rough.height) < EXHAUSTED * (1 + abs(rough.height)):
         likelihood.strict(False)
         likelihood.settle()
         return summit
     likelihood.settle()
-    return _climb(surface) if np.isfinite(surface.height) or _find_footing(surface) else None
+    if not (np.isfinite(fine.height) or _find_footing(fine)):
+        return None
+    return resume(summit._replace(surface=fine), fine.values)
+
+
+def resume(summit: Summit, values: Array) -> Summit:
+    """Search on from these parameters."""
+    surface = _standing_at(summit.surface, values)
+    ascend(surface)
+    others = [_standing_at(surface, rival) for rival in summit.rivals]
+    return _explore([surface], others)
+
+
+def _standing_at(surface: Surface, values: Array) -> Surface:
+    """A copy at these parameters. One that is below 0 there is no longer taken to be positive."""
+    positive = surface.positive & (values > 0)
+    if (positive != surface.positive).any():
+        surface = Surface(surface.likelihood, surface.start, positive, surface.bounds)
+    return surface.starting_at(surface.coordinates(values))
 
 
 def _find_footing(surface: Surface) -> bool:
     """Try multiples of a start at which the filter stops."""
-    start, unit = surface.parameters(surface.best), np.eye(len(surface.best))
+    start, unit = surface.values, np.eye(len(surface.best))
     factors = 10.0 ** np.array([-6, -4, -2, -1, 1, 2, 4, 6])[:, None]
     together = [
         surface.coordinates(start * np.where(group, factors, 1))
@@ -58,94 +77,113 @@ def _find_footing(surface: Surface) -> bool:
     return bool(np.isfinite(surface.visit(np.vstack([*together, alone, nudged]))).any())
 
 
-def _score_from_two_starts(surface: Surface) -> None:
+def _ascend_from_two_starts(surface: Surface) -> list[Surface]:
     """A start that is far off may lie under a lesser peak, so try its orders of magnitude too."""
-    start, p = surface.best, len(surface.best)
+    rescaled, p = surface.starting_at(surface.best), len(surface.best)
     for _ in range(3 * p):
-        height = surface.height
-        surface.visit(surface.probes(far=False).reshape(-1, p), margin=1)
-        if surface.height == height:
+        height = rescaled.height
+        rescaled.visit(rescaled.probes(far=False).reshape(-1, p), margin=1)
+        if rescaled.height == height:
             break
-    moved = surface.best is not start
-    _score(surface)
-    if moved:
-        rival = surface.best
-        surface.restart(start)
-        _score(surface)
-        surface.visit(rival[None])
+    climbs = [surface, rescaled] if rescaled.height > surface.height else [surface]
+    for climb in climbs:
+        ascend(climb)
+    return climbs
 
 
-def _climb(surface: Surface) -> Summit:
-    """Go on up from the best point, and again from any far probe that turns out higher."""
+def _explore(climbs: list[Surface], earlier: list[Surface]) -> Summit:
+    """Finish the best climb and look around it, until nothing higher or nearer the start is seen."""
+    climbs, converged = [*climbs, *earlier], False
+    top = _chosen(climbs)
+    for _ in range(_SCANS):
+        converged = _finish(top, climbs)
+        for values in _promising(top):
+            climbs.append(other := _standing_at(top, values))
+            ascend(other)
+        for other in climbs:
+            if other is not top and other.height > top.height - _WORTH_POLISHING:
+                polish(other)
+        if (chosen := _chosen(climbs)) is top:
+            break
+        top = chosen
+    else:
+        converged = _finish(top, climbs)
+    # A point that is no higher than its surroundings is of no interest.
+    rested = [other for other in climbs if other is not top and other.headroom() < NEGLIGIBLE]
+    return Summit(top, converged, [other.values for other in rested])
+
+
+def _chosen(climbs: list[Surface]) -> Surface:
+    """Of the climbs that ended highest, the one that ended nearest the start."""
+    highest = max(climbs, key=lambda climb: climb.height)
+    level = [climb for climb in climbs if climb.height >= highest.height - NEGLIGIBLE]
+
+    def distance(climb: Surface) -> float:
+        return float(np.linalg.norm((climb.values - climb.start) / climb.unit))
+
+    nearest = min(level, key=distance)
+    # On one and the same peak, the higher point is the more exact.
+    return nearest if distance(nearest) < 0.99 * distance(highest) else highest
+
+
+def _finish(surface: Surface, climbs: list[Surface]) -> bool:
+    """Reach the very top, and go on from any far probe that is higher. Say if that came to an end.
+
+    Each peak that is left behind is added to `climbs`.
+    """
     crawls = iter(range(_CRAWLS))
     for _ in range(_RESTARTS):
-        if surface.headroom() > 100 * _EXHAUSTED:
-            _learn_curvature(surface)
-        converged = surface.headroom() < NEGLIGIBLE or any(_crawl(surface) for _ in crawls)
-        probes, height = surface.probes(), surface.height
-        heights = surface.visit(probes.reshape(-1, len(probes)), NEGLIGIBLE)
-        losses = height - heights.reshape(probes.shape[:-1])
+        converged = polish(surface) or any(crawl(surface) for _ in crawls)
+        peak, height = surface.best, surface.height
+        surface.visit(surface.probes().reshape(-1, len(peak)), NEGLIGIBLE)
         if surface.height == height:
-            return Summit(converged, losses)
-        _score(surface)
-    return Summit(False, losses)
+            return converged
+        climbs.append(surface.starting_at(peak))
+        ascend(surface)
+    return False
 
 
-def _score(surface: Surface) -> None:
-    """Fisher scoring in a trust region, which only shrinks where the filter stops."""
-    heights = [surface.height]
-
-    def watch(intermediate_result: Any) -> None:
-        heights.append(surface.height)
-        idle = heights[-1] - heights[-_IDLE_ITERATIONS:][0] < _EXHAUSTED
-        if (idle and len(heights) > _IDLE_ITERATIONS) or surface.headroom() < _EXHAUSTED:
-            raise StopIteration
-
-    minimize(
-        lambda u: -surface.visit(u[None])[0],
-        surface.best,
-        method="dogleg",
-        jac=lambda u: -surface.slope(u).gradient,
-        hess=surface.curvature,
-        callback=watch,
-        options={"maxiter": _ITERATIONS, "max_trust_radius": 4, "gtol": 1e-12},
-    )
-
-
-def _frame(surface: Surface) -> tuple[Array, Array]:
-    """The best point, and columns that are each a standard error long, or at most about 1."""
-    origin = surface.best
-    root = np.linalg.cholesky(surface.curvature(origin) + np.eye(len(origin)))
-    return origin, np.linalg.inv(root).T
+def _promising(top: Surface) -> list[Array]:
+    """Parameters that may lie on other peaks, found by changing one parameter at a time."""
+    lines = {k: top.changed(k, _scanned(top, k)) for k in np.flatnonzero(~top.positive)}
+    mirrored = np.vstack([top.changed(k, _mirrored(top, k)) for k in range(len(top.best))])
+    heights = top.likelihood.values(np.vstack([*lines.values(), mirrored]))
+    found: list[tuple[float, Array]] = []
+    for k, rows in lines.items():
+        line, heights = heights[: len(rows)], heights[len(rows) :]
+        for j in range(1, len(rows) - 1):
+            is_crest = line[j] > max(line[j - 1], line[j + 1]) + NEGLIGIBLE
+            if is_crest and rows[j, k] != top.values[k]:
+                found.append((line[j], rows[j]))
+    found.sort(key=lambda crest: -crest[0])
+    starts = [values for _, values in found[:_CLIMBED_FROM_A_SCAN]]
+    for values, height in zip(mirrored, heights, strict=True):
+        # A noise whose sign makes no difference stays positive. It has to gain by being negative.
+        needed = NEGLIGIBLE if (values[top.positive] <= 0).any() else -NEGLIGIBLE
+        if height > top.height + needed and (values != top.values).any():
+            starts.append(values)
+    return starts
 
 
-def _learn_curvature(surface: Surface) -> None:
-    """BFGS. Scoring is slow where the model is wrong, as the information then misleads."""
-    origin, axes = _frame(surface)
+def _scanned(top: Surface, k: int) -> Array:
+    """Values of parameter k on both sides of its start, close enough to land on a peak like this.
 
-    allowance = iter(range(_ITERATIONS + 5 * len(origin)))
-
-    def cost(v: Array) -> tuple[float, Array]:
-        next(allowance)  # SciPy has no such limit, and a line search among jumps can go on and on.
-        if not np.isfinite(height := surface.visit((origin + axes @ v)[None])[0]):
-            return np.inf, np.zeros_like(v)
-        return -height, -surface.slope(origin + axes @ v).gradient @ axes
-
-    with suppress(StopIteration):
-        minimize(cost, np.zeros_like(origin), method="BFGS", jac=True)
-
-
-def _crawl(surface: Surface) -> bool:
-    """Nelder–Mead, for where slopes fail: at jumps, and at the edge of where the filter stops.
-
-    A simplex can collapse short of the top, so only one that finds nothing more confirms it.
+    A standard error shrinks with the root of the number of measurements, but the width of a peak
+    does not. So their product measures the width.
     """
-    (origin, axes), p, height = _frame(surface), len(surface.best), surface.height
-    simplex = {"initial_simplex": np.eye(p + 1, p, -1), "xatol": 0.005, "fatol": _SETTLED}
-    found = minimize(
-        lambda v: -surface.visit((origin + axes @ v)[None])[0],
-        np.zeros(p),
-        method="Nelder-Mead",
-        options={**simplex, "maxfev": 100 * p},
-    )
-    return bool(found.success and surface.height - height < _SETTLED)
+    start, value = top.start[k], top.values[k]
+    error = top.stretch(top.best)[k] / top.slope(top.best).information[k, k] ** 0.5
+    reach = max(abs(value - start), top.unit[k])
+    spacing = min(error * top.likelihood.measurements**0.5, reach / 8)
+    count = int(min(reach / spacing, _SCANNED_EACH_WAY)) if spacing > 0 else 0
+    values = np.append(start + spacing * np.arange(-count, count + 1), value)
+    return np.unique(np.clip(values, *top.bounds[:, k]))
+
+
+def _mirrored(top: Surface, k: int) -> Array:
+    """Values of parameter k on the other side of 0, which a climb often cannot reach."""
+    values = np.array([-top.values[k]])
+    if top.positive[k]:
+        values = np.append(values, _BELOW_ZERO * top.unit[k])
+    low, high = top.bounds[:, k]
+    return values[(low <= values) & (values <= high)]

@@ -1,25 +1,20 @@
 """How well the logs determine each parameter, at the top of the likelihood."""
 
 from itertools import combinations
-from statistics import NormalDist
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from symkf.filtering.diagnostics.consistency import CONFIDENCE
-from symkf.fitting.search import NEGLIGIBLE
-from symkf.fitting.surface import Surface
+from symkf.fitting import findings
+from symkf.fitting.findings import REACH, SMALL_STEP, Finding, Top
 from symkf.numeric.arithmetic import Array
 
 Status = Literal["identified", "at a bound", "not identifiable"]
 
-_REACH = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
 _NO_INFORMATION = 1e-10
 _COLLINEAR = 1e-8
 """An eigenvalue of the information, scaled to a unit diagonal, that is 0 but for differencing."""
 _INVOLVED = 1e-3
-_SPAN = 0.05
-"""Of a standard error: the step of the Hessian's differences."""
 _AGREEMENT = 0.1
 
 
@@ -28,62 +23,76 @@ class Uncertainty(NamedTuple):
     std_errors: Array
     intervals: Array
     """(p, 2). These two are NaN for a parameter that is not identified."""
-    notes: list[str]
+    findings: list[Finding]
+    has_maximum: bool = True
 
 
-def assess(surface: Surface, losses: Array, names: tuple[str, ...]) -> Uncertainty:
-    u, p, notes = surface.best, len(names), []
-    information = surface.slope(u).information
-    status: list[Status] = ["identified"] * p
-    sizes = np.diag(information) ** 0.5
-    tangled = _tangled(information)
-    flat_below, flat_above = losses.max(axis=-1).T < NEGLIGIBLE
-    steps = np.diag(_SPAN / np.maximum(sizes, 1))
-    stops = ~np.isfinite(surface.heights(np.vstack([u + steps, u - steps]))).reshape(2, p)
-    for k, name in enumerate(names):
-        faint = sizes[k] < 1
+def assess(top: Top) -> Uncertainty:
+    surface, p = top.surface, len(top.names)
+    if unbounded := findings.grows_without_bound(top):
+        finding, vanishing = unbounded
+        status: list[Status] = ["at a bound" if gone else "not identifiable" for gone in vanishing]
+        return Uncertainty(status, np.full(p, np.nan), np.full((p, 2), np.nan), [finding], False)
+
+    status, tangled, found = _statuses(top)
+    known = np.array([word == "identified" for word in status])
+    axes = _axes(surface.slope(surface.best).information, known | tangled)
+    curvature, roughness = _observed(top, axes)
+    cov = axes @ np.linalg.solve(curvature, axes.T)
+    errors = np.where(known, np.diag(cov) ** 0.5, np.nan)
+    values, std_errors = surface.values, errors * surface.stretch(surface.best)
+    reach = REACH * np.array([[-1], [1]])
+    ends = np.where(surface.positive, values * np.exp(reach * errors), values + reach * std_errors)
+
+    # The curvature at the top says nothing certain about points further off, so they are tried.
+    to_check = {}
+    for k in map(int, np.flatnonzero(known)):
+        open_sides = dict(findings.extremes_that_fit(top, k)) if surface.positive[k] else {}
+        for side, finding in open_sides.items():
+            ends[side, k] = np.inf if side else 0
+            found.append(finding)
+        # As one parameter goes to an end of its interval, the others follow by their covariance.
+        rows = values + reach * cov[k] / errors[k] * surface.stretch(surface.best)
+        rows = np.where(surface.positive, values * np.exp(reach * cov[k] / errors[k]), rows)
+        allowed = ((surface.bounds[0] <= rows) & (rows <= surface.bounds[1])).all(axis=1)
+        allowed[list(open_sides)] = False
+        if allowed.any():
+            to_check[k] = rows[allowed]
+    found += [roughness] if roughness else findings.narrow_intervals(top, to_check)
+    return Uncertainty(status, std_errors, np.clip(ends, *surface.bounds).T, found)
+
+
+def _statuses(top: Top) -> tuple[list[Status], Array, list[Finding]]:
+    """Each parameter's status, which of them make up for each other, and the reasons."""
+    information, sharpness = top.surface.slope(top.surface.best).information, top.sharpness()
+    status: list[Status] = ["identified"] * len(top.names)
+    found, stops = [], findings.filter_stops_nearby(top)
+    tangled = _tangled(information, np.ones(len(status), dtype=bool))
+    if tangled.any() and (ridge := findings.made_up_for(top, tangled)):
+        found.append(ridge)
+    else:
+        tangled[:] = False
+    for k in range(len(status)):
+        is_faint = sharpness[k] < 1
         if tangled[k]:
             status[k] = "not identifiable"
-        elif faint and surface.positive[k] and flat_below[k] and not flat_above[k]:
-            status[k] = "at a bound"
-            notes.append(f"{name} is at its bound: the likelihood is greatest as it goes to 0.")
-        elif faint and flat_above[k] and not flat_below[k]:
-            status[k] = "at a bound"
-            notes.append(f"{name} has no best value: the likelihood rises as it grows without end.")
-        elif stops[:, k].any():
-            status[k] = "at a bound"
-            notes.append(f"{name} is at a bound: a little further, the filter stops.")
-        elif sizes[k] ** 2 < _NO_INFORMATION:
+        elif is_faint and (finding := findings.has_no_effect(top, k)):
             status[k] = "not identifiable"
-            notes.append(f"{name} is not identifiable: the likelihood does not change with it.")
-    if tangled.any():
-        notes.append(
-            f"{', '.join(np.array(names)[tangled])} are not identifiable: a change in one can be "
-            "made up for by the rest, so other values fit as well. Leave one out of the fit."
-        )
-
-    known = np.array([word == "identified" for word in status])
-    axes = _axes(information, known | tangled)
-    curvature = _observed(surface, axes)
-    if curvature is None:
-        curvature = np.eye(axes.shape[1])
-        notes.append(
-            "The likelihood is not a smooth peak here, so the standard errors are rough, and there "
-            "may be a higher point. Kinks in the model do this, and so does backing out, which "
-            "--framework conventional avoids."
-        )
-    errors = np.where(known, np.diag(axes @ np.linalg.solve(curvature, axes.T)) ** 0.5, np.nan)
-    values, std_errors = surface.parameters(u), errors * surface.stretch(u)
-    reach = _REACH * np.array([[-1], [1]])
-    ends = np.where(
-        surface.positive, values * np.exp(reach * errors), values + reach * std_errors
-    ).T
-    # Where the log cannot exclude an extreme value, the curvature at the top does not tell so.
-    unbounded = (losses[..., -1] < _REACH**2 / 2) & (known & surface.positive)[:, None]
-    for k, side in zip(*np.nonzero(unbounded), strict=True):
-        ends[k, side] = (0, np.inf)[side]
-        notes.append(f"The data cannot tell {names[k]} from {('0', 'a far larger value')[side]}.")
-    return Uncertainty(status, std_errors, ends, notes)
+            found.append(finding)
+        elif finding := (
+            findings.at_given_bound(top, k)
+            or (findings.best_at_an_extreme(top, k) if is_faint else None)
+            or stops.get(k)
+        ):
+            status[k] = "at a bound"
+            found.append(finding)
+    rest = np.array([word == "identified" for word in status])
+    unexplained = _tangled(information, rest) | (rest & (sharpness**2 < _NO_INFORMATION))
+    if unexplained.any():
+        found.append(findings.has_no_curvature(top, unexplained))
+        for place in np.flatnonzero(unexplained):
+            status[place] = "not identifiable"
+    return status, tangled | (unexplained & (sharpness**2 >= _NO_INFORMATION)), found
 
 
 def _spectrum(information: Array, chosen: Array) -> tuple[Array, Array, Array]:
@@ -94,9 +103,9 @@ def _spectrum(information: Array, chosen: Array) -> tuple[Array, Array, Array]:
     return values, vectors, sizes
 
 
-def _tangled(information: Array) -> Array:
-    """Which parameters take part in a change that leaves every innovation and its S as they are."""
-    felt = np.diag(information) >= _NO_INFORMATION
+def _tangled(information: Array, chosen: Array) -> Array:
+    """Which of the chosen take part in a change that leaves every innovation and its S the same."""
+    felt: Array = chosen & (np.diag(information) >= _NO_INFORMATION)
     values, vectors, _ = _spectrum(information, felt)
     felt[felt.copy()] = np.linalg.norm(vectors[:, values < _COLLINEAR], axis=1) > _INVOLVED
     return felt
@@ -111,23 +120,33 @@ def _axes(information: Array, chosen: Array) -> Array:
     return axes
 
 
-def _observed(surface: Surface, axes: Array) -> Array | None:
-    """The negative Hessian along the axes, if it is definite and two sizes of step agree on it."""
+def _observed(top: Top, axes: Array) -> tuple[Array, Finding | None]:
+    """The negative Hessian along the axes, from differences of the log-likelihood.
+
+    Unless it is definite, and two sizes of step agree on it, the information takes its place,
+    and a finding says so.
+    """
     if not (count := axes.shape[1]):
-        return np.eye(0)
-    spans = _SPAN / np.maximum(np.abs(axes).max(axis=0), 1)
+        return np.eye(0), None
+    # The longest move is three times the sum of two spans, and it must stay within the bounds.
+    room = top.surface.room().min(axis=0)[:, None]
+    fitting = np.where((axes != 0) & (room > 0), room / np.abs(axes) / 6, np.inf).min(axis=0)
+    spans = np.minimum(SMALL_STEP / np.maximum(np.abs(axes).max(axis=0), 1), fitting)
     pairs, unit = list(combinations(range(count), 2)), np.eye(count)
     moves = np.array([*unit, *(unit[i] + unit[j] for i, j in pairs)]) @ (axes * spans).T
-    found = []
-    for scale in (1, 3):
-        heights = surface.heights(surface.best + scale * np.vstack([moves, -moves]))
-        bends = 2 * surface.height - heights.reshape(2, -1).sum(axis=0)
+    evidence = top.evaluate_moves(np.vstack([moves, -moves, 3 * moves, -3 * moves]))
+    hessians = []
+    for scale, losses in zip((1, 3), evidence.losses.reshape(2, 2, -1), strict=True):
+        bends = losses.sum(axis=0)
         hessian = np.diag(bends[:count])
         for (i, j), bend in zip(pairs, bends[count:], strict=True):
             hessian[i, j] = hessian[j, i] = (bend - bends[i] - bends[j]) / 2
-        found.append(hessian / np.outer(spans, spans) / scale**2)
-    near, far = found
-    if not np.isfinite(found).all() or np.linalg.eigvalsh(near)[0] <= 0:
-        return None
-    agree = np.abs(np.linalg.eigvals(np.linalg.solve(near, far)) - 1).max() < _AGREEMENT
-    return near if agree else None
+        hessians.append(hessian / np.outer(spans, spans) / scale**2)
+    near, far = hessians
+    if np.isfinite(hessians).all():
+        sizes, directions = np.linalg.eigh(near)
+        if sizes[0] > _COLLINEAR * sizes[-1] > 0:
+            whitener = directions / sizes**0.5
+            if np.abs(np.linalg.eigvalsh(whitener.T @ far @ whitener) - 1).max() < _AGREEMENT:
+                return near, None
+    return unit, findings.not_a_smooth_peak(evidence)

@@ -22,7 +22,8 @@ from symkf.symbolic import convert
 from symkf.symbolic.exact import Expr
 from symkf.symbolic.values import Value, described, is_scalar, is_vector, scalars
 
-_FAR = 1e6
+_MAGNITUDES = (1e-12, 1e-6, 1, 1e6)
+"""Times a parameter's start."""
 
 
 def rebuilt(model: Model, **changes: Any) -> Model:
@@ -78,6 +79,11 @@ class FreeModel:
         self._given = given = sections.resolve(self._parameters, curves)
         self._places = _places(names, given)
         self.names = tuple(self._places)
+        self.places_by_name: dict[str, list[int]] = {}
+        """Where in `names` each scalar is, and the free entries of each vector."""
+        for k, (scalar, (name, _)) in enumerate(self._places.items()):
+            for key in dict.fromkeys([scalar, name]):
+                self.places_by_name.setdefault(key, []).append(k)
         self.start = FLOATS.array([scalars(given[name])[k] for name, k in self._places.values()])
 
         # Under names of their own, since a measurement may share a parameter's name.
@@ -152,29 +158,43 @@ class FreeModel:
     def positive(self, conditions: Array) -> Array:
         """Which parameters are sizes of noise, (p,), judged at some rows of a log's conditions.
 
-        Such a one makes a variance negative if it falls far enough, but not if it grows; or else
-        its sign is of no account, as for a std that is squared.
+        Below 0, such a parameter either makes a variance negative, however small it is, or gives
+        the same variances as above 0. The slope b in a std of `a + b*u` does neither.
         """
-        functions, found = parts_of(self.model).functions, []
-        symbols = functions.f.parameters[-len(self.names) :]
+        return np.array([self._is_size(k, conditions) for k in range(len(self.names))])
 
-        def variances(k: int, factor: float) -> Array:
-            values = self.start.copy()
-            values[k] = factor * (abs(values[k]) or 1)
+    def _is_size(self, k: int, conditions: Array) -> bool:
+        if self.start[k] < 0:
+            return False
+        functions = parts_of(self.model).functions
+        symbol = functions.f.parameters[k - len(self.names)]
+        # Another parameter that starts at 0 could hide what this one does.
+        typical = np.where(self.start == 0, 1, self.start)
+
+        def noise(factor: float) -> tuple[Array, Array]:
+            """All the variances, and all the entries of the covariances."""
+            values = typical.copy()
+            values[k] *= factor
             at = np.hstack([conditions, np.tile(values, (len(conditions), 1))])
-            matrices = [noise_matrix(noise, FLOATS, at) for noise in (functions.Q, functions.R)]
+            matrices = [noise_matrix(part, FLOATS, at) for part in (functions.Q, functions.R)]
             matrices.append(self.initial(values)[1])
-            return np.concatenate([diagonal(matrix).ravel() for matrix in matrices])
+            return (
+                np.concatenate([diagonal(matrix).ravel() for matrix in matrices]),
+                np.concatenate([matrix.ravel() for matrix in matrices]),
+            )
 
-        for k, symbol in enumerate(symbols):
-            own, flipped, low, high = (variances(k, factor) for factor in (1, -1, -_FAR, _FAR))
-            sound = own >= 0  # Not so where an input is blank.
-            own, flipped, low, high = own[sound], flipped[sound], low[sound], high[sound]
-            bounded = (high >= 0).all() and not (low >= 0).all()
-            elsewhere = any(part.value.uses([symbol]) for part in (functions.f, functions.h))
-            even = (own == flipped).all() and (own != high).any() and not elsewhere
-            found.append(self.start[k] >= 0 and (bounded or (even and (high >= 0).all())))
-        return np.array(found)
+        variances, entries = noise(1)
+        sound = variances >= 0  # Not so where an input is blank.
+        if all(not (noise(-size)[0][sound] >= 0).all() for size in _MAGNITUDES):
+            return True
+        if any(part.value.uses([symbol]) for part in (functions.f, functions.h)):
+            return False
+        (flipped, flipped_entries), at_zero = noise(-1), noise(0)[0][sound]
+        if (flipped != variances)[sound].any() or (at_zero == variances[sound]).all():
+            return False
+        # A std may also stand in a covariance, as in rho*s1*s2. There the sign belongs to rho.
+        is_a_std = ((at_zero == 0) & (variances[sound] > 0)).any()
+        return bool(is_a_std or np.array_equal(entries, flipped_entries, equal_nan=True))
 
     def fixed(self, values: Mapping[str, float]) -> Model:
         """The original, with these values."""

@@ -1,0 +1,313 @@
+"""What `fit` says about the likelihood.
+
+A slope or a curvature may suggest a statement, but it never settles one. Each function here
+evaluates the likelihood at the points that its sentence is about, and returns a `Finding` only if
+the sentence is true of them. A `Finding` cannot be made without those evaluations.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from symkf.base.tables import number
+from symkf.filtering.diagnostics.consistency import CONFIDENCE
+from symkf.fitting.climbing import ascend
+from symkf.fitting.surface import NEGLIGIBLE, Surface
+from symkf.numeric.arithmetic import Array
+
+REACH = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
+"""Half an interval, in standard errors."""
+PLAUSIBLE = REACH**2 / 2
+"""The loss of log-likelihood at the end of an interval."""
+SMALL_STEP = 0.05
+"""Of a standard error."""
+
+_AS_HIGH = 10 * NEGLIGIBLE
+_RIDGE_STEP = 0.1
+_ROUNDING = 1e-13
+"""A predicted std this small, beside the measurements, is a few hundred rounding errors."""
+_STEADY_DECADES = 4
+_PEAKS_NAMED = 3
+
+
+class Evidence(NamedTuple):
+    values: Array
+    """Rows of parameters at which the likelihood was evaluated."""
+    losses: Array
+    """How much lower the log-likelihood is at each than at the top; infinite if there is none."""
+
+
+class Finding(NamedTuple):
+    sentence: str
+    evidence: Evidence
+    unsure: bool = False
+    """Whether it gives reason to think that the top is not the highest point."""
+
+
+@dataclass
+class Top:
+    """The point at which the search ended, and the only source of `Evidence` about it."""
+
+    surface: Surface
+    names: Sequence[str]
+    higher: Array | None = field(default=None, init=False)
+    """Parameters that a check found to be better. The search has to go on from there."""
+    _gain: float = field(default=_AS_HIGH, init=False)
+
+    def evaluate(self, values: Array) -> Evidence:
+        losses = self.surface.height - self.surface.likelihood.values(values)
+        if -losses.min() > self._gain:
+            self.higher, self._gain = values[losses.argmin()], -losses.min()
+        return Evidence(values, losses)
+
+    def evaluate_moves(self, moves: Array) -> Evidence:
+        """At steps from the top, in the surface's coordinates."""
+        return self.evaluate(self.surface.parameters(self.surface.best + moves))
+
+    def evaluate_scaled(self, k: int) -> tuple[Evidence, Evidence]:
+        """With parameter k made smaller by powers of ten, and then larger."""
+        probes = self.surface.parameters(self.surface.probes()[k])
+        smaller, larger = np.split(self.evaluate(np.vstack(list(probes))).losses, 2)
+        return Evidence(probes[0], smaller), Evidence(probes[1], larger)
+
+    def sharpness(self) -> Array:
+        """One over each coordinate's standard error, were the others known."""
+        return np.sqrt(np.diag(self.surface.slope(self.surface.best).information))
+
+    def small_moves(self) -> Array:
+        """A small step in each coordinate, as rows."""
+        return np.diag(SMALL_STEP / np.maximum(self.sharpness(), 1))
+
+    def described(self, values: Array) -> str:
+        """Those of the values that differ visibly from the top's."""
+        shown = zip(self.names, values, self.surface.values, strict=True)
+        return ", ".join(
+            f"{name} = {number(value, 6)}"
+            for name, value, own in shown
+            if abs(value - own) > 1e-4 * abs(own)
+        )
+
+
+def _is_level(evidence: Evidence) -> bool:
+    return bool((np.abs(evidence.losses) < NEGLIGIBLE).all())
+
+
+def _never_falls(evidence: Evidence) -> bool:
+    return bool((evidence.losses < NEGLIGIBLE).all())
+
+
+def _joined(*parts: Evidence) -> Evidence:
+    return Evidence(
+        np.vstack([part.values for part in parts]), np.hstack([part.losses for part in parts])
+    )
+
+
+def grows_without_bound(top: Top) -> tuple[Finding, Array] | None:
+    """The finding, and which parameters are the noises that vanish.
+
+    If the model can match a measurement exactly, each tenfold cut of its noise gains the same
+    amount of log-likelihood. The search then goes on until rounding error stops it.
+    """
+    surface, values = top.surface, top.surface.values
+    if surface.likelihood.finest_prediction(values) > _ROUNDING:
+        return None
+    decades = np.arange(17)[:, None]
+    from_the_start = values + (surface.start - values) * 10.0**-decades
+    paths = [from_the_start]
+    vanishing = np.zeros(len(values), dtype=bool)
+    for k in np.flatnonzero(surface.positive & (values < 1e-6 * surface.start)):
+        paths.append(surface.changed(k, values[k] * 10.0 ** decades[::-1, 0]))
+        vanishing[k] = values[k] > surface.bounds[0, k]
+    if (surface.positive & (values == surface.bounds[0])).any():
+        return None  # The user's own bound has stopped it.
+    for path in paths:
+        evidence = top.evaluate(path)
+        gains = -np.diff(evidence.losses)
+        steady = (gains[1:] > 1) & (np.abs(gains[1:] / gains[:-1] - 1) < 0.1)
+        if (np.convolve(steady, np.ones(_STEADY_DECADES - 1)) == _STEADY_DECADES - 1).any():
+            names = ", ".join(np.array(top.names)[vanishing])
+            noise = f"the noise ({names})" if names else "the noise"
+            sentence = (
+                f"The likelihood grows without bound as {noise} goes to 0, because the model can "
+                "match a measurement exactly. So there are no best values, and these are only "
+                "where the search ended. Give [initial] a std above 0, or keep the noise above 0 "
+                "with --bounds."
+            )
+            return Finding(sentence, evidence, unsure=True), vanishing
+    return None
+
+
+def made_up_for(top: Top, tangled: Array) -> Finding | None:
+    """Hold one of the `tangled` parameters at another value, and see if the rest make up for it."""
+    surface, names = top.surface, ", ".join(np.array(top.names)[tangled])
+    for k in np.flatnonzero(tangled)[:2]:
+        for step in (_RIDGE_STEP, -_RIDGE_STEP):
+            moved = surface.best + step * np.eye(len(tangled))[k]
+            other = surface.starting_at(moved, holding=k)
+            if abs(other.best[k] - surface.best[k]) < _RIDGE_STEP / 10:
+                continue  # A bound is in the way.
+            ascend(other)
+            if (evidence := top.evaluate(other.values[None])).losses[0] < _AS_HIGH:
+                sentence = (
+                    f"{names} are not identifiable: a change in one can be made up for by the "
+                    f"rest. The likelihood is as high at {top.described(other.values)}. Leave one "
+                    "out of the fit."
+                )
+                return Finding(sentence, evidence)
+    return None
+
+
+def has_no_effect(top: Top, k: int) -> Finding | None:
+    surface = top.surface
+    # Scaling cannot move a 0, or bring a value back from far away, so try around the start too.
+    nearby = surface.start[k] + surface.unit[k] * np.array([-0.5, 0, 0.5, 2])
+    shifted = top.evaluate(surface.changed(k, nearby))
+    evidence = _joined(*top.evaluate_scaled(k), shifted)
+    if not _is_level(evidence):
+        return None
+    tried = evidence.values[:, k]
+    sentence = (
+        f"{top.names[k]} is not identifiable: the likelihood is the same at every value tried, "
+        f"from {number(tried.min(), 3)} to {number(tried.max(), 3)}."
+    )
+    return Finding(sentence, evidence)
+
+
+def at_given_bound(top: Top, k: int) -> Finding | None:
+    surface, move = top.surface, top.small_moves()[k]
+    side = int(surface.room()[:, k].argmin())
+    if surface.room()[side, k] > move[k] / 5:
+        return None
+    inward = -move if side else move
+    evidence = top.evaluate_moves(np.outer([1, 10], inward))
+    if evidence.losses.min() < -NEGLIGIBLE:
+        return None
+    sentence = (
+        f"{top.names[k]} is at its {'upper' if side else 'lower'} bound, "
+        f"{number(surface.bounds[side, k], 12)}: the likelihood is no higher just inside it. "
+        "It has no standard error, and the others' errors take it as known."
+    )
+    return Finding(sentence, evidence)
+
+
+def best_at_an_extreme(top: Top, k: int) -> Finding | None:
+    """The likelihood falls one way, and stays level the other way however far that goes."""
+    surface, name = top.surface, top.names[k]
+    smaller, larger = top.evaluate_scaled(k)
+    if surface.positive[k] and _never_falls(smaller) and not _never_falls(larger):
+        limit = number(max(surface.bounds[0, k], 0), 12)
+        sentence = f"{name} is at its bound: the likelihood is greatest as it goes to {limit}."
+    elif _never_falls(larger) and not _never_falls(smaller):
+        sentence = (
+            f"{name} has no best value: the likelihood is lower nearer to 0, and stays level out "
+            f"to {number(larger.values[-1, k], 3)}, which is as far as was tried."
+        )
+    else:
+        return None
+    return Finding(sentence, _joined(smaller, larger))
+
+
+def filter_stops_nearby(top: Top) -> dict[int, Finding]:
+    """By the place of each parameter that cannot move a little one way."""
+    moves, found = top.small_moves(), {}
+    evidence = top.evaluate_moves(np.vstack([moves, -moves]))
+    for row in np.flatnonzero(np.isinf(evidence.losses)):
+        k = int(row) % len(moves)
+        sentence = (
+            f"{top.names[k]} is at a bound: a little further, at "
+            f"{number(evidence.values[row, k], 8)}, the filter stops or has no likelihood."
+        )
+        # Such an edge may run at a slant, and it is hard to search along.
+        found[k] = Finding(sentence, evidence, unsure=len(moves) > 1)
+    return found
+
+
+def has_no_curvature(top: Top, chosen: Array) -> Finding:
+    """For parameters that have no standard error, though no other finding explains why."""
+    moves = _RIDGE_STEP * np.eye(len(chosen))[chosen]
+    evidence = top.evaluate_moves(np.vstack([moves, -moves]))
+    sentence = (
+        f"No standard error was found for {', '.join(np.array(top.names)[chosen])}. A step of "
+        f"about {_RIDGE_STEP:.0%} changes the log-likelihood by up to "
+        f"{number(np.abs(evidence.losses).max(), 3)}, but its curvature here cannot be measured."
+    )
+    return Finding(sentence, evidence, unsure=True)
+
+
+def not_a_smooth_peak(evidence: Evidence) -> Finding:
+    """`evidence` is the evaluations that failed to give one definite Hessian."""
+    sentence = (
+        "Close to these values the likelihood does not fall away as a smooth peak does, so the "
+        "standard errors are rough."
+    )
+    return Finding(sentence, evidence, unsure=True)
+
+
+def extremes_that_fit(top: Top, k: int) -> Iterator[tuple[int, Finding]]:
+    """For a positive parameter: each side, 0 or 1, on which its interval has no end."""
+    for side, evidence in enumerate(top.evaluate_scaled(k)):
+        if evidence.losses.max() < PLAUSIBLE:
+            value = evidence.values[-1, k]
+            if value == top.surface.bounds[side, k]:
+                extreme = f"its bound, {number(value, 12)}"
+            else:
+                extreme = "a far larger value" if side else "0"
+            yield side, Finding(f"The data cannot tell {top.names[k]} from {extreme}.", evidence)
+
+
+def narrow_intervals(top: Top, ends: dict[int, Array]) -> Iterator[Finding]:
+    """`ends` has, by a parameter's place, the rows of parameters at the ends of its interval."""
+    if not ends:
+        return
+    evidence = top.evaluate(np.vstack(list(ends.values())))
+    first = 0
+    for k, rows in ends.items():
+        losses, first = evidence.losses[first : first + len(rows)], first + len(rows)
+        if losses.min() < PLAUSIBLE / 2:
+            sentence = (
+                f"The interval of {top.names[k]} is too narrow. At "
+                f"{number(rows[losses.argmin(), k], 6)} the log-likelihood has fallen by only "
+                f"{losses.min():.2f}, and at the end of an interval it should by {PLAUSIBLE:.2f}."
+            )
+            yield Finding(sentence, Evidence(rows, losses))
+
+
+def other_peaks(top: Top, rivals: Sequence[Array]) -> Iterator[Finding]:
+    """A rival is on another peak if the likelihood dips between it and each peak known so far."""
+    if not rivals:
+        return
+    evidence = top.evaluate(np.array(rivals))
+    peaks = [(top.surface.values, 0.0)]
+    for row in np.argsort(evidence.losses):
+        values, loss = evidence.values[row], float(evidence.losses[row])
+        if np.isfinite(loss) and all(_dips_between(top, values, loss, at) for at, _ in peaks):
+            peaks.append((values, loss))
+    level = [values for values, loss in peaks[1:] if loss < NEGLIGIBLE]
+    lower = [(values, loss) for values, loss in peaks[1:] if loss >= NEGLIGIBLE]
+    if level:
+        places = "; and at ".join(map(top.described, level[:_PEAKS_NAMED]))
+        sentence = (
+            f"Other peaks fit as well: the likelihood is as high at {places}. Of the peaks found, "
+            "this one is nearest the start, and its standard errors are for it alone. To choose "
+            "another, use --bounds."
+        )
+        yield Finding(sentence, evidence)
+    if lower:
+        values, loss = lower[0]
+        sentence = (
+            f"The likelihood has more than one peak: at {top.described(values)} there is another, "
+            f"whose log-likelihood is lower by {number(loss, 3)}."
+        )
+        yield Finding(sentence, evidence, unsure=True)
+
+
+def _dips_between(top: Top, values: Array, loss: float, peak: Array) -> bool:
+    if not top.described(values):
+        return False
+    # Uneven fractions, which evenly spaced peaks cannot all match.
+    fractions = np.array([0.013, 0.11, 0.38, 0.5, 0.83])[:, None]
+    between = top.evaluate(values + fractions * (peak - values))
+    return bool(between.losses.max() > max(loss, 0) + _AS_HIGH)
