@@ -47,16 +47,32 @@ def _encoding(data: bytes) -> str:
     return "utf-8-sig"
 
 
-def open_text(path: PathLike) -> TextIO:
-    """The file's text, decoded by its own marks, with every kind of line end read as one."""
+def read_bytes(path: PathLike) -> bytes:
     try:
-        data = Path(path).read_bytes()
+        return Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
+
+
+def open_text(path: PathLike) -> TextIO:
+    """The file's text, decoded by its own marks, with every kind of line end read as one."""
+    return decoded(read_bytes(path))
+
+
+def decoded(data: bytes) -> TextIO:
     encoding = _encoding(data)
     if not encoding.startswith(("utf-16", "utf-32")) and b"\0" in data:
         raise InputError("is not a text file; save it as plain text (UTF-8)")
     return io.TextIOWrapper(io.BytesIO(data), encoding=encoding, errors="replace")
+
+
+def mark_and_encoding(data: bytes) -> tuple[bytes, str]:
+    """The byte-order mark that the data starts with, if any, and the encoding of the rest."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return mark, name + ("-le" if mark.startswith(codecs.BOM_LE) else "-be")
+    mark = codecs.BOM_UTF8 if data.startswith(codecs.BOM_UTF8) else b""
+    return mark, _encoding(data).removesuffix("-sig")
 
 
 def is_comment(line: str) -> bool:

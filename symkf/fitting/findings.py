@@ -29,7 +29,7 @@ _AS_HIGH = 10 * NEGLIGIBLE
 _RIDGE_STEP = 0.1
 _ROUNDING = 1e-13
 """A predicted std this small, beside the measurements, is a few hundred rounding errors."""
-_STEADY_DECADES = 4
+_STEADY_STEPS = 4
 _PEAKS_NAMED = 3
 
 
@@ -53,14 +53,15 @@ class Top:
 
     surface: Surface
     names: Sequence[str]
-    higher: Array | None = field(default=None, init=False)
-    """Parameters that a check found to be better. The search has to go on from there."""
-    _gain: float = field(default=_AS_HIGH, init=False)
+    higher: Evidence | None = field(default=None, init=False)
+    """The best point that a check came upon, if it is better than the top."""
 
-    def evaluate(self, values: Array) -> Evidence:
+    def evaluate(self, values: Array, *, may_lead_on: bool = True) -> Evidence:
+        """If these points `may_lead_on`, a better one among them is kept as `higher`."""
         losses = self.surface.height - self.surface.likelihood.values(values)
-        if -losses.min() > self._gain:
-            self.higher, self._gain = values[losses.argmin()], -losses.min()
+        to_beat = self.higher.losses[0] if self.higher else -_AS_HIGH
+        if may_lead_on and losses.min() < to_beat:
+            self.higher = Evidence(values[[losses.argmin()]], losses[[losses.argmin()]])
         return Evidence(values, losses)
 
     def evaluate_moves(self, moves: Array) -> Evidence:
@@ -69,9 +70,10 @@ class Top:
 
     def evaluate_scaled(self, k: int) -> tuple[Evidence, Evidence]:
         """With parameter k made smaller by powers of ten, and then larger."""
-        probes = self.surface.parameters(self.surface.probes()[k])
-        smaller, larger = np.split(self.evaluate(np.vstack(list(probes))).losses, 2)
-        return Evidence(probes[0], smaller), Evidence(probes[1], larger)
+        surface = self.surface
+        rows = surface.changed(k, surface.values[k] * surface.factors()[k].ravel())
+        smaller, larger = map(Evidence, np.split(rows, 2), np.split(self.evaluate(rows).losses, 2))
+        return smaller, larger
 
     def sharpness(self) -> Array:
         """One over each coordinate's standard error, were the others known."""
@@ -105,39 +107,82 @@ def _joined(*parts: Evidence) -> Evidence:
     )
 
 
+def higher_point(top: Top) -> Finding | None:
+    if top.higher is None:
+        return None
+    sentence = (
+        f"These are not the best values: a check came upon a log-likelihood that is "
+        f"higher by {number(-top.higher.losses[0], 3)}."
+    )
+    return Finding(sentence, top.higher, unsure=True)
+
+
+def _rises_steadily(evidence: Evidence) -> bool:
+    """Whether several steps in a row each gain the same amount. Near a peak the gains die away."""
+    gains = -np.diff(evidence.losses)
+    steady = (gains[1:] > 1) & (np.abs(gains[1:] / gains[:-1] - 1) < 0.02)
+    return bool((np.convolve(steady, np.ones(_STEADY_STEPS - 1)) == _STEADY_STEPS - 1).any())
+
+
+def _without_bound(names: Sequence[str]) -> str:
+    noise = f"the noise ({', '.join(names)})" if len(names) else "the noise"
+    return (
+        f"The likelihood grows without bound as {noise} goes to 0, because the model can match a "
+        "measurement exactly."
+    )
+
+
 def grows_without_bound(top: Top) -> tuple[Finding, Array] | None:
-    """The finding, and which parameters are the noises that vanish.
+    """For a search that has run away: the finding, and which parameters take the noise to 0.
 
     If the model can match a measurement exactly, each tenfold cut of its noise gains the same
     amount of log-likelihood. The search then goes on until rounding error stops it.
     """
     surface, values = top.surface, top.surface.values
-    if surface.likelihood.finest_prediction(values) > _ROUNDING:
+    if not (surface.likelihood.innovation_stds(values) < _ROUNDING).any():
         return None
-    decades = np.arange(17)[:, None]
-    from_the_start = values + (surface.start - values) * 10.0**-decades
-    paths = [from_the_start]
-    vanishing = np.zeros(len(values), dtype=bool)
-    for k in np.flatnonzero(surface.positive & (values < 1e-6 * surface.start)):
-        paths.append(surface.changed(k, values[k] * 10.0 ** decades[::-1, 0]))
-        vanishing[k] = values[k] > surface.bounds[0, k]
     if (surface.positive & (values == surface.bounds[0])).any():
         return None  # The user's own bound has stopped it.
-    for path in paths:
-        evidence = top.evaluate(path)
-        gains = -np.diff(evidence.losses)
-        steady = (gains[1:] > 1) & (np.abs(gains[1:] / gains[:-1] - 1) < 0.1)
-        if (np.convolve(steady, np.ones(_STEADY_DECADES - 1)) == _STEADY_DECADES - 1).any():
-            names = ", ".join(np.array(top.names)[vanishing])
-            noise = f"the noise ({names})" if names else "the noise"
-            sentence = (
-                f"The likelihood grows without bound as {noise} goes to 0, because the model can "
-                "match a measurement exactly. So there are no best values, and these are only "
-                "where the search ended. Give [initial] a std above 0, or keep the noise above 0 "
-                "with --bounds."
-            )
-            return Finding(sentence, evidence, unsure=True), vanishing
-    return None
+    vanishing = surface.positive & (values < 1e-6 * surface.start)
+    closer = 10.0 ** -np.arange(17)
+    paths = [top.evaluate(values + np.outer(closer, surface.start - values))]
+    for k, (start, value) in enumerate(zip(surface.start, values, strict=True)):
+        # A parameter that is not positive may be the logarithm of a noise.
+        steps = value / closer[::-1] if surface.positive[k] else np.linspace(start, value, 17)
+        paths.append(top.evaluate(surface.changed(k, steps)))
+        vanishing[k] |= _rises_steadily(paths[-1])
+    if not (rising := list(filter(_rises_steadily, paths))):
+        return None
+    sentence = (
+        f"{_without_bound(list(np.array(top.names)[vanishing]))} So there are no best values, and "
+        "these are only where the search ended. If [initial] has a std of 0, raise it; or keep the "
+        "noise above 0 with --bounds."
+    )
+    return Finding(sentence, rising[0], unsure=True), vanishing
+
+
+def grows_without_bound_elsewhere(top: Top, k: int) -> Finding | None:
+    """For a search that ended at a true peak: cut the noise k, and fit the rest again each time."""
+    surface, cuts = top.surface, 10.0 ** -np.arange(4, 5 + _STEADY_STEPS)
+    if surface.bounds[0, k] > 0:
+        return None
+    # It takes a measurement with no other noise, and a free parameter to match each such one.
+    stds = surface.likelihood.innovation_stds
+    usual, cut = stds(surface.values), stds(surface.changed(k, surface.values[k] * cuts[:1])[0])
+    if len(cut) != len(usual) or not 0 < np.sum(cut < usual / 50) < len(top.names):
+        return None
+    other, path = surface, []
+    for value in surface.values[k] * cuts:
+        other = surface.starting_at(surface.coordinates(other.changed(k, value[None])[0]), k)
+        ascend(other)
+        path.append(other.values)
+    if not _rises_steadily(evidence := top.evaluate(np.array(path), may_lead_on=False)):
+        return None
+    sentence = (
+        f"{_without_bound([top.names[k]])} These values are at a local peak away from that, which "
+        "is usually the one that is wanted. If [initial] has a std of 0, raise it."
+    )
+    return Finding(sentence, evidence, unsure=True)
 
 
 def made_up_for(top: Top, tangled: Array) -> Finding | None:

@@ -17,7 +17,7 @@ from symkf.filtering.diagnostics.notes import urgent
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.fitting import advice
 from symkf.fitting.bounds import Bounds, read_bounds
-from symkf.fitting.findings import Top, other_peaks
+from symkf.fitting.findings import Top, higher_point, other_peaks
 from symkf.fitting.likelihood import Likelihood
 from symkf.fitting.result import FitResult
 from symkf.fitting.search import Summit, resume, search
@@ -34,6 +34,8 @@ from symkf.rules.registry import RuleLike, get_rule
 _SAMPLED_ROWS = 200
 _USUAL_PASSES = 60
 _RESUMPTIONS = 3
+_WITHIN_ONE_ERROR = 0.5
+"""The log-likelihood that is lost one standard error from a peak."""
 
 
 def fit(
@@ -125,12 +127,15 @@ def _checked(summit: Summit, names: Sequence[str]) -> tuple[Summit, Uncertainty]
         if not found.has_maximum:
             return summit._replace(converged=False), found
         found.findings.extend(other_peaks(top, summit.rivals))
-        if top.higher is None:
+        if (higher := higher_point(top)) is None:
             return summit, found
         if resumptions == _RESUMPTIONS:
-            # The findings speak of a top, and this is none.
-            return summit._replace(converged=False), found._replace(findings=[])
-        summit, resumptions = resume(summit, top.higher), resumptions + 1
+            # Only the doubts still hold, since the other findings take this point to be the top.
+            doubts = [higher, *(finding for finding in found.findings if finding.unsure)]
+            is_close = bool(-higher.evidence.losses[0] < _WITHIN_ONE_ERROR)
+            summit = summit._replace(converged=summit.converged and is_close)
+            return summit, found._replace(findings=doubts)
+        summit, resumptions = resume(summit, higher.evidence.values[0]), resumptions + 1
 
 
 def _known(value: Array) -> float | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -170,14 +170,14 @@ class Likelihood:
             pass
         return totals
 
-    def finest_prediction(self, point: Array) -> float:
-        """The smallest std that the filter gives an innovation, as a fraction of what is measured."""
+    def innovation_stds(self, point: Array) -> Array:
+        """The std of each innovation, as a fraction of the largest reading of its sensor."""
         m, z = self._m, np.abs(np.vstack([log.z for log in self._logs]))
         places = list(self._axis_places)
         sizes = np.nan_to_num(z[:, places]).max(axis=0)
         reports = np.hstack(list(self._stretches(point[None], np.zeros(1))))[0]
         stds = diagonal(unpack(reports[:, 3 + m :], m)) / np.where(sizes > 0, sizes, 1)
-        return float(stds[(stds > 0) & ~np.isnan(z[: len(stds), places])].min(initial=np.inf))
+        return cast(Array, stds[(stds > 0) & ~np.isnan(z[: len(stds), places])])
 
     def slope(self, centre: Array, sides: Array, steps: Array, allowed: Array) -> Slope:
         """By differences to `sides` (2p, p), which are `steps` (p,) ahead, and then as far behind.

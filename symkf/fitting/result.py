@@ -86,11 +86,7 @@ class FitResult(Tabular):
         title = f"{self.model.name}: {self.rule}, {self.framework}, {counted(self._rows, 'row')}"
         header = ["parameter", "start", "fitted", "std error", f"{CONFIDENCE:.0%} interval"]
         before = self._start_log_likelihood
-        was = (
-            f"from {number(before, 8)}"
-            if before > -float("inf")
-            else "from none"
-        )
+        was = f"from {number(before, 8)}" if before > -float("inf") else "from none"
         lines = [f"Log-likelihood: {number(self.log_likelihood, 8)}, {was} at the start."]
         if test := self._nis_test:
             lines.append(f"NIS: {number(test.mean)}, {test.verdict}.")

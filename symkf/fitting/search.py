@@ -72,7 +72,7 @@ def _find_footing(surface: Surface) -> bool:
         surface.coordinates(start * np.where(group, factors, 1))
         for group in (surface.positive, ~surface.positive, True)
     ]
-    alone = surface.probes().reshape(-1, len(start))
+    alone = surface.probes()
     nudged = surface.best + np.vstack([unit, -unit]) / 2
     return bool(np.isfinite(surface.visit(np.vstack([*together, alone, nudged]))).any())
 
@@ -82,7 +82,7 @@ def _ascend_from_two_starts(surface: Surface) -> list[Surface]:
     rescaled, p = surface.starting_at(surface.best), len(surface.best)
     for _ in range(3 * p):
         height = rescaled.height
-        rescaled.visit(rescaled.probes(far=False).reshape(-1, p), margin=1)
+        rescaled.visit(rescaled.probes(far=False), margin=1)
         if rescaled.height == height:
             break
     climbs = [surface, rescaled] if rescaled.height > surface.height else [surface]
@@ -92,7 +92,7 @@ def _ascend_from_two_starts(surface: Surface) -> list[Surface]:
 
 
 def _explore(climbs: list[Surface], earlier: list[Surface]) -> Summit:
-    """Finish the best climb and look around it, until nothing higher or nearer the start is seen."""
+    """Finish the best climb, and look around until nothing higher or nearer the start is seen."""
     climbs, converged = [*climbs, *earlier], False
     top = _chosen(climbs)
     for _ in range(_SCANS):
@@ -135,7 +135,7 @@ def _finish(surface: Surface, climbs: list[Surface]) -> bool:
     for _ in range(_RESTARTS):
         converged = polish(surface) or any(crawl(surface) for _ in crawls)
         peak, height = surface.best, surface.height
-        surface.visit(surface.probes().reshape(-1, len(peak)), NEGLIGIBLE)
+        surface.visit(surface.probes(), NEGLIGIBLE)
         if surface.height == height:
             return converged
         climbs.append(surface.starting_at(peak))
@@ -152,7 +152,7 @@ def _promising(top: Surface) -> list[Array]:
     for k, rows in lines.items():
         line, heights = heights[: len(rows)], heights[len(rows) :]
         for j in range(1, len(rows) - 1):
-            is_crest = line[j] > max(line[j - 1], line[j + 1]) + NEGLIGIBLE
+            is_crest = line[j] > line[j - 1] + NEGLIGIBLE and line[j] >= line[j + 1]
             if is_crest and rows[j, k] != top.values[k]:
                 found.append((line[j], rows[j]))
     found.sort(key=lambda crest: -crest[0])

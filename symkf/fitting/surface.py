@@ -140,24 +140,29 @@ class Surface:
         gradient, curvature = gradient / scale, curvature / np.outer(scale, scale)
         return float(gradient @ np.linalg.solve(curvature, gradient)) / 2
 
-    def probes(self, *, far: bool = True) -> Array:
-        """The best point with one parameter scaled by powers of ten, as (p, 2, decades, p).
+    def factors(self, *, far: bool = True) -> Array:
+        """Powers of ten by which to scale each parameter, (p, 2, 4): smaller, then larger.
 
-        The second axis is smaller, then larger. The likelihood is flat wherever a noise is
-        negligible, so if `far`, positive parameters go furthest, and reach back past their start.
+        The likelihood is flat wherever a noise is negligible, so if `far`, positive parameters go
+        furthest. Also if `far`, a parameter that has moved a long way reaches back past its start.
         """
-        p = len(self.best)
-        decades = np.broadcast_to(_NEAR_DECADES, (p, 2, len(_NEAR_DECADES)))
+        decades = np.broadcast_to(_NEAR_DECADES, (len(self.best), 2, len(_NEAR_DECADES)))
         if far:
             away = self.best[:, None, None] / np.log(10) * np.array([[1], [-1]])
+            grown = np.abs(away) * np.array([[1], [0]])
             wide = np.maximum(_FAR_DECADES, away + np.array([-np.inf, -np.inf, -1, 1]))
-            decades = np.where(self.positive[:, None, None], wide, decades)
-        factors = 10.0 ** (decades * np.array([[-1], [1]]))
-        moved = np.where(np.eye(p, dtype=bool)[:, None, None], factors[..., None], 1)
-        return self.coordinates(self.values * moved)
+            back = np.maximum(decades, grown + np.array([-np.inf, -np.inf, -np.inf, 0]))
+            decades = np.where(self.positive[:, None, None], wide, back)
+        return cast(Array, 10.0 ** (decades * np.array([[-1], [1]])))
+
+    def probes(self, *, far: bool = True) -> Array:
+        """Rows of coordinates: the best point with one parameter scaled by one of its `factors`."""
+        scaled = self.values[:, None, None] * self.factors(far=far)
+        rows = [self.changed(k, values.ravel()) for k, values in enumerate(scaled)]
+        return self.coordinates(np.vstack(rows))
 
     def changed(self, k: int, values: Array) -> Array:
-        """Rows of parameters: the best ones, with each of `values` in place k, within its bounds."""
+        """Rows of parameters: the best, with each of `values` in place k, within its bounds."""
         rows = np.tile(self.values, (len(values), 1))
         rows[:, k] = np.clip(values, *self.bounds[:, k])
         return rows

@@ -51,6 +51,8 @@ def assess(top: Top) -> Uncertainty:
         for side, finding in open_sides.items():
             ends[side, k] = np.inf if side else 0
             found.append(finding)
+        if surface.positive[k] and (runaway := findings.grows_without_bound_elsewhere(top, k)):
+            found.append(runaway)
         # As one parameter goes to an end of its interval, the others follow by their covariance.
         rows = values + reach * cov[k] / errors[k] * surface.stretch(surface.best)
         rows = np.where(surface.positive, values * np.exp(reach * cov[k] / errors[k]), rows)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from symkf.base.errors import InputError, located, notify, unknown
-from symkf.base.files import PathLike, open_text
+from symkf.base.files import PathLike, decoded, read_bytes
 from symkf.models import sections
 
 _MAX_FILE_CHARACTERS = 2_000_000
@@ -19,6 +19,8 @@ class ModelFile(NamedTuple):
     text: str
     set: Mapping[Any, Any]
     """The values that take the place of those in [parameters]."""
+    data: bytes
+    """The file as it was stored, with its own encoding and line ends."""
 
 
 def find(source: PathLike) -> Path:
@@ -33,10 +35,11 @@ def find(source: PathLike) -> Path:
 
 
 def read_file(path: Path, values: Mapping[Any, Any] | None) -> ModelFile:
-    content = open_text(path).read()
+    data = read_bytes(path)
+    content = decoded(data).read()
     if len(content) > _MAX_FILE_CHARACTERS:
         raise InputError(f"is longer than {_MAX_FILE_CHARACTERS:,} characters")
-    return ModelFile(path.absolute(), content, sections.copied(values or {}))
+    return ModelFile(path.absolute(), content, sections.copied(values or {}), data)
 
 
 def read_keys(path: Path, file: ModelFile) -> dict[str, Any]:

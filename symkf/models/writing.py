@@ -1,13 +1,14 @@
 """Writing a model's file again, with other values in [parameters] and all else as it was typed."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 
-from symkf.base.errors import InputError
-from symkf.base.files import PathLike, write_text
+from symkf.base.errors import InputError, quote
+from symkf.base.files import PathLike, mark_and_encoding, replacing
 from symkf.models import sections
 from symkf.models.reading import ModelFile
 from symkf.symbolic import convert
@@ -16,20 +17,52 @@ from symkf.symbolic.syntax import normal_name
 
 
 def write_model(file: ModelFile, path: PathLike) -> Path:
+    """The copy keeps the file's encoding, its byte-order mark and its line ends."""
+    mark, encoding = mark_and_encoding(file.data)
+    # A comment may be in any legacy code page, and its bytes have to come through unharmed.
+    errors = "surrogateescape" if encoding == "cp1252" else "replace"
+    typed = file.data.removeprefix(mark).decode(encoding, errors)
+    # TOML keeps LF and CRLF as they are, but does not allow a CR alone.
+    edited = _edited(file, re.sub(r"\r(?!\n)", "\n", typed), path)
+    if "\r" in typed and "\n" not in typed:
+        edited = edited.replace("\n", "\r")
     try:
-        document: Any = tomlkit.parse(file.text)
+        data = mark + edited.encode(encoding, errors)
+    except UnicodeEncodeError as error:
+        raise InputError(
+            f"{file.path}: its encoding has no {quote(edited[error.start])}; save it as UTF-8"
+        ) from None
+    with replacing(path) as scratch:
+        scratch.write_bytes(data)
+    return Path(path)
+
+
+def _edited(file: ModelFile, typed: str, path: PathLike) -> str:
+    """The text with the new values, and with tables' files as seen from `path`."""
+    try:
+        document: Any = tomlkit.parse(typed)
     except ValueError as error:
         raise InputError(f"{file.path}: cannot be rewritten: {error}") from None
     values = sections.table(file.set)
     for key in list(document.get("parameters", ())):
         if (name := normal_name(key)) in values:
-            document["parameters"][key] = _entry(values[name])
+            _assign(document["parameters"], key, _entry(values[name]))
     # Without links, which would make ".." lead somewhere else.
     source, target = file.path.parent.resolve(), Path(path).absolute().parent.resolve()
     for table in document.get("tables", {}).values() if source != target else ():
         if "file" in table and not os.path.isabs(table["file"]):
             table["file"] = _relative((source / str(table["file"])).resolve(), target)
-    return write_text(path, tomlkit.dumps(document))
+    return tomlkit.dumps(document)
+
+
+def _assign(container: Any, key: str | int, value: object) -> None:
+    """A list is changed entry by entry, which keeps its line breaks and the comments inside it."""
+    old = container[key]
+    if isinstance(old, list) and isinstance(value, list) and len(old) == len(value):
+        for place, entry in enumerate(value):
+            _assign(old, place, entry)
+    elif old != value:
+        container[key] = value
 
 
 def _entry(value: object) -> object:
