@@ -8,7 +8,7 @@ the sentence is true of them. A `Finding` cannot be made without those evaluatio
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -77,7 +77,7 @@ class Top:
 
     def sharpness(self) -> Array:
         """One over each coordinate's standard error, were the others known."""
-        return np.sqrt(np.diag(self.surface.slope(self.surface.best).information))
+        return cast(Array, np.diag(self.surface.slope(self.surface.best).information) ** 0.5)
 
     def small_moves(self) -> Array:
         """A small step in each coordinate, as rows."""

@@ -11,6 +11,7 @@ from symkf.numeric.arithmetic import Array
 _RESTARTS = 6
 _CRAWLS = 4
 _SCANS = 3
+_DOUBLINGS = 10
 _SCANNED_EACH_WAY = 16
 _CLIMBED_FROM_A_SCAN = 2
 _WORTH_POLISHING = 5
@@ -145,7 +146,8 @@ def _finish(surface: Surface, climbs: list[Surface]) -> bool:
 
 def _promising(top: Surface) -> list[Array]:
     """Parameters that may lie on other peaks, found by changing one parameter at a time."""
-    lines = {k: top.changed(k, _scanned(top, k)) for k in np.flatnonzero(~top.positive)}
+    widths, signed = _widths(top), map(int, np.flatnonzero(~top.positive))
+    lines = {k: top.changed(k, _scanned(top, k, widths[k])) for k in signed}
     mirrored = np.vstack([top.changed(k, _mirrored(top, k)) for k in range(len(top.best))])
     heights = top.likelihood.values(np.vstack([*lines.values(), mirrored]))
     found: list[tuple[float, Array]] = []
@@ -165,16 +167,30 @@ def _promising(top: Surface) -> list[Array]:
     return starts
 
 
-def _scanned(top: Surface, k: int) -> Array:
-    """Values of parameter k on both sides of its start, close enough to land on a peak like this.
+def _widths(top: Surface) -> Array:
+    """For each parameter that may have either sign, how far the top's own peak reaches.
 
-    A standard error shrinks with the root of the number of measurements, but the width of a peak
-    does not. So their product measures the width.
+    On a peak, twice the step loses four times the height. The peak ends where that fails by half.
     """
+    widths, signed = np.full(len(top.best), np.inf), np.flatnonzero(~top.positive)
+    if not len(signed):
+        return widths
+    errors = top.stretch(top.best) / np.diag(top.slope(top.best).information) ** 0.5
+    steps = np.outer(np.minimum(errors, top.unit), 2.0 ** np.arange(2, _DOUBLINGS + 2))
+    # Towards the start, since there is room that way.
+    way = np.where(top.values < top.start, 1, -1)
+    rows = [top.changed(int(k), top.values[k] + way[k] * steps[k]) for k in signed]
+    losses = top.height - top.likelihood.values(np.vstack(rows)).reshape(len(signed), -1)
+    for k, lost in zip(signed, losses, strict=True):
+        widths[k] = steps[k, :-1][lost[1:] < 2 * lost[:-1]].min(initial=np.inf)
+    return widths
+
+
+def _scanned(top: Surface, k: int, width: float) -> Array:
+    """Values of parameter k on both sides of its start, too close to miss a peak of this width."""
     start, value = top.start[k], top.values[k]
-    error = top.stretch(top.best)[k] / top.slope(top.best).information[k, k] ** 0.5
     reach = max(abs(value - start), top.unit[k])
-    spacing = min(error * top.likelihood.measurements**0.5, reach / 8)
+    spacing = min(width / 2, reach / 4)
     count = int(min(reach / spacing, _SCANNED_EACH_WAY)) if spacing > 0 else 0
     values = np.append(start + spacing * np.arange(-count, count + 1), value)
     return np.unique(np.clip(values, *top.bounds[:, k]))
@@ -186,4 +202,4 @@ def _mirrored(top: Surface, k: int) -> Array:
     if top.positive[k]:
         values = np.append(values, _BELOW_ZERO * top.unit[k])
     low, high = top.bounds[:, k]
-    return values[(low <= values) & (values <= high)]
+    return np.extract((low <= values) & (values <= high), values)

@@ -118,7 +118,8 @@ class Surface:
     def _blocked(self, u: Array) -> Array:
         """Which coordinates are at a bound that the slope presses them against."""
         gradient = self.slope(u).gradient
-        return ((u <= self.box[0]) & (gradient <= 0)) | ((u >= self.box[1]) & (gradient >= 0))
+        low, high = self.box
+        return cast(Array, ((u <= low) & (gradient <= 0)) | ((u >= high) & (gradient >= 0)))
 
     def gradient(self, u: Array) -> Array:
         """The way uphill that the bounds leave open."""

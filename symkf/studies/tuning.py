@@ -8,12 +8,17 @@ from typing import Any
 
 from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
+from symkf.filtering.algorithm import Estimate
+from symkf.filtering.batch.log_runner import LogRunner, Run
+from symkf.filtering.design import Design
 from symkf.filtering.frameworks import FRAMEWORK_NAMES
-from symkf.filtering.gating import chosen_gate
-from symkf.logs.log import LogSource, load_log
+from symkf.filtering.gating import Gate, chosen_gate
+from symkf.filtering.result import FilterError
+from symkf.logs.log import Log, LogSource, load_log
 from symkf.models.model import Model, as_model, parts_of
 from symkf.numeric.arithmetic import FLOATS
 from symkf.numeric.charts import is_locally_affine
+from symkf.numeric.linalg import cholesky
 from symkf.rules.base import Rule
 from symkf.rules.registry import RuleLike
 from symkf.studies.advice import best_of, conclude, shortlist
@@ -83,9 +88,24 @@ def tune(
 
         # On an affine h, every framework is the same filter.
         if framework is None and not _measures_affinely(model):
-            return _among_frameworks(model.name, trial, plan, loaded is None)
-        candidates = trial(plan, FRAMEWORK_NAMES[0] if framework is None else framework)
-        return _within_framework(model.name, trial, candidates, loaded is None)
+            result = _among_frameworks(model.name, trial, plan, loaded is None)
+        else:
+            candidates = trial(plan, FRAMEWORK_NAMES[0] if framework is None else framework)
+            result = _within_framework(model.name, trial, candidates, loaded is None)
+    if loaded is None or not (notes := _filter_notes(model, result, loaded, gating, backend)):
+        return result
+    heading = "The notes below are those of filter, with the recommended settings."
+    return replace(result, notes=[*result.notes, heading, *notes])
+
+
+def _filter_notes(
+    model: Model, result: TuneResult, log: Log, gate: Gate | None, backend: str
+) -> list[str]:
+    """Every note that `filter` would show, if it followed the advice on this log."""
+    start = Estimate(model.initial_mean, cholesky(model.initial_cov, FLOATS).root)
+    runner = LogRunner(Design(model, result.chosen.rule, result.framework, gate), backend)
+    (outcome,) = runner.run([Run(log, start, result.beta or 0.0)], False, silent)
+    return [f"The filter stops: {outcome}."] if isinstance(outcome, FilterError) else outcome.notes
 
 
 def _measures_affinely(model: Model) -> bool:
