@@ -30,6 +30,8 @@ _RANGES = {
 _SECONDS_IN = {"d": DAY, "j": DAY, "H": 3600, "M": 60, "S": 1}
 _LEAST_TIMES = 5
 _LEAST_ORDINARY_STEPS = 8
+_MANY_TIMES = 50
+_MANY_ROLLOVERS = 4
 _SAMPLE = 50
 _SERIAL_DAYS = (25_000, 60_000)
 """From 1968 to 2064."""
@@ -75,17 +77,29 @@ def _packing(times: Array) -> str | None:
             continue
         # Months differ in length by a tenth, and the least rollover adds more than that.
         rolls = raw / true > 1.2 * (raw / true).min()
-        if rolls.any() and (codes in _LONG_DATES or _jumps_vanish(raw, true, rolls)):
+        if rolls.any() and codes in _LONG_DATES:
+            return codes
+        if not rolls.any() or np.count_nonzero(~rolls) < _LEAST_ORDINARY_STEPS:
+            continue
+        if _jumps_vanish(raw, true, rolls) or _always_skips(times, true, rolls):
             return codes
     return None
 
 
 def _jumps_vanish(raw: Array, true: Array, rolls: Array) -> bool:
     """Whether the steps across rollovers stand out as numbers, and are ordinary as times."""
-    if np.count_nonzero(~rolls) < _LEAST_ORDINARY_STEPS:
-        return False
-    long_raw, long_true = (1.05 * np.quantile(steps[~rolls], 0.9) for steps in (raw, true))
-    return bool(raw[rolls].min() > 1.5 * long_raw and np.median(true[rolls]) <= long_true)
+    long_raw, long_true = (1.05 * np.quantile(steps[~rolls], 0.98) for steps in (raw, true))
+    return bool(raw[rolls].min() > 2 * long_raw and np.median(true[rolls]) <= long_true)
+
+
+def _always_skips(times: Array, true: Array, rolls: Array) -> bool:
+    """The same for irregular steps: many times, all over the last field's range and never past it.
+
+    A rollover tends to fall in a long step, which on average is twice as long as the others.
+    """
+    many = len(times) >= _MANY_TIMES and np.count_nonzero(rolls) >= _MANY_ROLLOVERS
+    spread = len(np.unique(times % 100 // 10)) > 2  # A counter in steps of 50 has two tens.
+    return bool(many and spread and np.median(true[rolls]) <= 4 * true[~rolls].mean())
 
 
 def _seconds(times: Array, codes: str) -> Array | None:

@@ -77,12 +77,17 @@ class Column:
                     slopes[header] = float(slope)
         return slopes
 
+    @property
+    def is_like_a_header(self) -> bool:
+        """Whether the formula, like `time/s`, has several names and scales none of them."""
+        return len(self.headers) > 1 and not self.slopes
+
     @cached_property
     def model_unit(self) -> float | None:
         """The seconds in the model's unit of time, or None if this entry for t leaves it open."""
         if self.stated_unit is not None:
             return self.stated_unit
-        formulas = [form for form in self.forms if form.formula]
+        formulas = [form for form in self.forms if form.formula and not form.is_like_a_header]
         shown = {unit_shown_by(slope) for form in formulas for slope in form.slopes.values()}
         shown.discard(None)
         if not shown and len(formulas) < len(self.forms):

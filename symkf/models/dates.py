@@ -31,7 +31,7 @@ _FIELDS = {
 _OTHER_CODES = "aApz%"
 _CODE = re.compile(r"%(.?)", re.DOTALL)
 _PACKED = re.compile(r"(?:%[YymdjHMS])+(?:(?<=S)[.,]%f)?")
-_NUMBER = re.compile(r"([0-9]{1,20})(?:[.,]([0-9]{0,30}))?")
+_NUMBER = re.compile(r"([0-9]{1,20})(?:[.,]([0-9]{0,30}))?(?:[eE]([-+]?[0-9]{1,2}))?")
 _FRACTION = re.compile(r"[.,]%f")
 _BELOW_MICROSECONDS = re.compile(r"(?<=[.,][0-9]{6})[0-9]{1,3}")
 
@@ -59,6 +59,7 @@ class DateFormat:
     def read(self, cell: object) -> tuple[datetime, int] | None:
         """The time, and the nanoseconds to add to it. It is None if the cell does not fit."""
         with suppress(ValueError, OverflowError):
+            cell = cell.decode() if isinstance(cell, bytes) else cell
             if self.pattern == SPREADSHEET:
                 return _serial(*_digits(cell))
             if _PACKED.fullmatch(self.pattern):
@@ -96,7 +97,12 @@ def _digits(cell: object) -> tuple[str, str]:
         cell = np.format_float_positional(cell)
     if not (match := _NUMBER.fullmatch(str(cell).strip())):
         raise ValueError
-    return match[1], match[2] or ""
+    whole, fraction, exponent = match[1], match[2] or "", int(match[3] or 0)
+    if exponent > len(fraction):  # The digits stop short: 2.020011e7 has lost a part of its day.
+        raise ValueError
+    if exponent:
+        whole, _, fraction = f"{Decimal(f'{whole}.{fraction}e{exponent}'):f}".partition(".")
+    return whole, fraction
 
 
 def _serial(days: str, fraction: str) -> tuple[datetime, int]:

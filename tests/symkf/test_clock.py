@@ -56,7 +56,9 @@ def test_timestamps_and_durations_are_in_the_models_unit(entry, first, in_a_day)
     assert_allclose(kf.x, 5 * in_a_day + 7)
 
 
-@pytest.mark.parametrize("entry", ["ms/1000", "hours*3600", "sec + nsec/1e9", ["a - 18", "us/1e6"]])
+@pytest.mark.parametrize(
+    "entry", ["ms/1000", "hours*3600", "sec + nsec/1e9", "time/s", ["a - 18", "us/1e6"]]
+)
 def test_a_formula_that_makes_seconds_leaves_online_times_in_seconds(entry):
     kf = Filter(stopwatch(entry))
     kf.predict(t=NOON)
@@ -148,6 +150,8 @@ def test_merged_logs_go_on_from_online_timestamps():
 FORMATS = [
     ("%Y%m%d", [19591231, 19600228, 19600301], [0, 59 * DAY, 61 * DAY]),
     ("%Y%m%d", [16991231.0, 17000301.0], [0, 60 * DAY]),
+    ("%Y%m%d", ["1.9600228000e+07", "1.9600301E7"], [0, 2 * DAY]),
+    ("%H%M%S", [0, 5e-05], [0, 5e-05]),
     ("%y%m%d", [991231, 101, 10101], [0, DAY, 367 * DAY]),
     ("%d%m%Y", [31012024, 1022024], [0, DAY]),
     ("%Y%j", [2024366, 2025002], [0, 2 * DAY]),
@@ -199,6 +203,7 @@ def test_files_with_times_of_day_merge_across_midnight():
         ("%Y%m%d", 19580230),
         ("%Y%m%d", 1958111),
         ("%Y%m%d", 580329),
+        ("%Y%m%d", "1.958031e7"),
         ("%Y%m%d", 19580329.5),
         ("%Y%m%d", np.float32(19580329)),
         ("%H%M%S", 126000),
@@ -295,6 +300,12 @@ def test_packed_times_get_a_note_whose_advice_works(times, pattern):
     steps = mended.conditions[1:, 1]
     assert not mended.time_notes
     assert steps.max() / steps.min() < 1.11  # As 31 days are to 28.
+
+
+def test_an_irregular_clock_gets_the_note():
+    seconds = np.cumsum(np.random.default_rng(0).exponential(20, 100))
+    times = (NOON + pd.to_timedelta(seconds, unit="s")).strftime("%H%M%S.%f").astype(float)
+    assert '"%H%M%S"' in load_log(unmeasured(times), WATCH, None).time_notes[0]
 
 
 def test_ordinary_counters_get_no_note():

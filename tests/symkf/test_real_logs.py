@@ -49,6 +49,14 @@ def test_lidar_and_radar():
     assert found == pytest.approx([0.069, 0.081, 0.324, 0.238], rel=0.1)
 
 
+@pytest.mark.skipif(not (LOGS / "co2.csv").is_file(), reason="co2.csv is not in ../shared")
+def test_co2():
+    # From a plain Kalman filter in NumPy, on days that the standard library counted.
+    result = Filter(EXAMPLES / "co2.toml", "ekf").run(LOGS / "co2.csv")
+    assert np.diff(result.t) == pytest.approx(7 / 365.25)
+    assert result.log_likelihood == pytest.approx(-1039.3771510787, abs=1e-8)
+
+
 def test_nile():
     result = Filter(EXAMPLES / "nile.toml").run(LOGS / "nile.csv")
     assert result.t.tolist() == list(range(1871, 1971))
