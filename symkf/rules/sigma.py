@@ -11,22 +11,22 @@ import sympy
 
 from symkf.base.errors import InputError
 from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
-from symkf.numeric.linalg import outer, transposed
+from symkf.numeric.linalg import diagonal, gram, outer, stacked, transposed
 from symkf.numeric.maps import Map
 from symkf.rules.base import Rule, Transformed, parameter
 from symkf.rules.shells import Shell, SignedShell, SimplexShell
 from symkf.symbolic.exact import Expr
 
+Covariance = Callable[[Array, Array, Arithmetic], Array]
+"""It gives P_z from the offsets' mean and scatter, as `SigmaPointRule.covariance` does."""
+
 
 def point_moments(
-    f: Map,
-    mean: Array,
-    root: Array,
-    points: Array,
-    weights: Array,
-    covariance: Callable[[Array, Array, Arithmetic], Array],
+    f: Map, mean: Array, root: Array, points: Array, weights: Array, covariance: Covariance
 ) -> Transformed:
     """The moments over points (N, n) other than the centre, whose covariance is I."""
+    if _are_pairs_on_the_axes(points, weights):
+        return _pair_moments(f, mean, root, points[0, 0], weights[0], covariance)
     # Offsets, never raw values: at α = 1e-3 the weights are near 10⁶.
     d = f.offsets(mean, points @ transposed(root))
     weighted = d * weights[:, None]
@@ -38,6 +38,34 @@ def point_moments(
     )
     size = (d * np.abs(weights)[:, None] * d).sum(axis=-2)
     return Transformed(f.value(mean) + mu, P_z, P_uz, unexplained, size)
+
+
+def _are_pairs_on_the_axes(points: Array, weights: Array) -> bool:
+    """Whether the points are c I and then −c I, all with one weight, as the cubature points are."""
+    n = points.shape[-1]
+    if len(points) != 2 * n or (weights != weights[0]).any():
+        return False
+    ahead = np.diag(np.full(n, points[0, 0]))
+    return bool((points[:n] == ahead).all() and (points[n:] == -ahead).all())
+
+
+def _pair_moments(
+    f: Map, mean: Array, root: Array, distance: Any, weight: Any, covariance: Covariance
+) -> Transformed:
+    """The same moments in half the work, for the 2n points at ±`distance` along the axes.
+
+    A straight line explains the whole difference between two opposite offsets, so only their sum
+    is left unexplained. The claim `rule-definitions` proves this equal to the sums over all points.
+    """
+    n, steps = mean.shape[-1], transposed(root) * distance
+    d = f.offsets(mean, stacked(steps, -steps))
+    ahead, behind = d[..., :n, :], d[..., n:, :]
+    P_uz, bend = (ahead - behind) * (weight * distance), ahead + behind
+    mu = bend.sum(axis=-2) * weight
+    explained, scatter = gram(transposed(P_uz)), gram(transposed(bend)) * (weight / 2)
+    unexplained = covariance(mu, scatter, f.arithmetic)
+    size = diagonal(explained) + diagonal(scatter)
+    return Transformed(f.value(mean) + mu, explained + unexplained, P_uz, unexplained, size)
 
 
 @dataclass(frozen=True)
