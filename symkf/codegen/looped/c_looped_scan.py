@@ -16,6 +16,14 @@ typedef long long flag;
 enum {{ LANES = {lanes}, CARRIED = {0}, SHARED = {1}, DATA = {2}, REPORTED = {reported} }};
 {declarations}
 
+/* It marks a loop whose length is a whole number of vectors. From version 12, GCC at -O2
+ * vectorises those without OpenMP's pragma, which would keep it from unrolling them. */
+#if {level} > 1 && __GNUC__ >= 12 && !defined(__clang__)
+#define WHOLE_VECTORS _Pragma("GCC ivdep") _Pragma("GCC unroll 4")
+#else
+#define WHOLE_VECTORS _Pragma("omp simd")
+#endif
+
 typedef struct {{
 {arrays}
     double carry[CARRIED + 1], next[CARRIED + 1], data[DATA + 1], report[REPORTED + 1];
@@ -63,12 +71,13 @@ def looped_scan_source(program: LoopProgram, sizes: tuple[int, int, int], lanes:
     """
     printer = CLoops(simd=True)
     arrays, body = printer.function(program, "w->")
-    options = _OPTIONS.format(level=2 if sizes[0] <= _SHORT_CARRY else 1)
+    level = 2 if sizes[0] <= _SHORT_CARRY else 1
     return _DRIVER.format(
         *sizes,
         lanes=lanes,
+        level=level,
         reported=program.outputs["report"].size,
-        declarations="\n".join(printer.declarations(options)),
+        declarations="\n".join(printer.declarations(_OPTIONS.format(level=level))),
         arrays="\n".join(
             f"    _Alignas(64) double {name}[{size}];" for name, size in arrays.items()
         ),

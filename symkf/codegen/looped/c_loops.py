@@ -24,6 +24,8 @@ from symkf.numeric.arithmetic import Array
 
 _INDICES = "ijklmn"
 _FEW_LAYERS = 4
+_FEW_RUNS = 16
+_SIMD, _WHOLE_VECTORS = "#pragma omp simd", "WHOLE_VECTORS"
 _CHEAP = CONDITIONS | {"add", "subtract", "multiply", "negative", "where", "abs", "divide", "sqrt"}
 
 
@@ -84,13 +86,23 @@ def _has_padded_rows(x: Expression) -> TypeGuard[View]:
     return isinstance(x, View) and x.strides[-1] == 1 and x.buffer.kind != "input"
 
 
+def _ends_in_padding(view: View) -> bool:
+    """Whether each row of the view could be lengthened to whole vectors, over padding alone."""
+    buffer = view.buffer
+    if buffer.kind != "work" or view.moving or view.strides[-1:] != (1,):
+        return False
+    ends = view.places()[..., -1] % buffer.padded[-1] + 1
+    spare = buffer.padded[-1] - buffer.shape[-1]
+    return bool((ends == buffer.shape[-1]).all()) and -view.shape[-1] % PADDING <= spare
+
+
 class CLoops(LoopPrinter):
     language, comment, store = C, "/* {} */", "{} = {};"
 
     def __init__(self, headings: Mapping[str, str] | None = None, *, simd: bool = False) -> None:
-        """With `simd`, loops carry OpenMP's pragma."""
+        """With `simd`, loops carry OpenMP's pragma, or the macro `WHOLE_VECTORS` in its place."""
         super().__init__(headings)
-        self._simd = simd
+        self._simd, self._is_repeating = simd, False
 
     def declarations(self, between: str = "") -> list[str]:
         """`between` stands after the routines, and before all that was printed."""
@@ -158,19 +170,24 @@ class CLoops(LoopPrinter):
         return f"{self._name(view.buffer)} + {self._place(view, '')}".removesuffix(" + 0")
 
     def _loops(
-        self, sizes: Mapping[str, object], body: list[str], *, vector: bool = True
+        self,
+        sizes: Mapping[str, object],
+        body: list[str],
+        *,
+        vector: bool = True,
+        pragma: str = _SIMD,
     ) -> list[str]:
         """The last is the innermost. It is the one that may be a `vector` loop."""
         for depth, (index, size) in enumerate(reversed(list(sizes.items()))):
             head = f"for (int {index} = 0; {index} < {size}; {index}++)"
             if len(body) == 1 and len(head + body[0]) < 84:
                 body = [f"{head} {body[0]}"]
-            elif sum(line[0] not in " #}" for line in body) > 1:
+            elif sum(line[0] not in " #}" and line != _WHOLE_VECTORS for line in body) > 1:
                 body = [f"{head} {{", *indented(body), "}"]
             else:
                 body = [head, *indented(body)]
             if self._simd and not depth and vector:
-                body = ["#pragma omp simd", *body]
+                body = [pragma, *body]
         return body
 
     def _sizes(self, shape: tuple[int, ...], expression: Expression, *, roomy: bool) -> Any:
@@ -195,13 +212,16 @@ class CLoops(LoopPrinter):
             if len(result.shape) == 2 and result.strides[1] == 1 == source.strides[0]:
                 pitch, turned = result.strides[0], source.strides[1]
                 return self._call("transpose", *result.shape, result, pitch, source, turned)
+            if lines := self._in_runs(result, source, result.places(), source.places()):
+                return lines
             few_layers = len(result.shape) == 3 and result.shape[0] <= _FEW_LAYERS
             if few_layers and result.strides[2] == 1 == source.strides[1]:  # Each is transposed.
                 pairs = zip(_layers(result), _layers(source), strict=True)
                 return [line for pair in pairs for line in self._map(statement, *pair)]
         views = (result, *views_in(expression))
         even = all(view.strides[-1:] in ((0,), (1,)) for view in views)
-        sizes = self._sizes(result.shape, expression, roomy=roomy)
+        sizes = self._sizes(result.shape, expression, roomy=_ends_in_padding(result))
+        is_cheap = _is_cheap(expression)
         element: Callable[[View], str] = self._element
         if len(sizes) == 2:
             if self._simd and even:
@@ -209,7 +229,10 @@ class CLoops(LoopPrinter):
             if all(view.strides == (sizes["j"], 1) for view in views):  # The rows lie end to end.
                 sizes, element = {"i": sizes["i"] * sizes["j"]}, self._flat_element
         line = f"{element(result)} = {self.expression(expression, element)};"
-        return self._loops(sizes, [line], vector=even)
+        # A repeat's body is mostly a fallback that seldom runs, so unrolling it would not pay.
+        has_no_tail = bool(sizes) and list(sizes.values())[-1] % PADDING == 0
+        unrolled = has_no_tail and is_cheap and not self._is_repeating
+        return self._loops(sizes, [line], vector=even, pragma=_WHOLE_VECTORS if unrolled else _SIMD)
 
     def _sum(self, statement: Statement, result: View, expression: Expression) -> list[str]:
         shape, axis = next(views_in(expression)).shape, statement.detail
@@ -251,6 +274,8 @@ class CLoops(LoopPrinter):
         return None
 
     def _scatter(self, statement: Statement, result: View, source: View) -> list[str]:
+        if lines := self._in_runs(result, source, *statement.detail):
+            return lines
         found = list(map(triangle, statement.detail))
         if found[0] and found[1]:
             terms = "i", "j", "i * (i + 1) / 2"
@@ -266,6 +291,23 @@ class CLoops(LoopPrinter):
             ]
         line = f"{self._at(result.buffer, places[0])} = {self._at(source.buffer, places[1])};"
         return self._loops(sizes, [line], vector=False)
+
+    def _in_runs(self, result: View, source: View, written: Array, read: Array) -> list[str]:
+        """A copy as a few runs of neighbouring elements, or no lines if it has too many.
+
+        The compiler turns a short run into a few moves, where a loop would call the C library.
+        """
+        if not self._simd or result.moving or source.moving or result.buffer is source.buffer:
+            return []
+        places = np.array([written.ravel(), read.ravel()])
+        breaks = np.flatnonzero((np.diff(places) != 1).any(axis=0)) + 1
+        if len(breaks) >= _FEW_RUNS:
+            return []
+        return [
+            f"__builtin_memcpy(&{self._at(result.buffer, str(run[0, 0]))}, "
+            f"&{self._at(source.buffer, str(run[1, 0]))}, {run.shape[1]} * sizeof(double));"
+            for run in np.split(places, breaks, axis=1)
+        ]
 
     def _call(self, name: str, *arguments: object) -> list[str]:
         self.operations.add(name)
@@ -308,7 +350,10 @@ class CLoops(LoopPrinter):
 
     def _repeat(self, statement: Statement, counter: View) -> list[str]:
         sizes = {self.names[counter.buffer]: statement.detail}
-        return self._loops(sizes, self.lines(statement.blocks[0]), vector=False)
+        outside, self._is_repeating = self._is_repeating, True
+        body = self.lines(statement.blocks[0])
+        self._is_repeating = outside
+        return self._loops(sizes, body, vector=False)
 
     def _branch(self, statement: Statement, condition: View) -> list[str]:
         quick, careful = (indented(self.lines(block)) for block in statement.blocks)

@@ -65,7 +65,7 @@ def lies_by_columns(cells: Cells) -> bool:
         )
         for axis in (0, 1)
     )
-    return bool(down > along + cells.size / 2)
+    return bool(down > along + np.count_nonzero(cells["buffer"] != _NOWHERE) / 2)
 
 
 class Tape:
@@ -140,7 +140,8 @@ class Tape:
         """Whether one matrix is known to be the other's transpose."""
         if a.ndim != 2 or a.shape != b.T.shape:
             return False
-        return bool((a == b.T).all()) or (self.existing(a) or 0) == self.existing(b.T)
+        same = (a == b.T) | (known(a) & equals(b.T, a["value"]))
+        return bool(same.all()) or (self.existing(a) or 0) == self.existing(b.T)
 
     def symmetrised(self, cells: Cells) -> Cells:
         """Note that a statement's result is symmetric."""
@@ -224,6 +225,10 @@ class Tape:
                 self._copy(target, places[chosen], source, np.arange(source.shape[0]))
 
     def _copy(self, target: View, written: Array, source: Buffer, read: Array) -> None:
+        if source.symmetric:  # Reading only its upper triangle spares computing the lower.
+            row, column = np.divmod(read, source.padded[-1])
+            if (column <= row).all():
+                read = column * source.padded[-1] + row
         # A triangle may show its pattern only in the order of its source, or column by column.
         for key in (written, read, written % target.buffer.padded[-1] if target.shape else read):
             order = np.argsort(key, kind="stable")
