@@ -152,3 +152,23 @@ def test_a_name_without_a_glyph_gets_one_message():
         warnings.simplefilter("always")
         figure._repr_png_()
     assert [(w.category, "font lacks" in str(w.message)) for w in caught] == [(SymkfWarning, True)]
+
+
+def test_rows_without_a_truth_do_not_hide_that_errors_persist():
+    """An unmeasured constant keeps its first error, so 200 truths are worth only a few."""
+    model = symkf.Model(
+        states=["x"],
+        dynamics={"x": "x"},
+        measurements={"z": "x"},
+        initial={"mean": [0], "std": 1},
+        measurement_noise={"std": 1},
+    )
+    truth = np.full(600, np.nan)
+    truth[::3] = 1.5
+    sparse, dense = (
+        symkf.Filter(model).run({"z": np.full(len(x), np.nan), "x_true": x}).nees_test
+        for x in (truth, truth[::3])
+    )
+    assert sparse == dense
+    assert sparse.mean == pytest.approx(1.5**2)
+    assert sparse.verdict == "consistent"

@@ -130,6 +130,7 @@ class Collector:
             notify(f"{log.name}: {log.place(imprecise.first)}: {IMPRECISE}")
         whitened = kept.pop("whitened", None)
         if whitened is not None and self.nees_degrees:
+            whitened = whitened[self.truth.known(slice(self.done))]
             independent = self.nees_degrees / correlation_time(whitened)
             nees_test = consistency(float((whitened**2).sum()), self.nees_degrees, independent)
         return FilterResult(

@@ -38,6 +38,7 @@ def correlation_time(errors: Array) -> float:
 
     Estimation errors persist from row to row, so bounds that took them for independent would call
     most sound filters inconsistent. The factor is Σρ² over the lags, until ρ drops into noise.
+    Give only the rows that have a truth: zeros between them would hide the correlation.
     """
     rows, factors = len(errors), []
     length = 2 ** (2 * rows).bit_length()  # A large prime factor would slow the FFT tenfold.
