@@ -42,6 +42,8 @@ class Collector:
         self.nis_sum = self.nees_degrees = self.log_likelihood = 0.0
         self.kept: dict[str, Array] = {}
         self.truth = Truth(design.functions, log)
+        self.whitened: list[Array] = []
+        """The states' errors in units of their spread, on the rows that have a truth."""
 
     def add(self, reported: Array) -> None:
         if self.fault:
@@ -103,14 +105,11 @@ class Collector:
         estimates = np.hstack([found.mean, found.outputs])
         errors[known] = self.truth.errors(rows.start + known, estimates)
         self._keep(rows, errors=errors)
-        if states := self.truth.state_axes:  # They come first.
-            errors, whitened = errors[known, : len(states)], np.zeros((len(reported), len(states)))
-            if len(known):
-                P = gram(found.estimate.L[:, states])
-                factor = cholesky(masked(P, ~np.isnan(errors), FLOATS), FLOATS)
-                whitened[known] = apply(whitener(factor, FLOATS), np.nan_to_num(errors))
-                self.nees_degrees += float(rank(factor, FLOATS).sum())
-            self._keep(rows, whitened=whitened)
+        if len(known) and (states := self.truth.state_axes):  # They come first.
+            errors, P = errors[known, : len(states)], gram(found.estimate.L[:, states])
+            factor = cholesky(masked(P, ~np.isnan(errors), FLOATS), FLOATS)
+            self.whitened.append(apply(whitener(factor, FLOATS), np.nan_to_num(errors)))
+            self.nees_degrees += float(rank(factor, FLOATS).sum())
 
     def outcome(self) -> FilterResult | FilterError:
         if not self.fault:
@@ -128,9 +127,8 @@ class Collector:
         errors = {name: column for name, column in columns if not np.isnan(column).all()}
         if imprecise := self.cautions.get(Caution.IMPRECISE):
             notify(f"{log.name}: {log.place(imprecise.first)}: {IMPRECISE}")
-        whitened = kept.pop("whitened", None)
-        if whitened is not None and self.nees_degrees:
-            whitened = whitened[self.truth.known(slice(self.done))]
+        if self.nees_degrees:
+            whitened = np.vstack(self.whitened)
             independent = self.nees_degrees / correlation_time(whitened)
             nees_test = consistency(float((whitened**2).sum()), self.nees_degrees, independent)
         return FilterResult(
