@@ -158,11 +158,13 @@ class Clock:
     def _unit(self) -> float:
         column = self.column
         if column.model_unit is None:
-            raise InputError(
-                f"[columns] t = {quote(column.text)} does not show the model's unit of time, so a "
-                "timestamp or a duration cannot be converted; give a number, or state the unit, "
-                'as in t = { column = "...", unit = "seconds" }'
+            # Not an error, since programs whose formula gives seconds have always been right.
+            notify(
+                f"[columns] t = {quote(column.text)} does not show the model's unit of time, so "
+                "timestamps and durations are taken to count in seconds; to be sure, state the "
+                'unit, as in t = { column = "...", unit = "seconds" }'
             )
+            return SECONDS_IN["seconds"]
         if column.model_unit == SECONDS_IN["minutes"] and column.stated_unit is None:
             # Dividing by 60 also turns minutes into hours, and video frames into seconds.
             notify(

@@ -76,11 +76,12 @@ def test_a_formula_for_numbers_does_not_pass_for_timestamps():
 
 
 @pytest.mark.parametrize("formula", ["frame/30", "frame**2", "floor(frame/3600)"])
-def test_an_unknown_unit_is_refused_until_it_is_stated(formula):
+def test_an_unknown_unit_gets_a_warning_until_it_is_stated(formula):
     kf = Filter(stopwatch(formula))
     for times in ({"t": NOON}, {"dt": HOUR}):
-        with pytest.raises(InputError, match="does not show the model's unit"):
+        with pytest.warns(SymkfWarning, match="does not show the model's unit"):
             kf.predict(**times)
+    assert kf.t == 3600
     kf = Filter(stopwatch({"column": formula, "unit": "seconds"}))
     kf.predict(dt=HOUR)
     assert kf.t == 3600
