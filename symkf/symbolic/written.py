@@ -168,14 +168,15 @@ def jump(name: str, formulas: Sequence[Expr], steps: Sequence[Expr]) -> Expr:
         return function(*steps)
     # Most bearings are of plain differences. Those are exact anyway, and share work with their
     # derivatives.
-    if any(map(_would_be_rewritten, steps)):
-        return AsWritten(function(*formulas), function(*steps))
-    return function(*formulas)
+    if all(map(_is_plain, steps)):
+        return function(*formulas)
+    return AsWritten(function(*formulas), function(*steps))
 
 
-def _would_be_rewritten(steps: Expr) -> bool:
-    """Whether SymPy would take a reciprocal in it, or multiply out a sum."""
-    return bool(steps.has(Quotient) or any(part.has(Sum) for part in steps.atoms(Product)))
+def _is_plain(steps: Expr) -> bool:
+    """Whether it is at most one addition, which has no other order."""
+    terms = steps.args if isinstance(steps, Sum) else [steps]
+    return len(terms) <= 2 and not any(term.has(_Operation) for term in terms)
 
 
 def with_one_division(formula: Expr) -> Expr:

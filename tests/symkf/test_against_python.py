@@ -53,7 +53,7 @@ SMOOTH = [
     *(f"{name}(a, b)" for name in OF_TWO if name != "mod"),
     *("a/b", "a^b", "a^2", "a^-3", "a^0.5", "a^1.5", "a^(1/3)", "(-2)^a", "0^a", "sqrt(a^2)"),
     *("exp(log(b + 0.25))", "max(sqrt(a), b)", "min(b, log(a), 1)"),
-    *("atan2((a + 1)/3 - 2, -1)", "(a*1e30/1e30)^12"),
+    *("atan2((a + 1)/3 - 2, -1)", "atan2(0.5 - a*tenth, -1)"),
 ]
 JUMPING = [
     *("floor(a)", "ceil(a)", "sign(a)", "mod(a, b)"),
