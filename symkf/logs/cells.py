@@ -120,8 +120,12 @@ def _dated(cell: object, form: DateFormat) -> Instant | float:
     """A cell in this format, or one that a library has already read as a time."""
     value: Instant | float | None = formatted(cell, form)
     if value is None and (value := _time_in_object(cell)) is None:
-        lost = "; as a float32 it has lost digits" if isinstance(cell, np.float32) else ""
-        raise InputError(f"{quote(cell)} does not fit the format {quote(form.pattern)}{lost}")
+        fault = f"{quote(cell)} does not fit the format {quote(form.pattern)}"
+        if not form.reads_numbers and not isinstance(cell, str | bytes):
+            fault += "; that format needs text, so load the column as text"
+        elif isinstance(cell, np.float32):
+            fault += "; as a float32 it has lost digits"
+        raise InputError(fault)
     return value
 
 

@@ -112,6 +112,17 @@ class Clock:
                 added[daily] += day * _midnights(np.array([first]), start, day)[0]
         return list(added)
 
+    def day_is_unclear(self, times: Sequence[Array], sheets: Sequence[Sheet]) -> bool:
+        """Whether two files, one without dates, would overlap as much if they were a day apart."""
+        if not any(_has_times_of_day(sheet) for sheet in sheets):
+            return False
+        (first, second), day = times, self._day()
+        earlier, chosen, later = (
+            min(first[-1], second[-1] + shift) - max(first[0], second[0] + shift)
+            for shift in (-day, 0, day)
+        )
+        return bool(chosen >= 0 and max(earlier, later) >= chosen - _ROUNDED_DAYS * day)
+
     def _check_formula(self, sheet: Sheet, name: str) -> None:
         """A formula for a column of numbers, such as ms/1000, is wrong for one of timestamps."""
         way, unit = sheet.layout.columns["t"], self.column.model_unit

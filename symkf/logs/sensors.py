@@ -77,6 +77,7 @@ def read_sensors(
         sensors.append(Sensor(own_name, own_request, sheet, t, values))
     days = clock.days_to_add([s.t for s in sensors], [s.sheet for s in sensors], start)
     sensors = [replace(s, t=s.t + added) for s, added in zip(sensors, days, strict=True)]
+    _note_unclear_days(sensors, clock)
     for key in wanted:
         _leave_in_one(key, sensors, request)
     for sensor in sensors:
@@ -91,6 +92,17 @@ def read_sensors(
                 f"{described(sensor.sheet.header)}"
             )
     return sensors
+
+
+def _note_unclear_days(sensors: Sequence[Sensor], clock: Clock) -> None:
+    log = sensors[0]
+    for other in sensors[1:]:
+        if clock.day_is_unclear([log.t, other.t], [log.sheet, other.sheet]):
+            notify(
+                f"{other.name} is taken to begin at t = {other.t[0]:.15g}, and {log.name} at "
+                f"{log.t[0]:.15g}, but times of day do not show the date, and the two would "
+                "overlap as much with one moved by a day; to be sure, give both files dates"
+            )
 
 
 def _on_one_clock(names: Sequence[str], sheets: Sequence[Sheet]) -> Sequence[Sheet]:

@@ -1,6 +1,7 @@
 """The `format` of a log's dates: which formats there are, and what a cell in one of them says."""
 
 import re
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -18,6 +19,9 @@ DIGITS = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "M": 2, "S": 2}
 """The width of each field that can be packed into one number."""
 
 _SERIAL_ZERO = datetime(1899, 12, 30)
+_MILLISECOND = 10**6
+_SERIAL_ROUNDING = 5000
+"""In nanoseconds. A spreadsheet writes 15 digits, of which the last is 8.64 microseconds."""
 _FIELDS = {
     "year": "Yy",
     "month": "mbBj",
@@ -28,6 +32,7 @@ _FIELDS = {
     "fraction of a second": "f",
 }
 """From the largest to the smallest, each with the codes that give it."""
+_WEEKDAYS = frozenset("aA")
 _OTHER_CODES = "aApz%"
 _CODE = re.compile(r"%(.?)", re.DOTALL)
 _PACKED = re.compile(r"(?:%[YymdjHMS])+(?:(?<=S)[.,]%f)?")
@@ -56,6 +61,10 @@ class DateFormat:
         """Whether it has no date, so that it starts again at midnight."""
         return self.pattern != SPREADSHEET and set(_FIELDS["year"]).isdisjoint(self._codes)
 
+    @cached_property
+    def reads_numbers(self) -> bool:
+        return self.pattern == SPREADSHEET or bool(_PACKED.fullmatch(self.pattern))
+
     def read(self, cell: object) -> tuple[datetime, int] | None:
         """The time, and the nanoseconds to add to it. It is None if the cell does not fit."""
         with suppress(ValueError, OverflowError):
@@ -76,17 +85,28 @@ class DateFormat:
         # At any other width strptime would guess: 1958111 is in January or in November.
         if len(whole) != width or (fraction.strip("0") and codes[-1] != "S"):
             raise ValueError
-        moment = datetime.strptime(whole, _FRACTION.sub("", self.pattern))
+        moment = _parsed(whole, _FRACTION.sub("", self.pattern))
         return moment, round(Decimal(f"0.{fraction}0") * 10**9)
 
     def _spelled(self, text: str) -> tuple[datetime, int]:
         if "f" not in self._codes:
-            return datetime.strptime(text, self.pattern), 0
+            return _parsed(text, self.pattern), 0
         with suppress(ValueError):  # Many loggers leave out a fraction of 0.
-            return datetime.strptime(text, _FRACTION.sub("", self.pattern)), 0
+            return _parsed(text, _FRACTION.sub("", self.pattern)), 0
         rest = _BELOW_MICROSECONDS.search(text)
-        moment = datetime.strptime(_BELOW_MICROSECONDS.sub("", text, count=1), self.pattern)
+        moment = _parsed(_BELOW_MICROSECONDS.sub("", text, count=1), self.pattern)
         return moment, int(rest[0].ljust(3, "0")) if rest else 0
+
+
+def _parsed(text: str, pattern: str) -> datetime:
+    """As `strptime`, which alone would ignore a wrong weekday, and find day 366 in any year."""
+    moment = datetime.strptime(text, pattern)
+    codes = _CODE.findall(pattern)
+    if "j" in codes or not _WEEKDAYS.isdisjoint(codes):
+        written, actual = time.strptime(text, pattern), moment.timetuple()
+        if (written.tm_wday, written.tm_yday) != (actual.tm_wday, actual.tm_yday):
+            raise ValueError
+    return moment
 
 
 def _digits(cell: object) -> tuple[str, str]:
@@ -107,6 +127,10 @@ def _digits(cell: object) -> tuple[str, str]:
 
 def _serial(days: str, fraction: str) -> tuple[datetime, int]:
     nanoseconds = round(Decimal(f"0.{fraction}0") * 86400 * 10**9)
+    # No decimal is exactly 1/24, yet 01:00 must equal the 01:00 of another file.
+    nearest = round(nanoseconds / _MILLISECOND) * _MILLISECOND
+    if abs(nearest - nanoseconds) <= _SERIAL_ROUNDING:
+        nanoseconds = nearest
     return _SERIAL_ZERO + timedelta(days=int(days)), nanoseconds
 
 
@@ -133,5 +157,7 @@ def _check_codes(codes: list[str]) -> None:
             raise InputError(f"it has the {given[-1]}, but no {field} (%{_FIELDS[field][0]})")
     if ("I" in codes) != ("p" in codes):
         raise InputError("%I and %p go together; %H is the hour from 0 to 23")
+    if not _WEEKDAYS.isdisjoint(codes) and not counts["day"]:
+        raise InputError("a weekday (%a or %A) needs a whole date, since it cannot count weeks")
     if "z" in codes and first != "year":
         raise InputError("a time zone (%z) needs a date")

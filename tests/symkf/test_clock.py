@@ -163,6 +163,7 @@ FORMATS = [
     ("%b %Y", ["Feb 1968", "Mar 1968"], [0, 29 * DAY]),
     ("%m/%d/%Y %I:%M %p", ["1/2/2024 11:30 AM", "1/2/2024 12:30 PM"], [0, 3600]),
     ("%d.%m.%Y %H:%M%z", ["31.03.2024 01:30+0100", "31.03.2024 03:30+0200"], [0, 3600]),
+    ("%a %d/%m/%Y", ["Thu 01/02/2024", "Sat 03/02/2024"], [0, 2 * DAY]),
     ("spreadsheet", [25568.75, 25569, 45000.5], [0, DAY / 4, 19431.75 * DAY]),
 ]
 
@@ -186,6 +187,45 @@ def test_formatted_dates_are_the_timestamps_that_they_spell():
         kf.predict(t=cell)
         assert kf.t == 30
         assert kf.run(unmeasured(pd.to_datetime(["1970-01-02"]))).t == [32]
+
+
+@pytest.mark.parametrize("pattern", ["%a %H:%M", "%A %Y-%m"])
+def test_a_weekday_without_a_date_is_refused(pattern):
+    with pytest.raises(InputError, match="needs a whole date"):
+        stopwatch({"format": pattern})
+
+
+def test_a_number_is_refused_with_advice_where_the_format_needs_text():
+    with pytest.raises(InputError, match="load the column as text"):
+        times_of(unmeasured([10.05]), stopwatch({"format": "%H.%M"}))
+
+
+@pytest.mark.parametrize("digits", [15, 17])
+def test_serial_dates_share_rows_with_the_timestamps_that_they_round(digits):
+    columns = {"t": [{"column": "serial", "format": "spreadsheet"}, "stamp"]}
+    system = model(["x"], {"a": "x", "b": "x"}, dynamics=["x + dt"], columns=columns)
+    seconds = 3600 + 600.125 * np.arange(20)
+    serials = [f"{45000 + second / DAY:.{digits}g}" for second in seconds]
+    stamps = pd.Timestamp("2023-03-15") + pd.to_timedelta(seconds, unit="s")
+    log = merge_logs({"serial": serials, "a": seconds}, {"stamp": stamps, "b": seconds})
+    assert list(times_of(log, system)) == list(seconds - 3600)
+
+
+def test_serial_dates_keep_steps_below_a_millisecond():
+    seconds = 1e-4 * np.arange(12)
+    times = times_of(unmeasured(45000 + seconds / DAY), stopwatch({"format": "spreadsheet"}))
+    assert_allclose(times, seconds, rtol=0, atol=np.spacing(45000.0) * DAY)
+
+
+@pytest.mark.parametrize(
+    ("hours", "unclear"), [([8, 9], True), ([1, 12, 20], True), ([7, 14, 23, 7, 14], False)]
+)
+def test_a_file_that_fits_on_two_days_gets_a_note(hours, unclear, recwarn):
+    columns = {"t": {"format": "%H", "unit": "hours"}}
+    system = model(["x"], {"a": "x", "b": "x"}, dynamics=["x + dt"], columns=columns)
+    two_days = {"t": [6, 14, 23, 7, 15, 22], "a": [1] * 6}
+    times_of(merge_logs(two_days, {"t": hours, "b": hours}), system)
+    assert any("moved by a day" in str(note.message) for note in recwarn) == unclear
 
 
 def test_files_with_times_of_day_merge_across_midnight():
@@ -213,6 +253,9 @@ def test_files_with_times_of_day_merge_across_midnight():
         ("%H%M%S", -5),
         ("%Y.%m", 1958.10),
         ("spreadsheet", 1e12),
+        ("%Y%j", 2023366),
+        ("%Y-%j", "2023-366"),
+        ("%a %m/%d/%Y", "Thu 01/02/2024"),  # That is 1 February; 2 January was a Tuesday.
     ],
 )
 def test_a_cell_that_does_not_fit_is_refused(pattern, cell):
