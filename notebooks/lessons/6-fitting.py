@@ -65,3 +65,14 @@ symkf.plot(result)
 # %%
 values = {**found.parameters, "damping": "friction/mass", "friction": 1, "mass": 2}
 symkf.fit(pendulum(**values), log, ["friction", "mass", "blur"])
+
+# %% [markdown]
+# ## What you know and the log does not
+#
+# `bounds` keeps a parameter in a range. Here the range is wrong on purpose: it leaves out the true
+# damping of 0.3. The best value is then at the bound, where a standard error would mislead, so
+# `fit` gives none.
+
+# %%
+start = pendulum(**{**found.parameters, "damping": 0.05})
+symkf.fit(start, log, ["damping", "blur"], bounds={"damping": (0, 0.1)})

@@ -107,7 +107,8 @@ def fit(
 ) -> None:
     """Fit a model's parameters to logs, by maximum likelihood.
 
-    The exit code is 1 if the search did not converge.
+    The search starts from the values in the model, or those of --set. Read the notes under the
+    table. The exit code is 1 if the search did not converge.
 
     \b
     Examples:

@@ -68,7 +68,7 @@ def tune(
     Without a log it minimises the actual error in simulation, and confirms that on fresh noise.
     On a log with truth it minimises the error there. On a log without truth it takes the likeliest
     filter whose NIS is at most 1. Given a `framework`, it tries no other. The other arguments are
-    those of `sweep`.
+    those of `sweep`. On a log, the notes end with those that the recommended filter has.
     """
     model, grid, gating = as_model(model), chosen_betas(betas), chosen_gate(gate, joint)
     plan = {
