@@ -2,7 +2,7 @@
 
 A slope or a curvature may suggest a statement, but it never settles one. Each function here
 evaluates the likelihood at the points that its sentence is about, and returns a `Finding` only if
-the sentence is true of them. A `Finding` cannot be made without those evaluations.
+the sentence is true of them. A `Finding` carries those evaluations as its `Evidence`.
 """
 
 from collections.abc import Iterator, Sequence
