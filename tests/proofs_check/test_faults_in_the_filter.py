@@ -6,10 +6,10 @@ import pytest
 
 import symkf
 from proofs_check import noises
+from proofs_check.textbook.running import nonlinear
 from symkf.audit import Claim, Ledger
 from symkf.filtering.algorithm import moments_of
 from symkf.filtering.frameworks import backtracking, iterated
-from textbook.running import nonlinear
 
 BACKTRACKING, ITERATED = nonlinear.claims()
 

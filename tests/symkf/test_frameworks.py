@@ -8,10 +8,10 @@ from exported import run_c, run_python
 
 import symkf
 from helpers import disguised, every_rule, model, needs, rounding
+from proofs_check.textbook.running import contests
 from symkf import Filter, FilterError
 from symkf.audit import Context
 from symkf.codegen.runtime import kernels
-from textbook.running import contests
 
 nan = float("nan")
 both = pytest.mark.parametrize("framework", ["backtracking", "iterated"])

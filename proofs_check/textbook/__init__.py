@@ -4,6 +4,6 @@ Reach them through `symkf.run_audit(paper="textbook")`. But for `running`, this 
 symkf's public API, so it is also a worked example of a ledger.
 """
 
-from textbook.catalogue import ledger
+from proofs_check.textbook.catalogue import ledger
 
 __all__ = ["ledger"]

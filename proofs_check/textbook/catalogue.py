@@ -1,8 +1,8 @@
 """The ledger."""
 
+from proofs_check.textbook import bounds, linear, sigma_points
+from proofs_check.textbook.running import contests, frameworks, nonlinear, rotations, smoothing
 from symkf.audit import Ledger
-from textbook import bounds, linear, sigma_points
-from textbook.running import contests, frameworks, nonlinear, rotations, smoothing
 
 
 def ledger() -> Ledger:

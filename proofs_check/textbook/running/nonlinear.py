@@ -13,10 +13,10 @@ import sympy
 from proofs_check.generic import Generic
 from proofs_check.opaque import Answer, OpaqueRule, Question
 from proofs_check.running import Outcome, RunningFilter
+from proofs_check.textbook.running.frameworks import GROUP, LEMMAS, Expanded, correlated
 from symkf.audit import Check, Claim, Context, Evidence, Proof
 from symkf.numeric.arithmetic import Array
 from symkf.rules.base import Transformed
-from textbook.running.frameworks import GROUP, LEMMAS, Expanded, correlated
 
 N, M = 2, 2
 _SCOPE = f"n = {N}, m = {M}, positive definite P and R, every h and rule, no angles"
