@@ -22,7 +22,7 @@ from symkf.filtering.online.saved import SavedState, read_state, write_state
 from symkf.filtering.online.state import OnlineState
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.filtering.row_step import Innovations
-from symkf.logs.clock import Clock
+from symkf.logs.clock import EPSILON, Clock, elapsed
 from symkf.logs.log import Log, LogSource, load_log
 from symkf.logs.rows import in_order
 from symkf.logs.series import is_series_of_numbers
@@ -80,6 +80,7 @@ class Filter:
         self._state = OnlineState(self._design, backend, self._rows)
         self._clock = Clock.of(self.model)
         self._t = parts_of(self.model).start
+        self._t_error = 0.0  # A bound on the rounding that adding steps has left in t.
         self._t_was_set = False
         self.nis: float | None = None
         self.backed_out = False
@@ -125,6 +126,7 @@ class Filter:
             self._t = None
         else:
             self._t, self._clock = self._clock.setting(value, self._t)
+        self._t_error = 0.0
         self._t_was_set = True
 
     @property
@@ -198,16 +200,20 @@ class Filter:
             if clock is not self._clock and dt is None:
                 self._note_undated_time()
         if dt is None:
-            dt = 0.0 if t is None or now is None else t - now
+            dt = 0.0 if t is None or now is None else elapsed(now, t, self._t_error)
         if (dt := clock.step(dt)) < 0:
             raise InputError(f"time runs back: dt = {dt:g}")
-        if t is None and math.isinf(t := (now or 0.0) + dt):
-            raise InputError("t: it is missing or not finite")
+        t_error = 0.0
+        if t is None:
+            if math.isinf(t := (now or 0.0) + dt):
+                raise InputError("t: it is missing or not finite")
+            t_error = self._t_error + EPSILON * abs(t) + EPSILON * dt
         if inputs := rows.inputs(u):
             rows.check_blanks(inputs, None)
         self._state.step((t, dt, *inputs), False)
         own = self.__dict__  # `__setattr__` would cost as much as the step.
         own["_t"], own["_clock"], own["_dt"], own["_inputs"] = t, clock, dt, inputs
+        own["_t_error"] = t_error
 
     def update(self, z: Any, u: Any = None) -> None:
         """Use the measurements `z` (m,), in order or by name. None, NaN and masked are missing.
@@ -301,12 +307,15 @@ class Filter:
         state = read_state(path, self.model)
         self._state.resume(state.estimate, state.noise)
         self._t, self._clock, self._t_was_set = state.t, state.clock, False
+        self._t_error = 0.0
         self._dt, self._inputs = state.dt, state.inputs
         self._last_readings = state.last_readings
         self.nis, self.backed_out = None, False
 
     def _load(self, log: LogSource, name: str) -> Log:
-        return load_log(log, self.model, self._t, name, self._clock, self._last_readings)
+        return load_log(
+            log, self.model, self._t, name, self._clock, self._last_readings, self._t_error
+        )
 
     def _note_undated_time(self) -> None:
         """The first timestamp stands for the filter's time, which is safe only at the start."""

@@ -5,6 +5,7 @@ is the duration since the clock's origin, which is the first timestamp that the 
 """
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,6 +21,7 @@ from symkf.models.model import Model, parts_of
 from symkf.models.time_units import DAY, SECONDS_IN, same
 from symkf.numeric.arithmetic import Array
 
+EPSILON = sys.float_info.epsilon
 _PLAIN = frozenset({float, int, np.float64, np.int64})
 _LARGE = 1e300
 """Below this a number is finite, and an int fits in a float."""
@@ -184,6 +186,17 @@ class Clock:
                 'as in t = { column = "...", unit = "minutes" }'
             )
         return column.model_unit
+
+
+def elapsed(start: float, t: float, start_error: float = 0.0) -> float:
+    """The step from `start` to `t`. A step back that is within their rounding is a step of 0.
+
+    `start_error` bounds the rounding that `start` has gathered, if it is a sum of earlier steps.
+    """
+    dt = t - start
+    if dt < 0 and -dt <= start_error + EPSILON * abs(start) + EPSILON * abs(t):
+        return 0.0
+    return dt
 
 
 def _has_times_of_day(sheet: Sheet) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from symkf.base.errors import InputError, located, notify
-from symkf.logs.clock import Clock
+from symkf.logs.clock import Clock, elapsed
 from symkf.logs.headers import Request, Sheet
 from symkf.logs.merging import Origin, merge, places
 from symkf.logs.packed_times import packed_time_note
@@ -59,9 +59,11 @@ class Log:
         return row_place(index, self.lines)
 
 
-def conditions_at(t: Array, inputs: Array, start: float | None) -> Array:
+def conditions_at(t: Array, inputs: Array, start: float | None, start_error: float = 0.0) -> Array:
     """Add dt: the time since the row before or, on the first row, since `start` if there is one."""
-    dt = np.diff(t, prepend=t[0] if start is None else start)
+    dt = np.diff(t, prepend=t[0])
+    if start is not None:
+        dt[0] = elapsed(start, t[0], start_error)
     return np.column_stack([t, dt, inputs])
 
 
@@ -131,10 +133,12 @@ def load_log(
     name: str = "log",
     clock: Clock | None = None,
     last_readings: Array | None = None,
+    start_error: float = 0.0,
 ) -> Log:
     """The log for a filter that is at the time `start`, and has this `clock` or else a new one.
 
     `last_readings` are those that the filter has had of the model's held measurements.
+    `start_error` bounds the rounding in `start`.
     """
     clock = clock or Clock.of(model)
     resumes = start != parts_of(model).start or clock.origin is not None
@@ -177,7 +181,8 @@ def load_log(
     # Copies, so that the log keeps neither the whole sheet nor the caller's arrays.
     truth = {k: columns[key].copy() for k, key in truths.items() if key in columns}
     with np.errstate(over="ignore"):
-        log = Log(name, conditions_at(t, inputs, start), z, truth, lines, "t" in columns, origins)
+        conditions = conditions_at(t, inputs, start, start_error)
+    log = Log(name, conditions, z, truth, lines, "t" in columns, origins)
     found = [packed_time_note(*named, clock.column) for named in sheets] if timed else []
     log = replace(log, resumes=resumes, time_notes=[note for note in found if note])
     with located(name):

@@ -126,6 +126,30 @@ def test_a_failed_step_does_not_start_the_clock():
     assert kf.t == 0
 
 
+@pytest.mark.parametrize(
+    ("start", "dt", "steps", "end"),
+    [
+        (0, 0.1, 3, 0.3),
+        (0, timedelta(milliseconds=100), 3, 0.3),
+        (-0.3, 0.1, 3, 0.0),
+        (1000, 0.1, 200, 1020.0),
+    ],
+)
+def test_a_step_back_within_the_rounding_of_t_is_a_step_of_zero(start, dt, steps, end):
+    kf = Filter(stopwatch(t=start))
+    for _ in range(steps):
+        kf.predict(dt=dt)
+    assert kf.t > end
+    passed = kf.x[0]
+    with pytest.raises(InputError, match="time runs back"):
+        kf.run(unmeasured([end - 1e-9]))
+    with pytest.raises(InputError, match="time runs back"):
+        kf.predict(t=end - 1e-9)
+    assert kf.run(unmeasured([end])).mean[0, 0] == passed
+    kf.predict(t=end)
+    assert (kf.t, kf.x[0]) == (end, passed)
+
+
 def test_logs_go_on_from_online_timestamps():
     kf = Filter(stopwatch({"unit": "hours"}, t=10))
     kf.predict(t=NOON)
