@@ -7,6 +7,7 @@ import numpy as np
 
 from symkf.filtering.diagnostics.consistency import Consistency
 from symkf.filtering.diagnostics.innovations import normalised
+from symkf.filtering.diagnostics.notes import notes as filter_notes
 from symkf.filtering.filtered_log import provenance_of
 from symkf.filtering.result import FilterResult
 from symkf.fitting.uncertainty import Uncertainty
@@ -76,11 +77,11 @@ def _what_to_try(results: Sequence[FilterResult]) -> str:
 
 
 def _filter_notes(results: Sequence[FilterResult]) -> list[str]:
-    """Every note that `filter` would show for the fitted model."""
+    """Every note that `filter` would show for the fitted model, except the advice to fit it."""
     notes = []
     for result in results:
         place = f"{provenance_of(result).log.name}: " if len(results) > 1 else ""
-        notes += [place + note for note in result.notes]
+        notes += [place + note for note in filter_notes(result, suggest_fit=False)]
     if not notes:
         return []
     heading = (

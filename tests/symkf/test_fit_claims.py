@@ -180,6 +180,13 @@ def test_fit_and_tune_show_every_note_of_the_filter():
     assert set(expected) <= set(found.notes) & set(tuned.notes)
 
 
+def test_fit_does_not_tell_the_user_to_run_fit():
+    found = symkf.fit(draws({"m": 0, "s": 0.5}), {"z": Z}, "m")
+    assert any("symkf fit" in note for note in symkf.Filter(found.model).run({"z": Z}).notes)
+    assert any("still inconsistent" in note for note in found.notes)
+    assert not any("symkf fit" in note for note in found.notes)
+
+
 MODEL = """# Température.
 states = ["x"]
 dynamics = { x = "x" }

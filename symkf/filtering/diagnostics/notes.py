@@ -255,7 +255,7 @@ def urgent(result: FilteredLog) -> Iterator[str]:
         yield from find(result)
 
 
-def notes(result: FilteredLog) -> Iterator[str]:
+def notes(result: FilteredLog, *, suggest_fit: bool = True) -> Iterator[str]:
     if not len(result.t):
         return
     yield from (causes := list(urgent(result)))
@@ -275,5 +275,6 @@ def notes(result: FilteredLog) -> Iterator[str]:
         )
     yield from _divergence(result)
     yield from _undefined_outputs(result)
-    if not causes and result.nis_test and result.nis_test.verdict != "consistent":
+    is_inconsistent = result.nis_test and result.nis_test.verdict != "consistent"
+    if suggest_fit and is_inconsistent and not causes:
         yield "To estimate the noise, name its sizes in [parameters], and run symkf fit --free A,B."
