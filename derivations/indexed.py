@@ -11,7 +11,7 @@ from derivations.notation import n
 from derivations.paper_grammar import Name, Unreadable, squeezed
 from symkf.manuscripts.sources.tokens import Token, spelled
 from symkf.manuscripts.syntax.chains import Chain
-from symkf.manuscripts.syntax.vocabulary import GAP, ROW, word_of
+from symkf.manuscripts.syntax.math_commands import GAP, ROW, word_of
 from symkf.symbolic.exact import Expr
 
 _BOUNDS = {"1": 1, "n": n, "n+1": n + 1, "n+2": n + 2, "2n": 2 * n}

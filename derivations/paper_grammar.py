@@ -11,7 +11,7 @@ import sympy
 
 from derivations.notation import H_i, H_j, n, tau_i, tau_j
 from symkf.manuscripts.sources.tokens import Cursor, Token, spelled
-from symkf.manuscripts.syntax.vocabulary import ACCENTS, TRANSPOSE
+from symkf.manuscripts.syntax.math_commands import ACCENTS, TRANSPOSE
 from symkf.symbolic.exact import Expr, expanded_terms
 from symkf.symbolic.traces import SymmetricMatrix, matrix, terms, trace, transpose
 
@@ -69,7 +69,7 @@ def read_name(cursor: Cursor) -> Name:
         elif mark.text == "^" and re.match("[A-Za-z]{2}", script) and not name.label:
             name = name._replace(label=script.replace(",", ""))
         else:
-            powers += [mark, mark.saying("{"), *inner, mark.saying("}")]
+            powers += [mark, mark.with_text("{"), *inner, mark.with_text("}")]
     if letter in ("f", "w", "S", "P", "K", r"\Delta S"):
         name = name._replace(argument=_argument(cursor))
     cursor.push(powers)

@@ -33,7 +33,7 @@ from slips import right_sides, slips_in, transpose_of
 from symkf.manuscripts.sources.document import Passage
 from symkf.manuscripts.sources.tokens import tokenised
 from symkf.manuscripts.steps import CONFIRMED, ProofreadStep
-from symkf.manuscripts.syntax.reading import parsed_chains
+from symkf.manuscripts.syntax.sides import parsed_chains
 
 APART = 40
 """The least number of steps between two slips of one run."""

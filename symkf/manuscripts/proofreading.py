@@ -16,7 +16,7 @@ from symkf.manuscripts.inference.lore import Lore
 from symkf.manuscripts.result import ProofreadResult, ProofreadStep
 from symkf.manuscripts.sources import Macros, read_document
 from symkf.manuscripts.sources.document import Document, Omission
-from symkf.manuscripts.syntax.reading import parsed_chains
+from symkf.manuscripts.syntax.sides import parsed_chains
 
 
 def _step(link: Link, outcome: Outcome, seconds: float) -> ProofreadStep:

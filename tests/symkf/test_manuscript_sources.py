@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 
 from symkf.base.errors import InputError
 from symkf.manuscripts.sources import Macros, files, read_document, read_text
-from symkf.manuscripts.sources.tex import roots
-from symkf.manuscripts.sources.tex.vocabulary import words
-from symkf.manuscripts.sources.tokens import spelled, tokenised
+from symkf.manuscripts.sources.tex import root_file
+from symkf.manuscripts.sources.tokens import spelled, tokenised, words
 
 
 @pytest.fixture
@@ -327,7 +326,7 @@ def test_no_root_is_sought_for_a_file_with_a_preamble(read, head):
 
 @pytest.mark.parametrize("limit", ["MAX_FILES", "MAX_BYTES", "MAX_TOTAL_BYTES"])
 def test_the_search_for_a_root_is_bounded(read, monkeypatch, limit):
-    monkeypatch.setattr(roots, limit, 1)
+    monkeypatch.setattr(root_file, limit, 1)
     beside = {"a.tex": "", "main.tex": book(r"\input{one}")}
     assert formulas(read(r"$\a$", "one.tex", beside)) == [r"\a"]
 

@@ -10,12 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from symkf.manuscripts.syntax import indices
-from symkf.manuscripts.syntax.decimals import MisfitError, UndefinedError
+from symkf.manuscripts.syntax.decimals import MisfitError, NoValueError
 from symkf.manuscripts.syntax.expressions import form, node
+from symkf.manuscripts.syntax.grammar.base import UnreadError
 from symkf.manuscripts.syntax.operators import OPERATORS
-from symkf.manuscripts.syntax.reader import UnreadError
-from symkf.manuscripts.syntax.reading import parsed_latex
-from symkf.manuscripts.syntax.writing import written
+from symkf.manuscripts.syntax.sides import parsed_latex
+from symkf.manuscripts.syntax.to_latex import written
 
 A = np.array([[2.0, -1.0, 0.5], [0.25, 3.0, 1.0], [1.0, 0.0, 1.5]])
 P = A @ A.T
@@ -69,7 +69,7 @@ def test_outside_its_domain_an_operator_has_no_value():
         ("arcsin", 4 * HALF),
         ("root", -P),
     ):
-        with pytest.raises(UndefinedError):
+        with pytest.raises(NoValueError):
             value(name, argument)
     with pytest.raises(MisfitError):
         value("add", A, HALF)

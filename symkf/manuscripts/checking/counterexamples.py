@@ -12,10 +12,10 @@ from symkf.manuscripts.checking.instances import Instance
 from symkf.manuscripts.checking.points import Point
 from symkf.manuscripts.checking.proving import Translation
 from symkf.manuscripts.checking.trials import PRECISION, Trial, agree, fails_beyond_rounding
-from symkf.manuscripts.syntax.decimals import Matrix, UndefinedError
+from symkf.manuscripts.syntax.decimals import Matrix, NoValueError
 from symkf.manuscripts.syntax.expressions import Expr
 from symkf.manuscripts.syntax.names import Name
-from symkf.manuscripts.syntax.writing import written
+from symkf.manuscripts.syntax.to_latex import written
 from symkf.matrices.deciding import Decision
 from symkf.matrices.wording import outcomes_text, witness_text
 
@@ -55,7 +55,7 @@ def counterexample(trial: Trial) -> Counterexample | None:
             try:
                 if fails_beyond_rounding(instance, point):
                     return _described(instance, point)
-            except UndefinedError:
+            except NoValueError:
                 continue
     return None
 
@@ -71,7 +71,7 @@ def _round_failures(instance: Instance) -> Iterator[tuple[Instance, Point]]:
             if not agree(*map(point.value, instance.sides[:2]), digits=2):
                 yield instance, point
                 return
-        except (UndefinedError, TooLargeError):
+        except (NoValueError, TooLargeError):
             continue
 
 

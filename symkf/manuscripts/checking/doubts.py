@@ -28,7 +28,7 @@ from symkf.manuscripts.inference.knowledge import Standing
 from symkf.manuscripts.inference.traits import Trait
 from symkf.manuscripts.syntax.expressions import MOMENTS, form, symbol, walk
 from symkf.manuscripts.syntax.names import Name
-from symkf.manuscripts.syntax.writing import written
+from symkf.manuscripts.syntax.to_latex import written
 
 _MOST_READINGS, _SHORT_STEP, _FEW_WORDS = 5, 12, 3
 _WITHOUT_VALUE = ("opaque", "extremum", "integral")
@@ -110,7 +110,7 @@ def differs_inside_a_part_with_no_value(failure: Failure) -> Doubt | None:
 def holds_if_read_another_way(failure: Failure) -> Doubt | None:
     if failure.written is None:
         return None
-    points = list(dict.fromkeys(p for side in failure.written for p in side.choices.doubtful))
+    points = list(dict.fromkeys(p for side in failure.written for p in side.context.ambiguities))
     choices = [[point] for point in points[:_MOST_READINGS]] + ([points] if len(points) > 1 else [])
     for chosen in choices:
         left, right = (side.read_as(frozenset(chosen)) for side in failure.written)

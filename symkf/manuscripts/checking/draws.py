@@ -43,7 +43,7 @@ def _draw(
     source = random.Random(seed)
     if shape == (1, 1):
         if style in _ROUND_SCALARS and traits & _NOT_OF_ANY_SCALAR:
-            raise decimals.UndefinedError  # A counterexample must not give a rotation the value 3.
+            raise decimals.NoValueError  # A counterexample must not give a rotation the value 3.
         return decimals.scalar(_scalar(source, traits, style))
     matrix = _entries(source, shape, style)
     if Trait.UNIT in traits and 1 in shape:
@@ -78,7 +78,7 @@ def _orthogonal(
     """Cayley's transform of a skew matrix is a rotation. Its first columns are orthonormal."""
     size = shape[0]
     if shape[1] > size:
-        raise decimals.UndefinedError
+        raise decimals.NoValueError
     entries = np.triu(_entries(source, (size, size), style), 1)
     skew, identity = entries - entries.T, decimals.identity(size)
     rotation = decimals.inverse(identity - skew) @ (identity + skew)

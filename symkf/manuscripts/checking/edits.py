@@ -19,7 +19,7 @@ from symkf.manuscripts.syntax.expressions import (
 )
 from symkf.manuscripts.syntax.indices import index
 from symkf.manuscripts.syntax.names import COUNTERS, Name
-from symkf.manuscripts.syntax.writing import written
+from symkf.manuscripts.syntax.to_latex import written
 
 
 class Slip(Enum):

@@ -13,7 +13,7 @@ from symkf.manuscripts.checking.mending import (
 from symkf.manuscripts.checking.trials import Trial
 from symkf.manuscripts.syntax.expressions import Expr, form, walk
 from symkf.manuscripts.syntax.names import Name
-from symkf.manuscripts.syntax.reading import Side
+from symkf.manuscripts.syntax.sides import Side
 
 _ALGEBRA = {"symbol", "number", "identity", "zero", "add", "negate", "multiply", "divide", "power"}
 _ALGEBRA |= {"transpose", "inverse", "trace", "det"}

@@ -19,7 +19,7 @@ from symkf.manuscripts.inference.lore import Lore
 from symkf.manuscripts.sources.document import Passage
 from symkf.manuscripts.syntax import chains
 from symkf.manuscripts.syntax.expressions import Expr, form
-from symkf.manuscripts.syntax.reading import ParsedChain
+from symkf.manuscripts.syntax.sides import ParsedChain
 
 _RECENT_STEPS = 3 * NEAR
 

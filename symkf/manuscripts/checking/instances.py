@@ -25,7 +25,7 @@ from symkf.manuscripts.syntax.expressions import (
     walk,
 )
 from symkf.manuscripts.syntax.names import Name
-from symkf.manuscripts.syntax.sizes import MAX_SIZE, Shape, ShapeError, Size, is_scalar
+from symkf.manuscripts.syntax.sizes import MAX_SIZE, Shape, Size, SizeConflictError, is_scalar
 
 MAX_PARTS = 1500
 _SQUARE = SYMMETRIC_KINDS | {Trait.SKEW, Trait.ROTATION, Trait.IDEMPOTENT, Trait.COMMUTING}
@@ -74,7 +74,7 @@ class Setting:
 
 
 class Instance:
-    """It raises `ShapeError` if the shapes cannot agree, and `TooLargeError` beyond the limits."""
+    """It raises `SizeConflictError` if shapes cannot agree, and `TooLargeError` past the limits."""
 
     def __init__(self, claim: Claim, setting: Setting, variant: int = 0) -> None:
         self.claim, self.setting = claim, setting
@@ -179,11 +179,11 @@ class Instance:
         """Shapes under the usual roles or, if those narrow something, under the next likeliest."""
         forms = {name: role.form for name, role in self.roles.items()}
         first: tuple[Shapes, str] | None = None
-        problem = ShapeError()
+        problem = SizeConflictError()
         for changes in self._other_roles(forms):
             try:
                 found = self._shapes_under(forms | changes)
-            except ShapeError as error:
+            except SizeConflictError as error:
                 problem = error if not changes else problem
                 continue
             if not found[1]:

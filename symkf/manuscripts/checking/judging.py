@@ -17,8 +17,8 @@ from symkf.manuscripts.checking.suppositions import proof_from_conditions
 from symkf.manuscripts.checking.trials import DIGITS, Result
 from symkf.manuscripts.steps import POSSIBLE_SLIP
 from symkf.manuscripts.syntax.expressions import form
-from symkf.manuscripts.syntax.reading import Side
-from symkf.manuscripts.syntax.writing import written
+from symkf.manuscripts.syntax.sides import Side
+from symkf.manuscripts.syntax.to_latex import written
 
 _FEW_FORMULAS = 4
 _NEED_NO_EDIT = (

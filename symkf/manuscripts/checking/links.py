@@ -10,7 +10,7 @@ from symkf.manuscripts.sources.document import Passage
 from symkf.manuscripts.sources.tokens import Token
 from symkf.manuscripts.syntax.chains import DEFINES, EQUALS
 from symkf.manuscripts.syntax.expressions import Expr, walk
-from symkf.manuscripts.syntax.reading import ParsedChain, Side
+from symkf.manuscripts.syntax.sides import ParsedChain, Side
 
 _EXPLAINED_WITHIN = 10
 """How many links after "where" may still be explaining the formula before it."""

@@ -21,7 +21,7 @@ from symkf.manuscripts.checking.draws import Style, draw
 from symkf.manuscripts.inference.shapes import DENOMINATOR, NUMERATOR
 from symkf.manuscripts.inference.traits import SYMMETRIC_KINDS, Trait
 from symkf.manuscripts.syntax import decimals, value_rules
-from symkf.manuscripts.syntax.decimals import Matrix, MisfitError, UndefinedError
+from symkf.manuscripts.syntax.decimals import Matrix, MisfitError, NoValueError
 from symkf.manuscripts.syntax.expressions import UNSIZED, Expr, walk
 from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.operators import OPERATORS
@@ -86,11 +86,11 @@ class Point:
     _draws: dict[object, Matrix] = field(default_factory=dict)
 
     def value(self, expr: Expr) -> Matrix:
-        """It raises `UndefinedError` outside the domain of an operator."""
+        """It raises `NoValueError` outside the domain of an operator."""
         try:
             return self._value(expr)
         except (DecimalException, ZeroDivisionError, OverflowError):
-            raise UndefinedError from None
+            raise NoValueError from None
 
     def _value(self, expr: Expr) -> Matrix:
         value = self._values.get(expr)
@@ -210,7 +210,7 @@ class Point:
         value = self.symbol(name)
         is_turned = traits & {Trait.ROTATION, Trait.ORTHOGONAL} and value.shape[0] == value.shape[1]
         if not traits <= _KEPT_BY_SUMS:
-            raise UndefinedError
+            raise NoValueError
         arguments = [self._value(arg) for arg in expr.args]
         for bump in range(1, _BUMPS + 1):
             position = Decimal(bump) / 3

@@ -9,7 +9,7 @@ from symkf.manuscripts.inference.knowledge import Condition, Formula, Knowledge,
 from symkf.manuscripts.steps import Fact
 from symkf.manuscripts.syntax.chains import ASSIGNMENTS
 from symkf.manuscripts.syntax.expressions import Expr, node, walk
-from symkf.manuscripts.syntax.reading import Side
+from symkf.manuscripts.syntax.sides import Side
 
 _BREAK_THE_CHAIN = ("refuted", "undecided", "unread")
 

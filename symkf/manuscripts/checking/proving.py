@@ -15,8 +15,8 @@ from symkf.manuscripts.inference.knowledge import Condition
 from symkf.manuscripts.inference.traits import Trait
 from symkf.manuscripts.syntax.expressions import Expr, form
 from symkf.manuscripts.syntax.shape_rules import is_column
-from symkf.manuscripts.syntax.sizes import ShapeError, Size, is_scalar
-from symkf.manuscripts.syntax.writing import written
+from symkf.manuscripts.syntax.sizes import Size, SizeConflictError, is_scalar
+from symkf.manuscripts.syntax.to_latex import written
 from symkf.matrices import conversion, shapes, terms
 from symkf.matrices.deciding import Decision, find_proof
 from symkf.matrices.terms import GENERAL, SYMMETRIC, Letter, Relation, Statement
@@ -63,7 +63,7 @@ class Translation:
                     Relation(self._term(each.left), each.sign, self._term(each.right))
                 )
             self.statement = shapes.with_shapes(Statement(self._letters, self._given, relation))
-        except (_NotAlgebraicError, shapes.ShapeError, ShapeError, TooLargeError):
+        except (_NotAlgebraicError, shapes.ShapeError, SizeConflictError, TooLargeError):
             pass
 
     def proof(self, steps: int = _QUICK_SEARCH) -> Decision | None:

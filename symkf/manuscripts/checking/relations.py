@@ -17,8 +17,8 @@ from symkf.manuscripts.inference import cues
 from symkf.manuscripts.inference.knowledge import Formula, Standing
 from symkf.manuscripts.syntax.chains import DEFINES, EQUALS, ORDERS
 from symkf.manuscripts.syntax.expressions import Expr, walk
-from symkf.manuscripts.syntax.sizes import ShapeError
-from symkf.manuscripts.syntax.writing import written
+from symkf.manuscripts.syntax.sizes import SizeConflictError
+from symkf.manuscripts.syntax.to_latex import written
 
 _OPPOSITE = {r"\succeq": r"\preceq", r"\geq": r"\leq", r"\succ": r"\prec", ">": "<"}
 _OPPOSITE |= {second: first for first, second in _OPPOSITE.items()}
@@ -126,7 +126,7 @@ def _misfit(left: Expr, right: Expr, situation: Situation) -> str:
     inquiry = Inquiry(left, right, situation)
     try:
         instance = Instance(inquiry.claim(inquiry.trusted, {}), Setting(guesses=False))
-    except ShapeError as error:
+    except SizeConflictError as error:
         return str(error)
     except TooLargeError:
         return ""

@@ -15,7 +15,7 @@ from symkf.manuscripts.checking.proving import Translation
 from symkf.manuscripts.checking.unfolding import Unfolding
 from symkf.manuscripts.inference.knowledge import Condition, Standing
 from symkf.manuscripts.syntax.expressions import form
-from symkf.manuscripts.syntax.sizes import ShapeError, is_scalar
+from symkf.manuscripts.syntax.sizes import SizeConflictError, is_scalar
 
 _MOST_CONDITIONS = 5
 
@@ -41,7 +41,7 @@ def _claims(inquiry: Inquiry, conditions: list[Condition]) -> list[Claim]:
 def _instance(claim: Claim, setting: Setting) -> Instance | None:
     try:
         instance = Instance(claim, setting)
-    except (ShapeError, TooLargeError):
+    except (SizeConflictError, TooLargeError):
         return None
     return None if instance.narrowing else instance
 

@@ -13,10 +13,10 @@ from symkf.manuscripts.checking.instances import Claim, Instance, Setting
 from symkf.manuscripts.checking.points import Point
 from symkf.manuscripts.checking.unfolding import Premises
 from symkf.manuscripts.syntax import decimals
-from symkf.manuscripts.syntax.decimals import Matrix, MisfitError, UndefinedError
+from symkf.manuscripts.syntax.decimals import Matrix, MisfitError, NoValueError
 from symkf.manuscripts.syntax.expressions import Expr
 from symkf.manuscripts.syntax.names import Name
-from symkf.manuscripts.syntax.sizes import ShapeError
+from symkf.manuscripts.syntax.sizes import SizeConflictError
 
 PRECISION = 80
 DIGITS = 25
@@ -94,7 +94,7 @@ class Trial:
             with localcontext(prec=PRECISION):
                 sides = (point.value(instance.prepared(side, premises)) for side in (left, right))
                 return agree(*sides)
-        except (UndefinedError, TooLargeError):
+        except (NoValueError, TooLargeError):
             return None
 
     def relative_gap(self) -> Decimal:
@@ -127,7 +127,7 @@ def tried(claim: Claim, setting: Setting) -> Trial:
         instance = Instance(claim, setting)
         with localcontext(prec=PRECISION):
             return _compared(Trial(claim, setting, Result.UNDEFINED, instance), instance)
-    except ShapeError as error:
+    except SizeConflictError as error:
         return Trial(claim, setting, Result.MISFIT, misfit=str(error))
     except TooLargeError:
         return Trial(claim, setting, Result.TOO_LARGE)
@@ -175,7 +175,7 @@ def _compared(trial: Trial, first: Instance) -> Trial:
             point = Point(instance.layout(sizes), seed, style, trial.claim.budget)
             left, right = map(point.value, instance.sides[:2])
             is_equal = agree(left, right) and not _are_small_but_unequal(instance, point)
-        except UndefinedError:
+        except NoValueError:
             continue
         except TooLargeError:
             if sizes == (2,):

@@ -6,7 +6,6 @@ from functools import cached_property
 
 from symkf.manuscripts.checking.budget import TooLargeError
 from symkf.manuscripts.inference.knowledge import Formula, Standing
-from symkf.manuscripts.syntax.calculus import INCREMENT
 from symkf.manuscripts.syntax.expressions import (
     MOMENTS,
     OVER_AN_INDEX,
@@ -20,6 +19,7 @@ from symkf.manuscripts.syntax.expressions import (
     symbol,
     walk,
 )
+from symkf.manuscripts.syntax.grammar.calculus import INCREMENT
 from symkf.manuscripts.syntax.names import Name
 
 MAX_PREMISES, MAX_DEPTH, MAX_HEIGHT = 20, 5, 120

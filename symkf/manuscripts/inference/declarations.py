@@ -12,9 +12,9 @@ from symkf.manuscripts.inference.traits import Description, Trait
 from symkf.manuscripts.sources import read_text
 from symkf.manuscripts.sources.document import Comment
 from symkf.manuscripts.sources.tokens import spelled, tokenised
+from symkf.manuscripts.syntax.grammar.base import UnreadError
 from symkf.manuscripts.syntax.names import Name
-from symkf.manuscripts.syntax.reader import UnreadError
-from symkf.manuscripts.syntax.reading import parsed_latex
+from symkf.manuscripts.syntax.sides import parsed_latex
 from symkf.manuscripts.syntax.typography import plain
 
 T = TypeVar("T")

@@ -21,7 +21,7 @@ from symkf.manuscripts.inference.traits import (
 from symkf.manuscripts.inference.usage import Use, uses_in
 from symkf.manuscripts.sources.document import Passage
 from symkf.manuscripts.syntax.names import Name
-from symkf.manuscripts.syntax.reading import ParsedChain
+from symkf.manuscripts.syntax.sides import ParsedChain
 
 _AHEAD = 8
 """A symbol is often described just after the formula that has it. This many passages count."""

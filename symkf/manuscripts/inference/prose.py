@@ -14,9 +14,9 @@ from symkf.manuscripts.sources.document import Passage
 from symkf.manuscripts.sources.tokens import Token, spelled
 from symkf.manuscripts.syntax.brackets import split
 from symkf.manuscripts.syntax.chains import DISTRIBUTED, MEMBER
+from symkf.manuscripts.syntax.math_commands import DOTS
 from symkf.manuscripts.syntax.names import Name
-from symkf.manuscripts.syntax.reading import ParsedChain
-from symkf.manuscripts.syntax.vocabulary import DOTS
+from symkf.manuscripts.syntax.sides import ParsedChain
 
 _NOT = r"(?:\b(?:not|never|neither|nor|longer)\b|n't)(?: \w+){0,3}[- ]|\bnon-?"
 _PHRASES = [

@@ -25,7 +25,7 @@ class Form:
 
 
 class Shapes:
-    """Infers the shape of each part that it is shown. It raises `ShapeError` if there is none."""
+    """Infers the shape of each part that it is shown, or raises `SizeConflictError`."""
 
     def __init__(self, forms: Mapping[Name, Form], layout: str) -> None:
         self.sizes = Sizes()

@@ -24,9 +24,18 @@ class Token(NamedTuple):
     fence: str = ""
     r"""It is "open", "close" or "middle" for a delimiter that \left, \right or \mid marked."""
 
-    def saying(self, text: str) -> "Token":
+    def with_text(self, text: str) -> "Token":
         """Another token in the same place."""
         return Token(text, *self[1:])
+
+
+def words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+def commands(names: str) -> frozenset[str]:
+    """The LaTeX commands with these names, which are given without their backslashes."""
+    return frozenset(rf"\{name}" for name in names.split())
 
 
 def tokenised(text: str, file: str = "", lines: Sequence[int] = (0,)) -> list[Token]:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from symkf.manuscripts.sources.document import Passage
 from symkf.manuscripts.sources.tokens import Token, spelled
 from symkf.manuscripts.syntax.brackets import closes, opens
+from symkf.manuscripts.syntax.math_commands import DOTS, GAP, ROW, word_of
 from symkf.manuscripts.syntax.operators import SPELLINGS
 from symkf.manuscripts.syntax.typography import plain
-from symkf.manuscripts.syntax.vocabulary import DOTS, GAP, ROW, word_of
 
 EQUALS, DEFINES = "=", ":="
 ASSIGNMENTS = {r"\leftarrow", "+=", "-="}
@@ -84,13 +84,13 @@ def _without_layout(tokens: list[Token]) -> list[Token]:
             is_value = first > 0 and found[first - 1].text in RELATIONS | _OPERATORS
             has_equations = not is_value and any(t.text in RELATIONS for t in found[start:])
             if is_value and after_brace:  # Cases, written with a brace and an array.
-                found[first : start + 1] = [token.saying(r"\begin{cases}")]
-                token = token.saying(r"\end{cases}")
+                found[first : start + 1] = [token.with_text(r"\begin{cases}")]
+                token = token.with_text(r"\end{cases}")
             elif _LAYOUTS.search(token.text) or (
                 has_equations and not _MATRICES.search(token.text)
             ):
-                found[first : start + 1] = [token.saying(ROW)]
-                token = token.saying(ROW)
+                found[first : start + 1] = [token.with_text(ROW)]
+                token = token.with_text(ROW)
         found.append(token)
     return found
 

@@ -21,11 +21,11 @@ _LARGEST_POWER = 64
 _ITERATIONS = 60
 
 
-class UndefinedError(Exception):
+class NoValueError(Exception):
     """An operation has no value at this point, as the inverse of a singular matrix has none."""
 
 
-class MisfitError(UndefinedError):
+class MisfitError(NoValueError):
     """The shapes of two values do not agree."""
 
 
@@ -95,7 +95,7 @@ def inverse(matrix: Matrix) -> Matrix:
         return scalar(1 / matrix[0, 0])
     determinant, result = _eliminated(matrix, identity(len(matrix)))
     if not determinant:
-        raise UndefinedError
+        raise NoValueError
     return result
 
 
@@ -103,13 +103,13 @@ def cholesky(matrix: Matrix) -> Matrix:
     """The lower factor. It is undefined unless the matrix is symmetric and positive definite."""
     size = require_square(matrix)
     if largest(matrix - matrix.T) > largest(matrix) * Decimal("1e-12"):
-        raise UndefinedError
+        raise NoValueError
     factor = filled((size, size), 0)
     for row in range(size):
         for column in range(row + 1):
             rest = matrix[row, column] - sum(factor[row, :column] * factor[column, :column])
             if row == column and rest <= largest(matrix) * negligible():
-                raise UndefinedError
+                raise NoValueError
             factor[row, column] = rest.sqrt() if row == column else rest / factor[column, column]
     return factor
 
@@ -120,9 +120,9 @@ def square_root(matrix: Matrix) -> Matrix:
         return scalar(as_number(matrix).sqrt())
     require_square(matrix)
     if largest(matrix) > 10**100:
-        raise UndefinedError
+        raise NoValueError
     if np.linalg.eigvals(matrix.astype(float)).real.min() <= 0:
-        raise UndefinedError
+        raise NoValueError
     root, its_inverse = matrix, identity(len(matrix))
     for _ in range(_ITERATIONS):
         previous = root
@@ -130,12 +130,12 @@ def square_root(matrix: Matrix) -> Matrix:
         # Convergence is quadratic, so a step this small leaves only rounding error.
         if largest(root - previous) <= largest(root) * negligible() ** 2:
             return np.asarray(root)
-    raise UndefinedError
+    raise NoValueError
 
 
 def power(base: Matrix, exponent: Decimal) -> Matrix:
     if abs(exponent) > _LARGEST_POWER:
-        raise UndefinedError
+        raise NoValueError
     if exponent < 0:
         return power(inverse(base), -exponent)
     if exponent == int(exponent):
@@ -151,7 +151,7 @@ def power(base: Matrix, exponent: Decimal) -> Matrix:
 def exponential(matrix: Matrix) -> Matrix:
     """A matrix is halved until its Taylor series converges fast, and the sum is squared back."""
     if largest(matrix) > _LARGEST_EXPONENT:
-        raise UndefinedError
+        raise NoValueError
     if matrix.size == 1:
         return scalar(as_number(matrix).exp())
     halvings = 16
@@ -173,14 +173,14 @@ def from_mpmath(name: str) -> Callable[..., Matrix]:
         digits = getcontext().prec
         numbers = [as_number(argument) for argument in arguments]
         if any(abs(number) > 10**6 for number in numbers):
-            raise UndefinedError
+            raise NoValueError
         with mpmath.workdps(digits + 5):
             try:
                 value = getattr(mpmath, name)(*(mpmath.mpf(str(number)) for number in numbers))
             except ValueError:  # A pole.
-                raise UndefinedError from None
+                raise NoValueError from None
             if not (isinstance(value, mpmath.mpf) and mpmath.isfinite(value)):
-                raise UndefinedError
+                raise NoValueError
             return scalar(+Decimal(mpmath.nstr(value, digits + 5)))
 
     return function

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from itertools import groupby
 
-from symkf.manuscripts.syntax.vocabulary import is_letter
+from symkf.manuscripts.syntax.math_commands import is_letter
 
 Script = tuple[str, ...]
 """The texts of a script's tokens."""
@@ -42,7 +42,7 @@ def as_index(part: Script) -> Index | None:
     return index(multiples) if text else None
 
 
-def script_of(value: Index) -> Script:
+def _as_script(value: Index) -> Script:
     tokens: list[str] = []
     for letter, multiple in value:
         if multiple < 0 or tokens:
@@ -96,7 +96,7 @@ def substituted(script: Script, values: Mapping[str, Index]) -> Script:
         if not _is_index(part):
             tokens += map(str, part)
             continue
-        written = script_of(evaluated(next(indices), values))
+        written = _as_script(evaluated(next(indices), values))
         is_crowded = any(map(_is_index, parts[max(place - 1, 0) : place] + parts[place + 1 :][:1]))
         tokens += ("(", *written, ")") if is_crowded and len(written) > 1 else written
     return tuple(tokens)

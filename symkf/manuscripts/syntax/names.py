@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from symkf.manuscripts.syntax import indices
 from symkf.manuscripts.syntax.indices import Index, Script
-from symkf.manuscripts.syntax.vocabulary import ACCENTS, CAPITAL_GREEK, SMALL_GREEK, is_letter
+from symkf.manuscripts.syntax.math_commands import ACCENTS, CAPITAL_GREEK, SMALL_GREEK, is_letter
 
 COUNTERS = frozenset("ijklnt")
 """The letters that are taken to run over all their values when they index a formula."""

@@ -11,10 +11,10 @@ from enum import IntEnum
 
 import numpy as np
 
+from symkf.manuscripts.sources.tokens import commands
 from symkf.manuscripts.syntax import decimals, shape_rules, value_rules
 from symkf.manuscripts.syntax.decimals import Matrix, as_number
 from symkf.manuscripts.syntax.sizes import Shape
-from symkf.manuscripts.syntax.vocabulary import commands
 
 
 class Binding(IntEnum):

@@ -11,7 +11,7 @@ MAX_SIZE = 24
 _SEARCHES = 300
 
 
-class ShapeError(Exception):
+class SizeConflictError(Exception):
     """No sizes make the shapes agree."""
 
 
@@ -105,18 +105,18 @@ class Sizes:
             return
         if a.value is None and not a.parts:
             if b.parts and a in b.free_sizes():
-                raise ShapeError("a matrix would have to be larger than itself")
+                raise SizeConflictError("a matrix would have to be larger than itself")
             if a.name and (b.name or b.value):
                 self.merged.append((a.name, b.name or str(b.value)))
             a.same_as = b
         elif a.value and b.value:
             if a.value != b.value:
-                raise ShapeError(f"the sizes {a.value} and {b.value} would have to be equal")
+                raise SizeConflictError(f"the sizes {a.value} and {b.value} would have to be equal")
         elif b.value == (1 if a.is_product else len(a.parts)):
             for part in a.parts:
                 self.equate(part, self.one)
         elif b.value and not a.is_product and b.value < len(a.parts):
-            raise ShapeError(f"{len(a.parts)} blocks do not fit in the size {b.value}")
+            raise SizeConflictError(f"{len(a.parts)} blocks do not fit in the size {b.value}")
         elif len(a.parts) == len(b.parts) and a.is_product == b.is_product and _line_up(a, b):
             for own, other in zip(a.parts, b.parts, strict=True):
                 self.equate(own, other)
@@ -137,7 +137,7 @@ class Sizes:
             if all(a.at(values) == b.at(values) for a, b in self._pending):
                 return values
             values |= {size: choices.choice((1, 1, 2, 2, 3, 3, 4, 6)) for size in involved}
-        raise ShapeError("the blocks of two matrices do not line up")
+        raise SizeConflictError("the blocks of two matrices do not line up")
 
 
 def _definiteness(size: Size) -> int:

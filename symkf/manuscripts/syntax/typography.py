@@ -9,10 +9,10 @@ from collections import Counter
 
 from symkf.base.charset import greek_name
 from symkf.manuscripts.sources.tokens import PARAGRAPH, Cursor, Token, spelled
-from symkf.manuscripts.syntax import vocabulary
+from symkf.manuscripts.syntax import math_commands
 from symkf.manuscripts.syntax.brackets import closes, opens
+from symkf.manuscripts.syntax.math_commands import ACCENTS, DOTS, GAP, PRESCRIPT, ROW, TRANSPOSE
 from symkf.manuscripts.syntax.operators import SPELLINGS
-from symkf.manuscripts.syntax.vocabulary import ACCENTS, DOTS, GAP, PRESCRIPT, ROW, TRANSPOSE
 
 MAX_NESTING = 40
 TOO_DEEP = r"\text{nested too deeply}"
@@ -26,7 +26,7 @@ _RAISED_CHARACTERS = {"ᵀ": [TRANSPOSE], "²": ["2"], "³": ["3"], "⁺": ["+"]
 _PAIRS = {("<", "<"): r"\ll", (">", ">"): r"\gg", (":", "="): ":=", ("=", ":"): ":="}
 _PAIRS |= {("<", "="): r"\leq", (">", "="): r"\geq", (r"\not", "="): r"\neq", ("=", "="): "="}
 _WITH_COLUMNS = {"array", "alignedat", "alignat", "tabular", "subarray", "IEEEeqnarray"}
-_FONTS = vocabulary.BOLD | vocabulary.TEXT | vocabulary.UPRIGHT | ACCENTS
+_FONTS = math_commands.BOLD | math_commands.TEXT | math_commands.UPRIGHT | ACCENTS
 _LONGEST_SPELLING = max(map(len, SPELLINGS))
 
 
@@ -48,7 +48,7 @@ def _without_bookdown_labels(tokens: list[Token]) -> list[Token]:
 
 
 def _braced(token: Token, inner: list[Token]) -> list[Token]:
-    return [token.saying("{"), *inner, token.saying("}")]
+    return [token.with_text("{"), *inner, token.with_text("}")]
 
 
 def _harmless(text: str) -> str:
@@ -62,7 +62,7 @@ def _word(token: Token, text: str, *, upright: bool) -> Token:
 def _cleaned(tokens: list[Token], depth: int) -> list[Token]:
     """One group."""
     if depth > MAX_NESTING:
-        return [token.saying(TOO_DEEP) for token in tokens[:1]]
+        return [token.with_text(TOO_DEEP) for token in tokens[:1]]
     cursor, found = Cursor(tokens), list[Token]()
     space_before: Counter[int] = Counter()
     while cursor:
@@ -70,12 +70,12 @@ def _cleaned(tokens: list[Token], depth: int) -> list[Token]:
         space_before[len(found) + (token.text == GAP)] += _WIDTHS.get(token.text, 0)
         if token.text in _INFIX:
             below = _cleaned(cursor.until("}"), depth + 1)
-            command = token.saying(_INFIX[token.text])
+            command = token.with_text(_INFIX[token.text])
             return [command, *_braced(token, found), *_braced(token, below)]
-        if not (token.text in _BLANKS or token.text in vocabulary.INVISIBLE):
+        if not (token.text in _BLANKS or token.text in math_commands.INVISIBLE):
             found += _next(token, cursor, depth + 1)
         if token.text == "=" and spelled(found[-2:]) in ("+=", "-="):
-            found[-2:] = [token.saying(spelled(found[-2:]))]
+            found[-2:] = [token.with_text(spelled(found[-2:]))]
     return [
         token._replace(spaced=True) if space_before[place] > 1 else token
         for place, token in enumerate(found)
@@ -85,10 +85,10 @@ def _cleaned(tokens: list[Token], depth: int) -> list[Token]:
 def _canonical(token: Token) -> Token:
     text = token.text
     if len(text) == 1 and (name := greek_name(unicodedata.normalize("NFC", text)[0])):
-        return token.saying(f"\\{name}")
-    if text in vocabulary.FENCED_BARS:
-        token = token._replace(fence=vocabulary.FENCED_BARS[text])
-    return token.saying(vocabulary.CANONICAL.get(text, text))
+        return token.with_text(f"\\{name}")
+    if text in math_commands.FENCED_BARS:
+        token = token._replace(fence=math_commands.FENCED_BARS[text])
+    return token.with_text(math_commands.CANONICAL.get(text, text))
 
 
 def _next(token: Token, cursor: Cursor, depth: int) -> list[Token]:
@@ -96,13 +96,13 @@ def _next(token: Token, cursor: Cursor, depth: int) -> list[Token]:
     text = token.text
     if text == "{":
         return _group(token, cursor, depth)
-    if text in vocabulary.FENCES:
+    if text in math_commands.FENCES:
         if cursor.skip(".") or not cursor:
             return []
         bracket = _canonical(cursor.take())
         angle = {"<": r"\langle", ">": r"\rangle"}.get(bracket.text, bracket.text)
-        return [bracket._replace(text=angle, fence=vocabulary.FENCES[text] or bracket.fence)]
-    if text in vocabulary.INVISIBLE_WITH_ARGUMENT:
+        return [bracket._replace(text=angle, fence=math_commands.FENCES[text] or bracket.fence)]
+    if text in math_commands.INVISIBLE_WITH_ARGUMENT:
         cursor.skip("*")
         cursor.optional()
         cursor.argument()
@@ -118,16 +118,16 @@ def _next(token: Token, cursor: Cursor, depth: int) -> list[Token]:
         return []
     if text in _FONT_SWITCHES:
         rest = _braced(token, cursor.until("}"))
-        return _cleaned([token.saying(_FONT_SWITCHES[text]), *rest], depth)
-    if text in vocabulary.BOLD:
+        return _cleaned([token.with_text(_FONT_SWITCHES[text]), *rest], depth)
+    if text in math_commands.BOLD:
         return [part._replace(bold=True) for part in _argument(cursor, depth)]
-    if text in vocabulary.TEXT or text in vocabulary.UPRIGHT:
+    if text in math_commands.TEXT or text in math_commands.UPRIGHT:
         cursor.skip("*")
         return _lettering(token, cursor.argument(), depth)
     if text.endswith("intertext"):
         words = _word(token, spelled(cursor.argument()) + " ", upright=False)
-        return [token.saying(ROW), words, token.saying(ROW)]
-    if text in vocabulary.NAMED_FUNCTIONS:
+        return [token.with_text(ROW), words, token.with_text(ROW)]
+    if text in math_commands.NAMED_FUNCTIONS:
         return [_word(token, text[1:], upright=True)]
     if text in (r"\overset", r"\stackrel", r"\underset"):
         return _stacked(token, _argument(cursor, depth), _argument(cursor, depth))
@@ -136,7 +136,7 @@ def _next(token: Token, cursor: Cursor, depth: int) -> list[Token]:
     if text in (r"\xrightarrow", r"\xleftarrow"):
         cursor.optional()
         cursor.argument()
-        return [token.saying(r"\to")]
+        return [token.with_text(r"\to")]
     if text in (r"\underbrace", r"\overbrace", r"\underbracket"):
         inner = _argument(cursor, depth)
         if cursor.skip("_") or cursor.skip("^"):
@@ -146,7 +146,7 @@ def _next(token: Token, cursor: Cursor, depth: int) -> list[Token]:
         return [_environment(token, cursor)]
     if text == PRESCRIPT:
         above, below = (_braced(token, _argument(cursor, depth)) for _ in range(2))
-        return [token, token.saying("^"), *above, token.saying("_"), *below]
+        return [token, token.with_text("^"), *above, token.with_text("_"), *below]
     if text in _ARGUMENTS:
         return _with_arguments(token, cursor, depth)
     return _character(token, cursor)
@@ -157,17 +157,17 @@ def _character(token: Token, cursor: Cursor) -> list[Token]:
     text = token.text
     if text in _RAISED_CHARACTERS:
         raised = ["-", "1"] if text == "⁻" and cursor.skip("¹") else _RAISED_CHARACTERS[text]
-        return [token.saying("^"), *_braced(token, [*map(token.saying, raised)])]
+        return [token.with_text("^"), *_braced(token, [*map(token.with_text, raised)])]
     if text == "." and cursor.peek() == ".":
         while cursor.peek() == ".":
             cursor.take()
-        return [token.saying(DOTS)]
+        return [token.with_text(DOTS)]
     if text == ":" and cursor.peek() == "&" and cursor.peek(1) == "=":
         column, _ = cursor.take(), cursor.take()
-        return [column, token.saying(":=")]
+        return [column, token.with_text(":=")]
     for (first, second), merged in _PAIRS.items():
         if text == first and cursor.skip(second):
-            return [token.saying(merged)]
+            return [token.with_text(merged)]
     if text == ROW and cursor.peek() == "[" and re.match(r"[-0-9.]", cursor.peek(1)):
         cursor.optional()
     return [] if text.isspace() else [token]
@@ -193,15 +193,15 @@ def _group(opening: Token, cursor: Cursor, depth: int) -> list[Token]:
     starts_with_script = bool(inner) and inner[0].text in ("^", "_")
     is_operation = re.match(r"\^\{(-?T\}|-?\\top|-1|'|\*|2\}|\\wedge|\\dagger)", spelled(inner))
     if starts_with_script and not is_operation:
-        return [opening.saying(PRESCRIPT), *inner]
+        return [opening.with_text(PRESCRIPT), *inner]
     return inner
 
 
 def _with_arguments(token: Token, cursor: Cursor, depth: int) -> list[Token]:
     if token.text == r"\sqrt" and (degree := cursor.optional()):
-        exponent = [token.saying("1"), token.saying("/"), *_cleaned(degree, depth)]
-        base = [token.saying("("), *_argument(cursor, depth), token.saying(")")]
-        return [*base, token.saying("^"), *_braced(token, exponent)]
+        exponent = [token.with_text("1"), token.with_text("/"), *_cleaned(degree, depth)]
+        base = [token.with_text("("), *_argument(cursor, depth), token.with_text(")")]
+        return [*base, token.with_text("^"), *_braced(token, exponent)]
     parts = [_argument(cursor, depth) for _ in range(_ARGUMENTS[token.text])]
     is_operator_font = token.text == r"\mathbb" or (
         token.text == r"\mathcal" and cursor.peek() in ("[", r"\{", r"\left")
@@ -215,21 +215,21 @@ def _with_arguments(token: Token, cursor: Cursor, depth: int) -> list[Token]:
 
 def _lettering(token: Token, inner: list[Token], depth: int) -> list[Token]:
     """Upright letters are a word, unless they are one letter or hold other mathematics."""
-    is_text = token.text in vocabulary.TEXT
+    is_text = token.text in math_commands.TEXT
     cleaned = _cleaned(inner, depth)
-    if len(cleaned) == 1 and vocabulary.word_of(cleaned[0].text) is not None:
+    if len(cleaned) == 1 and math_commands.word_of(cleaned[0].text) is not None:
         return cleaned
     source = spelled(inner if is_text else cleaned)
     if spelled(cleaned) == "E" and token.text != r"\textbf":
         return [_word(token, "E", upright=True)]
-    is_one_letter = len(cleaned) == 1 and vocabulary.is_letter(cleaned[0].text)
+    is_one_letter = len(cleaned) == 1 and math_commands.is_letter(cleaned[0].text)
     if is_one_letter and source != " a ":
         bold = cleaned[0].bold or token.text == r"\textbf"
         return [cleaned[0]._replace(upright=True, bold=bold)]
     if not is_text and not source.isalpha():
         return cleaned
     if re.fullmatch(r"[\s.,;]*", source):
-        return [token.saying(",")] if source.strip() else []
+        return [token.with_text(",")] if source.strip() else []
     if re.fullmatch(r"[0-9]+", source):
         return [part._replace(bold=token.text == r"\textbf") for part in cleaned]
     return [_word(token, source, upright=not is_text)]
@@ -238,10 +238,10 @@ def _lettering(token: Token, inner: list[Token], depth: int) -> list[Token]:
 def _stacked(token: Token, label: list[Token], main: list[Token]) -> list[Token]:
     """A remark over a relation is dropped. Under min or max, it is their subscript."""
     if spelled(main) == "=":
-        return [token.saying(":=" if re.search(r"def|Delta|triangle", spelled(label)) else "=")]
+        return [token.with_text(":=" if re.search(r"def|Delta|triangle", spelled(label)) else "=")]
     if spelled(main) in (r"\leq", r"\geq", r"\approx", r"\sim", "<", ">", r"\Rightarrow"):
         return main
-    script = token.saying("_" if token.text == r"\underset" else "^")
+    script = token.with_text("_" if token.text == r"\underset" else "^")
     return [*main, script, *_braced(token, label)]
 
 
@@ -253,7 +253,7 @@ def _environment(token: Token, cursor: Cursor) -> Token:
         if name.rstrip("*") in _WITH_COLUMNS:
             cursor.argument()
     name = _harmless(name.rstrip("*"))
-    return token.saying(f"{token.text}{{{'matrix' if name == 'array' else name}}}")
+    return token.with_text(f"{token.text}{{{'matrix' if name == 'array' else name}}}")
 
 
 def _with_function_names(tokens: list[Token]) -> list[Token]:

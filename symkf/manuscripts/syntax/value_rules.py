@@ -127,7 +127,7 @@ def above(*blocks: Matrix) -> Matrix:
 
 def logarithm(value: Matrix) -> Matrix:
     if as_number(value) <= 0:
-        raise decimals.UndefinedError
+        raise decimals.NoValueError
     return scalar(as_number(value).ln())
 
 

@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from symkf.manuscripts.sources.markup.page import Page, Stretch
-from symkf.manuscripts.sources.tex.vocabulary import DISPLAYS, INNER_ENVIRONMENTS
+from symkf.manuscripts.sources.markup.page import Excerpt, Page
+from symkf.manuscripts.sources.tex.standard_names import DISPLAYS, INNER_ENVIRONMENTS
 
 _ENVIRONMENTS = "|".join(map(re.escape, sorted(DISPLAYS | INNER_ENVIRONMENTS)))
 DOXYGEN = r"[\\@]f(?:[$\[(]|\{(?P<doxygen>[A-Za-z]+\*?)\}\{?)"
@@ -122,26 +122,26 @@ def _is_formula(text: str) -> bool:
     return _MATHEMATICAL.search(text) is not None or len(text.split()) == 1
 
 
-def report(page: Page, stretch: Stretch, span: Span) -> None:
+def report(page: Page, excerpt: Excerpt, span: Span) -> None:
     if span.inside is not None:
-        page.formula(stretch.part(*span.inside), span.environment)
+        page.formula(excerpt.part(*span.inside), span.environment)
     else:
-        opening = stretch.text[span.start : span.end]
+        opening = excerpt.text[span.start : span.end]
         message = f"a formula that opens with {opening} is never closed, and is not read"
-        page.omit(stretch.line_at(span.start), "unclosed-math", message)
+        page.omit(excerpt.line_at(span.start), "unclosed-math", message)
 
 
 def read_text_with_formulas(
-    page: Page, stretch: Stretch, pattern: re.Pattern[str] = OPENING
+    page: Page, excerpt: Excerpt, pattern: re.Pattern[str] = OPENING
 ) -> None:
     """Report the formulas of plain text, and the rest of it as prose."""
-    text, delimiters = stretch.text, Delimiters(stretch.text)
+    text, delimiters = excerpt.text, Delimiters(excerpt.text)
     done = position = 0
     while opening := pattern.search(text, position):
         position = opening.end()
         is_escaped = opening[0][0] == "$" and text[opening.start() - 1 : opening.start()] == "\\"
         if not is_escaped and (span := delimiters.span(opening)):
             page.collector.prose(text[done : span.start])
-            report(page, stretch, span)
+            report(page, excerpt, span)
             done = position = span.end
     page.collector.prose(text[done:])

@@ -2,8 +2,8 @@
 
 import re
 
-from symkf.manuscripts.sources.markup.page import Page, Stretch
-from symkf.manuscripts.sources.tex.vocabulary import words
+from symkf.manuscripts.sources.markup.page import Excerpt, Page
+from symkf.manuscripts.sources.tokens import words
 
 _CODE = words(
     "code code-block code-cell sourcecode literalinclude parsed-literal raw raw-cell doctest "
@@ -18,7 +18,7 @@ def holds_code(directive: str) -> bool:
     return directive.lower() in _CODE
 
 
-def without_options(content: Stretch) -> Stretch:
+def without_options(content: Excerpt) -> Excerpt:
     """With empty lines in place of the options at its top."""
     rows = content.text.split("\n")
     if rows[0].strip() == "---":
@@ -29,10 +29,10 @@ def without_options(content: Stretch) -> Stretch:
             rows[row] = ""
         elif row > 0:
             break
-    return Stretch("\n".join(rows), content.lines)
+    return Excerpt("\n".join(rows), content.lines)
 
 
-def read_math_directive(page: Page, content: Stretch) -> None:
+def read_math_directive(page: Page, content: Excerpt) -> None:
     """Sphinx sets the parts between empty lines as the rows of one display."""
     text = without_options(content).text
     if r"\begin" not in text:
@@ -42,4 +42,4 @@ def read_math_directive(page: Page, content: Stretch) -> None:
             if ends_part and not rows[row].rstrip().endswith("\\\\"):
                 rows[row + 1] = "\\\\"
         text = "\n".join(rows)
-    page.formula(Stretch(text, content.lines), "display")
+    page.formula(Excerpt(text, content.lines), "display")

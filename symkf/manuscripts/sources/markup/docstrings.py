@@ -6,26 +6,26 @@ import warnings
 from textwrap import dedent
 
 from symkf.base.errors import InputError
-from symkf.manuscripts.sources.markup.page import Page, Stretch
-from symkf.manuscripts.sources.markup.restructured import read_restructured
+from symkf.manuscripts.sources.markup.page import Excerpt, Page
+from symkf.manuscripts.sources.markup.rst import read_rst
 
 _QUOTES = re.compile(r"""([rRuU]?)("{3}|'{3}|["'])""")
 _WORTH_READING = re.compile(r"[$\\]|math|symkf:")
 
 
-def read_docstrings(page: Page, stretch: Stretch) -> None:
+def read_docstrings(page: Page, excerpt: Excerpt) -> None:
     try:
         with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(stretch.text)
+            tree = ast.parse(excerpt.text)
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         raise InputError(f"is not valid Python: {error}") from None
     values = [node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)]
     strings = [v for v in values if isinstance(v, ast.Constant) and isinstance(v.value, str)]
     for string in sorted(strings, key=lambda node: node.lineno):
-        written = stretch.rows(string.lineno - 1, string.end_lineno or string.lineno)
+        written = excerpt.rows(string.lineno - 1, string.end_lineno or string.lineno)
         if _WORTH_READING.search(written.text):
             page.collector.heading()
-            read_restructured(page, Stretch(_contents(written.text), written.lines))
+            read_rst(page, Excerpt(_contents(written.text), written.lines))
 
 
 def _contents(written: str) -> str:

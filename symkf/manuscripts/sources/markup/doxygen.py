@@ -2,9 +2,9 @@ r"""Doxygen's pages, whose formulas stand between \f[ and \f] or the like."""
 
 import re
 
-from symkf.manuscripts.sources.collecting import REFERENCE
+from symkf.manuscripts.sources.collector import REFERENCE
 from symkf.manuscripts.sources.markup.delimiters import DOXYGEN, Delimiters, report
-from symkf.manuscripts.sources.markup.page import Page, Stretch
+from symkf.manuscripts.sources.markup.page import Excerpt, Page
 
 _DECORATION = re.compile(r"^[ \t]*(?:/\*[*!]|//[/!]|\*+/|\*(?=\s|$))|\*/[ \t]*$", re.MULTILINE)
 _MARKUP = re.compile(
@@ -16,14 +16,14 @@ _MARKUP = re.compile(
 )
 
 
-def read_doxygen(page: Page, stretch: Stretch) -> None:
-    stretch = Stretch(_undecorated(stretch.text), stretch.lines)
-    text, delimiters, position = stretch.text, Delimiters(stretch.text), 0
+def read_doxygen(page: Page, excerpt: Excerpt) -> None:
+    excerpt = Excerpt(_undecorated(excerpt.text), excerpt.lines)
+    text, delimiters, position = excerpt.text, Delimiters(excerpt.text), 0
     while markup := _MARKUP.search(text, position):
         page.collector.prose(text[position : markup.start()])
         position = markup.end()
         if markup["formula"] and (span := delimiters.span(markup)):
-            report(page, stretch, span)
+            report(page, excerpt, span)
             position = span.end
         elif markup["heading"]:
             page.collector.heading()
@@ -35,10 +35,10 @@ def read_doxygen(page: Page, stretch: Stretch) -> None:
             if closing is None:
                 code = "unclosed-comment" if markup["comment"] else "unclosed-fence"
                 message = f"{markup[0]} is never closed, so the rest is not read"
-                page.omit(stretch.line_at(position), code, message)
+                page.omit(excerpt.line_at(position), code, message)
                 return
             if markup["comment"]:
-                page.comment(text[position : closing.start()], stretch.line_at(position))
+                page.comment(text[position : closing.start()], excerpt.line_at(position))
             position = closing.end()
     page.collector.prose(text[position:])
 

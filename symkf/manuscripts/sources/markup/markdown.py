@@ -4,15 +4,14 @@ import re
 
 from markdown_it.token import Token as Node
 
-from symkf.manuscripts.sources.collecting import REFERENCE
+from symkf.manuscripts.sources.collector import REFERENCE
 from symkf.manuscripts.sources.markup import directives, preambles
 from symkf.manuscripts.sources.markup.delimiters import Delimiters, read_text_with_formulas, report
-from symkf.manuscripts.sources.markup.hypertext import read_html
-from symkf.manuscripts.sources.markup.markdown_rules import parser
-from symkf.manuscripts.sources.markup.page import MAX_NESTING, Page, Stretch
-from symkf.manuscripts.sources.markup.restructured import read_restructured
-from symkf.manuscripts.sources.tex.vocabulary import words
-from symkf.manuscripts.sources.tokens import PARAGRAPH
+from symkf.manuscripts.sources.markup.html_pages import read_html
+from symkf.manuscripts.sources.markup.markdown_parser import parser
+from symkf.manuscripts.sources.markup.page import MAX_NESTING, Excerpt, Page
+from symkf.manuscripts.sources.markup.rst import read_rst
+from symkf.manuscripts.sources.tokens import PARAGRAPH, words
 
 _DIRECTIVE = re.compile(r"\{(?P<name>[\w:-]+)\}\s*(?P<argument>.*)")
 _LANGUAGES = words(
@@ -25,39 +24,39 @@ _ATTRIBUTES = re.compile(r"\{#[^{}]*\}")
 _SHORTCODE = re.compile(r"\{\{<\s*include\s+(\S+)\s*>\}\}")
 
 
-def read_markdown_file(page: Page, stretch: Stretch) -> None:
+def read_markdown_file(page: Page, excerpt: Excerpt) -> None:
     preambles.read_project_settings(page)
-    read_markdown(page, stretch)
+    read_markdown(page, excerpt)
 
 
-def read_markdown(page: Page, stretch: Stretch, depth: int = 0) -> None:
+def read_markdown(page: Page, excerpt: Excerpt, depth: int = 0) -> None:
     if depth > MAX_NESTING:
-        page.omit(stretch.lines[0], "too-deep", "directives that are nested so deep are not read")
+        page.omit(excerpt.lines[0], "too-deep", "directives that are nested so deep are not read")
         return
     # Documenter sets inline mathematics in double backticks.
-    has_backtick_math = "```math" in stretch.text
+    has_backtick_math = "```math" in excerpt.text
     is_in_table, row = False, 0
-    for node in parser().parse(stretch.text):
+    for node in parser().parse(excerpt.text):
         row = node.map[0] if node.map else row
         match node.type:
             case "inline" if not is_in_table:
-                _read_inline(page, stretch.at_row(row, node.content), has_backtick_math)
+                _read_inline(page, excerpt.at_row(row, node.content), has_backtick_math)
                 page.collector.prose(PARAGRAPH)
             case "fence" | "colon_fence":
-                _read_fence(page, stretch, node, depth)
+                _read_fence(page, excerpt, node, depth)
                 page.collector.prose(PARAGRAPH)
             case "html_block":
-                read_html(page, stretch.at_row(row, node.content))
+                read_html(page, excerpt.at_row(row, node.content))
                 page.collector.prose(PARAGRAPH)
             case "front_matter":
-                preambles.read_settings(page, stretch.at_row(row + 1, node.content))
+                preambles.read_settings(page, excerpt.at_row(row + 1, node.content))
             case "heading_open":
                 page.collector.heading()
             case "table_open" | "table_close":
                 is_in_table = node.type == "table_open"
             case "tr_open":  # As it was written, since the parser also cuts at bars in formulas.
-                cells = stretch.rows(row, row + 1).text.strip("> \t").strip("|")
-                _read_inline(page, stretch.at_row(row, cells), has_backtick_math, bar=" & ")
+                cells = excerpt.rows(row, row + 1).text.strip("> \t").strip("|")
+                _read_inline(page, excerpt.at_row(row, cells), has_backtick_math, bar=" & ")
                 page.collector.prose(PARAGRAPH)
 
 
@@ -67,26 +66,26 @@ def _inline_nodes(text: str) -> list[Node]:
     return nodes
 
 
-def _read_inline(page: Page, stretch: Stretch, has_backtick_math: bool, bar: str = "|") -> None:
+def _read_inline(page: Page, excerpt: Excerpt, has_backtick_math: bool, bar: str = "|") -> None:
     """`bar` is how a vertical bar reads in the prose."""
-    stretch = preambles.after_definitions(page, stretch)
-    text = stretch.text
+    excerpt = preambles.after_definitions(page, excerpt)
+    text = excerpt.text
     if shortcode := _SHORTCODE.fullmatch(text):
-        page.include(shortcode[1], stretch.lines[0], read_markdown)
+        page.include(shortcode[1], excerpt.lines[0], read_markdown)
         return
     prose: list[str] = []
     position = 0
     for node in _inline_nodes(text):
         if node.type == "formula":
             _flush(page, prose)
-            report(page, stretch, node.meta["span"])
+            report(page, excerpt, node.meta["span"])
         elif node.type == "comment":
             _flush(page, prose)
-            page.comment(node.content, stretch.line_at(node.meta["offset"]))
+            page.comment(node.content, excerpt.line_at(node.meta["offset"]))
         elif node.type == "code_inline" and has_backtick_math and node.markup == "``":
             _flush(page, prose)
             position = max(text.find("``" + node.content[:1], position), position) + 2
-            page.formula(Stretch(node.content, [stretch.line_at(position)]), "")
+            page.formula(Excerpt(node.content, [excerpt.line_at(position)]), "")
         elif node.type == "myst_role":
             is_reference = node.meta["name"] in directives.REFERENCE_ROLES
             prose.append(REFERENCE if is_reference else node.content)
@@ -103,27 +102,27 @@ def _flush(page: Page, prose: list[str]) -> None:
     prose.clear()
 
 
-def _read_fence(page: Page, stretch: Stretch, node: Node, depth: int) -> None:
+def _read_fence(page: Page, excerpt: Excerpt, node: Node, depth: int) -> None:
     first, end = node.map or (0, 0)
-    info, content = node.info.strip(), stretch.at_row(first + 1, node.content.removesuffix("\n"))
+    info, content = node.info.strip(), excerpt.at_row(first + 1, node.content.removesuffix("\n"))
     directive = _DIRECTIVE.fullmatch(info)
     name = directive["name"].lower() if directive else ""
     argument = directive["argument"] if directive else ""
     if info == "math" or name == "math":
-        directives.read_math_directive(page, stretch.at_row(first, f"{argument}\n{content.text}"))
+        directives.read_math_directive(page, excerpt.at_row(first, f"{argument}\n{content.text}"))
     elif name == "eval-rst":
-        read_restructured(page, content)
+        read_rst(page, content)
     elif info in ("{=latex}", "{=tex}"):
         read_text_with_formulas(page, content)
     elif name == "include":
-        page.include(argument, stretch.line_of(first), read_markdown)
+        page.include(argument, excerpt.line_of(first), read_markdown)
     elif _holds_prose(node, name):
-        _read_inline(page, stretch.at_row(first, argument), has_backtick_math=False)
+        _read_inline(page, excerpt.at_row(first, argument), has_backtick_math=False)
         page.collector.prose(PARAGRAPH)
         read_markdown(page, directives.without_options(content), depth + 1)
     elif node.content.strip() and end - first == 1 + len(content.lines):  # No row closes it.
         message = "this block of code is never closed, so all that follows is taken for code"
-        page.omit(stretch.line_of(first), "unclosed-fence", message)
+        page.omit(excerpt.line_of(first), "unclosed-fence", message)
 
 
 def _holds_prose(node: Node, directive: str) -> bool:

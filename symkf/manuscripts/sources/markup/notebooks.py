@@ -6,30 +6,30 @@ from collections.abc import Iterator
 
 from symkf.base.errors import InputError
 from symkf.manuscripts.sources.markup.markdown import read_markdown
-from symkf.manuscripts.sources.markup.page import Page, Stretch
+from symkf.manuscripts.sources.markup.page import Excerpt, Page
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"')
 _SOURCE = re.compile(r'"source"\s*:\s*(\[?)')
 _SEPARATOR = re.compile(r"[\s,]*")
 
 
-def read_notebook(page: Page, stretch: Stretch) -> None:
+def read_notebook(page: Page, excerpt: Excerpt) -> None:
     try:
         cells = [
             (cell["cell_type"], "".join(cell["source"]))
-            for cell in json.loads(stretch.text)["cells"]
+            for cell in json.loads(excerpt.text)["cells"]
         ]
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError("is not a Jupyter notebook of format 4") from None
-    written = _sources(stretch)
+    written = _sources(excerpt)
     for kind, text in cells:
         # Metadata may have keys named "source" too.
-        cell = next((each for each in written if each.text == text), Stretch(text, [1]))
+        cell = next((each for each in written if each.text == text), Excerpt(text, [1]))
         if kind == "markdown":
             read_markdown(page, cell)
 
 
-def _sources(notebook: Stretch) -> Iterator[Stretch]:
+def _sources(notebook: Excerpt) -> Iterator[Excerpt]:
     """The value of each "source" in the file, which is a string or a list of them."""
     content = notebook.text
     for key in _SOURCE.finditer(content):
@@ -42,7 +42,7 @@ def _sources(notebook: Stretch) -> Iterator[Stretch]:
             lines += [line] * parts[-1].count("\n")
             if not key[1]:
                 break
-        yield Stretch("".join(parts), [*lines, line])
+        yield Excerpt("".join(parts), [*lines, line])
 
 
 def _after_separator(content: str, position: int) -> int:

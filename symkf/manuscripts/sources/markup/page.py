@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from symkf.base.errors import quote
-from symkf.manuscripts.sources.collecting import Collector
+from symkf.manuscripts.sources.collector import DocumentCollector
 from symkf.manuscripts.sources.files import FileNotRead, Project
 from symkf.manuscripts.sources.tex.reader import TexReader
 
@@ -19,14 +19,14 @@ _BOOKDOWN_LABEL = re.compile(r"\(\\#eq:[\w/:.-]+\)")
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Excerpt:
     """Text, and the file's line number for each of its lines."""
 
     text: str
     lines: Sequence[int]
 
     @classmethod
-    def whole(cls, text: str) -> "Stretch":
+    def whole(cls, text: str) -> "Excerpt":
         return cls(text, range(1, text.count("\n") + 2))
 
     @cached_property
@@ -39,17 +39,17 @@ class Stretch:
     def line_of(self, row: int) -> int:
         return self.lines[max(0, min(row, len(self.lines) - 1))]
 
-    def part(self, start: int, end: int) -> "Stretch":
+    def part(self, start: int, end: int) -> "Excerpt":
         return self.at_row(bisect_left(self._breaks, start), self.text[start:end])
 
-    def rows(self, first: int, end: int) -> "Stretch":
+    def rows(self, first: int, end: int) -> "Excerpt":
         edges = self._breaks
         start = edges[min(first, len(edges)) - 1] + 1 if first > 0 and edges else 0
         return self.part(start, edges[end - 1] if 0 < end <= len(edges) else len(self.text))
 
-    def at_row(self, row: int, text: str) -> "Stretch":
+    def at_row(self, row: int, text: str) -> "Excerpt":
         """Other text, which starts on one of these lines."""
-        return Stretch(text, [self.line_of(row + each) for each in range(text.count("\n") + 1)])
+        return Excerpt(text, [self.line_of(row + each) for each in range(text.count("\n") + 1)])
 
 
 @dataclass(frozen=True)
@@ -57,17 +57,17 @@ class Page:
     """One file that is being read."""
 
     path: Path
-    collector: Collector
+    collector: DocumentCollector
     tex: TexReader
     project: Project
     outer: tuple[Path, ...] = ()
     """The real paths of the files that include it."""
 
-    def formula(self, source: Stretch, environment: str) -> None:
+    def formula(self, source: Excerpt, environment: str) -> None:
         text = _BOOKDOWN_LABEL.sub("", source.text)
         self.tex.read_formula(text, str(self.path), source.lines, environment)
 
-    def definitions(self, source: Stretch) -> None:
+    def definitions(self, source: Excerpt) -> None:
         self.tex.read_definitions(source.text, str(self.path), source.lines)
 
     def comment(self, text: str, line: int) -> None:
@@ -76,7 +76,7 @@ class Page:
     def omit(self, line: int, code: str, message: str) -> None:
         self.collector.omit(str(self.path), line, code, message)
 
-    def include(self, name: str, line: int, read: Callable[["Page", Stretch], None]) -> None:
+    def include(self, name: str, line: int, read: Callable[["Page", Excerpt], None]) -> None:
         """Read a file that this one names, under the same rules as LaTeX's."""
         outer = (*self.outer, self.path.resolve())
         try:
@@ -87,4 +87,4 @@ class Page:
         except FileNotRead as error:
             self.omit(line, error.code, f"{quote(name)} is not read: {error}")
         else:
-            read(replace(self, path=path, outer=outer), Stretch.whole(text))
+            read(replace(self, path=path, outer=outer), Excerpt.whole(text))

@@ -3,7 +3,7 @@
 import os
 import re
 
-from symkf.manuscripts.sources.markup.page import Page, Stretch
+from symkf.manuscripts.sources.markup.page import Excerpt, Page
 
 _DEFINITION = re.compile(
     r"^[ \t-]*\\(?:(?:new|renew|provide)command|def|let|DeclareMathOperator|usepackage|input)\b",
@@ -17,7 +17,7 @@ _HEADER_FILE = re.compile(
 _PROJECT_SETTINGS = {".rmd": "_output.yml", ".qmd": "_quarto.yml"}
 
 
-def after_definitions(page: Page, paragraph: Stretch) -> Stretch:
+def after_definitions(page: Page, paragraph: Excerpt) -> Excerpt:
     """Read the definitions that a paragraph starts with, and give the rest of it."""
     text = paragraph.text
     if not _DEFINITION.match(text):
@@ -33,7 +33,7 @@ def after_definitions(page: Page, paragraph: Stretch) -> Stretch:
     return paragraph.part(end, len(text))
 
 
-def read_settings(page: Page, settings: Stretch) -> None:
+def read_settings(page: Page, settings: Excerpt) -> None:
     """YAML may hold lines of LaTeX for the preamble, or name files of them."""
     text = settings.text
     for definition in _DEFINITION.finditer(text):

@@ -16,13 +16,13 @@ from symkf.manuscripts.sources.tex.parameters import (
     xparse_parameters,
 )
 from symkf.manuscripts.sources.tex.scanner import TexToken, name_of, texts_of
-from symkf.manuscripts.sources.tex.stream import Runaway
-from symkf.manuscripts.sources.tex.vocabulary import (
-    commands,
+from symkf.manuscripts.sources.tex.standard_names import (
     is_fixed,
     is_fixed_environment,
     is_restyling,
 )
+from symkf.manuscripts.sources.tex.stream import Runaway
+from symkf.manuscripts.sources.tokens import commands
 
 _UNKNOWABLE = Macro((), (Prefix(("a token that no text holds",)),))
 """A macro whose every call fails, in place of one whose definition is not understood."""

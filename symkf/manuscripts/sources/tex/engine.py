@@ -4,14 +4,18 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from symkf.manuscripts.sources.collecting import Collector
+from symkf.manuscripts.sources.collector import DocumentCollector
 from symkf.manuscripts.sources.files import Project
-from symkf.manuscripts.sources.tex.formulas import MAX_FORMULA, Formula
 from symkf.manuscripts.sources.tex.macros import Alias, Macro, Macros
+from symkf.manuscripts.sources.tex.open_formula import MAX_FORMULA, OpenFormula
 from symkf.manuscripts.sources.tex.parameters import Unexpandable
 from symkf.manuscripts.sources.tex.scanner import Scanner, TexToken, name_of, texts_of
-from symkf.manuscripts.sources.tex.stream import Role, Runaway, Source, Stream
-from symkf.manuscripts.sources.tex.vocabulary import holds_mathematics, is_low_level, is_standard
+from symkf.manuscripts.sources.tex.standard_names import (
+    holds_mathematics,
+    is_low_level,
+    is_standard,
+)
+from symkf.manuscripts.sources.tex.stream import Runaway, SourceRole, Stream, TokenSource
 from symkf.manuscripts.sources.tokens import Token
 
 MAX_EXPANSION = 20_000
@@ -43,11 +47,11 @@ class _Call:
 
     macro: Macro
     allowance: int
-    source: Source
+    source: TokenSource
     pending: int
     groups: int
     conditionals: int
-    formula: Formula | None
+    formula: OpenFormula | None
     length: int
 
 
@@ -55,12 +59,12 @@ class Engine:
     """The state of one reading. The commands that change it are in the modules beside this one."""
 
     def __init__(
-        self, commands: Commands, macros: Macros, collector: Collector, project: Project
+        self, commands: Commands, macros: Macros, collector: DocumentCollector, project: Project
     ) -> None:
         self.commands, self.macros = commands, macros
         self.collector, self.project = collector, project
         self.stream = Stream()
-        self.formula: Formula | None = None
+        self.formula: OpenFormula | None = None
         self.conditionals: list[tuple[TexToken, bool]] = []
         """Those that are open, and whether the choice of branch was a guess."""
         self.is_skipping = False
@@ -70,14 +74,14 @@ class Engine:
         r"""The last token that \csname made."""
         self.has_class = False
         self.loaded: set[str] = set()
-        self.at_begin_document: list[Source] = []
+        self.at_begin_document: list[TokenSource] = []
         self._calls: dict[TexToken, _Call] = {}
         self._endless: dict[str, Macro] = {}
         self._allowance = MAX_EXPANDED
 
     @property
     def is_printing(self) -> bool:
-        return self.stream.source.role is Role.TEXT
+        return self.stream.source.role is SourceRole.TEXT
 
     @property
     def is_in_mathematics(self) -> bool:
@@ -93,10 +97,10 @@ class Engine:
 
     def omit(self, token: TexToken, code: str, message: str) -> None:
         """Report a part that is left out, unless it is a package's, which prints nothing."""
-        if self.stream.source.role is not Role.PACKAGE:
+        if self.stream.source.role is not SourceRole.PACKAGE:
             self.collector.omit(token.file, token.line, code, message)
 
-    def run(self, source: Source) -> None:
+    def run(self, source: TokenSource) -> None:
         """Read a source to its end, with all that it includes."""
         stream, outside = self.stream, len(self.stream.sources)
         stream.open(source)
@@ -193,7 +197,7 @@ class Engine:
         r"""Tokens with their macros expanded and nothing obeyed, as in \edef."""
         stream = self.stream
         found: list[TexToken] = []
-        stream.open(Source(None, stream.source.role, pending=list(reversed(tokens))))
+        stream.open(TokenSource(None, stream.source.role, pending=list(reversed(tokens))))
         try:
             while (token := stream.take()) is not None:
                 meaning = self.macros.meanings.get(token.text)

@@ -1,16 +1,16 @@
 r"""What \begin and \end do."""
 
-from symkf.manuscripts.sources.tex import modes, verbatim
+from symkf.manuscripts.sources.tex import math_mode, verbatim
 from symkf.manuscripts.sources.tex.engine import Engine, Handler
 from symkf.manuscripts.sources.tex.macros import Alias
 from symkf.manuscripts.sources.tex.scanner import TexToken, name_of, texts_of
-from symkf.manuscripts.sources.tex.stream import Role
-from symkf.manuscripts.sources.tex.vocabulary import (
+from symkf.manuscripts.sources.tex.standard_names import (
     DISPLAYS,
     DISPLAYS_WITH_COLUMNS,
     TABLES,
     is_fixed_environment,
 )
+from symkf.manuscripts.sources.tex.stream import SourceRole
 from symkf.manuscripts.sources.tokens import PARAGRAPH
 
 IN_TABLE = "state:table"
@@ -43,7 +43,7 @@ def _is_authors(engine: Engine, name: str) -> bool:
 def _write_edge(engine: Engine, token: TexToken, name: str) -> None:
     if engine.formula is not None:
         engine.formula.inner += 1 if token.text == r"\begin" else -1
-    for each in token.making([token.text, "{", *name, "}"]):
+    for each in token.derived([token.text, "{", *name, "}"]):
         engine.write(each)
 
 
@@ -83,7 +83,7 @@ def _opened_by(engine: Engine, token: TexToken) -> str:
 
 def _begin_display(engine: Engine, token: TexToken, name: str) -> None:
     formula = engine.formula
-    if formula is not None and (modes.is_enclosed(engine) or formula.is_in_braces):
+    if formula is not None and (math_mode.is_enclosed(engine) or formula.is_in_braces):
         _write_edge(engine, TexToken(r"\begin", token.file, token.line), name)
         return
     environment = "" if name == "math" else name
@@ -93,7 +93,7 @@ def _begin_display(engine: Engine, token: TexToken, name: str) -> None:
         environment = engine.name_argument().partition("=")[0]
     elif name in DISPLAYS_WITH_COLUMNS:
         engine.stream.argument()
-    modes.open_formula(engine, token, name, environment)
+    math_mode.open_formula(engine, token, name, environment)
 
 
 def _begin_text(engine: Engine, token: TexToken, name: str) -> None:
@@ -120,40 +120,40 @@ def _end(engine: Engine, token: TexToken) -> None:
         return
     elif _is_authors(engine, name):
         closing = TexToken(rf"\end{name}", token.file, token.line, token.origin)
-        engine.stream.push([closing, *token.making([_END_GROUP, "{", name, "}"])])
+        engine.stream.push([closing, *token.derived([_END_GROUP, "{", name, "}"])])
     elif formula is None:
-        modes.close_group(engine, name)
+        math_mode.close_group(engine, name)
         engine.collector.prose(" " if name in _IN_SENTENCE else PARAGRAPH)
     elif name == formula.closer or (name in DISPLAYS and formula.closer in (r"\]", "$$")):
-        modes.close_formula(engine, token)
-    elif formula.inner > 0 or formula.is_in_braces or not modes.close_group(engine, name):
+        math_mode.close_formula(engine, token)
+    elif formula.inner > 0 or formula.is_in_braces or not math_mode.close_group(engine, name):
         _write_edge(engine, token, name)
 
 
 def _end_group(engine: Engine, token: TexToken) -> None:
-    modes.close_group(engine, name_of(engine.stream.argument()))
+    math_mode.close_group(engine, name_of(engine.stream.argument()))
 
 
 def _begin_document(engine: Engine) -> None:
     """Its definitions are not local, so that they can serve the files that are read next."""
     stream = engine.stream
-    if stream.source.role is Role.PREAMBLE:
-        _stop_sources(engine, Role.PREAMBLE)
-    elif stream.source.role is Role.TEXT and not modes.is_enclosed(engine):
-        modes.abandon_formula(engine)
+    if stream.source.role is SourceRole.PREAMBLE:
+        _stop_sources(engine, SourceRole.PREAMBLE)
+    elif stream.source.role is SourceRole.TEXT and not math_mode.is_enclosed(engine):
+        math_mode.abandon_formula(engine)
         engine.collector.forget_prose()
-    if stream.source.role is not Role.PACKAGE:
+    if stream.source.role is not SourceRole.PACKAGE:
         while engine.at_begin_document:
             stream.open(engine.at_begin_document.pop())
 
 
 def _end_document(engine: Engine) -> None:
     """A file with a document of its own, such as a subfile, ends only itself."""
-    if engine.is_printing and not modes.is_enclosed(engine):
-        _stop_sources(engine, Role.TEXT)
+    if engine.is_printing and not math_mode.is_enclosed(engine):
+        _stop_sources(engine, SourceRole.TEXT)
 
 
-def _stop_sources(engine: Engine, role: Role) -> None:
+def _stop_sources(engine: Engine, role: SourceRole) -> None:
     for source in reversed(engine.stream.sources):
         if source.role is not role:
             break
@@ -174,8 +174,8 @@ def _bare_begin(engine: Engine, token: TexToken) -> None:
 
 
 def _bare_end(engine: Engine, token: TexToken) -> None:
-    if not modes.is_enclosed(engine):
-        modes.close_formula(engine, token)
+    if not math_mode.is_enclosed(engine):
+        math_mode.close_formula(engine, token)
 
 
 EXECUTABLE: dict[str, Handler] = {

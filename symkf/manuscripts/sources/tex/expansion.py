@@ -25,14 +25,14 @@ def constructed_name(engine: Engine) -> str:
 
 
 def _csname(engine: Engine, token: TexToken) -> None:
-    (engine.constructed,) = token.making([constructed_name(engine)])
+    (engine.constructed,) = token.derived([constructed_name(engine)])
     engine.stream.push([engine.constructed])
 
 
 def _as_characters(token: TexToken, tokens: list[TexToken]) -> list[TexToken]:
     """Those with a meaning of their own become a harmless look-alike."""
     text = "".join(each.text for each in tokens)
-    return token.making(text.translate(str.maketrans("\\{}$#", "＼｛｝＄＃")))
+    return token.derived(text.translate(str.maketrans("\\{}$#", "＼｛｝＄＃")))
 
 
 def _string(engine: Engine, token: TexToken) -> None:

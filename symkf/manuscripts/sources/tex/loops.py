@@ -30,9 +30,9 @@ def _with_ranges(token: TexToken, items: list[list[TexToken]]) -> list[list[TexT
         raise Unexpandable
     first, _, last = names
     if len(first) == len(last) == 1 and ord(last) - ord(first) < _MAX_RANGE:
-        return [token.making(chr(code)) for code in range(ord(first), ord(last) + 1)]
+        return [token.derived(chr(code)) for code in range(ord(first), ord(last) + 1)]
     if first.isdecimal() and last.isdecimal() and len(first) <= len(last) <= 2:
-        return [token.making(str(number)) for number in range(int(first), int(last) + 1)]
+        return [token.derived(str(number)) for number in range(int(first), int(last) + 1)]
     raise Unexpandable
 
 
@@ -46,7 +46,7 @@ def _repeat(engine: Engine, token: TexToken, rounds: list[list[list[TexToken]]])
 def _rounds(
     token: TexToken, variable: str, items: list[list[TexToken]], body: list[TexToken]
 ) -> list[list[list[TexToken]]]:
-    opening, closing = token.making([r"\def", variable, "{"]), token.making("}")
+    opening, closing = token.derived([r"\def", variable, "{"]), token.derived("}")
     return [[opening, item, closing, body] for item in items]
 
 
@@ -58,7 +58,7 @@ def _foreach(engine: Engine, token: TexToken) -> None:
         raise Unexpandable
     listed = stream.argument()
     items = _with_ranges(token, _items(engine.expanded(listed) if len(listed) == 1 else listed))
-    begin, end = token.making([r"\begingroup"]), token.making([r"\endgroup"])
+    begin, end = token.derived([r"\begingroup"]), token.derived([r"\endgroup"])
     rounds = _rounds(token, variable, items, stream.argument())
     _repeat(engine, token, [[begin, *pieces, end] for pieces in rounds])
 
@@ -84,7 +84,7 @@ def _arguments(tokens: list[TexToken]) -> list[list[TexToken]]:
 def _for_each_in_list(engine: Engine, token: TexToken) -> None:
     r"""The \forcsvlist of etoolbox."""
     handler, items = engine.stream.argument(), _items(engine.stream.argument())
-    opening, closing = token.making("{"), token.making("}")
+    opening, closing = token.derived("{"), token.derived("}")
     _repeat(engine, token, [[handler, opening, item, closing] for item in items])
 
 

@@ -38,7 +38,7 @@ class Bracketed:
     def read(self, stream: Stream, call: TexToken) -> list[list[TexToken]]:
         may_follow = self.after_space or stream.peek() != " "
         given = stream.optional(self.opening, self.closing) if may_follow else None
-        return [call.making(self.default) if given is None else _unbraced(given)]
+        return [call.derived(self.default) if given is None else _unbraced(given)]
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Flag:
     text: str
 
     def read(self, stream: Stream, call: TexToken) -> list[list[TexToken]]:
-        return [call.making([TRUE if stream.skip(self.text) else FALSE])]
+        return [call.derived([TRUE if stream.skip(self.text) else FALSE])]
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Delimited:
     def read(self, stream: Stream, call: TexToken) -> list[list[TexToken]]:
         found = stream.until(self.delimiter, long=True)
         if self.delimiter[-1] == "{":  # That brace belongs to what follows.
-            stream.push(call.making(["{"]))
+            stream.push(call.derived(["{"]))
         return [_unbraced(found)]
 
 
@@ -88,7 +88,7 @@ class Embellishments:
         while mark := next((m for m in self.marks if m not in given and stream.skip(m)), None):
             given[mark] = stream.argument()
         defaults = dict(zip(self.marks, self.defaults, strict=False))
-        return [given.get(m, call.making(defaults.get(m, [NO_VALUE]))) for m in self.marks]
+        return [given.get(m, call.derived(defaults.get(m, [NO_VALUE]))) for m in self.marks]
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Body:
         while len(found) < MAX_ARGUMENT and (token := stream.take()) is not None:
             piece = [token]
             if token.text in (r"\begin", r"\end") and (name := stream.optional("{", "}")):
-                piece += [*token.making("{"), *name, *token.making("}")]
+                piece += [*token.derived("{"), *name, *token.derived("}")]
                 if name_of(name) == self.environment:
                     depth += 1 if token.text == r"\begin" else -1
             if depth < 0:

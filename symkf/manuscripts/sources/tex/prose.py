@@ -2,13 +2,13 @@
 
 from functools import partial
 
-from symkf.manuscripts.sources.collecting import REFERENCE
-from symkf.manuscripts.sources.tex import modes
+from symkf.manuscripts.sources.collector import REFERENCE
+from symkf.manuscripts.sources.tex import math_mode
 from symkf.manuscripts.sources.tex.engine import Engine, Handler
 from symkf.manuscripts.sources.tex.environments import IN_TABLE
 from symkf.manuscripts.sources.tex.scanner import TexToken
-from symkf.manuscripts.sources.tex.vocabulary import HEADINGS, commands
-from symkf.manuscripts.sources.tokens import PARAGRAPH
+from symkf.manuscripts.sources.tex.standard_names import HEADINGS
+from symkf.manuscripts.sources.tokens import PARAGRAPH, commands
 
 _REPLACED = (
     # The commands, how many braced arguments go with them, and what they read as.
@@ -40,21 +40,21 @@ def _replace(arguments: int, text: str, engine: Engine, token: TexToken) -> None
 
 
 def _heading(engine: Engine, token: TexToken) -> None:
-    if modes.is_enclosed(engine):
+    if math_mode.is_enclosed(engine):
         engine.write(token)
     elif engine.is_printing:
-        modes.abandon_formula(engine)
+        math_mode.abandon_formula(engine)
         engine.stream.skip("*")
         engine.stream.optional()
         title = engine.stream.argument()
         engine.collector.heading()
-        engine.read_again(token, [*token.making("{"), *title, *token.making(["}", PARAGRAPH])])
+        engine.read_again(token, [*token.derived("{"), *title, *token.derived(["}", PARAGRAPH])])
 
 
 def _item(engine: Engine, token: TexToken) -> None:
     engine.collector.prose(PARAGRAPH)
     if label := engine.stream.optional():
-        engine.read_again(token, [*label, *token.making(" ")])
+        engine.read_again(token, [*label, *token.derived(" ")])
 
 
 def _line_break(engine: Engine, token: TexToken) -> None:

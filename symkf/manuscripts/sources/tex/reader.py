@@ -4,26 +4,26 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from symkf.manuscripts.sources.collecting import Collector
+from symkf.manuscripts.sources.collector import DocumentCollector
 from symkf.manuscripts.sources.files import Project
 from symkf.manuscripts.sources.tex import (
     conditionals,
     definitions,
     environments,
     expansion,
-    including,
+    includes,
     loops,
-    modes,
+    math_mode,
     prose,
     verbatim,
 )
 from symkf.manuscripts.sources.tex.engine import BOLD, Commands, Engine
-from symkf.manuscripts.sources.tex.formulas import Formula
 from symkf.manuscripts.sources.tex.macros import Macros
-from symkf.manuscripts.sources.tex.roots import root_of
+from symkf.manuscripts.sources.tex.open_formula import OpenFormula
+from symkf.manuscripts.sources.tex.root_file import root_of
 from symkf.manuscripts.sources.tex.scanner import TexToken
-from symkf.manuscripts.sources.tex.stream import Role, Source
-from symkf.manuscripts.sources.tex.vocabulary import DISPLAYS, DISPLAYS_WITH_COLUMNS
+from symkf.manuscripts.sources.tex.standard_names import DISPLAYS, DISPLAYS_WITH_COLUMNS
+from symkf.manuscripts.sources.tex.stream import SourceRole, TokenSource
 from symkf.manuscripts.sources.tokens import Cursor, spelled
 
 _COMMANDS = Commands(
@@ -31,9 +31,9 @@ _COMMANDS = Commands(
     executable=expansion.EXECUTABLE
     | definitions.EXECUTABLE
     | loops.EXECUTABLE
-    | modes.EXECUTABLE
+    | math_mode.EXECUTABLE
     | environments.EXECUTABLE
-    | including.EXECUTABLE
+    | includes.EXECUTABLE
     | verbatim.EXECUTABLE
     | prose.EXECUTABLE,
     prose=prose.PROSE | verbatim.PROSE,
@@ -55,26 +55,26 @@ def _named_root(text: str) -> tuple[int, str | None]:
 class TexReader:
     """It keeps the macros that it meets in `macros`, and tells `collector` what it finds."""
 
-    def __init__(self, macros: Macros, collector: Collector, project: Project) -> None:
+    def __init__(self, macros: Macros, collector: DocumentCollector, project: Project) -> None:
         self._engine = Engine(_COMMANDS, macros, collector, project)
         if not macros.is_ready:
-            self._engine.run(including.built_in_package(self._engine, "latex"))
+            self._engine.run(includes.built_in_package(self._engine, "latex"))
             macros.is_ready = True
 
     def read_file(self, path: Path, text: str) -> None:
         engine = self._engine
-        role = Role.PACKAGE if path.suffix.lower() in (".sty", ".cls") else Role.TEXT
-        source = including.file_source(engine, path, text, role, path.parent)
-        engine.stream.extra_letters = "@" if role is Role.PACKAGE else ""
+        role = SourceRole.PACKAGE if path.suffix.lower() in (".sty", ".cls") else SourceRole.TEXT
+        source = includes.file_source(engine, path, text, role, path.parent)
+        engine.stream.extra_letters = "@" if role is SourceRole.PACKAGE else ""
         line, root = _named_root(text)
-        if root is None and role is Role.TEXT:
+        if root is None and role is SourceRole.TEXT:
             root = root_of(path, text, engine.project)
         if root is not None:
-            command = TexToken(including.ROOT, str(path), line)
-            source.pending += [*command.making([root]), command]
+            command = TexToken(includes.ROOT, str(path), line)
+            source.pending += [*command.derived([root]), command]
         engine.macros.roots.add(path.resolve())
         engine.run(source)
-        modes.abandon_formula(engine)
+        math_mode.abandon_formula(engine)
         for opening, _ in engine.conditionals:
             engine.omit(opening, "unclosed-conditional", rf"{opening.text} has no \fi")
         self._reset()
@@ -82,17 +82,17 @@ class TexReader:
     def read_definitions(self, text: str, file: str, lines: Sequence[int]) -> None:
         """Take the macros from a piece of LaTeX that prints nothing."""
         scanner = self._engine.scanner(text, file, lines)
-        self._engine.run(Source(scanner, Role.PREAMBLE, folders=(Path(file).parent,)))
+        self._engine.run(TokenSource(scanner, SourceRole.PREAMBLE, folders=(Path(file).parent,)))
         self._reset()
 
     def read_formula(self, text: str, file: str, lines: Sequence[int], environment: str) -> None:
         """As in MathJax, what it defines holds for the rest of the document."""
         engine = self._engine
-        formula = engine.formula = Formula(TexToken("$", file, lines[0]), "", environment, 0)
-        engine.run(Source(engine.scanner(text, file, lines)))
+        formula = engine.formula = OpenFormula(TexToken("$", file, lines[0]), "", environment, 0)
+        engine.run(TokenSource(engine.scanner(text, file, lines)))
         engine.formula = None
         _unwrap(formula)
-        modes.report_formula(engine, formula, lines[-1])
+        math_mode.report_formula(engine, formula, lines[-1])
         self._reset()
 
     def _reset(self) -> None:
@@ -102,9 +102,9 @@ class TexReader:
         self._engine.stream.extra_letters = ""
 
 
-def _unwrap(formula: Formula) -> None:
+def _unwrap(formula: OpenFormula) -> None:
     """A formula that is one display environment takes that environment's name."""
-    tokens = modes.stripped(formula.tokens)
+    tokens = math_mode.stripped(formula.tokens)
     if not tokens or tokens[0].text != r"\begin":
         return
     cursor = Cursor(tokens[1:])

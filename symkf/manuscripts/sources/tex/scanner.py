@@ -22,7 +22,7 @@ class TexToken:
     origin: "TexToken | None" = None
     """The macro call in the source that made it, if it was not written there itself."""
 
-    def making(self, texts: Sequence[str]) -> "list[TexToken]":
+    def derived(self, texts: Sequence[str]) -> "list[TexToken]":
         """Tokens that this one expands to."""
         origin = self.origin or self
         return [TexToken(text, self.file, self.line, origin) for text in texts]

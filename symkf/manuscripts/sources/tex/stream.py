@@ -11,7 +11,7 @@ from symkf.manuscripts.sources.tokens import PARAGRAPH
 MAX_ARGUMENT = 200_000
 
 
-class Role(Enum):
+class SourceRole(Enum):
     """What a file is read for."""
 
     TEXT = auto()
@@ -28,11 +28,11 @@ class Runaway(Exception):
 
 
 @dataclass(slots=True, eq=False)
-class Source:
+class TokenSource:
     """An open file, or with no scanner a list of tokens that is read by itself."""
 
     scanner: Scanner | None
-    role: Role = Role.TEXT
+    role: SourceRole = SourceRole.TEXT
     path: Path | None = None
     """The real path, by which a file that includes itself is known."""
     folders: tuple[Path, ...] = ()
@@ -50,11 +50,11 @@ class Stream:
     """Tokens come from the innermost source. As in TeX, no argument reaches beyond its end."""
 
     def __init__(self) -> None:
-        self.source = Source(None)
+        self.source = TokenSource(None)
         self.sources = [self.source]
         self.extra_letters = ""
 
-    def open(self, source: Source) -> None:
+    def open(self, source: TokenSource) -> None:
         self.sources.append(source)
         self.source = source
 

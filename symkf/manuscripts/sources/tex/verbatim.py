@@ -6,7 +6,8 @@ from symkf.manuscripts.sources.tex.engine import Engine, Handler
 from symkf.manuscripts.sources.tex.macros import Alias
 from symkf.manuscripts.sources.tex.parameters import Body
 from symkf.manuscripts.sources.tex.scanner import TexToken, texts_of
-from symkf.manuscripts.sources.tex.vocabulary import PICTURES, VERBATIM, commands
+from symkf.manuscripts.sources.tex.standard_names import PICTURES, VERBATIM
+from symkf.manuscripts.sources.tokens import commands
 
 _SKIPPED = Alias("an environment that is skipped")
 _OPTIONS = r"\*?(?:\[[^\]\n]{0,500}\])?"

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from symkf.base.errors import quote
 from symkf.manuscripts.sources.files import FileNotRead
-from symkf.manuscripts.sources.tex import modes
+from symkf.manuscripts.sources.tex import math_mode
 from symkf.manuscripts.sources.tex.engine import Engine, Handler
-from symkf.manuscripts.sources.tex.noweb import without_chunks
 from symkf.manuscripts.sources.tex.scanner import TexToken, name_of
-from symkf.manuscripts.sources.tex.stream import Role, Source
-from symkf.manuscripts.sources.tex.vocabulary import commands, words
+from symkf.manuscripts.sources.tex.stream import SourceRole, TokenSource
+from symkf.manuscripts.sources.tex.sweave import without_chunks
+from symkf.manuscripts.sources.tokens import commands, words
 
 ROOT = r"\symkf@root"
 """Stands for the comment that names a chapter's root file."""
@@ -36,13 +36,15 @@ def _built_in_packages() -> dict[str, str]:
     return {each.name.removesuffix(".sty"): each.read_text("utf-8") for each in folder.iterdir()}
 
 
-def file_source(engine: Engine, path: Path, text: str, role: Role, *folders: Path) -> Source:
+def file_source(
+    engine: Engine, path: Path, text: str, role: SourceRole, *folders: Path
+) -> TokenSource:
     if path.suffix.lower() in (".rnw", ".snw"):
         text = without_chunks(text)
-    return Source(engine.scanner(text, str(path)), role, path.resolve(), folders)
+    return TokenSource(engine.scanner(text, str(path)), role, path.resolve(), folders)
 
 
-def _isolate(engine: Engine, source: Source) -> None:
+def _isolate(engine: Engine, source: TokenSource) -> None:
     """Nothing that a package leaves open, if it was misread, may outlast it."""
     letters, groups = engine.stream.extra_letters, engine.macros.depth
     conditionals = len(engine.conditionals)
@@ -53,7 +55,7 @@ def _isolate(engine: Engine, source: Source) -> None:
         del engine.conditionals[conditionals:]
 
     source.on_close = restore
-    engine.stream.extra_letters = "@" if source.role is Role.PACKAGE else ""
+    engine.stream.extra_letters = "@" if source.role is SourceRole.PACKAGE else ""
 
 
 def _find(engine: Engine, token: TexToken, names: list[str], *first: Path) -> Path:
@@ -123,17 +125,19 @@ def _if_file_exists(engine: Engine, token: TexToken) -> None:
         engine.read_again(token, present if is_distributed else absent)
         return
     if token.text == r"\InputIfFileExists":
-        present += token.making([r"\input", "{", name, "}"])
+        present += token.derived([r"\input", "{", name, "}"])
     engine.read_again(token, present)
 
 
 def _endinput(engine: Engine, token: TexToken) -> None:
-    if (scanner := engine.stream.source.scanner) is not None and not modes.is_enclosed(engine):
+    if (scanner := engine.stream.source.scanner) is not None and not math_mode.is_enclosed(engine):
         scanner.stop_after_line()
 
 
-def built_in_package(engine: Engine, name: str) -> Source:
-    source = Source(engine.scanner(_built_in_packages()[name], f"{name}.sty"), Role.PACKAGE)
+def built_in_package(engine: Engine, name: str) -> TokenSource:
+    source = TokenSource(
+        engine.scanner(_built_in_packages()[name], f"{name}.sty"), SourceRole.PACKAGE
+    )
     _isolate(engine, source)
     return source
 
@@ -155,7 +159,7 @@ def _load(engine: Engine, token: TexToken, name: str, suffix: str, options: list
         elif error.code != "missing-file" or "/" in name:  # Else it comes with TeX.
             engine.omit(token, error.code, f"{quote(name + suffix)} is not read: {error}")
         return
-    source = file_source(engine, path, text, Role.PACKAGE, *engine.stream.source.folders)
+    source = file_source(engine, path, text, SourceRole.PACKAGE, *engine.stream.source.folders)
     source.options = tuple(options)
     _isolate(engine, source)
     engine.stream.open(source)
@@ -173,13 +177,17 @@ def _usepackage(engine: Engine, token: TexToken, *, suffix: str) -> None:
         _load(engine, token, names[0], suffix, options)
         return
     for name in reversed(names):  # Each must have been read before the next one starts.
-        engine.stream.push(token.making([token.text, "[", ",".join(options) or ",", "]", name]))
+        engine.stream.push(token.derived([token.text, "[", ",".join(options) or ",", "]", name]))
 
 
 def _documentclass(engine: Engine, token: TexToken) -> None:
     options, name = _listed(engine, engine.stream.optional()), engine.name_argument()
     source = engine.stream.source
-    if engine.has_class and source.role is Role.TEXT and source is not engine.stream.sources[1]:
+    if (
+        engine.has_class
+        and source.role is SourceRole.TEXT
+        and source is not engine.stream.sources[1]
+    ):
         _skip_preamble(engine, token)
         return
     engine.has_class = True
@@ -214,7 +222,7 @@ def _read_root(engine: Engine, token: TexToken, name: str) -> None:
         engine.omit(token, error.code, f"the root file {quote(name)} is not read: {error}")
         return
     engine.macros.roots.add(path.resolve())
-    source = file_source(engine, path, text, Role.PREAMBLE, path.parent)
+    source = file_source(engine, path, text, SourceRole.PREAMBLE, path.parent)
     source.is_document = True
     _isolate(engine, source)
     engine.stream.open(source)
@@ -234,7 +242,9 @@ def _declare_option(engine: Engine, token: TexToken) -> None:
 
 def _at_begin_document(engine: Engine, token: TexToken) -> None:
     source, code = engine.stream.source, engine.stream.argument()
-    hook = Source(None, source.role, folders=source.folders, pending=code[::-1], is_document=True)
+    hook = TokenSource(
+        None, source.role, folders=source.folders, pending=code[::-1], is_document=True
+    )
     engine.at_begin_document.append(hook)
 
 

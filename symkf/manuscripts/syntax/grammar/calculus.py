@@ -17,11 +17,11 @@ from symkf.manuscripts.syntax.expressions import (
     symbol,
     walk,
 )
+from symkf.manuscripts.syntax.grammar.base import BaseParser, UnreadError
+from symkf.manuscripts.syntax.grammar.opaque import mentioned, opaque, opaque_since
+from symkf.manuscripts.syntax.grammar.scripts import script_of
+from symkf.manuscripts.syntax.math_commands import ACCENTS, ROW, is_letter
 from symkf.manuscripts.syntax.names import Name
-from symkf.manuscripts.syntax.opaque import mentioned, opaque, opaque_since
-from symkf.manuscripts.syntax.reader import Reader, UnreadError
-from symkf.manuscripts.syntax.scripts import script_of
-from symkf.manuscripts.syntax.vocabulary import ACCENTS, ROW, is_letter
 
 PARTIAL = r"\partial"
 INCREMENT = symbol(Name(r"\text{d}"))
@@ -43,75 +43,77 @@ def derivative(body: Expr, variable: Expr) -> Expr:
     return node("derivative", body, variable, variable)
 
 
-def _operand(reader: Reader) -> Expr:
+def _operand(parser: BaseParser) -> Expr:
     """What a derivative applies to: the rest of the term, or perhaps only its first factor."""
-    start = reader.place
-    first = reader.factor() if reader.has_factor() else None
-    if first is not None and (not reader.has_factor() or reader.choices.takes(_SHORT_REACH)):
+    start = parser.place
+    first = parser.factor() if parser.has_factor() else None
+    if first is not None and (
+        not parser.has_factor() or parser.context.takes_unlikely(_SHORT_REACH)
+    ):
         return first
-    reader.place = start
-    return reader.term()
+    parser.place = start
+    return parser.term()
 
 
-def _variables(reader: Reader, bottom: Sequence[Token], mark: str, order: int) -> list[Expr]:
+def _variables(parser: BaseParser, bottom: Sequence[Token], mark: str, order: int) -> list[Expr]:
     """The variables under the line, as in ∂x ∂y or ∂x²."""
     pieces = [piece for piece in split(bottom, {mark}) if piece]
     if order > 1 and len(pieces) == 1 and spelled(pieces[0][-4:]) == f"^{{{order}}}":
         pieces = [pieces[0][:-4]] * order
     if len(pieces) != order:
         raise UnreadError("the order of a derivative differs above and below the line")
-    return [reader.read(piece) for piece in pieces]
+    return [parser.read(piece) for piece in pieces]
 
 
-def as_derivative(reader: Reader, top: list[Token], bottom: list[Token]) -> Expr | None:
+def as_derivative(parser: BaseParser, top: list[Token], bottom: list[Token]) -> Expr | None:
     """The derivative that a fraction writes, if it writes one."""
     mark = top[0].text if top else ""
     if mark not in (PARTIAL, "d") or len(bottom) < 2 or bottom[0].text not in (PARTIAL, "d"):
         return None
     if bottom[1].text in ("_", "^", "+", "-") or spelled(top[1:2]) in ("_", "+", "-"):
         return None
-    above = reader.over(top[1:])
+    above = parser.over(top[1:])
     written_order = spelled(above.script("^")) or "1"
     if written_order not in ("1", "2"):
         raise UnreadError("it has a derivative of an order above 2")
-    variables = _variables(reader, bottom, bottom[0].text, int(written_order))
-    body = reader.read(top[1 + above.place :]) if above.peek() else _operand(reader)
+    variables = _variables(parser, bottom, bottom[0].text, int(written_order))
+    body = parser.read(top[1 + above.place :]) if above.peek() else _operand(parser)
     for variable in variables:
         body = derivative(body, variable)
     return body
 
 
-def at_a_point(reader: Reader, expr: Expr) -> Expr:
+def at_a_point(parser: BaseParser, expr: Expr) -> Expr:
     """A derivative that is followed by a bar, as in |_{x = a}."""
-    reader.take()
-    *variables, value = split(reader.script("_"), {"="})
-    if expr.op != "derivative" or reader.peek() == "^" or len(variables) > 1:
+    parser.take()
+    *variables, value = split(parser.script("_"), {"="})
+    if expr.op != "derivative" or parser.peek() == "^" or len(variables) > 1:
         raise UnreadError("a bar says where to evaluate something that is not one derivative")
     body, variable, _ = expr.args
-    if variables and reader.read(variables[0]) is not variable:
+    if variables and parser.read(variables[0]) is not variable:
         raise UnreadError("a bar sets a symbol that is not the derivative's variable")
-    return node("derivative", body, variable, reader.read(value))
+    return node("derivative", body, variable, parser.read(value))
 
 
-def read_gradient(reader: Reader) -> Expr:
+def read_gradient(parser: BaseParser) -> Expr:
     """∇ₓ f, ∂ₓ f, ∇²f or ∇f(x). With no variable to be seen, it is an unknown function."""
-    sign = reader.take().text
+    sign = parser.take().text
     scripts = {"_": list[Token](), "^": list[Token]()}
-    while reader.peek() in scripts:
-        mark = reader.peek()
-        scripts[mark] = reader.script(mark)
+    while parser.peek() in scripts:
+        mark = parser.peek()
+        scripts[mark] = parser.script(mark)
     if sign == PARTIAL and not scripts["_"]:
-        return _slashed_derivative(reader)
+        return _slashed_derivative(parser)
     order = {"": 1, "2": 2}.get(spelled(scripts["^"]))
-    if order is None or not reader.has_factor():
+    if order is None or not parser.has_factor():
         raise UnreadError(f"{sign} is not followed by what it differentiates")
     subscript = scripts["_"]
     is_repeated = len(subscript) == 2 and all(is_letter(token.text) for token in subscript)
     pieces = [[token] for token in subscript] if is_repeated else split(subscript, {","})
     if subscript:
-        body, variables = _operand(reader), [reader.read(piece) for piece in pieces]
+        body, variables = _operand(parser), [parser.read(piece) for piece in pieces]
     else:
-        body = reader.factor()
+        body = parser.factor()
         if not (body.op == "call" and len(body.args) == 1 and body.args[0].op == "symbol"):
             return node("call", body, data=Name(sign, label=script_of(scripts["^"])))
         variables = [body.args[0]]
@@ -122,45 +124,45 @@ def read_gradient(reader: Reader) -> Expr:
     return body
 
 
-def _slashed_derivative(reader: Reader) -> Expr:
+def _slashed_derivative(parser: BaseParser) -> Expr:
     """∂f/∂x, after its first ∂."""
-    body = reader.factor()
-    while reader.has_factor():
-        body = multiplied([body, reader.factor()])
-    if not (reader.skip("/") and reader.skip(PARTIAL)):
+    body = parser.factor()
+    while parser.has_factor():
+        body = multiplied([body, parser.factor()])
+    if not (parser.skip("/") and parser.skip(PARTIAL)):
         raise UnreadError("a ∂ is not part of a derivative")
-    return derivative(body, reader.factor())
+    return derivative(body, parser.factor())
 
 
-def _limits(reader: Reader) -> tuple[list[Token], list[Token]]:
-    lower = reader.script("_")
-    upper = reader.script("^")
-    return lower or reader.script("_"), upper
+def _limits(parser: BaseParser) -> tuple[list[Token], list[Token]]:
+    lower = parser.script("_")
+    upper = parser.script("^")
+    return lower or parser.script("_"), upper
 
 
-def read_sum(reader: Reader) -> Expr:
+def read_sum(parser: BaseParser) -> Expr:
     """A sum or a product. Without both limits, its range is named by the text of its subscript."""
-    start = reader.place
-    op = "sum" if reader.take().text == r"\sum" else "product"
-    lower, upper = _limits(reader)
-    body = reader.term()
+    start = parser.place
+    op = "sum" if parser.take().text == r"\sum" else "product"
+    lower, upper = _limits(parser)
+    body = parser.term()
     head = split(lower, {"=", r"\in", r"\neq", "<", ">", r"\leq", r"\geq", ":", ROW})
     running = [token.text for token in head[0] if token.text != ","]
     if not lower:
         running = sorted(set("ijkt") & {k for name in body.names for k in name.index_letters})[:1]
     if not running or len(running) > 2 or not all(map(is_letter, running)):
-        return opaque_since(reader, start)
-    body, after = _end_of_product(body, running, reader) if op == "product" else (body, [])
+        return opaque_since(parser, start)
+    body, after = _end_of_product(body, running, parser) if op == "product" else (body, [])
     has_start = len(head) == 2 and lower[len(head[0])].text == "="
     if has_start and upper and not any(token.text == r"\infty" for token in lower + upper):
-        limits = [reader.read(head[1]), reader.read(upper)]
+        limits = [parser.read(head[1]), parser.read(upper)]
     else:
         rest = [token for token in lower[len(head[0]) :] + upper if token.text not in "{}"]
         limits = [symbol(Name(r"\text{range}", script_of(rest)))]
     return multiplied([node(op, body, *limits, data=tuple(running)), *after])
 
 
-def _end_of_product(body: Expr, running: list[str], reader: Reader) -> tuple[Expr, list[Expr]]:
+def _end_of_product(body: Expr, running: list[str], parser: BaseParser) -> tuple[Expr, list[Expr]]:
     """The factors that are under a ∏, and the last ones that are not. Nothing marks its end.
 
     A second ∏ that does not use the index is taken to stand outside, and any other factor inside.
@@ -176,17 +178,17 @@ def _end_of_product(body: Expr, running: list[str], reader: Reader) -> tuple[Exp
         return body, []
     is_outside = factors[end].op == "product"
     other = f"the last factors are {'inside' if is_outside else 'outside'} the product"
-    if is_outside == reader.choices.takes(other):
+    if is_outside == parser.context.takes_unlikely(other):
         return body, []
     return multiplied(factors[:end]), factors[end:]
 
 
-def _differential_place(reader: Reader) -> int | None:
+def _differential_place(parser: BaseParser) -> int | None:
     """Where the dx of the integral that is being read starts."""
     inner_integrals = 0
-    for place in outside_brackets(reader.tokens, reader.place):
-        text = reader.tokens[place].text
-        following = reader.tokens[place + 1].text if place + 1 < len(reader.tokens) else ""
+    for place in outside_brackets(parser.tokens, parser.place):
+        text = parser.tokens[place].text
+        following = parser.tokens[place + 1].text if place + 1 < len(parser.tokens) else ""
         if text == r"\int":
             inner_integrals += 1
         elif text == "d" and (is_letter(following) or following in ACCENTS):
@@ -196,32 +198,32 @@ def _differential_place(reader: Reader) -> int | None:
     return None
 
 
-def read_integral(reader: Reader) -> Expr:
+def read_integral(parser: BaseParser) -> Expr:
     """An integral's arguments are the integrand, the variable, and its limits as written."""
-    start = reader.place
-    reader.take()
-    _limits(reader)
-    limits = reader.tokens[start + 1 : reader.place]
-    end = _differential_place(reader)
+    start = parser.place
+    parser.take()
+    _limits(parser)
+    limits = parser.tokens[start + 1 : parser.place]
+    end = _differential_place(parser)
     if end is None:
-        reader.place = len(reader.tokens)
-        return opaque_since(reader, start)
-    integrand = reader.tokens[reader.place : end]
-    reader.place = end + 1
-    variable = reader.factor()
+        parser.place = len(parser.tokens)
+        return opaque_since(parser, start)
+    integrand = parser.tokens[parser.place : end]
+    parser.place = end + 1
+    variable = parser.factor()
     if not integrand:  # As physicists write it, with dx first.
-        body = reader.term() if reader.has_factor() else number(1)
+        body = parser.term() if parser.has_factor() else number(1)
     else:
-        body = reader.read(integrand)
+        body = parser.read(integrand)
     if variable.op != "symbol":
-        return opaque_since(reader, start)
-    return node("integral", body, variable, opaque(reader, limits))
+        return opaque_since(parser, start)
+    return node("integral", body, variable, opaque(parser, limits))
 
 
-def read_extremum(reader: Reader, word: str) -> Expr:
+def read_extremum(parser: BaseParser, word: str) -> Expr:
     """A minimum, a limit or the like. It is an unknown function of what it applies to."""
-    subscript = reader.script("_")
-    bound = mentioned(reader, split(subscript, {r"\in", r"\to", ":"})[0])
-    body = reader.read(reader.tokens[reader.place :])
-    reader.place = len(reader.tokens)
+    subscript = parser.script("_")
+    bound = mentioned(parser, split(subscript, {r"\in", r"\to", ":"})[0])
+    body = parser.read(parser.tokens[parser.place :])
+    parser.place = len(parser.tokens)
     return node("extremum", body, *bound, data=(word, script_of(subscript)))

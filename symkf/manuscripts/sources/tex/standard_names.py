@@ -4,14 +4,7 @@ import re
 from collections.abc import Iterable
 
 from symkf.manuscripts.sources.tex.macros import Macro, Macros, Meaning
-
-
-def words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-def commands(names: str) -> frozenset[str]:
-    return frozenset(rf"\{name}" for name in names.split())
+from symkf.manuscripts.sources.tokens import commands
 
 
 def _with_stars(names: str) -> frozenset[str]:

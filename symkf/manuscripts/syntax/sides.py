@@ -6,13 +6,13 @@ from itertools import count
 
 from symkf.manuscripts.sources.document import Passage
 from symkf.manuscripts.sources.tokens import Token, spelled, tokenised
+from symkf.manuscripts.syntax.author_style import context_for, style_of
 from symkf.manuscripts.syntax.chains import Chain, chains_of
 from symkf.manuscripts.syntax.expressions import Expr
-from symkf.manuscripts.syntax.habits import choices_for, habits_of
+from symkf.manuscripts.syntax.grammar.base import AuthorStyle, ParseContext, UnreadError
+from symkf.manuscripts.syntax.grammar.opaque import mentioned
+from symkf.manuscripts.syntax.grammar.parser import MAX_TOKENS, Parser, parse
 from symkf.manuscripts.syntax.names import Name
-from symkf.manuscripts.syntax.opaque import mentioned
-from symkf.manuscripts.syntax.parser import MAX_TOKENS, Parser, parse
-from symkf.manuscripts.syntax.reader import Choices, Habits, UnreadError
 from symkf.manuscripts.syntax.typography import plain
 
 
@@ -23,7 +23,7 @@ class Side:
     tokens: list[Token]
     expr: Expr | None
     problem: UnreadError | None
-    choices: Choices
+    context: ParseContext
 
     @property
     def latex(self) -> str:
@@ -31,13 +31,13 @@ class Side:
 
     def mentions(self, symbol: Expr) -> bool:
         """Whether it has a symbol, even if it cannot be read."""
-        return symbol in mentioned(Parser(self.tokens, self.choices), self.tokens[:MAX_TOKENS])
+        return symbol in mentioned(Parser(self.tokens, self.context), self.tokens[:MAX_TOKENS])
 
     def read_as(self, less_likely: frozenset[str]) -> Expr | None:
         """What it says if some doubtful points are read the other way."""
-        if less_likely.isdisjoint(self.choices.doubtful):
+        if less_likely.isdisjoint(self.context.ambiguities):
             return self.expr
-        return _side(self.tokens, replace(self.choices, reversed=less_likely)).expr
+        return _side(self.tokens, replace(self.context, unlikely=less_likely)).expr
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,27 +46,27 @@ class ParsedChain:
     sides: list[Side]
 
 
-def _side(tokens: list[Token], choices: Choices) -> Side:
-    choices = replace(choices, doubtful=[])
+def _side(tokens: list[Token], context: ParseContext) -> Side:
+    context = replace(context, ambiguities=[])
     try:
-        return Side(tokens, parse(tokens, choices), None, choices)
+        return Side(tokens, parse(tokens, context), None, context)
     except UnreadError as problem:
-        return Side(tokens, None, problem.with_traceback(None), choices)
+        return Side(tokens, None, problem.with_traceback(None), context)
 
 
 def parsed_chains(
     passages: list[Passage], prime: bool | None, aliases: Mapping[str, Name]
 ) -> list[ParsedChain]:
     chains = chains_of(passages)
-    habits = habits_of(chains, prime, aliases)
+    style = style_of(chains, prime, aliases)
     serial: Iterator[int] = count(1)
     parsed = []
     for chain in chains:
-        choices = replace(choices_for(chain, habits), serial=serial)
-        parsed.append(ParsedChain(chain, [_side(tokens, choices) for tokens in chain.sides]))
+        context = replace(context_for(chain, style), serial=serial)
+        parsed.append(ParsedChain(chain, [_side(tokens, context) for tokens in chain.sides]))
     return parsed
 
 
 def parsed_latex(latex: str) -> Expr:
     """A formula that stands outside any manuscript, such as a name in the symbols file."""
-    return parse(plain(tokenised(latex)), Choices(Habits(pi_is_a_number=False)))
+    return parse(plain(tokenised(latex)), ParseContext(AuthorStyle(pi_is_a_number=False)))

@@ -1,4 +1,4 @@
-"""What the parts of the parser share: a place in some tokens, and the choices of reading."""
+"""What the parts of the parser share: a place in some tokens, and the context of reading."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,7 +20,7 @@ class UnreadError(Exception):
 
 
 @dataclass(frozen=True)
-class Habits:
+class AuthorStyle:
     """How one author writes, where the same marks can mean several things."""
 
     prime_transposes: bool = False
@@ -40,37 +40,37 @@ class Habits:
 
 
 @dataclass
-class Choices:
-    """The habits, with what the chain in hand shows, and the choices that were made in it."""
+class ParseContext:
+    """The style, with what the chain in hand shows, and the context that were made in it."""
 
-    habits: Habits
+    style: AuthorStyle
     called: frozenset[str] = frozenset()
     """The letters that the chain calls on one symbol."""
     bare: frozenset[str] = frozenset()
     """The letters that it has with no bracket after them."""
     has_differentials: bool = False
-    reversed: frozenset[str] = frozenset()
+    unlikely: frozenset[str] = frozenset()
     """The doubtful points at which to take the less likely reading."""
-    doubtful: list[str] = field(default_factory=list)
+    ambiguities: list[str] = field(default_factory=list)
     """The doubtful points that were met. Each is named by its less likely reading."""
     serial: Iterator[int] = field(default_factory=count)
 
-    def takes(self, less_likely: str) -> bool:
+    def takes_unlikely(self, less_likely: str) -> bool:
         """Note a doubtful point, and say whether its less likely reading is the one to take."""
-        if less_likely not in self.doubtful:
-            self.doubtful.append(less_likely)
-        return less_likely in self.reversed
+        if less_likely not in self.ambiguities:
+            self.ambiguities.append(less_likely)
+        return less_likely in self.unlikely
 
     def unsized(self, op: str, size: str = "") -> Expr:
         return node(op, data=(size, next(self.serial)))
 
 
-class Reader(ABC):
+class BaseParser(ABC):
     """Tokens, and how far they have been read."""
 
-    def __init__(self, tokens: Sequence[Token], choices: Choices, depth: int = 0) -> None:
+    def __init__(self, tokens: Sequence[Token], context: ParseContext, depth: int = 0) -> None:
         self.tokens, self.place = tokens, 0
-        self.choices, self.depth = choices, depth
+        self.context, self.depth = context, depth
 
     def peek(self, ahead: int = 0) -> str:
         place = self.place + ahead
@@ -110,8 +110,8 @@ class Reader(ABC):
         return self.enclosed() if self.skip(mark) else []
 
     @abstractmethod
-    def over(self, tokens: Sequence[Token]) -> "Reader":
-        """A reader of some inner tokens."""
+    def over(self, tokens: Sequence[Token]) -> "BaseParser":
+        """A parser of some inner tokens."""
 
     @abstractmethod
     def expression(self) -> Expr:

@@ -8,11 +8,11 @@ from dataclasses import replace
 from symkf.manuscripts.sources.tokens import Token, spelled
 from symkf.manuscripts.syntax.brackets import closing_place
 from symkf.manuscripts.syntax.chains import Chain
-from symkf.manuscripts.syntax.functions import OPENERS, is_one_operand
+from symkf.manuscripts.syntax.grammar.base import AuthorStyle, ParseContext
+from symkf.manuscripts.syntax.grammar.symbols_and_calls import OPENERS, is_one_operand
+from symkf.manuscripts.syntax.math_commands import ACCENTS, is_letter, word_of
 from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.operators import FUNCTIONS
-from symkf.manuscripts.syntax.reader import Choices, Habits
-from symkf.manuscripts.syntax.vocabulary import ACCENTS, is_letter, word_of
 
 _TRANSPOSE = r"\^\{-?(?:T|\\top)\}"
 _STARRED = r"\\?[A-Za-z]+(?:_\{\w\})? ?\*\\?[A-Za-z]+(?:_\{\w\})?"
@@ -50,7 +50,7 @@ def _after_scripts(tokens: Sequence[Token], place: int) -> int:
     return place
 
 
-def choices_for(chain: Chain, habits: Habits) -> Choices:
+def context_for(chain: Chain, style: AuthorStyle) -> ParseContext:
     """What one chain shows of its letters: which are called, and which stand bare."""
     called, bare, has_differentials = set(), set(), False
     for tokens in chain.sides:
@@ -69,10 +69,10 @@ def choices_for(chain: Chain, habits: Habits) -> Choices:
                     called.add(base)
                     if "_" in spelled(tokens[max(end - 8, 0) : end]):
                         called.add(f"{base}_")
-    if not habits.prime_transposes and habits.prime_may_transpose and _has_transposing_prime(chain):
-        habits = replace(habits, prime_transposes=True)
-    return Choices(
-        habits, frozenset(called), frozenset(bare), has_differentials and "d" not in bare
+    if not style.prime_transposes and style.prime_may_transpose and _has_transposing_prime(chain):
+        style = replace(style, prime_transposes=True)
+    return ParseContext(
+        style, frozenset(called), frozenset(bare), has_differentials and "d" not in bare
     )
 
 
@@ -101,7 +101,9 @@ def _one_symbol_in_either_font(chains: Sequence[Chain]) -> dict[str, bool]:
     }
 
 
-def habits_of(chains: Sequence[Chain], prime: bool | None, aliases: Mapping[str, Name]) -> Habits:
+def style_of(
+    chains: Sequence[Chain], prime: bool | None, aliases: Mapping[str, Name]
+) -> AuthorStyle:
     """`prime` is whether the user says that a prime transposes, or None if they do not say."""
     text = "\n".join(spelled(side) for chain in chains for side in chain.sides)
     transposes = len(re.findall(_TRANSPOSE, text))
@@ -119,13 +121,15 @@ def habits_of(chains: Sequence[Chain], prime: bool | None, aliases: Mapping[str,
     )
     defines_star |= any("convol" in chain.passage.before for chain in chains)
     defines_pi = any(spelled(chain.sides[0]) == r"\pi" and chain.signs for chain in chains)
-    return Habits(
+    return AuthorStyle(
         prime_transposes=prime,
         star_multiplies=not defines_star,
         prime_may_transpose=is_unsaid,
         small_t_transposes=not prime and small_ts > 3 * transposes and ")^{t}" in text,
         pi_is_a_number=not defines_pi or r"2\pi" in text,
-        functions=frozenset().union(*(choices_for(chain, Habits()).called for chain in chains)),
+        functions=frozenset().union(
+            *(context_for(chain, AuthorStyle()).called for chain in chains)
+        ),
         bold=_one_symbol_in_either_font(chains),
         aliases=aliases,
     )

@@ -6,11 +6,11 @@ from textwrap import dedent
 
 from docutils import nodes
 
-from symkf.manuscripts.sources.collecting import REFERENCE
+from symkf.manuscripts.sources.collector import REFERENCE
 from symkf.manuscripts.sources.markup import directives
 from symkf.manuscripts.sources.markup.delimiters import OPENING, read_text_with_formulas
-from symkf.manuscripts.sources.markup.page import MAX_NESTING, Page, Stretch
-from symkf.manuscripts.sources.markup.restructured_blocks import Directive, Words, parsed
+from symkf.manuscripts.sources.markup.page import MAX_NESTING, Excerpt, Page
+from symkf.manuscripts.sources.markup.rst_parser import Directive, Words, parsed
 from symkf.manuscripts.sources.tokens import PARAGRAPH
 
 _INTERPRETED = re.compile(
@@ -22,28 +22,28 @@ _ROWS_AT_ONCE = 400
 """Docutils takes quadratic time on long texts, so they are parsed in parts."""
 
 
-def read_restructured(page: Page, stretch: Stretch) -> None:
-    _Reader(page).read(Stretch(_OTHER_BREAKS.sub(" ", stretch.text), stretch.lines), depth=0)
+def read_rst(page: Page, excerpt: Excerpt) -> None:
+    _RstReader(page).read(Excerpt(_OTHER_BREAKS.sub(" ", excerpt.text), excerpt.lines), depth=0)
 
 
-def _parts(stretch: Stretch) -> Iterator[Stretch]:
+def _parts(excerpt: Excerpt) -> Iterator[Excerpt]:
     """Cut where a line starts at the margin, and if at all possible after an empty line."""
-    rows, first = stretch.text.split("\n"), 0
+    rows, first = excerpt.text.split("\n"), 0
     for row in range(1, len(rows)):
         needed = _ROWS_AT_ONCE * (5 if rows[row - 1].strip() else 1)
         if rows[row][:1].strip() and row - first >= needed:
-            yield stretch.at_row(first, "\n".join(rows[first:row]))
+            yield excerpt.at_row(first, "\n".join(rows[first:row]))
             first = row
-    yield stretch.at_row(first, "\n".join(rows[first:]))
+    yield excerpt.at_row(first, "\n".join(rows[first:]))
 
 
-class _Reader:
+class _RstReader:
     def __init__(self, page: Page) -> None:
         self._page = page
         self._default_role = ""
 
-    def read(self, stretch: Stretch, depth: int) -> None:
-        for part in _parts(stretch):
+    def read(self, excerpt: Excerpt, depth: int) -> None:
+        for part in _parts(excerpt):
             try:
                 if depth > MAX_NESTING:
                     raise RecursionError
@@ -57,7 +57,7 @@ class _Reader:
             self._walk(document, part, waiting, depth)
             self._flush(part, waiting)
 
-    def _walk(self, node: nodes.Node, part: Stretch, waiting: list[Words], depth: int) -> None:
+    def _walk(self, node: nodes.Node, part: Excerpt, waiting: list[Words], depth: int) -> None:
         """`waiting` gathers running text, since a display between dollar signs may span blocks."""
         collector = self._page.collector
         if isinstance(node, Words):
@@ -84,7 +84,7 @@ class _Reader:
             for child in node.children:
                 self._walk(child, part, waiting, depth)
 
-    def _cell(self, node: nodes.Node, part: Stretch, depth: int) -> None:
+    def _cell(self, node: nodes.Node, part: Excerpt, depth: int) -> None:
         assert isinstance(node, Words | Directive)
         content = part.at_row(node["row"], node["written"])
         if isinstance(node, Directive):
@@ -92,7 +92,7 @@ class _Reader:
         else:
             self._running_text(content)
 
-    def _flush(self, part: Stretch, waiting: list[Words]) -> None:
+    def _flush(self, part: Excerpt, waiting: list[Words]) -> None:
         if any(_DISPLAY.search(words["written"]) for words in waiting):
             # What docutils took for a bullet may be a minus sign, so take the lines as they are.
             first, last = waiting[0]["row"], waiting[-1]["row"] + waiting[-1]["written"].count("\n")
@@ -105,39 +105,39 @@ class _Reader:
         self._page.collector.prose(PARAGRAPH if blocks else "")
         waiting.clear()
 
-    def _running_text(self, stretch: Stretch) -> None:
+    def _running_text(self, excerpt: Excerpt) -> None:
         page, done = self._page, 0
-        for match in _INTERPRETED.finditer(stretch.text):
-            read_text_with_formulas(page, stretch.part(done, match.start()))
+        for match in _INTERPRETED.finditer(excerpt.text):
+            read_text_with_formulas(page, excerpt.part(done, match.start()))
             done = match.end()
             role = match["role"] or (match["suffix"] or self._default_role).strip(":")
             if match["text"] and role == "math":
-                page.formula(stretch.part(*match.span("text")), "")
+                page.formula(excerpt.part(*match.span("text")), "")
             elif role in directives.REFERENCE_ROLES:
                 page.collector.prose(REFERENCE)
             else:
                 page.collector.prose(match["literal"] or match["text"].partition(" <")[0])
-        read_text_with_formulas(page, stretch.part(done, len(stretch.text)))
+        read_text_with_formulas(page, excerpt.part(done, len(excerpt.text)))
 
-    def _directive(self, name: str, block: Stretch, depth: int) -> None:
+    def _directive(self, name: str, block: Excerpt, depth: int) -> None:
         head, _, rest = block.text.partition("\n")
         argument = head.partition("::")[2].strip()
-        content = Stretch(f"{argument}\n{dedent(rest)}", block.lines)
+        content = Excerpt(f"{argument}\n{dedent(rest)}", block.lines)
         if name == "math":
             directives.read_math_directive(self._page, content)
         elif name == "default-role":
             self._default_role = argument
         elif name == "include" and not re.search(r":(?:literal|code):|^<", content.text):
-            self._page.include(argument, block.lines[0], read_restructured)
+            self._page.include(argument, block.lines[0], read_rst)
         elif name != "include" and not directives.holds_code(name):
             self.read(directives.without_options(content), depth + 1)
 
-    def _comment(self, node: nodes.comment, part: Stretch) -> None:
+    def _comment(self, node: nodes.comment, part: Excerpt) -> None:
         text = node.astext()
         if text.startswith("symkf:"):
             self._page.comment(text, part.line_of(node["row"]))
 
-    def _report_unparsed(self, message: nodes.system_message, part: Stretch) -> None:
+    def _report_unparsed(self, message: nodes.system_message, part: Excerpt) -> None:
         for block in message.findall(nodes.literal_block):
             if message["level"] >= 3 and (
                 OPENING.search(text := block.astext()) or "math::" in text

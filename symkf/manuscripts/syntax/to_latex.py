@@ -3,8 +3,8 @@
 import re
 from fractions import Fraction
 
-from symkf.manuscripts.syntax.calculus import INCREMENT
 from symkf.manuscripts.syntax.expressions import Expr
+from symkf.manuscripts.syntax.grammar.calculus import INCREMENT
 from symkf.manuscripts.syntax.names import Name, joined
 from symkf.manuscripts.syntax.operators import OPERATORS, UNKNOWN_INFIX, Binding
 

@@ -4,8 +4,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from symkf.manuscripts.sources.tex.scanner import TexToken
-from symkf.manuscripts.sources.tex.vocabulary import commands
-from symkf.manuscripts.sources.tokens import Token
+from symkf.manuscripts.sources.tokens import Token, commands
 
 MAX_FORMULA = 50_000
 
@@ -32,7 +31,7 @@ class _Box:
 
 
 @dataclass(slots=True, eq=False)
-class Formula:
+class OpenFormula:
     opening: TexToken
     closer: str
     """The delimiter or the environment that ends it. With "", only the end of its text does."""
@@ -104,7 +103,7 @@ class Formula:
             words = [token for token in part if token.text not in ("{", "}")]
             if any(token.text not in _WORDLESS for token in words):
                 words = [token for token in words if token.text not in _BOXES]
-                unboxed += [box.command or opening.saying(r"\text"), opening, *words, closing]
+                unboxed += [box.command or opening.with_text(r"\text"), opening, *words, closing]
                 has_words = True
         start = box.start - (box.command is not None)
         self.tokens[start:] = unboxed if has_words else [opening, *unboxed, closing]

@@ -3,10 +3,7 @@
 A command that is not here, and that the manuscript does not define, is never guessed at.
 """
 
-
-def commands(names: str) -> frozenset[str]:
-    return frozenset(f"\\{name}" for name in names.split())
-
+from symkf.manuscripts.sources.tokens import commands
 
 TRANSPOSE = r"\top"
 GAP = r"\quad"

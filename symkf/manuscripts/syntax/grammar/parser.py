@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from symkf.manuscripts.sources.tokens import Token, spelled
-from symkf.manuscripts.syntax import brackets, calculus, functions
+from symkf.manuscripts.syntax import brackets
 from symkf.manuscripts.syntax.brackets import BARS, CLOSER_OF, has_outside_brackets, split
 from symkf.manuscripts.syntax.chains import MEMBER, RELATIONS
 from symkf.manuscripts.syntax.expressions import (
@@ -20,13 +20,11 @@ from symkf.manuscripts.syntax.expressions import (
     number,
     symbol,
 )
-from symkf.manuscripts.syntax.names import Name
-from symkf.manuscripts.syntax.opaque import opaque, opaque_since
-from symkf.manuscripts.syntax.operators import UNKNOWN_INFIX
-from symkf.manuscripts.syntax.reader import Choices, Reader, UnreadError
-from symkf.manuscripts.syntax.scripts import script_of, with_scripts
-from symkf.manuscripts.syntax.typography import MAX_NESTING, TOO_DEEP
-from symkf.manuscripts.syntax.vocabulary import (
+from symkf.manuscripts.syntax.grammar import calculus, symbols_and_calls
+from symkf.manuscripts.syntax.grammar.base import BaseParser, ParseContext, UnreadError
+from symkf.manuscripts.syntax.grammar.opaque import opaque, opaque_since
+from symkf.manuscripts.syntax.grammar.scripts import script_of, with_scripts
+from symkf.manuscripts.syntax.math_commands import (
     ACCENTS,
     DOTS,
     GAP,
@@ -35,6 +33,9 @@ from symkf.manuscripts.syntax.vocabulary import (
     is_unknown_command,
     word_of,
 )
+from symkf.manuscripts.syntax.names import Name
+from symkf.manuscripts.syntax.operators import UNKNOWN_INFIX
+from symkf.manuscripts.syntax.typography import MAX_NESTING, TOO_DEEP
 
 MAX_TOKENS = 4000
 
@@ -48,7 +49,7 @@ _FROBENIUS = "the norm of a matrix is Frobenius's"
 _INVERSE_WEIGHT = "the weight of a norm is inverted"
 
 
-def parse(tokens: Sequence[Token], choices: Choices) -> Expr:
+def parse(tokens: Sequence[Token], context: ParseContext) -> Expr:
     """The expression that plain tokens write. If there is none, `UnreadError` says why."""
     if len(tokens) > MAX_TOKENS or any(token.text == TOO_DEEP for token in tokens):
         raise UnreadError("it is too long or too deeply nested", "too-large")
@@ -61,15 +62,15 @@ def parse(tokens: Sequence[Token], choices: Choices) -> Expr:
     if bracket := brackets.unbalanced(tokens):
         fault = "is never closed" if brackets.opens(bracket) else "closes nothing"
         raise UnreadError(f"a bracket, {bracket.text}, {fault}", "unclosed-bracket")
-    expr = Parser(tokens, choices).expression()
+    expr = Parser(tokens, context).expression()
     if expr.height > 2 * MAX_NESTING:
         raise UnreadError("it is too deeply nested", "too-large")
     return expr
 
 
-class Parser(Reader):
+class Parser(BaseParser):
     def over(self, tokens: Sequence[Token]) -> "Parser":
-        return Parser(tokens, self.choices, self.depth)
+        return Parser(tokens, self.context, self.depth)
 
     def expression(self) -> Expr:
         layout = {
@@ -108,7 +109,7 @@ class Parser(Reader):
         while True:
             if self.skip("/") or self.skip(r"\div"):
                 factors = [self._quotient(multiplied(factors))]
-            elif self.has_factor() or (self.choices.habits.star_multiplies and self.skip("*")):
+            elif self.has_factor() or (self.context.style.star_multiplies and self.skip("*")):
                 factors.append(self.factor())
             else:
                 return multiplied(factors)
@@ -124,7 +125,7 @@ class Parser(Reader):
                 and is_letter(self.peek())
                 and len(bottom) == 1
             )
-            if is_wide == self.choices.takes(_WIDE_DIVISOR):
+            if is_wide == self.context.takes_unlikely(_WIDE_DIVISOR):
                 break
             bottom.append(self.factor())
         divisor = multiplied(bottom)
@@ -139,7 +140,7 @@ class Parser(Reader):
             is_closing = self.tokens[self.place].fence in ("close", "middle") or self.peek(1) == "_"
             return not is_closing and brackets.closing_place(self.tokens, self.place) is not None
         return (
-            functions.starts_with_letter(text)
+            symbols_and_calls.starts_with_letter(text)
             or text in _OTHER_STARTS
             or self._has_number()
             or text.startswith((r"\text{", r"\begin{"))
@@ -163,14 +164,14 @@ class Parser(Reader):
         if self._has_number():
             return with_scripts(self, self._number())
         if word_of(text) is not None:
-            return functions.read_word(self)
+            return symbols_and_calls.read_word(self)
         if text in ("^", "_"):  # Scripts with nothing before them belong to the next letter.
-            return functions.read_symbol(self)
+            return symbols_and_calls.read_symbol(self)
         if text in ACCENTS and not self._accents_one_symbol():
             name = Name(self.take().text)
             return with_scripts(self, node("call", self.read(self.enclosed()), data=name))
-        if functions.starts_with_letter(text):
-            return functions.read_symbol(self)
+        if symbols_and_calls.starts_with_letter(text):
+            return symbols_and_calls.read_symbol(self)
         if text in (r"\sum", r"\prod"):
             return calculus.read_sum(self)
         if text == r"\int":
@@ -182,8 +183,8 @@ class Parser(Reader):
     def _accents_one_symbol(self) -> bool:
         inside = self.look_inside(1)
         is_increment = spelled(inside[:1]) in (r"\delta", r"\Delta")
-        is_one = functions.is_one_operand(inside) or (
-            is_increment and functions.is_one_operand(inside[1:])
+        is_one = symbols_and_calls.is_one_operand(inside) or (
+            is_increment and symbols_and_calls.is_one_operand(inside[1:])
         )
         return is_one and not inside[0].text.isdigit() and "+" not in spelled(inside[1:2])
 
@@ -228,7 +229,7 @@ class Parser(Reader):
         is_array = first.bold or self.peek() == "_" or self._ahead(4) in ("^{T}", r"^{\top}")
         if digits == "0" or (digits == "1" and is_array):
             size = "".join(script_of(self.script("_")))
-            return self.choices.unsized("zero" if digits == "0" else "ones", size)
+            return self.context.unsized("zero" if digits == "0" else "ones", size)
         value = number(Fraction(digits))
         return node("decimal", value, data=digits) if "." in digits else value
 
@@ -244,14 +245,17 @@ class Parser(Reader):
         if not subscript:
             self.place = start
             return node(
-                "frobenius" if op == "norm" and self.choices.takes(_FROBENIUS) else op, inside
+                "frobenius" if op == "norm" and self.context.takes_unlikely(_FROBENIUS) else op,
+                inside,
             )
         superscript = superscript or spelled(self.script("^"))
         if spelled(subscript) in ("2", "F"):
             value = node("frobenius" if spelled(subscript) == "F" else "norm", inside)
         elif superscript == "2" and op == "norm" and _is_weight(subscript):
             weight = self.read(subscript)
-            weight = node("inverse", weight) if self.choices.takes(_INVERSE_WEIGHT) else weight
+            weight = (
+                node("inverse", weight) if self.context.takes_unlikely(_INVERSE_WEIGHT) else weight
+            )
             return multiplied([node("transpose", inside), weight, inside])
         else:
             value = node("call", inside, data=Name(r"\|", script_of(subscript)))
@@ -300,7 +304,7 @@ class Parser(Reader):
             entry.op == "transpose" or (entry.op == "symbol" and entry.data.is_capital)
             for entry in entries
         )
-        if is_row == self.choices.takes("a list in brackets runs the other way"):
+        if is_row == self.context.takes_unlikely("a list in brackets runs the other way"):
             return node("above", *entries)
         return node("above", node("beside", *entries))
 
@@ -316,7 +320,7 @@ class Parser(Reader):
     def _entry(self, tokens: list[Token]) -> Expr:
         if tokens and tokens[-1].text in (",", "."):
             tokens = tokens[:-1]
-        return self.read(tokens) if tokens else self.choices.unsized("zero")
+        return self.read(tokens) if tokens else self.context.unsized("zero")
 
 
 def _is_weight(subscript: list[Token]) -> bool:

@@ -35,7 +35,7 @@ def root_of(chapter: Path, text: str, project: Project) -> str | None:
     """
     if _CLASS.search(_without_comments(text)):
         return None
-    search, start = _Search(chapter, project), chapter.parent.resolve()
+    search, start = _RootSearch(chapter, project), chapter.parent.resolve()
     for folder in [start, *start.parents][: FOLDERS_ABOVE + 1]:
         if not project.allows(folder):
             break
@@ -57,7 +57,7 @@ def _tex_files(folder: Path) -> list[Path]:
     return [folder / name for name in names[:MAX_FILES]]
 
 
-class _Search:
+class _RootSearch:
     """It looks at a bounded amount of text, and runs none of it."""
 
     def __init__(self, chapter: Path, project: Project) -> None:

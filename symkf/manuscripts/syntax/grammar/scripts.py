@@ -8,10 +8,10 @@ from fractions import Fraction
 from symkf.manuscripts.sources.tokens import Token, spelled
 from symkf.manuscripts.syntax import indices
 from symkf.manuscripts.syntax.expressions import Expr, node, number
+from symkf.manuscripts.syntax.grammar.base import BaseParser, UnreadError
 from symkf.manuscripts.syntax.indices import Script
+from symkf.manuscripts.syntax.math_commands import ACCENTS, TRANSPOSE, is_letter, word_of
 from symkf.manuscripts.syntax.names import Name
-from symkf.manuscripts.syntax.reader import Reader, UnreadError
-from symkf.manuscripts.syntax.vocabulary import ACCENTS, TRANSPOSE, is_letter, word_of
 
 Operation = Callable[[Expr], Expr]
 
@@ -49,16 +49,16 @@ def script_of(tokens: Sequence[Token]) -> Script:
     return indices.substituted(tuple(texts), {})
 
 
-def _fixed_operations(script: list[Token], reader: Reader) -> list[Operation] | None:
+def _fixed_operations(script: list[Token], parser: BaseParser) -> list[Operation] | None:
     """The superscripts that are operations whatever they stand on."""
-    text, choices = spelled(script), reader.choices
+    text, context = spelled(script), parser.context
     transposes = [_T]
-    if choices.habits.prime_transposes:
+    if context.style.prime_transposes:
         transposes.append("'")
-    if choices.habits.small_t_transposes:
+    if context.style.small_t_transposes:
         transposes.append("t")
     transpose = f"(?:{'|'.join(transposes)})"
-    if text == "T" and choices.takes(LABEL_T):
+    if text == "T" and context.takes_unlikely(LABEL_T):
         return None
     if re.fullmatch(transpose, text):
         return [_transposed]
@@ -100,19 +100,19 @@ class Scripts:
             expr = operation(expr)
         return expr
 
-    def add_superscript(self, script: list[Token], reader: Reader) -> None:
+    def add_superscript(self, script: list[Token], parser: BaseParser) -> None:
         text = spelled(script)
-        if (fixed := _fixed_operations(script, reader)) is not None:
+        if (fixed := _fixed_operations(script, parser)) is not None:
             self.operations += fixed
-        elif re.fullmatch(r"[2-9]", text) and reader.choices.takes(LABEL_DIGIT):
+        elif re.fullmatch(r"[2-9]", text) and parser.context.takes_unlikely(LABEL_DIGIT):
             self.label += (text,)
         elif re.fullmatch(rf"-?{_NUMBER}", text) or _is_clear_exponent(script):
-            self.operations.append(_raised_to(reader.read(script)))
-        elif (cut := _operation_after_label(script, reader)) is not None:
-            self.add_superscript([t for t in script[:cut] if t.text != ","], reader)
-            self.add_superscript(script[cut:], reader)
-        elif not (_is_mark(script) or text == "00") and reader.choices.takes(POWERS):
-            self.operations.append(_raised_to(reader.read(script)))
+            self.operations.append(_raised_to(parser.read(script)))
+        elif (cut := _operation_after_label(script, parser)) is not None:
+            self.add_superscript([t for t in script[:cut] if t.text != ","], parser)
+            self.add_superscript(script[cut:], parser)
+        elif not (_is_mark(script) or text == "00") and parser.context.takes_unlikely(POWERS):
+            self.operations.append(_raised_to(parser.read(script)))
         else:
             self.label += script_of(script)
 
@@ -123,10 +123,10 @@ def _is_clear_exponent(script: list[Token]) -> bool:
     return is_negative or (any(t.text in (r"\frac", "/") for t in script) and not _is_mark(script))
 
 
-def _operation_after_label(script: list[Token], reader: Reader) -> int | None:
+def _operation_after_label(script: list[Token], parser: BaseParser) -> int | None:
     """Where the transpose starts in a superscript such as that of x^{aT} or x^{(i)T}."""
     last = script[-1].text
-    is_prime = last == "'" and script[0].text != "'" and reader.choices.habits.prime_transposes
+    is_prime = last == "'" and script[0].text != "'" and parser.context.style.prime_transposes
     if len(script) > 1 and (last == TRANSPOSE or is_prime):
         return len(script) - 1
     if last == "T" and len(script) > 1 and script[-2].text not in "-+:|/=0123456789":
@@ -134,21 +134,21 @@ def _operation_after_label(script: list[Token], reader: Reader) -> int | None:
     return None
 
 
-def _superscript(reader: Reader) -> list[Token]:
-    if reader.peek() != "'":
-        return reader.script("^")
+def _superscript(parser: BaseParser) -> list[Token]:
+    if parser.peek() != "'":
+        return parser.script("^")
     primes = []  # They are taken together, because nobody writes two primes for two transposes.
-    while reader.peek() == "'":
-        primes.append(reader.take())
+    while parser.peek() == "'":
+        primes.append(parser.take())
     return primes
 
 
-def read_scripts(reader: Reader) -> Scripts:
+def read_scripts(parser: BaseParser) -> Scripts:
     scripts = Scripts()
-    while reader.peek() in ("_", "^", "'"):
-        if reader.peek() != "_":
-            scripts.add_superscript(_superscript(reader), reader)
-        elif spelled(subscript := reader.script("_")) == r"\times":
+    while parser.peek() in ("_", "^", "'"):
+        if parser.peek() != "_":
+            scripts.add_superscript(_superscript(parser), parser)
+        elif spelled(subscript := parser.script("_")) == r"\times":
             scripts.operations.append(_skew)
         else:
             separator = (",",) if scripts.subscript else ()
@@ -156,47 +156,47 @@ def read_scripts(reader: Reader) -> Scripts:
     return scripts
 
 
-def with_scripts(reader: Reader, expr: Expr) -> Expr:
+def with_scripts(parser: BaseParser, expr: Expr) -> Expr:
     """A bracket or a function's value, with the scripts that follow it.
 
     A script that has no known meaning, as in (A B)^* or (A B)_{ij}, is an unknown function.
     """
-    while reader.peek() in ("_", "^", "'", "!"):
-        if reader.skip("!"):
+    while parser.peek() in ("_", "^", "'", "!"):
+        if parser.skip("!"):
             expr = node("factorial", expr)
-        elif reader.peek() == "_":
-            subscript = reader.script("_")
+        elif parser.peek() == "_":
+            subscript = parser.script("_")
             name = Name("", script_of(subscript))
             expr = _skew(expr) if spelled(subscript) == r"\times" else node("call", expr, data=name)
         else:
-            script = _superscript(reader)
-            if (fixed := _fixed_operations(script, reader)) is not None:
+            script = _superscript(parser)
+            if (fixed := _fixed_operations(script, parser)) is not None:
                 expr = Scripts(operations=fixed).applied(expr)
             elif _is_mark(script) or spelled(script) == "H":
                 expr = node("call", expr, data=Name("", label=script_of(script)))
             else:
-                expr = node("power", expr, reader.read(script))
+                expr = node("power", expr, parser.read(script))
     return expr
 
 
-def read_letter(reader: Reader) -> tuple[Name, Scripts]:
+def read_letter(parser: BaseParser) -> tuple[Name, Scripts]:
     r"""A letter or a word with its accents and scripts. In \hat{x_k}, the subscript is x's."""
-    token = reader.take()
+    token = parser.take()
     if token.text not in ACCENTS:
         if not is_letter(token.text) and word_of(token.text) is None:
             raise UnreadError(f"{token.text} stands where a symbol was expected")
         word = word_of(token.text)
         base = token.text if word is None else rf"\text{{{word.strip()}}}"
-        scripts = read_scripts(reader)
+        scripts = read_scripts(parser)
         return Name(base, scripts.subscript, scripts.label, bold=token.bold), scripts
-    inside = reader.over(reader.enclosed())
+    inside = parser.over(parser.enclosed())
     increment = inside.take().text + " " if inside.peek() in (r"\delta", r"\Delta") else ""
     if increment and not (is_letter(inside.peek()) or inside.peek() in ACCENTS):
         inside.place, increment = 0, ""
     name, inner = read_letter(inside)
     if inside.peek():
         raise UnreadError(f"{token.text} stands over more than one symbol")
-    outer = read_scripts(reader)
+    outer = read_scripts(parser)
     separator = (",",) if name.subscript and outer.subscript else ()
     scripts = Scripts(
         name.subscript + separator + outer.subscript,

@@ -9,20 +9,20 @@ from symkf.manuscripts.syntax.brackets import (
     split,
     split_at_condition,
 )
-from symkf.manuscripts.syntax.calculus import INCREMENT, read_extremum
 from symkf.manuscripts.syntax.expressions import Expr, multiplied, node, number, symbol
-from symkf.manuscripts.syntax.names import Name
-from symkf.manuscripts.syntax.opaque import mentioned, opaque, opaque_since, text_of
-from symkf.manuscripts.syntax.operators import COVARIANCE_WORDS, FUNCTIONS, MEAN_WORDS, Operator
-from symkf.manuscripts.syntax.reader import Reader, UnreadError
-from symkf.manuscripts.syntax.scripts import (
+from symkf.manuscripts.syntax.grammar.base import BaseParser, UnreadError
+from symkf.manuscripts.syntax.grammar.calculus import INCREMENT, read_extremum
+from symkf.manuscripts.syntax.grammar.opaque import mentioned, opaque, opaque_since, text_of
+from symkf.manuscripts.syntax.grammar.scripts import (
     Scripts,
     read_letter,
     read_scripts,
     script_of,
     with_scripts,
 )
-from symkf.manuscripts.syntax.vocabulary import ACCENTS, DOTS, PRESCRIPT, is_letter, word_of
+from symkf.manuscripts.syntax.math_commands import ACCENTS, DOTS, PRESCRIPT, is_letter, word_of
+from symkf.manuscripts.syntax.names import Name
+from symkf.manuscripts.syntax.operators import COVARIANCE_WORDS, FUNCTIONS, MEAN_WORDS, Operator
 
 OPENERS = ("(", "[", r"\{")
 _EXTREMA = {"min", "max", "sup", "inf", "lim", "liminf", "limsup", "argmin", "argmax", "plim"}
@@ -69,34 +69,36 @@ def _without_scripts(tokens: list[Token]) -> list[Token]:
     return kept
 
 
-def _operand(reader: Reader, *, whole_term: bool) -> list[Token] | Expr:
+def _operand(parser: BaseParser, *, whole_term: bool) -> list[Token] | Expr:
     """A function's argument: the tokens in its brackets, or else what follows, as in sin 2x."""
-    if reader.peek() in OPENERS:
-        return reader.enclosed()
-    if not reader.has_factor():
+    if parser.peek() in OPENERS:
+        return parser.enclosed()
+    if not parser.has_factor():
         raise UnreadError("a function has no argument", "incomplete")
     if whole_term:
-        return reader.term()
-    is_delimited = reader.peek() in BARS or reader.peek().startswith(r"\begin")
-    factors = [reader.factor()]
-    while not is_delimited and starts_with_letter(reader.peek()):
-        if factors[-1].op == "call" and not reader.choices.takes("a function applies to more"):
+        return parser.term()
+    is_delimited = parser.peek() in BARS or parser.peek().startswith(r"\begin")
+    factors = [parser.factor()]
+    while not is_delimited and starts_with_letter(parser.peek()):
+        if factors[-1].op == "call" and not parser.context.takes_unlikely(
+            "a function applies to more"
+        ):
             break
-        if reader.choices.takes("a function applies only to the symbol after it"):
+        if parser.context.takes_unlikely("a function applies only to the symbol after it"):
             break
-        factors.append(reader.factor())
+        factors.append(parser.factor())
     return multiplied(factors)
 
 
-def _read_known_function(reader: Reader, operator: Operator) -> Expr:
-    scripts = read_scripts(reader)
-    operand = _operand(reader, whole_term=operator.name == "trace")
+def _read_known_function(parser: BaseParser, operator: Operator) -> Expr:
+    scripts = read_scripts(parser)
+    operand = _operand(parser, whole_term=operator.name == "trace")
     if isinstance(operand, Expr):
         args = [operand]
     elif has_outside_brackets(operand, {DOTS}):
-        return node("call", opaque(reader, operand), data=Name(rf"\text{{{operator.name}}}"))
+        return node("call", opaque(parser, operand), data=Name(rf"\text{{{operator.name}}}"))
     else:
-        args = [reader.read(piece) for piece in split(operand, {",", ";"})]
+        args = [parser.read(piece) for piece in split(operand, {",", ";"})]
     is_inverse = scripts.applied(number(2)).op == "inverse"
     if is_inverse and operator.name in ("sin", "cos", "tan"):
         operator, scripts = FUNCTIONS[f"arc{operator.name}"], Scripts()
@@ -107,208 +109,208 @@ def _read_known_function(reader: Reader, operator: Operator) -> Expr:
         value = node("call", *args, data=Name(rf"\text{{{operator.name}}}", scripts.subscript))
     else:
         value = node(operator.name, *args)
-    return with_scripts(reader, scripts.applied(value))
+    return with_scripts(parser, scripts.applied(value))
 
 
-def _read_moment(reader: Reader, op: str) -> Expr:
+def _read_moment(parser: BaseParser, op: str) -> Expr:
     """A mean or a covariance. Its `data` has the names of all that it is conditional on."""
-    scripts = read_scripts(reader)
+    scripts = read_scripts(parser)
     label = Name("E", scripts.subscript, scripts.label)
     given = [label] if label != Name("E") else []
-    operand = _operand(reader, whole_term=True)
+    operand = _operand(parser, whole_term=True)
     if isinstance(operand, Expr):
         args = [operand]
     else:
         inside, condition = split_at_condition(operand)
-        args = [reader.read(piece) for piece in split(inside, {","})]
-        given += [_condition(reader, piece) for piece in split(condition, {",", ";"}) if piece]
+        args = [parser.read(piece) for piece in split(inside, {","})]
+        given += [_condition(parser, piece) for piece in split(condition, {",", ";"}) if piece]
     if len(args) > (1 if op == "mean" else 2):
         raise UnreadError(f"a {op} has too many arguments")
-    return with_scripts(reader, scripts.applied(node(op, *args, data=tuple(sorted(set(given))))))
+    return with_scripts(parser, scripts.applied(node(op, *args, data=tuple(sorted(set(given))))))
 
 
-def _condition(reader: Reader, tokens: list[Token]) -> Name:
+def _condition(parser: BaseParser, tokens: list[Token]) -> Name:
     """What a mean is conditional on. Unless it is one symbol, it is named by its text."""
     try:
-        if (expr := reader.read(tokens)).op == "symbol":
+        if (expr := parser.read(tokens)).op == "symbol":
             return Name(*expr.data)
     except UnreadError:
         pass
     return Name("", arguments=text_of(tokens))
 
 
-def _has_operand(reader: Reader) -> bool:
-    ahead = reader.over(reader.tokens[reader.place :])
+def _has_operand(parser: BaseParser) -> bool:
+    ahead = parser.over(parser.tokens[parser.place :])
     read_letter(ahead)
     return ahead.has_factor()
 
 
-def read_word(reader: Reader) -> Expr:
-    word = (word_of(reader.peek()) or "").strip()
-    if word == "arg" and word_of(reader.peek(1)) in ("min", "max"):
-        reader.take()
-        word += word_of(reader.peek()) or ""
-    if word.replace(" ", "") in _EXTREMA and (reader.peek(1) != "(" or word not in FUNCTIONS):
-        start = reader.place
-        reader.take()
-        if reader.peek() == r"\{":
-            reader.enclosed()
-            return opaque_since(reader, start)
-        return read_extremum(reader, word.replace(" ", ""))
+def read_word(parser: BaseParser) -> Expr:
+    word = (word_of(parser.peek()) or "").strip()
+    if word == "arg" and word_of(parser.peek(1)) in ("min", "max"):
+        parser.take()
+        word += word_of(parser.peek()) or ""
+    if word.replace(" ", "") in _EXTREMA and (parser.peek(1) != "(" or word not in FUNCTIONS):
+        start = parser.place
+        parser.take()
+        if parser.peek() == r"\{":
+            parser.enclosed()
+            return opaque_since(parser, start)
+        return read_extremum(parser, word.replace(" ", ""))
     if word in FUNCTIONS:
-        reader.take()
-        return _read_known_function(reader, FUNCTIONS[word])
-    if word in MEAN_WORDS and not _has_operand(reader):  # An upright E that is only a letter.
-        name, scripts = read_letter(reader)
+        parser.take()
+        return _read_known_function(parser, FUNCTIONS[word])
+    if word in MEAN_WORDS and not _has_operand(parser):  # An upright E that is only a letter.
+        name, scripts = read_letter(parser)
         return scripts.applied(symbol(name._replace(base=word)))
     if word in MEAN_WORDS | COVARIANCE_WORDS:
-        reader.take()
-        return _read_moment(reader, "mean" if word in MEAN_WORDS else "covariance")
+        parser.take()
+        return _read_moment(parser, "mean" if word in MEAN_WORDS else "covariance")
     if word in ("dt", "dx"):
-        reader.take()
-        return with_scripts(reader, symbol(Name(f"d {word[1]}")))
+        parser.take()
+        return with_scripts(parser, symbol(Name(f"d {word[1]}")))
     if word.startswith(("+", "-", "plus ", "minus", "times")):
         raise UnreadError(f'the words "{word}" are part of the formula')
-    expr = read_symbol(reader)
-    if expr.op == "symbol" and starts_with_letter(reader.peek()):
+    expr = read_symbol(parser)
+    if expr.op == "symbol" and starts_with_letter(parser.peek()):
         raise UnreadError(f'the word "{word}" may be a function of what follows')
     return expr
 
 
-def _is_differential(reader: Reader) -> bool:
-    token = reader.tokens[reader.place]
+def _is_differential(parser: BaseParser) -> bool:
+    token = parser.tokens[parser.place]
     return (
-        token.text == "d" and not token.bold and (token.upright or reader.choices.has_differentials)
+        token.text == "d" and not token.bold and (token.upright or parser.context.has_differentials)
     )
 
 
-def _read_name(reader: Reader) -> tuple[Name, Scripts]:
+def _read_name(parser: BaseParser) -> tuple[Name, Scripts]:
     """A letter with its scripts. Δt, δx and dx are each one symbol."""
     prefix: list[Token] = []
-    if reader.skip(PRESCRIPT) or reader.peek() in ("^", "_"):
-        start = reader.place
-        while reader.peek() in ("^", "_"):
-            reader.script(reader.peek())
-        prefix = list(reader.tokens[start : reader.place])
+    if parser.skip(PRESCRIPT) or parser.peek() in ("^", "_"):
+        start = parser.place
+        while parser.peek() in ("^", "_"):
+            parser.script(parser.peek())
+        prefix = list(parser.tokens[start : parser.place])
     increment = ""
-    is_increment = reader.peek() in _INCREMENTS or (reader.peek() and _is_differential(reader))
-    if is_increment and (is_letter(reader.peek(1)) or reader.peek(1) in ACCENTS):
-        increment = reader.take().text + " "
-    name, scripts = read_letter(reader)
-    bold = reader.choices.habits.bold.get(name.base, name.bold)
+    is_increment = parser.peek() in _INCREMENTS or (parser.peek() and _is_differential(parser))
+    if is_increment and (is_letter(parser.peek(1)) or parser.peek(1) in ACCENTS):
+        increment = parser.take().text + " "
+    name, scripts = read_letter(parser)
+    bold = parser.context.style.bold.get(name.base, name.bold)
     return name._replace(base=increment + name.base, prefix=script_of(prefix), bold=bold), scripts
 
 
-def _is_called(reader: Reader, name: Name) -> bool:
+def _is_called(parser: BaseParser, name: Name) -> bool:
     """Whether the bracket after a letter holds its arguments, and is not a factor."""
-    choices, opener = reader.choices, reader.peek()
+    context, opener = parser.context, parser.peek()
     if opener not in OPENERS:
         return False
-    inside = reader.look_inside()
-    if spelled(reader.tokens[reader.place + len(inside) + 2 :][:4]) in _SKEW_SCRIPTS:
+    inside = parser.look_inside()
+    if spelled(parser.tokens[parser.place + len(inside) + 2 :][:4]) in _SKEW_SCRIPTS:
         return False
     if not name.letter or not inside:
         return True
     has_several = has_outside_brackets(inside, {",", ";", *_CONDITIONS})
     if (has_several and opener == "(") or split_at_condition(inside)[1]:
         return True
-    if name.base in _DENSITIES and name.base in choices.habits.functions - choices.bare:
+    if name.base in _DENSITIES and name.base in context.style.functions - context.bare:
         return True
     is_raised_letter = (
-        spelled(reader.tokens[max(reader.place - 4, 0) : reader.place]) == "^{2}"
-        and name.base not in choices.called
+        spelled(parser.tokens[max(parser.place - 4, 0) : parser.place]) == "^{2}"
+        and name.base not in context.called
     )
     if is_one_operand(inside):
-        is_raised = reader.peek(len(inside) + 2) in ("^", "'")
+        is_raised = parser.peek(len(inside) + 2) in ("^", "'")
         has_superscript = any(token.text in ("^", "'") for token in inside)
         is_likely = not (
-            is_raised and (has_superscript or (name.is_capital and name.base in choices.bare))
+            is_raised and (has_superscript or (name.is_capital and name.base in context.bare))
         )
-        if is_likely and name.base not in choices.bare:
+        if is_likely and name.base not in context.bare:
             return True
-    elif name.base in (choices.called | _USUAL_FUNCTIONS) - choices.bare and not is_raised_letter:
+    elif name.base in (context.called | _USUAL_FUNCTIONS) - context.bare and not is_raised_letter:
         is_likely = True
     else:
-        is_likely = opener == "(" and name.base in choices.habits.functions - choices.bare
-        is_likely &= not name.subscript or name.base + "_" in choices.habits.functions
+        is_likely = opener == "(" and name.base in context.style.functions - context.bare
+        is_likely &= not name.subscript or name.base + "_" in context.style.functions
     other = "a factor" if is_likely else "a function"
-    return is_likely != choices.takes(f"{name.base} is {other}")
+    return is_likely != context.takes_unlikely(f"{name.base} is {other}")
 
 
-def _read_call(reader: Reader, name: Name) -> Expr:
-    start = reader.place
-    inside = reader.enclosed()
-    written = reader.tokens[start : reader.place]
-    if alias := reader.choices.habits.aliases.get(name.key + spelled(written)):
+def _read_call(parser: BaseParser, name: Name) -> Expr:
+    start = parser.place
+    inside = parser.enclosed()
+    written = parser.tokens[start : parser.place]
+    if alias := parser.context.style.aliases.get(name.key + spelled(written)):
         return symbol(alias)
     if spelled(inside) in (r"\cdot", ".", ""):
         return symbol(name)
     before, condition = split_at_condition(inside)
     pieces = [piece for part in (before, condition) for piece in split(part, {",", ";"}) if piece]
     if name.base in _GAUSSIANS and len(pieces) == 3:
-        return node("gaussian", *map(reader.read, pieces))
+        return node("gaussian", *map(parser.read, pieces))
     is_event = has_outside_brackets(inside, {DOTS, ":", *_CONDITIONS}) or inside[-1].text in "+-"
     is_event |= name.base == "P" and re.fullmatch("[A-Z]{2,}", spelled(inside)) is not None
     if name.base in _DENSITIES or condition or is_event:
         # p(x) and p(y) are different functions, so the arguments' text is part of the name.
         named = name._replace(arguments=("(", *text_of(inside), ")"))
-        return node("call", *mentioned(reader, inside), data=named)
-    args = [symbol(Name(r"\cdot")) if spelled(p) == r"\cdot" else reader.read(p) for p in pieces]
+        return node("call", *mentioned(parser, inside), data=named)
+    args = [symbol(Name(r"\cdot")) if spelled(p) == r"\cdot" else parser.read(p) for p in pieces]
     return node("call", *args, data=name)
 
 
-def _read_exponential(reader: Reader) -> Expr | None:
+def _read_exponential(parser: BaseParser) -> Expr | None:
     """e to a power, unless e is a symbol with a transpose, a square or a label on it."""
-    token, start = reader.tokens[reader.place], reader.place
-    if token.text != "e" or token.bold or reader.peek(1) != "^":
+    token, start = parser.tokens[parser.place], parser.place
+    if token.text != "e" or token.bold or parser.peek(1) != "^":
         return None
-    reader.take()
-    exponent = reader.script("^")
-    is_label = re.fullmatch(r"T|\\top|[2+*'-]|\(.\)", spelled(exponent)) or reader.peek() == "_"
+    parser.take()
+    exponent = parser.script("^")
+    is_label = re.fullmatch(r"T|\\top|[2+*'-]|\(.\)", spelled(exponent)) or parser.peek() == "_"
     if is_label:
-        reader.place = start
+        parser.place = start
         return None
-    return with_scripts(reader, node("exp", reader.read(exponent)))
+    return with_scripts(parser, node("exp", parser.read(exponent)))
 
 
-def _constant(name: Name, reader: Reader) -> Expr | None:
+def _constant(name: Name, parser: BaseParser) -> Expr | None:
     """The identity or π, if the name is that of one of them."""
-    if name == Name(r"\pi") and reader.choices.habits.pi_is_a_number:
+    if name == Name(r"\pi") and parser.context.style.pi_is_a_number:
         return node("pi")
     is_named_identity = name.base in ("I", r"\mathbb{I}") and not (name.label or name.prefix)
     size = _identity_size(name) if is_named_identity else None
-    return None if size is None else reader.choices.unsized("identity", size)
+    return None if size is None else parser.context.unsized("identity", size)
 
 
-def _is_a_primed_function(reader: Reader, name: Name) -> bool:
+def _is_a_primed_function(parser: BaseParser, name: Name) -> bool:
     """Whether the prime just read is as in f'(x + y) or α'(0), and not as in x'(A + B)."""
-    if reader.tokens[reader.place - 1].text != "'" or reader.peek() != "(":
+    if parser.tokens[parser.place - 1].text != "'" or parser.peek() != "(":
         return False
-    return name.base in _DIFFERENTIATED or is_one_operand(reader.look_inside())
+    return name.base in _DIFFERENTIATED or is_one_operand(parser.look_inside())
 
 
-def read_symbol(reader: Reader) -> Expr:
+def read_symbol(parser: BaseParser) -> Expr:
     """Anything that starts with a letter."""
-    choices, start = reader.choices, reader.place
-    is_of_an_expression = reader.peek(1) in OPENERS or word_of(reader.peek(1)) in FUNCTIONS
-    if _is_differential(reader) and is_of_an_expression:
-        reader.take()
-        return node("derivative", reader.factor(), INCREMENT, INCREMENT)
-    if exponential := _read_exponential(reader):
+    context, start = parser.context, parser.place
+    is_of_an_expression = parser.peek(1) in OPENERS or word_of(parser.peek(1)) in FUNCTIONS
+    if _is_differential(parser) and is_of_an_expression:
+        parser.take()
+        return node("derivative", parser.factor(), INCREMENT, INCREMENT)
+    if exponential := _read_exponential(parser):
         return exponential
-    name, scripts = _read_name(reader)
-    if name.base == "E" and not name.bold and "E" not in choices.bare and reader.peek() in OPENERS:
-        reader.place = start + 1
-        return _read_moment(reader, "mean")
-    if _is_a_primed_function(reader, name):
+    name, scripts = _read_name(parser)
+    if name.base == "E" and not name.bold and "E" not in context.bare and parser.peek() in OPENERS:
+        parser.place = start + 1
+        return _read_moment(parser, "mean")
+    if _is_a_primed_function(parser, name):
         name, scripts = (
             name._replace(label=("'",) * max(len(name.label), len(scripts.operations))),
             Scripts(),
         )
-    if _is_called(reader, name):
-        return with_scripts(reader, scripts.applied(_read_call(reader, name)))
-    value = _constant(name, reader) or symbol(choices.habits.aliases.get(name.key, name))
-    return with_scripts(reader, scripts.applied(value))
+    if _is_called(parser, name):
+        return with_scripts(parser, scripts.applied(_read_call(parser, name)))
+    value = _constant(name, parser) or symbol(context.style.aliases.get(name.key, name))
+    return with_scripts(parser, scripts.applied(value))
 
 
 def _identity_size(name: Name) -> str | None:

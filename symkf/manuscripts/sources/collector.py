@@ -24,7 +24,7 @@ class _Found(NamedTuple):
     last_line: int
 
 
-class Collector:
+class DocumentCollector:
     """Every format reports to one of these."""
 
     def __init__(self) -> None:

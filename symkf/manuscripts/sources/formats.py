@@ -4,28 +4,28 @@ from collections.abc import Callable
 from pathlib import Path
 
 from symkf.base.errors import InputError, located
-from symkf.manuscripts.sources.collecting import Collector
+from symkf.manuscripts.sources.collector import DocumentCollector
 from symkf.manuscripts.sources.document import Document
 from symkf.manuscripts.sources.files import Project, read_text
 from symkf.manuscripts.sources.markup.docstrings import read_docstrings
 from symkf.manuscripts.sources.markup.doxygen import read_doxygen
-from symkf.manuscripts.sources.markup.hypertext import read_html
+from symkf.manuscripts.sources.markup.html_pages import read_html
 from symkf.manuscripts.sources.markup.markdown import read_markdown_file
 from symkf.manuscripts.sources.markup.notebooks import read_notebook
-from symkf.manuscripts.sources.markup.page import Page, Stretch
-from symkf.manuscripts.sources.markup.restructured import read_restructured
+from symkf.manuscripts.sources.markup.page import Excerpt, Page
+from symkf.manuscripts.sources.markup.rst import read_rst
 from symkf.manuscripts.sources.tex.macros import Macros
 from symkf.manuscripts.sources.tex.reader import TexReader
 
 
-def _read_latex(page: Page, stretch: Stretch) -> None:
-    page.tex.read_file(page.path, stretch.text)
+def _read_latex(page: Page, excerpt: Excerpt) -> None:
+    page.tex.read_file(page.path, excerpt.text)
 
 
-_READERS: dict[str, Callable[[Page, Stretch], None]] = {
+_READERS: dict[str, Callable[[Page, Excerpt], None]] = {
     **dict.fromkeys((".tex", ".ltx", ".sty", ".cls", ".rnw", ".snw"), _read_latex),
     **dict.fromkeys((".md", ".markdown", ".qmd", ".rmd", ".mdx"), read_markdown_file),
-    **dict.fromkeys((".rst", ".txt"), read_restructured),
+    **dict.fromkeys((".rst", ".txt"), read_rst),
     **dict.fromkeys((".html", ".htm"), read_html),
     ".ipynb": read_notebook,
     ".py": read_docstrings,
@@ -39,7 +39,7 @@ def read_document(path: Path, macros: Macros) -> Document:
     with located(path):
         if (read := _READERS.get(path.suffix.lower())) is None:
             raise InputError(f"its name must end in one of {', '.join(_READERS)}")
-        collector, project = Collector(), Project(path)
+        collector, project = DocumentCollector(), Project(path)
         page = Page(path, collector, TexReader(macros, collector, project), project)
-        read(page, Stretch.whole(text))
+        read(page, Excerpt.whole(text))
     return collector.document(list(project.files.values()))

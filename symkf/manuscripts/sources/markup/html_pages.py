@@ -4,9 +4,8 @@ import re
 from html import unescape
 
 from symkf.manuscripts.sources.markup.delimiters import Delimiters, read_text_with_formulas
-from symkf.manuscripts.sources.markup.page import Page, Stretch
-from symkf.manuscripts.sources.tex.vocabulary import words
-from symkf.manuscripts.sources.tokens import PARAGRAPH
+from symkf.manuscripts.sources.markup.page import Excerpt, Page
+from symkf.manuscripts.sources.tokens import PARAGRAPH, words
 
 # The standard library's parser takes quadratic time on unclosed tags and comments.
 _MARKUP = re.compile(
@@ -25,7 +24,7 @@ class _Text:
         self._pieces: list[str] = []
         self._lines: list[int] = []
 
-    def add(self, piece: Stretch) -> None:
+    def add(self, piece: Excerpt) -> None:
         self._pieces.append(
             "\n".join(unescape(row).replace("\n", " ") for row in piece.text.split("\n"))
         )
@@ -33,15 +32,15 @@ class _Text:
 
     def flush(self) -> None:
         if self._lines:
-            read_text_with_formulas(self._page, Stretch("".join(self._pieces), self._lines))
+            read_text_with_formulas(self._page, Excerpt("".join(self._pieces), self._lines))
         self._pieces, self._lines = [], []
 
 
-def read_html(page: Page, stretch: Stretch) -> None:
-    source, text, ends = stretch.text, _Text(page), Delimiters(stretch.text)
+def read_html(page: Page, excerpt: Excerpt) -> None:
+    source, text, ends = excerpt.text, _Text(page), Delimiters(excerpt.text)
     position = 0
     while markup := _MARKUP.search(source, position):
-        text.add(stretch.part(position, markup.start()))
+        text.add(excerpt.part(position, markup.start()))
         position, tag = markup.end(), (markup["tag"] or "").lower()
         if markup[0] == "<!--" or (tag in _UNRENDERED and not markup["slash"]):
             text.flush()
@@ -51,9 +50,9 @@ def read_html(page: Page, stretch: Stretch) -> None:
                 message = (
                     f"{f'<{tag}>' if tag else '<!--'} is never closed, so the rest is not read"
                 )
-                page.omit(stretch.line_at(position), code, message)
+                page.omit(excerpt.line_at(position), code, message)
                 return
-            _read_hidden(page, markup, stretch.part(position, closing.start()))
+            _read_hidden(page, markup, excerpt.part(position, closing.start()))
             position = closing.end()
         elif tag in _BLOCKS or tag in _HEADINGS or tag in ("td", "th"):
             text.flush()
@@ -65,12 +64,12 @@ def read_html(page: Page, stretch: Stretch) -> None:
                 page.collector.prose(" & ")
         else:
             breaks = "\n" * markup[0].count("\n") or " " * (tag == "br")
-            text.add(Stretch(breaks, stretch.part(markup.start(), position).lines))
-    text.add(stretch.part(position, len(source)))
+            text.add(Excerpt(breaks, excerpt.part(markup.start(), position).lines))
+    text.add(excerpt.part(position, len(source)))
     text.flush()
 
 
-def _read_hidden(page: Page, markup: re.Match[str], content: Stretch) -> None:
+def _read_hidden(page: Page, markup: re.Match[str], content: Excerpt) -> None:
     attributes = markup["attributes"] or ""
     if markup[0] == "<!--":
         page.comment(content.text, content.lines[0])

@@ -1,8 +1,8 @@
 """Groups, and the way into and out of mathematics."""
 
 from symkf.manuscripts.sources.tex.engine import BOLD, Engine, Handler
-from symkf.manuscripts.sources.tex.formulas import MAX_FORMULA, Formula
 from symkf.manuscripts.sources.tex.macros import Alias
+from symkf.manuscripts.sources.tex.open_formula import MAX_FORMULA, OpenFormula
 from symkf.manuscripts.sources.tex.scanner import TexToken
 from symkf.manuscripts.sources.tokens import PARAGRAPH, Token
 
@@ -11,7 +11,7 @@ _CLOSERS = {r"\[": r"\]", r"\(": r"\)"}
 
 def open_formula(engine: Engine, token: TexToken, closer: str, environment: str) -> None:
     abandon_formula(engine)
-    engine.formula = Formula(token, closer, environment, engine.macros.depth)
+    engine.formula = OpenFormula(token, closer, environment, engine.macros.depth)
     engine.macros.open_group("$")
 
 
@@ -22,7 +22,7 @@ def close_formula(engine: Engine, token: TexToken) -> None:
         report_formula(engine, formula, token.line)
 
 
-def report_formula(engine: Engine, formula: Formula, last_line: int) -> None:
+def report_formula(engine: Engine, formula: OpenFormula, last_line: int) -> None:
     if len(formula.tokens) > MAX_FORMULA:
         message = f"a formula of more than {MAX_FORMULA:,} tokens is not read"
         engine.omit(formula.opening, "too-large", message)
@@ -101,7 +101,7 @@ def _dollar(engine: Engine, token: TexToken) -> None:
 def _open_delimiter(engine: Engine, token: TexToken) -> None:
     formula = engine.formula
     if formula is not None and formula.is_in_braces and token.text == r"\(":
-        formula.shift(engine.finished(token).saying("$"))
+        formula.shift(engine.finished(token).with_text("$"))
     elif is_enclosed(engine):
         engine.write(token)
     elif engine.is_printing:
@@ -113,7 +113,7 @@ def _close_delimiter(engine: Engine, token: TexToken) -> None:
     if formula is None:
         return
     if formula.is_in_braces and token.text == r"\)" and formula.is_in_box:
-        formula.shift(engine.finished(token).saying("$"))
+        formula.shift(engine.finished(token).with_text("$"))
     elif formula.closer and (token.text == r"\]") == bool(formula.environment):
         close_formula(engine, token)
     else:
