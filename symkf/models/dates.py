@@ -146,18 +146,27 @@ def _check_codes(codes: list[str]) -> None:
     given = [field for field, count in counts.items() if count]
     if not given:
         raise InputError(f'expected codes, as in "%Y%m%d" or "%H%M%S", or "{SPREADSHEET}"')
+    has_date = given[0] in ("year", "month", "day")
+    if has_date and not counts["year"]:
+        raise InputError(
+            "the date has no year (%Y or %y), and the number of days between two dates depends "
+            "on it; add the year to the log and to the format"
+        )
+    # No field may be skipped between the largest, which is the year or the hour, and the smallest.
     fields = list(_FIELDS)
-    first = "year" if given[0] in ("year", "month", "day") else "hour"
-    for field in fields[
-        fields.index(first) : max(fields.index(given[-1]), fields.index(first)) + 1
-    ]:
+    largest = fields.index("year" if has_date else "hour")
+    for place in range(largest, fields.index(given[-1]) + 1):
+        field = fields[place]
         if counts[field] > 1:
             raise InputError(f"the {field} is given twice")
         if not counts[field]:
-            raise InputError(f"it has the {given[-1]}, but no {field} (%{_FIELDS[field][0]})")
+            following = next(smaller for smaller in fields[place:] if counts[smaller])
+            raise InputError(
+                f"there is a code for the {following}, but no {field} (%{_FIELDS[field][0]})"
+            )
     if ("I" in codes) != ("p" in codes):
         raise InputError("%I and %p go together; %H is the hour from 0 to 23")
     if not _WEEKDAYS.isdisjoint(codes) and not counts["day"]:
         raise InputError("a weekday (%a or %A) needs a whole date, since it cannot count weeks")
-    if "z" in codes and first != "year":
+    if "z" in codes and not has_date:
         raise InputError("a time zone (%z) needs a date")

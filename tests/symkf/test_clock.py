@@ -305,6 +305,8 @@ def test_online_a_number_that_could_be_a_date_is_refused():
         ({"t": {"format": 5}}, "expected text"),
         ({"t": {"format": "%Y%M%d"}}, "no month"),
         ({"t": {"format": "%m%d"}}, "no year"),
+        ({"t": {"format": "%b %d %H:%M"}}, "the date has no year"),
+        ({"t": {"format": "%Y %d %H:%M"}}, "for the day, but no month"),
         ({"t": {"format": "%M%S"}}, "no hour"),
         ({"t": {"format": "%Y%m%d%H%m"}}, "%m is given twice"),
         ({"t": {"format": "%I:%M"}}, "%I and %p go together"),
