@@ -10,7 +10,7 @@ from symkf.filtering.algorithm import Estimate
 from symkf.filtering.design import Design
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import Arithmetic, Array
-from symkf.numeric.linalg import Terms, gram, gram_schmidt, joined, pack
+from symkf.numeric.linalg import CovarianceTerms, gram, gram_schmidt, joined, pack
 from symkf.numeric.maps import VectorFunction
 from symkf.rules.base import Rule
 from symkf.studies.sweep_result import resampled
@@ -112,7 +112,9 @@ class Steps(NamedTuple):
 
 def rounded_columns(arithmetic: Arithmetic, A: Array, B: Array, N: Array, columns: int) -> Array:
     """The first columns of the factor of A Aᵀ + B N Bᵀ, by the path that rounded numbers take."""
-    return gram_schmidt(Terms(A, B, N), arithmetic, arithmetic.array([1] * columns), True).root
+    return gram_schmidt(
+        CovarianceTerms(A, B, N), arithmetic, arithmetic.array([1] * columns), True
+    ).root
 
 
 def swept_deviations(

@@ -14,7 +14,7 @@ from filterpy import kalman
 import symkf
 from helpers import EXAMPLES, ROOT
 from symkf.models import model, quantities, scenario
-from symkf.symbolic import limits, syntax
+from symkf.symbolic import size_limits, syntax
 from symkf.symbolic.exact import text
 from symkf.symbolic.functions import FUNCTIONS
 
@@ -118,11 +118,11 @@ def tables(audit, textbook):
             [
                 ("Characters in an expression", f"{syntax.MAX_LENGTH:,}"),
                 ("Nesting", syntax.MAX_NESTING),
-                ("Size of a constant exponent", f"{limits.MAX_EXPONENT:,}"),
-                ("Digits in a number", f"{limits.MAX_DIGITS:,}"),
+                ("Size of a constant exponent", f"{size_limits.MAX_EXPONENT:,}"),
+                ("Digits in a number", f"{size_limits.MAX_DIGITS:,}"),
                 (
                     "Depth and terms, with definitions written out",
-                    f"{limits.MAX_DEPTH} and {limits.MAX_SIZE:,}",
+                    f"{size_limits.MAX_DEPTH} and {size_limits.MAX_SIZE:,}",
                 ),
                 ("States, inputs or measurements", quantities.MAX_STATES),
                 ("Substeps", f"{model.MAX_SUBSTEPS:,}"),

@@ -15,7 +15,7 @@ from symkf.audit.signs import downhill, in_floats, telling_values
 from symkf.audit.squares import negative_directions, probes
 from symkf.numeric.arithmetic import EXACT, Array
 from symkf.symbolic.exact import Expr, Matrix, approximate, text, tidy
-from symkf.symbolic.forms import decide
+from symkf.symbolic.quadratic_forms import decide
 
 _SMALLEST = 5000
 _RANDOM = 200

@@ -6,7 +6,7 @@ import sympy
 
 from symkf.matrices.claims import MatrixRelation
 from symkf.symbolic.exact import Expr
-from symkf.symbolic.shapes import ShapeError, paired
+from symkf.symbolic.pairing import UnpairedSidesError, paired
 
 
 class Fact(NamedTuple):
@@ -32,7 +32,7 @@ def _side(value: Expr) -> Expr:
         return value
     ((scalar, _), *others) = paired(value, 0)
     if others:
-        raise ShapeError("a side of an inequality is one expression or matrix, not a list")
+        raise UnpairedSidesError("a side of an inequality is one expression or matrix, not a list")
     return scalar
 
 

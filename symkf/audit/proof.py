@@ -20,7 +20,7 @@ from symkf.symbolic.conditions import (
     side_conditions,
 )
 from symkf.symbolic.exact import Expr, rational, residual, simplest
-from symkf.symbolic.shapes import ShapeError, paired
+from symkf.symbolic.pairing import UnpairedSidesError, paired
 
 _IN_DOUBT = r"\text{the value in doubt}"
 _FACT_SIGNS = {">": ">", "≥": ">="}
@@ -30,7 +30,7 @@ def _facts_of(label: str, statements: Any) -> list[Fact]:
     with located(quote(label)):
         try:
             return [as_fact(as_relation(statement)) for statement in several(statements)]
-        except ShapeError as error:
+        except UnpairedSidesError as error:
             raise InputError(str(error)) from None
 
 
@@ -97,7 +97,7 @@ class Proof:
         """
         try:
             pairs = paired(left, right)
-        except ShapeError as error:
+        except UnpairedSidesError as error:
             return self._add(Step(text, False, note=str(error)))
         values, note = self._read([side for pair in pairs for side in pair])
         conditions = side_conditions(values)
@@ -123,7 +123,7 @@ class Proof:
         """
         try:
             exact, note = self._read([value for value, _ in paired(values, 0)])
-        except ShapeError as error:
+        except UnpairedSidesError as error:
             return self._add(Step(text, False, note=str(error)))
         raised = self._from_least_values(least or {})
         poles = (condition.expr.xreplace(raised) for condition in side_conditions(exact))

@@ -9,7 +9,7 @@ import sympy
 from symkf.audit.sides import Sides
 from symkf.numeric.directions import whole_directions
 from symkf.symbolic.exact import Expr, Matrix, real_value, residual, tidy
-from symkf.symbolic.forms import decide, quadratic_form
+from symkf.symbolic.quadratic_forms import decide, quadratic_form
 
 _MOST_DIRECTIONS = 40
 _SCALES = (1, 1000, sympy.Rational(1, 1000))

@@ -20,13 +20,13 @@ import numpy as np
 from symkf.filtering.gating import Gate, Rejections, beyond, worst_first
 from symkf.numeric.arithmetic import Arithmetic, Array
 from symkf.numeric.linalg import (
-    Factor,
-    Terms,
+    CholeskyFactor,
+    CovarianceTerms,
     apply,
     cholesky,
+    cholesky_of_terms,
     diagonal,
     every,
-    factor_terms,
     finite,
     gram,
     identity,
@@ -110,7 +110,7 @@ class Update(NamedTuple):
     """Of the measurements that are present, rejected or not; the others' is 0."""
     S: Array
     """Of all the measurements."""
-    S_factor: Factor
+    S_factor: CholeskyFactor
     """Of those that were used."""
     rejected: Array
     """Which measurements the gate turned away, (..., m)."""
@@ -120,7 +120,7 @@ class Update(NamedTuple):
     """The state before any backing out."""
     revisited: Estimate | None
     """Where the framework asked the rule about h again, if it did."""
-    factor: Factor
+    factor: CholeskyFactor
     last_move: Array | None
     """Those of the framework's `Revision`."""
     nis: Array
@@ -139,7 +139,7 @@ class Gain(NamedTuple):
     moments: Transformed
     """Over the prior."""
     innovation: Array
-    S_factor: Factor
+    S_factor: CholeskyFactor
     W: Array
     """The inverse of that factor."""
     K_u: Array
@@ -155,7 +155,7 @@ class Revision(NamedTuple):
 
     x: Array
     """The state, before any backing out."""
-    factor: Factor
+    factor: CholeskyFactor
     """Of its covariance, in u."""
     moments: Transformed
     """Those that gave the covariance."""
@@ -197,8 +197,8 @@ def predict(rule: Rule, f: Map, estimate: Estimate, Q: Array) -> Prediction:
     moments = moments_of(rule, f, *estimate)
     x = label("x_prior", wrapped(moments.mean, f.angles, arithmetic))
     unit = identity(x.shape[-1], arithmetic)
-    P = Terms(transposed(moments.P_uz), unit, moments.unexplained + Q)
-    factor = factor_terms(P, arithmetic, moments.size + diagonal(Q))
+    P = CovarianceTerms(transposed(moments.P_uz), unit, moments.unexplained + Q)
+    factor = cholesky_of_terms(P, arithmetic, moments.size + diagonal(Q))
     checks = {
         Fault.DYNAMICS_NOT_FINITE: finite(x + variances(P.A) + diagonal(P.N), arithmetic),
         Fault.PREDICTION_INDEFINITE: factor.semidefinite,
@@ -223,7 +223,7 @@ class Measurement:
         return self.h.arithmetic
 
     @cached_property
-    def R_factor(self) -> Factor:
+    def R_factor(self) -> CholeskyFactor:
         return cholesky(self.R, self.arithmetic)
 
     def state(self, u: Array) -> Array:
@@ -242,16 +242,16 @@ class Measurement:
         ranks = (rank(factor, self.arithmetic) for factor in (self.R_factor, proposal.S_factor))
         return self.arithmetic.call("equal", *ranks)
 
-    def covariance(self, proposal: Gain, moments: Transformed) -> Terms:
+    def covariance(self, proposal: Gain, moments: Transformed) -> CovarianceTerms:
         """What the gain leaves, in u, if h has these moments: (32)."""
         unit = identity(self.prior.x.shape[-1], self.arithmetic)
         return updated_terms(unit, proposal.K_u, moments.P_uz, moments.unexplained, self.R)
 
-    def factor(self, proposal: Gain, moments: Transformed) -> Factor:
+    def factor(self, proposal: Gain, moments: Transformed) -> CholeskyFactor:
         """Of that covariance."""
         scale = 1 + apply(proposal.K_u * proposal.K_u, moments.size + diagonal(self.R))
         P_u = self.covariance(proposal, moments)
-        return factor_terms(P_u, self.arithmetic, scale, regular=self.all_noisy(proposal))
+        return cholesky_of_terms(P_u, self.arithmetic, scale, regular=self.all_noisy(proposal))
 
     def above_rounding(self, changes: Array, at: Estimate, moments: Transformed) -> Array:
         """Changes in h along the columns of `at.L`, (..., m, n), or 0 where they may be rounding.
@@ -391,29 +391,29 @@ def recalibrated(seen: Measurement, proposal: Gain) -> Revision:
 
 def gain(
     moments: Transformed, R: Array, noisy: Array, arithmetic: Arithmetic
-) -> tuple[Factor, Array, Array]:
+) -> tuple[CholeskyFactor, Array, Array]:
     """The factor of S, its inverse W, and the gain K_u = P_uz S⁻¹, without forming S.
 
     The joint covariance of z and u has a factor whose first columns hold those of S over P_uz Wᵀ.
     """
     n, m = moments.P_uz.shape[-2:]
-    joint = Terms(
+    joint = CovarianceTerms(
         stacked(transposed(moments.P_uz), identity(n, arithmetic)),
         identity(m + n, arithmetic)[:, :m],
         moments.unexplained + R,
     )
-    factor = factor_terms(joint, arithmetic, moments.size + diagonal(R), regular=noisy)
+    factor = cholesky_of_terms(joint, arithmetic, moments.size + diagonal(R), regular=noisy)
     S_factor = factor._replace(root=factor.root[..., :m, :])
     W = whitener(S_factor, arithmetic)
     return S_factor, W, factor.root[..., m:, :] @ W
 
 
-def updated_terms(L: Array, K: Array, P_uz: Array, unexplained: Array, R: Array) -> Terms:
+def updated_terms(L: Array, K: Array, P_uz: Array, unexplained: Array, R: Array) -> CovarianceTerms:
     """P + K S Kᵀ − P_xz Kᵀ − K P_xzᵀ, (32), with P = L Lᵀ and the moments of `Transformed`.
 
     It is in Joseph's form, where a vague prior and a precise measurement do not cancel.
     """
-    return Terms(L - K @ transposed(P_uz), K, unexplained + R)
+    return CovarianceTerms(L - K @ transposed(P_uz), K, unexplained + R)
 
 
 def updated_covariance(L: Array, K: Array, P_uz: Array, unexplained: Array, R: Array) -> Array:

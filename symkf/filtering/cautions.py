@@ -9,7 +9,7 @@ import numpy as np
 from symkf.filtering.algorithm import Update
 from symkf.filtering.gating import PLAIN_OUTLIER, beyond
 from symkf.numeric.arithmetic import Arithmetic, Array
-from symkf.numeric.linalg import Factor, apply, diagonal, every, total, whitener
+from symkf.numeric.linalg import CholeskyFactor, apply, diagonal, every, total, whitener
 
 _FALSE_DISAGREEMENT = 1e-7
 """A bound on the chance that a row of a sound filter is said to disagree."""
@@ -41,7 +41,7 @@ def cautions(update: Update, present: Array, arithmetic: Arithmetic) -> Array:
     return sum(numbers[1:], start=numbers[0])
 
 
-def _is_long(move: Array, posterior: Factor, arithmetic: Arithmetic) -> Array:
+def _is_long(move: Array, posterior: CholeskyFactor, arithmetic: Arithmetic) -> Array:
     """Whether the move is many stds of the posterior. Both are in the prior's coordinates u."""
     call = arithmetic.call
     whitened = apply(whitener(posterior, arithmetic), move)

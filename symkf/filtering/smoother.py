@@ -12,11 +12,11 @@ from symkf.models.functions import noise_matrix
 from symkf.numeric.arithmetic import Arithmetic, Array
 from symkf.numeric.charts import Chart
 from symkf.numeric.linalg import (
-    Terms,
+    CovarianceTerms,
     apply,
     cholesky,
+    cholesky_of_terms,
     diagonal,
-    factor_terms,
     finite,
     identity,
     joined,
@@ -70,13 +70,13 @@ def smooth(
     noisy = call("less", 0, cholesky(Q, arithmetic).reciprocals)
     regular = noisy | call("less", variances(later.L), variance * _VAGUE)
     unit = identity(n, arithmetic)
-    joint = Terms(stacked(slope, unit), identity(2 * n, arithmetic)[:, :n], N)
-    both = factor_terms(joint, arithmetic, size, regular=regular)
+    joint = CovarianceTerms(stacked(slope, unit), identity(2 * n, arithmetic)[:, :n], N)
+    both = cholesky_of_terms(joint, arithmetic, size, regular=regular)
     predicted = both._replace(root=both.root[..., :n, :])
     G_u = both.root[..., n:, :] @ whitener(predicted, arithmetic)
 
-    P_u = Terms(joined(unit - G_u @ slope, G_u @ later.L), G_u, N)
-    factor = factor_terms(P_u, arithmetic, 1 + apply(G_u * G_u, size))
+    P_u = CovarianceTerms(joined(unit - G_u @ slope, G_u @ later.L), G_u, N)
+    factor = cholesky_of_terms(P_u, arithmetic, 1 + apply(G_u * G_u, size))
     revision = Revision(apply(L, apply(G_u, later.shift)), L @ factor.root)
     return revision, {
         Fault.UPDATE_NOT_FINITE: finite(revision.shift + variances(revision.L), arithmetic),

@@ -15,7 +15,7 @@ from symkf.logs.log import Log
 from symkf.models.free import FreeModel
 from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
 from symkf.numeric.linalg import (
-    Factor,
+    CholeskyFactor,
     apply,
     cholesky,
     diagonal,
@@ -191,7 +191,8 @@ class Likelihood:
             root, changes = unpack(reports[0, :, 3 + m :], m), reports[1:] - reports[0]
             lengths = diagonal(root)
             W = whitener(
-                Factor(root, np.where(lengths > 0, 1 / lengths, 0), np.array([True])), FLOATS
+                CholeskyFactor(root, np.where(lengths > 0, 1 / lengths, 0), np.array([True])),
+                FLOATS,
             )
             spread = W @ unpack(changes[..., 3 + m :], m)
             spread = (spread + transposed(spread)).reshape(2 * p, -1) * 0.5**0.5

@@ -11,17 +11,17 @@ from sympy.core.assumptions import check_assumptions
 from symkf.base.errors import InputError, quote
 from symkf.base.tables import Table, Tabular
 from symkf.checker import DEFINITE, PSD
-from symkf.matrices.conversion import (
+from symkf.matrices.deciding import Decision, decide, holds_for_scalars
+from symkf.matrices.reading.conversion import (
     Converter,
     MatrixMean,
     ScalarMean,
     UnsupportedError,
     as_sympy,
 )
-from symkf.matrices.deciding import Decision, decide, holds_for_scalars
-from symkf.matrices.misfits import Misfit, existence_conditions, misfit
-from symkf.matrices.randomness import declared_constants, with_random_definitions
-from symkf.matrices.shapes import ShapeError, with_shapes
+from symkf.matrices.reading.randomness import declared_constants, with_random_definitions
+from symkf.matrices.reading.shape_inference import ShapeError, with_shapes
+from symkf.matrices.reading.shape_mismatches import Misfit, existence_conditions, misfit
 from symkf.matrices.terms import GENERAL, SYMMETRIC, Relation, Statement
 from symkf.matrices.wording import witness_text
 from symkf.symbolic.exact import Expr, Matrix, text

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from symkf.checker import Term, check_proof, minus
-from symkf.matrices.identities import Theory
-from symkf.matrices.inequalities import prove_semidefinite
-from symkf.matrices.rewriting import Budget, ContradictionError, OutOfBudgetError
+from symkf.matrices.proving.identities import Theory
+from symkf.matrices.proving.inequalities import prove_semidefinite
+from symkf.matrices.proving.rewriting import Budget, ContradictionError, OutOfBudgetError
+from symkf.matrices.refuting.search import Sampler
 from symkf.matrices.terms import UNIT, Relation, Statement, mapped, number
-from symkf.matrices.witnesses import Sampler
 
 _FIRST_STEPS = 4000
 _MORE = 5

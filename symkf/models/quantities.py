@@ -11,9 +11,9 @@ from symkf.models import sections
 from symkf.numeric.spaces import ROTATION, Shape, Space, component_names
 from symkf.symbolic import convert, values
 from symkf.symbolic.exact import Expr, Matrix
-from symkf.symbolic.limits import checked
 from symkf.symbolic.parser import declare
 from symkf.symbolic.rotations import Rotation, rate_of_change
+from symkf.symbolic.size_limits import checked
 from symkf.symbolic.values import Value
 
 MAX_STATES = 100

@@ -11,7 +11,7 @@ from symkf.models.table_file import TableFile
 from symkf.numeric.arithmetic import Array
 from symkf.symbolic import convert
 from symkf.symbolic.functions import FUNCTIONS
-from symkf.symbolic.lookup import Column, Lookup
+from symkf.symbolic.lookup import Lookup, TableColumn
 
 MAX_POINTS = 100_000
 _KINDS = ("linear", "pchip")
@@ -95,4 +95,6 @@ def _interpolant(x: Array, y: Array, kind: str) -> Lookup:
     coefficients[-2:, [0, -1]] = ends, y[[0, -1]]
     if not np.isfinite(coefficients).all():
         raise InputError("it is too steep for floating point; rescale x or y")
-    return Lookup(Column(x), Column(np.append(x[0], x)), tuple(map(Column, coefficients)))
+    return Lookup(
+        TableColumn(x), TableColumn(np.append(x[0], x)), tuple(map(TableColumn, coefficients))
+    )

@@ -10,7 +10,7 @@ import sympy
 from symkf.base.errors import InputError
 from symkf.symbolic.exact import Expr, real_value
 from symkf.symbolic.functions import SeriesFunction, Where
-from symkf.symbolic.lookup import Column
+from symkf.symbolic.lookup import TableColumn
 from symkf.symbolic.written import AsWritten
 
 _TINY = sympy.Rational(1, 2**600)
@@ -46,7 +46,7 @@ class Formulas:
             # Users' names stay out of generated code.
             names = {symbol: sympy.Symbol(f"v{k}") for k, symbol in enumerate(self.symbols)}
             body = [_computable(expr.xreplace(names), digits or 17) for expr in self.expressions]
-            columns = {column.name: column for expr in body for column in expr.atoms(Column)}
+            columns = {column.name: column for expr in body for column in expr.atoms(TableColumn)}
             self._functions[kind] = sympy.lambdify(
                 list(names.values()),
                 body,
@@ -70,7 +70,7 @@ def _computable(expr: Expr, digits: int) -> Expr:
 def _source(expr: Expr, digits: int | None) -> str:
     """Python source in which everything but +, - and * is a call of a named operation."""
     source = partial(_source, digits=digits)
-    if expr.is_Symbol or isinstance(expr, Column):
+    if expr.is_Symbol or isinstance(expr, TableColumn):
         return str(expr.name)
     if expr.is_number:
         if digits:

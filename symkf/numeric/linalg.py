@@ -79,7 +79,7 @@ def wrapped(values: Array, angles: tuple[int, ...], arithmetic: Arithmetic) -> A
     return result
 
 
-class Factor(NamedTuple):
+class CholeskyFactor(NamedTuple):
     root: Array
     """Lower-triangular L with L Lᵀ = P, (..., n, n). A direction without variance is a 0 column."""
 
@@ -90,7 +90,7 @@ class Factor(NamedTuple):
     """False where P has a pivot below zero by more than rounding, or a NaN, (..., 1)."""
 
 
-def cholesky(P: Array, arithmetic: Arithmetic, scale: Array | None = None) -> Factor:
+def cholesky(P: Array, arithmetic: Arithmetic, scale: Array | None = None) -> CholeskyFactor:
     """Factor a covariance that may be singular, from its lower triangle. Nothing is added to it.
 
     `scale` (..., n) is the size of the terms that cancelled in the diagonal, which sets how far
@@ -106,14 +106,14 @@ def cholesky(P: Array, arithmetic: Arithmetic, scale: Array | None = None) -> Fa
         below, _, noise, found = _column(j, column, positive, noise, arithmetic)
         return (rest - outer(below, below), noise), found
 
-    def careful() -> Factor:
+    def careful() -> CholeskyFactor:
         noise = (variance if scale is None else scale) * (_NEGATIVE_PIVOT * n * arithmetic.epsilon)
         return _assembled(arithmetic.repeat(n, eliminate, (_lower(P), noise))[1], arithmetic)
 
     if not arithmetic.library:
         return careful()
     L, reciprocals, clear = arithmetic.library.regular_cholesky(P, negligible)
-    return Factor(*arithmetic.shortcut(clear, lambda: _regular(L, reciprocals), careful))
+    return CholeskyFactor(*arithmetic.shortcut(clear, lambda: _regular(L, reciprocals), careful))
 
 
 def _negligible(P: Array, arithmetic: Arithmetic) -> Array:
@@ -126,8 +126,8 @@ def _lower(matrix: Array, top: int = 0) -> Array:
     return np.where(np.tri(matrix.shape[-1], k=top, dtype=bool), matrix, 0)
 
 
-def _regular(L: Array, reciprocals: Array) -> Factor:
-    return Factor(L, reciprocals, np.ones((*L.shape[:-2], 1), dtype=bool))
+def _regular(L: Array, reciprocals: Array) -> CholeskyFactor:
+    return CholeskyFactor(L, reciprocals, np.ones((*L.shape[:-2], 1), dtype=bool))
 
 
 def _column(
@@ -150,13 +150,13 @@ def _column(
     return below, along, noise, (whole, reciprocal, pivot + own)
 
 
-def _assembled(found: Arrays, arithmetic: Arithmetic) -> Factor:
+def _assembled(found: Arrays, arithmetic: Arithmetic) -> CholeskyFactor:
     L, reciprocals, margins = found
     semidefinite = every(arithmetic.call("less_equal", 0, margins[..., 0, :]))
-    return Factor(L, reciprocals[..., 0, :], semidefinite)
+    return CholeskyFactor(L, reciprocals[..., 0, :], semidefinite)
 
 
-class Terms(NamedTuple):
+class CovarianceTerms(NamedTuple):
     """A Aᵀ + B N Bᵀ, for a symmetric N of any sign. Forming it would square A's range of scales."""
 
     A: Array
@@ -167,9 +167,9 @@ class Terms(NamedTuple):
         return cast(Array, gram(self.A) + self.B @ self.N @ transposed(self.B))
 
 
-def factor_terms(
-    terms: Terms, arithmetic: Arithmetic, scale: Array, *, regular: Array | bool = True
-) -> Factor:
+def cholesky_of_terms(
+    terms: CovarianceTerms, arithmetic: Arithmetic, scale: Array, *, regular: Array | bool = True
+) -> CholeskyFactor:
     """`cholesky` of the sum, which is formed only where rounding would do it no harm.
 
     Only as many columns are found as `scale` has entries. Where a pivot is not known to be
@@ -178,10 +178,10 @@ def factor_terms(
     if arithmetic.epsilon and not arithmetic.library:
         return gram_schmidt(terms, arithmetic, scale, regular)
     n, (A, B, N) = scale.shape[-1], terms
-    top = Terms(A[..., :n, :], B[..., :n, :], N)
+    top = CovarianceTerms(A[..., :n, :], B[..., :n, :], N)
     corner = top.formed()
 
-    def completed(factor: Factor) -> Factor:
+    def completed(factor: CholeskyFactor) -> CholeskyFactor:
         if n == A.shape[-2]:
             return factor
         rest = A[..., n:, :] @ transposed(top.A) + B[..., n:, :] @ N @ transposed(top.B)
@@ -193,7 +193,7 @@ def factor_terms(
     L, reciprocals, clear = arithmetic.library.regular_cholesky(
         corner, diagonal(corner) * _CLEAR_PIVOT
     )
-    return Factor(
+    return CholeskyFactor(
         *arithmetic.shortcut(
             clear,
             lambda: completed(_regular(L, reciprocals)),
@@ -203,8 +203,8 @@ def factor_terms(
 
 
 def gram_schmidt(
-    terms: Terms, arithmetic: Arithmetic, scale: Array, regular: Array | bool
-) -> Factor:
+    terms: CovarianceTerms, arithmetic: Arithmetic, scale: Array, regular: Array | bool
+) -> CholeskyFactor:
     """Each column comes from one row of [A B], which is then taken out of the rows below."""
     n, call = scale.shape[-1], arithmetic.call
     N = _lower(terms.N) + transposed(_lower(terms.N, -1))
@@ -235,7 +235,7 @@ def stacked(*matrices: Array) -> Array:
     return transposed(joined(*map(transposed, matrices)))
 
 
-def whitener(factor: Factor, arithmetic: Arithmetic) -> Array:
+def whitener(factor: CholeskyFactor, arithmetic: Arithmetic) -> Array:
     """W = L⁻¹ by forward substitution. For a singular P, WᵀW is a generalised inverse."""
     L, n = factor.root, factor.root.shape[-1]
     # LAPACK takes one matrix at a time, which is slower for a large batch of small ones.
@@ -306,5 +306,5 @@ def is_semidefinite(P: Array, arithmetic: Arithmetic) -> Array:
     return arithmetic.shortcut(clear, lambda: (_regular(L, reciprocals).semidefinite,), careful)[0]
 
 
-def rank(factor: Factor, arithmetic: Arithmetic) -> Array:
+def rank(factor: CholeskyFactor, arithmetic: Arithmetic) -> Array:
     return total(arithmetic.where(arithmetic.call("less", 0, factor.reciprocals), 1.0, 0.0))

@@ -16,9 +16,9 @@ from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
 from symkf.numeric.linalg import outer, transposed
 from symkf.numeric.maps import Map
 from symkf.rules.base import Rule, Transformed, parameter
+from symkf.rules.point_tables import PointTable
 from symkf.rules.shells import Shell, SignedShell
 from symkf.rules.sigma import SigmaPointRule, point_moments
-from symkf.rules.tables import PointTable
 from symkf.symbolic.exact import Expr
 
 
@@ -68,7 +68,7 @@ def _is_filterpy(given: Any) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class RuleSource:
     """What the user gave, under its name. It is asked once for each dimension."""
 
     name: str
@@ -121,7 +121,7 @@ class OwnRule(Rule):
     """A user's points and weights. β adds β μ μᵀ to the P_z that they give."""
 
     beta: Any = 0
-    source: Source = field(kw_only=True)
+    source: RuleSource = field(kw_only=True)
 
     @property
     def name(self) -> str:  # type: ignore[override]
@@ -190,12 +190,12 @@ def _takes_n(function: Callable[..., Any]) -> bool:
 
 def own_rule(given: Any, name: str) -> OwnRule:
     if inspect.isclass(given) and issubclass(given, ShellRule):
-        with Source(name, given).running("its class"):
+        with RuleSource(name, given).running("its class"):
             given = given()
     if isinstance(given, ShellRule):
-        return OwnShells(beta=given.beta, source=Source(name, given))
+        return OwnShells(beta=given.beta, source=RuleSource(name, given))
     if _takes_n(given) if callable(given) else _is_filterpy(given) or isinstance(given, tuple):
-        return OwnRule(source=Source(name, given))
+        return OwnRule(source=RuleSource(name, given))
     raise InputError(
         f"{name} is not a rule that a filter can run: give a function of n that returns "
         "(points, Wm) or (points, Wm, Wc), a filterpy sigma-point object, or a symkf.ShellRule"

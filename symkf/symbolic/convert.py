@@ -19,9 +19,9 @@ from symkf.symbolic.functions import (
     Where,
     either,
 )
-from symkf.symbolic.limits import check_exponent, checked
 from symkf.symbolic.lookup import Lookup
-from symkf.symbolic.parser import Definition, named, parse, parse_value
+from symkf.symbolic.parser import DerivedValue, named, parse, parse_value
+from symkf.symbolic.size_limits import check_exponent, checked
 from symkf.symbolic.syntax import normal_name
 from symkf.symbolic.values import Value, described, is_matrix, is_scalar, listing, scalars
 
@@ -83,15 +83,15 @@ def shaped(given: object, scope: Mapping[str, Value], *, as_written: bool = Fals
     return listing([shaped(item, scope, as_written=as_written) for item in listed(given)])
 
 
-def defined(given: object, scope: Mapping[str, Value]) -> Value | Definition:
+def defined(given: object, scope: Mapping[str, Value]) -> Value | DerivedValue:
     """What a name for `given` stands for in a scope. A constant is just its value."""
     value = shaped(given, scope)
     if all(entry.is_number for entry in scalars(value)):
         return value
     try:
-        return Definition(value, shaped(given, scope, as_written=True))
+        return DerivedValue(value, shaped(given, scope, as_written=True))
     except InputError as error:
-        return Definition(value, error)
+        return DerivedValue(value, error)
 
 
 def _truth(atom: Expr) -> Expr:

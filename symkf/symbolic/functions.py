@@ -45,7 +45,7 @@ class Stepwise(RealFunction):
         return sympy.S.Zero
 
 
-class _Comparison(Stepwise):
+class _OrderTest(Stepwise):
     signs: ClassVar[tuple[int, ...]]
 
     @classmethod
@@ -54,15 +54,15 @@ class _Comparison(Stepwise):
         return None if sign is None else sympy.Integer(sign in cls.signs)
 
 
-class Less(_Comparison):
+class Less(_OrderTest):
     operation, signs = "less", (-1,)
 
 
-class LessEqual(_Comparison):
+class LessEqual(_OrderTest):
     operation, signs = "less_equal", (-1, 0)
 
 
-class Equal(_Comparison):
+class Equal(_OrderTest):
     operation, signs = "equal", (0,)
 
 
@@ -113,7 +113,7 @@ class Floor(Stepwise):
         return nearest - Less(x, nearest)
 
 
-class Sign(Stepwise):
+class Signum(Stepwise):
     operation = "sign"
 
     @classmethod
@@ -131,7 +131,7 @@ class Magnitude(RealFunction):
         return None if sign is None else sign * x
 
     def fdiff(self, argindex: int = 1) -> Expr:
-        return Sign(self.args[0])
+        return Signum(self.args[0])
 
 
 class Minimum(RealFunction):
@@ -149,7 +149,7 @@ class Minimum(RealFunction):
         return Where(LessEqual(left, right), left.diff(symbol), right.diff(symbol))
 
 
-class Log(RealFunction):
+class Logarithm(RealFunction):
     """SymPy would rewrite exp(c log 3) as 3^c and then compute all of its digits."""
 
     operation = "log"
@@ -190,7 +190,7 @@ class Power(RealFunction):
 
     def fdiff(self, argindex: int = 1) -> Expr:
         base, exponent = self.args
-        return exponent * Power(base, exponent - 1) if argindex == 1 else self * Log(base)
+        return exponent * Power(base, exponent - 1) if argindex == 1 else self * Logarithm(base)
 
     def _eval_evalf(self, prec: int) -> Expr:
         base, exponent = (argument._evalf(prec + 40) for argument in self.args)
@@ -308,14 +308,14 @@ FUNCTIONS: dict[str, tuple[Callable[..., Expr], int | None]] = {
     "sec": (_reciprocal(sympy.cos), 1),
     "csc": (_reciprocal(sympy.sin), 1),
     "cot": (lambda x: sympy.cos(x) / sympy.sin(x), 1),
-    "log": (Log, 1),
-    "ln": (Log, 1),
-    "log2": (lambda x: Log(x) / Log(2), 1),
-    "log10": (lambda x: Log(x) / Log(10), 1),
+    "log": (Logarithm, 1),
+    "ln": (Logarithm, 1),
+    "log2": (lambda x: Logarithm(x) / Logarithm(2), 1),
+    "log10": (lambda x: Logarithm(x) / Logarithm(10), 1),
     "atan2": (sympy.atan2, 2),
     "hypot": (lambda *sides: sympy.sqrt(sum(side**2 for side in sides)), None),
     "abs": (Magnitude, 1),
-    "sign": (Sign, 1),
+    "sign": (Signum, 1),
     "floor": (Floor, 1),
     "ceil": (_ceiling, 1),
     "min": (lambda *values: reduce(Minimum, values), None),

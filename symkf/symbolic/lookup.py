@@ -15,15 +15,15 @@ from symkf.symbolic.exact import Expr, rational, real_value
 from symkf.symbolic.functions import Stepwise
 
 
-class Column(sympy.AtomicExpr):  # type: ignore[misc]
+class TableColumn(sympy.AtomicExpr):  # type: ignore[misc]
     """A list of floats as one leaf of an expression. Its name comes from its values alone."""
 
     is_commutative = True
     values: Any
     name: str
 
-    def __new__(cls, values: Iterable[float]) -> "Column":
-        self: Column = super().__new__(cls)
+    def __new__(cls, values: Iterable[float]) -> "TableColumn":
+        self: TableColumn = super().__new__(cls)
         self.values = np.array(values, dtype="<f8")
         self.name = f"table_{hashlib.sha256(self.values.tobytes()).hexdigest()[:16]}"
         return self
@@ -38,20 +38,20 @@ class Column(sympy.AtomicExpr):  # type: ignore[misc]
         return self.name
 
 
-def piece(knots: Column, x: Any) -> Any:
+def piece(knots: TableColumn, x: Any) -> Any:
     """How many knots are at or below x; all of them, for NaN."""
     return np.searchsorted(knots.values, x, "right")
 
 
-def entry(column: Column, place: Any) -> Any:
+def entry(column: TableColumn, place: Any) -> Any:
     return column.values[np.asarray(place, dtype=int)]
 
 
-class Piece(Stepwise):
+class TablePiece(Stepwise):
     operation = "piece"
 
     @classmethod
-    def eval(cls, knots: Column, x: Expr) -> Expr:
+    def eval(cls, knots: TableColumn, x: Expr) -> Expr:
         return sympy.Integer(int(piece(knots, real_value(x)))) if x.is_number else None
 
 
@@ -59,7 +59,7 @@ class Entry(Stepwise):
     operation = "entry"
 
     @classmethod
-    def eval(cls, column: Column, place: Expr) -> Expr:
+    def eval(cls, column: TableColumn, place: Expr) -> Expr:
         return rational(float(entry(column, int(place)))) if place.is_Integer else None
 
 
@@ -67,13 +67,13 @@ class Entry(Stepwise):
 class Lookup:
     """A function of one variable, with a piece before, between and after its knots."""
 
-    knots: Column
-    origins: Column
-    coefficients: tuple[Column, ...]
+    knots: TableColumn
+    origins: TableColumn
+    coefficients: tuple[TableColumn, ...]
     """Of the powers of x − origin, from the highest."""
 
     def __call__(self, x: Expr) -> Expr:
-        place = Piece(self.knots, x)
+        place = TablePiece(self.knots, x)
         offset, value = x - Entry(self.origins, place), sympy.S.Zero
         for column in self.coefficients:
             value = value * offset + Entry(column, place)

@@ -12,8 +12,8 @@ from symkf.base.errors import InputError, located, quote, unknown
 from symkf.symbolic import values, written
 from symkf.symbolic.exact import Expr, rational
 from symkf.symbolic.functions import COMPARISONS, FUNCTIONS, Both, Not, either
-from symkf.symbolic.limits import MAX_DIGITS, checked
 from symkf.symbolic.lookup import Lookup
+from symkf.symbolic.size_limits import MAX_DIGITS, checked
 from symkf.symbolic.syntax import KEYWORDS, Node, normal_name, read_tree, walk
 from symkf.symbolic.values import VECTOR_FUNCTIONS, Value
 
@@ -23,7 +23,7 @@ _CALLABLE = {**FUNCTIONS, **VECTOR_FUNCTIONS}
 
 
 @dataclass(frozen=True)
-class Definition:
+class DerivedValue:
     """What a name in a scope stands for, if that was worked out from variables."""
 
     value: Value
@@ -31,9 +31,9 @@ class Definition:
     """The same as it was written, or why that is past the limits. Only a jump needs it."""
 
 
-def named(meaning: Value | Definition, *, as_written: bool = False) -> Value:
+def named(meaning: Value | DerivedValue, *, as_written: bool = False) -> Value:
     """The value of an entry of a scope."""
-    if not isinstance(meaning, Definition):
+    if not isinstance(meaning, DerivedValue):
         return meaning
     if as_written and isinstance(meaning.steps, InputError):
         raise meaning.steps
@@ -71,7 +71,7 @@ def parse_value(text: str, scope: Mapping[str, Value], *, as_written: bool = Fal
         names = {**CONSTANTS, **scope}
         for node in walk(tree):
             _check_names(node, names)
-        return _Reader(names, as_written=as_written).value(tree)
+        return _TreeEvaluator(names, as_written=as_written).value(tree)
 
 
 def names_in(text: str) -> set[str]:
@@ -108,7 +108,7 @@ def _number(text: str) -> Expr:
     return rational(Fraction(text))
 
 
-class _Reader:
+class _TreeEvaluator:
     """Gives a tree its value: as a formula that SymPy may rewrite, or `as_written`.
 
     Whatever decides a jump is read as written, wherever it stands.
@@ -121,7 +121,7 @@ class _Reader:
         return values.within_limits(self._unchecked_value(node))
 
     def _steps(self, node: Node) -> Value:
-        return _Reader(self.names, as_written=True).value(node)
+        return _TreeEvaluator(self.names, as_written=True).value(node)
 
     def _unchecked_value(self, node: Node) -> Value:
         if node.kind == "number":

@@ -4,12 +4,12 @@ from functools import lru_cache
 
 import sympy
 
-from symkf.symbolic.even import smooth_at_zero
+from symkf.symbolic.even_functions import smooth_at_zero
 from symkf.symbolic.exact import Expr
 from symkf.symbolic.functions import (
     Both,
     Equal,
-    Log,
+    Logarithm,
     Magnitude,
     Power,
     RealFunction,
@@ -46,7 +46,7 @@ def _bounded(power: Expr) -> Expr:
     c, rest = base.as_independent(*base.free_symbols, as_Add=True)
     k, growing = rest.as_independent(*base.free_symbols, as_Add=False)
     if isinstance(growing, sympy.exp) and c != 0 and (k / c).is_positive:
-        return (_Logistic(-growing.args[0] - Log(k / c)) / c) ** -exponent
+        return (_Logistic(-growing.args[0] - Logarithm(k / c)) / c) ** -exponent
     return power
 
 
@@ -100,7 +100,9 @@ def written_out(expr: Expr) -> Expr:
 
 def _is_curved(expr: Expr) -> bool:
     elementary = expr.is_Function and not isinstance(expr, RealFunction)
-    return bool(elementary or isinstance(expr, Log | Power) or (expr.is_Pow and expr.exp != 2))
+    return bool(
+        elementary or isinstance(expr, Logarithm | Power) or (expr.is_Pow and expr.exp != 2)
+    )
 
 
 def may_cancel(expr: Expr) -> bool:
@@ -124,6 +126,6 @@ def size_of_terms(expr: Expr) -> Expr:
         return Where(expr.args[0], *map(size_of_terms, expr.args[1:]))
     if isinstance(expr, AsWritten):
         return size_of_terms(expr.args[0])
-    if isinstance(expr, Log):  # Near 1, the logarithm keeps its argument's absolute error.
+    if isinstance(expr, Logarithm):  # Near 1, the logarithm keeps its argument's absolute error.
         return Magnitude(expr) + 1
     return Magnitude(expr)

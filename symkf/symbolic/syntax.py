@@ -23,7 +23,7 @@ _SPELLINGS = {"**": "^", "&": "and", "|": "or"}
 _LEVELS = (("or",), ("and",), ("<", "<=", ">", ">=", "==", "!="), ("+", "-"), ("*", "/", "@"))
 
 
-class Token(NamedTuple):
+class ExpressionToken(NamedTuple):
     kind: str
     text: str
     column: int
@@ -44,26 +44,28 @@ def normal_name(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
-def _tokens(text: str) -> Iterator[Token]:
+def _tokens(text: str) -> Iterator[ExpressionToken]:
     for match in _TOKEN.finditer(normal_name(text).translate(_TYPOGRAPHY)):
         kind, word, column = str(match.lastgroup), match.group(), match.start() + 1
         if kind == "other" or (kind == "name" and not word.isidentifier()):
             at = next(i for i in range(len(word)) if not word[: i + 1].isidentifier())
             raise InputError(f"unexpected {quote(word[at])} at column {column + at}")
-        yield Token("operator" if word in KEYWORDS else kind, _SPELLINGS.get(word, word), column)
-    yield Token("end", "", len(text) + 1)
+        yield ExpressionToken(
+            "operator" if word in KEYWORDS else kind, _SPELLINGS.get(word, word), column
+        )
+    yield ExpressionToken("end", "", len(text) + 1)
 
 
-class _Parser:
+class _ExpressionParser:
     def __init__(self, text: str) -> None:
         self.tokens = list(_tokens(text))[::-1]
         self.nesting = 0
 
     @property
-    def ahead(self) -> Token:
+    def ahead(self) -> ExpressionToken:
         return self.tokens[-1]
 
-    def accept(self, *operators: str) -> Token | None:
+    def accept(self, *operators: str) -> ExpressionToken | None:
         found = self.ahead.kind == "operator" and self.ahead.text in operators
         return self.tokens.pop() if found else None
 
@@ -144,7 +146,7 @@ def read_tree(text: str) -> Node:
         raise InputError(f"it is longer than {MAX_LENGTH:,} characters")
     if not text.strip():
         raise InputError("it is empty")
-    parser = _Parser(text)
+    parser = _ExpressionParser(text)
     tree = parser.chain(0)
     if parser.ahead.kind != "end":
         raise parser.complaint("an operator")

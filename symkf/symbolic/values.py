@@ -15,8 +15,8 @@ from symkf.base.errors import InputError
 from symkf.symbolic import rotations, written
 from symkf.symbolic.exact import Expr, real_value
 from symkf.symbolic.functions import Power, Where
-from symkf.symbolic.limits import check_exponent, checked
 from symkf.symbolic.rotations import Rotation
+from symkf.symbolic.size_limits import check_exponent, checked
 
 Value: TypeAlias = Any
 """A scalar `Expr`, an array of them with one or two axes, or a `Rotation`."""

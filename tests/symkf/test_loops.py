@@ -12,7 +12,7 @@ from symkf.codegen.looped import c_looped_scan
 from symkf.codegen.runtime import kernels
 from symkf.codegen.runtime.steps import ArrayKernel, Step
 from symkf.exporting import steps
-from symkf.numeric.linalg import Terms, cholesky, factor_terms, joined, whitener
+from symkf.numeric.linalg import CovarianceTerms, cholesky, cholesky_of_terms, joined, whitener
 
 pytestmark = needs("cc")
 
@@ -132,7 +132,9 @@ def test_factors_of_regular_singular_and_indefinite_matrices():
     def factors(arithmetic, data):
         A = data.reshape(n, n)
         plain = cholesky(A @ A.T - np.diag([1e-30] + [0] * (n - 1)), arithmetic)
-        factor = factor_terms(Terms(A, A[:, :1], np.zeros((1, 1))), arithmetic, np.ones(n))
+        factor = cholesky_of_terms(
+            CovarianceTerms(A, A[:, :1], np.zeros((1, 1))), arithmetic, np.ones(n)
+        )
         flag = arithmetic.where(plain.semidefinite, 1.0, 0.0)
         return joined(flag, factor.root.ravel(), whitener(factor, arithmetic).ravel())
 

@@ -14,7 +14,7 @@ from symkf.codegen.compiler import vector_functions
 from symkf.codegen.scalar.printers import CHOOSE, C, Language
 from symkf.codegen.scalar.program import CONDITIONS, Program, Statement
 from symkf.numeric.arithmetic import ELEMENTARY
-from symkf.symbolic.lookup import Column
+from symkf.symbolic.lookup import TableColumn
 
 _CALLS = frozenset({*ELEMENTARY, "pow", "piece", "entry"} - {"sqrt", "floor"})
 
@@ -96,7 +96,7 @@ def _staged(program: Program, varying: list[int], calls: set[int], language: Lan
         for k in here:
             operation, operands = program.statements[k][:2]
             if k in calls:
-                columns = tuple(x.name for x in operands if isinstance(x, Column))
+                columns = tuple(x.name for x in operands if isinstance(x, TableColumn))
                 batches[operation, columns].append(k)
             elif k in kept:
                 kind = "flag" if operation in CONDITIONS else "double"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from symkf.codegen.scalar.program import CONDITIONS, Operand, Program, Statement
 from symkf.numeric.arithmetic import NUMPY_NAMES
-from symkf.symbolic.lookup import Column
+from symkf.symbolic.lookup import TableColumn
 
 _INFIX = {
     "add": "{} + {}",
@@ -42,7 +42,7 @@ class Language:
         """What must stand before the programs' lines."""
         operands = (x for p in programs for s in p.statements for x in s.operands)
         found = []
-        for column in dict.fromkeys(x for x in operands if isinstance(x, Column)):
+        for column in dict.fromkeys(x for x in operands if isinstance(x, TableColumn)):
             values = textwrap.wrap(
                 ", ".join(map(repr, column.values.tolist())), 96, break_on_hyphens=False
             )
@@ -52,7 +52,7 @@ class Language:
     def operand(self, operand: Operand, names: Sequence[str]) -> str:
         if isinstance(operand, int):
             return names[operand]
-        if isinstance(operand, Column):
+        if isinstance(operand, TableColumn):
             return operand.name
         if math.isnan(operand):
             return self.nan

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from symkf.symbolic.lookup import Column
+from symkf.symbolic.lookup import TableColumn
 
-Operand = int | float | Column
+Operand = int | float | TableColumn
 """An int is the number of an earlier statement; a float is a constant, and a column many."""
 
 CONDITIONS = frozenset({"less", "less_equal", "equal", "logical_and", "logical_or", "logical_not"})

@@ -22,7 +22,7 @@ from symkf.numeric.arithmetic import (
 )
 from symkf.numeric.formulas import Formulas
 from symkf.symbolic.exact import Expr
-from symkf.symbolic.lookup import Column
+from symkf.symbolic.lookup import TableColumn
 
 _COMMUTATIVE = frozenset({"add", "multiply", "equal", "logical_and", "logical_or"})
 
@@ -105,7 +105,7 @@ def _simplified(operation: str, operands: tuple[Any, ...]) -> Any:
 
 
 def _operand(x: Any) -> Any:
-    return x if isinstance(x, Value | Column) else float(x)
+    return x if isinstance(x, Value | TableColumn) else float(x)
 
 
 def _apply(operation: str, *operands: Any) -> Any:

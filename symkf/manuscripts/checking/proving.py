@@ -17,10 +17,11 @@ from symkf.manuscripts.syntax.expressions import Expr, form
 from symkf.manuscripts.syntax.shape_rules import is_column
 from symkf.manuscripts.syntax.sizes import Size, SizeConflictError, is_scalar
 from symkf.manuscripts.syntax.to_latex import written
-from symkf.matrices import conversion, shapes, terms
+from symkf.matrices import terms
 from symkf.matrices.deciding import Decision, find_proof
+from symkf.matrices.reading import conversion, shape_inference
+from symkf.matrices.refuting.search import Sampler
 from symkf.matrices.terms import GENERAL, SYMMETRIC, Letter, Relation, Statement
-from symkf.matrices.witnesses import Sampler
 
 _QUICK_SEARCH, _LONG_SEARCH = 4000, 20_000
 """The steps that the prover may take: more where it is the only way to confirm a step."""
@@ -62,8 +63,10 @@ class Translation:
                 self._given.append(
                     Relation(self._term(each.left), each.sign, self._term(each.right))
                 )
-            self.statement = shapes.with_shapes(Statement(self._letters, self._given, relation))
-        except (_NotAlgebraicError, shapes.ShapeError, SizeConflictError, TooLargeError):
+            self.statement = shape_inference.with_shapes(
+                Statement(self._letters, self._given, relation)
+            )
+        except (_NotAlgebraicError, shape_inference.ShapeError, SizeConflictError, TooLargeError):
             pass
 
     def proof(self, steps: int = _QUICK_SEARCH) -> Decision | None:

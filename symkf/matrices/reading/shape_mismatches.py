@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from symkf.matrices.conversion import as_sympy
+from symkf.matrices.reading.conversion import as_sympy
 from symkf.symbolic.exact import Expr
 
 _SCALAR = (sympy.S.One, sympy.S.One)

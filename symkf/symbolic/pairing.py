@@ -7,7 +7,7 @@ import sympy
 from symkf.symbolic.exact import Expr, entries
 
 
-class ShapeError(ValueError):
+class UnpairedSidesError(ValueError):
     """Two sides that cannot be compared."""
 
 
@@ -63,7 +63,7 @@ def paired(left: Any, right: Any) -> list[tuple[Expr, Expr]]:
         shapes = (" × ".join(map(str, _shape(side))) or "a scalar" for side in (left, right))
         first, second = shapes
         detail = f"{first} and {second}" if first != second else "their parts differ"
-        raise ShapeError(f"The sides have different shapes: {detail}.")
+        raise UnpairedSidesError(f"The sides have different shapes: {detail}.")
     if not pairs:
-        raise ShapeError("There is nothing to compare.")
+        raise UnpairedSidesError("There is nothing to compare.")
     return pairs

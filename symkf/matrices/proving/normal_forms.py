@@ -9,9 +9,9 @@ from fractions import Fraction
 from functools import cache
 
 from symkf.checker import UNIT, Shape, Term, Word
-from symkf.matrices.atoms import Monomial, Polynomial, rotations
-from symkf.matrices.identities import Theory
-from symkf.matrices.linear import Vector
+from symkf.matrices.proving.atoms import Monomial, Polynomial, rotations
+from symkf.matrices.proving.identities import Theory
+from symkf.matrices.proving.linear_equations import Vector
 
 
 class NormalForms:

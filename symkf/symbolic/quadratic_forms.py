@@ -35,7 +35,7 @@ def quadratic_form(expr: Expr, variables: Sequence[Expr]) -> Matrix | None:
     return sympy.ImmutableSparseMatrix(last + 1, last + 1, values)
 
 
-class Decision(NamedTuple):
+class Definiteness(NamedTuple):
     """Neither is set where a pivot's sign is unclear, as it may be if it holds symbols."""
 
     squares: list[tuple[Expr, list[Expr]]] | None = None
@@ -51,11 +51,11 @@ def _sign(value: Expr) -> int | None:
     return 1 if evidently_nonnegative(value) else None
 
 
-def decide(matrix: Matrix) -> Decision:
+def decide(matrix: Matrix) -> Definiteness:
     """Complete the squares of a symmetric matrix in turn, in exact arithmetic."""
     size, known = matrix.rows, matrix.todok()
     if not known:
-        return Decision(squares=[])
+        return Definiteness(squares=[])
     field, values = construct_domain(list(known.values()), field=True, extension=True)
     rows: list[dict[int, Expr]] = [{} for _ in range(size)]
     for (i, j), value in zip(known, values, strict=True):
@@ -63,14 +63,14 @@ def decide(matrix: Matrix) -> Decision:
     squares: list[tuple[Expr, list[Expr]]] = []
     pivots: list[int] = []
 
-    def negative_along(start: dict[int, Expr]) -> Decision:
+    def negative_along(start: dict[int, Expr]) -> Definiteness:
         # The coordinates already used make their squares vanish.
         z = [start.get(k, sympy.S.Zero) for k in range(size)]
         if any(entry.free_symbols for part in (z, *(v for _, v in squares)) for entry in part):
-            return Decision()
+            return Definiteness()
         for k, (_, vector) in zip(reversed(pivots), reversed(squares), strict=True):
             z[k] = _fraction(-sympy.Add(*(a * b for a, b in zip(vector, z, strict=True))))
-        return Decision(direction=list(map(_fraction, z)))
+        return Definiteness(direction=list(map(_fraction, z)))
 
     for k in range(size):
         row = {j: value for j, value in rows[k].items() if j >= k and value}
@@ -82,14 +82,14 @@ def decide(matrix: Matrix) -> Decision:
             return negative_along({k: -(abs(far) + 1) / cross, j: sympy.S.One})
         pivot = field.to_sympy(row[k])
         if (sign := _sign(pivot)) != 1:
-            return negative_along({k: sympy.S.One}) if sign else Decision()
+            return negative_along({k: sympy.S.One}) if sign else Definiteness()
         ratios = {j: value / row[k] for j, value in row.items()}
         for i, value in row.items():
             for j, ratio in ratios.items():
                 rows[i][j] = rows[i].get(j, field.zero) - value * ratio
         pivots.append(k)
         squares.append((pivot, [field.to_sympy(ratios.get(j, field.zero)) for j in range(size)]))
-    return Decision(squares=squares)
+    return Definiteness(squares=squares)
 
 
 def _fraction(value: Expr) -> Expr:

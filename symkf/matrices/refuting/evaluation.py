@@ -20,7 +20,7 @@ _SLACK = 1e-7
 _fractions = np.frompyfunc(Fraction, 1, 1)
 
 
-class UndefinedError(Exception):
+class UndefinedTermError(Exception):
     """An inverse or a root does not exist at these values, or a float cannot hold one."""
 
 
@@ -54,7 +54,7 @@ def as_matrices(value: Array) -> Array:
     return value if value.ndim == 3 else value[:, None, None]
 
 
-class Point:
+class TermEvaluator:
     """`lookup` gives a letter's value, or the term that defines it."""
 
     def __init__(
@@ -69,7 +69,7 @@ class Point:
         try:
             return np.array(values, float)
         except OverflowError:
-            raise UndefinedError from None
+            raise UndefinedTermError from None
 
     def size(self, sizes: Sizes) -> int:
         return sum(int(name) if name.isdigit() else self._sizes[name] for name in sizes)
@@ -110,21 +110,21 @@ class Point:
         if self._exact:
             unit = np.eye(len(matrix), dtype=int).astype(object)
             if (solved := solve_exactly(np.hstack([matrix, unit]).tolist(), len(matrix))) is None:
-                raise UndefinedError
+                raise UndefinedTermError
             return np.array(solved, dtype=object)
         try:
             inverse = np.linalg.inv(matrix)
         except np.linalg.LinAlgError:
-            raise UndefinedError from None
+            raise UndefinedTermError from None
         if not np.abs(inverse).max() * max(np.abs(matrix).max(), 1) < _SINGULAR:
-            raise UndefinedError
+            raise UndefinedTermError
         return inverse
 
     def _root(self, matrix: Array) -> Array:
         """In fractions it is a guess, which the checker will judge."""
         floats = matrix.astype(float)
         if not has_sign(floats[None], ">=", np.abs(floats).max()):
-            raise UndefinedError
+            raise UndefinedTermError
         values, vectors = np.linalg.eigh(floats)
         root = vectors * np.sqrt(np.abs(values)) @ vectors.T
         simple = np.frompyfunc(lambda x: Fraction(x).limit_denominator(1000), 1, 1)
@@ -133,7 +133,7 @@ class Point:
     def satisfies(self, relation: Relation) -> bool:
         left, right = as_matrices(self(relation.left)), as_matrices(self(relation.right))
         if not np.isfinite(scale := np.abs(left).max() + np.abs(right).max()):
-            raise UndefinedError
+            raise UndefinedTermError
         return has_sign(left - right, relation.sign, scale)
 
     def hints(self) -> list[Array]:

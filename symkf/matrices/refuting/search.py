@@ -9,7 +9,12 @@ from typing import Any, cast
 import numpy as np
 
 from symkf.checker import DEFINITE, PSD, Term, check_witness, minus
-from symkf.matrices.numbers import Point, UndefinedError, as_matrices, has_sign
+from symkf.matrices.refuting.evaluation import (
+    TermEvaluator,
+    UndefinedTermError,
+    as_matrices,
+    has_sign,
+)
 from symkf.matrices.terms import (
     GENERAL,
     SYMMETRIC,
@@ -73,10 +78,10 @@ class Sampler:
             shape = (at.size(rows), at.size(columns)) if rows and columns else ()
             return self._rng.standard_normal((1, *shape))
 
-        at = Point(self._generic, ones, exact=False)
+        at = TermEvaluator(self._generic, ones, exact=False)
         try:
             return tuple(at(term).shape)
-        except (UndefinedError, ValueError):
+        except (UndefinedTermError, ValueError):
             return None
 
     def _depends(self, term: Term, name: str) -> bool:
@@ -109,7 +114,7 @@ class Sampler:
                 self._solved[name] = value
                 return
 
-    def _draw(self, name: str, at: Point, style: int, count: int) -> Array:
+    def _draw(self, name: str, at: TermEvaluator, style: int, count: int) -> Array:
         """Style 0 has the plainest entries, and 2 the most varied."""
         rows, columns, kind, _ = self.letters[name]
         rng, small = self._rng, Fraction(1, 4) if name.startswith(" ") and style == 1 else 1
@@ -134,7 +139,7 @@ class Sampler:
     def _values(self, sizes: Mapping[str, int], style: int, independent: bool) -> dict[str, Array]:
         """Independent letters take turns to be ± something, so their means and products are 0."""
         at, free = (
-            Point(sizes, letter, exact=False),
+            TermEvaluator(sizes, letter, exact=False),
             [n for n in self.letters if n not in self._solved],
         )
         random = [name for name in free if self.letters[name].random]
@@ -149,9 +154,11 @@ class Sampler:
             values[name][start : start + 2 * turns[k]] = np.concatenate([drawn, -drawn])
         return values
 
-    def _point(self, sizes: Mapping[str, int], values: Mapping[str, Array], exact: bool) -> Point:
+    def _point(
+        self, sizes: Mapping[str, int], values: Mapping[str, Array], exact: bool
+    ) -> TermEvaluator:
         known: dict[str, Any] = {**values, **self._solved}
-        return Point(sizes, known.__getitem__, exact=exact)
+        return TermEvaluator(sizes, known.__getitem__, exact=exact)
 
     def _fails(self, sizes: Mapping[str, int], values: Mapping[str, Array]) -> bool | None:
         """None if these values do not satisfy what is given."""
@@ -171,7 +178,7 @@ class Sampler:
                 if not all(map(at.satisfies, self.statement.given)):
                     return None
                 return not at.satisfies(self.statement.claim)
-        except (UndefinedError, np.linalg.LinAlgError):
+        except (UndefinedTermError, np.linalg.LinAlgError):
             return None
 
     def _styles(self) -> list[bool]:
@@ -232,6 +239,6 @@ class Sampler:
                 "hints": list(hints.values()),
             }
             check_witness(self.statement, witness)
-        except (UndefinedError, ValueError):
+        except (UndefinedTermError, ValueError):
             return None
         return witness | {"left": written(sides[-1][0]), "right": written(sides[-1][1])}

@@ -9,9 +9,9 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from symkf.checker import ApplicationAtom, LetterAtom, Sizes, Term, Word
-from symkf.matrices.atoms import Monomial, rotations
-from symkf.matrices.linear import independent
-from symkf.matrices.normal_forms import NormalForms
+from symkf.matrices.proving.atoms import Monomial, rotations
+from symkf.matrices.proving.linear_equations import independent
+from symkf.matrices.proving.normal_forms import NormalForms
 from symkf.matrices.terms import block, combined, transposed
 
 _MOST_FACTORS = 24

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
 
-from symkf.matrices.rewriting import Budget
+from symkf.matrices.proving.rewriting import Budget
 
 Vector = dict[Hashable, Fraction]
 """Coefficients by any kind of key. None of them is 0."""

@@ -10,10 +10,10 @@ from itertools import combinations, combinations_with_replacement, product
 from typing import NamedTuple
 
 from symkf.checker import ONE, Sizes, Term
-from symkf.matrices.factors import Factors, Width
-from symkf.matrices.gram import Gram, nonnegative_weights, sum_of_squares
-from symkf.matrices.linear import Vector, combination
-from symkf.matrices.normal_forms import NormalForms
+from symkf.matrices.proving.factors import Factors, Width
+from symkf.matrices.proving.gram import Gram, nonnegative_weights, sum_of_squares
+from symkf.matrices.proving.linear_equations import Vector, combination
+from symkf.matrices.proving.normal_forms import NormalForms
 from symkf.matrices.terms import combined, number, transposed, weighted_sum
 
 _HALF = Fraction(1, 2)

@@ -15,11 +15,11 @@ from symkf.checker import (
     identity,
     minus,
 )
-from symkf.matrices.factors import Factors, Width
-from symkf.matrices.identities import Theory
-from symkf.matrices.linear import solve
-from symkf.matrices.normal_forms import NormalForms
-from symkf.matrices.squares import SquareSearch, WeightedSquare, total
+from symkf.matrices.proving.factors import Factors, Width
+from symkf.matrices.proving.identities import Theory
+from symkf.matrices.proving.linear_equations import solve
+from symkf.matrices.proving.normal_forms import NormalForms
+from symkf.matrices.proving.squares import SquareSearch, WeightedSquare, total
 from symkf.matrices.terms import (
     Statement,
     combined,

@@ -10,7 +10,7 @@ from itertools import count
 from typing import NamedTuple
 
 from symkf.checker import Shape, Term, Word
-from symkf.matrices.atoms import Atoms, Monomial, Polynomial
+from symkf.matrices.proving.atoms import Atoms, Monomial, Polynomial
 from symkf.matrices.terms import combined, number
 
 
@@ -40,26 +40,26 @@ class Budget:
             raise OutOfBudgetError
 
 
-class Use(NamedTuple):
+class Multiple(NamedTuple):
     """coefficient · scalars · left · fact · right."""
 
     coefficient: Fraction
     scalars: Word
     left: Word
-    fact: "Fact"
+    fact: "KnownZero"
     right: Word
 
-    def scaled(self, factor: Fraction) -> "Use":
+    def scaled(self, factor: Fraction) -> "Multiple":
         return self._replace(coefficient=self.coefficient * factor)
 
 
 @dataclass(eq=False)
-class Fact:
+class KnownZero:
     """A polynomial that is zero: an `axiom`, or the sum of `uses`, perhaps `under` an operator."""
 
     polynomial: Polynomial
     shape: Shape | None
-    uses: list[Use] = field(default_factory=list)
+    uses: list[Multiple] = field(default_factory=list)
     axiom: Term | None = None
     under: tuple[str, Shape | None] | None = None
     lead: Monomial = ((), ())
@@ -77,7 +77,7 @@ def _without(scalars: Word, removed: Word) -> tuple[Word, bool]:
     return tuple(left), complete
 
 
-def _expanded(use: Use) -> Iterator[tuple[Monomial, Fraction]]:
+def _expanded(use: Multiple) -> Iterator[tuple[Monomial, Fraction]]:
     for (scalars, word), coefficient in use.fact.polynomial.items():
         joined = tuple(sorted(scalars + use.scalars)) if use.scalars else scalars
         yield (joined, use.left + word + use.right), coefficient * use.coefficient
@@ -88,30 +88,32 @@ class Rules:
 
     def __init__(self, atoms: Atoms, budget: Budget) -> None:
         self.atoms, self.budget = atoms, budget
-        self.active: list[Fact] = []
-        self._by_word: dict[Word, list[Fact]] = defaultdict(list)
+        self.active: list[KnownZero] = []
+        self._by_word: dict[Word, list[KnownZero]] = defaultdict(list)
         self._lengths: list[int] = []
-        self._pending: list[tuple[int, int, Shape | None, list[Use]]] = []
+        self._pending: list[tuple[int, int, Shape | None, list[Multiple]]] = []
         self._serial = count()
 
-    def assume(self, fact: Fact) -> None:
+    def assume(self, fact: KnownZero) -> None:
         if fact.polynomial:
-            self._queue(0, fact.shape, [Use(Fraction(1), (), (), fact, ())])
+            self._queue(0, fact.shape, [Multiple(Fraction(1), (), (), fact, ())])
 
-    def _queue(self, weight: int, shape: Shape | None, uses: list[Use]) -> None:
+    def _queue(self, weight: int, shape: Shape | None, uses: list[Multiple]) -> None:
         heapq.heappush(self._pending, (weight, next(self._serial), shape, uses))
 
-    def _match(self, monomial: Monomial) -> Use | None:
+    def _match(self, monomial: Monomial) -> Multiple | None:
         scalars, word = monomial
         for length in self._lengths:
             for start in range(len(word) - length + 1 if length else 1):
                 for rule in self._by_word.get(word[start : start + length], ()):
                     rest, divides = _without(scalars, rule.lead[0])
                     if divides and (length or not rule.shape):
-                        return Use(Fraction(1), rest, word[:start], rule, word[start + length :])
+                        return Multiple(
+                            Fraction(1), rest, word[:start], rule, word[start + length :]
+                        )
         return None
 
-    def reduce(self, polynomial: Polynomial) -> tuple[Polynomial, list[Use]]:
+    def reduce(self, polynomial: Polynomial) -> tuple[Polynomial, list[Multiple]]:
         """The normal form, and the uses that were taken away to reach it."""
         work, order = dict(polynomial), self.atoms.order
         heap = [(order(monomial), monomial) for monomial in work]
@@ -154,10 +156,10 @@ class Rules:
         if lead == ((), ()):
             raise ContradictionError
         uses = [use.scaled(factor) for use in uses] + [use.scaled(-factor) for use in taken]
-        self._add(Fact({m: c * factor for m, c in normal.items()}, shape, uses, lead=lead))
+        self._add(KnownZero({m: c * factor for m, c in normal.items()}, shape, uses, lead=lead))
         return True
 
-    def _add(self, new: Fact) -> None:
+    def _add(self, new: KnownZero) -> None:
         self.budget.spend(len(self.active) // 4)
         for old in [*self.active, new]:
             for weight, shape, uses in self._overlaps(old, new):
@@ -173,7 +175,9 @@ class Rules:
         self._by_word[new.lead[1]].append(new)
         self._lengths = sorted({*self._lengths, len(new.lead[1])})
 
-    def _overlaps(self, a: Fact, b: Fact) -> Iterator[tuple[int, Shape | None, list[Use]]]:
+    def _overlaps(
+        self, a: KnownZero, b: KnownZero
+    ) -> Iterator[tuple[int, Shape | None, list[Multiple]]]:
         """Each way for the two leads to meet in one monomial, which then has two rewritings."""
         (s, u), (t, v) = a.lead, b.lead
         extra_a, extra_b = _without(t, s)[0], _without(s, t)[0]
@@ -187,14 +191,16 @@ class Rules:
                 word = before + u + after
                 start = max(shift, 0)
                 uses = [
-                    Use(Fraction(1), extra_a, before, a, after),
-                    Use(Fraction(-1), extra_b, word[:start], b, word[start + len(v) :]),
+                    Multiple(Fraction(1), extra_a, before, a, after),
+                    Multiple(Fraction(-1), extra_b, word[:start], b, word[start + len(v) :]),
                 ]
                 weight = sum(map(self.atoms.weight, word + s + extra_a))
                 yield weight, self.atoms.shape(word) or a.shape or b.shape, uses
 
 
-def total_term(atoms: Atoms, uses: list[Use], shape: Shape | None, places: dict[Fact, int]) -> Term:
+def total_term(
+    atoms: Atoms, uses: list[Multiple], shape: Shape | None, places: dict[KnownZero, int]
+) -> Term:
     """The sum of the uses, given each fact's place among the lemmas."""
     terms = []
     for coefficient, scalars, left, fact, right in uses:
@@ -208,11 +214,11 @@ def total_term(atoms: Atoms, uses: list[Use], shape: Shape | None, places: dict[
 
 
 def lemmas_for(
-    atoms: Atoms, uses: list[Use], earlier: Sequence[Term]
-) -> tuple[list[Term], dict[Fact, int]]:
+    atoms: Atoms, uses: list[Multiple], earlier: Sequence[Term]
+) -> tuple[list[Term], dict[KnownZero, int]]:
     """The `earlier` lemmas, then the facts that these uses rest on, each after its own grounds."""
     lemmas = list(earlier)
-    places: dict[Fact, int] = {}
+    places: dict[KnownZero, int] = {}
     stack = [use.fact for use in uses]
     while stack:
         fact = stack[-1]

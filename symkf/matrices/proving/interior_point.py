@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from symkf.matrices.rewriting import Budget
+from symkf.matrices.proving.rewriting import Budget
 from symkf.numeric.arithmetic import Array
 
 _MOST_ITERATIONS = 60

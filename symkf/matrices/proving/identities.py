@@ -3,8 +3,15 @@
 from collections.abc import Iterable, Sequence
 
 from symkf.checker import Term, minus
-from symkf.matrices.atoms import Atoms, Monomial, Polynomial, rotations
-from symkf.matrices.rewriting import Budget, Fact, Rules, Use, lemmas_for, total_term
+from symkf.matrices.proving.atoms import Atoms, Monomial, Polynomial, rotations
+from symkf.matrices.proving.rewriting import (
+    Budget,
+    KnownZero,
+    Multiple,
+    Rules,
+    lemmas_for,
+    total_term,
+)
 from symkf.matrices.terms import Statement, block, transposed
 
 _LAWS = {"inverse": ("left inverse", "right inverse"), "root": ("root",)}
@@ -35,7 +42,7 @@ class Theory:
             blocks = self.atoms.blocks(whole)
             for place, (shape, polynomial) in blocks.items():
                 part = ("entry", whole, *place) if len(blocks) > 1 else whole
-                self.rules.assume(Fact(polynomial, shape, axiom=part))
+                self.rules.assume(KnownZero(polynomial, shape, axiom=part))
         return True
 
     def _rewrite_inside(self, operator: str, inner: Monomial) -> bool:
@@ -47,7 +54,7 @@ class Theory:
             return False
         self._known.add(change)
         result, polynomial = self.atoms.blocks(change)[0, 0]
-        self.rules.assume(Fact(polynomial, result, uses, under=(operator, shape)))
+        self.rules.assume(KnownZero(polynomial, result, uses, under=(operator, shape)))
         return True
 
     def look_inside(self, polynomials: Iterable[Polynomial]) -> bool:
@@ -109,7 +116,7 @@ class Theory:
         """
         blocks = self.atoms.blocks(term)
         left = {place: polynomial for place, (_, polynomial) in blocks.items()}
-        uses: dict[tuple[int, int], list[Use]] = {place: [] for place in blocks}
+        uses: dict[tuple[int, int], list[Multiple]] = {place: [] for place in blocks}
         since = _PATIENCE
         while any(left.values()):
             self.settle()

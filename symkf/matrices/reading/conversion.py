@@ -10,7 +10,7 @@ import sympy
 
 from symkf.base.errors import InputError, quote
 from symkf.checker import DEFINITE, PSD, Term
-from symkf.matrices.entries import as_trace
+from symkf.matrices.reading.entries import as_trace
 from symkf.matrices.terms import GENERAL, Letter, Sizes, block, combined, letter, number, transposed
 from symkf.symbolic.exact import Expr, rational
 

@@ -16,9 +16,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symkf.matrices.interior_point import Coefficients, psd_solution
-from symkf.matrices.linear import RIGHT, Echelon, Row, Vector, combination, equations, solve
-from symkf.matrices.rewriting import Budget
+from symkf.matrices.proving.interior_point import Coefficients, psd_solution
+from symkf.matrices.proving.linear_equations import (
+    RIGHT,
+    Echelon,
+    Row,
+    Vector,
+    combination,
+    equations,
+    solve,
+)
+from symkf.matrices.proving.rewriting import Budget
 from symkf.numeric.arithmetic import Array
 
 _MOST_EQUATIONS = 1500
@@ -30,7 +38,7 @@ _NEAR = 1e-3
 """A range is known to about the root of the misfit, so it is rounded this coarsely."""
 _DENOMINATORS = (2, 12, 720, 10**6)
 
-Factor = dict[int, Fraction]
+Combination = dict[int, Fraction]
 """A combination of the factors that a family began with, by their places."""
 
 
@@ -38,18 +46,18 @@ Factor = dict[int, Fraction]
 class Gram:
     """The unknown Gram matrix of one family."""
 
-    factors: Sequence[Factor]
+    factors: Sequence[Combination]
     products: Mapping[tuple[int, int], Vector]
     """For i ≤ j, the symmetric part (B(Xᵢ, Xⱼ) + B(Xⱼ, Xᵢ)) / 2."""
 
-    def combined(self, weights: Factor) -> Factor:
-        total: Factor = {}
+    def combined(self, weights: Combination) -> Combination:
+        total: Combination = {}
         for i, weight in weights.items():
             for place, value in self.factors[i].items():
                 total[place] = total.get(place, 0) + weight * value
         return {place: value for place, value in total.items() if value}
 
-    def narrowed(self, basis: Sequence[Factor]) -> "Gram":
+    def narrowed(self, basis: Sequence[Combination]) -> "Gram":
         """The family whose factors are these combinations of the present ones."""
         products = {
             (i, j): combination(
@@ -73,7 +81,7 @@ class Square(NamedTuple):
 
     family: int
     weight: Fraction
-    factor: Factor
+    factor: Combination
 
 
 class _Unknown(NamedTuple):
@@ -169,7 +177,7 @@ class _System:
                 yield [gram.narrowed(bases.get(f, ())) for f, gram in enumerate(self.grams)]
 
 
-def _completed_squares(matrix: Array) -> list[tuple[Fraction, Factor]] | None:
+def _completed_squares(matrix: Array) -> list[tuple[Fraction, Combination]] | None:
     """An exact symmetric matrix as Σ d v vᵀ with each d > 0, or None if it is not PSD."""
     squares = []
     for k in range(len(matrix)):
@@ -190,7 +198,7 @@ def _simple_fraction(value: float) -> Fraction:
     return Fraction(value).limit_denominator(round(1 / _NEAR))
 
 
-def _rational_range(matrix: Array, negligible: float) -> list[Factor]:
+def _rational_range(matrix: Array, negligible: float) -> list[Combination]:
     """A basis of the range. In echelon form it is unique, and so tends to be simple fractions."""
     from scipy.linalg import qr
 

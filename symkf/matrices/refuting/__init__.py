@@ -1,0 +1,1 @@
+"""The search for a counterexample, which a certificate calls a witness. Start with `search.py`."""
