@@ -72,7 +72,7 @@ def _batch(
         with open_executor(None, None) as pool:
             runs, grid = _runs_in_a_batch(context), {get_rule(name): betas for name, betas in rules}
             study = Study(
-                model, runs, context.seed, None, "auto", pool, progress, is_glance=not context.full
+                model, runs, context.seed, None, "auto", pool, progress, is_rough=not context.full
             )
             result = study.run(grid, "recalibrated", index)
         return {

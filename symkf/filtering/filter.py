@@ -23,9 +23,9 @@ from symkf.filtering.online.state import OnlineState
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.filtering.row_step import Innovations
 from symkf.logs.clock import EPSILON, Clock, elapsed
+from symkf.logs.in_memory import is_series_of_numbers
 from symkf.logs.log import Log, LogSource, load_log
-from symkf.logs.rows import in_order
-from symkf.logs.series import is_series_of_numbers
+from symkf.logs.online_rows import in_order
 from symkf.models.model import Model, as_model, parts_of
 from symkf.numeric.arithmetic import Array
 from symkf.rules.base import Rule

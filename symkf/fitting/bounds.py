@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 
 from symkf.base.errors import InputError, located, quote, unknown
-from symkf.models.free import FreeModel
+from symkf.models.free_parameters import FreeModel
 from symkf.numeric.arithmetic import Array
 
 Bounds = Mapping[str, Sequence[float | None]]

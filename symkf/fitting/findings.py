@@ -1,8 +1,8 @@
 """What `fit` says about the likelihood.
 
 A slope or a curvature may suggest a statement, but it never settles one. Each function here
-evaluates the likelihood at the points that its sentence is about, and returns a `Finding` only if
-the sentence is true of them. A `Finding` carries those evaluations as its `Evidence`.
+evaluates the likelihood at the points that its sentence is about, and returns a `FitFinding` only
+if the sentence is true of them. The finding keeps those evaluations as its `evidence`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -33,46 +33,48 @@ _STEADY_STEPS = 4
 _PEAKS_NAMED = 3
 
 
-class Evidence(NamedTuple):
+class Evaluations(NamedTuple):
     values: Array
     """Rows of parameters at which the likelihood was evaluated."""
     losses: Array
     """How much lower the log-likelihood is at each than at the top; infinite if there is none."""
 
 
-class Finding(NamedTuple):
+class FitFinding(NamedTuple):
     sentence: str
-    evidence: Evidence
+    evidence: Evaluations
     unsure: bool = False
     """Whether it gives reason to think that the top is not the highest point."""
 
 
 @dataclass
 class Top:
-    """The point at which the search ended, and the only source of `Evidence` about it."""
+    """The point at which the search ended, and the only source of `Evaluations` about it."""
 
     surface: Surface
     names: Sequence[str]
-    higher: Evidence | None = field(default=None, init=False)
+    higher: Evaluations | None = field(default=None, init=False)
     """The best point that a check came upon, if it is better than the top."""
 
-    def evaluate(self, values: Array, *, may_lead_on: bool = True) -> Evidence:
+    def evaluate(self, values: Array, *, may_lead_on: bool = True) -> Evaluations:
         """If these points `may_lead_on`, a better one among them is kept as `higher`."""
         losses = self.surface.height - self.surface.likelihood.values(values)
         to_beat = self.higher.losses[0] if self.higher else -_AS_HIGH
         if may_lead_on and losses.min() < to_beat:
-            self.higher = Evidence(values[[losses.argmin()]], losses[[losses.argmin()]])
-        return Evidence(values, losses)
+            self.higher = Evaluations(values[[losses.argmin()]], losses[[losses.argmin()]])
+        return Evaluations(values, losses)
 
-    def evaluate_moves(self, moves: Array) -> Evidence:
+    def evaluate_moves(self, moves: Array) -> Evaluations:
         """At steps from the top, in the surface's coordinates."""
         return self.evaluate(self.surface.parameters(self.surface.best + moves))
 
-    def evaluate_scaled(self, k: int) -> tuple[Evidence, Evidence]:
+    def evaluate_scaled(self, k: int) -> tuple[Evaluations, Evaluations]:
         """With parameter k made smaller by powers of ten, and then larger."""
         surface = self.surface
         rows = surface.changed(k, surface.values[k] * surface.factors()[k].ravel())
-        smaller, larger = map(Evidence, np.split(rows, 2), np.split(self.evaluate(rows).losses, 2))
+        smaller, larger = map(
+            Evaluations, np.split(rows, 2), np.split(self.evaluate(rows).losses, 2)
+        )
         return smaller, larger
 
     def sharpness(self) -> Array:
@@ -93,31 +95,31 @@ class Top:
         )
 
 
-def _is_level(evidence: Evidence) -> bool:
+def _is_level(evidence: Evaluations) -> bool:
     return bool((np.abs(evidence.losses) < NEGLIGIBLE).all())
 
 
-def _never_falls(evidence: Evidence) -> bool:
+def _never_falls(evidence: Evaluations) -> bool:
     return bool((evidence.losses < NEGLIGIBLE).all())
 
 
-def _joined(*parts: Evidence) -> Evidence:
-    return Evidence(
+def _joined(*parts: Evaluations) -> Evaluations:
+    return Evaluations(
         np.vstack([part.values for part in parts]), np.hstack([part.losses for part in parts])
     )
 
 
-def higher_point(top: Top) -> Finding | None:
+def higher_point(top: Top) -> FitFinding | None:
     if top.higher is None:
         return None
     sentence = (
         f"These are not the best values: a check came upon a log-likelihood that is "
         f"higher by {number(-top.higher.losses[0], 3)}."
     )
-    return Finding(sentence, top.higher, unsure=True)
+    return FitFinding(sentence, top.higher, unsure=True)
 
 
-def _rises_steadily(evidence: Evidence) -> bool:
+def _rises_steadily(evidence: Evaluations) -> bool:
     """Whether several steps in a row each gain the same amount. Near a peak the gains die away."""
     gains = -np.diff(evidence.losses)
     steady = (gains[1:] > 1) & (np.abs(gains[1:] / gains[:-1] - 1) < 0.02)
@@ -132,7 +134,7 @@ def _without_bound(names: Sequence[str]) -> str:
     )
 
 
-def grows_without_bound(top: Top) -> tuple[Finding, Array] | None:
+def grows_without_bound(top: Top) -> tuple[FitFinding, Array] | None:
     """For a search that has run away: the finding, and which parameters take the noise to 0.
 
     If the model can match a measurement exactly, each tenfold cut of its noise gains the same
@@ -158,10 +160,10 @@ def grows_without_bound(top: Top) -> tuple[Finding, Array] | None:
         "these are only where the search ended. If [initial] has a std of 0, raise it; or keep the "
         "noise above 0 with --bounds."
     )
-    return Finding(sentence, rising[0], unsure=True), vanishing
+    return FitFinding(sentence, rising[0], unsure=True), vanishing
 
 
-def grows_without_bound_elsewhere(top: Top, k: int) -> Finding | None:
+def grows_without_bound_elsewhere(top: Top, k: int) -> FitFinding | None:
     """For a search that ended at a true peak: cut the noise k, and fit the rest again each time."""
     surface, cuts = top.surface, 10.0 ** -np.arange(4, 5 + _STEADY_STEPS)
     if surface.bounds[0, k] > 0:
@@ -182,10 +184,10 @@ def grows_without_bound_elsewhere(top: Top, k: int) -> Finding | None:
         f"{_without_bound([top.names[k]])} These values are at a local peak away from that, which "
         "is usually the one that is wanted. If [initial] has a std of 0, raise it."
     )
-    return Finding(sentence, evidence, unsure=True)
+    return FitFinding(sentence, evidence, unsure=True)
 
 
-def made_up_for(top: Top, tangled: Array) -> Finding | None:
+def made_up_for(top: Top, tangled: Array) -> FitFinding | None:
     """Hold one of the `tangled` parameters at another value, and see if the rest make up for it."""
     surface, names = top.surface, ", ".join(np.array(top.names)[tangled])
     for k in np.flatnonzero(tangled)[:2]:
@@ -201,11 +203,11 @@ def made_up_for(top: Top, tangled: Array) -> Finding | None:
                     f"rest. The likelihood is as high at {top.described(other.values)}. Leave one "
                     "out of the fit."
                 )
-                return Finding(sentence, evidence)
+                return FitFinding(sentence, evidence)
     return None
 
 
-def has_no_effect(top: Top, k: int) -> Finding | None:
+def has_no_effect(top: Top, k: int) -> FitFinding | None:
     surface = top.surface
     # Scaling cannot move a 0, or bring a value back from far away, so try around the start too.
     nearby = surface.start[k] + surface.unit[k] * np.array([-0.5, 0, 0.5, 2])
@@ -218,10 +220,10 @@ def has_no_effect(top: Top, k: int) -> Finding | None:
         f"{top.names[k]} is not identifiable: the likelihood is the same at every value tried, "
         f"from {number(tried.min(), 3)} to {number(tried.max(), 3)}."
     )
-    return Finding(sentence, evidence)
+    return FitFinding(sentence, evidence)
 
 
-def at_given_bound(top: Top, k: int) -> Finding | None:
+def at_given_bound(top: Top, k: int) -> FitFinding | None:
     surface, move = top.surface, top.small_moves()[k]
     side = int(surface.room()[:, k].argmin())
     if surface.room()[side, k] > move[k] / 5:
@@ -235,10 +237,10 @@ def at_given_bound(top: Top, k: int) -> Finding | None:
         f"{number(surface.bounds[side, k], 12)}: the likelihood is no higher just inside it. "
         "It has no standard error, and the others' errors take it as known."
     )
-    return Finding(sentence, evidence)
+    return FitFinding(sentence, evidence)
 
 
-def best_at_an_extreme(top: Top, k: int) -> Finding | None:
+def best_at_an_extreme(top: Top, k: int) -> FitFinding | None:
     """The likelihood falls one way, and stays level the other way however far that goes."""
     surface, name = top.surface, top.names[k]
     smaller, larger = top.evaluate_scaled(k)
@@ -252,10 +254,10 @@ def best_at_an_extreme(top: Top, k: int) -> Finding | None:
         )
     else:
         return None
-    return Finding(sentence, _joined(smaller, larger))
+    return FitFinding(sentence, _joined(smaller, larger))
 
 
-def filter_stops_nearby(top: Top) -> dict[int, Finding]:
+def filter_stops_nearby(top: Top) -> dict[int, FitFinding]:
     """By the place of each parameter that cannot move a little one way."""
     moves, found = top.small_moves(), {}
     evidence = top.evaluate_moves(np.vstack([moves, -moves]))
@@ -266,11 +268,11 @@ def filter_stops_nearby(top: Top) -> dict[int, Finding]:
             f"{number(evidence.values[row, k], 8)}, the filter stops or has no likelihood."
         )
         # Such an edge may run at a slant, and it is hard to search along.
-        found[k] = Finding(sentence, evidence, unsure=len(moves) > 1)
+        found[k] = FitFinding(sentence, evidence, unsure=len(moves) > 1)
     return found
 
 
-def has_no_curvature(top: Top, chosen: Array) -> Finding:
+def has_no_curvature(top: Top, chosen: Array) -> FitFinding:
     """For parameters that have no standard error, though no other finding explains why."""
     moves = _RIDGE_STEP * np.eye(len(chosen))[chosen]
     evidence = top.evaluate_moves(np.vstack([moves, -moves]))
@@ -279,19 +281,19 @@ def has_no_curvature(top: Top, chosen: Array) -> Finding:
         f"about {_RIDGE_STEP:.0%} changes the log-likelihood by up to "
         f"{number(np.abs(evidence.losses).max(), 3)}, but its curvature here cannot be measured."
     )
-    return Finding(sentence, evidence, unsure=True)
+    return FitFinding(sentence, evidence, unsure=True)
 
 
-def not_a_smooth_peak(evidence: Evidence) -> Finding:
+def not_a_smooth_peak(evidence: Evaluations) -> FitFinding:
     """`evidence` is the evaluations that failed to give one definite Hessian."""
     sentence = (
         "Close to these values the likelihood does not fall away as a smooth peak does, so the "
         "standard errors are rough."
     )
-    return Finding(sentence, evidence, unsure=True)
+    return FitFinding(sentence, evidence, unsure=True)
 
 
-def extremes_that_fit(top: Top, k: int) -> Iterator[tuple[int, Finding]]:
+def extremes_that_fit(top: Top, k: int) -> Iterator[tuple[int, FitFinding]]:
     """For a positive parameter: each side, 0 or 1, on which its interval has no end."""
     for side, evidence in enumerate(top.evaluate_scaled(k)):
         if evidence.losses.max() < PLAUSIBLE:
@@ -300,10 +302,10 @@ def extremes_that_fit(top: Top, k: int) -> Iterator[tuple[int, Finding]]:
                 extreme = f"its bound, {number(value, 12)}"
             else:
                 extreme = "a far larger value" if side else "0"
-            yield side, Finding(f"The data cannot tell {top.names[k]} from {extreme}.", evidence)
+            yield side, FitFinding(f"The data cannot tell {top.names[k]} from {extreme}.", evidence)
 
 
-def narrow_intervals(top: Top, ends: dict[int, Array]) -> Iterator[Finding]:
+def narrow_intervals(top: Top, ends: dict[int, Array]) -> Iterator[FitFinding]:
     """`ends` has, by a parameter's place, the rows of parameters at the ends of its interval."""
     if not ends:
         return
@@ -317,10 +319,10 @@ def narrow_intervals(top: Top, ends: dict[int, Array]) -> Iterator[Finding]:
                 f"{number(rows[losses.argmin(), k], 6)} the log-likelihood has fallen by only "
                 f"{losses.min():.2f}, and at the end of an interval it should by {PLAUSIBLE:.2f}."
             )
-            yield Finding(sentence, Evidence(rows, losses))
+            yield FitFinding(sentence, Evaluations(rows, losses))
 
 
-def other_peaks(top: Top, rivals: Sequence[Array]) -> Iterator[Finding]:
+def other_peaks(top: Top, rivals: Sequence[Array]) -> Iterator[FitFinding]:
     """A rival is on another peak if the likelihood dips between it and each peak known so far."""
     if not rivals:
         return
@@ -339,14 +341,14 @@ def other_peaks(top: Top, rivals: Sequence[Array]) -> Iterator[Finding]:
             "this one is nearest the start, and its standard errors are for it alone. To choose "
             "another, use --bounds."
         )
-        yield Finding(sentence, evidence)
+        yield FitFinding(sentence, evidence)
     if lower:
         values, loss = lower[0]
         sentence = (
             f"The likelihood has more than one peak: at {top.described(values)} there is another, "
             f"whose log-likelihood is lower by {number(loss, 3)}."
         )
-        yield Finding(sentence, evidence, unsure=True)
+        yield FitFinding(sentence, evidence, unsure=True)
 
 
 def _dips_between(top: Top, values: Array, loss: float, peak: Array) -> bool:

@@ -25,7 +25,7 @@ from symkf.fitting.surface import Surface
 from symkf.fitting.uncertainty import Uncertainty, assess
 from symkf.logs.log import Log, LogSource, load_log
 from symkf.models import sections
-from symkf.models.free import FreeModel
+from symkf.models.free_parameters import FreeModel
 from symkf.models.model import Model, as_model, parts_of
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.linalg import cholesky

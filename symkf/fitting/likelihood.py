@@ -12,7 +12,7 @@ from symkf.filtering.design import Design
 from symkf.filtering.diagnostics.notes import usual_dt
 from symkf.filtering.row_step import carried, carried_size, log_density, uncarried
 from symkf.logs.log import Log
-from symkf.models.free import FreeModel
+from symkf.models.free_parameters import FreeModel
 from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
 from symkf.numeric.linalg import (
     CholeskyFactor,

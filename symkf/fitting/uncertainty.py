@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from symkf.fitting import findings
-from symkf.fitting.findings import REACH, SMALL_STEP, Finding, Top
+from symkf.fitting.findings import REACH, SMALL_STEP, FitFinding, Top
 from symkf.numeric.arithmetic import Array
 
 Status = Literal["identified", "at a bound", "not identifiable"]
@@ -23,7 +23,7 @@ class Uncertainty(NamedTuple):
     std_errors: Array
     intervals: Array
     """(p, 2). These two are NaN for a parameter that is not identified."""
-    findings: list[Finding]
+    findings: list[FitFinding]
     has_maximum: bool = True
 
 
@@ -64,7 +64,7 @@ def assess(top: Top) -> Uncertainty:
     return Uncertainty(status, std_errors, np.clip(ends, *surface.bounds).T, found)
 
 
-def _statuses(top: Top) -> tuple[list[Status], Array, list[Finding]]:
+def _statuses(top: Top) -> tuple[list[Status], Array, list[FitFinding]]:
     """Each parameter's status, which of them make up for each other, and the reasons."""
     information, sharpness = top.surface.slope(top.surface.best).information, top.sharpness()
     status: list[Status] = ["identified"] * len(top.names)
@@ -122,7 +122,7 @@ def _axes(information: Array, chosen: Array) -> Array:
     return axes
 
 
-def _observed(top: Top, axes: Array) -> tuple[Array, Finding | None]:
+def _observed(top: Top, axes: Array) -> tuple[Array, FitFinding | None]:
     """The negative Hessian along the axes, from differences of the log-likelihood.
 
     Unless it is definite, and two sizes of step agree on it, the information takes its place,

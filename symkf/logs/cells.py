@@ -40,7 +40,7 @@ class Duration(float):
     """Seconds, where a plain number would be in the model's own unit of time."""
 
 
-class TimeCells(NamedTuple):
+class TimeColumn(NamedTuple):
     """How the cells of a column of times are read."""
 
     format: DateFormat | None = None
@@ -106,7 +106,7 @@ def _unit(value: np.datetime64) -> Any:
     return "D" if np.datetime_data(value.dtype)[0] in "YMW" else None
 
 
-def formatted(cell: object, form: DateFormat) -> Instant | Duration | None:
+def formatted_time(cell: object, form: DateFormat) -> Instant | Duration | None:
     """The timestamp, or the time since midnight. It is None if the cell does not fit."""
     if (found := form.read(cell)) is None:
         return None
@@ -118,7 +118,7 @@ def formatted(cell: object, form: DateFormat) -> Instant | Duration | None:
 
 def _dated(cell: object, form: DateFormat) -> Instant | float:
     """A cell in this format, or one that a library has already read as a time."""
-    value: Instant | float | None = formatted(cell, form)
+    value: Instant | float | None = formatted_time(cell, form)
     if value is None and (value := _time_in_object(cell)) is None:
         fault = f"{quote(cell)} does not fit the format {quote(form.pattern)}"
         if not form.reads_numbers and not isinstance(cell, str | bytes):
@@ -144,11 +144,11 @@ def are_units(cells: Iterable[object]) -> bool:
     )
 
 
-class Cells:
+class CellReader:
     """Turns cells into numbers, and watches for a decimal mark that could be read two ways."""
 
     def __init__(
-        self, times: Mapping[str, TimeCells] | None = None, *, commas_are_decimal: bool = False
+        self, times: Mapping[str, TimeColumn] | None = None, *, commas_are_decimal: bool = False
     ) -> None:
         self.times = times or {}
         """The columns that may hold timestamps and durations."""
@@ -203,7 +203,7 @@ class Cells:
     def number(self, cell: object, row: str, column: str) -> float:
         """The same in a column, where a timestamp is the time since the first."""
         place = f"{row}, column {column}"
-        form, unit = self.times.get(column, TimeCells())
+        form, unit = self.times.get(column, TimeColumn())
         try:
             if form is None or is_missing(cell):
                 value = self.value(cell, place, column in self.times)

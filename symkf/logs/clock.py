@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from symkf.base.errors import InputError, located, notify, quote
-from symkf.logs.cells import Duration, Instant, formatted
+from symkf.logs.cells import Duration, Instant, formatted_time
 from symkf.logs.headers import Sheet
-from symkf.logs.memory import moment
-from symkf.models.columns import Column, plain
+from symkf.logs.in_memory import read_time
+from symkf.models.columns import Column, plain_column
 from symkf.models.model import Model, parts_of
-from symkf.models.time_units import DAY, SECONDS_IN, same
+from symkf.models.time_units import DAY, SECONDS_IN, nearly_equal
 from symkf.numeric.arithmetic import Array
 
 EPSILON = sys.float_info.epsilon
@@ -43,7 +43,7 @@ class Clock:
     def of(cls, model: Model) -> "Clock":
         column = parts_of(model).columns.get("t")
         if column is None or not (parts_of(model).functions.uses_time or column.model_unit):
-            column = plain("t")
+            column = plain_column("t")
         return cls(column)
 
     def step(self, given: Any) -> float:
@@ -51,7 +51,7 @@ class Clock:
         if type(given) in _PLAIN and -_LARGE < given < _LARGE:
             return float(given)
         with located("dt"):
-            if isinstance(value := moment(given), Instant):
+            if isinstance(value := read_time(given), Instant):
                 raise InputError("expected a duration; give a timestamp as t")
             return _finite(value / self._unit() if isinstance(value, Duration) else value)
 
@@ -131,7 +131,9 @@ class Clock:
         if way.formula is None or unit is None:
             return
         for header, slope in way.slopes.items():
-            if (header in sheet.origins or header in sheet.durations) and not same(slope * unit, 1):
+            if (header in sheet.origins or header in sheet.durations) and not nearly_equal(
+                slope * unit, 1
+            ):
                 fault = (
                     f"the column {quote(header)} has timestamps or durations, which [columns] "
                     f"t = {quote(way.text)} is given as seconds, and does not turn into the "
@@ -149,10 +151,10 @@ class Clock:
 
     def _read(self, given: object) -> Instant | float:
         """Text is read as a cell of the log is. A number is refused if it could be one."""
-        found = {formatted(given, form): form for form in self.column.formats}
+        found = {formatted_time(given, form): form for form in self.column.formats}
         fitting = [(value, form) for value, form in found.items() if value is not None]
         if not fitting:
-            value = moment(given)
+            value = read_time(given)
             if self.column.formats and isinstance(given, str) and type(value) is float:
                 patterns = " or ".join(quote(form.pattern) for form in self.column.formats)
                 raise InputError(f"{quote(given)} does not fit the format {patterns}")

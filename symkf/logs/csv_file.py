@@ -11,9 +11,8 @@ import numpy as np
 
 from symkf.base.errors import InputError, notify
 from symkf.base.files import PathLike, is_comment, open_text
-from symkf.logs.cells import Cells
-from symkf.logs.headers import Request, Sheet, folded
-from symkf.logs.two_rows import joined_names
+from symkf.logs.cells import CellReader
+from symkf.logs.headers import ColumnRequest, Sheet, folded, joined_names
 
 _DELIMITERS = ",;\t| "
 _HEADER_SEARCH = 200
@@ -59,7 +58,7 @@ def _two_row_headers(lines: dict[int, str]) -> Iterator[tuple[int, int, str, lis
                 yield upper, lower, delimiter, names
 
 
-def _find_header(file: TextIO, request: Request) -> tuple[int, str, list[str]]:
+def _find_header(file: TextIO, request: ColumnRequest) -> tuple[int, str, list[str]]:
     """The header's last line, delimiter and names. It has two rows only if one is not enough."""
     top = enumerate(islice(file, _HEADER_SEARCH), 1)
     lines = {number: line for number, line in top if _unmarked(line).strip()}
@@ -75,13 +74,13 @@ def _find_header(file: TextIO, request: Request) -> tuple[int, str, list[str]]:
     return best
 
 
-def read_file(path: PathLike, request: Request, measurements: int) -> Sheet:
+def read_file(path: PathLike, request: ColumnRequest, measurements: int) -> Sheet:
     file, line = open_text(path), 0
     try:
         line, delimiter, header = _find_header(file, request)
         layout = request.require(header)
         places = layout.places
-        dated = {name for name, clock in layout.clocks.items() if clock.format}
+        dated = {name for name, clock in layout.time_columns.items() if clock.format}
         while len(header) > 1 and not header[-1].strip():
             header.pop()
         file.seek(0)
@@ -92,7 +91,7 @@ def read_file(path: PathLike, request: Request, measurements: int) -> Sheet:
                 if not is_comment(text):
                     yield text
 
-        cells, first = Cells(layout.clocks, commas_are_decimal=delimiter == ";"), True
+        cells, first = CellReader(layout.time_columns, commas_are_decimal=delimiter == ";"), True
         values, lines, gaps = array("d"), array("q"), []
         # With nothing but measurements, a row of blanks is a step at which none arrived.
         blanks_count = len(header) == measurements

@@ -4,10 +4,11 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from itertools import zip_longest
 
 from symkf.base.errors import InputError, quote
-from symkf.logs.cells import Instant, TimeCells
-from symkf.models.columns import Column, plain, spelled
+from symkf.logs.cells import Instant, TimeColumn, are_units
+from symkf.models.columns import Column, plain_column, quoted_header
 from symkf.numeric.arithmetic import Array
 from symkf.symbolic.syntax import normal_name
 
@@ -29,11 +30,11 @@ def folded(cell: str) -> str:
     return re.sub(r"[\s-]+", "_", _bare(cell).casefold())
 
 
-def described(header: Sequence[str]) -> str:
+def describe_header(header: Sequence[str]) -> str:
     return f"the header is {quote(', '.join(cell.strip() for cell in header), 300)}"
 
 
-def offer(name: str, others: Sequence[str]) -> str:
+def suggested_entry(name: str, others: Sequence[str]) -> str:
     """The line of [columns] that would most likely find `name` among the `others`."""
     others = list(map(_bare, others))
     stems = {folded(_UNIT.sub("", header)): header for header in others}
@@ -48,12 +49,33 @@ def offer(name: str, others: Sequence[str]) -> str:
     )
     return (
         f" (is {quote(near[0])} meant for {name}? "
-        f'Then add to the model: [columns] {name} = "{spelled(near[0])}{scale}")'
+        f'Then add to the model: [columns] {name} = "{quoted_header(near[0])}{scale}")'
     )
 
 
+def joined_names(upper: Sequence[str], lower: Sequence[str]) -> list[str] | None:
+    """Names such as `Gyroscope X`, or None if these rows cannot be one header.
+
+    A merged cell is saved once with blanks after it, or once for each of its columns. Without one,
+    the lower row is a row of units. If it holds anything like a value, it is data.
+    """
+    if not (are_units(upper) and are_units(lower)):
+        return None
+    names, group, merged = [], "", False
+    for cells in zip_longest(upper, lower, fillvalue=""):
+        above, below = (cell.strip() for cell in cells)
+        if group and below and above in ("", group):
+            merged = True
+        else:
+            group = above
+        names.append(f"{group} {below}".strip())
+        if not below:  # A name that stands alone heads no group.
+            group = ""
+    return names if merged else None
+
+
 @dataclass(frozen=True, eq=False)
-class Layout:
+class HeaderLayout:
     """How one header gives the quantities."""
 
     columns: dict[str, Column] = field(default_factory=dict)
@@ -61,12 +83,12 @@ class Layout:
     """Of the headers that those use."""
     unconverted: list[str] = field(default_factory=list)
     """Quantities found under their own names, for want of the headers in [columns]."""
-    clocks: dict[str, TimeCells] = field(default_factory=dict)
+    time_columns: dict[str, TimeColumn] = field(default_factory=dict)
     """The headers that may hold timestamps and durations."""
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class ColumnRequest:
     """What a model asks of a log."""
 
     required: Sequence[str]
@@ -87,20 +109,22 @@ class Request:
                     return name[dot.end() :]
         return name
 
-    def _ways(self, name: str) -> list[Column]:
+    def _alternatives(self, name: str) -> list[Column]:
         """In order of preference."""
         if (column := self.columns.get(name)) is None:
-            return [plain(name)]
-        ways = [plain(CONVERTED.format(name))]
+            return [plain_column(name)]
+        ways = [plain_column(CONVERTED.format(name))]
         for form in column.forms:
             if form.formula and form.headers:  # The whole text may be a header.
-                ways.append(plain(form.text))
+                ways.append(plain_column(form.text))
             ways.append(form)
-        return [*ways, plain(name)]
+        return [*ways, plain_column(name)]
 
     def headers(self, names: Iterable[str]) -> set[str]:
         """Every header that could serve for these quantities."""
-        named = {header for name in names for way in self._ways(name) for header in way.headers}
+        named = {
+            header for name in names for way in self._alternatives(name) for header in way.headers
+        }
         return named | set(map(self._local, named))
 
     def sought(self) -> set[str]:
@@ -123,9 +147,13 @@ class Request:
         """How many of the headers that are sought this one has."""
         return len(self.sought().intersection(map(folded, header)))
 
-    def find(self, header: Sequence[str]) -> Layout:
+    def find(self, header: Sequence[str]) -> HeaderLayout:
         """Letter case matters only where it tells names apart."""
-        names, cells, layout = [*self.required, *self.optional], list(map(_bare, header)), Layout()
+        names, cells, layout = (
+            [*self.required, *self.optional],
+            list(map(_bare, header)),
+            HeaderLayout(),
+        )
         wanted, spellings = self.headers(names), list(map(folded, cells))
 
         def matches(name: str) -> list[int]:
@@ -137,7 +165,7 @@ class Request:
             ]
 
         for name in names:
-            ways = self._ways(name)
+            ways = self._alternatives(name)
             way = next((way for way in ways if all(map(matches, way.headers))), None)
             if way is None:
                 continue
@@ -153,43 +181,44 @@ class Request:
                     )
                 layout.places[used] = place
                 if name in ("t", "dt"):
-                    layout.clocks[used] = self._time_cells(way)
+                    layout.time_columns[used] = self._time_column(way)
         return layout
 
-    def _time_cells(self, way: Column) -> TimeCells:
+    def _time_column(self, way: Column) -> TimeColumn:
         """A formula is given seconds, and converts them itself."""
         if way.formula or "t" not in self.columns:
-            return TimeCells()
-        return TimeCells(way.format, self.columns["t"].model_unit or 1.0)
+            return TimeColumn()
+        return TimeColumn(way.format, self.columns["t"].model_unit or 1.0)
 
-    def lacking(self, name: str, header: Sequence[str]) -> str:
+    def why_missing(self, name: str, header: Sequence[str]) -> str:
         """Why [columns] does not give this quantity."""
         used = self.columns[name].headers
-        return self.absent(
+        return self.no_such_header(
             name, next((h for h in used if not self.has(h, header)), used[0]), header
         )
 
-    def absent(self, name: str, absent: str, header: Sequence[str]) -> str:
+    def no_such_header(self, name: str, absent: str, header: Sequence[str]) -> str:
         """What to say of a header that [columns] names, and that is not there."""
         column, cells = self.columns[name], list(map(_bare, header))
         near = get_close_matches(absent, cells, n=1, cutoff=0.6)
         hint = f" (did you mean {quote(near[0])}?)" if near else ""
-        doubt = f", and it is no expression: {column.doubt}" if column.doubt else ""
+        doubt = f", and it is no expression: {column.parse_error}" if column.parse_error else ""
         return f"[columns] {name}: there is no column {quote(absent)}{hint}{doubt}"
 
-    def require(self, header: Sequence[str]) -> Layout:
+    def require(self, header: Sequence[str]) -> HeaderLayout:
         layout = self.find(header)
         if not (missing := [name for name in self.required if name not in layout.columns]):
             return layout
-        found = described(header)
+        found = describe_header(header)
         if self.label is not None:
             found += f"; {_OWN_CLOCKS}"
         if missing[0] in self.columns:
-            raise InputError(f"{self.lacking(missing[0], header)}; {found}")
+            raise InputError(f"{self.why_missing(missing[0], header)}; {found}")
         others = [cell for k, cell in enumerate(header) if k not in layout.places.values()]
         needs = "the model needs" if self.label is None else "merging needs"
+        hint = suggested_entry(missing[0], others)
         raise InputError(
-            f"there is no column {', '.join(missing)}{offer(missing[0], others)}; {needs} "
+            f"there is no column {', '.join(missing)}{hint}; {needs} "
             f"{', '.join(self.required)}, and {found}"
         )
 
@@ -199,7 +228,7 @@ class Sheet:
     """The numbers of a log, by header, before [columns] applies."""
 
     header: Sequence[str]
-    layout: Layout
+    layout: HeaderLayout
     values: Mapping[str, Array]
     rows: int
     origins: Mapping[str, Instant]
@@ -209,7 +238,9 @@ class Sheet:
     """The clocks that held durations or times of day."""
 
 
-def unshadowed(log: Mapping[str, Array], columns: Mapping[str, Column]) -> dict[str, Array]:
+def protected_from_conversion(
+    log: Mapping[str, Array], columns: Mapping[str, Column]
+) -> dict[str, Array]:
     """Quantities as the model has them, under headers that [columns] will not convert again."""
     known = set(map(folded, log))
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from symkf.base.errors import InputError, located, notify
 from symkf.logs.clock import Clock, elapsed
-from symkf.logs.headers import Request, Sheet
-from symkf.logs.merging import Origin, merge, places
+from symkf.logs.headers import ColumnRequest, Sheet
+from symkf.logs.merging import MergedFile, describe_sources, merge
 from symkf.logs.packed_times import packed_time_note
 from symkf.logs.sensors import MergedLogs, joint_name, read_sensors
 from symkf.logs.sources import LogSource as LogSource
-from symkf.logs.sources import check_times, name_of, quantities, read_sheet, row_place
+from symkf.logs.sources import check_times, model_quantities, name_of, read_sheet, row_place
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import Array
 from symkf.numeric.spaces import ROTATION, Space
@@ -29,7 +29,7 @@ class Log:
     """By the index among the states and then the outputs, (T,), NaN where unknown."""
     lines: Array | None = None
     has_time: bool = True
-    origins: Sequence[Origin] = ()
+    files: Sequence[MergedFile] = ()
     """The files of a merged log."""
     resumes: bool = False
     """Whether it goes on from a filter's own time, and not from the model's `initial.t`."""
@@ -47,15 +47,15 @@ class Log:
         """
         t, steps = self.conditions[:, 0], np.zeros(len(self))
         rows = np.arange(len(self))
-        if self.origins:
-            pace = max(self.origins, key=lambda origin: (origin.drives, origin.present.sum()))
+        if self.files:
+            pace = max(self.files, key=lambda file: (file.feeds_prediction, file.present.sum()))
             rows = rows[pace.present]
         steps[rows[1:]] = np.diff(t[rows])
         return steps
 
     def place(self, index: int) -> str:
-        if self.origins:
-            return f"row {index + 1} ({places(self.origins, index)})"
+        if self.files:
+            return f"row {index + 1} ({describe_sources(self.files, index)})"
         return row_place(index, self.lines)
 
 
@@ -82,17 +82,17 @@ def blank_input(model: Model, inputs: Array, z: Array, predicts: bool) -> tuple[
     return min(faults, default=None)
 
 
-def _note_unused_columns(sheet: Sheet, request: Request, model: Model, name: str) -> None:
+def _note_unused_columns(sheet: Sheet, request: ColumnRequest, model: Model, name: str) -> None:
     """Say where [columns] had no effect, unless the log is one that `simulate` could have made."""
     found, simulated = sheet.layout.columns, {f"{state}_true" for state in model.states}
     if simulated | {"t"} <= found.keys() and len(sheet.header) == len(found):
         return
     for key in sheet.layout.unconverted:
         if not (len(sheet.header) == len(found) and not parts_of(model).columns[key].converts):
-            notify(f"{name}: {request.lacking(key, sheet.header)}; {key} is taken as it stands")
+            notify(f"{name}: {request.why_missing(key, sheet.header)}; {key} is taken as it stands")
     for key in parts_of(model).columns:
         if key not in found:
-            notify(f"{name}: {request.lacking(key, sheet.header)}; going on without {key}")
+            notify(f"{name}: {request.why_missing(key, sheet.header)}; going on without {key}")
 
 
 def _check(log: Log, model: Model, start: float | None) -> None:
@@ -148,25 +148,25 @@ def load_log(
     truths = {k: key for k, key in truths.items() if key not in required}
     optional = [*["t"] * (not timed), *truths.values()]
     measured = list(parts_of(model).functions.measurements.shapes)
-    request = Request(
+    request = ColumnRequest(
         required,
         optional,
         parts_of(model).columns,
         vectors=parts_of(model).vectors,
         unnamed=measured[0] if len(measured) == 1 else None,
     )
-    origins: Sequence[Origin] = ()
+    files: Sequence[MergedFile] = ()
     if isinstance(source, MergedLogs):
         sensors = read_sensors(source, request, name, clock, start)
         stamped = bool(sensors[0].sheet.origins) and clock.origin is None
-        columns, origins = merge(sensors, model, start, stamped)
+        columns, files = merge(sensors, model, start, stamped)
         sheets = [(sensor.name, sensor.sheet) for sensor in sensors]
         name, lines = joint_name(sensors), None
     else:
         with located(name := name_of(source, name)):
             sheet = read_sheet(source, request, name, len(model.measurements))
             _note_unused_columns(sheet, request, model, name)
-            columns, lines = quantities(sheet), sheet.lines
+            columns, lines = model_quantities(sheet), sheet.lines
             if "t" in columns:
                 check_times(t := clock.log_times(columns["t"], sheet, name), lines)
                 columns["t"] = t + clock.days_to_add([t], [sheet], start)[0]
@@ -182,7 +182,7 @@ def load_log(
     truth = {k: columns[key].copy() for k, key in truths.items() if key in columns}
     with np.errstate(over="ignore"):
         conditions = conditions_at(t, inputs, start, start_error)
-    log = Log(name, conditions, z, truth, lines, "t" in columns, origins)
+    log = Log(name, conditions, z, truth, lines, "t" in columns, files)
     found = [packed_time_note(*named, clock.column) for named in sheets] if timed else []
     log = replace(log, resumes=resumes, time_notes=[note for note in found if note])
     with located(name):

@@ -21,14 +21,14 @@ _ABSENT = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
+class MergedFile:
     """Where one file's rows are in the merged log."""
 
     name: str
     rows: Array
     """For each merged row, the index of this file's row in it, or -1."""
     lines: Array | None
-    drives: bool = False
+    feeds_prediction: bool = False
     """Whether the prediction takes inputs from it."""
 
     @property
@@ -45,18 +45,18 @@ class Origin:
 
 def merge(
     sensors: Sequence[Sensor], model: Model, start: float | None, stamped: bool
-) -> tuple[dict[str, Array], list[Origin]]:
+) -> tuple[dict[str, Array], list[MergedFile]]:
     """The quantities of the merged log, with t, and where its rows came from.
 
     It is `stamped` if it has timestamps that no clock has placed, so that it begins at the start.
     """
-    t, origins = _interleaved(sensors)
-    _require_overlap(sensors, [t[origin.present] for origin in origins])
+    t, files = _interleaved(sensors)
+    _require_overlap(sensors, [t[file.present] for file in files])
     columns, covered = {"t": t}, {}
-    for sensor, origin in zip(sensors, origins, strict=True):
-        own = origin.present
+    for sensor, file in zip(sensors, files, strict=True):
+        own = file.present
         for key, values in sensor.values.items():
-            columns[key] = np.where(own, values[origin.rows], np.nan)
+            columns[key] = np.where(own, values[file.rows], np.nan)
             if key in model.inputs:
                 # With timestamps, the first row is at initial.t, so nothing lies between them.
                 covered[key] = _fill(columns[key], t, own, None if stamped else start)
@@ -66,17 +66,19 @@ def merge(
     kept = np.ones(len(t), dtype=bool)
     for key in driving:
         kept &= covered[key]
-    _report_left_out(kept, sensors, origins)
-    _blank_uncovered_measurements(columns, covered, kept, model, origins)
+    _report_left_out(kept, sensors, files)
+    _blank_uncovered_measurements(columns, covered, kept, model, files)
     if not parts_of(model).functions.uses_time:
-        _note_added_steps(origins[0], kept)
+        _note_added_steps(files[0], kept)
     if stamped and start is None:
         columns["t"] = t - (t[kept][0] - t[0])
     return (
         {key: values[kept] for key, values in columns.items()},
         [
-            replace(origin, rows=origin.rows[kept], drives=not driving.isdisjoint(sensor.values))
-            for sensor, origin in zip(sensors, origins, strict=True)
+            replace(
+                file, rows=file.rows[kept], feeds_prediction=not driving.isdisjoint(sensor.values)
+            )
+            for sensor, file in zip(sensors, files, strict=True)
         ],
     )
 
@@ -99,7 +101,7 @@ def _require_overlap(sensors: Sequence[Sensor], times: Sequence[Array]) -> None:
             )
 
 
-def _interleaved(sensors: Sequence[Sensor]) -> tuple[Array, list[Origin]]:
+def _interleaved(sensors: Sequence[Sensor]) -> tuple[Array, list[MergedFile]]:
     """The merged times. Rows of different files share a row where their times are equal.
 
     A time that repeats within a file keeps a row for each repeat, and the files' first rows at
@@ -111,13 +113,13 @@ def _interleaved(sensors: Sequence[Sensor]) -> tuple[Array, list[Origin]]:
     slots = [np.searchsorted(times, sensor.t, side="right") - 1 for sensor in sensors]
     repeats = np.max([np.bincount(own, minlength=len(times)) for own in slots], axis=0)
     first_rows, t = np.cumsum(repeats) - repeats, np.repeat(times, repeats)
-    origins = []
+    files = []
     for sensor, own in zip(sensors, slots, strict=True):
         rows, indices = np.full(len(t), _ABSENT), np.arange(len(own))
         repeat = indices - np.searchsorted(own, own)
         rows[first_rows[own] + repeat] = indices
-        origins.append(Origin(sensor.name, rows, sensor.sheet.lines))
-    return t, origins
+        files.append(MergedFile(sensor.name, rows, sensor.sheet.lines))
+    return t, files
 
 
 def _fill(values: Array, t: Array, own: Array, start: float | None) -> Array:
@@ -135,22 +137,22 @@ def _fill(values: Array, t: Array, own: Array, start: float | None) -> Array:
     return covered
 
 
-def _report_left_out(kept: Array, sensors: Sequence[Sensor], origins: Sequence[Origin]) -> None:
-    for origin in origins:
-        if not (kept & origin.present).any():
+def _report_left_out(kept: Array, sensors: Sequence[Sensor], files: Sequence[MergedFile]) -> None:
+    for file in files:
+        if not (kept & file.present).any():
             raise InputError(
-                f"no row of {origin.name} is at a time that all the inputs cover: {_spans(sensors)}"
+                f"no row of {file.name} is at a time that all the inputs cover: {_spans(sensors)}"
             )
     before = np.arange(len(kept)) < kept.argmax()
-    for origin in origins:
-        lost = ~kept & origin.present
+    for file in files:
+        lost = ~kept & file.present
         ends = [
-            f"{counted(len(rows), 'row')} {when} ({_range(rows, origin.lines)})"
+            f"{counted(len(rows), 'row')} {when} ({_range(rows, file.lines)})"
             for when, side in (("before they begin", before), ("after they end", ~before))
-            if len(rows := origin.rows[lost & side])
+            if len(rows := file.rows[lost & side])
         ]
         if ends:
-            notify(f"{origin.name}: left out for want of inputs: {' and '.join(ends)}")
+            notify(f"{file.name}: left out for want of inputs: {' and '.join(ends)}")
 
 
 def _range(rows: Array, lines: Array | None) -> str:
@@ -163,7 +165,7 @@ def _blank_uncovered_measurements(
     covered: dict[str, Array],
     kept: Array,
     model: Model,
-    origins: Sequence[Origin],
+    files: Sequence[MergedFile],
 ) -> None:
     """An input that only a measurement needs costs no rows where it ends, only that measurement."""
     for j, k in np.argwhere(parts_of(model).functions.measurement_needs):
@@ -173,11 +175,11 @@ def _blank_uncovered_measurements(
             columns[measurement][lost] = np.nan
             notify(
                 f"{measurement} is left out of {counted(int(lost.sum()), 'row')} that the input "
-                f"{needed} does not cover, first at {places(origins, int(lost.argmax()))}"
+                f"{needed} does not cover, first at {describe_sources(files, int(lost.argmax()))}"
             )
 
 
-def _note_added_steps(log: Origin, kept: Array) -> None:
+def _note_added_steps(log: MergedFile, kept: Array) -> None:
     if added := int((kept & ~log.present).sum()):
         notify(
             f"merging adds {counted(added, 'row')} to {log.name}, and the model does not use dt, "
@@ -185,6 +187,6 @@ def _note_added_steps(log: Origin, kept: Array) -> None:
         )
 
 
-def places(origins: Sequence[Origin], index: int) -> str:
+def describe_sources(files: Sequence[MergedFile], index: int) -> str:
     """The lines that make up a merged row."""
-    return " and ".join(filter(None, (origin.place(index) for origin in origins)))
+    return " and ".join(filter(None, (file.place(index) for file in files)))

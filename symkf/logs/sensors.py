@@ -7,8 +7,8 @@ from pathlib import Path
 
 from symkf.base.errors import InputError, located, notify, quote
 from symkf.logs.clock import Clock
-from symkf.logs.headers import Request, Sheet, described, folded, offer
-from symkf.logs.sources import LogSource, check_times, name_of, quantities, read_sheet
+from symkf.logs.headers import ColumnRequest, Sheet, describe_header, folded, suggested_entry
+from symkf.logs.sources import LogSource, check_times, model_quantities, name_of, read_sheet
 from symkf.numeric.arithmetic import Array
 
 
@@ -44,7 +44,7 @@ class Sensor:
     """One of the files or tables."""
 
     name: str
-    request: Request
+    request: ColumnRequest
     sheet: Sheet
     t: Array
     values: dict[str, Array]
@@ -56,7 +56,7 @@ def joint_name(sensors: Sequence[Sensor]) -> str:
 
 
 def read_sensors(
-    logs: MergedLogs, request: Request, name: str, clock: Clock, start: float | None
+    logs: MergedLogs, request: ColumnRequest, name: str, clock: Clock, start: float | None
 ) -> list[Sensor]:
     """Each has its times in order and on the clock, and each quantity is in exactly one of them."""
     wanted = [key for key in [*request.required, *request.optional] if key != "t"]
@@ -64,7 +64,9 @@ def read_sensors(
     for k, (label, source) in enumerate(logs.sources, 1):
         names.append(name_of(source, label or f"table {k} of {name}"))
         unnamed = label or request.unnamed
-        requests.append(Request(["t"], wanted, request.columns, label, request.vectors, unnamed))
+        requests.append(
+            ColumnRequest(["t"], wanted, request.columns, label, request.vectors, unnamed)
+        )
         with located(names[-1]):
             sheets.append(read_sheet(source, requests[-1], names[-1]))
     sensors = []
@@ -72,7 +74,7 @@ def read_sensors(
         names, requests, _on_one_clock(names, sheets), strict=True
     ):
         with located(own_name):
-            values = quantities(sheet)
+            values = model_quantities(sheet)
             check_times(t := clock.log_times(values.pop("t"), sheet, own_name), sheet.lines)
         sensors.append(Sensor(own_name, own_request, sheet, t, values))
     days = clock.days_to_add([s.t for s in sensors], [s.sheet for s in sensors], start)
@@ -83,13 +85,13 @@ def read_sensors(
     for sensor in sensors:
         for key in sensor.sheet.layout.unconverted:
             if key == "t" or key in sensor.values:
-                why = sensor.request.lacking(key, sensor.sheet.header)
+                why = sensor.request.why_missing(key, sensor.sheet.header)
                 notify(f"{sensor.name}: {why}; {key} is taken as it stands")
     for sensor in sensors[1:]:
         if not sensor.values:
             raise InputError(
                 f"{sensor.name}: the model takes nothing from it but t; "
-                f"{described(sensor.sheet.header)}"
+                f"{describe_header(sensor.sheet.header)}"
             )
     return sensors
 
@@ -121,7 +123,7 @@ def _on_one_clock(names: Sequence[str], sheets: Sequence[Sheet]) -> Sequence[She
         values = dict(sheet.values)
         with located(" and ".join(names)):
             for header, origin in sheet.origins.items():
-                unit = sheet.layout.clocks[header].unit
+                unit = sheet.layout.time_columns[header].unit
                 values[header] = values[header] + origin.seconds_since(earliest) / unit
         shifted.append(
             replace(sheet, values=values, origins=dict.fromkeys(sheet.origins, earliest))
@@ -129,7 +131,7 @@ def _on_one_clock(names: Sequence[str], sheets: Sequence[Sheet]) -> Sequence[She
     return shifted
 
 
-def _leave_in_one(key: str, sensors: Sequence[Sensor], request: Request) -> None:
+def _leave_in_one(key: str, sensors: Sequence[Sensor], request: ColumnRequest) -> None:
     """Decide which sensor gives a quantity, and take it from the values of the rest."""
     having = [sensor for sensor in sensors if key in sensor.values]
     if not having:
@@ -139,7 +141,7 @@ def _leave_in_one(key: str, sensors: Sequence[Sensor], request: Request) -> None
     best = [sensor for sensor in having if key not in sensor.sheet.layout.unconverted] or having
     layout = best[0].sheet.layout
     # A constant, or a formula in the time alone, can be had from any file.
-    own = [header for header in layout.columns[key].headers if header not in layout.clocks]
+    own = [header for header in layout.columns[key].headers if header not in layout.time_columns]
     if len(best) > 1 and own:
         raise InputError(_in_both(key, own[0], *best[:2]))
     for sensor in having:
@@ -157,7 +159,7 @@ def _in_both(key: str, header: str, first: Sensor, second: Sensor) -> str:
     return f"{fault}; say which in [columns], by writing it as `{second.request.label}.{header}`"
 
 
-def _report_absent(key: str, sensors: Sequence[Sensor], request: Request) -> None:
+def _report_absent(key: str, sensors: Sequence[Sensor], request: ColumnRequest) -> None:
     """An error if the model needs this quantity, and a note if [columns] only hoped for it."""
     everywhere = [cell for sensor in sensors for cell in sensor.sheet.header]
     if key in request.columns:
@@ -172,11 +174,11 @@ def _report_absent(key: str, sensors: Sequence[Sensor], request: Request) -> Non
                 "make each an input or a measurement, and combine them in the model"
             )
         absent = next(header for header, names in homes.items() if not names)
-        why = request.absent(key, absent, everywhere)
+        why = request.no_such_header(key, absent, everywhere)
     else:
-        why = f"there is no column {key}{offer(key, everywhere)}"
+        why = f"there is no column {key}{suggested_entry(key, everywhere)}"
     if key in request.required:
-        headers = "; ".join(f"in {s.name}, {described(s.sheet.header)}" for s in sensors)
+        headers = "; ".join(f"in {s.name}, {describe_header(s.sheet.header)}" for s in sensors)
         raise InputError(f"{why}; {headers}")
     if key in request.columns:
         notify(f"{joint_name(sensors)}: {why}; going on without {key}")

@@ -8,8 +8,8 @@ import numpy as np
 
 from symkf.base.errors import InputError, quote
 from symkf.logs.csv_file import read_file
-from symkf.logs.headers import Request, Sheet
-from symkf.logs.memory import read_table
+from symkf.logs.headers import ColumnRequest, Sheet
+from symkf.logs.in_memory import read_table
 from symkf.numeric.arithmetic import Array
 
 LogSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Any
@@ -23,7 +23,9 @@ def name_of(source: LogSource, otherwise: str) -> str:
     return str(source) if isinstance(source, str | os.PathLike) else otherwise
 
 
-def read_sheet(source: LogSource, request: Request, name: str, measurements: int = 0) -> Sheet:
+def read_sheet(
+    source: LogSource, request: ColumnRequest, name: str, measurements: int = 0
+) -> Sheet:
     if isinstance(source, str | os.PathLike):
         sheet = read_file(source, request, measurements)
     else:
@@ -37,7 +39,7 @@ def row_place(index: int, lines: Array | None) -> str:
     return f"row {index + 1}" + ("" if lines is None else f" (line {lines[index]})")
 
 
-def quantities(sheet: Sheet) -> dict[str, Array]:
+def model_quantities(sheet: Sheet) -> dict[str, Array]:
     """The model's quantities, by [columns]."""
     found = {}
     for name, column in sheet.layout.columns.items():

@@ -12,8 +12,14 @@ from symkf.base.errors import InputError
 from symkf.base.files import PathLike, write_csv
 from symkf.base.progress import Progress, silent
 from symkf.logs.cells import is_missing
-from symkf.logs.memory import by_label, index_columns, moment, unmasked
-from symkf.logs.series import as_frame, is_series_of_numbers
+from symkf.logs.in_memory import (
+    as_frame,
+    by_label,
+    index_columns,
+    is_series_of_numbers,
+    read_time,
+    unmasked,
+)
 from symkf.numeric.arithmetic import Array
 
 _ROWS_AT_ONCE = 4096
@@ -27,7 +33,7 @@ def _cell(value: object) -> object:
     if is_missing(value):
         return None
     if isinstance(value, timedelta | np.timedelta64):
-        return moment(value)
+        return read_time(value)
     return value.isoformat() if isinstance(value, date | time) else value
 
 

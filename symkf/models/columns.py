@@ -12,7 +12,7 @@ import sympy
 from symkf.base.errors import InputError, located, quote
 from symkf.models import sections
 from symkf.models.dates import DateFormat
-from symkf.models.time_units import read_unit, same, unit_shown_by
+from symkf.models.time_units import nearly_equal, read_unit, unit_shown_by
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.formulas import Formulas
 from symkf.numeric.spaces import Space
@@ -38,11 +38,11 @@ class Column:
     headers: tuple[str, ...]
     formula: Formulas | None = None
     """Of the headers and of `nan`; None if the one header is taken as it is."""
-    tested: tuple[int, ...] = ()
+    in_conditions: tuple[int, ...] = ()
     """The headers in the conditions of `where`, through which a blank does not spread by itself."""
-    doubt: str = ""
+    parse_error: str = ""
     """Why the text is not an expression, if it was taken for a header for that reason."""
-    others: tuple["Column", ...] = ()
+    other_forms: tuple["Column", ...] = ()
     """Further forms of t, for files that lack these headers."""
     format: DateFormat | None = None
     """How the cells of t spell a date or a time of day."""
@@ -51,7 +51,7 @@ class Column:
 
     @property
     def forms(self) -> tuple["Column", ...]:
-        return (self, *self.others)
+        return (self, *self.other_forms)
 
     @property
     def converts(self) -> bool:
@@ -78,7 +78,7 @@ class Column:
         return slopes
 
     @property
-    def is_like_a_header(self) -> bool:
+    def looks_like_a_header(self) -> bool:
         """Whether the formula, like `time/s`, has several names and scales none of them."""
         return len(self.headers) > 1 and not self.slopes
 
@@ -87,7 +87,7 @@ class Column:
         """The seconds in the model's unit of time, or None if this entry for t leaves it open."""
         if self.stated_unit is not None:
             return self.stated_unit
-        formulas = [form for form in self.forms if form.formula and not form.is_like_a_header]
+        formulas = [form for form in self.forms if form.formula and not form.looks_like_a_header]
         shown = {unit_shown_by(slope) for form in formulas for slope in form.slopes.values()}
         shown.discard(None)
         if not shown and len(formulas) < len(self.forms):
@@ -97,9 +97,9 @@ class Column:
     @cached_property
     def offset(self) -> float:
         """What the formula for t makes of 0 seconds, if it is one formula of seconds."""
-        if self.others or len(self.headers) != 1 or self.model_unit is None:
+        if self.other_forms or len(self.headers) != 1 or self.model_unit is None:
             return 0.0
-        if not same(self.slopes.get(self.headers[0], 0) * self.model_unit, 1):
+        if not nearly_equal(self.slopes.get(self.headers[0], 0) * self.model_unit, 1):
             return 0.0
         return float(self.values([np.zeros(1)], 1)[0][0])
 
@@ -110,17 +110,17 @@ class Column:
         table = np.column_stack([*sources, np.full(rows, np.nan)])
         blank = np.isnan(table[:, :-1])
         values = FLOATS.evaluate(self.formula, table)[:, 0]
-        values[blank[:, list(self.tested)].any(axis=1)] = np.nan
+        values[blank[:, list(self.in_conditions)].any(axis=1)] = np.nan
         table[:, -1] = 1.0  # This tells a blank that was asked for from one that was not.
         undefined = ~np.isfinite(FLOATS.evaluate(self.formula, table)[:, 0]) & ~blank.any(axis=1)
         return values, np.isinf(values) | (undefined & np.isnan(values))
 
 
-def plain(header: str, doubt: str = "") -> Column:
-    return Column(header, (header,), doubt=doubt)
+def plain_column(header: str, parse_error: str = "") -> Column:
+    return Column(header, (header,), parse_error=parse_error)
 
 
-def spelled(header: str) -> str:
+def quoted_header(header: str) -> str:
     """A header as an expression has it, ready for a TOML string."""
     escaped = header.replace("\\", "\\\\").replace('"', '\\"')
     return header if header.isidentifier() else f"`{escaped}`"
@@ -149,8 +149,10 @@ def _expression(text: str, constants: Mapping[str, Expr]) -> Column:
         raise InputError(str(error).replace(quote(bare), quote(text))) from None
     if len(symbols) == 1 and value in symbols.values():
         return Column(text, tuple(symbols))
-    tested = {symbol for choice in value.atoms(Where) for symbol in choice.args[0].free_symbols}
-    places = tuple(k for k, symbol in enumerate(symbols.values()) if symbol in tested)
+    in_conditions = {
+        symbol for choice in value.atoms(Where) for symbol in choice.args[0].free_symbols
+    }
+    places = tuple(k for k, symbol in enumerate(symbols.values()) if symbol in in_conditions)
     return Column(text, tuple(symbols), Formulas([[*symbols.values(), blank]], [value]), places)
 
 
@@ -159,16 +161,16 @@ def _column(given: object, constants: Mapping[str, Expr]) -> Column:
         names = sorted(map(str, getattr(given, "free_symbols", ())))
         symbols = {name: sympy.Dummy() for name in names if name not in constants}
         value = convert.expression(given, {**constants, **symbols})
-        tested = range(len(symbols) * value.has(Where))
+        in_conditions = range(len(symbols) * value.has(Where))
         formula = Formulas([[*symbols.values(), sympy.Dummy()]], [value])
-        return Column(str(given), tuple(symbols), formula, tuple(tested))
+        return Column(str(given), tuple(symbols), formula, tuple(in_conditions))
     text = normal_name(given).strip()
     try:
         return _expression(text, constants)
     except InputError as error:
         if _ARITHMETIC.search(_BRACKETED.sub("_", text)):
             raise InputError(f"{error}; quote a header with backticks, as `Time (s)`") from None
-        return plain(text, str(error))
+        return plain_column(text, str(error))
 
 
 def _time_form(given: object, constants: Mapping[str, Expr]) -> Column:
@@ -193,11 +195,13 @@ def _time_form(given: object, constants: Mapping[str, Expr]) -> Column:
 
 def _time(items: Sequence[object], constants: Mapping[str, Expr]) -> Column:
     """Each file may have its own header and format, but the model has one unit."""
-    first, *others = forms = [_time_form(item, constants) for item in items]
+    first, *other_forms = forms = [_time_form(item, constants) for item in items]
     units = {form.stated_unit for form in forms} - {None}
     if len(units) > 1:
         raise InputError("unit is the model's unit of time, so all entries must give the same one")
-    return replace(first, others=tuple(others), stated_unit=units.pop() if units else None)
+    return replace(
+        first, other_forms=tuple(other_forms), stated_unit=units.pop() if units else None
+    )
 
 
 def _require_dates_only_in_t(columns: Mapping[str, Column]) -> None:

@@ -109,9 +109,9 @@ class Model(Tabular):
             t, dt, x_shapes, u_shapes, parameters, definitions, curves, random
         )
         with located("[measurements]"):
-            z_shapes, h = quantities.measured(observed, scope)
+            z_shapes, h = quantities.shapes_and_components(observed, scope)
         with located("[outputs]"):
-            y_shapes, g = quantities.measured(derived, scope)
+            y_shapes, g = quantities.shapes_and_components(derived, scope)
         with located("[measurements] and inputs share a log"):
             declare([*all_names(z_shapes), *all_names(u_shapes), "t"])
         with located("[outputs] and states share a result"):
@@ -142,16 +142,18 @@ class Model(Tabular):
             inner.check_uses(f, h)
         with located("[outputs]"):
             sections.require_free_of(g, inner.stds, "an output describes the state")
-        pushes, errors = inner.within(f), inner.within(h)
+        pushes, errors = inner.used_in(f), inner.used_in(h)
         noise_rates = [] if rates is None else [sympy.S.Zero] * len(pushes)
         for measurement in z_space.quantities:
-            if measurement_noise is None and not inner.within(h[measurement.components]):
+            if measurement_noise is None and not inner.used_in(h[measurement.components]):
                 notify(
                     f"{measurement.name} is taken as exact; if it is not, add [measurement_noise]"
                 )
 
         def noise(key: str, section: object, space: Space, rows: list[Expr]) -> Formulas:
-            return Formulas([conditions], inner.added(key, section, space, rows, scope, x))
+            return Formulas(
+                [conditions], inner.additive_covariance(key, section, space, rows, scope, x)
+            )
 
         functions = ModelFunctions(
             f=VectorFunction(
@@ -212,14 +214,14 @@ class Model(Tabular):
 
 def _declared(key: str, given: object, least: int) -> dict[str, Shape]:
     with located(key):
-        return quantities.declared(given, least)
+        return quantities.declared_shapes(given, least)
 
 
 def _named(key: str, given: object, least: int) -> dict[str, Any]:
     """A section whose keys are new names."""
     with located(key):
         section = sections.table(given)
-        quantities.declared(list(section), least)
+        quantities.declared_shapes(list(section), least)
     return section
 
 

@@ -23,14 +23,14 @@ class Noises:
     @classmethod
     def read(cls, given: Mapping[str, Any], scope: sections.Scope, x: Sequence[Expr]) -> "Noises":
         """`scope` has each noise as its bare symbols."""
-        shapes, stds = quantities.measured(given, scope)
+        shapes, stds = quantities.shapes_and_components(given, scope)
         names = Space(shapes).components
         symbols = [scope[name] for name in names]
         sections.require_deviations(names, stds)
         sections.require_free_of(stds, [*x, *symbols], "a std is known before the step")
         return cls(dict(zip(symbols, stds, strict=True)))
 
-    def within(self, expressions: Sequence[Expr]) -> list[Expr]:
+    def used_in(self, expressions: Sequence[Expr]) -> list[Expr]:
         used = {symbol for expr in expressions for symbol in expr.free_symbols}
         return [symbol for symbol in self.stds if symbol in used]
 
@@ -39,7 +39,7 @@ class Noises:
         return [expr.xreplace(sizes) for expr in expressions]
 
     def check_uses(self, f: Sequence[Expr], h: Sequence[Expr]) -> None:
-        moving, measuring = self.within(f), self.within(h)
+        moving, measuring = self.used_in(f), self.used_in(h)
         for symbol in self.stds:
             if symbol in moving and symbol in measuring:
                 raise InputError(
@@ -49,7 +49,7 @@ class Noises:
             if symbol not in moving + measuring:
                 notify(f"[noises]: {symbol} is in neither the dynamics nor the measurements")
 
-    def added(
+    def additive_covariance(
         self,
         key: str,
         section: object,
@@ -61,10 +61,10 @@ class Noises:
         """The entries of Q or R. A row is no variance while a std that it uses is negative."""
         with located(key):
             keys = sections.table({"std": 0} if section is None else section, ("std", "cov"))
-            matrix = sympy.Matrix(quantities.spread(keys, space, scope))
+            matrix = sympy.Matrix(quantities.covariance(keys, space, scope))
             sections.require_free_of([matrix], [*x, *self.stds], "noise is additive")
         for k, moving in enumerate(_by_axis(space, rows)):
-            for symbol in self.within(moving):
+            for symbol in self.used_in(moving):
                 matrix[k, k] = sections.unless_negative(self.stds[symbol], matrix[k, k])
         return list(matrix)
 
@@ -88,7 +88,7 @@ def noise_shapes(
         wanted = sections.needed(definitions, (name for used in uses.values() for name in used))
         scope = {**dict.fromkeys(definitions), **scope, **sections.resolve(wanted, scope)}
     with located("[noises]"):
-        shapes, _ = quantities.measured(given, scope)
+        shapes, _ = quantities.shapes_and_components(given, scope)
         for name, shape in shapes.items():
             if shape == ROTATION:
                 raise InputError(

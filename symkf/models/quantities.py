@@ -20,7 +20,7 @@ MAX_STATES = 100
 """In components. It is also the most inputs, measurements, outputs and noises."""
 
 
-def declared(given: object, least: int) -> dict[str, Shape]:
+def declared_shapes(given: object, least: int) -> dict[str, Shape]:
     """The shapes in a table of them, or in a list of the names of scalars."""
     if isinstance(given, Mapping):
         names, sizes = sections.name_list(list(given)), list(given.values())
@@ -29,7 +29,7 @@ def declared(given: object, least: int) -> dict[str, Shape]:
         sizes = [1] * len(names)
     require_count("their number", len(names), least, MAX_STATES)
     shapes = {name: _shape(name, size) for name, size in zip(declare(names), sizes, strict=True)}
-    return counted(shapes)
+    return _within_limit(shapes)
 
 
 def _shape(name: str, given: Any) -> Shape:
@@ -41,7 +41,7 @@ def _shape(name: str, given: Any) -> Shape:
     return int(given)
 
 
-def counted(shapes: dict[str, Shape]) -> dict[str, Shape]:
+def _within_limit(shapes: dict[str, Shape]) -> dict[str, Shape]:
     require_count("the number of their components", Space(shapes).size, 0, MAX_STATES)
     return shapes
 
@@ -66,7 +66,7 @@ def symbols(shapes: Mapping[str, Shape]) -> dict[str, Value]:
     return scope
 
 
-def measured(
+def shapes_and_components(
     given: Mapping[str, Any], scope: sections.Scope
 ) -> tuple[dict[str, Shape], list[Expr]]:
     """The shapes that these expressions turn out to have, and all of their components."""
@@ -80,7 +80,7 @@ def measured(
         parts = values.scalars(value)
         shapes[name] = ROTATION if isinstance(value, Rotation) else len(parts)
         components += parts
-    return counted(shapes), components
+    return _within_limit(shapes), components
 
 
 def by_quantity(given: object, space: Space, *, on_axes: bool = False) -> dict[str, Any]:
@@ -117,7 +117,7 @@ def _vector(value: Value, size: int, *, any_scalar: bool) -> list[Expr]:
     return list(value)
 
 
-def points(given: object, space: Space, scope: sections.Scope) -> list[Expr]:
+def point_components(given: object, space: Space, scope: sections.Scope) -> list[Expr]:
     """The components of a mean, or of simulated inputs."""
 
     def read(name: str, value: Value, shape: Shape) -> list[Expr]:
@@ -151,7 +151,7 @@ def rates(given: Mapping[str, Any], space: Space, scope: sections.Scope) -> list
     return _each(given, space, scope, read)
 
 
-def spread(section: Mapping[str, Any], space: Space, scope: sections.Scope) -> Matrix:
+def covariance(section: Mapping[str, Any], space: Space, scope: sections.Scope) -> Matrix:
     """The covariance on the axes that a section gives by `std` or by `cov`."""
     if ("std" in section) == ("cov" in section):
         raise InputError("give either std or cov")

@@ -43,8 +43,8 @@ def initial_expressions(
     section: Section, states: Space, constants: sections.Scope
 ) -> tuple[list[Expr], Matrix]:
     with located("mean"):
-        mean = quantities.points(section["mean"], states, constants)
-    return mean, quantities.spread(section, states, constants)
+        mean = quantities.point_components(section["mean"], states, constants)
+    return mean, quantities.covariance(section, states, constants)
 
 
 def read_simulation(
@@ -65,5 +65,5 @@ def read_simulation(
     if not 0 < FLOATS.number(dt) < 1e100:
         raise InputError("dt must be positive, and below 1e100")
     with located("inputs"):
-        inputs = quantities.points(section.get("inputs", {}), space, timed)
+        inputs = quantities.point_components(section.get("inputs", {}), space, timed)
     return Simulation(int(section["steps"]), FLOATS.number(dt), Formulas([times], inputs))

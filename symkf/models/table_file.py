@@ -22,7 +22,7 @@ _UNIT = re.compile(r"\s*[(\[].*")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
-class Line(NamedTuple):
+class CsvLine(NamedTuple):
     number: int
     text: str
     cells: list[str]
@@ -33,14 +33,14 @@ class Line(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Strip:
+class ColumnOrRow:
     """One column or one row of the file."""
 
     name: str | None
     """None if the file has no header, and "" if the header is blank here."""
     label: str
     """What messages call it."""
-    cells: list[tuple[Line, str]]
+    cells: list[tuple[CsvLine, str]]
 
     @property
     def numbers(self) -> list[float | None]:
@@ -77,7 +77,7 @@ def _has_number(cells: Sequence[str]) -> bool:
     return any(_number(cell) is not None for cell in cells)
 
 
-def _split(number: int, text: str, delimiter: str) -> Line:
+def _split(number: int, text: str, delimiter: str) -> CsvLine:
     bare = text.lstrip().removeprefix("#") if is_comment(text) else text
     bare = bare.strip() if delimiter == " " else bare
     try:
@@ -87,24 +87,24 @@ def _split(number: int, text: str, delimiter: str) -> Line:
     cells = [cell.strip() for cell in row]
     while cells and not cells[-1]:
         cells.pop()
-    return Line(number, text, cells)
+    return CsvLine(number, text, cells)
 
 
-def _columns(data: Sequence[Line], header: Sequence[str] | None) -> list[Strip]:
+def _columns(data: Sequence[CsvLine], header: Sequence[str] | None) -> list[ColumnOrRow]:
     columns = []
     for k in range(max([len(header or ()), *(len(line.cells) for line in data)])):
         name = header[k] if header and k < len(header) else None
         label = quote(name) if name else f"column {k + 1}"
-        columns.append(Strip(name, label, [(line, line.cell(k)) for line in data]))
+        columns.append(ColumnOrRow(name, label, [(line, line.cell(k)) for line in data]))
     return columns
 
 
-def _row(line: Line, *, labelled: bool) -> Strip:
+def _row(line: CsvLine, *, labelled: bool) -> ColumnOrRow:
     name, cells = (line.cells[0], line.cells[1:]) if labelled else (None, line.cells)
     if name is not None and _number(name) is not None:  # A row number is no name.
         name = None
     label = quote(name) if name else f"line {line.number}"
-    return Strip(name, label, [(line, cell) for cell in cells])
+    return ColumnOrRow(name, label, [(line, cell) for cell in cells])
 
 
 def _is_numbered_header(cells: Sequence[str]) -> bool:
@@ -112,7 +112,7 @@ def _is_numbered_header(cells: Sequence[str]) -> bool:
     return len(cells) > 1 and all(cell == str(k) for k, cell in enumerate(cells))
 
 
-def _lacks_cell_for_row_names(header: Sequence[str], data: Sequence[Line]) -> bool:
+def _lacks_cell_for_row_names(header: Sequence[str], data: Sequence[CsvLine]) -> bool:
     """R's write.table puts nothing above the row names, so its header is one cell short."""
     if len(header) < 2 or any(len(line.cells) != len(header) + 1 for line in data):
         return False
@@ -120,7 +120,7 @@ def _lacks_cell_for_row_names(header: Sequence[str], data: Sequence[Line]) -> bo
     return first.counts_from(1) or None in first.numbers
 
 
-def _is_row_labels(column: Strip) -> bool:
+def _is_row_labels(column: ColumnOrRow) -> bool:
     """Whether it has no name of its own, and either counts the rows or could not be x."""
     if column.name is None or not _UNNAMED.fullmatch(_folded(column.name)):
         return False
@@ -208,7 +208,7 @@ class TableFile:
             )
         return points
 
-    def _under(self, header: Line, x: str, y: str) -> tuple[Array, Array]:
+    def _under(self, header: CsvLine, x: str, y: str) -> tuple[Array, Array]:
         names, below = header.cells, [line for line in self._rows if line.number > header.number]
         while below and not _has_number(below[0].cells):  # A row of units.
             below.pop(0)
@@ -226,7 +226,7 @@ class TableFile:
         first, second = (columns[_place(name, names) or 0] for name in (x, y))
         return self._points(first, second)
 
-    def _titles_and_data(self, places: Sequence[int]) -> tuple[list[Line], list[Line]]:
+    def _titles_and_data(self, places: Sequence[int]) -> tuple[list[CsvLine], list[CsvLine]]:
         """The data begin at the first line with a number at one of these places."""
         for k, line in enumerate(self._rows):
             is_header = not line.cells[0] and _is_numbered_header(line.cells[1:])
@@ -234,7 +234,7 @@ class TableFile:
                 return self._rows[:k], self._rows[k:]
         return self._rows, []
 
-    def _strips(self) -> tuple[list[Strip], list[Strip]]:
+    def _strips(self) -> tuple[list[ColumnOrRow], list[ColumnOrRow]]:
         """The columns that only label the rows, and the other columns or else the two rows."""
         titles, data = self._titles_and_data([0, 1])
         if not data:
@@ -254,7 +254,7 @@ class TableFile:
             labels.append(columns.pop(0))
         return labels, columns
 
-    def _header(self, titles: Sequence[Line], data: Sequence[Line]) -> list[str] | None:
+    def _header(self, titles: Sequence[CsvLine], data: Sequence[CsvLine]) -> list[str] | None:
         """The first of the titles that names every column. A later one would be their units."""
         width = min(len(line.cells) for line in data)
         for line in titles:
@@ -268,7 +268,9 @@ class TableFile:
             return ["", *titles[-1].cells]
         return None
 
-    def _two_rows(self, header: Sequence[str] | None, data: Sequence[Line]) -> list[Strip] | None:
+    def _two_rows(
+        self, header: Sequence[str] | None, data: Sequence[CsvLine]
+    ) -> list[ColumnOrRow] | None:
         """x and y, if each is a line of the file."""
         if len(data) != 2 or len(data[0].cells) < 3:
             return None
@@ -285,7 +287,7 @@ class TableFile:
             )
         return [x, y]
 
-    def _points(self, x: Strip, y: Strip) -> tuple[Array, Array]:
+    def _points(self, x: ColumnOrRow, y: ColumnOrRow) -> tuple[Array, Array]:
         if x.cells and x.cells == y.cells and x.label == y.label:
             raise InputError(f"x and y are both {x.label}")
         for strip in (x, y):
@@ -302,7 +304,7 @@ class TableFile:
         self._note_thousands([*x.cells, *y.cells])
         return np.array(x.numbers, dtype=float), np.array(y.numbers, dtype=float)
 
-    def _note_thousands(self, cells: Sequence[tuple[Line, str]]) -> None:
+    def _note_thousands(self, cells: Sequence[tuple[CsvLine, str]]) -> None:
         """Both marks are read as decimal ones, though 1,000 and 1.000 may be a thousand."""
         marked = {mark: [pair for pair in cells if mark in pair[1]] for mark in ",."}
         for mark, other in (",.", ".,"):

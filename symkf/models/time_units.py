@@ -17,7 +17,7 @@ SECONDS_IN = {
     "years": 365.25 * DAY,
 }
 _OTHER_YEARS = (365 * DAY, 365.2425 * DAY)
-_SAME = 1e-9
+_TOLERANCE = 1e-9
 """A slope is measured between two rounded values, of which one may hold a large offset."""
 
 
@@ -32,8 +32,8 @@ def read_unit(name: object) -> float:
     return SECONDS_IN[plural]
 
 
-def same(first: float, second: float) -> bool:
-    return math.isclose(first, second, rel_tol=_SAME)
+def nearly_equal(first: float, second: float) -> bool:
+    return math.isclose(first, second, rel_tol=_TOLERANCE)
 
 
 def unit_shown_by(slope: float) -> float | None:
@@ -42,8 +42,8 @@ def unit_shown_by(slope: float) -> float | None:
     So `ms/1000` shows a model in seconds, `stamp/3600` one in hours, and `frame/30` nothing.
     """
     for seconds in [*SECONDS_IN.values(), *_OTHER_YEARS]:
-        if same(slope, seconds):
+        if nearly_equal(slope, seconds):
             return 1.0
-        if same(slope * seconds, 1):
+        if nearly_equal(slope * seconds, 1):
             return seconds
     return None

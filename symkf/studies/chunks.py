@@ -19,10 +19,10 @@ from symkf.studies.simulation import TruthStep, draw_paths
 BLOCKS = 32
 """Run i counts towards block i mod 32. Blocks are SIMD lanes, so summing needs no shuffle."""
 
-DIVERGED = 10
+DIVERGED_STDS = 10
 """A run has diverged if a state ends this many of its own standard deviations from the truth."""
 
-ALIVE, NIS, DEGREES, BACKED_OUT, ASTRAY, SQUARES = range(6)
+ALIVE, NIS, DEGREES, BACKED_OUT, DIVERGED, SQUARES = range(6)
 """Places in a step's report. From SQUARES on come n squared errors, then n variances."""
 
 
@@ -58,7 +58,7 @@ class SweepStep(Step):
         errors, claimed = np.split(squares, 2, axis=-1)
         # A state that is known exactly still differs from the truth by rounding.
         size = states.with_quaternions(truth, lambda _: arithmetic.array([1, 1, 1]))
-        allowed = claimed * DIVERGED**2 + size * size * arithmetic.epsilon**1.5
+        allowed = claimed * DIVERGED_STDS**2 + size * size * arithmetic.epsilon**1.5
         flags = (
             where(updated.backed_out, 1.0, 0.0),
             where(every(call("less_equal", errors, allowed)), 0.0, 1.0),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from symkf.base.tables import number
-from symkf.studies.advice import NEGLIGIBLE, best_of, divergence_note, mends_overconfidence
+from symkf.studies.beta_advice import NEGLIGIBLE, best_of, divergence_note, mends_overconfidence
 from symkf.studies.candidates import Candidate
 from symkf.studies.tune_result import TuneResult, gain_text
 

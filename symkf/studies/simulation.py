@@ -12,7 +12,7 @@ from symkf.codegen.runtime.kernels import Kernel, Step, build_kernel
 from symkf.filtering.algorithm import Estimate, Fault
 from symkf.filtering.design import Design
 from symkf.filtering.diagnostics.diagnosis import failed_integration
-from symkf.logs.headers import unshadowed
+from symkf.logs.headers import protected_from_conversion
 from symkf.logs.log import conditions_at
 from symkf.models.functions import noise_matrix
 from symkf.models.model import Model, as_model, parts_of, with_parts
@@ -195,4 +195,4 @@ def simulate(
     outputs = wrapped(g.value(truth.T), g.angles, FLOATS).T
     for name, path in zip(model.states + model.outputs, [*truth, *outputs], strict=True):
         columns.setdefault(f"{name}_true", path)
-    return unshadowed(columns, parts_of(model).columns)
+    return protected_from_conversion(columns, parts_of(model).columns)

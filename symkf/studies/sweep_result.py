@@ -11,7 +11,7 @@ import numpy as np
 from symkf.base.files import PathLike, write_records
 from symkf.base.tables import Table, Tabular, counted, interval, number
 from symkf.numeric.arithmetic import Array
-from symkf.studies.chunks import ALIVE, ASTRAY, BACKED_OUT, DEGREES, DIVERGED, NIS, SQUARES
+from symkf.studies.chunks import ALIVE, BACKED_OUT, DEGREES, DIVERGED, DIVERGED_STDS, NIS, SQUARES
 from symkf.studies.resampling import CONFIDENCE, Resampled, mean_ratio
 
 STATISTICS = ("actual", "estimated", "nis")
@@ -72,7 +72,7 @@ def summarise(
         "estimated": mean_ratio(variances[uncertain], counts, 0.5, resamples),
         "nis": mean_ratio(totals[NIS], totals[DEGREES] * alive[-1].any(), 1, resamples),
     }
-    failed, diverged = runs - int(alive[-1].sum()), int(sums[-1, ASTRAY].sum())
+    failed, diverged = runs - int(alive[-1].sum()), int(sums[-1, DIVERGED].sum())
     actual, estimated, nis = (
         found.value if failed < runs else math.nan for found in resampled.values()
     )
@@ -141,7 +141,9 @@ class SweepResult(Tabular):
             f"{self.model}: {counted(self.runs, 'run')} of {counted(self.steps, 'step')}, "
             f"seed {self.seed}, {self.backend} back end"
         )
-        notes = [f"A diverged run ends over {DIVERGED} std from the truth, and stays in the means."]
+        notes = [
+            f"A diverged run ends over {DIVERGED_STDS} std from the truth, and stays in the means."
+        ]
         if backed_out := max(point.backed_out for point in self.points):
             notes.append(f"Backed out: up to {number(100 * backed_out, 2)}% of a filter's updates.")
         if any(point.failed_runs for point in self.points):

@@ -125,7 +125,7 @@ class Study:
     backend: str
     pool: tuple[Executor, int]
     progress: Progress
-    is_glance: bool = False
+    is_rough: bool = False
     """Whether the runs are so few that optimised code and intervals are not worth their cost."""
 
     def run(self, plan: Plan, framework: str, *stream: int) -> SweepResult:
@@ -153,7 +153,7 @@ class Study:
                 for rule, betas in plan.items():
                     # The first time, it is recorded while the chunks before it compile and run.
                     design = Design(model, rule, framework, self.gate, tolerance=None)
-                    kernel = _kernel(design, backend, quick_build=self.is_glance)
+                    kernel = _kernel(design, backend, quick_build=self.is_rough)
                     count = min(size, runs - first)
                     width = _betas_at_once(kernel, count, len(betas))
                     for part in (slice(k, k + width) for k in range(0, len(betas), width)):
@@ -182,7 +182,7 @@ class Study:
                 sums[rule][k],
                 runs,
                 uncertain,
-                resamples=0 if self.is_glance else RESAMPLES,
+                resamples=0 if self.is_rough else RESAMPLES,
             )
             for rule, betas in plan.items()
             for k, beta in enumerate(betas)

@@ -21,7 +21,7 @@ from symkf.numeric.charts import is_locally_affine
 from symkf.numeric.linalg import cholesky
 from symkf.rules.base import Rule
 from symkf.rules.registry import RuleLike
-from symkf.studies.advice import best_of, conclude, shortlist
+from symkf.studies.beta_advice import best_of, conclude, shortlist
 from symkf.studies.candidates import Candidate, from_log, from_sweep
 from symkf.studies.executors import open_executor
 from symkf.studies.framework_advice import (

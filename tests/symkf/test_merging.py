@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import symkf
 from helpers import EXAMPLES, model
 from symkf import Filter, InputError, SymkfWarning, merge_logs
-from symkf.logs.headers import unshadowed
+from symkf.logs.headers import protected_from_conversion
 from symkf.logs.log import load_log
 from symkf.models.model import parts_of
 
@@ -121,7 +121,9 @@ def test_each_file_may_have_its_own_clock():
     wheels, fixes = WHEELS | {"time": [1000, 2000, 3000]}, {"time": [19.5, 21], "z": [7, 8]}
     assert_array_equal(rows(wheels, gps=fixes, system=system), MERGED)
     # What simulate writes must not be converted by a later entry.
-    assert list(unshadowed({"t": np.zeros(1)}, parts_of(system).columns)) == ["t_converted"]
+    assert list(protected_from_conversion({"t": np.zeros(1)}, parts_of(system).columns)) == [
+        "t_converted"
+    ]
 
 
 def test_no_clock_can_be_fitted():

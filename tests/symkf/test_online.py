@@ -10,7 +10,7 @@ import pytest
 import symkf
 from symkf.codegen.runtime import stepper
 from symkf.filtering.online.quick_rows import QuickReader
-from symkf.logs.rows import RowReader
+from symkf.logs.online_rows import RowReader
 
 PAIR = symkf.Model(
     states=["a", "b"],

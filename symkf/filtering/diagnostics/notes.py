@@ -121,12 +121,12 @@ def _adds_noise_in_no_time(result: FilteredLog, row: int) -> bool:
 
 def _added_rows(result: FilteredLog) -> Iterator[str]:
     log = provenance_of(result).log
-    if not (log.origins and parts_of(result.model).functions.uses_time):
+    if not (log.files and parts_of(result.model).functions.uses_time):
         return
-    rows = np.flatnonzero(~log.origins[0].present)
+    rows = np.flatnonzero(~log.files[0].present)
     if len(rows) and _adds_noise_in_no_time(result, rows[0]):
         yield (
-            f"Merging adds {counted(len(rows), 'row')} to {log.origins[0].name}, and the process "
+            f"Merging adds {counted(len(rows), 'row')} to {log.files[0].name}, and the process "
             f"noise is added in each, however short its step. {_GROWING_NOISE}"
         )
 

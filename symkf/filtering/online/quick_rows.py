@@ -10,7 +10,7 @@ import numpy as np
 
 from symkf.base.errors import InputError
 from symkf.logs.log import blank_input
-from symkf.logs.rows import RowReader
+from symkf.logs.online_rows import RowReader
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import Array
 from symkf.numeric.spaces import Space

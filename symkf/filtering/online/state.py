@@ -16,7 +16,7 @@ from symkf.filtering.online.covariances import SettableNoise, check_covariance, 
 from symkf.filtering.online.online_step import OnlineStep
 from symkf.filtering.result import FilterError
 from symkf.filtering.row_step import Innovations, carried, carried_size
-from symkf.logs.rows import RowReader, in_order
+from symkf.logs.online_rows import RowReader, in_order
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.linalg import cholesky, pack, unpack
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from symkf.base.errors import InputError, located, notify, quote, unknown
-from symkf.logs.headers import Layout, Request, folded
-from symkf.logs.memory import by_component, by_label, floats, read_memory
-from symkf.logs.sources import quantities
+from symkf.logs.headers import ColumnRequest, HeaderLayout, folded
+from symkf.logs.in_memory import by_component, by_label, floats, read_memory
+from symkf.logs.sources import model_quantities
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import Array
 
@@ -18,13 +18,13 @@ _LAYOUTS_KEPT = 64
 class RowReader:
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._layouts: dict[tuple[Sequence[str], Sequence[str]], Layout] = {}
+        self._layouts: dict[tuple[Sequence[str], Sequence[str]], HeaderLayout] = {}
         self._vectors, states = parts_of(model).vectors, parts_of(model).functions.states
         self._state_vectors = {q.name: states.components[q.components] for q in states.quantities}
         truths = [f"{name}_true" for name in model.states + model.outputs]
         logged = ["t", *model.inputs, *model.measurements, *truths]
         self._logged = set(
-            map(folded, Request((), logged, parts_of(model).columns).headers(logged))
+            map(folded, ColumnRequest((), logged, parts_of(model).columns).headers(logged))
         )
 
     def state(self, given: object) -> Array:
@@ -53,11 +53,11 @@ class RowReader:
         row = by_label(given)
         return by_component(row, self._vectors) if row and self._vectors else row
 
-    def _layout(self, row: Mapping[str, Any], names: Sequence[str], columns: Any) -> Layout:
+    def _layout(self, row: Mapping[str, Any], names: Sequence[str], columns: Any) -> HeaderLayout:
         if (key := (tuple(row), names)) not in self._layouts:
             if len(self._layouts) > _LAYOUTS_KEPT:
                 self._layouts.clear()
-            self._layouts[key] = Request((), names, columns).find(key[0])
+            self._layouts[key] = ColumnRequest((), names, columns).find(key[0])
         return self._layouts[key]
 
     def _found(
@@ -66,7 +66,7 @@ class RowReader:
         sheet = read_memory(row, self._layout(row, names, columns), None)
         if sheet.rows != 1:
             raise InputError(f"expected one row, not {sheet.rows:,}; run takes a whole log")
-        return {name: float(values[0]) for name, values in quantities(sheet).items()}
+        return {name: float(values[0]) for name, values in model_quantities(sheet).items()}
 
     def _vector(self, given: object, names: Sequence[str], columns: Any) -> Array:
         """Values by label or in order, flat or as a column, with NaN for those left out."""

@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 
 from symkf.base.errors import InputError, located, notify
-from symkf.logs.cells import Cells, Instant, instant_of, is_missing
-from symkf.logs.headers import Layout, Request, Sheet, folded
-from symkf.logs.series import as_frame, is_column
-from symkf.logs.two_rows import joined_names
+from symkf.logs.cells import CellReader, Instant, instant_of, is_missing
+from symkf.logs.headers import ColumnRequest, HeaderLayout, Sheet, folded, joined_names
 from symkf.numeric.arithmetic import Array
 
 _UNNAMED = re.compile(r"Unnamed: [0-9]+_level_[01]")
@@ -45,6 +43,37 @@ def _labelled(pairs: Iterable[tuple[object, Any]]) -> dict[str, Any]:
             label += " "
         parts[label] = part
     return parts
+
+
+def _is_series(source: object) -> bool:
+    return all(hasattr(type(source), trait) for trait in ("to_frame", "to_list", "dtype"))
+
+
+def is_series_of_numbers(source: Any) -> bool:
+    """As against one that holds whole logs, or their paths."""
+    if not _is_series(source):
+        return False
+    dtype = source.dtype
+    return bool(dtype.kind in "biuf" if hasattr(dtype, "kind") else dtype.is_numeric())
+
+
+def as_frame(series: Any, unnamed: str | None) -> Any:
+    """A frame of one column, which is called `unnamed` if the Series has no name."""
+    name = unnamed if series.name is None or series.name == "" else str(series.name)
+    if not name:
+        raise InputError("the Series has no name; say which column it is, as in rename('z')")
+    return series.to_frame(name)
+
+
+def _is_column(source: Any, request: ColumnRequest) -> bool:
+    """Whether this is a Series of rows. One whose index has the model's names is a row itself."""
+    if not _is_series(source):
+        return False
+    index = getattr(source, "index", None)
+    if index is None or index.dtype.kind != "O":
+        return True
+    labels = [label for label in index if isinstance(label, str)]
+    return not request.count(labels) and request.vectors.keys().isdisjoint(labels)
 
 
 def _has_wide_integers(values: Any) -> bool:
@@ -81,19 +110,19 @@ def floats(values: object) -> Array:
     array = unmasked(values)
     if array.dtype.kind in "biuf":
         return array.astype(float)
-    cells = Cells()
+    cells = CellReader()
     numbers = [cells.value(cell, "a value", clock=False) for cell in array.flat]
     cells.check({})
     return np.array(numbers, dtype=float).reshape(array.shape)
 
 
-def moment(value: object) -> Instant | float:
+def read_time(value: object) -> Instant | float:
     """One timestamp, or one number or duration in seconds."""
     if isinstance(value, float):
         return float(value)
     if (array := unmasked(value)).size != 1:
         raise InputError(f"expected one value, not the shape {array.shape}")
-    return Cells().value(array.flat[0], "", clock=True)
+    return CellReader().value(array.flat[0], "", clock=True)
 
 
 def _flat(values: object) -> Array:
@@ -103,7 +132,7 @@ def _flat(values: object) -> Array:
     return array.ravel()
 
 
-def _numbers(array: Array, name: str, cells: Cells) -> Array:
+def _numbers(array: Array, name: str, cells: CellReader) -> Array:
     clock = cells.times.get(name)
     if array.dtype.kind in "biuf" and not (clock and clock.format):
         with np.errstate(over="ignore"):  # A long double may become infinite, which is refused.
@@ -145,9 +174,9 @@ def _note_unaligned(columns: Sequence[Any], name: str) -> None:
         notify(f"{name}: its Series differ in their index, and are paired by position")
 
 
-def read_memory(columns: Mapping[str, Any], layout: Layout, name: str | None) -> Sheet:
+def read_memory(columns: Mapping[str, Any], layout: HeaderLayout, name: str | None) -> Sheet:
     """A whole log has a `name`; a single row has none, and is never one of units."""
-    header, arrays, cells = list(columns), {}, Cells(layout.clocks)
+    header, arrays, cells = list(columns), {}, CellReader(layout.time_columns)
     for key, place in layout.places.items():
         with located(f"column {key}"):
             arrays[key] = _flat(columns[header[place]])
@@ -237,9 +266,9 @@ def by_component(
     return split
 
 
-def read_table(source: Any, request: Request, name: str) -> Sheet:
+def read_table(source: Any, request: ColumnRequest, name: str) -> Sheet:
     """A whole log in memory."""
-    if is_column(source, request):
+    if _is_column(source, request):
         source = as_frame(source, request.unnamed)
     if (columns := by_label(source)) is None:
         raise InputError("expected a path, or columns by name")
