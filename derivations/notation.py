@@ -40,14 +40,18 @@ LATEX: dict[Expr, str] = {
     J_ia: r"[f'(\boldsymbol{0})]_{ia}",
     R4: r"\mathrm{E}[\|\boldsymbol{x}\|^4]",
 }
-"""Other modules add the symbols that they make."""
+"""How the paper writes each symbol. Other modules add theirs when they are imported."""
 
 MEAN_I, P_Z_IJ, P_XZ_AI, P_COM_IJ = r"\bar{z}_i", "[P_z]_{ij}", "[P_{xz}]_{ai}", "[P_{com}]_{ij}"
 """The generic entries, as the left sides of a proof's steps."""
 
 
 def named(name: str, latex: str, **assumptions: bool) -> Expr:
-    """A scalar symbol, with its LaTeX on record."""
+    """A scalar symbol, whose LaTeX is added to `LATEX`.
+
+    Call this only at the top level of a module. A check may run in a forked process, and what it
+    added to the table there would never reach the report.
+    """
     symbol = sympy.Symbol(name, **(assumptions or {"real": True}))
     LATEX[symbol] = latex
     return symbol

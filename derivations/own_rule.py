@@ -33,6 +33,8 @@ _MOST_POINTS = 100
 """Past the first dimension, exact algebra on more points than this takes too long."""
 _DIGITS = 9
 _SPREAD = named("<(f_i - mean_i)(f_j - mean_j)>_c", r"\langle \tilde{f}_i \tilde{f}_j \rangle_c")
+_LINEARISED = named("(J J')_ij", "[J J^T]_{ij}")
+_MU_I, _MU_J = named("mu_i", r"\mu_i"), named("mu_j", r"\mu_j")
 
 
 def short_name(rule: Rule) -> str:
@@ -108,8 +110,7 @@ def _point_sums(rule: OwnRule, size: int) -> tuple[Callable[[Array], Expr], Arra
 def compensation_in(rule: OwnRule, size: int) -> Expr:
     """Entry (i, j) of P_com in one dimension; in traces alone, if the points are symmetric."""
     if not rule.source.table(size).has_one_weight:
-        mu_i, mu_j = (named(f"mu_{k}", rf"\mu_{k}") for k in "ij")
-        return _SPREAD - named("(J J')_ij", "[J J^T]_{ij}") + beta * mu_i * mu_j
+        return _SPREAD - _LINEARISED + beta * _MU_I * _MU_J
     arithmetic, (total, xi, extra) = _arithmetic(rule, size), _point_sums(rule, size)
     means = (beta + extra - 1) * tau_i * tau_j / 4
     mixed, pure = (total(xi[:, 0] ** 2 * xi[:, k] ** 2) for k in (-1, 0))

@@ -5,6 +5,7 @@ and quartic terms of Taylor's series. ⟨·⟩ is the weighted sum over the unsc
 """
 
 from functools import cache
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -28,16 +29,22 @@ _DEGREES = {xi_a: 1} | {term: k for terms in TERMS.values() for k, term in enume
 # What mean 0 and covariance I settle, whatever the points.
 _SETTLED = {l_i: 0, l_j: 0, q_i: tau_i / 2, q_j: tau_j / 2, l_i * l_j: G, xi_a * l_i: J_ia}
 
-AVERAGES: dict[Expr, tuple[Expr, ...]] = {}
-"""The factors inside each symbol ⟨·⟩ made so far."""
+
+def _named_average(monomial: Expr) -> Expr:
+    factors = sorted(sympy.Mul.make_args(monomial), key=lambda factor: factor.name[-1])
+    latex = " ".join(sympy.latex(factor) for factor in factors)
+    return named(f"<{' '.join(map(str, factors))}>", rf"\langle {latex} \rangle")
+
+
+AVERAGES = {
+    monomial: _named_average(monomial)
+    for monomial in [*_DEGREES, *(a * b for a, b in combinations(_DEGREES, 2))]
+}
+"""The symbol ⟨·⟩ of each Taylor term, of the coordinate ξₐ, and of each product of two of them."""
 
 
 def average_symbol(monomial: Expr) -> Expr:
-    factors = sorted(sympy.Mul.make_args(monomial), key=lambda factor: factor.name[-1])
-    latex = " ".join(sympy.latex(factor) for factor in factors)
-    symbol = named(f"<{' '.join(map(str, factors))}>", rf"\langle {latex} \rangle")
-    AVERAGES[symbol] = tuple(factors)
-    return symbol
+    return AVERAGES[monomial]
 
 
 def is_antipodal(rule: SigmaPointRule) -> bool:

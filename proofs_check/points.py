@@ -28,6 +28,8 @@ ShellSource = Callable[[], Shell]
 WeightSource = Callable[[], Weights]
 FourthMoments = dict[str, tuple[Expr, Expr]]
 
+_SCATTER = named("scatter", r"\textstyle\sum w d^2")
+
 
 def _constants(shell: Shell) -> list[Expr]:
     return [sympy.S(getattr(shell, field.name)) for field in fields(shell)]
@@ -103,11 +105,11 @@ def _weights_proof(context: Context, source: WeightSource) -> Evidence:
         weights.outer,
         quantity="w_i",
     )
-    mu, scatter = sympy.Symbol("mu", real=True), named("scatter", r"\textstyle\sum w d^2")
+    mu = sympy.Symbol("mu", real=True)
     proof.equal(
         "With them, P_z of (15) and (16) is what sskf sums from the offsets to the centre.",
-        scatter - 2 * mu**2 + total * mu**2 + (1 - alpha**2 + beta) * mu**2,
-        rule.covariance(np.array([mu]), np.array([[scatter]]), EXACT)[0, 0],
+        _SCATTER - 2 * mu**2 + total * mu**2 + (1 - alpha**2 + beta) * mu**2,
+        rule.covariance(np.array([mu]), np.array([[_SCATTER]]), EXACT)[0, 0],
         quantity="P_z",
     )
     witness, at = None, {n: sympy.S.One, alpha: sympy.Rational(1, 2)}

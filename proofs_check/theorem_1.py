@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import combinations
 
 import numpy as np
 import sympy
@@ -42,15 +43,24 @@ _EVEN = sympy.symbols("e_i e_j")
 _SLOPE = sympy.symbols("D_i D_j")
 
 
-def _over_axes(expr: Expr) -> Expr:
-    def of_monomial(monomial: Expr) -> Expr:
-        if monomial == 1:
-            return n
-        factors = sympy.Mul.make_args(monomial)
-        latex = " ".join(f"{factor.name[0]}_{{{factor.name[-1]}a}}" for factor in factors)
-        return named(f"sum({monomial})", rf"\textstyle\sum_a {latex}")
+def _named_sum(monomial: Expr) -> Expr:
+    factors = sympy.Mul.make_args(monomial)
+    latex = " ".join(f"{factor.name[0]}_{{{factor.name[-1]}a}}" for factor in factors)
+    return named(f"sum({monomial})", rf"\textstyle\sum_a {latex}")
 
-    return apply_linear(expr, [*_EVEN, *_SLOPE], of_monomial)
+
+_PARTS = [*_EVEN, *_SLOPE]
+_SUMS_OVER_AXES = {
+    monomial: _named_sum(monomial)
+    for monomial in [*_PARTS, *(a * b for a, b in combinations(_PARTS, 2))]
+}
+
+
+def _over_axes(expr: Expr) -> Expr:
+    """The sum over the n axes, in which each product of parts becomes a symbol of its own."""
+    return apply_linear(
+        expr, _PARTS, lambda monomial: n if monomial == 1 else _SUMS_OVER_AXES[monomial]
+    )
 
 
 @cache

@@ -23,10 +23,6 @@ from symkf.base.jobs import job_count
 from symkf.base.plugins import load_entry_point, load_python_file
 from symkf.base.progress import Progress, silent
 from symkf.rules.registry import RuleLike, get_rule
-from symkf.symbolic.exact import Expr
-
-Notation = dict[Expr, str]
-"""LaTeX for symbols."""
 
 FALSE_ALARM_RATE = 1e-3
 """The chance that sampling alone gives any wrong verdict in a whole audit."""
@@ -112,7 +108,6 @@ def run_audit(
     context = Context(seed, share, full, progress)
     claims = {claim.id: claim for claim in ledger.claims}
     checked: dict[str, Checked] = {}
-    new_notation: Notation = {}
     results: dict[str, ClaimResult] = {}
 
     def result_of(claim: Claim) -> ClaimResult:
@@ -129,9 +124,8 @@ def run_audit(
         return results[claim.id]
 
     with _rare_collections():
-        for claim_id, (found, names) in _checked_by_workers(ledger, chosen, context, file, jobs):
+        for claim_id, found in _checked_by_workers(chosen, context, file, jobs):
             checked[claim_id] = found
-            new_notation |= names
             progress(claim_id, len(checked), len(chosen))
         for claim in chosen:
             if claim.id not in checked:
@@ -141,18 +135,13 @@ def run_audit(
     versions = {name: version(name) for name in ("symkf", "sympy", "numpy", "scipy", "mpmath")}
     versions["python"] = platform.python_version()
     selected = [results[claim.id] for claim in chosen]
-    if new_notation:
-        ledger = replace(ledger, notation={**new_notation, **ledger.notation})
     return AuditResult(ledger, selected, seed, full, FALSE_ALARM_RATE, versions)
 
 
 def _checked_by_workers(
-    ledger: Ledger, chosen: Sequence[Claim], context: Context, file: PathLike | None, jobs: int
-) -> Iterator[tuple[str, tuple[Checked, Notation]]]:
-    """The ids of the claims that other processes could check, with what they found.
-
-    A check may add symbols to the ledger's notation as it runs, so those come back too.
-    """
+    chosen: Sequence[Claim], context: Context, file: PathLike | None, jobs: int
+) -> Iterator[tuple[str, Checked]]:
+    """The ids of the claims that other processes could check, with what they found."""
     groups: dict[str, list[str]] = {}
     for claim in chosen:
         groups.setdefault(claim.group, []).append(claim.id)
@@ -165,10 +154,8 @@ def _checked_by_workers(
             equation.to_dict()
     claims, quiet = {claim.id: claim for claim in chosen}, replace(context, progress=silent)
 
-    def check(claim_id: str) -> tuple[Checked, Notation]:
-        known = set(ledger.notation)
-        found = run_checks(claims[claim_id], quiet, file)
-        return found, {key: latex for key, latex in ledger.notation.items() if key not in known}
+    def check(claim_id: str) -> Checked:
+        return run_checks(claims[claim_id], quiet, file)
 
     # A ledger tends to end with its slow, empirical claims, so those start first.
     batches = list(reversed(groups.values()))

@@ -106,10 +106,9 @@ def test_the_leading_error_term_against_mpmath(name, order):
     at_points = [terms(point) for point in unit]
     known = {
         symbol: sum(
-            w * sympy.prod(values[t] for t in factors)
-            for w, values in zip(weights, at_points, strict=True)
+            w * monomial.xreplace(values) for w, values in zip(weights, at_points, strict=True)
         )
-        for symbol, factors in series.AVERAGES.items()
+        for monomial, symbol in series.AVERAGES.items()
     }
     traces = [(g.diff(x, 2) + g.diff(y, 2)).subs({x: 0, y: 0}) for g in outputs.values()]
     known |= {alpha: small, beta: 2, tau_i: traces[0], tau_j: traces[1]}

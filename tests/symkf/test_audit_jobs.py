@@ -41,19 +41,6 @@ def test_an_expression_comes_back_in_the_form_that_it_had():
     assert str(result["c0"].evidence[0].figures["extra"]) == "(a + b)/2"
 
 
-def test_a_symbol_that_a_worker_names_keeps_its_name():
-    notation, symbol = {}, sympy.Symbol("total")
-
-    def names_a_symbol(context, subject):
-        notation[symbol] = r"\Sigma"
-        return where_it_ran(context, subject)
-
-    claims = ledger_of(*[Check(names_a_symbol)] * 2).claims
-    result = symkf.run_audit(ledger=Ledger("Jobs", claims, notation=notation), jobs=2)
-    assert not notation
-    assert result.ledger.notation == {symbol: r"\Sigma"}
-
-
 def test_checks_run_in_this_process_unless_jobs_are_asked_for():
     ledger = ledger_of(*[Check(where_it_ran)] * 4)
     assert set(processes(symkf.run_audit(ledger=ledger))) == {os.getpid()}
