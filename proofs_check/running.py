@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 
 from symkf.filtering.algorithm import Estimate
-from symkf.filtering.design import Design
+from symkf.filtering.spec import FilterSpec
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import Arithmetic, Array
 from symkf.numeric.linalg import CovarianceTerms, gram, gram_schmidt, joined, pack
@@ -86,24 +86,24 @@ class RunningFilter:
         beta: Array | None = None,
     ) -> "Steps":
         """β, by default the rule's own, is handed over as logs and sweeps do it: as (..., 1)."""
-        design = Design(self._model, rule, framework)
-        design = design.with_beta(arithmetic.array([design.beta]) if beta is None else beta)
+        spec = FilterSpec(self._model, rule, framework)
+        spec = spec.with_beta(arithmetic.array([spec.beta]) if beta is None else beta)
         conditions = joined(arithmetic.array([0, 1] + [0] * self._zeros), pack(Q), pack(R))
-        return Steps(design, arithmetic, conditions)
+        return Steps(spec, arithmetic, conditions)
 
 
 class Steps(NamedTuple):
-    design: Design
+    spec: FilterSpec
     arithmetic: Arithmetic
     conditions: Array
 
     def predict(self, x: Array, L: Array) -> Outcome:
-        found = self.design.predict(self.arithmetic, Estimate(x, L), self.conditions)
+        found = self.spec.predict(self.arithmetic, Estimate(x, L), self.conditions)
         return Outcome(*found.estimate, np.asarray(joined(*found.checks.values()).all(axis=-1)))
 
     def update(self, x: Array, L: Array, z: Array) -> Outcome:
         present = np.ones(z.shape[-1], dtype=bool)
-        found = self.design.update(self.arithmetic, Estimate(x, L), self.conditions, z, present)
+        found = self.spec.update(self.arithmetic, Estimate(x, L), self.conditions, z, present)
         sound = np.asarray(joined(*found.checks.values()).all(axis=-1))
         return Outcome(
             *found.estimate, np.asarray(sound), found.updated_x, found.backed_out[..., 0]

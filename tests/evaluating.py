@@ -12,9 +12,9 @@ import symkf
 from helpers import model
 from symkf.codegen.looped.c_looped_scan import looped_scan_source
 from symkf.codegen.runtime import kernels
-from symkf.codegen.runtime.steps import ArrayKernel, Step
+from symkf.codegen.runtime.interface import ArrayKernel, StepFunction
 from symkf.codegen.scalar.c_scan import scan_source
-from symkf.exporting import steps
+from symkf.exporting import step_code
 from symkf.models.model import parts_of
 from symkf.numeric.linalg import joined
 
@@ -35,7 +35,7 @@ def with_outputs(texts, **keys):
     return model(["x"], {"z": "x"}, dynamics=["x"], inputs=["a", "b"], outputs=outputs, **keys)
 
 
-class _Outputs(Step):
+class _Outputs(StepFunction):
     states, sizes = 1, (1, 0, 4)
 
     def __init__(self, system):
@@ -74,7 +74,7 @@ def _looped_c(step, lanes):
 
 
 def _export(system, folder, lang, looped):
-    with mock.patch.object(steps, "MAX_STATES", 0 if looped else steps.MAX_STATES):
+    with mock.patch.object(step_code, "MAX_STATES", 0 if looped else step_code.MAX_STATES):
         return symkf.export(system, folder, lang=lang, rule="ekf")
 
 

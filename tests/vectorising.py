@@ -10,7 +10,7 @@ import symkf
 from symkf.codegen.compiler import toolchain
 from symkf.codegen.runtime.kernels import record
 from symkf.codegen.scalar.c_scan import scan_source
-from symkf.filtering.design import Design
+from symkf.filtering.spec import FilterSpec
 from symkf.studies.chunks import BLOCKS, SweepStep
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -27,7 +27,7 @@ def load(name, folder):
 
 
 def sweep_step(model, rule):
-    step = SweepStep(Design(model, symkf.get_rule(rule), "recalibrated", tolerance=None))
+    step = SweepStep(FilterSpec(model, symkf.get_rule(rule), "recalibrated", tolerance=None))
     return step, record(step)
 
 

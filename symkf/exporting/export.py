@@ -11,12 +11,12 @@ from symkf.base.files import PathLike, write_text
 from symkf.base.templates import render
 from symkf.codegen.compiler import REQUIRE_IEEE
 from symkf.exporting.stack import stack_bytes
-from symkf.exporting.steps import printed_steps
-from symkf.filtering.algorithm import Fault
+from symkf.exporting.step_code import printed_steps
 from symkf.filtering.cautions import Caution
-from symkf.filtering.design import Design
-from symkf.filtering.diagnostics.diagnosis import DESCRIPTIONS
+from symkf.filtering.diagnostics.fault_messages import DESCRIPTIONS
+from symkf.filtering.faults import Fault
 from symkf.filtering.gating import chosen_gate
+from symkf.filtering.spec import FilterSpec
 from symkf.models.model import Model, as_model, parts_of
 from symkf.rules.registry import RuleLike, get_rule
 
@@ -78,9 +78,9 @@ def export(
             f"exported code does not apply held; give it NaN for {names} unless the reading is new"
         )
     chosen = get_rule(rule, beta=beta, alpha=alpha, kappa=kappa)
-    design = Design(model, chosen, framework, chosen_gate(gate, joint), tolerance=_TOLERANCE)
+    spec = FilterSpec(model, chosen, framework, chosen_gate(gate, joint), tolerance=_TOLERANCE)
     stem = re.sub(r"^(?![a-z])", "model_", _identifier(model.name).lower()).rstrip("_") + "_filter"
-    functions = design.functions
+    functions = spec.functions
     turning = any(
         space.rotations for space in (functions.estimated, functions.inputs, functions.measurements)
     )
@@ -89,13 +89,13 @@ def export(
         "stem": stem,
         "model": model,
         "start": parts_of(model).start or 0.0,
-        "functions": design.functions,
-        "description": f"{model.name}: {design.rule}, {framework} framework"
-        + (f", {design.gate}" if design.gate else ""),
+        "functions": spec.functions,
+        "description": f"{model.name}: {spec.rule}, {framework} framework"
+        + (f", {spec.gate}" if spec.gate else ""),
         "faults": {int(fault): (fault.name, DESCRIPTIONS[fault]) for fault in faults},
         "cautions": {int(caution): (caution.name, _CAUTIONS[caution]) for caution in Caution},
         "turning": turning,
-        **printed_steps(design, lang),
+        **printed_steps(spec, lang),
     }
     if lang == "c":
         values["require_ieee"] = REQUIRE_IEEE

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from symkf.codegen.looped.loop_printer import LoopPrinter, indented, linear, listed
-from symkf.codegen.looped.loops import (
+from symkf.codegen.looped.program import (
+    ArrayStatement,
     Buffer,
     Expression,
-    Statement,
-    View,
+    StridedView,
     strided,
     triangle,
     views_in,
@@ -73,7 +73,7 @@ class NumpyLoops(LoopPrinter):
             text += f".reshape({values.shape})" * (values.ndim != 1)
         return self.shared("_CONSTANT", f"NAME = {text}")
 
-    def _view(self, view: View) -> str:
+    def _view(self, view: StridedView) -> str:
         """It leaves the axes on which nothing changes to broadcasting."""
         axes = [axis for axis, stride in enumerate(view.strides) if stride]
         shape, strides = (tuple(part[axis] for axis in axes) for part in view[2:4])
@@ -82,14 +82,14 @@ class NumpyLoops(LoopPrinter):
         text += f"[{', '.join(spread)}]" * ("None" in spread)
         return text.replace(".T.T", "")
 
-    def _indexed(self, view: View) -> str:
+    def _indexed(self, view: StridedView) -> str:
         name, sizes = self._name(view.buffer), view.buffer.shape
         shape, strides, turns = view.shape, view.strides, []
         if view.moving:
             counter, stride = view.moving
             shape, strides = (*shape, int(counter.values)), (*strides, stride)
             turns = [(stride, self.names[counter])]
-        start, steps = View(view.buffer, view.offset, shape, strides).steps() or (None, None)
+        start, steps = StridedView(view.buffer, view.offset, shape, strides).steps() or (None, None)
         if sizes[:1] == sizes[1:] != () and (view.offset, shape, strides) == (
             0,
             sizes[1:],
@@ -130,7 +130,7 @@ class NumpyLoops(LoopPrinter):
         covered = all(any(view.strides[axis] for view in views) for axis in range(len(shape)))
         return text if covered else f"np.broadcast_to({text}, {shape})"
 
-    def _operand(self, view: View) -> str:
+    def _operand(self, view: StridedView) -> str:
         return self._full(view, view.shape)
 
     def _allocation(self, buffer: Buffer) -> list[str]:
@@ -139,7 +139,7 @@ class NumpyLoops(LoopPrinter):
         self._allocated.add(buffer)
         return [f"{self._name(buffer)} = np.zeros({buffer.shape})"]
 
-    def _map(self, _: Statement, result: View, expression: Expression) -> list[str]:
+    def _map(self, _: ArrayStatement, result: StridedView, expression: Expression) -> list[str]:
         if not result.is_whole:
             target = self._view(result)
             if target.endswith(".diagonal()"):  # That is for reading only.
@@ -156,15 +156,19 @@ class NumpyLoops(LoopPrinter):
         text = self._full(expression, result.shape)
         if isinstance(expression, float):
             text = f"np.full({result.shape}, {text})"
-        fresh = not isinstance(expression, View)
+        fresh = not isinstance(expression, StridedView)
         return [f"{self._name(result.buffer)} = {text if fresh else f'np.array({text})'}"]
 
-    def _sum(self, statement: Statement, result: View, expression: Expression) -> list[str]:
+    def _sum(
+        self, statement: ArrayStatement, result: StridedView, expression: Expression
+    ) -> list[str]:
         terms = self._full(expression, next(views_in(expression)).shape)
         axis = f", axis={statement.detail}" * bool(result.shape)
         return [f"{self._name(result.buffer)} = np.sum({terms}{axis})"]
 
-    def _scatter(self, statement: Statement, result: View, source: View) -> list[str]:
+    def _scatter(
+        self, statement: ArrayStatement, result: StridedView, source: StridedView
+    ) -> list[str]:
         lines, found = self._allocation(result.buffer), list(map(triangle, statement.detail))
         if found[0] and found[1]:
             terms = "i", "j", "i * (i + 1) // 2"
@@ -179,26 +183,30 @@ class NumpyLoops(LoopPrinter):
         target, origin = self._name(result.buffer), self._name(source.buffer)
         return [*lines, f"{target}.flat[{places[0]}] = np.take({origin}, {places[1]})"]
 
-    def _product(self, _: Statement, result: View, A: View, B: View) -> list[str]:
+    def _product(
+        self, _: ArrayStatement, result: StridedView, A: StridedView, B: StridedView
+    ) -> list[str]:
         return [f"{self._name(result.buffer)} = {self._operand(A)} @ {self._operand(B)}"]
 
-    def _routine(self, function: Callable[..., Any], *operands: View) -> str:
+    def _routine(self, function: Callable[..., Any], *operands: StridedView) -> str:
         source = re.sub(r": Any| -> .*(?=:\n)", "", inspect.getsource(function)).strip()
         self.shared("", source.replace("def ", "def _", 1))
         return f"_{function.__name__}({', '.join(map(self._operand, operands))})"
 
-    def _cholesky(self, statement: Statement, upper: View, *rest: View) -> list[str]:
+    def _cholesky(
+        self, statement: ArrayStatement, upper: StridedView, *rest: StridedView
+    ) -> list[str]:
         names = ", ".join(self._name(view.buffer) for view in statement.results)
         self.names[upper.buffer] += ".T"
         turned, negligible = statement.operands
         P = turned._replace(strides=turned.strides[::-1])
         return [f"{names} = {self._routine(lapack.regular_cholesky, P, negligible)}"]
 
-    def _inverse(self, _: Statement, W: View, *operands: View) -> list[str]:
+    def _inverse(self, _: ArrayStatement, W: StridedView, *operands: StridedView) -> list[str]:
         return [f"{self._name(W.buffer)} = {self._routine(lapack.triangular_inverse, *operands)}"]
 
-    def _formulas(self, statement: Statement, result: View, *groups: Any) -> list[str]:
-        views = {f"in{k}": view for k, view in enumerate(groups) if isinstance(view, View)}
+    def _formulas(self, statement: ArrayStatement, result: StridedView, *groups: Any) -> list[str]:
+        views = {f"in{k}": view for k, view in enumerate(groups) if isinstance(view, StridedView)}
         body = self.formula_lines(statement.detail, "{}[{}]".format, "{} = {}")
         lines = [f"out = np.empty({result.shape})", *body, "return out"]
         name = self.shared(
@@ -207,13 +215,13 @@ class NumpyLoops(LoopPrinter):
         arguments = ", ".join(map(self._operand, views.values()))
         return [f"{self._name(result.buffer)} = {name}({arguments})"]
 
-    def _repeat(self, statement: Statement, counter: View) -> list[str]:
+    def _repeat(self, statement: ArrayStatement, counter: StridedView) -> list[str]:
         stacks = (view.buffer for s in statement.blocks[0] for view in s.results if view.moving)
         before = [line for buffer in stacks for line in self._allocation(buffer)]
         head = f"for {self.names[counter.buffer]} in range({statement.detail}):"
         return [*before, head, *indented(self.lines(statement.blocks[0]))]
 
-    def _branch(self, statement: Statement, condition: View) -> list[str]:
+    def _branch(self, statement: ArrayStatement, condition: StridedView) -> list[str]:
         lines, outside = [], self._allocated
         for head, block in zip(
             (f"if {self._view(condition)}:", "else:"), statement.blocks, strict=True

@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from symkf.codegen.looped.loops import LoopProgram, walk
+from symkf.codegen.looped.program import LoopProgram, walk
 from symkf.codegen.scalar.program import Program
 from symkf.models.model import Model
 

@@ -14,7 +14,6 @@ from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
 from symkf.filtering.batch.log_runner import LogRunner, Run
 from symkf.filtering.cautions import Caution
-from symkf.filtering.design import Design
 from symkf.filtering.diagnostics import notes
 from symkf.filtering.gating import chosen_gate
 from symkf.filtering.online.quick_rows import QuickReader
@@ -22,6 +21,7 @@ from symkf.filtering.online.saved import SavedState, read_state, write_state
 from symkf.filtering.online.state import OnlineState
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.filtering.row_step import Innovations
+from symkf.filtering.spec import FilterSpec
 from symkf.logs.clock import EPSILON, Clock, elapsed
 from symkf.logs.in_memory import is_series_of_numbers
 from symkf.logs.log import Log, LogSource, load_log
@@ -74,10 +74,10 @@ class Filter:
         joint: bool = False,
     ) -> None:
         chosen = get_rule(rule, beta=beta, alpha=alpha, kappa=kappa)
-        self._design = Design(as_model(model), chosen, framework, chosen_gate(gate, joint))
-        self._runner = LogRunner(self._design, backend)
+        self._spec = FilterSpec(as_model(model), chosen, framework, chosen_gate(gate, joint))
+        self._runner = LogRunner(self._spec, backend)
         self._rows = QuickReader(self.model)
-        self._state = OnlineState(self._design, backend, self._rows)
+        self._state = OnlineState(self._spec, backend, self._rows)
         self._clock = Clock.of(self.model)
         self._t = parts_of(self.model).start
         self._t_error = 0.0  # A bound on the rounding that adding steps has left in t.
@@ -88,7 +88,7 @@ class Filter:
         self._inputs = [math.nan] * len(self.model.inputs)
         self._held = parts_of(self.model).held
         self._last_readings = np.full(len(self.model.measurements), np.nan)
-        self._unchecked_angles = set(self._design.functions.h.angles)
+        self._unchecked_angles = set(self._spec.functions.h.angles)
         self._warned = 0
         self._built = True
 
@@ -110,11 +110,11 @@ class Filter:
 
     @property
     def model(self) -> Model:
-        return self._design.model
+        return self._spec.model
 
     @property
     def rule(self) -> Rule:
-        return self._design.rule
+        return self._spec.rule
 
     @property
     def t(self) -> float | None:
@@ -151,7 +151,7 @@ class Filter:
 
     @Q.setter
     def Q(self, value: Any) -> None:
-        self._state.Q.value = in_order(value, self._design.functions.states.axes)
+        self._state.Q.value = in_order(value, self._spec.functions.states.axes)
 
     @property
     def R(self) -> Any:
@@ -159,7 +159,7 @@ class Filter:
 
     @R.setter
     def R(self, value: Any) -> None:
-        self._state.R.value = in_order(value, self._design.functions.measurements.axes)
+        self._state.R.value = in_order(value, self._spec.functions.measurements.axes)
 
     @property
     def predicted(self) -> Array | None:
@@ -183,7 +183,7 @@ class Filter:
         return None if value is None else float(value)
 
     def __repr__(self) -> str:
-        return f"<Filter for {self.model.name}: {self.rule}, {self._design.framework}>"
+        return f"<Filter for {self.model.name}: {self.rule}, {self._spec.framework}>"
 
     def predict(self, u: Any = None, *, dt: Any = None, t: Any = None) -> None:
         """Advance by `dt`, or to the time `t`, with the inputs `u` (p,), in order or by name.
@@ -192,7 +192,7 @@ class Filter:
         text in the log's format; they mean what they do in a log. If the step fails it
         raises `FilterError`, and the estimate stays as it was.
         """
-        if t is None and dt is None and self._design.functions.uses_time:
+        if t is None and dt is None and self._spec.functions.uses_time:
             raise InputError("the model uses time, so predict needs dt or t")
         rows, clock, now = self._rows, self._clock, self._t
         if t is not None:
@@ -256,7 +256,7 @@ class Filter:
         With `smooth`, the result's `smoothed` has each row's estimate given the whole log.
         A failure raises `FilterError`, whose `partial` has the rows before it, unsmoothed.
         """
-        run = Run(self._load(log, "log"), self._state.estimate(self.x), self._design.beta)
+        run = Run(self._load(log, "log"), self._state.estimate(self.x), self._spec.beta)
         return self._results([run], keep_cov, smooth, progress)[0]
 
     def run_batch(
@@ -277,7 +277,7 @@ class Filter:
         if len(means) != len(loaded):
             raise InputError(f"x has {len(means)} row(s) for {len(loaded)} log(s)")
         runs = [
-            Run(log, self._state.estimate(mean), self._design.beta)
+            Run(log, self._state.estimate(mean), self._spec.beta)
             for log, mean in zip(loaded, means, strict=True)
         ]
         return self._results(runs, keep_cov, smooth, progress)
@@ -320,7 +320,7 @@ class Filter:
     def _note_undated_time(self) -> None:
         """The first timestamp stands for the filter's time, which is safe only at the start."""
         moved = self._t_was_set or self._t != parts_of(self.model).start
-        if moved and self._t is not None and self._design.functions.uses_time:
+        if moved and self._t is not None and self._spec.functions.uses_time:
             notify(
                 f"the filter is at t = {self._t:.15g} and has no date for it, so this first "
                 "timestamp is taken to be that time, and no time passes; set t to the timestamp "
@@ -345,7 +345,7 @@ class Filter:
         seen = Innovations(*map(self._state.seen, Innovations._fields))
         self._warned |= int(cautions)
         for caution in cautions:
-            text = notes.caution_text(caution, self._design, seen)
+            text = notes.caution_text(caution, self._spec, seen)
             notify(f"update: {text}. This filter will not warn of that again.")
 
     def _check_angles(self, z: list[float]) -> None:

@@ -11,10 +11,10 @@ import numpy as np
 
 from symkf.base.tables import number
 from symkf.filtering.cautions import Caution
-from symkf.filtering.design import Design
 from symkf.filtering.diagnostics.consistency import Consistency
 from symkf.filtering.diagnostics.innovations import own_nis
 from symkf.filtering.row_step import Innovations
+from symkf.filtering.spec import FilterSpec
 from symkf.logs.log import Log
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import FLOATS, Array
@@ -37,7 +37,7 @@ class Flagged(NamedTuple):
 
 class Provenance(NamedTuple):
     log: Log
-    design: Design
+    spec: FilterSpec
     start_std: Array
     cautions: Mapping[Caution, Flagged]
 
@@ -141,7 +141,7 @@ def provenance_of(result: FilteredLog) -> Provenance:
     z = np.full(result.predicted.shape, np.nan)
     log = Log("the log", conditions, z, {}, has_time=False)
     return Provenance(
-        log, Design(model, result.rule, result.framework), np.zeros(result.std.shape[1]), {}
+        log, FilterSpec(model, result.rule, result.framework), np.zeros(result.std.shape[1]), {}
     )
 
 

@@ -1,6 +1,7 @@
 """What filtering a log gives."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,12 +20,47 @@ from symkf.filtering.filtered_log import (
     own_tests,
     provenance_of,
     readings,
+    side_by_side,
 )
-from symkf.filtering.smoothed import Smoothed
 from symkf.models.model import parts_of
 from symkf.numeric.arithmetic import Array
 
 _WORST_ROWS = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Smoothed(Tabular):
+    """Each row's estimate given the whole log. The attributes are like those of `FilterResult`."""
+
+    mean: Array
+    std: Array
+    cov: Array | None
+    outputs: Mapping[str, Array]
+    output_std: Mapping[str, Array]
+    errors: Mapping[str, Array]
+    _first_cov: Array
+    _filtered: FilteredLog
+
+    @cached_property
+    def rmse(self) -> dict[str, float]:
+        return {name: float(np.sqrt(np.nanmean(error**2))) for name, error in self.errors.items()}
+
+    def columns(self) -> dict[str, Array]:
+        """The output table, under the filter's headers. `nis` and `backed_out` are the filter's."""
+        outputs: Any = {"outputs": self.outputs, "output_std": self.output_std}
+        return replace(self._filtered, mean=self.mean, std=self.std, **outputs).columns()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "first_mean": self.mean[0].tolist(),
+            "first_cov": self._first_cov.tolist(),
+            "rmse": self.rmse,
+        }
+
+    def _tables(self) -> list[Table]:
+        mean, std = side_by_side(self, slice(1))
+        rows = estimate_rows(self._filtered.model, mean[0], std[0], self.rmse)
+        return [Table("", ["smoothed", "first", "std", *["RMSE"] * bool(self.rmse)], rows)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,7 +173,7 @@ class FilterResult(FilteredLog, Tabular):
             f"Log-likelihood: {number(self.log_likelihood, 8)}.",
             f"Backed out: {self.backed_out.sum():,} of {updates}.",
         ]
-        if provenance_of(self).design.gate is not None:
+        if provenance_of(self).spec.gate is not None:
             counts = zip(measured_axes(self), self.rejected.sum(axis=0), strict=True)
             each = ", ".join(f"{name} {count:,}" for name, count in counts if count)
             given = counted(int((~np.isnan(self.innovations)).sum()), "measurement")

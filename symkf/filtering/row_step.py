@@ -5,11 +5,12 @@ from typing import NamedTuple, cast
 import numpy as np
 import sympy
 
-from symkf.codegen.runtime.kernels import Step
-from symkf.filtering.algorithm import Estimate, Update, first_fault, rule_for, with_noises
+from symkf.codegen.runtime.kernels import StepFunction
+from symkf.filtering.algorithm import Estimate, Update, rule_for, with_noises
 from symkf.filtering.cautions import cautions
-from symkf.filtering.design import Design, is_present
-from symkf.filtering.local import Local
+from symkf.filtering.faults import first_fault
+from symkf.filtering.local_coordinates import Local
+from symkf.filtering.spec import FilterSpec, is_present
 from symkf.numeric.arithmetic import Arithmetic, Array
 from symkf.numeric.charts import minus
 from symkf.numeric.linalg import (
@@ -116,7 +117,7 @@ class Innovations(NamedTuple):
         return cls(predicted, innovation, S, rejected > 0, block[..., -1])
 
 
-class Rows(NamedTuple):
+class RowResults(NamedTuple):
     """All that `RowStep` reports."""
 
     report: Report
@@ -141,70 +142,70 @@ class Rows(NamedTuple):
         return np.sqrt(self.variances)
 
 
-def unpack_reports(design: Design, block: Array) -> Rows:
+def unpack_reports(spec: FilterSpec, block: Array) -> RowResults:
     """From a block (..., reported) of floats. Its first column is the fault."""
-    functions = design.functions
+    functions = spec.functions
     x, z, y = functions.states, functions.measurements, functions.outputs
     of_states = x.dimension, x.dimension, x.size
     sizes = [len(Report._fields), Innovations.size(z), y.size, y.dimension, *of_states]
     report, seen, *rest = np.split(block, np.cumsum(sizes), axis=-1)
-    return Rows(Report(*np.moveaxis(report, -1, 0)), Innovations.unpacked(seen, z), *rest)
+    return RowResults(Report(*np.moveaxis(report, -1, 0)), Innovations.unpacked(seen, z), *rest)
 
 
-def carried(estimate: Estimate, *extras: Array) -> Array:
+def pack_estimate(estimate: Estimate, *extras: Array) -> Array:
     return joined(estimate.x, pack(estimate.L), *extras)
 
 
-def carried_size(states: Space) -> int:
+def packed_size(states: Space) -> int:
     """How many numbers an estimate is packed into."""
     return states.size + states.dimension * (states.dimension + 1) // 2
 
 
-def uncarried(carry: Array, states: Space) -> tuple[Estimate, Array]:
+def unpack_estimate(carry: Array, states: Space) -> tuple[Estimate, Array]:
     """The estimate at the start of `carry`, and whatever follows it."""
-    x, L, rest = np.split(carry, [states.size, carried_size(states)], axis=-1)
+    x, L, rest = np.split(carry, [states.size, packed_size(states)], axis=-1)
     return Estimate(x, unpack(L, states.dimension)), rest
 
 
-class RowStep(Step):
+class RowStep(StepFunction):
     """It carries the estimate and β. A row's data is t, dt, the inputs and the measurements.
 
     `given` says whether Q and R are the user's; those are shared, as `Noise.flat`.
     """
 
-    def __init__(self, design: Design, given: tuple[bool, bool] = (False, False)) -> None:
+    def __init__(self, spec: FilterSpec, given: tuple[bool, bool] = (False, False)) -> None:
         self._given = given
-        self.design, self.states = design, design.functions.states.dimension
-        self._split = 2 + len(design.model.inputs)
+        self.spec, self.states = spec, spec.functions.states.dimension
+        self._split = 2 + len(spec.model.inputs)
         self.sizes = (
-            carried_size(design.functions.states) + 1,
-            design.noise_size(given),
-            self._split + len(design.model.measurements),
+            packed_size(spec.functions.states) + 1,
+            spec.noise_size(given),
+            self._split + len(spec.model.measurements),
         )
-        self.curable = design.curable
+        self.curable = spec.curable
 
     def finer(self) -> "RowStep | None":
-        design = self.design.finer()
-        return None if design is None else RowStep(design, self._given)
+        spec = self.spec.finer()
+        return None if spec is None else RowStep(spec, self._given)
 
     def __call__(
         self, arithmetic: Arithmetic, carry: Array, shared: Array, data: Array
     ) -> tuple[Array, Array]:
-        before, beta = uncarried(carry, self.design.functions.states)
-        design, functions = self.design.with_beta(beta), self.design.functions
-        design = design.with_noise(self._given, shared)
+        before, beta = unpack_estimate(carry, self.spec.functions.states)
+        spec, functions = self.spec.with_beta(beta), self.spec.functions
+        spec = spec.with_noise(self._given, shared)
         conditions, z = data[..., : self._split], data[..., self._split :]
-        predicted = design.predict(arithmetic, before, conditions)
-        f = design.local_dynamics(arithmetic, before, conditions)
-        h = design.local_measurement(arithmetic, predicted.estimate, conditions)
+        predicted = spec.predict(arithmetic, before, conditions)
+        f = spec.local_dynamics(arithmetic, before, conditions)
+        h = spec.local_measurement(arithmetic, predicted.estimate, conditions)
         # The prediction needs P_z only in these two parts, and adding them costs least.
         P_z = gram(transposed(predicted.moments.P_uz)) + predicted.moments.unexplained
         moments = predicted.moments._replace(P_z=P_z)
         predict_not_psd = self._not_psd(f, moments, np.ones(self.states, bool))
 
         def rest_of_row(z: Array, *, is_empty: bool = False) -> tuple[Array, Array]:
-            present = design.present(z, arithmetic)
-            updated = design.update(arithmetic, predicted.estimate, conditions, z, present)
+            present = spec.present(z, arithmetic)
+            updated = spec.update(arithmetic, predicted.estimate, conditions, z, present)
             if is_empty:  # Otherwise a rotation would still be turned, through an angle of 0.
                 updated = updated._replace(estimate=predicted.estimate)
             used = present & arithmetic.call("logical_not", updated.rejected)
@@ -218,10 +219,10 @@ class RowStep(Step):
                 self._not_psd(h, updated.moments, used),
             )
             seen = Innovations.packed(updated, present, arithmetic)
-            outputs = design.outputs(arithmetic, updated.estimate, conditions)
+            outputs = spec.outputs(arithmetic, updated.estimate, conditions)
             moved = minus(functions.states, updated.estimate.x, predicted.estimate.x, arithmetic)
             spread = variances(updated.estimate.L)
-            return carried(updated.estimate), joined(*report, seen, *outputs, moved, spread)
+            return pack_estimate(updated.estimate), joined(*report, seen, *outputs, moved, spread)
 
         # A recording that knows every measurement to be missing folds the update away.
         estimate, reported = arithmetic.special_case(
@@ -235,10 +236,10 @@ class RowStep(Step):
         """1 where P_com, (3), is negative in some direction, by enough to matter beside P_z."""
         f = local.f
         arithmetic, call = f.arithmetic, f.arithmetic.call
-        if isinstance(rule_for(self.design.rule, f), Extended):  # Its P_com is 0.
+        if isinstance(rule_for(self.spec.rule, f), Extended):  # Its P_com is 0.
             return arithmetic.array([0])
         at = with_noises(f, *local.at)
-        gain = self.design.rule.rounding_gain(at.x.shape[-1]) ** 0.5
+        gain = self.spec.rule.rounding_gain(at.x.shape[-1]) ** 0.5
         baseline = masked(gram(f.jet(at, order=1)[1]), present, arithmetic)
         spread = call("sqrt", moments.size + diagonal(baseline))
         # An offset f(point) − f(centre) is only as exact as f itself.

@@ -5,9 +5,10 @@ Like the filter, it serves any rule and any kind of number, and never branches o
 
 from typing import NamedTuple
 
-from symkf.filtering.algorithm import Checks, Estimate, Fault
-from symkf.filtering.design import Design
-from symkf.filtering.local import recentred
+from symkf.filtering.algorithm import Estimate
+from symkf.filtering.faults import Checks, Fault
+from symkf.filtering.local_coordinates import recentred
+from symkf.filtering.spec import FilterSpec
 from symkf.models.functions import noise_matrix
 from symkf.numeric.arithmetic import Arithmetic, Array
 from symkf.numeric.charts import Chart
@@ -37,7 +38,7 @@ _VAGUE = 1e-8
 """Later rows leave less than this share of a variance only if the prediction was vague."""
 
 
-class Revision(NamedTuple):
+class Correction(NamedTuple):
     """A smoothed estimate, as a change to an earlier one.
 
     Without process noise, a step back magnifies whatever the dynamics shrank. A difference of two
@@ -52,8 +53,8 @@ class Revision(NamedTuple):
 
 
 def smooth(
-    L: Array, moments: Transformed, Q: Array, later: Revision, arithmetic: Arithmetic
-) -> tuple[Revision, Checks]:
+    L: Array, moments: Transformed, Q: Array, later: Correction, arithmetic: Arithmetic
+) -> tuple[Correction, Checks]:
     """Revise a filtered estimate, whose factor is L, given `later`, which revises its prediction.
 
     With the gain G = P_xz (P_z + Q)⁻¹ from the moments of f, the mean moves by G times the later
@@ -77,44 +78,48 @@ def smooth(
 
     P_u = CovarianceTerms(joined(unit - G_u @ slope, G_u @ later.L), G_u, N)
     factor = cholesky_of_terms(P_u, arithmetic, 1 + apply(G_u * G_u, size))
-    revision = Revision(apply(L, apply(G_u, later.shift)), L @ factor.root)
-    return revision, {
-        Fault.UPDATE_NOT_FINITE: finite(revision.shift + variances(revision.L), arithmetic),
+    correction = Correction(apply(L, apply(G_u, later.shift)), L @ factor.root)
+    return correction, {
+        Fault.UPDATE_NOT_FINITE: finite(correction.shift + variances(correction.L), arithmetic),
         Fault.UPDATE_INDEFINITE: factor.semidefinite,
     }
 
 
 def step_back(
-    design: Design, arithmetic: Arithmetic, filtered: Estimate, conditions: Array, later: Revision
-) -> tuple[Revision, Checks]:
+    spec: FilterSpec,
+    arithmetic: Arithmetic,
+    filtered: Estimate,
+    conditions: Array,
+    later: Correction,
+) -> tuple[Correction, Checks]:
     """`smooth` for a model. The conditions are those of the later row, which was predicted.
 
-    In `later`, a rotation is the smoothed quaternion itself, with L about its axes. The revision
+    In `later`, a rotation is the smoothed quaternion itself, with L about its axes. The correction
     that comes out is in the chart around the filtered estimate.
     """
-    prediction, Q = design.predict(arithmetic, filtered, conditions), design.noise.Q
+    prediction, Q = spec.predict(arithmetic, filtered, conditions), spec.noise.Q
     if Q is None:
-        Q = noise_matrix(design.functions.Q, arithmetic, conditions)
-    if rotations := design.functions.states.rotations:
-        chart = design.local_dynamics(arithmetic, filtered, conditions).target
+        Q = noise_matrix(spec.functions.Q, arithmetic, conditions)
+    if rotations := spec.functions.states.rotations:
+        chart = spec.local_dynamics(arithmetic, filtered, conditions).target
         there, places = chart.coordinates(later.shift), [rotation.axes for rotation in rotations]
         turns = [there[..., place] - prediction.moments.mean[..., place] for place in places]
-        later = Revision(spliced(there, places, turns), chart.root_here(there, later.L))
-    revision, checks = smooth(filtered.L, prediction.moments, Q, later, arithmetic)
+        later = Correction(spliced(there, places, turns), chart.root_here(there, later.L))
+    correction, checks = smooth(filtered.L, prediction.moments, Q, later, arithmetic)
     # The prediction's checks have [rates] integrated as finely as the filter did.
-    return revision, prediction.checks | checks
+    return correction, prediction.checks | checks
 
 
-def revised(
-    states: Space, filtered: Estimate, revision: Revision, moved: Array, arithmetic: Arithmetic
-) -> tuple[Estimate, Revision]:
+def corrected(
+    states: Space, filtered: Estimate, correction: Correction, moved: Array, arithmetic: Arithmetic
+) -> tuple[Estimate, Correction]:
     """A row's smoothed estimate, and the `later` of the next step back.
 
     `moved` is how far the row's own update took the mean from its prediction.
     """
     chart = Chart(states, filtered.x, arithmetic)
-    mean = wrapped(chart.origin + revision.shift, states.axis_angles, arithmetic)
-    x, L = recentred(chart, Estimate(mean, revision.L))
+    mean = wrapped(chart.origin + correction.shift, states.axis_angles, arithmetic)
+    x, L = recentred(chart, Estimate(mean, correction.L))
     places = [rotation.axes for rotation in states.rotations]
     quaternions = [x[..., rotation.components] for rotation in states.rotations]
-    return Estimate(x, L), Revision(spliced(revision.shift + moved, places, quaternions), L)
+    return Estimate(x, L), Correction(spliced(correction.shift + moved, places, quaternions), L)

@@ -11,10 +11,10 @@ from symkf.base.progress import Progress, silent
 from symkf.codegen.runtime.kernels import check_backend
 from symkf.filtering.algorithm import Estimate
 from symkf.filtering.batch.log_runner import LogRunner, Run
-from symkf.filtering.design import Design
 from symkf.filtering.diagnostics.consistency import consistency
 from symkf.filtering.diagnostics.notes import urgent
 from symkf.filtering.result import FilterError, FilterResult
+from symkf.filtering.spec import FilterSpec
 from symkf.fitting import advice
 from symkf.fitting.bounds import Bounds, read_bounds
 from symkf.fitting.findings import Top, higher_point, other_peaks
@@ -69,7 +69,7 @@ def fit(
         opened = FreeModel(model, _names(free))
     with located("bounds"):
         limits = read_bounds(bounds, opened)
-    design, loaded = Design(opened.model, chosen, framework), _load(logs, model)
+    spec, loaded = FilterSpec(opened.model, chosen, framework), _load(logs, model)
     sample = np.vstack([log.conditions[:: len(log) // _SAMPLED_ROWS + 1] for log in loaded])
     names, positive, passes = opened.names, opened.positive(sample), count(1)
     for k in np.flatnonzero(positive & (opened.start == 0)):
@@ -79,9 +79,9 @@ def fit(
         progress("fitting", done := next(passes), done + _USUAL_PASSES)
 
     with np.errstate(all="ignore"):
-        likelihood = Likelihood(opened, design, loaded, backend, tick)
+        likelihood = Likelihood(opened, spec, loaded, backend, tick)
         if (summit := search(Surface(likelihood, opened.start, positive, limits))) is None:
-            _filtered(Design(model, chosen, framework), loaded, backend, "at every start tried")
+            _filtered(FilterSpec(model, chosen, framework), loaded, backend, "at every start tried")
             raise FilterError("the likelihood is not finite at any start tried; check the units")
         summit, found = _checked(summit, names)
         values = dict(zip(names, summit.surface.values.tolist(), strict=True))
@@ -90,7 +90,9 @@ def fit(
 
     # What is reported is what the filter itself gives on the fitted model.
     fitted = opened.fixed(values)
-    results = _filtered(Design(fitted, chosen, framework), loaded, backend, "at the fitted values")
+    results = _filtered(
+        FilterSpec(fitted, chosen, framework), loaded, backend, "at the fitted values"
+    )
     nis = consistency(
         sum(float(np.nansum(result.nis * result.measured)) for result in results),
         sum(float(result.measured.sum()) for result in results),
@@ -166,10 +168,10 @@ def _load(logs: LogSource | Sequence[LogSource], model: Model) -> list[Log]:
     return loaded
 
 
-def _filtered(design: Design, logs: Sequence[Log], backend: str, when: str) -> list[FilterResult]:
-    start = Estimate(design.model.initial_mean, cholesky(design.model.initial_cov, FLOATS).root)
-    runs, results = [Run(log, start, design.beta) for log in logs], []
-    for outcome in LogRunner(design, backend).run(runs, False, silent):
+def _filtered(spec: FilterSpec, logs: Sequence[Log], backend: str, when: str) -> list[FilterResult]:
+    start = Estimate(spec.model.initial_mean, cholesky(spec.model.initial_cov, FLOATS).root)
+    runs, results = [Run(log, start, spec.beta) for log in logs], []
+    for outcome in LogRunner(spec, backend).run(runs, False, silent):
         if isinstance(outcome, FilterError):
             message, partial = f"the filter stops {when}: {outcome}", outcome.partial
             if partial and len(partial.t) and (hints := " ".join(urgent(partial))):

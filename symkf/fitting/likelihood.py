@@ -6,11 +6,12 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from symkf.codegen.runtime.kernels import Step, build_kernel
-from symkf.filtering.algorithm import Estimate, Fault, first_fault
-from symkf.filtering.design import Design
+from symkf.codegen.runtime.kernels import StepFunction, build_kernel
+from symkf.filtering.algorithm import Estimate
 from symkf.filtering.diagnostics.notes import usual_dt
-from symkf.filtering.row_step import carried, carried_size, log_density, uncarried
+from symkf.filtering.faults import Fault, first_fault
+from symkf.filtering.row_step import log_density, pack_estimate, packed_size, unpack_estimate
+from symkf.filtering.spec import FilterSpec
 from symkf.logs.log import Log
 from symkf.models.free_parameters import FreeModel
 from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
@@ -46,7 +47,7 @@ class Refinement:
     most: float = np.inf
 
 
-class LikelihoodStep(Step):
+class LikelihoodStep(StepFunction):
     """One row of the filter, with the free parameters carried along beside the estimate.
 
     Its data is a row of the log, as for `RowStep`. Its one shared number is a length of time:
@@ -54,35 +55,35 @@ class LikelihoodStep(Step):
     It reports a fault, the log density, the rank of S, the innovation and the factor of S.
     """
 
-    def __init__(self, design: Design, free: int, refinement: Refinement) -> None:
-        self.design, self._free, self._refinement = design, free, refinement
-        states, m = design.functions.states, len(design.model.measurements)
-        self._split = 2 + len(design.model.inputs) - free
-        self.states, self.curable = states.dimension, design.curable
-        self.sizes = (carried_size(states) + free, 1, self._split + m)
+    def __init__(self, spec: FilterSpec, free: int, refinement: Refinement) -> None:
+        self.spec, self._free, self._refinement = spec, free, refinement
+        states, m = spec.functions.states, len(spec.model.measurements)
+        self._split = 2 + len(spec.model.inputs) - free
+        self.states, self.curable = states.dimension, spec.curable
+        self.sizes = (packed_size(states) + free, 1, self._split + m)
 
     def finer(self) -> "LikelihoodStep | None":
-        design = self.design.finer()
-        if design is None or design.refinement > self._refinement.most:
+        spec = self.spec.finer()
+        if spec is None or spec.refinement > self._refinement.most:
             return None
-        self._refinement.used = design.refinement
-        return LikelihoodStep(design, self._free, self._refinement)
+        self._refinement.used = spec.refinement
+        return LikelihoodStep(spec, self._free, self._refinement)
 
     def __call__(
         self, arithmetic: Arithmetic, carry: Array, shared: Array, data: Array
     ) -> tuple[Array, Array]:
-        before, values = uncarried(carry, self.design.functions.states)
+        before, values = unpack_estimate(carry, self.spec.functions.states)
         conditions, z = joined(data[..., : self._split], values), data[..., self._split :]
-        predicted = self.design.predict(arithmetic, before, conditions)
-        present = self.design.present(z, arithmetic)
-        updated = self.design.update(arithmetic, predicted.estimate, conditions, z, present)
+        predicted = self.spec.predict(arithmetic, before, conditions)
+        present = self.spec.present(z, arithmetic)
+        updated = self.spec.update(arithmetic, predicted.estimate, conditions, z, present)
         checks = predicted.checks | updated.checks
         if Fault.INTEGRATION in checks:
             unchecked = arithmetic.call("less_equal", data[..., 1:2], shared)
             finite = checks[Fault.DYNAMICS_NOT_FINITE]
             checks[Fault.UPDATE_NOT_FINITE] = checks[Fault.UPDATE_NOT_FINITE] & finite  # No cure.
-            checks |= {fault: checks[fault] | unchecked for fault in self.design.curable}
-        return carried(updated.estimate, values), joined(
+            checks |= {fault: checks[fault] | unchecked for fault in self.spec.curable}
+        return pack_estimate(updated.estimate, values), joined(
             first_fault(checks, arithmetic),
             log_density(updated, arithmetic),
             updated.degrees,
@@ -111,17 +112,17 @@ class Likelihood:
     def __init__(
         self,
         free: FreeModel,
-        design: Design,
+        spec: FilterSpec,
         logs: Sequence[Log],
         backend: str,
         tick: Callable[[], None],
     ) -> None:
         self._free, self._logs, self._tick = free, logs, tick
-        p, self._m = len(free.names), design.functions.measurements.dimension
-        self._axis_places = design.functions.measurements.axis_places
+        p, self._m = len(free.names), spec.functions.measurements.dimension
+        self._axis_places = spec.functions.measurements.axis_places
         work = sum(map(len, logs)) * (2 * p + 1) * (len(free.model.states) + self._m) ** 2
         self._refinement = Refinement()
-        step = LikelihoodStep(design, p, self._refinement)
+        step = LikelihoodStep(spec, p, self._refinement)
         short = backend == "auto" and work < _WORK_WORTH_COMPILING
         self._kernel = build_kernel(step, "numpy" if short else backend, lanes=1)
         self._degrees = 0.0
@@ -140,7 +141,7 @@ class Likelihood:
     def _stretches(self, points: Array, totals: Array) -> Iterator[Array]:
         """The reports (points, rows, reported). By the end, `totals` has the log-likelihoods."""
         mean, cov = self._free.initial(points)
-        start = carried(Estimate(mean, cholesky(cov, FLOATS).root), points)
+        start = pack_estimate(Estimate(mean, cholesky(cov, FLOATS).root), points)
         going, degrees = is_semidefinite(cov, FLOATS)[:, 0], np.zeros(len(points))
         reported = 3 + self._m * (self._m + 3) // 2
         longest = max(_NUMBERS_AT_ONCE // (len(points) * reported * self._m), 1)

@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from symkf.filtering.diagnostics.consistency import consistency
 from symkf.filtering.diagnostics.innovations import normalised
 from symkf.filtering.filtered_log import Estimated, estimates, provenance_of, readings, side_by_side
-from symkf.filtering.result import FilterResult
-from symkf.filtering.smoothed import Smoothed
+from symkf.filtering.result import FilterResult, Smoothed
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import FLOATS, Array, Values
 from symkf.numeric.charts import minus

@@ -9,11 +9,11 @@ from symkf.base.progress import Progress
 from symkf.base.tables import counted
 from symkf.filtering.algorithm import Estimate
 from symkf.filtering.batch.log_runner import LogRunner, Run
-from symkf.filtering.design import Design
 from symkf.filtering.diagnostics.notes import stall
 from symkf.filtering.filtered_log import estimates
 from symkf.filtering.gating import Gate
 from symkf.filtering.result import FilterError, FilterResult
+from symkf.filtering.spec import FilterSpec
 from symkf.logs.log import Log
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import FLOATS, Array
@@ -105,7 +105,7 @@ def from_log(
 
     report("", 0, 0)
     for rule, betas in plan.items():
-        runner = LogRunner(Design(model, rule, framework, gate), backend)
+        runner = LogRunner(FilterSpec(model, rule, framework, gate), backend)
         for group in (betas[k : k + width] for k in range(0, len(betas), width)):
             outcomes = runner.run([Run(log, start, beta) for beta in group], False, report)
             for beta, outcome in zip(group, outcomes, strict=True):

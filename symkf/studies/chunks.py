@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symkf.codegen.runtime.kernels import ArrayKernel, Kernel, Step
+from symkf.codegen.runtime.kernels import ArrayKernel, Kernel, StepFunction
 from symkf.filtering.algorithm import Estimate
-from symkf.filtering.design import Design
-from symkf.filtering.row_step import carried, carried_size, uncarried
+from symkf.filtering.row_step import pack_estimate, packed_size, unpack_estimate
+from symkf.filtering.spec import FilterSpec
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
 from symkf.numeric.charts import Chart, minus
@@ -31,25 +31,25 @@ def _squares(estimate: Estimate, truth: Array, states: Space, arithmetic: Arithm
     return joined(error * error, variances(estimate.L))
 
 
-class SweepStep(Step):
+class SweepStep(StepFunction):
     """It carries the estimate, β, and 1 until the run fails. Its data is z, then the truth."""
 
-    def __init__(self, design: Design) -> None:
-        states, self._m = design.functions.states, len(design.model.measurements)
-        self.design, self.states = design, states.dimension
-        self.sizes = (carried_size(states) + 2, 2 + len(design.model.inputs), self._m + states.size)
+    def __init__(self, spec: FilterSpec) -> None:
+        states, self._m = spec.functions.states, len(spec.model.measurements)
+        self.spec, self.states = spec, states.dimension
+        self.sizes = (packed_size(states) + 2, 2 + len(spec.model.inputs), self._m + states.size)
 
     def __call__(
         self, arithmetic: Arithmetic, carry: Array, shared: Array, data: Array
     ) -> tuple[Array, Array]:
-        states = self.design.functions.states
-        before, extras = uncarried(carry, states)
+        states = self.spec.functions.states
+        before, extras = unpack_estimate(carry, states)
         beta, was_alive = extras[..., :1], extras[..., 1:]
-        design, call, where = self.design.with_beta(beta), arithmetic.call, arithmetic.where
+        spec, call, where = self.spec.with_beta(beta), arithmetic.call, arithmetic.where
         z, truth = data[..., : self._m], data[..., self._m :]
-        predicted = design.predict(arithmetic, before, shared)
-        present = np.ones(design.functions.measurements.dimension, bool)
-        updated = design.update(arithmetic, predicted.estimate, shared, z, present)
+        predicted = spec.predict(arithmetic, before, shared)
+        present = np.ones(spec.functions.measurements.dimension, bool)
+        updated = spec.update(arithmetic, predicted.estimate, shared, z, present)
         squares = _squares(updated.estimate, truth, states, arithmetic)
         alive = call("less", 0, was_alive) & finite(squares, arithmetic)
         for absent in (predicted.checks | updated.checks).values():
@@ -64,7 +64,9 @@ class SweepStep(Step):
             where(every(call("less_equal", errors, allowed)), 0.0, 1.0),
         )
         report = joined(updated.nis, updated.degrees, *flags, squares)
-        return carried(updated.estimate, beta, counted), joined(counted, where(alive, report, 0.0))
+        return pack_estimate(updated.estimate, beta, counted), joined(
+            counted, where(alive, report, 0.0)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,11 @@ def run_chunk(chunk: Chunk) -> tuple[Array, str]:
         """From (k, runs, fields) to (k, tiles, fields, BLOCKS)."""
         return values.reshape(len(values), tiles, BLOCKS, -1).swapaxes(2, 3)
 
-    carry = tiled(carried(start, np.zeros(1), alive)[None]).copy().repeat(len(chunk.betas), axis=0)
+    carry = (
+        tiled(pack_estimate(start, np.zeros(1), alive)[None])
+        .copy()
+        .repeat(len(chunk.betas), axis=0)
+    )
     carry[:, :, -2] = np.array(chunk.betas)[:, None, None]
     # Copied once, straight into the order in which the kernel reads it.
     data = np.empty((tiles, len(chunk.conditions), paths.z.shape[-1] + states.size, BLOCKS))

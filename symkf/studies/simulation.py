@@ -8,10 +8,11 @@ import numpy as np
 from symkf.base.errors import InputError, located, quote, require_count
 from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
-from symkf.codegen.runtime.kernels import Kernel, Step, build_kernel
-from symkf.filtering.algorithm import Estimate, Fault
-from symkf.filtering.design import Design
-from symkf.filtering.diagnostics.diagnosis import failed_integration
+from symkf.codegen.runtime.kernels import Kernel, StepFunction, build_kernel
+from symkf.filtering.algorithm import Estimate
+from symkf.filtering.diagnostics.fault_messages import failed_integration
+from symkf.filtering.faults import Fault
+from symkf.filtering.spec import FilterSpec
 from symkf.logs.headers import protected_from_conversion
 from symkf.logs.log import conditions_at
 from symkf.models.functions import noise_matrix
@@ -66,7 +67,7 @@ def _noise(
     return rng.standard_normal((len(conditions), runs, active.shape[-1])) @ active.swapaxes(1, 2)
 
 
-class TruthStep(Step):
+class TruthStep(StepFunction):
     """It carries the true state, and reports it. Its data is the process noise, then [noises]."""
 
     def __init__(self, model: Model) -> None:
@@ -113,12 +114,12 @@ def _truth_kernel(model: Model) -> Kernel:
     return build_kernel(TruthStep(model), "numpy", lanes=1)
 
 
-def _is_accurate(design: Design, conditions: Array, x: Array) -> Array:
+def _is_accurate(spec: FilterSpec, conditions: Array, x: Array) -> Array:
     """For each step from the states `x`, whether a filter as sure as at the start would pass it."""
-    model = design.model
+    model = spec.model
     root = cholesky(model.initial_cov, FLOATS).root
     before = Estimate(x, np.broadcast_to(root, (len(x), *root.shape)))
-    return design.predict(FLOATS, before, conditions).checks[Fault.INTEGRATION][:, 0]
+    return spec.predict(FLOATS, before, conditions).checks[Fault.INTEGRATION][:, 0]
 
 
 @lru_cache(maxsize=8)
@@ -131,8 +132,8 @@ def with_enough_substeps(model: Model) -> Model:
     if functions.duration is None or scenario is None:
         return model
     conditions = schedule(model, min(scenario.steps, _STEPS_AT_ONCE))
-    design, trial, start = (
-        Design(model, Cubature(), "conventional"),
+    spec, trial, start = (
+        FilterSpec(model, Cubature(), "conventional"),
         model,
         model.initial_mean[None],
     )
@@ -141,15 +142,15 @@ def with_enough_substeps(model: Model) -> Model:
             rng = np.random.default_rng(0)
             path = draw_paths(trial, _truth_kernel(trial), conditions, start, rng).truth[:, 0]
             x = np.vstack([start, path[:-1]])
-            if not len(coarse := np.flatnonzero(~_is_accurate(design, conditions, x))):
+            if not len(coarse := np.flatnonzero(~_is_accurate(spec, conditions, x))):
                 return trial
             row = slice(coarse[0], coarse[0] + 1)
-            while not _is_accurate(design, conditions[row], x[row]).all():
-                if (finer := design.finer()) is None:
+            while not _is_accurate(spec, conditions[row], x[row]).all():
+                if (finer := spec.finer()) is None:
                     why = failed_integration(model.states, x[row][0], "accurate, finite")
                     raise InputError(f"step {row.stop}: {why}")
-                design = finer
-        finest = replace(functions, substeps=functions.substeps * design.refinement)
+                spec = finer
+        finest = replace(functions, substeps=functions.substeps * spec.refinement)
         trial = with_parts(model, functions=finest)
 
 

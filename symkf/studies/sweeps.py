@@ -20,8 +20,8 @@ from symkf.codegen.runtime.kernels import (
     build_kernel,
     check_backend,
 )
-from symkf.filtering.design import Design
 from symkf.filtering.gating import Gate, chosen_gate
+from symkf.filtering.spec import FilterSpec
 from symkf.models.model import Model, as_model, parts_of
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.rules.base import Rule
@@ -96,8 +96,8 @@ def sweep(
 
 
 @lru_cache(maxsize=32)
-def _kernel(design: Design, backend: str, *, quick_build: bool) -> Kernel:
-    return build_kernel(SweepStep(design), backend, BLOCKS, quick_build=quick_build)
+def _kernel(spec: FilterSpec, backend: str, *, quick_build: bool) -> Kernel:
+    return build_kernel(SweepStep(spec), backend, BLOCKS, quick_build=quick_build)
 
 
 def _chunk_size(model: Model, steps: int) -> int:
@@ -152,8 +152,8 @@ class Study:
                 seed = np.random.SeedSequence(self.seed, spawn_key=(*stream, index))
                 for rule, betas in plan.items():
                     # The first time, it is recorded while the chunks before it compile and run.
-                    design = Design(model, rule, framework, self.gate, tolerance=None)
-                    kernel = _kernel(design, backend, quick_build=self.is_rough)
+                    spec = FilterSpec(model, rule, framework, self.gate, tolerance=None)
+                    kernel = _kernel(spec, backend, quick_build=self.is_rough)
                     count = min(size, runs - first)
                     width = _betas_at_once(kernel, count, len(betas))
                     for part in (slice(k, k + width) for k in range(0, len(betas), width)):

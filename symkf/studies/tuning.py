@@ -10,10 +10,10 @@ from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
 from symkf.filtering.algorithm import Estimate
 from symkf.filtering.batch.log_runner import LogRunner, Run
-from symkf.filtering.design import Design
 from symkf.filtering.frameworks import FRAMEWORK_NAMES
 from symkf.filtering.gating import Gate, chosen_gate
 from symkf.filtering.result import FilterError
+from symkf.filtering.spec import FilterSpec
 from symkf.logs.log import Log, LogSource, load_log
 from symkf.models.model import Model, as_model, parts_of
 from symkf.numeric.arithmetic import FLOATS
@@ -103,7 +103,7 @@ def _filter_notes(
 ) -> list[str]:
     """Every note that `filter` would show, if it followed the advice on this log."""
     start = Estimate(model.initial_mean, cholesky(model.initial_cov, FLOATS).root)
-    runner = LogRunner(Design(model, result.chosen.rule, result.framework, gate), backend)
+    runner = LogRunner(FilterSpec(model, result.chosen.rule, result.framework, gate), backend)
     (outcome,) = runner.run([Run(log, start, result.beta or 0.0)], False, silent)
     return [f"The filter stops: {outcome}."] if isinstance(outcome, FilterError) else outcome.notes
 

@@ -10,8 +10,8 @@ import symkf
 from helpers import EXAMPLES, model, needs, rounding
 from symkf.codegen.looped import c_looped_scan
 from symkf.codegen.runtime import kernels
-from symkf.codegen.runtime.steps import ArrayKernel, Step
-from symkf.exporting import steps
+from symkf.codegen.runtime.interface import ArrayKernel, StepFunction
+from symkf.exporting import step_code
 from symkf.numeric.linalg import CovarianceTerms, cholesky, cholesky_of_terms, joined, whitener
 
 pytestmark = needs("cc")
@@ -21,7 +21,7 @@ pytestmark = needs("cc")
 def _always_looped(monkeypatch):
     """Small models then take the paths of large ones. Optimising would take most of the time."""
     monkeypatch.setattr(kernels, "MAX_STATES", 0)
-    monkeypatch.setattr(steps, "MAX_STATES", 0)
+    monkeypatch.setattr(step_code, "MAX_STATES", 0)
     monkeypatch.setattr(c_looped_scan, "_OPTIONS", '#pragma GCC optimize("O0")')
 
 
@@ -113,7 +113,7 @@ def test_a_fault_is_found_in_its_row():
         symkf.Filter(system, "ekf", backend="c").run({"t": [1, 2, 3], "z": [None, None, 0]})
 
 
-class Given(Step):
+class Given(StepFunction):
     def __init__(self, size, function):
         self.states, self.sizes, self.function = 1, (1, 0, size), function
 

@@ -17,10 +17,11 @@ from proofs_check.factor import prove_factor
 from symkf import Filter, InputError, Model
 from symkf.audit.proof import Proof
 from symkf.codegen.runtime.kernels import ArrayKernel, build_kernel
-from symkf.filtering.algorithm import Estimate, Fault
-from symkf.filtering.design import Design
+from symkf.filtering.algorithm import Estimate
+from symkf.filtering.faults import Fault
 from symkf.filtering.gating import chosen_gate
-from symkf.filtering.row_step import RowStep, carried, unpack_reports
+from symkf.filtering.row_step import RowStep, pack_estimate, unpack_reports
+from symkf.filtering.spec import FilterSpec
 from symkf.models.model import parts_of
 from symkf.numeric.arithmetic import FLOATS, Precise
 from symkf.studies.sweep_result import resampled
@@ -39,14 +40,14 @@ def scalar(h="x", f="x", mean=0, std=1, **keys):
 
 def rows(system, rule, data, framework="conventional", gate=None, backends=("array", "numpy")):
     """What each back end reports for rows of t, dt, the inputs and the measurements."""
-    design = Design(system, symkf.get_rule(rule), framework, chosen_gate(gate, joint=False))
+    spec = FilterSpec(system, symkf.get_rule(rule), framework, chosen_gate(gate, joint=False))
     start = Estimate(system.initial_mean, np.sqrt(system.initial_cov))
     for backend in backends:
-        step = RowStep(design)
+        step = RowStep(spec)
         kernel = ArrayKernel(step) if backend == "array" else build_kernel(step, backend, 1)
-        carry = carried(start, np.array([design.beta]))[None, None, :, None].copy()
+        carry = pack_estimate(start, np.array([spec.beta]))[None, None, :, None].copy()
         block = np.array(data, dtype=float)[None, None, ..., None]
-        yield unpack_reports(design, kernel.scan(carry, np.empty((len(data), 0)), block)[0, ..., 0])
+        yield unpack_reports(spec, kernel.scan(carry, np.empty((len(data), 0)), block)[0, ..., 0])
 
 
 def stds(found):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import symkf
-from symkf.codegen.runtime import stepper
+from symkf.codegen.runtime import single_step
 from symkf.filtering.online.quick_rows import QuickReader
 from symkf.logs.online_rows import RowReader
 
@@ -124,7 +124,7 @@ def test_a_copy_goes_its_own_way(kf, twin_of):
 
 @needs_cc
 def test_a_long_run_compiles_by_itself(monkeypatch):
-    monkeypatch.setattr(stepper, "_STEPS_WORTH_COMPILING", 4)
+    monkeypatch.setattr(single_step, "_STEPS_WORTH_COMPILING", 4)
     kf, modes = symkf.Filter(PAIR), []
     for _ in range(5):
         kf.update([6, 6])

@@ -14,7 +14,7 @@ from helpers import every_rule, needs
 from symkf import Filter, InputError, Model
 from symkf.codegen.looped import c_looped_scan
 from symkf.codegen.runtime import kernels
-from symkf.exporting import steps
+from symkf.exporting import step_code
 from symkf.filtering.frameworks import FRAMEWORK_NAMES
 
 UP, NORTH = np.array([0, 0, 1.0]), np.array([1.0, 0, 0])
@@ -327,7 +327,7 @@ def test_compiled_and_exported_code_give_the_same(looped, rule, monkeypatch, tmp
         expected = Filter(system, rule, backend="numpy").run(log, smooth=True)
     if looped:
         monkeypatch.setattr(kernels, "MAX_STATES", 0)
-        monkeypatch.setattr(steps, "MAX_STATES", 0)
+        monkeypatch.setattr(step_code, "MAX_STATES", 0)
         monkeypatch.setattr(c_looped_scan, "_OPTIONS", '#pragma GCC optimize("O0")')
     found = Filter(system, rule, backend="c").run(log, smooth=True)
     assert found.smoothed.mean == pytest.approx(expected.smoothed.mean, abs=1e-13)

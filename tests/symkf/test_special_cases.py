@@ -6,10 +6,10 @@ import pytest
 import symkf
 from helpers import model, needs, rounding
 from symkf.codegen.looped import c_looped_scan
-from symkf.codegen.looped.loops import walk
+from symkf.codegen.looped.program import walk
 from symkf.codegen.runtime import kernels
-from symkf.filtering.design import Design
 from symkf.filtering.row_step import RowStep
+from symkf.filtering.spec import FilterSpec
 
 NAN = np.nan
 LOG = {
@@ -28,7 +28,7 @@ def swing():
 
 
 def step():
-    return RowStep(Design(swing(), symkf.get_rule("ckf"), "recalibrated"))
+    return RowStep(FilterSpec(swing(), symkf.get_rule("ckf"), "recalibrated"))
 
 
 @needs("cc")

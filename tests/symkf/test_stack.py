@@ -7,7 +7,7 @@ import pytest
 
 import symkf
 from helpers import EXAMPLES, needs
-from symkf.exporting import steps
+from symkf.exporting import step_code
 
 RED_ZONE = 128
 """What a function that calls no other may use without saying so."""
@@ -42,7 +42,7 @@ def reported(source, compiler, flags):
 @pytest.mark.parametrize("looped", [False, True])
 def test_the_stated_stack_is_enough_and_not_absurd(compiler, looped, tmp_path, monkeypatch):
     if looped:
-        monkeypatch.setattr(steps, "MAX_STATES", 0)
+        monkeypatch.setattr(step_code, "MAX_STATES", 0)
     header, source = symkf.export(EXAMPLES / "vehicle.toml", tmp_path, rule="ekf")
     needed = [reported(source, compiler, flags) for flags in ("-O0", "-O2")]
     assert max(needed) <= stated(header) <= 4 * max(needed)

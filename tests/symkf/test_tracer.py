@@ -8,7 +8,7 @@ import sympy
 from helpers import needs, rounding
 from symkf.codegen.looped.c_looped_scan import looped_scan_source
 from symkf.codegen.looped.c_routines import PADDING
-from symkf.codegen.looped.tracer import trace
+from symkf.codegen.looped.tracing import trace
 from symkf.codegen.runtime.kernels import CompiledKernel
 from symkf.exporting.numpy_loops import NumpyLoops
 from symkf.numeric.arithmetic import FLOATS

@@ -9,8 +9,8 @@ import sympy
 from proofs_check.generic import Unexpanded
 from symkf.audit import Check, Claim, Context, Evidence, Proof
 from symkf.filtering.algorithm import Estimate
-from symkf.filtering.design import Design
-from symkf.filtering.local import recentred
+from symkf.filtering.local_coordinates import recentred
+from symkf.filtering.spec import FilterSpec
 from symkf.models.model import Model
 from symkf.numeric.arithmetic import Array
 from symkf.numeric.charts import Chart, minus, plus
@@ -164,7 +164,7 @@ class _Attitude(NamedTuple):
 
 
 @cache
-def _attitude_filter(dynamics: str) -> Design:
+def _attitude_filter(dynamics: str) -> FilterSpec:
     model = Model(
         states={"q": ROTATION, "bias": 3},
         inputs={"gyro": 3, "field": 3},
@@ -173,7 +173,7 @@ def _attitude_filter(dynamics: str) -> Design:
         initial={"mean": {"q": [1, 0, 0, 0], "bias": 0}, "std": 1},
         measurement_noise={"std": 1},
     )
-    return Design(model, get_rule("ckf"), "recalibrated")
+    return FilterSpec(model, get_rule("ckf"), "recalibrated")
 
 
 def _world_axes(context: Context, claimed: _Attitude) -> Evidence:
@@ -184,8 +184,8 @@ def _world_axes(context: Context, claimed: _Attitude) -> Evidence:
             "those are the same, so are their results, and by induction those of a whole log."
         ],
     )
-    design = _attitude_filter(claimed.dynamics)
-    states, gyro, field = design.functions.states, sympy.symarray("w", 3), sympy.symarray("g", 3)
+    spec = _attitude_filter(claimed.dynamics)
+    states, gyro, field = spec.functions.states, sympy.symarray("w", 3), sympy.symarray("g", 3)
     x, y = np.r_[_Q, sympy.symarray("b", 3)], sympy.symarray("y", 7)
     local, L = np.r_[_TURN, sympy.symarray("c", 3)], np.tril(sympy.symarray("L", (6, 6)))
     new_field = _product(_product(_R, np.r_[0, field]), _conjugate(_R))[1:]
@@ -195,8 +195,8 @@ def _world_axes(context: Context, claimed: _Attitude) -> Evidence:
     def turned(state: Array) -> Array:
         return np.concatenate([_product(_R, state[:4]), state[4:]])
 
-    f, new_f = (design.dynamics(_EXACT, conditions).value for conditions in (old, new))
-    h, new_h = (design.functions.h.bind(_EXACT, conditions).value for conditions in (old, new))
+    f, new_f = (spec.dynamics(_EXACT, conditions).value for conditions in (old, new))
+    h, new_h = (spec.functions.h.bind(_EXACT, conditions).value for conditions in (old, new))
     chart, new_chart = Chart(states, x, _EXACT), Chart(states, turned(x), _EXACT)
     same = partial(_same, proof)
     same("Turn the world's axes by r. Then f(r x) = r f(x).", new_f(turned(x)), turned(f(x)))
@@ -211,8 +211,8 @@ def _world_axes(context: Context, claimed: _Attitude) -> Evidence:
     same("Scaling the anchor commutes with r.", scaled(turned(y)), turned(scaled(y)))
     if not proof.holds:
         return proof.evidence()
-    moving = design.local_dynamics(_EXACT, Estimate(x, L), old)
-    measuring = design.local_measurement(_EXACT, Estimate(x, L), old)
+    moving = spec.local_dynamics(_EXACT, Estimate(x, L), old)
+    measuring = spec.local_measurement(_EXACT, Estimate(x, L), old)
     to_anchor = Chart(states, scaled(f(x)), _EXACT).to_coordinates(continuous=["q"])
     same(
         "The filter's local maps are made of just those parts, so they are the same for r x.",

@@ -13,8 +13,14 @@ from proofs_check.running import RunningFilter
 from symkf.audit import Check, Claim, Context, Evidence, Proof, matrix_claim
 from symkf.filtering.algorithm import Estimate
 from symkf.filtering.batch.backward import BackStep
-from symkf.filtering.row_step import RowStep, carried, log_density, uncarried, unpack_reports
-from symkf.filtering.smoother import Revision, step_back
+from symkf.filtering.row_step import (
+    RowStep,
+    log_density,
+    pack_estimate,
+    unpack_estimate,
+    unpack_reports,
+)
+from symkf.filtering.smoother import Correction, step_back
 from symkf.matrices import equal
 from symkf.numeric.arithmetic import Array
 from symkf.numeric.linalg import gram, joined
@@ -85,7 +91,7 @@ class _Step:
         self.S, self.P_xz = symbols("S", 3 * sample, symmetric=True), self.estimate.L @ P_uz
         P_z, self.mean = self.S - noise, symbols("f", sample[1])
         moments = Transformed(self.mean, P_z, P_uz, P_z - P_uz.T @ P_uz, np.diagonal(P_z))
-        self.design, _, self.conditions = _curved().configured(
+        self.spec, _, self.conditions = _curved().configured(
             OpaqueRule.answering(moments), exact, noise, noise, framework="conventional"
         )
 
@@ -103,7 +109,7 @@ class _Log:
         samples = 1 + np.arange(_ROWS) / 7
         a, c, q, r, self.z = (exact.symbols(name, samples + k) for k, name in enumerate("acqrz"))
         start, self.beta = exact.symbols("start", [0.3, 0.9]), exact.array([0])
-        self.design = _scalar_line().configured(get_rule("ekf"), exact, q[None, :1], r[None, :1])[0]
+        self.spec = _scalar_line().configured(get_rule("ekf"), exact, q[None, :1], r[None, :1])[0]
         self.conditions = np.column_stack([exact.array([[0, 1]] * _ROWS), a, c, q, r])
         carry, reach, reports, reaches = (
             joined(start, self.beta),
@@ -114,10 +120,10 @@ class _Log:
         from_sources = reach[0]  # The sources are the first state, and each row's w.
         for k in range(_ROWS):
             data = joined(self.conditions[k], self.z[k, None])
-            carry, report = RowStep(self.design)(exact, carry, exact.array([]), data)
+            carry, report = RowStep(self.spec)(exact, carry, exact.array([]), data)
             reports.append(report)
             reaches.append(from_sources := a[k] * from_sources + reach[k + 1])
-        self.rows, A = unpack_reports(self.design, np.array(reports)), np.array(reaches)
+        self.rows, A = unpack_reports(self.spec, np.array(reports)), np.array(reaches)
         self.x_mean, self.P_x = A[:, 0] * start[0], A * [start[1] ** 2, *q] @ A.T
         self.P_xz, self.residual = self.P_x * c, self.z - c * self.x_mean
         self.P_z = c[:, None] * self.P_xz + np.diag(r)
@@ -125,11 +131,11 @@ class _Log:
     def smoothed(self, exact: Generic) -> list[list[Expr]]:
         """The first row's mean and variance, and the revision that it would hand to one before."""
         (x, L), moved = self.rows.estimate, self.rows.moved
-        carry = carried(Estimate(moved[-1], L[-1]), self.beta)
+        carry = pack_estimate(Estimate(moved[-1], L[-1]), self.beta)
         for k in reversed(range(_ROWS - 1)):
-            data = carried(Estimate(x[k], L[k]), moved[k], *self.conditions[k : k + 2])
-            carry, report = BackStep(self.design)(exact, carry, exact.array([]), data)
-        estimates = (uncarried(packed, Space({"x": 1}))[0] for packed in (report[1:], carry))
+            data = pack_estimate(Estimate(x[k], L[k]), moved[k], *self.conditions[k : k + 2])
+            carry, report = BackStep(self.spec)(exact, carry, exact.array([]), data)
+        estimates = (unpack_estimate(packed, Space({"x": 1}))[0] for packed in (report[1:], carry))
         return [[mean[0], gram(root)[0, 0]] for mean, root in estimates]
 
 
@@ -152,8 +158,8 @@ def _batch_posterior(context: Context, claimed: _Posterior) -> Evidence:
     )
     exact = Generic()
     step, sample = _Step(exact), _definite(_SIZE)
-    later = Revision(exact.symbols("d", sample[0]), exact.symbols("M", np.tril(sample) / 2))
-    found, _ = step_back(step.design, exact, step.estimate, step.conditions, later)
+    later = Correction(exact.symbols("d", sample[0]), exact.symbols("M", np.tril(sample) / 2))
+    found, _ = step_back(step.spec, exact, step.estimate, step.conditions, later)
     G = step.P_xz @ exact.inverse(step.S)
     P = gram(step.estimate.L) + G @ (gram(later.L) - claimed.weight * step.S) @ G.T
     proof.equal(
@@ -196,7 +202,7 @@ def _joint_density(context: Context, claimed: _Density) -> Evidence:
     )
     step = _Step(exact := _WithLogs())
     z, present = exact.symbols("z", np.arange(_SIZE) - 3), np.ones(_SIZE, dtype=bool)
-    update = step.design.update(exact, step.estimate, step.conditions, z, present)
+    update = step.spec.update(exact, step.estimate, step.conditions, z, present)
     proof.equal(
         "For any moments, the code gives a row the log density of its innovation under N(0, S).",
         exact.density_gap(log_density(update, exact)[0], z - step.mean, step.S, claimed.constant),

@@ -2,7 +2,7 @@
 
 from symkf.codegen.looped.c_loops import CLoops
 from symkf.codegen.looped.loop_printer import indented
-from symkf.codegen.looped.loops import LoopProgram
+from symkf.codegen.looped.program import LoopProgram
 
 _OPTIONS = """
 #pragma GCC optimize("O{level}", "expensive-optimizations", "strict-aliasing", "no-schedule-insns")

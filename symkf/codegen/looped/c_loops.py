@@ -8,13 +8,13 @@ import numpy as np
 
 from symkf.codegen.looped.c_routines import PADDING, routines
 from symkf.codegen.looped.loop_printer import LoopPrinter, indented, linear, listed
-from symkf.codegen.looped.loops import (
+from symkf.codegen.looped.program import (
+    ArrayStatement,
     Buffer,
     Call,
     Expression,
     LoopProgram,
-    Statement,
-    View,
+    StridedView,
     triangle,
     views_in,
 )
@@ -29,11 +29,11 @@ _SIMD, _WHOLE_VECTORS = "#pragma omp simd", "WHOLE_VECTORS"
 _CHEAP = CONDITIONS | {"add", "subtract", "multiply", "negative", "where", "abs", "divide", "sqrt"}
 
 
-def _lifetimes(statements: list[Statement]) -> dict[Buffer, list[int]]:
+def _lifetimes(statements: list[ArrayStatement]) -> dict[Buffer, list[int]]:
     """When each buffer is first and last used. What enters a loop lives to its end."""
     spans: dict[Buffer, list[int]] = {}
 
-    def visit(block: list[Statement], now: int) -> int:
+    def visit(block: list[ArrayStatement], now: int) -> int:
         for statement in block:
             start = now = now + 1
             for view in (*statement.reads(), *statement.results):
@@ -76,17 +76,17 @@ def _without_branches(expression: Expression) -> Expression:
     return _branchless(expression.operation, tuple(map(_without_branches, expression.arguments)))
 
 
-def _layers(view: View) -> list[View]:
+def _layers(view: StridedView) -> list[StridedView]:
     """The view at each place along its first axis."""
     layer = view._replace(shape=view.shape[1:], strides=view.strides[1:])
     return [layer._replace(offset=view.offset + k * view.strides[0]) for k in range(view.shape[0])]
 
 
-def _has_padded_rows(x: Expression) -> TypeGuard[View]:
-    return isinstance(x, View) and x.strides[-1] == 1 and x.buffer.kind != "input"
+def _has_padded_rows(x: Expression) -> TypeGuard[StridedView]:
+    return isinstance(x, StridedView) and x.strides[-1] == 1 and x.buffer.kind != "input"
 
 
-def _ends_in_padding(view: View) -> bool:
+def _ends_in_padding(view: StridedView) -> bool:
     """Whether each row of the view could be lengthened to whole vectors, over padding alone."""
     buffer = view.buffer
     if buffer.kind != "work" or view.moving or view.strides[-1:] != (1,):
@@ -154,17 +154,17 @@ class CLoops(LoopPrinter):
         plain = not buffer.shape and buffer.kind != "constant"
         return self._name(buffer) + ("" if plain else f"[{place}]")
 
-    def _place(self, view: View, indices: str) -> str:
+    def _place(self, view: StridedView, indices: str) -> str:
         moving = [(view.moving[1], self.names[view.moving[0]])] if view.moving else []
         return linear(view.offset, [*moving, *zip(view.strides, indices, strict=False)])
 
-    def _flat_element(self, view: View) -> str:
+    def _flat_element(self, view: StridedView) -> str:
         return self._element(view._replace(strides=(1,)))
 
-    def _element(self, view: View, indices: str = _INDICES) -> str:
+    def _element(self, view: StridedView, indices: str = _INDICES) -> str:
         return self._at(view.buffer, self._place(view, indices))
 
-    def _address(self, view: View) -> str:
+    def _address(self, view: StridedView) -> str:
         if not view.buffer.shape and view.buffer.kind != "constant":
             return f"&{self._name(view.buffer)}"
         return f"{self._name(view.buffer)} + {self._place(view, '')}".removesuffix(" + 0")
@@ -201,11 +201,13 @@ class CLoops(LoopPrinter):
         shape = (*shape[:-1], shape[-1] + -shape[-1] % PADDING) if roomy else shape
         return dict(zip(_INDICES, shape, strict=False))
 
-    def _map(self, statement: Statement, result: View, expression: Expression) -> list[str]:
+    def _map(
+        self, statement: ArrayStatement, result: StridedView, expression: Expression
+    ) -> list[str]:
         roomy = result.is_whole and result.buffer.kind == "work"
         if roomy and result.shape and expression == 0.0:
             return self._call("clear", result.buffer.size, result)
-        if isinstance(expression, View) and result.shape:
+        if isinstance(expression, StridedView) and result.shape:
             source = expression
             if roomy and source.strides == result.strides and source.buffer.kind != "input":
                 return self._call("copy", result.buffer.size, result, source)
@@ -222,7 +224,7 @@ class CLoops(LoopPrinter):
         even = all(view.strides[-1:] in ((0,), (1,)) for view in views)
         sizes = self._sizes(result.shape, expression, roomy=_ends_in_padding(result))
         is_cheap = _is_cheap(expression)
-        element: Callable[[View], str] = self._element
+        element: Callable[[StridedView], str] = self._element
         if len(sizes) == 2:
             if self._simd and even:
                 expression = _without_branches(expression)
@@ -234,7 +236,9 @@ class CLoops(LoopPrinter):
         unrolled = has_no_tail and is_cheap and not self._is_repeating
         return self._loops(sizes, [line], vector=even, pragma=_WHOLE_VECTORS if unrolled else _SIMD)
 
-    def _sum(self, statement: Statement, result: View, expression: Expression) -> list[str]:
+    def _sum(
+        self, statement: ArrayStatement, result: StridedView, expression: Expression
+    ) -> list[str]:
         shape, axis = next(views_in(expression)).shape, statement.detail
         term = self.expression(expression, self._element)
         target = self._element(result, _INDICES.replace(_INDICES[axis], ""))
@@ -248,15 +252,19 @@ class CLoops(LoopPrinter):
             ]
         if isinstance(expression, Call) and expression.operation == "multiply" and len(shape) == 2:
             A, B = expression.arguments
-            if isinstance(A, View) and isinstance(B, View) and A.strides[1] == 1 == B.strides[1]:
+            if (
+                isinstance(A, StridedView)
+                and isinstance(B, StridedView)
+                and A.strides[1] == 1 == B.strides[1]
+            ):
                 return self._call("dots", *shape, result, A, A.strides[0], B, B.strides[0])
-        if isinstance(expression, View) and len(shape) == 2 and expression.strides[1] == 1:
+        if isinstance(expression, StridedView) and len(shape) == 2 and expression.strides[1] == 1:
             ones = Buffer(shape[1:], PADDING, "constant", values=np.ones(shape[1])).whole
             return self._call("dots", *shape, result, expression, expression.strides[0], ones, 0)
         adding = self._loops(dict([sizes.popitem()]), [f"{target} += {term};"], vector=False)
         return self._loops(sizes, [f"{target} = 0;", *adding], vector=False)
 
-    def _sum_of_rows(self, result: View, expression: Expression) -> list[str] | None:
+    def _sum_of_rows(self, result: StridedView, expression: Expression) -> list[str] | None:
         """A call of a routine, which keeps the sums in registers, if one fits the terms."""
         factors: tuple[Expression, ...] = (expression, 1.0)
         if isinstance(expression, Call) and expression.operation == "multiply":
@@ -267,13 +275,15 @@ class CLoops(LoopPrinter):
             start = (*A.shape, result, A, A.strides[0])
             if _has_padded_rows(B):
                 return self._call("column_dots", *start, B, B.strides[0])
-            if isinstance(B, View) and not B.strides[1]:
+            if isinstance(B, StridedView) and not B.strides[1]:
                 return self._call("row_sum", *start, B, B.strides[0])
             if isinstance(B, float):
                 return self._call("row_sum", *start, f"&(double){{{self.number(B)}}}", 0)
         return None
 
-    def _scatter(self, statement: Statement, result: View, source: View) -> list[str]:
+    def _scatter(
+        self, statement: ArrayStatement, result: StridedView, source: StridedView
+    ) -> list[str]:
         if lines := self._in_runs(result, source, *statement.detail):
             return lines
         found = list(map(triangle, statement.detail))
@@ -292,7 +302,9 @@ class CLoops(LoopPrinter):
         line = f"{self._at(result.buffer, places[0])} = {self._at(source.buffer, places[1])};"
         return self._loops(sizes, [line], vector=False)
 
-    def _in_runs(self, result: View, source: View, written: Array, read: Array) -> list[str]:
+    def _in_runs(
+        self, result: StridedView, source: StridedView, written: Array, read: Array
+    ) -> list[str]:
         """A copy as a few runs of neighbouring elements, or no lines if it has too many.
 
         The compiler turns a short run into a few moves, where a loop would call the C library.
@@ -311,29 +323,35 @@ class CLoops(LoopPrinter):
 
     def _call(self, name: str, *arguments: object) -> list[str]:
         self.operations.add(name)
-        texts = (self._address(x) if isinstance(x, View) else str(x) for x in arguments)
+        texts = (self._address(x) if isinstance(x, StridedView) else str(x) for x in arguments)
         return [f"{name}({', '.join(texts)});"]
 
-    def _product(self, statement: Statement, result: View, A: View, B: View) -> list[str]:
+    def _product(
+        self, statement: ArrayStatement, result: StridedView, A: StridedView, B: StridedView
+    ) -> list[str]:
         band = f"(bands){{{', '.join(str(x) for pair in statement.detail for x in pair)}}}"
         return self._call(
             "product", *A.shape, B.shape[1], result, A, *A.strides, B, B.strides[0], band
         )
 
-    def _sparse_product(self, statement: Statement, result: View, A: View, B: View) -> list[str]:
+    def _sparse_product(
+        self, statement: ArrayStatement, result: StridedView, A: StridedView, B: StridedView
+    ) -> list[str]:
         tables = map(self._table, statement.detail)
         return self._call("sparse_product", *result.shape, result, A, *tables, B, B.strides[0])
 
-    def _cholesky(self, _: Statement, *views: View) -> list[str]:
+    def _cholesky(self, _: ArrayStatement, *views: StridedView) -> list[str]:
         U, reciprocals, clear, P, negligible = views
         name = f"{self._element(clear)} = cholesky"
         return self._call(name, U.shape[0], U, reciprocals, P, P.strides[0], negligible)
 
-    def _inverse(self, _: Statement, W: View, L: View, reciprocals: View) -> list[str]:
+    def _inverse(
+        self, _: ArrayStatement, W: StridedView, L: StridedView, reciprocals: StridedView
+    ) -> list[str]:
         return self._call("inverse", W.shape[0], W, L, *L.strides, reciprocals)
 
-    def _formulas(self, statement: Statement, result: View, *groups: Any) -> list[str]:
-        views = {f"in{k}": view for k, view in enumerate(groups) if isinstance(view, View)}
+    def _formulas(self, statement: ArrayStatement, result: StridedView, *groups: Any) -> list[str]:
+        views = {f"in{k}": view for k, view in enumerate(groups) if isinstance(view, StridedView)}
 
         def element(name: str, place: int) -> str:
             strides = views.get(name, result).strides
@@ -348,13 +366,13 @@ class CLoops(LoopPrinter):
         name = self.shared("formulas", "\n".join([*apart, head, *indented(body), "}"]))
         return self._call(name, result, *views.values())
 
-    def _repeat(self, statement: Statement, counter: View) -> list[str]:
+    def _repeat(self, statement: ArrayStatement, counter: StridedView) -> list[str]:
         sizes = {self.names[counter.buffer]: statement.detail}
         outside, self._is_repeating = self._is_repeating, True
         body = self.lines(statement.blocks[0])
         self._is_repeating = outside
         return self._loops(sizes, body, vector=False)
 
-    def _branch(self, statement: Statement, condition: View) -> list[str]:
+    def _branch(self, statement: ArrayStatement, condition: StridedView) -> list[str]:
         quick, careful = (indented(self.lines(block)) for block in statement.blocks)
         return [f"if ({self._element(condition)} != 0) {{", *quick, "} else {", *careful, "}"]

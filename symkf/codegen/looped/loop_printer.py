@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, ClassVar
 
-from symkf.codegen.looped.loops import Buffer, Call, Expression, Statement, View
+from symkf.codegen.looped.program import ArrayStatement, Buffer, Call, Expression, StridedView
 from symkf.codegen.scalar.printers import Language
 from symkf.codegen.scalar.program import CONDITIONS, Operand, Program
 
@@ -54,11 +54,17 @@ class LoopPrinter:
     def number(self, value: float) -> str:
         return self.language.operand(float(value), [])
 
-    def expression(self, expression: Expression | str, element: Callable[[View], str]) -> str:
+    def expression(
+        self, expression: Expression | str, element: Callable[[StridedView], str]
+    ) -> str:
         if isinstance(expression, str):
             return expression
         if not isinstance(expression, Call):
-            return element(expression) if isinstance(expression, View) else self.number(expression)
+            return (
+                element(expression)
+                if isinstance(expression, StridedView)
+                else self.number(expression)
+            )
         operation, texts = expression.operation, []
         self.operations.add(operation)
         infix = not self.language.forms.get(operation, ")").endswith(")")
@@ -75,7 +81,7 @@ class LoopPrinter:
             texts.append(f"({text})" if infix and not bare else text)
         return self.language.applied(operation, texts)
 
-    def lines(self, statements: list[Statement], *, headed: bool = False) -> list[str]:
+    def lines(self, statements: list[ArrayStatement], *, headed: bool = False) -> list[str]:
         lines: list[str] = []
         goal: str | None = None
         for statement in statements:
@@ -85,7 +91,7 @@ class LoopPrinter:
             lines += self._statement(statement)
         return lines
 
-    def _statement(self, statement: Statement) -> list[str]:
+    def _statement(self, statement: ArrayStatement) -> list[str]:
         """By the method that is named for its operation."""
         repeats = statement.operation == "repeat"
         if repeats:

@@ -1,13 +1,12 @@
-"""Arithmetic on a tape's cells. Constants fold, so structural zeros and identities cost nothing."""
+"""Arithmetic on cells. Constants fold, so structural zeros and identities cost nothing."""
 
 from typing import Any
 
 import numpy as np
 
-from symkf.codegen.looped.loops import Call, Expression, View, bands
-from symkf.codegen.looped.tape import (
+from symkf.codegen.looped.builder import (
     Cells,
-    Tape,
+    ProgramBuilder,
     assuming,
     collapsed,
     constants,
@@ -15,6 +14,7 @@ from symkf.codegen.looped.tape import (
     known,
     lies_by_columns,
 )
+from symkf.codegen.looped.program import Call, Expression, StridedView, bands
 from symkf.numeric.arithmetic import FLOATS, Array
 
 _NEUTRAL = {"add": 0, "multiply": 1, "logical_and": 1, "logical_or": 0}
@@ -57,30 +57,32 @@ def _unchanged(operation: str, operands: list[Cells]) -> Cells | None:
     return last if operation in _NEUTRAL and equals(first, _NEUTRAL[operation]).all() else None
 
 
-def _operand(tape: Tape, cells: Cells) -> Expression:
+def _operand(builder: ProgramBuilder, cells: Cells) -> Expression:
     if known(cells).all() and len(values := np.unique(cells["value"])) == 1:
         return float(values[0])
-    view = tape.view(cells)
+    view = builder.view(cells)
     return (
-        tape.rows(cells)
-        if tape.padding > 1 and cells.ndim == 2 and abs(view.strides[1]) > 1
+        builder.rows(cells)
+        if builder.padding > 1 and cells.ndim == 2 and abs(view.strides[1]) > 1
         else view
     )
 
 
-def _memory_order(tape: Tape, operands: list[Cells]) -> tuple[int, ...]:
+def _memory_order(builder: ProgramBuilder, operands: list[Cells]) -> tuple[int, ...]:
     """The order of the axes in which most of the operands lie."""
     orders = [
         tuple(np.argsort(-np.abs(view.strides), kind="stable").tolist())
-        for view in map(tape.existing, operands)
+        for view in map(builder.existing, operands)
         if view and all(view.strides) and not view.buffer.symmetric
     ]
-    scattered = (cells for cells in operands if cells.ndim == 2 and not tape.existing(cells))
-    orders += [(1, 0) for cells in scattered if lies_by_columns(cells) or tape.was_copied(cells.T)]
+    scattered = (cells for cells in operands if cells.ndim == 2 and not builder.existing(cells))
+    orders += [
+        (1, 0) for cells in scattered if lies_by_columns(cells) or builder.was_copied(cells.T)
+    ]
     return max(orders, key=orders.count, default=tuple(range(operands[0].ndim)))
 
 
-def elementwise(tape: Tape, operation: str, *arguments: Cells) -> Cells:
+def elementwise(builder: ProgramBuilder, operation: str, *arguments: Cells) -> Cells:
     operands = list(np.broadcast_arrays(*arguments))
     shape, (fixed, values) = operands[0].shape, _folded(operation, operands)
     if fixed.all():
@@ -88,17 +90,17 @@ def elementwise(tape: Tape, operation: str, *arguments: Cells) -> Cells:
     if (same := _unchanged(operation, operands)) is not None:
         return same.copy()
     cores = collapsed(*operands)
-    order = _memory_order(tape, [core.squeeze() for core in cores])
+    order = _memory_order(builder, [core.squeeze() for core in cores])
     parts = [core.squeeze().transpose(order) for core in cores]
-    call = Call(operation, tuple(_operand(tape, part) for part in parts))
-    result = tape.compute("map", parts[0].shape, (call,)).transpose(np.argsort(order))
-    swaps = operation in _NEUTRAL and tape.mirrors(*parts)
-    if swaps or all(tape.mirrors(part, part) for part in parts):
-        result = tape.symmetrised(result)
+    call = Call(operation, tuple(_operand(builder, part) for part in parts))
+    result = builder.compute("map", parts[0].shape, (call,)).transpose(np.argsort(order))
+    swaps = operation in _NEUTRAL and builder.mirrors(*parts)
+    if swaps or all(builder.mirrors(part, part) for part in parts):
+        result = builder.symmetrised(result)
     return assuming(np.broadcast_to(result.reshape(cores[0].shape), shape), fixed, values)
 
 
-def summed(tape: Tape, cells: Cells) -> Cells:
+def summed(builder: ProgramBuilder, cells: Cells) -> Cells:
     """Along the last axis."""
     fixed, values = known(cells).all(axis=-1), cells["value"].sum(axis=-1)
     if fixed.all():
@@ -108,17 +110,17 @@ def summed(tape: Tape, cells: Cells) -> Cells:
     numbers = cells["buffer"].reshape(-1, cells.shape[-1])
     cuts = np.flatnonzero(np.diff(numbers).any(axis=0)) + 1
     if 0 < len(cuts) < 8:  # Joined arrays are summed where they lie.
-        first, rest = (summed(tape, part) for part in np.split(cells, cuts[:1], axis=-1))
-        return elementwise(tape, "add", first, rest)
+        first, rest = (summed(builder, part) for part in np.split(cells, cuts[:1], axis=-1))
+        return elementwise(builder, "add", first, rest)
     core = cells.squeeze()
-    order = _memory_order(tape, [core])
-    view, axis = tape.view(core.transpose(order)), order.index(core.ndim - 1)
-    result = tape.compute("sum", view.shape[:axis] + view.shape[axis + 1 :], (view,), axis)
+    order = _memory_order(builder, [core])
+    view, axis = builder.view(core.transpose(order)), order.index(core.ndim - 1)
+    result = builder.compute("sum", view.shape[:axis] + view.shape[axis + 1 :], (view,), axis)
     result = result.transpose(np.argsort(order[:axis] + order[axis + 1 :]))
     return assuming(result.reshape(fixed.shape), np.asarray(fixed), values)
 
 
-def product(tape: Tape, A: Cells, B: Cells) -> Cells:
+def product(builder: ProgramBuilder, A: Cells, B: Cells) -> Cells:
     """Of two matrices, or stacks of them."""
     if A.shape[-1] != B.shape[-2]:
         raise ValueError(f"cannot multiply the shapes {A.shape} and {B.shape}")
@@ -127,14 +129,14 @@ def product(tape: Tape, A: Cells, B: Cells) -> Cells:
     if not (A.size and B.size):
         return constants(np.zeros(shape))
     if B.size == B.shape[-2] * B.shape[-1]:
-        return _product(tape, A.reshape(-1, A.shape[-1]), B.reshape(B.shape[-2:])).reshape(shape)
+        return _product(builder, A.reshape(-1, A.shape[-1]), B.reshape(B.shape[-2:])).reshape(shape)
     if A.size == A.shape[-2] * A.shape[-1]:
-        return product(tape, B.swapaxes(-1, -2), A.swapaxes(-1, -2)).swapaxes(-1, -2)
+        return product(builder, B.swapaxes(-1, -2), A.swapaxes(-1, -2)).swapaxes(-1, -2)
     A, B = (np.broadcast_to(x, (*batch, *x.shape[-2:])) for x in (A, B))
-    return np.stack([_product(tape, A[k], B[k]) for k in np.ndindex(*batch)]).reshape(shape)
+    return np.stack([_product(builder, A[k], B[k]) for k in np.ndindex(*batch)]).reshape(shape)
 
 
-def _product(tape: Tape, A: Cells, B: Cells) -> Cells:
+def _product(builder: ProgramBuilder, A: Cells, B: Cells) -> Cells:
     if known(A).all() and known(B).all():
         return constants(A["value"] @ B["value"])
     if (picked := _selection(A, B)) is not None:
@@ -145,22 +147,22 @@ def _product(tape: Tape, A: Cells, B: Cells) -> Cells:
     if not reached.any():
         return constants(np.zeros(reached.shape))
     if 1 in (*A.shape, *B.shape):
-        return summed(tape, elementwise(tape, "multiply", A[:, None, :], B.T))
+        return summed(builder, elementwise(builder, "multiply", A[:, None, :], B.T))
     if _is_diagonal(A):
-        return elementwise(tape, "multiply", np.diagonal(A)[:, None], B)
+        return elementwise(builder, "multiply", np.diagonal(A)[:, None], B)
     if _is_diagonal(B):
-        return elementwise(tape, "multiply", A, np.diagonal(B))
+        return elementwise(builder, "multiply", A, np.diagonal(B))
     # On a tie, by columns: that is how a symmetric matrix is factored.
     (_, turned, sparse) = min(
-        (_cost(tape, *pair, sparse=sparse), -turned, sparse)
+        (_cost(builder, *pair, sparse=sparse), -turned, sparse)
         for turned, pair in enumerate([(A, B), (B.T, A.T)])
-        for sparse in ((False, True) if tape.padding > 1 else (False,))
+        for sparse in ((False, True) if builder.padding > 1 else (False,))
     )
-    if turned and tape.padding > 1:
-        result = _multiplied(tape, B.T, A.T, sparse=sparse).T
+    if turned and builder.padding > 1:
+        result = _multiplied(builder, B.T, A.T, sparse=sparse).T
     else:
-        result = _multiplied(tape, A, B, sparse=sparse)
-    return assuming(tape.symmetrised(result) if tape.mirrors(A, B) else result, ~reached, 0)
+        result = _multiplied(builder, A, B, sparse=sparse)
+    return assuming(builder.symmetrised(result) if builder.mirrors(A, B) else result, ~reached, 0)
 
 
 def _is_diagonal(A: Cells) -> bool:
@@ -180,29 +182,29 @@ def _in_band(mask: Array) -> Array:
     return np.triu(np.tri(len(mask), mask.shape[1], above), -below)
 
 
-def _cost(tape: Tape, A: Cells, B: Cells, *, sparse: bool) -> float:
+def _cost(builder: ProgramBuilder, A: Cells, B: Cells, *, sparse: bool) -> float:
     left, right = ~equals(A, 0), ~equals(B, 0)
-    turning = tape.existing(B) or lies_by_columns(B)
-    moving = 0 if tape.has_rows(B) else B.size * (_TRANSPOSING if turning else 1)
-    width = B.shape[1] + -B.shape[1] % tape.padding
+    turning = builder.existing(B) or lies_by_columns(B)
+    moving = 0 if builder.has_rows(B) else B.size * (_TRANSPOSING if turning else 1)
+    width = B.shape[1] + -B.shape[1] % builder.padding
     if sparse:
         return float(moving + _SPARSE_TERM * left.sum() * width + A.shape[0] * width)
-    moving += 0 if known(A).all() or tape.existing(A) else A.size
+    moving += 0 if known(A).all() or builder.existing(A) else A.size
     terms = _in_band(left).sum(axis=0) + 4, _in_band(right).sum(axis=1) + 4
     return float(moving + np.minimum(terms[0], len(A)) @ np.minimum(terms[1], width))
 
 
-def _multiplied(tape: Tape, A: Cells, B: Cells, *, sparse: bool) -> Cells:
+def _multiplied(builder: ProgramBuilder, A: Cells, B: Cells, *, sparse: bool) -> Cells:
     shape, left = (A.shape[0], B.shape[1]), ~equals(A, 0)
-    right = tape.rows(B) if tape.padding > 1 else tape.view(B)
+    right = builder.rows(B) if builder.padding > 1 else builder.view(B)
     if not sparse:
         detail: Any = (bands(left), bands(~equals(B, 0)), shape)
-        return tape.compute("product", shape, (tape.view(A), right), detail)
-    entries, source = A[left], tape.existing(A[left][:1])
+        return builder.compute("product", shape, (builder.view(A), right), detail)
+    entries, source = A[left], builder.existing(A[left][:1])
     if source is None or (entries["buffer"] != entries["buffer"][0]).any():
-        source = tape.rows(entries)
-        entries = tape.cells(source)
+        source = builder.rows(entries)
+        entries = builder.cells(source)
     starts = np.concatenate([[0], left.sum(axis=1).cumsum()])
     detail = tuple(tuple(x.tolist()) for x in (starts, np.nonzero(left)[1], entries["place"]))
-    whole: View = source.buffer.whole
-    return tape.compute("sparse_product", shape, (whole, right), detail)
+    whole: StridedView = source.buffer.whole
+    return builder.compute("sparse_product", shape, (whole, right), detail)

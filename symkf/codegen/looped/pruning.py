@@ -7,13 +7,13 @@ from types import EllipsisType
 
 import numpy as np
 
-from symkf.codegen.looped.loops import (
+from symkf.codegen.looped.program import (
+    ArrayStatement,
     Buffer,
     Call,
     Expression,
     LoopProgram,
-    Statement,
-    View,
+    StridedView,
     bands,
     views_in,
     walk,
@@ -45,21 +45,21 @@ class _Needs:
             self._masks[buffer] = np.zeros(buffer.size, dtype=bool)
         return self._masks[buffer]
 
-    def add(self, view: View, which: Array | EllipsisType = ...) -> None:
+    def add(self, view: StridedView, which: Array | EllipsisType = ...) -> None:
         self._mask(view.buffer)[... if view.moving else view.places()[which]] = True
 
-    def of(self, view: View) -> Array:
+    def of(self, view: StridedView) -> Array:
         mask = self._mask(view.buffer)
         return np.full(view.shape, mask.any()) if view.moving else mask[view.places()]
 
-    def kept(self, statements: list[Statement]) -> list[Statement]:
+    def kept(self, statements: list[ArrayStatement]) -> list[ArrayStatement]:
         found = (self._needed(replace(statement)) for statement in reversed(statements))
         return [statement for statement in found if statement][::-1]
 
     def _count(self) -> int:
         return sum(int(mask.sum()) for mask in self._masks.values())
 
-    def _needed(self, statement: Statement) -> Statement | None:
+    def _needed(self, statement: ArrayStatement) -> ArrayStatement | None:
         operation, wanted = statement.operation, list(map(self.of, statement.results))
         if blocks := statement.blocks:
             before = None
@@ -85,9 +85,9 @@ class _Needs:
         return statement
 
 
-def _sink(statements: list[Statement], writes: Counter[Buffer]) -> None:
+def _sink(statements: list[ArrayStatement], writes: Counter[Buffer]) -> None:
     """Move what only one side of a branch needs into that side."""
-    homes: defaultdict[Buffer, dict[int, list[Statement]]] = defaultdict(dict)
+    homes: defaultdict[Buffer, dict[int, list[ArrayStatement]]] = defaultdict(dict)
     for statement in statements[::-1]:
         sides = {k: side for v in statement.results for k, side in homes[v.buffer].items()}
         home = statements
@@ -108,19 +108,19 @@ def _sink(statements: list[Statement], writes: Counter[Buffer]) -> None:
                 _sink(block, writes)
 
 
-def _mapped(expression: Expression, change: Callable[[View], Expression]) -> Expression:
+def _mapped(expression: Expression, change: Callable[[StridedView], Expression]) -> Expression:
     if isinstance(expression, Call):
         return Call(expression.operation, tuple(_mapped(x, change) for x in expression.arguments))
-    return change(expression) if isinstance(expression, View) else expression
+    return change(expression) if isinstance(expression, StridedView) else expression
 
 
-def _through(expression: Expression, view: View) -> Expression | None:
+def _through(expression: Expression, view: StridedView) -> Expression | None:
     """What `view` shows of a buffer that is filled with `expression`."""
     if view.moving or (found := view.steps()) is None:
         return None
     start, steps = found
 
-    def moved(leaf: View) -> View:
+    def moved(leaf: StridedView) -> StridedView:
         strides = np.array(leaf.strides, dtype=int)
         return leaf._replace(
             offset=leaf.offset + int(start @ strides),
@@ -131,10 +131,10 @@ def _through(expression: Expression, view: View) -> Expression | None:
     return _mapped(expression, moved)
 
 
-def _merge(block: list[Statement], program: list[Statement]) -> None:
+def _merge(block: list[ArrayStatement], program: list[ArrayStatement]) -> None:
     """Compute elements where they are read, if that is no more work than storing them."""
     writes = Counter(view.buffer for s in walk(program) for view in s.results)
-    readers: defaultdict[Buffer, list[tuple[Statement, View]]] = defaultdict(list)
+    readers: defaultdict[Buffer, list[tuple[ArrayStatement, StridedView]]] = defaultdict(list)
     for statement in walk(program):
         for view in statement.reads():
             readers[view.buffer].append((statement, view))
@@ -163,13 +163,17 @@ def _merge(block: list[Statement], program: list[Statement]) -> None:
                 ]
 
 
-def _inline(source: Statement, uses: list[tuple[Statement, View]], block: list[Statement]) -> bool:
+def _inline(
+    source: ArrayStatement,
+    uses: list[tuple[ArrayStatement, StridedView]],
+    block: list[ArrayStatement],
+) -> bool:
     (expression,), leaves = source.operands, list(source.reads())
     if not all(s.operation in ("map", "sum") and s in block for s, _ in uses):
         return False
     if any(len(leaves) > 1 and len(leaves) + len(list(s.reads())) > _LONGEST + 1 for s, _ in uses):
         return False
-    shown: dict[View, Expression] = {}
+    shown: dict[StridedView, Expression] = {}
     for _, view in uses:
         if (found := _through(expression, view)) is None:
             return False

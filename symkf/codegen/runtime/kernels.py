@@ -14,17 +14,17 @@ from symkf.base.errors import InputError, notify, unknown
 from symkf.codegen.compiler import CompilerError, toolchain
 from symkf.codegen.looped.c_looped_scan import looped_scan_source
 from symkf.codegen.looped.c_routines import PADDING
-from symkf.codegen.looped.loops import LoopProgram
-from symkf.codegen.looped.tracer import trace
+from symkf.codegen.looped.program import LoopProgram
+from symkf.codegen.looped.tracing import trace
+from symkf.codegen.runtime.interface import ArrayKernel, Kernel, StepFunction
 from symkf.codegen.runtime.retrying import RetryingKernel
-from symkf.codegen.runtime.steps import ArrayKernel, Kernel, Step
 from symkf.codegen.scalar import printers
 from symkf.codegen.scalar.c_scan import scan_source
 from symkf.codegen.scalar.program import Program
 from symkf.codegen.scalar.recorder import RECORDED, Recorder, TooLongError
 from symkf.numeric.arithmetic import ELEMENTARY, FLOATS, NUMPY_NAMES, Array
 
-__all__ = ["ArrayKernel", "Kernel", "PythonKernel", "Step", "build_kernel", "check_backend"]
+__all__ = ["ArrayKernel", "Kernel", "PythonKernel", "StepFunction", "build_kernel", "check_backend"]
 
 Backend = Literal["auto", "numpy", "c"]
 
@@ -195,7 +195,9 @@ def can_compile(backend: str) -> bool:
         return False
 
 
-def record(step: Step, most: int = _MAX_STATEMENTS, *, may_branch: bool = False) -> Program | None:
+def record(
+    step: StepFunction, most: int = _MAX_STATEMENTS, *, may_branch: bool = False
+) -> Program | None:
     """The step as a straight-line program, or None if it is too large to be worth it."""
     if step.states > MAX_STATES:
         return None
@@ -209,7 +211,7 @@ def record(step: Step, most: int = _MAX_STATEMENTS, *, may_branch: bool = False)
     return program if program.operations <= most else None
 
 
-def record_loops(step: Step) -> LoopProgram:
+def record_loops(step: StepFunction) -> LoopProgram:
     return trace(
         lambda *arguments: dict(zip(("next", "report"), step(*arguments), strict=True)),
         dict(zip(_INPUTS, step.sizes, strict=True)),
@@ -217,7 +219,9 @@ def record_loops(step: Step) -> LoopProgram:
     )
 
 
-def build_kernel(step: Step, backend: str, lanes: int, *, quick_build: bool = False) -> Kernel:
+def build_kernel(
+    step: StepFunction, backend: str, lanes: int, *, quick_build: bool = False
+) -> Kernel:
     """With `quick_build`, straight-line C takes less time to compile and more to run."""
     kernel = _plain_kernel(step, backend, lanes, quick_build=quick_build)
     if not step.curable:
@@ -228,7 +232,9 @@ def build_kernel(step: Step, backend: str, lanes: int, *, quick_build: bool = Fa
     return RetryingKernel(step, kernel, finer)
 
 
-def _plain_kernel(step: Step, backend: str, lanes: int, *, quick_build: bool = False) -> Kernel:
+def _plain_kernel(
+    step: StepFunction, backend: str, lanes: int, *, quick_build: bool = False
+) -> Kernel:
     if not can_compile(backend):
         return _uncompiled(step, record(step))
     optional = backend != "c"
@@ -247,5 +253,5 @@ def _plain_kernel(step: Step, backend: str, lanes: int, *, quick_build: bool = F
     return CompiledKernel(source, reported, plain, overwrites=lanes == 1)
 
 
-def _uncompiled(step: Step, program: Program | None) -> Kernel:
+def _uncompiled(step: StepFunction, program: Program | None) -> Kernel:
     return ArrayKernel(step) if program is None else PythonKernel(program)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from symkf.codegen.runtime.steps import ArrayKernel, Kernel, Step
+from symkf.codegen.runtime.interface import ArrayKernel, Kernel, StepFunction
 from symkf.numeric.arithmetic import Array
 
 _ROWS_WORTH_RECORDING = 16
@@ -13,7 +13,9 @@ _ROWS_WORTH_RECORDING = 16
 class RetryingKernel(Kernel):
     """For one run in each series. What a row gives depends on that row alone, on any back end."""
 
-    def __init__(self, step: Step, kernel: Kernel, build: Callable[[Step], Kernel]) -> None:
+    def __init__(
+        self, step: StepFunction, kernel: Kernel, build: Callable[[StepFunction], Kernel]
+    ) -> None:
         self.backend, self._build = kernel.backend, build
         self._steps, self._kernels, self._uses = [step], [kernel], [_ROWS_WORTH_RECORDING]
 

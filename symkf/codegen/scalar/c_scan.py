@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from symkf.codegen.compiler import vector_functions
 from symkf.codegen.scalar.printers import CHOOSE, C, Language
-from symkf.codegen.scalar.program import CONDITIONS, Program, Statement
+from symkf.codegen.scalar.program import CONDITIONS, Program, ScalarStatement
 from symkf.numeric.arithmetic import ELEMENTARY
 from symkf.symbolic.lookup import TableColumn
 
@@ -57,7 +57,7 @@ def _stores(program: Program, names: list[str]) -> list[str]:
     ]
 
 
-def _operands(statement: Statement) -> list[int]:
+def _operands(statement: ScalarStatement) -> list[int]:
     return [x for x in statement.operands if isinstance(x, int)]
 
 

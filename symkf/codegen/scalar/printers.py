@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from symkf.codegen.scalar.program import CONDITIONS, Operand, Program, Statement
+from symkf.codegen.scalar.program import CONDITIONS, Operand, Program, ScalarStatement
 from symkf.numeric.arithmetic import NUMPY_NAMES
 from symkf.symbolic.lookup import TableColumn
 
@@ -30,7 +30,7 @@ class Language:
     forms: Mapping[str, str]
     """The operations that are not plain calls."""
     function: Callable[[str], str]
-    assignment: Callable[[Statement], str]
+    assignment: Callable[[ScalarStatement], str]
     infinity: str
     nan: str
     column: str

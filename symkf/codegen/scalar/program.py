@@ -17,7 +17,7 @@ Operand = int | float | TableColumn
 CONDITIONS = frozenset({"less", "less_equal", "equal", "logical_and", "logical_or", "logical_not"})
 
 
-class Statement(NamedTuple):
+class ScalarStatement(NamedTuple):
     operation: str
     operands: tuple[Operand, ...]
     source: tuple[str, int] | None = None
@@ -30,7 +30,7 @@ class Statement(NamedTuple):
 
 @dataclass(frozen=True)
 class Program:
-    statements: tuple[Statement, ...]
+    statements: tuple[ScalarStatement, ...]
     outputs: Mapping[str, tuple[Operand, ...]]
 
     @property

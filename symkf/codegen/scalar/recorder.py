@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from symkf.codegen.scalar.program import Operand, Program, Statement
+from symkf.codegen.scalar.program import Operand, Program, ScalarStatement
 from symkf.numeric.arithmetic import (
     FLOATS,
     PRIMITIVES,
@@ -189,7 +189,7 @@ class Recorder:
             return tuple(numbers[x] if isinstance(x, Value) else _operand(x) for x in values)
 
         statements = tuple(
-            Statement(
+            ScalarStatement(
                 v.operation,
                 operands(v.operands),
                 self._sources.get(v),

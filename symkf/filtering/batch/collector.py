@@ -5,15 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from symkf.base.errors import notify
-from symkf.filtering.algorithm import Estimate, Fault
+from symkf.filtering.algorithm import Estimate
 from symkf.filtering.batch.truth import Truth
 from symkf.filtering.cautions import Caution, rows_with
-from symkf.filtering.design import Design
 from symkf.filtering.diagnostics.consistency import consistency, correlation_time
-from symkf.filtering.diagnostics.diagnosis import IMPRECISE, explain_row
+from symkf.filtering.diagnostics.fault_messages import IMPRECISE, explain_row
+from symkf.filtering.faults import Fault
 from symkf.filtering.filtered_log import Flagged, Provenance
 from symkf.filtering.result import FilterError, FilterResult
 from symkf.filtering.row_step import unpack_reports
+from symkf.filtering.spec import FilterSpec
 from symkf.logs.log import Log
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.linalg import (
@@ -32,16 +33,16 @@ class Collector:
     """Keeps what one run's rows report, up to its first fault."""
 
     def __init__(
-        self, design: Design, log: Log, start: Estimate, beta: float, keep_cov: bool, smooth: bool
+        self, spec: FilterSpec, log: Log, start: Estimate, beta: float, keep_cov: bool, smooth: bool
     ) -> None:
         self.smooth = smooth
-        self.design = replace(design, rule=get_rule(design.rule, beta=beta))
+        self.spec = replace(spec, rule=get_rule(spec.rule, beta=beta))
         self.log, self.start, self.last, self.keep_cov = log, start, start, keep_cov
         self.done, self.fault = 0, Fault.NONE
         self.cautions: dict[Caution, Flagged] = {}
         self.nis_sum = self.nees_degrees = self.log_likelihood = 0.0
         self.kept: dict[str, Array] = {}
-        self.truth = Truth(design.functions, log)
+        self.truth = Truth(spec.functions, log)
         self.whitened: list[Array] = []
         """The states' errors in units of their spread, on the rows that have a truth."""
 
@@ -52,7 +53,7 @@ class Collector:
             self.fault = Fault(int(reported[faults.argmax(), 0]))
             reported = reported[: faults.argmax()]
         rows = slice(self.done, self.done + len(reported))
-        found = unpack_reports(self.design, reported)
+        found = unpack_reports(self.spec, reported)
         report, seen = found.report, found.innovations
         self._keep(
             rows,
@@ -81,7 +82,7 @@ class Collector:
             self._count_cautions(report.cautions, reported)
         self.nis_sum += float(report.nis.sum())
         self.log_likelihood += float(seen.log_likelihood.sum())
-        self.done, self.last = rows.stop, unpack_reports(self.design, reported[-1].copy()).estimate
+        self.done, self.last = rows.stop, unpack_reports(self.spec, reported[-1].copy()).estimate
 
     def _keep(self, rows: slice, **parts: Array) -> None:
         for name, part in parts.items():
@@ -94,13 +95,13 @@ class Collector:
             if not len(rows := rows_with(caution, sums)):
                 continue
             if (known := self.cautions.get(caution)) is None:
-                seen = unpack_reports(self.design, reported[rows[0]].copy()).innovations
+                seen = unpack_reports(self.spec, reported[rows[0]].copy()).innovations
                 known = Flagged(0, self.done + int(rows[0]), seen)
             self.cautions[caution] = known._replace(rows=known.rows + len(rows))
 
     def _compare_with_truth(self, rows: slice, reported: Array) -> None:
         known = self.truth.known(rows)  # In a navigation log, few rows are.
-        found = unpack_reports(self.design, reported[known])
+        found = unpack_reports(self.spec, reported[known])
         errors = np.full((len(reported), self.truth.space.dimension), np.nan)
         estimates = np.hstack([found.mean, found.outputs])
         errors[known] = self.truth.errors(rows.start + known, estimates)
@@ -115,11 +116,11 @@ class Collector:
         if not self.fault:
             return self._result()
         log, row = self.log, self.done
-        why = explain_row(self.design, self.fault, self.last, log.conditions[row], log.z[row])
+        why = explain_row(self.spec, self.fault, self.last, log.conditions[row], log.z[row])
         return FilterError(f"{log.name}: {log.place(row)}: {why}", row + 1, self._result())
 
     def _result(self) -> FilterResult:
-        log, model, nees_test = self.log, self.design.model, None
+        log, model, nees_test = self.log, self.spec.model, None
         kept = {name: values[: self.done] for name, values in self.kept.items()}
         for name in ("roots", "moved"):  # These are for the smoother.
             kept.pop(name, None)
@@ -133,8 +134,8 @@ class Collector:
             nees_test = consistency(float((whitened**2).sum()), self.nees_degrees, independent)
         return FilterResult(
             model,
-            self.design.rule,
-            self.design.framework,
+            self.spec.rule,
+            self.spec.framework,
             t=log.conditions[: self.done, 0].copy(),
             cov=kept.pop("cov", None),
             S=kept.pop("S", None),
@@ -147,11 +148,9 @@ class Collector:
             log_likelihood=self.log_likelihood,
             outputs=dict(zip(model.outputs, kept.pop("outputs").T, strict=True)),
             output_std=dict(
-                zip(self.design.functions.outputs.axes, kept.pop("output_std").T, strict=True)
+                zip(self.spec.functions.outputs.axes, kept.pop("output_std").T, strict=True)
             ),
-            _provenance=Provenance(
-                log, self.design, np.sqrt(variances(self.start.L)), self.cautions
-            ),
+            _provenance=Provenance(log, self.spec, np.sqrt(variances(self.start.L)), self.cautions),
             smoothed=None,
             **kept,
         )

@@ -10,9 +10,9 @@ from symkf.codegen.runtime.kernels import MAX_STATES, Kernel, build_kernel, chec
 from symkf.filtering.algorithm import Estimate
 from symkf.filtering.batch.backward import BackStep, with_smoothed
 from symkf.filtering.batch.collector import Collector
-from symkf.filtering.design import Design, Noise
 from symkf.filtering.result import FilterError, FilterResult
-from symkf.filtering.row_step import Innovations, RowStep, carried
+from symkf.filtering.row_step import Innovations, RowStep, pack_estimate
+from symkf.filtering.spec import FilterSpec, Noise
 from symkf.logs.log import Log
 
 _ROWS_WORTH_COMPILING, _LARGE_ROWS_WORTH_COMPILING = 10_000, 1_000
@@ -29,22 +29,22 @@ class Run:
 
 
 class LogRunner:
-    """Runs one design on logs, and keeps the kernels that it builds."""
+    """Runs one spec on logs, and keeps the kernels that it builds."""
 
-    def __init__(self, design: Design, backend: str) -> None:
+    def __init__(self, spec: FilterSpec, backend: str) -> None:
         check_backend(backend)
-        self._design, self._backend = design, backend
+        self._spec, self._backend = spec, backend
         self._kernels: dict[tuple[type, str, tuple[bool, bool]], Kernel] = {}
 
     def _kernel(
         self, step: type[RowStep | BackStep], rows: int, given: tuple[bool, bool]
     ) -> Kernel:
-        is_large = self._design.functions.states.dimension >= MAX_STATES
+        is_large = self._spec.functions.states.dimension >= MAX_STATES
         worthwhile = _LARGE_ROWS_WORTH_COMPILING if is_large else _ROWS_WORTH_COMPILING
         short = self._backend == "auto" and rows < worthwhile
         backend = "numpy" if short else self._backend
         if (key := (step, backend, given)) not in self._kernels:
-            self._kernels[key] = build_kernel(step(self._design, given), backend, lanes=1)
+            self._kernels[key] = build_kernel(step(self._spec, given), backend, lanes=1)
         return self._kernels[key]
 
     def run(
@@ -58,17 +58,17 @@ class LogRunner:
     ) -> list[FilterResult | FilterError]:
         total, done = sum(len(run.log) for run in runs), 0
         noise = noise or Noise()
-        kernel, design = (
+        kernel, spec = (
             self._kernel(RowStep, total, noise.given),
-            replace(self._design, noise=noise),
+            replace(self._spec, noise=noise),
         )
         collectors = [
-            Collector(design, run.log, run.start, run.beta, keep_cov, smooth) for run in runs
+            Collector(spec, run.log, run.start, run.beta, keep_cov, smooth) for run in runs
         ]
-        seen = Innovations.size(design.functions.measurements)
+        seen = Innovations.size(spec.functions.measurements)
         for length in dict.fromkeys(len(run.log) for run in runs):
             members = [k for k, run in enumerate(runs) if len(run.log) == length]
-            starts = [carried(runs[k].start, np.array([runs[k].beta])) for k in members]
+            starts = [pack_estimate(runs[k].start, np.array([runs[k].beta])) for k in members]
             carry = np.array(starts)[:, None, :, None].copy()
             stride = min(
                 max(_NUMBERS_AT_ONCE // (carry.size + len(members) * seen), 1), _ROWS_AT_ONCE
@@ -95,5 +95,5 @@ class LogRunner:
         outcome, kept = collector.outcome(), collector.kept
         if isinstance(outcome, FilterError) or not collector.smooth:
             return outcome
-        kernel = self._kernel(BackStep, rows, collector.design.noise.given)
+        kernel = self._kernel(BackStep, rows, collector.spec.noise.given)
         return with_smoothed(outcome, kept.pop("roots"), kept.pop("moved"), kernel, progress)

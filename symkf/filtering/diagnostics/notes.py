@@ -10,12 +10,12 @@ import numpy as np
 from symkf.base.errors import SymkfWarning
 from symkf.base.tables import counted, number
 from symkf.filtering.cautions import Caution
-from symkf.filtering.design import Design
-from symkf.filtering.diagnostics.diagnosis import IMPRECISE, UNSETTLED
 from symkf.filtering.diagnostics.disagreement import disagreement
+from symkf.filtering.diagnostics.fault_messages import IMPRECISE, UNSETTLED
 from symkf.filtering.diagnostics.innovations import longest_run, worst
 from symkf.filtering.filtered_log import FilteredLog, measured_axes, own_tests, provenance_of
 from symkf.filtering.row_step import Innovations
+from symkf.filtering.spec import FilterSpec
 from symkf.logs.log import Log
 from symkf.models.functions import noise_matrix
 from symkf.models.model import Model, parts_of
@@ -112,7 +112,7 @@ def _clock(result: FilteredLog) -> Iterator[str]:
 
 
 def _adds_noise_in_no_time(result: FilteredLog, row: int) -> bool:
-    if (Q := provenance_of(result).design.noise.Q) is None:
+    if (Q := provenance_of(result).spec.noise.Q) is None:
         conditions = provenance_of(result).log.conditions[row].copy()
         conditions[1] = 0
         Q = noise_matrix(parts_of(result.model).functions.Q, FLOATS, conditions)
@@ -170,7 +170,7 @@ def _lockouts(result: FilteredLog) -> Iterator[str]:
 
 
 def _outliers(result: FilteredLog) -> Iterator[str]:
-    if provenance_of(result).design.gate is not None:
+    if provenance_of(result).spec.gate is not None:
         return
     if not (found := worst(result.innovations, result.innovation_std, 1)):
         return
@@ -183,10 +183,10 @@ def _outliers(result: FilteredLog) -> Iterator[str]:
         )
 
 
-def caution_text(caution: Caution, design: Design, seen: Innovations) -> str:
+def caution_text(caution: Caution, spec: FilterSpec, seen: Innovations) -> str:
     """What is wrong with an update that saw these innovations, and what to do."""
     if caution is Caution.DISAGREEMENT:
-        return disagreement(seen, design.functions.measurements.axes, joint=design.gates_jointly)
+        return disagreement(seen, spec.functions.measurements.axes, joint=spec.gates_jointly)
     return UNSETTLED if caution is Caution.UNSETTLED else IMPRECISE
 
 
@@ -197,7 +197,7 @@ def _cautions(result: FilteredLog) -> Iterator[str]:
         (Caution.DISAGREEMENT, "Measurements disagree"),
     ):
         if flagged := source.cautions.get(caution):
-            text = caution_text(caution, source.design, flagged.seen)
+            text = caution_text(caution, source.spec, flagged.seen)
             note = f"In {source.log.place(flagged.first)}, {text}."
             if flagged.rows > 1:
                 note += f" {alike} in {counted(flagged.rows - 1, 'later row')} too."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from symkf.base.errors import InputError
-from symkf.filtering.design import Design
+from symkf.filtering.spec import FilterSpec
 from symkf.models.functions import noise_matrix
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.linalg import is_semidefinite
@@ -65,8 +65,8 @@ class SettableNoise:
     It starts as the model's matrix, or as None if that varies. None always means the model's.
     """
 
-    def __init__(self, name: str, design: Design) -> None:
-        noise = getattr(design.functions, name)
+    def __init__(self, name: str, spec: FilterSpec) -> None:
+        noise = getattr(spec.functions, name)
         self._name, self._size = name, round(noise.size**0.5)
         conditions = np.zeros(len(noise.symbols))
         self._own = None if noise.varies else noise_matrix(noise, FLOATS, conditions)

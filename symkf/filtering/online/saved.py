@@ -18,9 +18,9 @@ import numpy as np
 from symkf.base.errors import InputError, located, quote
 from symkf.base.files import PathLike, json_text, open_text, replacing
 from symkf.filtering.algorithm import Estimate
-from symkf.filtering.design import Noise
 from symkf.filtering.online.covariances import check_covariance
 from symkf.filtering.online.fingerprint import fingerprint, sample_points, what_differs
+from symkf.filtering.spec import Noise
 from symkf.logs.cells import Instant
 from symkf.logs.clock import Clock
 from symkf.models.model import Model, parts_of

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from symkf.codegen.runtime.stepper import Stepper
-from symkf.filtering.algorithm import Estimate, Fault
-from symkf.filtering.design import Design, Noise
-from symkf.filtering.diagnostics.diagnosis import explain
+from symkf.codegen.runtime.single_step import SingleStepRunner
+from symkf.filtering.algorithm import Estimate
+from symkf.filtering.diagnostics.fault_messages import explain
+from symkf.filtering.faults import Fault
 from symkf.filtering.online.covariances import SettableNoise, check_covariance, holds, matrix
 from symkf.filtering.online.online_step import OnlineStep
 from symkf.filtering.result import FilterError
-from symkf.filtering.row_step import Innovations, carried, carried_size
+from symkf.filtering.row_step import Innovations, pack_estimate, packed_size
+from symkf.filtering.spec import FilterSpec, Noise
 from symkf.logs.online_rows import RowReader, in_order
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.linalg import cholesky, pack, unpack
@@ -36,21 +37,21 @@ class OnlineState:
     Rebuilding the factor from P would lose precision, so the factor is kept until P changes.
     """
 
-    def __init__(self, design: Design, backend: str, rows: RowReader) -> None:
-        model, states = design.model, design.functions.states
-        self._design, self._backend, self._rows, self._n = design, backend, rows, states.size
-        self._carried = carried_size(states)
+    def __init__(self, spec: FilterSpec, backend: str, rows: RowReader) -> None:
+        model, states = spec.model, spec.functions.states
+        self._spec, self._backend, self._rows, self._n = spec, backend, rows, states.size
+        self._carried = packed_size(states)
         # In a block that starts with 0.
         self._places = unpack(1 + np.arange(states.size, self._carried), states.dimension)
-        self.Q, self.R = SettableNoise("Q", design), SettableNoise("R", design)
-        self._steppers: dict[tuple[bool, bool, bool], Stepper] = {}
+        self.Q, self.R = SettableNoise("Q", spec), SettableNoise("R", spec)
+        self._runners: dict[tuple[bool, bool, bool], SingleStepRunner] = {}
         start = {"x": model.initial_mean.copy(), "P": model.initial_cov.copy()}
         self._now: Snapshot = bytes(8 * self._carried), start
         self._updated: Snapshot | None = None
 
     def __copy__(self) -> "OnlineState":
         twin = object.__new__(OnlineState)
-        vars(twin).update(vars(self), Q=copy.copy(self.Q), R=copy.copy(self.R), _steppers={})
+        vars(twin).update(vars(self), Q=copy.copy(self.Q), R=copy.copy(self.R), _runners={})
         twin._now, twin._updated = copy.deepcopy(self._now), copy.deepcopy(self._updated)
         return twin
 
@@ -80,7 +81,7 @@ class OnlineState:
         block, shown = self._updated
         if name not in shown:
             packed = np.frombuffer(block)[self._carried + 4 :].copy()
-            measurements = self._design.functions.measurements
+            measurements = self._spec.functions.measurements
             shown[name] = getattr(Innovations.unpacked(packed, measurements), name)
         return shown[name]
 
@@ -99,7 +100,7 @@ class OnlineState:
 
     def resume(self, estimate: Estimate, noise: Noise) -> None:
         """Go on from what `current` and `noise` gave, with no update seen yet."""
-        self._now, self._updated = (carried(estimate).tobytes(), {}), None
+        self._now, self._updated = (pack_estimate(estimate).tobytes(), {}), None
         self.Q.put(noise.Q)
         self.R.put(noise.R)
 
@@ -111,7 +112,7 @@ class OnlineState:
         (block, shown), n = self._now, len(self._places)
         if "P" not in shown or holds(shown["P"], (n, n), shown.get("factored", b"")):
             return block
-        P = matrix("P", in_order(shown["P"], self._design.functions.states.axes), n)
+        P = matrix("P", in_order(shown["P"], self._spec.functions.states.axes), n)
         if P.tobytes() != shown.get("factored"):
             check_covariance("P", P)
             block = block[: 8 * self._n] + pack(cholesky(P, FLOATS).root).tobytes()
@@ -135,13 +136,13 @@ class OnlineState:
         if shown:
             before = self._edited()
         Q, R = self.Q.flat(), self.R.flat()
-        if (stepper := self._steppers.get(key := (update, not Q, not R))) is None:
-            step = OnlineStep(self._design, update=update, given=(bool(Q), bool(R)))
-            stepper = self._steppers[key] = Stepper(step, step.reported, self._backend)
-        after = stepper.take(before, Q + R, data)
+        if (runner := self._runners.get(key := (update, not Q, not R))) is None:
+            step = OnlineStep(self._spec, update=update, given=(bool(Q), bool(R)))
+            runner = self._runners[key] = SingleStepRunner(step, step.reported, self._backend)
+        after = runner.take(before, Q + R, data)
         outcome = _outcome(after, 8 * self._carried)
-        if outcome[0] and not update and outcome[0] in self._design.curable:
-            after = stepper.retake(before, Q + R, data)
+        if outcome[0] and not update and outcome[0] in self._spec.curable:
+            after = runner.retake(before, Q + R, data)
             outcome = _outcome(after, 8 * self._carried)
         if outcome[0]:
             raise self._failure(Fault(int(outcome[0])), before, data, update)
@@ -154,7 +155,7 @@ class OnlineState:
         self, fault: Fault, block: bytes, data: Sequence[float], update: bool
     ) -> FilterError:
         before = Estimate(np.frombuffer(block, float, self._n).copy(), self._factor(block))
-        conditions, z = np.split(np.array(data, float), [2 + len(self._design.model.inputs)])
-        design = replace(self._design, noise=self.noise())
-        why = explain(design, fault, before, conditions, z if update else None)
+        conditions, z = np.split(np.array(data, float), [2 + len(self._spec.model.inputs)])
+        spec = replace(self._spec, noise=self.noise())
+        why = explain(spec, fault, before, conditions, z if update else None)
         return FilterError(f"{'update' if update else 'predict'}: {why}")

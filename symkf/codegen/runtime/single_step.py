@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from symkf.codegen.compiler import CompilerError, toolchain
-from symkf.codegen.runtime.kernels import Kernel, Step, build_kernel
+from symkf.codegen.runtime.kernels import Kernel, StepFunction, build_kernel
 
 _STEPS_WORTH_COMPILING = 5000
 
 
 @lru_cache(maxsize=64)
-def _plain_kernel(step: Step, backend: str) -> Kernel:
+def _plain_kernel(step: StepFunction, backend: str) -> Kernel:
     """Without the retries. Equal steps share it, so a new track records nothing."""
     once = copy.copy(step)
     once.curable = ()
@@ -32,10 +32,10 @@ def _entry(source: str) -> Any:
     return function
 
 
-class Stepper:
+class SingleStepRunner:
     """What goes in and out is bytes, which cannot change, so a failed step has nothing to undo."""
 
-    def __init__(self, step: Step, reported: int, backend: str) -> None:
+    def __init__(self, step: StepFunction, reported: int, backend: str) -> None:
         self._step, self._reported = step, reported
         self._wait = _STEPS_WORTH_COMPILING if backend == "auto" else 0
         self._use("auto" if backend == "c" else "numpy")  # Without a compiler, it says so and runs.

@@ -11,7 +11,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from symkf.codegen.looped.loops import Buffer, Statement, View, strided, triangle
+from symkf.codegen.looped.program import ArrayStatement, Buffer, StridedView, strided, triangle
 from symkf.codegen.scalar.recorder import TooLongError
 from symkf.numeric.arithmetic import Array, Values
 
@@ -68,10 +68,10 @@ def lies_by_columns(cells: Cells) -> bool:
     return bool(down > along + np.count_nonzero(cells["buffer"] != _NOWHERE) / 2)
 
 
-class Tape:
+class ProgramBuilder:
     def __init__(self, padding: int) -> None:
         self.padding = padding
-        self.statements: list[Statement] = []
+        self.statements: list[ArrayStatement] = []
         self.scalar_programs: dict[Hashable, Any] = {}
         self._buffers: list[Buffer] = []
         self._numbers: dict[Buffer, int] = {}
@@ -79,13 +79,13 @@ class Tape:
         self._constants: dict[Hashable, Buffer] = {}
         self._count = 0
 
-    def new(self, shape: tuple[int, ...]) -> View:
+    def new(self, shape: tuple[int, ...]) -> StridedView:
         buffer = Buffer(shape, self.padding)
         if buffer.size > _MAX_ELEMENTS:
             raise TooLongError("the step is too large")
         return buffer.whole
 
-    def cells(self, view: View) -> Cells:
+    def cells(self, view: StridedView) -> Cells:
         if view.buffer not in self._numbers:
             self._numbers[view.buffer] = len(self._buffers)
             self._buffers.append(view.buffer)
@@ -93,7 +93,7 @@ class Tape:
         cells["buffer"], cells["place"] = self._numbers[view.buffer], view.places()
         return cells
 
-    def add(self, statement: Statement) -> None:
+    def add(self, statement: ArrayStatement) -> None:
         self._count += 1
         if self._count > _MAX_STATEMENTS:
             raise TooLongError("the step is too large")
@@ -109,15 +109,15 @@ class Tape:
     ) -> Cells:
         """The result of a statement. Equal operations on equal operands are recorded once."""
 
-        def make() -> View:
+        def make() -> StridedView:
             result = self.new(shape)
-            self.add(Statement(operation, (result,), operands, detail))
+            self.add(ArrayStatement(operation, (result,), operands, detail))
             return result
 
         return self.cells(self.once((operation, shape, operands, detail), make))
 
     @contextmanager
-    def block(self) -> Iterator[list[Statement]]:
+    def block(self) -> Iterator[list[ArrayStatement]]:
         """Statements that may not run, so that nothing outside may use what they make."""
         outside = self.statements, self._made
         self.statements, self._made = [], dict(self._made)
@@ -126,7 +126,7 @@ class Tape:
         finally:
             self.statements, self._made = outside
 
-    def existing(self, cells: Cells) -> View | None:
+    def existing(self, cells: Cells) -> StridedView | None:
         """The elements where they are, if they are evenly spaced in one buffer."""
         number = int(cells["buffer"].flat[0])
         if number == _NOWHERE or (cells["buffer"] != number).any():
@@ -134,7 +134,7 @@ class Tape:
         strides, first = strided(cells["place"]), int(cells["place"].flat[0])
         if strides is None:
             return None
-        return View(self._buffers[number], first, cells.shape, strides).along_rows
+        return StridedView(self._buffers[number], first, cells.shape, strides).along_rows
 
     def mirrors(self, a: Cells, b: Cells) -> bool:
         """Whether one matrix is known to be the other's transpose."""
@@ -148,16 +148,16 @@ class Tape:
         self._buffers[cells["buffer"].flat[0]].symmetric = True
         return cells
 
-    def view(self, cells: Cells) -> View:
+    def view(self, cells: Cells) -> StridedView:
         if found := self.existing(cells):
             return found
         (core,) = collapsed(cells)
         copy = self._gathered(core.squeeze())
         strides = iter(copy.strides)
         spread = tuple(next(strides) if size > 1 else 0 for size in core.shape)
-        return View(copy.buffer, copy.offset, cells.shape, spread)
+        return StridedView(copy.buffer, copy.offset, cells.shape, spread)
 
-    def _gathered(self, cells: Cells) -> View:
+    def _gathered(self, cells: Cells) -> StridedView:
         """A copy that lies as its pieces do, so that they are copied a whole vector at a time."""
         if self.existing(cells) or not lies_by_columns(cells):
             return self.rows(cells)
@@ -175,7 +175,7 @@ class Tape:
         """Whether `rows` has already gathered these elements."""
         return (cells.shape, cells.tobytes()) in self._made
 
-    def rows(self, cells: Cells) -> View:
+    def rows(self, cells: Cells) -> StridedView:
         """A view with its last index contiguous, which may be read a little past its end."""
         if known(cells).all():
             return self.constant(cells["value"])
@@ -184,15 +184,15 @@ class Tape:
         if not self.existing(cells) and lies_by_columns(cells):
             return self.rows(self.cells(self._gathered(cells)))
 
-        def gather() -> View:
+        def gather() -> StridedView:
             target = self.new(cells.shape)
             self.store(target, cells)
             return target
 
-        copy: View = self.once((cells.shape, cells.tobytes()), gather)
+        copy: StridedView = self.once((cells.shape, cells.tobytes()), gather)
         return copy
 
-    def constant(self, values: Array) -> View:
+    def constant(self, values: Array) -> StridedView:
         key = values.shape, values.tobytes()
         if key not in self._constants:
             buffer = Buffer(values.shape, self.padding, "constant", values=values.copy())
@@ -200,17 +200,17 @@ class Tape:
             self._constants[key] = buffer
         return self._constants[key].whole
 
-    def store(self, target: View, cells: Cells) -> None:
+    def store(self, target: StridedView, cells: Cells) -> None:
         """Copy into a whole buffer, from wherever the elements are."""
         if found := self.existing(cells):
-            self.add(Statement("map", (target,), (found,)))
+            self.add(ArrayStatement("map", (target,), (found,)))
             return
         places, numbers, values = target.places(), cells["buffer"], cells["value"]
         zeros = equals(cells, 0) & (numbers == _NOWHERE)
         if zeros.mean() < _WORTH_CLEARING:  # They are written like any other constants.
             zeros = np.zeros_like(zeros)
         else:
-            self.add(Statement("map", (target,), (0.0,)))
+            self.add(ArrayStatement("map", (target,), (0.0,)))
         for number in np.unique(numbers[~zeros]):
             chosen = (numbers == number) & ~zeros
             if number != _NOWHERE:
@@ -218,13 +218,13 @@ class Tape:
             elif len(set(listed := values[chosen].tolist())) == 1 and (
                 layout := _nested(places[chosen], places[chosen])
             ):
-                part = View(target.buffer, int(places[chosen][0]), layout[0], layout[1])
-                self.add(Statement("map", (part,), (listed[0],)))
+                part = StridedView(target.buffer, int(places[chosen][0]), layout[0], layout[1])
+                self.add(ArrayStatement("map", (part,), (listed[0],)))
             else:
                 source = self.constant(values[chosen]).buffer
                 self._copy(target, places[chosen], source, np.arange(source.shape[0]))
 
-    def _copy(self, target: View, written: Array, source: Buffer, read: Array) -> None:
+    def _copy(self, target: StridedView, written: Array, source: Buffer, read: Array) -> None:
         if source.symmetric:  # Reading only its upper triangle spares computing the lower.
             row, column = np.divmod(read, source.padded[-1])
             if (column <= row).all():
@@ -238,10 +238,12 @@ class Tape:
                 break
         if layout := _nested(written, read):
             shape, ahead, behind = layout
-            part = View(target.buffer, int(written[0]), shape, ahead)
-            self.add(Statement("map", (part,), (View(source, int(read[0]), shape, behind),)))
+            part = StridedView(target.buffer, int(written[0]), shape, ahead)
+            self.add(
+                ArrayStatement("map", (part,), (StridedView(source, int(read[0]), shape, behind),))
+            )
         else:
-            self.add(Statement("scatter", (target,), (source.whole,), (written, read)))
+            self.add(ArrayStatement("scatter", (target,), (source.whole,), (written, read)))
 
 
 def _nested(written: Array, read: Array) -> tuple[tuple[int, ...], ...] | None:

@@ -11,17 +11,18 @@ from symkf.base.errors import InputError, notify
 from symkf.codegen.looped.c_loops import CLoops
 from symkf.codegen.looped.c_routines import PADDING
 from symkf.codegen.looped.loop_printer import listed
-from symkf.codegen.looped.tracer import trace
+from symkf.codegen.looped.tracing import trace
 from symkf.codegen.runtime.kernels import MAX_FOR_ONE_RUN, MAX_STATES, UNTRACEABLE
 from symkf.codegen.scalar import printers
 from symkf.codegen.scalar.program import Program
 from symkf.codegen.scalar.recorder import RECORDED, Recorder, TooLongError
 from symkf.exporting.numpy_loops import NumpyLoops
 from symkf.exporting.stack import looped_frame, straight_frame
-from symkf.filtering.algorithm import Estimate, Fault, first_fault
-from symkf.filtering.design import Design
+from symkf.filtering.algorithm import Estimate
+from symkf.filtering.faults import Fault, first_fault
 from symkf.filtering.online.online_step import OnlineStep
-from symkf.filtering.row_step import Innovations, uncarried
+from symkf.filtering.row_step import Innovations, unpack_estimate
+from symkf.filtering.spec import FilterSpec
 from symkf.numeric.arithmetic import Arithmetic, Array
 from symkf.numeric.linalg import cholesky, every, gram, is_semidefinite, joined, pack, unpack
 
@@ -42,21 +43,23 @@ _HEADINGS = {
 }
 
 
-def _inputs(design: Design, name: str) -> dict[str, int]:
-    model, n = design.model, design.functions.states.dimension
+def _inputs(spec: FilterSpec, name: str) -> dict[str, int]:
+    model, n = spec.model, spec.functions.states.dimension
     if name == "factor":
         return {"P": n * n}
     p, m = len(model.inputs), len(model.measurements)
     return {"x": len(model.states), "L": n * (n + 1) // 2, "time": 2, "u": p, "z": m}
 
 
-def _define(design: Design, name: str, arithmetic: Arithmetic, *inputs: Array) -> dict[str, Array]:
+def _define(
+    spec: FilterSpec, name: str, arithmetic: Arithmetic, *inputs: Array
+) -> dict[str, Array]:
     """A function from `x` and `L`, a packed triangle, to `out`. "factor" goes from P to L.
 
     A step gives the fault, the NIS, whether it backed out, its cautions, x, the triangles of L and
     of P and, for an update, which measurements it rejected.
     """
-    functions = design.functions
+    functions = spec.functions
     n = functions.states.dimension
     if name == "factor":
         P = inputs[0].reshape(n, n)
@@ -66,7 +69,7 @@ def _define(design: Design, name: str, arithmetic: Arithmetic, *inputs: Array) -
     x, L, time, u, z = inputs
     # C may pass no array at all for what a step does not read.
     given = [(functions.states, x)]
-    if _reads_inputs(design, name):
+    if _reads_inputs(spec, name):
         given.append((functions.inputs, u))
     if name == "update":
         given.append((functions.measurements, z))
@@ -75,20 +78,20 @@ def _define(design: Design, name: str, arithmetic: Arithmetic, *inputs: Array) -
     x, u = functions.states.normalised(x, arithmetic), functions.inputs.normalised(u, arithmetic)
     z = functions.measurements.normalised(z, arithmetic)
     if name == "outputs":
-        outputs = design.outputs(arithmetic, Estimate(x, unpack(L, n)), joined(time, u))
+        outputs = spec.outputs(arithmetic, Estimate(x, unpack(L, n)), joined(time, u))
         return {"out": arithmetic.where(sound, joined(*outputs), np.nan)}
-    step = OnlineStep(design, update=name == "update")
+    step = OnlineStep(spec, update=name == "update")
     after, report = step(arithmetic, joined(x, L), x[:0], joined(time, u, z))
     fault = arithmetic.where(sound, report[:1], float(Fault.NOT_A_ROTATION))
-    P = gram(uncarried(after, functions.states)[0].L)
+    P = gram(unpack_estimate(after, functions.states)[0].L)
     rejected = report[4:][Innovations.rejections(functions.measurements)]
     return {"out": joined(fault, report[1:4], after, pack(P), rejected)}
 
 
-def _reads_inputs(design: Design, name: str) -> bool:
+def _reads_inputs(spec: FilterSpec, name: str) -> bool:
     if name == "outputs":
-        return design.functions.g.value.uses(design.functions.g.parameters[2:])
-    return name == "predict" or design.functions.measures_inputs
+        return spec.functions.g.value.uses(spec.functions.g.parameters[2:])
+    return name == "predict" or spec.functions.measures_inputs
 
 
 def _body(
@@ -108,13 +111,13 @@ def _body(
     return lines
 
 
-def _straight(design: Design, names: list[str], lang: str, most: int) -> dict[str, Any] | None:
+def _straight(spec: FilterSpec, names: list[str], lang: str, most: int) -> dict[str, Any] | None:
     (language, comment), programs = _LANGUAGES[lang], {}
     for name in names:
         recorder = Recorder(2 * most)
-        inputs = (recorder.input(*pair) for pair in _inputs(design, name).items())
+        inputs = (recorder.input(*pair) for pair in _inputs(spec, name).items())
         try:
-            programs[name] = recorder.program(_define(design, name, RECORDED, *inputs))
+            programs[name] = recorder.program(_define(spec, name, RECORDED, *inputs))
         except TooLongError:
             return None
         if programs[name].operations > most:
@@ -134,12 +137,12 @@ def _straight(design: Design, names: list[str], lang: str, most: int) -> dict[st
     }
 
 
-def _looped(design: Design, names: list[str], lang: str) -> dict[str, Any]:
+def _looped(spec: FilterSpec, names: list[str], lang: str) -> dict[str, Any]:
     printer = CLoops(_HEADINGS) if lang == "c" else NumpyLoops(_HEADINGS)
     steps: dict[str, dict[str, Any]] = {}
     for name in names:
         padding = PADDING if lang == "c" else 1
-        program = trace(partial(_define, design, name), _inputs(design, name), padding)
+        program = trace(partial(_define, spec, name), _inputs(spec, name), padding)
         if isinstance(printer, CLoops):
             arrays, body = printer.function(program)
             declared = listed(f"{array}[{size}] = {{0}}" for array, size in arrays.items())
@@ -153,19 +156,19 @@ def _looped(design: Design, names: list[str], lang: str) -> dict[str, Any]:
     return {"declarations": printer.declarations(), "uses_erf": uses_erf, "steps": steps}
 
 
-def printed_steps(design: Design, lang: str) -> dict[str, Any]:
+def printed_steps(spec: FilterSpec, lang: str) -> dict[str, Any]:
     """What the templates need of the functions: `steps`, `declarations` and `uses_erf`."""
-    model = design.model
+    model = spec.model
     names = ["factor", "predict", "update"] + ["outputs"] * bool(model.outputs)
-    if design.functions.states.dimension <= MAX_STATES and (
-        short := _straight(design, names, lang, MAX_FOR_ONE_RUN)
+    if spec.functions.states.dimension <= MAX_STATES and (
+        short := _straight(spec, names, lang, MAX_FOR_ONE_RUN)
     ):
         return short
     try:
-        return _looped(design, names, lang)
+        return _looped(spec, names, lang)
     except UNTRACEABLE as error:
         notify(f"{model.name}: writing straight-line code, since loops cannot be made: {error}")
-    if not (long := _straight(design, names, lang, _MAX_OPERATIONS)):
+    if not (long := _straight(spec, names, lang, _MAX_OPERATIONS)):
         raise InputError(
             f"{model.name}: a step takes more than {_MAX_OPERATIONS:,} operations, too many for "
             "straight-line code; use fewer states or substeps, or the rule ekf"

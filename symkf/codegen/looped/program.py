@@ -33,12 +33,12 @@ class Buffer:
         return math.prod(self.padded)
 
     @property
-    def whole(self) -> "View":
+    def whole(self) -> "StridedView":
         strides = (math.prod(self.padded[k + 1 :]) for k in range(len(self.shape)))
-        return View(self, 0, self.shape, tuple(strides))
+        return StridedView(self, 0, self.shape, tuple(strides))
 
 
-class View(NamedTuple):
+class StridedView(NamedTuple):
     buffer: Buffer
     offset: int
     shape: tuple[int, ...]
@@ -51,7 +51,7 @@ class View(NamedTuple):
         return self == self.buffer.whole
 
     @property
-    def along_rows(self) -> "View":
+    def along_rows(self) -> "StridedView":
         """The same elements, but row by row if they are a symmetric matrix's."""
         turned = self._replace(strides=self.strides[::-1])
         return turned if self.buffer.symmetric and turned.is_whole else self
@@ -108,11 +108,11 @@ class Call(NamedTuple):
     arguments: tuple["Expression", ...]
 
 
-Expression = Call | View | float
+Expression = Call | StridedView | float
 
 
-def views_in(expression: Expression) -> Iterator[View]:
-    if isinstance(expression, View):
+def views_in(expression: Expression) -> Iterator[StridedView]:
+    if isinstance(expression, StridedView):
         yield expression
     elif isinstance(expression, Call):
         for argument in expression.arguments:
@@ -120,7 +120,7 @@ def views_in(expression: Expression) -> Iterator[View]:
 
 
 @dataclass(eq=False)
-class Statement:
+class ArrayStatement:
     """
     | Operation | Results | Operands | Detail |
     |---|---|---|---|
@@ -137,19 +137,19 @@ class Statement:
     """
 
     operation: str
-    results: tuple[View, ...]
+    results: tuple[StridedView, ...]
     operands: tuple[Any, ...] = ()
     detail: Any = None
-    blocks: tuple[list["Statement"], ...] = ()
+    blocks: tuple[list["ArrayStatement"], ...] = ()
     goal: str = ""
     """The labelled quantity that it works towards, such as "S"."""
 
-    def reads(self) -> Iterator[View]:
+    def reads(self) -> Iterator[StridedView]:
         for operand in self.operands:
             yield from views_in(operand)
 
 
-def walk(statements: list[Statement]) -> Iterator[Statement]:
+def walk(statements: list[ArrayStatement]) -> Iterator[ArrayStatement]:
     """In the order of the text, each before its blocks."""
     for statement in statements:
         yield statement
@@ -159,7 +159,7 @@ def walk(statements: list[Statement]) -> Iterator[Statement]:
 
 @dataclass(eq=False)
 class LoopProgram:
-    statements: list[Statement]
+    statements: list[ArrayStatement]
     outputs: dict[str, Buffer] = field(default_factory=dict)
 
     def buffers(self, kind: str) -> list[Buffer]:

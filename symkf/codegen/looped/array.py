@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from symkf.codegen.looped.loops import View
+from symkf.codegen.looped.builder import Cells, ProgramBuilder, constants
 from symkf.codegen.looped.operations import elementwise, product, summed
-from symkf.codegen.looped.tape import Cells, Tape, constants
+from symkf.codegen.looped.program import StridedView
 from symkf.codegen.scalar.program import CONDITIONS
 from symkf.numeric.arithmetic import ELEMENTARY, NUMPY_NAMES
 
@@ -34,22 +34,22 @@ _REARRANGING = (
 _JOINING = (np.concatenate, np.stack, np.hstack, np.vstack)
 
 
-def _rearranging(name: str) -> Callable[..., "Traced"]:
-    def method(self: "Traced", *arguments: Any, **options: Any) -> "Traced":
+def _rearranging(name: str) -> Callable[..., "TracedArray"]:
+    def method(self: "TracedArray", *arguments: Any, **options: Any) -> "TracedArray":
         return self.like(getattr(self.cells, name)(*arguments, **options))
 
     return method
 
 
 def cells_of(x: Any) -> Cells:
-    return x.cells if isinstance(x, Traced) else constants(np.asarray(x, dtype=float))
+    return x.cells if isinstance(x, TracedArray) else constants(np.asarray(x, dtype=float))
 
 
 def is_condition(x: Any) -> bool:
-    return bool((x if isinstance(x, Traced) else np.asarray(x)).dtype == bool)
+    return bool((x if isinstance(x, TracedArray) else np.asarray(x)).dtype == bool)
 
 
-def applied(tape: Tape, operation: str, *arguments: Any) -> "Traced":
+def applied(builder: ProgramBuilder, operation: str, *arguments: Any) -> "TracedArray":
     """One of an `Arithmetic`'s primitives, element by element."""
     conditions = list(map(is_condition, arguments))
     if operation.startswith("logical"):
@@ -58,8 +58,8 @@ def applied(tape: Tape, operation: str, *arguments: Any) -> "Traced":
         sound = conditions[0] if operation == "where" else not all(conditions)
     if not sound:
         raise UntraceableError(f"{operation} mixes conditions and numbers")
-    cells = elementwise(tape, operation, *map(cells_of, arguments))
-    return Traced(tape, cells, condition=operation in CONDITIONS or all(conditions))
+    cells = elementwise(builder, operation, *map(cells_of, arguments))
+    return TracedArray(builder, cells, condition=operation in CONDITIONS or all(conditions))
 
 
 if TYPE_CHECKING:
@@ -68,20 +68,20 @@ else:
     _StandIn = NDArrayOperatorsMixin
 
 
-class Traced(_StandIn):  # type: ignore[misc]
-    def __init__(self, tape: Tape, cells: Cells, *, condition: bool = False) -> None:
-        self.tape, self.cells = tape, np.asarray(cells)
+class TracedArray(_StandIn):  # type: ignore[misc]
+    def __init__(self, builder: ProgramBuilder, cells: Cells, *, condition: bool = False) -> None:
+        self.builder, self.cells = builder, np.asarray(cells)
         self.dtype = np.dtype(bool if condition else float)
         self.shape, self.ndim, self.size = self.cells.shape, self.cells.ndim, self.cells.size
 
-    def like(self, cells: Cells) -> "Traced":
-        return Traced(self.tape, cells, condition=is_condition(self))
+    def like(self, cells: Cells) -> "TracedArray":
+        return TracedArray(self.builder, cells, condition=is_condition(self))
 
     copy, reshape, ravel = map(_rearranging, ("copy", "reshape", "ravel"))
     swapaxes, transpose, diagonal = map(_rearranging, ("swapaxes", "transpose", "diagonal"))
 
     @property
-    def T(self) -> "Traced":
+    def T(self) -> "TracedArray":
         return self.transpose()
 
     def __array__(self, *arguments: Any, **options: Any) -> Any:
@@ -93,15 +93,15 @@ class Traced(_StandIn):  # type: ignore[misc]
     def __len__(self) -> int:
         return len(self.cells)
 
-    def __iter__(self) -> Iterator["Traced"]:
+    def __iter__(self) -> Iterator["TracedArray"]:
         return map(self.like, self.cells)
 
-    def __getitem__(self, key: Any) -> "Traced":
+    def __getitem__(self, key: Any) -> "TracedArray":
         parts = key if isinstance(key, tuple) else (key,)
-        counters = [part for part in parts if isinstance(part, Traced)]
+        counters = [part for part in parts if isinstance(part, TracedArray)]
         if not counters:
             return self.like(self.cells[key])
-        counter = self.tape.existing(counters[0].cells)
+        counter = self.builder.existing(counters[0].cells)
         plain = all(p is counters[0] or isinstance(p, slice | None) or p is ... for p in parts)
         if not (plain and counter and counter.buffer.kind == "counter" and not counter.shape):
             raise UntraceableError("an index is a recorded value")
@@ -113,31 +113,31 @@ class Traced(_StandIn):  # type: ignore[misc]
         )
         if (picks == picks[:1]).all():
             return self.like(picks[0])
-        every = self.tape.view(picks.reshape(len(picks), *picks[0].squeeze().shape))
+        every = self.builder.view(picks.reshape(len(picks), *picks[0].squeeze().shape))
         moving = counter.buffer, every.strides[0]
-        one = View(every.buffer, every.offset, every.shape[1:], every.strides[1:], moving)
-        return self.like(self.tape.compute("map", one.shape, (one,)).reshape(picks.shape[1:]))
+        one = StridedView(every.buffer, every.offset, every.shape[1:], every.strides[1:], moving)
+        return self.like(self.builder.compute("map", one.shape, (one,)).reshape(picks.shape[1:]))
 
     def __setitem__(self, key: Any, values: Any) -> None:
         if is_condition(self) and not is_condition(values):
             raise UntraceableError("a number is put into an array of conditions")
         self.cells[key] = cells_of(values)
 
-    def sum(self, axis: int | None = None, keepdims: bool = False) -> "Traced":
+    def sum(self, axis: int | None = None, keepdims: bool = False) -> "TracedArray":
         cells = self.cells.ravel() if axis is None else np.moveaxis(self.cells, axis, -1)
         shape = np.empty(self.shape, dtype=bool).any(axis=axis, keepdims=keepdims).shape
-        return Traced(self.tape, summed(self.tape, cells).reshape(shape))
+        return TracedArray(self.builder, summed(self.builder, cells).reshape(shape))
 
-    def any(self, axis: int | None = None, keepdims: bool = False) -> "Traced":
-        count = applied(self.tape, "where", self, 1.0, 0.0).sum(axis, keepdims)
-        return applied(self.tape, "less", 0, count)
+    def any(self, axis: int | None = None, keepdims: bool = False) -> "TracedArray":
+        count = applied(self.builder, "where", self, 1.0, 0.0).sum(axis, keepdims)
+        return applied(self.builder, "less", 0, count)
 
-    def all(self, axis: int | None = None, keepdims: bool = False) -> "Traced":
-        count = applied(self.tape, "where", self, 0.0, 1.0).sum(axis, keepdims)
-        return applied(self.tape, "equal", count, 0)
+    def all(self, axis: int | None = None, keepdims: bool = False) -> "TracedArray":
+        count = applied(self.builder, "where", self, 0.0, 1.0).sum(axis, keepdims)
+        return applied(self.builder, "equal", count, 0)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        name, tape = _UFUNCS.get(ufunc.__name__, ufunc.__name__), self.tape
+        name, builder = _UFUNCS.get(ufunc.__name__, ufunc.__name__), self.builder
         reductions = {"add": self.sum, "logical_and": self.all, "logical_or": self.any}
         if method == "reduce" and name in reductions:
             return reductions[name](**{"axis": 0, **options})
@@ -146,11 +146,11 @@ class Traced(_StandIn):  # type: ignore[misc]
             return self
         if method == "__call__" and not options:
             if name in _MIRRORED:
-                return applied(tape, _MIRRORED[name], *reversed(inputs))
+                return applied(builder, _MIRRORED[name], *reversed(inputs))
             if name in _UFUNCS.values():
-                return applied(tape, name, *inputs)
+                return applied(builder, name, *inputs)
             if name == "matmul" and not all(map(is_condition, inputs)):
-                return Traced(tape, _matmul(tape, *map(cells_of, inputs)))
+                return TracedArray(builder, _matmul(builder, *map(cells_of, inputs)))
         raise UntraceableError(f"numpy.{ufunc.__name__} is not recorded in this form")
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
@@ -160,9 +160,9 @@ class Traced(_StandIn):  # type: ignore[misc]
             return list(map(self.like, found)) if isinstance(found, list) else self.like(found)
         if function in _JOINING:
             cells = function(list(map(cells_of, first)), *rest, **options)
-            return Traced(self.tape, cells, condition=all(map(is_condition, first)))
+            return TracedArray(self.builder, cells, condition=all(map(is_condition, first)))
         if function is np.where and len(arguments) == 3:
-            return applied(self.tape, "where", *arguments)
+            return applied(self.builder, "where", *arguments)
         if function in (np.zeros_like, np.ones_like) and not rest and "dtype" not in options:
             return self.like(constants(function(self.cells["value"], **options)))
         if function in (np.sum, np.any, np.all):
@@ -172,7 +172,7 @@ class Traced(_StandIn):  # type: ignore[misc]
         raise UntraceableError(f"numpy.{function.__name__} is not recorded")
 
 
-def _matmul(tape: Tape, A: Cells, B: Cells) -> Cells:
+def _matmul(builder: ProgramBuilder, A: Cells, B: Cells) -> Cells:
     if B.ndim == 1:
-        return _matmul(tape, A, B[:, None])[..., 0]
-    return product(tape, A[None], B)[..., 0, :] if A.ndim == 1 else product(tape, A, B)
+        return _matmul(builder, A, B[:, None])[..., 0]
+    return product(builder, A[None], B)[..., 0, :] if A.ndim == 1 else product(builder, A, B)

@@ -6,10 +6,11 @@ import numpy as np
 
 from symkf.base.errors import quote
 from symkf.filtering.accuracy import keeps_digits
-from symkf.filtering.algorithm import Estimate, Fault, with_noises
+from symkf.filtering.algorithm import Estimate, with_noises
 from symkf.filtering.cautions import UNSETTLED_STDS
-from symkf.filtering.design import Design, is_present
-from symkf.filtering.local import localised
+from symkf.filtering.faults import Fault
+from symkf.filtering.local_coordinates import localised
+from symkf.filtering.spec import FilterSpec, is_present
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.linalg import diagonal, variances
 from symkf.numeric.maps import ExpressionMap
@@ -129,10 +130,10 @@ def _cancelling(
 
 
 def explain(
-    design: Design, fault: Fault, estimate: Estimate, conditions: Array, z: Array | None
+    spec: FilterSpec, fault: Fault, estimate: Estimate, conditions: Array, z: Array | None
 ) -> str:
     """Why predicting from `estimate` failed or, given `z`, why updating it did."""
-    functions, rule, names, culprit = design.functions, design.rule, design.model.states, None
+    functions, rule, names, culprit = spec.functions, spec.rule, spec.model.states, None
     with np.errstate(all="ignore"):
         if fault == Fault.DYNAMICS_NOT_FINITE:
             f = functions.f.bind(FLOATS, conditions)
@@ -142,18 +143,18 @@ def explain(
             if culprit is None and functions.duration is not None:
                 culprit = failed_integration(names, estimate.x)
         elif fault == Fault.DYNAMICS_CANCEL:
-            variance = variances(design.predict(FLOATS, estimate, conditions).estimate.L)
-            local = design.local_dynamics(FLOATS, estimate, conditions)
+            variance = variances(spec.predict(FLOATS, estimate, conditions).estimate.L)
+            local = spec.local_dynamics(FLOATS, estimate, conditions)
             kept = keeps_digits(rule, local.f, local.at, variance)
             culprit = _cancelling(
                 kept, functions.f_component_sources, functions.states, names, estimate.x
             )
         elif z is not None and fault == Fault.MEASUREMENT_CANCELS:
             present, local = (
-                design.present(z, FLOATS),
-                design.local_measurement(FLOATS, estimate, conditions),
+                spec.present(z, FLOATS),
+                spec.local_measurement(FLOATS, estimate, conditions),
             )
-            S = design.update(FLOATS, estimate, conditions, z, present).S
+            S = spec.update(FLOATS, estimate, conditions, z, present).S
             kept = keeps_digits(rule, local.f, local.at, np.where(present, diagonal(S), 0))
             culprit = _cancelling(
                 kept, functions.h_component_sources, functions.measurements, names, estimate.x
@@ -162,7 +163,7 @@ def explain(
             culprit = f"at dt = {conditions[1]:g}, {DESCRIPTIONS[fault]}"
         elif z is not None and fault in (Fault.MEASUREMENT_NOT_FINITE, Fault.UPDATE_NOT_FINITE):
             if fault == Fault.UPDATE_NOT_FINITE:
-                found = design.update(FLOATS, estimate, conditions, z, design.present(z, FLOATS))
+                found = spec.update(FLOATS, estimate, conditions, z, spec.present(z, FLOATS))
                 estimate = found.revisited or Estimate(found.updated_x, estimate.L)
             h = functions.h.bind(FLOATS, conditions)
             culprit = _culprit(
@@ -176,10 +177,12 @@ def explain(
     return culprit or DESCRIPTIONS[fault]
 
 
-def explain_row(design: Design, fault: Fault, before: Estimate, conditions: Array, z: Array) -> str:
+def explain_row(
+    spec: FilterSpec, fault: Fault, before: Estimate, conditions: Array, z: Array
+) -> str:
     """The same for a whole row, from the estimate that the row before left."""
     if fault.order < Fault.MEASUREMENT_NOISE.order:
-        return explain(design, fault, before, conditions, None)
+        return explain(spec, fault, before, conditions, None)
     with np.errstate(all="ignore"):
-        prior = design.predict(FLOATS, before, conditions).estimate
-    return explain(design, fault, prior, conditions, z)
+        prior = spec.predict(FLOATS, before, conditions).estimate
+    return explain(spec, fault, prior, conditions, z)

@@ -8,7 +8,7 @@ import numpy as np
 from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
 
 
-class Step(ABC):
+class StepFunction(ABC):
     """A pure function from what is carried and what arrives to what is carried on and reported."""
 
     states: int
@@ -18,7 +18,7 @@ class Step(ABC):
     curable: tuple[int, ...] = ()
     """The faults, reported first, after which a row is worth taking again with `finer`."""
 
-    def finer(self) -> "Step | None":
+    def finer(self) -> "StepFunction | None":
         return None
 
     @abstractmethod
@@ -50,7 +50,7 @@ class Kernel(ABC):
 class ArrayKernel(Kernel):
     """The definition itself, on batches of floats."""
 
-    step: Step
+    step: StepFunction
 
     def scan(self, carry: Array, shared: Array, data: Array) -> Array:
         state, reports = carry.swapaxes(2, 3), []

@@ -8,10 +8,11 @@ import numpy as np
 from symkf.base.errors import unknown
 from symkf.filtering import algorithm
 from symkf.filtering.accuracy import component_stds, integrates_well, keeps_digits
-from symkf.filtering.algorithm import Estimate, Fault, Prediction, Update
+from symkf.filtering.algorithm import Estimate, Prediction, Update
+from symkf.filtering.faults import Fault
 from symkf.filtering.frameworks import FRAMEWORK_NAMES, FRAMEWORKS
 from symkf.filtering.gating import Gate
-from symkf.filtering.local import Local, at_anchor, localised, recentred
+from symkf.filtering.local_coordinates import Local, at_anchor, localised, recentred
 from symkf.models.functions import ModelFunctions, noise_matrix
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import Arithmetic, Array
@@ -41,7 +42,7 @@ class Noise(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Design:
+class FilterSpec:
     model: Model
     rule: Rule
     framework: str
@@ -74,7 +75,7 @@ class Design:
     def gates_jointly(self) -> bool:
         return self.gate is not None and self.gate.joint
 
-    def with_beta(self, beta: Array) -> "Design":
+    def with_beta(self, beta: Array) -> "FilterSpec":
         """With a β (..., 1) for each run, so that one program serves every β."""
         if "beta" not in self.rule.parameters:
             return self
@@ -86,7 +87,7 @@ class Design:
         integrated = self.functions.duration is not None
         return (Fault.INTEGRATION, Fault.DYNAMICS_NOT_FINITE) if integrated else ()
 
-    def finer(self) -> "Design | None":
+    def finer(self) -> "FilterSpec | None":
         most = MAX_REFINED // self.functions.substeps
         if self.refinement >= most:
             return None
@@ -99,7 +100,7 @@ class Design:
         """The length of `Noise.flat`."""
         return given[0] * self.functions.Q.size + given[1] * self.functions.R.size
 
-    def with_noise(self, given: tuple[bool, bool], flat: Array) -> "Design":
+    def with_noise(self, given: tuple[bool, bool], flat: Array) -> "FilterSpec":
         if not any(given):
             return self
         n, m = self.functions.states.dimension, self.functions.measurements.dimension

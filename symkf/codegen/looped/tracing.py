@@ -6,10 +6,16 @@ from typing import Any, cast
 
 import numpy as np
 
-from symkf.codegen.looped.loops import Buffer, LoopProgram, Statement, View
+from symkf.codegen.looped.array import (
+    TracedArray,
+    UntraceableError,
+    applied,
+    cells_of,
+    is_condition,
+)
+from symkf.codegen.looped.builder import Cells, ProgramBuilder, assuming, constants, equals, known
+from symkf.codegen.looped.program import ArrayStatement, Buffer, LoopProgram, StridedView
 from symkf.codegen.looped.pruning import pruned
-from symkf.codegen.looped.tape import Cells, Tape, assuming, constants, equals, known
-from symkf.codegen.looped.traced import Traced, UntraceableError, applied, cells_of, is_condition
 from symkf.codegen.scalar.program import Program
 from symkf.codegen.scalar.recorder import RECORDED, Recorder, Value
 from symkf.numeric.arithmetic import FLOATS, PRIMITIVES, Arithmetic, Array, Arrays, with_composites
@@ -19,17 +25,17 @@ from symkf.symbolic.exact import Expr
 _MAX_FORMULA = 200_000
 
 
-class _Traces(Arithmetic):
+class _TracingArithmetic(Arithmetic):
     """It is its own `library`, whose routines are single statements."""
 
     epsilon = FLOATS.epsilon
 
-    def __init__(self, tape: Tape) -> None:
-        self.tape, self.library = tape, self
+    def __init__(self, builder: ProgramBuilder) -> None:
+        self.builder, self.library = builder, self
         self.operations = with_composites({name: self._primitive(name) for name in PRIMITIVES})
 
-    def _primitive(self, name: str) -> Callable[..., Traced]:
-        return lambda *arguments: applied(self.tape, name, *arguments)
+    def _primitive(self, name: str) -> Callable[..., TracedArray]:
+        return lambda *arguments: applied(self.builder, name, *arguments)
 
     def number(self, value: Expr) -> Any:
         return FLOATS.number(value)
@@ -41,19 +47,19 @@ class _Traces(Arithmetic):
         return cast(Array, self.operations[operation](*arguments))
 
     def label(self, name: str, values: Array) -> Array:
-        for recent in takewhile(lambda recent: not recent.goal, reversed(self.tape.statements)):
+        for recent in takewhile(lambda recent: not recent.goal, reversed(self.builder.statements)):
             recent.goal = name
         return values
 
     def evaluate(self, formulas: Formulas, *groups: Array) -> Array:
         """One straight-line function, in a loop over the points."""
-        tape, arrays = self.tape, list(map(cells_of, groups))
+        builder, arrays = self.builder, list(map(cells_of, groups))
         batch = np.broadcast_shapes(*(cells.shape[:-1] for cells in arrays))
         count = int(np.prod(batch))
         given = tuple(map(_known_values, arrays))
-        if (key := (formulas, given, count > 1)) not in tape.scalar_programs:
-            tape.scalar_programs[key] = _scalar_program(formulas, given, dense=count > 1)
-        program, fixed, values, stored = tape.scalar_programs[key]
+        if (key := (formulas, given, count > 1)) not in builder.scalar_programs:
+            builder.scalar_programs[key] = _scalar_program(formulas, given, dense=count > 1)
+        program, fixed, values, stored = builder.scalar_programs[key]
         result = constants(np.tile(values, (count, 1)))
         if count == 1 and not program.operations:  # It only picks among its arguments.
             result[0, stored] = _picked(program, arrays)
@@ -65,17 +71,19 @@ class _Traces(Arithmetic):
             )
             shape = (int(stored.sum()), count) if count > 1 else (int(stored.sum()),)
 
-            def make() -> View:
-                tape.add(Statement("formulas", (found := tape.new(shape),), operands, program))
+            def make() -> StridedView:
+                builder.add(
+                    ArrayStatement("formulas", (found := builder.new(shape),), operands, program)
+                )
                 return found
 
-            result[:, stored] = tape.cells(tape.once((key, count, operands), make)).T
-        return Traced(tape, assuming(result, fixed, values).reshape(*batch, formulas.size))
+            result[:, stored] = builder.cells(builder.once((key, count, operands), make)).T
+        return TracedArray(builder, assuming(result, fixed, values).reshape(*batch, formulas.size))
 
-    def _by_points(self, cells: Cells, batch: tuple[int, ...]) -> View:
+    def _by_points(self, cells: Cells, batch: tuple[int, ...]) -> StridedView:
         size = cells.shape[-1]
         if cells.size == size:
-            return self.tape.view(cells.reshape(size))
+            return self.builder.view(cells.reshape(size))
         # With the points side by side, the loop over them loads whole vectors.
         return self._rows(np.broadcast_to(cells, (*batch, size)).reshape(-1, size).T)
 
@@ -85,10 +93,10 @@ class _Traces(Arithmetic):
         return cells
 
     def regular_cholesky(self, P: Array, negligible: Array) -> Arrays:
-        tape, cells = self.tape, self._matrix(P)
+        builder, cells = self.builder, self._matrix(P)
         n, filled = len(cells), np.tril(~equals(cells, 0))
         if not np.tril(filled, -1).any():
-            variance = Traced(tape, np.diagonal(cells))
+            variance = TracedArray(builder, np.diagonal(cells))
             positive, length = negligible < variance, np.sqrt(variance)
             L = np.where(np.eye(n, dtype=bool), length, 0.0)
             return (
@@ -100,35 +108,39 @@ class _Traces(Arithmetic):
             filled[j:, j:] |= np.tril(np.outer(filled[j:, j], filled[j:, j]))
         operands = self._rows(cells.T), self._rows(cells_of(negligible))
 
-        def make() -> tuple[View, ...]:
-            results = tape.new((n, n)), tape.new((n,)), tape.new(())
-            tape.add(Statement("cholesky", results, operands))
+        def make() -> tuple[StridedView, ...]:
+            results = builder.new((n, n)), builder.new((n,)), builder.new(())
+            builder.add(ArrayStatement("cholesky", results, operands))
             return results
 
-        upper, reciprocals, clear = map(tape.cells, tape.once(("cholesky", operands), make))
-        root = Traced(tape, assuming(upper.T, ~filled, 0))
-        return root, Traced(tape, reciprocals), Traced(tape, clear, condition=True)
+        upper, reciprocals, clear = map(builder.cells, builder.once(("cholesky", operands), make))
+        root = TracedArray(builder, assuming(upper.T, ~filled, 0))
+        return root, TracedArray(builder, reciprocals), TracedArray(builder, clear, condition=True)
 
-    def _rows(self, cells: Cells) -> View:
-        return self.tape.rows(cells) if self.tape.padding > 1 else self.tape.view(cells)
+    def _rows(self, cells: Cells) -> StridedView:
+        return self.builder.rows(cells) if self.builder.padding > 1 else self.builder.view(cells)
 
     def triangular_inverse(self, L: Array, reciprocals: Array) -> Array:
-        tape, cells = self.tape, self._matrix(L)
+        builder, cells = self.builder, self._matrix(L)
         filled = np.tril(~equals(cells, 0)) | np.eye(len(cells), dtype=bool)
         if not np.tril(filled, -1).any():
             return np.where(filled, reciprocals, 0.0)
         for j in range(len(cells)):
             filled[j] |= filled[:j][filled[j, :j]].any(axis=0)
-        operands = tape.view(cells), self._rows(cells_of(reciprocals))
-        return Traced(tape, assuming(tape.compute("inverse", cells.shape, operands), ~filled, 0))
+        operands = builder.view(cells), self._rows(cells_of(reciprocals))
+        return TracedArray(
+            builder, assuming(builder.compute("inverse", cells.shape, operands), ~filled, 0)
+        )
 
-    def _home(self, values: Array) -> tuple[View, Callable[[Cells], Cells], Traced]:
+    def _home(self, values: Array) -> tuple[StridedView, Callable[[Cells], Cells], TracedArray]:
         """New memory that lies as these values do, how to turn others to fit it, and its array."""
         cells = cells_of(values)
         core = cells.squeeze()
-        turned = core.ndim == 2 and not self.tape.has_rows(core) and self.tape.has_rows(core.T)
-        target = self.tape.new(core.shape[::-1] if turned else core.shape)
-        kept = self.tape.cells(target)
+        turned = (
+            core.ndim == 2 and not self.builder.has_rows(core) and self.builder.has_rows(core.T)
+        )
+        target = self.builder.new(core.shape[::-1] if turned else core.shape)
+        kept = self.builder.cells(target)
 
         def fitted(other: Cells) -> Cells:
             if other.shape != cells.shape:
@@ -136,7 +148,7 @@ class _Traces(Arithmetic):
             return other.squeeze().T if turned else other.squeeze()
 
         array = (kept.T if turned else kept).reshape(cells.shape)
-        return target, fitted, Traced(self.tape, array, condition=is_condition(values))
+        return target, fitted, TracedArray(self.builder, array, condition=is_condition(values))
 
     def shortcut(
         self, safe: Array, quick: Callable[[], Arrays], careful: Callable[[], Arrays]
@@ -158,48 +170,50 @@ class _Traces(Arithmetic):
 
     def _branch(
         self, holds: Array, then: Callable[[], Arrays], otherwise: Callable[[], Arrays]
-    ) -> list[tuple[Traced, Array]]:
+    ) -> list[tuple[TracedArray, Array]]:
         """Each result of whichever side is taken, beside what `then` gave for it."""
-        tape, condition = self.tape, cells_of(holds).reshape(())
-        with tape.block() as first:
+        builder, condition = self.builder, cells_of(holds).reshape(())
+        with builder.block() as first:
             found = then()
             homes = list(map(self._home, found))
             for (target, fitted, _), values in zip(homes, found, strict=True):
-                tape.store(target, fitted(cells_of(values)))
-        with tape.block() as second:
+                builder.store(target, fitted(cells_of(values)))
+        with builder.block() as second:
             for (target, fitted, _), values in zip(homes, otherwise(), strict=True):
-                tape.store(target, fitted(cells_of(values)))
-        tape.add(Statement("branch", (), (tape.view(condition),), blocks=(first, second)))
+                builder.store(target, fitted(cells_of(values)))
+        builder.add(
+            ArrayStatement("branch", (), (builder.view(condition),), blocks=(first, second))
+        )
         return [(array, values) for (_, _, array), values in zip(homes, found, strict=True)]
 
     def repeat(
         self, count: int, body: Callable[[Any, Arrays], tuple[Arrays, Arrays]], state: Arrays
     ) -> tuple[Arrays, Arrays]:
-        tape, counter = self.tape, Buffer((), kind="counter", values=count)
+        builder, counter = self.builder, Buffer((), kind="counter", values=count)
         if count == 1:
             state, results = body(0, state)
             return state, tuple(result[..., None] for result in results)
         homes, stacks = list(map(self._home, state)), []
         for (target, fitted, _), values in zip(homes, state, strict=True):
-            tape.store(target, fitted(cells_of(values)))
-        with tape.block() as block:
+            builder.store(target, fitted(cells_of(values)))
+        with builder.block() as block:
             inside = tuple(array.copy() for _, _, array in homes)
-            state, results = body(Traced(tape, tape.cells(counter.whole)), inside)
+            state, results = body(TracedArray(builder, builder.cells(counter.whole)), inside)
             for result in results:
                 core = cells_of(result).squeeze()
-                stack = tape.new((count, *core.shape))
-                row = View(stack.buffer, 0, core.shape, stack.strides[1:])
+                stack = builder.new((count, *core.shape))
+                row = StridedView(stack.buffer, 0, core.shape, stack.strides[1:])
                 row = row._replace(moving=(counter, stack.strides[0]))
-                tape.add(Statement("map", (row,), (tape.view(core),)))
-                cells = np.moveaxis(tape.cells(stack), 0, -1).reshape(*result.shape, count)
-                stacks.append(Traced(tape, cells, condition=is_condition(result)))
+                builder.add(ArrayStatement("map", (row,), (builder.view(core),)))
+                cells = np.moveaxis(builder.cells(stack), 0, -1).reshape(*result.shape, count)
+                stacks.append(TracedArray(builder, cells, condition=is_condition(result)))
             # The whole of the next state is set aside before any of this one is overwritten.
-            copies = [tape.new(target.shape) for target, _, _ in homes]
+            copies = [builder.new(target.shape) for target, _, _ in homes]
             for copy, (_, fitted, _), values in zip(copies, homes, state, strict=True):
-                tape.store(copy, fitted(cells_of(values)))
+                builder.store(copy, fitted(cells_of(values)))
             for copy, (target, _, _) in zip(copies, homes, strict=True):
-                tape.add(Statement("map", (target,), (copy,)))
-        tape.add(Statement("repeat", (counter.whole,), detail=count, blocks=(block,)))
+                builder.add(ArrayStatement("map", (target,), (copy,)))
+        builder.add(ArrayStatement("repeat", (counter.whole,), detail=count, blocks=(block,)))
         return tuple(array for _, _, array in homes), tuple(stacks)
 
 
@@ -238,14 +252,14 @@ def trace(
     function: Callable[..., Mapping[str, Array]], inputs: Mapping[str, int], padding: int
 ) -> LoopProgram:
     """Record `function(arithmetic, *vectors)`, which gives vectors by name."""
-    tape = Tape(padding)
+    builder = ProgramBuilder(padding)
     buffers = (Buffer((size,), kind="input", name=name) for name, size in inputs.items())
-    vectors = (Traced(tape, tape.cells(buffer.whole)) for buffer in buffers)
+    vectors = (TracedArray(builder, builder.cells(buffer.whole)) for buffer in buffers)
     outputs = {}
     with np.errstate(all="ignore"):
-        for name, values in function(_Traces(tape), *vectors).items():
+        for name, values in function(_TracingArithmetic(builder), *vectors).items():
             cells = cells_of(values).ravel()
             outputs[name] = Buffer(cells.shape, kind="output", name=name)
             if cells.size:
-                tape.store(outputs[name].whole, cells)
-    return pruned(LoopProgram(tape.statements, outputs))
+                builder.store(outputs[name].whole, cells)
+    return pruned(LoopProgram(builder.statements, outputs))
