@@ -15,7 +15,7 @@ from derivations.quadratic import LQ, QL, QQ, compensation, haar_compensation
 from derivations.radial import radial
 from derivations.series import symbolic
 from symkf.audit.equations import Equation, Line
-from symkf.audit.search import Basis
+from symkf.audit.polynomials import Basis
 from symkf.base.charset import encodable
 from symkf.base.errors import InputError
 from symkf.models.quantities import MAX_STATES

@@ -17,7 +17,7 @@ from proofs_check.guidelines import Run, Runs
 from symkf.audit.claims import Context, Ledger
 from symkf.audit.evidence import Evidence, Witness
 from symkf.audit.proof import Proof
-from symkf.conformance.report import check_rule
+from symkf.conformance.rule_report import check_rule
 from symkf.numeric.arithmetic import EXACT, exact_matrix
 from symkf.numeric.linalg import cholesky, gram
 from symkf.rules.base import Rule

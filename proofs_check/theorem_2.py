@@ -20,9 +20,9 @@ from proofs_check.trials import compare_first_moments, radial_samples, rotated_s
 from symkf.audit.claims import Check, Claim, Context
 from symkf.audit.comparisons import Comparisons
 from symkf.audit.evidence import Evidence, Witness
+from symkf.audit.polynomials import Polynomial, monomial_basis
 from symkf.audit.proof import Proof
 from symkf.audit.sampling import RADIAL_LAWS
-from symkf.audit.search import Polynomial, monomial_basis
 from symkf.matrices.claims import MatrixRelation, at_least, equal
 from symkf.numeric.arithmetic import EXACT
 from symkf.numeric.maps import Quadratic

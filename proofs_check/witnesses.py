@@ -12,7 +12,7 @@ from derivations.radial import sphere_compensation
 from proofs_check.cases import standard_moments
 from symkf.audit.comparisons import ROUNDING
 from symkf.audit.evidence import Evidence, Plot, Series, Witness
-from symkf.audit.search import Basis, Polynomial, monomial_basis
+from symkf.audit.polynomials import Basis, Polynomial, monomial_basis
 from symkf.numeric.arithmetic import EXACT, FLOATS, Arithmetic, Array
 from symkf.numeric.maps import Map, Quadratic, VectorFunction
 from symkf.rules.base import Rule

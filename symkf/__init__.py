@@ -10,9 +10,9 @@ from symkf.base.lazy import lazy_attributes
 if TYPE_CHECKING:
     from symkf.audit.equations import Equation, derive, drifted_equations, write_equations
     from symkf.audit.results import AuditResult
-    from symkf.audit.runner import run_audit
+    from symkf.audit.running.runner import run_audit
     from symkf.base.errors import InputError, SymkfError, SymkfWarning
-    from symkf.conformance.report import RuleReport, check_rule
+    from symkf.conformance.rule_report import RuleReport, check_rule
     from symkf.exporting.export import export
     from symkf.filtering.filter import Filter
     from symkf.filtering.result import FilterError, FilterResult
@@ -24,9 +24,9 @@ if TYPE_CHECKING:
     from symkf.manuscripts.result import ProofreadResult
     from symkf.matrices.certificates import verify
     from symkf.models.model import Model
-    from symkf.report.bundle import write_report
-    from symkf.report.figures import reproduce
-    from symkf.report.plots import plot
+    from symkf.report.files import write_report
+    from symkf.report.pictures.paper_figures import reproduce
+    from symkf.report.pictures.plots import plot
     from symkf.rules.compare import MomentComparison, moments
     from symkf.rules.own import ShellRule
     from symkf.rules.registry import RULE_NAMES, get_rule
@@ -84,9 +84,9 @@ __getattr__ = lazy_attributes(
     {
         "symkf.audit.equations": ("Equation", "derive", "drifted_equations", "write_equations"),
         "symkf.audit.results": ("AuditResult",),
-        "symkf.audit.runner": ("run_audit",),
+        "symkf.audit.running.runner": ("run_audit",),
         "symkf.base.errors": ("InputError", "SymkfError", "SymkfWarning"),
-        "symkf.conformance.report": ("RuleReport", "check_rule"),
+        "symkf.conformance.rule_report": ("RuleReport", "check_rule"),
         "symkf.exporting.export": ("export",),
         "symkf.filtering.filter": ("Filter",),
         "symkf.fitting.fit": ("fit",),
@@ -98,9 +98,9 @@ __getattr__ = lazy_attributes(
         "symkf.manuscripts.proofreading": ("proofread",),
         "symkf.manuscripts.result": ("ProofreadResult",),
         "symkf.matrices.certificates": ("verify",),
-        "symkf.report.bundle": ("write_report",),
-        "symkf.report.figures": ("reproduce",),
-        "symkf.report.plots": ("plot",),
+        "symkf.report.files": ("write_report",),
+        "symkf.report.pictures.paper_figures": ("reproduce",),
+        "symkf.report.pictures.plots": ("plot",),
         "symkf.rules.compare": ("MomentComparison", "moments"),
         "symkf.rules.own": ("ShellRule",),
         "symkf.rules.registry": ("RULE_NAMES", "get_rule"),

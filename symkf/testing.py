@@ -11,7 +11,7 @@ from symkf.base.files import PathLike
 from symkf.conformance.findings import REFUTED, UNDECIDED
 from symkf.conformance.kalman import LinearSystem, first_difference
 from symkf.conformance.properties import DEFECTS
-from symkf.conformance.report import RuleReport, check_rule
+from symkf.conformance.rule_report import RuleReport, check_rule
 from symkf.manuscripts.proofreading import proofread
 from symkf.manuscripts.result import result_tables
 from symkf.rules.registry import RuleLike, get_rule

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from symkf.report.figures import PaperFigure
+    from symkf.report.pictures.paper_figures import PaperFigure
 
 
 def figures() -> "list[PaperFigure]":

@@ -10,10 +10,10 @@ from proofs_check.cases import point_rule
 from proofs_check.figures import experiments
 from proofs_check.figures.experiments import DEGREES, FILTERS, SYSTEMS
 from symkf.numeric.arithmetic import FLOATS
-from symkf.report.figures import PaperFigure, Settings
 from symkf.report.palette import COLOURS
-from symkf.report.plots import add_sweep_legend, draw_errors
-from symkf.report.style import logarithmic, picture, rule_look
+from symkf.report.pictures.paper_figures import PaperFigure, Settings
+from symkf.report.pictures.plots import add_sweep_legend, draw_errors
+from symkf.report.pictures.style import logarithmic, picture, rule_look
 from symkf.rules.registry import get_rule
 from symkf.studies.sweeps import sweep
 

@@ -4,10 +4,10 @@ from symkf.audit.claims import Check, Claim, Context, Ledger, Verdict
 from symkf.audit.comparisons import Comparisons
 from symkf.audit.equations import Equation, Line
 from symkf.audit.evidence import Evidence, Witness
-from symkf.audit.families import FamilyMap, Polynomials
+from symkf.audit.families.maps import FamilyMap, Polynomials
+from symkf.audit.families.relations import identity, inequality
 from symkf.audit.matrix_claims import matrix_claim
 from symkf.audit.proof import Proof
-from symkf.audit.relations import identity, inequality
 
 __all__ = [
     "Check",

@@ -29,7 +29,7 @@ _TINY = float(np.finfo(float).tiny)
 
 
 @dataclass(frozen=True)
-class _Comparison:
+class _Deviation:
     label: str
     n: int
     excess: Values
@@ -80,12 +80,12 @@ class Comparisons:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._made: list[_Comparison] = []
+        self._made: list[_Deviation] = []
 
     def close(self, label: str, n: int, found: Values, expected: Values, scale: float = 0) -> None:
         """Equal to within rounding."""
         rounding = _rounding(scale, np.abs(found), expected)
-        self._made.append(_Comparison(label, n, np.abs(found - expected), *rounding))
+        self._made.append(_Deviation(label, n, np.abs(found - expected), *rounding))
 
     def semidefinite(self, label: str, n: int, matrices: ArrayLike, scale: float = 0) -> None:
         """Each matrix is positive semidefinite to within rounding."""
@@ -99,7 +99,7 @@ class Comparisons:
         values, vectors = np.linalg.eigh(both / outer(units, units))
         size = 1 / (np.abs(vectors[..., 0] / units) ** 2).sum(axis=-1)
         excess = np.where(np.isfinite(spill), -values[..., 0] * size, np.nan)
-        self._made.append(_Comparison(label, n, excess, ROUNDING * size, spill))
+        self._made.append(_Deviation(label, n, excess, ROUNDING * size, spill))
 
     def mean_is(
         self, label: str, n: int, samples: Array, expected: Values, scale: float = 0
@@ -132,7 +132,7 @@ class Comparisons:
     ) -> None:
         count = len(gaps)
         if count < 2:
-            return self._made.append(_Comparison(label, n, 0.0, 0.0, 0.0, 0.0, 0.0, count, True))
+            return self._made.append(_Deviation(label, n, 0.0, 0.0, 0.0, 0.0, 0.0, count, True))
         mean, spread = gaps.mean(axis=0), gaps.std(axis=0, ddof=1)
         standard = (gaps - mean) / np.where(spread > 0, spread, 1)
         squares = standard * standard
@@ -142,7 +142,7 @@ class Comparisons:
         excess, error = np.abs(mean) if both_ways else mean, spread / count**0.5
         weak = lopsided | (count < _FEWEST_SAMPLES)
         return self._made.append(
-            _Comparison(label, n, excess, rounding, spill, error, skewness, count, weak)
+            _Deviation(label, n, excess, rounding, spill, error, skewness, count, weak)
         )
 
     def _outcome(self, tail: float) -> tuple[bool | None, str]:

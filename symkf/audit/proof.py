@@ -1,13 +1,13 @@
 """Proofs as lists of steps that exact algebra checks."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
+from sympy.core.function import AppliedUndef
+from sympy.printing.pretty.pretty_symbology import greek_unicode
 
 from symkf.audit.evidence import Evidence, Kind, Step, Witness
-from symkf.audit.facts import Fact, Facts, as_fact, sign_of
-from symkf.audit.hypotheses import CARRIERS, Hypothesis, declared_sign, unstated
 from symkf.base.errors import InputError, located, quote
 from symkf.base.tables import counted
 from symkf.matrices.claims import MatrixRelation, as_relation, several
@@ -19,14 +19,162 @@ from symkf.symbolic.conditions import (
     scope_with,
     side_conditions,
 )
-from symkf.symbolic.exact import Expr, rational, residual, simplest
+from symkf.symbolic.exact import Expr, rational, residual, simplest, text
 from symkf.symbolic.pairing import UnpairedSidesError, paired
+
+
+class ProofFact(NamedTuple):
+    """A statement in the one form in which it is looked up.
+
+    An equation has the entries of its sides. An inequality has one thing on each side, so that a
+    matrix with no negative entry never passes for a PSD one.
+    """
+
+    left: tuple[Expr, ...]
+    sign: str
+    right: tuple[Expr, ...]
+
+
+def _is_scalar(value: Expr) -> bool:
+    return isinstance(value, sympy.Expr) and not value.is_Matrix and bool(value.is_commutative)
+
+
+def _side(value: Expr) -> Expr:
+    if isinstance(value, sympy.MatrixBase):
+        return value.as_immutable()
+    if isinstance(value, sympy.Basic):
+        return value
+    ((scalar, _), *others) = paired(value, 0)
+    if others:
+        raise UnpairedSidesError("a side of an inequality is one expression or matrix, not a list")
+    return scalar
+
+
+def as_fact(statement: MatrixRelation) -> ProofFact:
+    if statement.sign == "=":
+        left, right = zip(*paired(statement.left, statement.right), strict=True)
+        return ProofFact(left, "=", right)
+    larger, smaller = _side(statement.left), _side(statement.right)
+    # A difference of floats may round to 0.
+    if _is_scalar(larger) and _is_scalar(smaller) and not smaller.has(sympy.Float):
+        return sign_of(larger - smaller, statement.sign)
+    return ProofFact((larger,), statement.sign, (smaller,))
+
+
+def sign_of(value: Expr, sign: str = ">=") -> ProofFact:
+    return ProofFact((value,), sign, (sympy.S.Zero,))
+
+
+class KnownFacts:
+    """Nothing here expands or factors, or reads a sign off a symbol. That is the work of steps."""
+
+    def __init__(self) -> None:
+        self._known: set[ProofFact] = set()
+
+    def add(self, fact: ProofFact) -> None:
+        self._known.add(fact)
+        if fact.sign == ">":
+            self._known.add(fact._replace(sign=">="))
+        if fact.sign == "=":
+            pairs = zip(fact.left, fact.right, strict=True)
+            self._known.update(ProofFact((left,), "=", (right,)) for left, right in pairs)
+
+    def imply(self, fact: ProofFact) -> bool:
+        """Whether it was shown, or is the sign of something that was shown equal to its side."""
+        if fact in self._known:
+            return True
+        if fact.sign == "=":
+            return ProofFact(fact.right, "=", fact.left) in self._known
+        (value,) = fact.left
+        if fact != sign_of(value, fact.sign) or not _is_scalar(value):
+            return False
+        forms = [value, *self._equal_to(value)]
+        if fact.sign == ">":
+            return any(sign_of(form, ">") in self._known for form in forms)
+        return any(map(self._is_nonnegative, forms))
+
+    def _equal_to(self, value: Expr) -> list[Expr]:
+        equations = [fact for fact in self._known if fact.sign == "="]
+        rights = [fact.right[0] for fact in equations if fact.left == (value,)]
+        lefts = [fact.left[0] for fact in equations if fact.right == (value,)]
+        return rights + lefts
+
+    def _is_nonnegative(self, value: Expr) -> bool:
+        """Sums, products and real powers keep a sign, and an even power of a real has one."""
+        if not _is_scalar(value):
+            return False
+        if sign_of(value) in self._known:
+            return True
+        if value.is_Rational:
+            return bool(value >= 0)
+        if value.is_Add or value.is_Mul:
+            return all(map(self._is_nonnegative, value.args))
+        if value.is_Pow and value.exp.is_Rational:
+            is_square = value.exp.is_even and value.base.is_real
+            return bool(is_square) or self._is_nonnegative(value.base)
+        return False
+
+
+CARRIERS = (sympy.Symbol, sympy.Indexed, AppliedUndef)
+"""What can be declared with a sign."""
+_SIGNS = {"positive": ">", "negative": "<", "nonnegative": "≥", "nonpositive": "≤", "nonzero": "≠"}
+_QUANTIFIERS = ("all ", "every ", "any ", "where ")
+
+
+class Hypothesis(NamedTuple):
+    """Such as n ≥ 2."""
+
+    subject: Expr
+    sign: str
+    bound: Expr = sympy.S.Zero
+
+    @property
+    def name(self) -> str:
+        name = text(self.subject)
+        return str(greek_unicode.get(name, name))
+
+    @property
+    def is_size(self) -> bool:
+        """Whether it says only that a whole number counts from 1, as "all n" does."""
+        return bool(self.subject.is_integer) and (self.sign, self.bound) in ((">", 0), ("≥", 1))
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.sign} {text(self.bound)}"
+
+
+def declared_sign(symbol: Expr) -> Hypothesis | None:
+    signs = (sign for name, sign in _SIGNS.items() if getattr(symbol, f"is_{name}"))
+    sign = next(signs, None)
+    return Hypothesis(symbol, sign) if sign else None
+
+
+def _without_quantifier(part: str) -> str:
+    for quantifier in _QUANTIFIERS:
+        part = part.removeprefix(quantifier)
+    return part
+
+
+def unstated(scope: str, hypotheses: Iterable[Hypothesis]) -> list[str]:
+    """Those that no part of the scope states in so many words."""
+    parts = [part.strip() for part in scope.replace(";", ",").split(",")]
+    stated = set(map(_without_quantifier, parts))
+    sizes = {part.split()[1] for part in parts if part.startswith("all ")}
+    given = list(hypotheses)
+    bounded = {each.subject for each in given if each.sign == "≥" and each.bound > 0}
+    missing = set()
+    for each in given:
+        is_implied = each.subject in bounded and each.bound == 0 and each.sign in (">", "≥", "≠")
+        is_stated = str(each) in stated or (each.is_size and each.name in sizes)
+        if not is_implied and not is_stated:
+            missing.add(str(each))
+    return sorted(missing)
+
 
 _IN_DOUBT = r"\text{the value in doubt}"
 _FACT_SIGNS = {">": ">", "≥": ">="}
 
 
-def _facts_of(label: str, statements: Any) -> list[Fact]:
+def _facts_of(label: str, statements: Any) -> list[ProofFact]:
     with located(quote(label)):
         try:
             return [as_fact(as_relation(statement)) for statement in several(statements)]
@@ -51,13 +199,13 @@ class Proof:
         self.steps: list[Step] = []
         self._conditions: list[Condition] = []
         self._hypotheses: set[Hypothesis] = set()
-        self._shown = Facts()
-        self._trusted = Facts()
+        self._shown = KnownFacts()
+        self._trusted = KnownFacts()
         if goal is not None and not isinstance(goal, Mapping):
             raise InputError('write a goal as {"what is claimed": equal(left, right)}')
         self._goal = {part: self._stated(part, each) for part, each in (goal or {}).items()}
 
-    def _stated(self, label: str, statements: Any) -> list[Fact]:
+    def _stated(self, label: str, statements: Any) -> list[ProofFact]:
         """Statements that the proof vouches for, so that what they need joins the scope."""
         facts = _facts_of(label, statements)
         if not facts:
@@ -84,7 +232,7 @@ class Proof:
         note = f"It holds the float {float(floats[0])!r}, which may be rounded; use sympy.Rational."
         return [value.xreplace(read) for value in values], note
 
-    def _add(self, step: Step, shown: Iterable[Fact] = ()) -> None:
+    def _add(self, step: Step, shown: Iterable[ProofFact] = ()) -> None:
         self.steps.append(step)
         if step.holds and not step.inexact:
             for fact in shown:
@@ -112,7 +260,7 @@ class Proof:
         step = Step(
             text, gap == 0, sides, left_over, inexact=bool(note), note=note, quantity=quantity
         )
-        return self._add(step, [Fact(lefts, "=", rights)])
+        return self._add(step, [ProofFact(lefts, "=", rights)])
 
     def nonnegative(
         self, text: str, values: Any, *, least: Mapping[Expr, Any] | None = None
@@ -176,7 +324,7 @@ class Proof:
             self._trusted.add(fact)
         return self._add(Step(text, True, asserted=True), facts)
 
-    def _known(self) -> Facts:
+    def _known(self) -> KnownFacts:
         """What has been shown, also by the steps that a subclass adds."""
         for step in self.steps:
             if step.sides and step.status == "holds":

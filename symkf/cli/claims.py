@@ -111,7 +111,7 @@ def _tune_libraries() -> None:
 
 
 def _show_closing(result: "AuditResult", files: list[Path]) -> None:
-    from symkf.report.closing import closing_tables  # Imported late, to keep --help quick.
+    from symkf.report.audit_summary import closing_tables  # Imported late, to keep --help quick.
 
     tables = closing_tables(result)
     if not result.passed():

@@ -116,7 +116,7 @@ def check_outputs(table: Path | None, picture: Path | None, sources: Sequence[ob
     if table:
         check_writable(table)
     if picture:
-        from symkf.report.style import check_picture_path
+        from symkf.report.pictures.style import check_picture_path
 
         check_picture_path(picture)
     for target in filter(None, (table, picture)):

@@ -6,29 +6,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symkf.conformance.adapters import RuleUnderTest
+from symkf.conformance.bases import bases
 from symkf.conformance.findings import (
     RESOLUTION,
     SUPPORTED,
     UNDECIDED,
-    Finding,
+    PropertyOutcome,
     contrasted,
     gravest,
     objection,
     verdict_on,
 )
-from symkf.conformance.forms import bases
-from symkf.conformance.polynomials import Polynomials, terms_up_to
-from symkf.conformance.settings import (
+from symkf.conformance.polynomial_maps import PolynomialMap, terms_up_to
+from symkf.conformance.scenarios import (
     HUGE,
     SCALES,
     TINY,
-    Frame,
+    Scenario,
     anticorrelated,
     correlated,
     irregular,
     offset_mean,
 )
-from symkf.conformance.subjects import Subject
 from symkf.numeric.arithmetic import FLOATS, Array, Values
 
 
@@ -62,12 +62,12 @@ def _cases(n: int) -> Iterator[_Case]:
 
 
 def _objections(
-    subject: Subject, A: Array, b: Array, case: _Case, names: Sequence[str]
-) -> Iterator[tuple[str, Finding]]:
+    subject: RuleUnderTest, A: Array, b: Array, case: _Case, names: Sequence[str]
+) -> Iterator[tuple[str, PropertyOutcome]]:
     A, b, mean, cov = A * case.slope, b * case.level, case.mean, case.cov
     if not (A.any() or b.any()):
         return
-    f = Polynomials.of(subject.n, terms_up_to(1, range(subject.n)), np.column_stack([b, A]))
+    f = PolynomialMap.of(subject.n, terms_up_to(1, range(subject.n)), np.column_stack([b, A]))
     found, rounding = subject.measure(f, mean, cov)
     P_z = A @ cov @ A.T
     sigma = np.sqrt(P_z.diagonal()) if A.any() else np.abs(b)
@@ -100,11 +100,11 @@ def _objections(
 
 
 def _affine(
-    subject: Subject, maps: Sequence[tuple[Array, Array]], names: Sequence[str], success: str
-) -> Finding:
+    subject: RuleUnderTest, maps: Sequence[tuple[Array, Array]], names: Sequence[str], success: str
+) -> PropertyOutcome:
     unresolved = []
 
-    def objections() -> Iterator[Finding]:
+    def objections() -> Iterator[PropertyOutcome]:
         for case in _cases(subject.n):
             for A, b in maps:
                 for name, found in _objections(subject, A, b, case, names):
@@ -122,7 +122,7 @@ def _affine(
     return replace(found, scope=SCALES)
 
 
-def weights(subject: Subject) -> Finding:
+def weights(subject: RuleUnderTest) -> PropertyOutcome:
     constants = [(np.zeros((1, subject.n)), np.array([c])) for c in (1, -0.7)]
     return _affine(subject, constants, ["mean"], "The mean weights sum to 1.")
 
@@ -131,15 +131,15 @@ def _identity(n: int) -> tuple[Array, Array]:
     return np.eye(n), np.zeros(n)
 
 
-def _moved(subject: Subject) -> Iterator[Finding]:
+def _moved(subject: RuleUnderTest) -> Iterator[PropertyOutcome]:
     """A point that is not centred shows only beside a curved f, and only at a mean other than 0.
 
     The move is slight, so that the steps of a finite difference hardly change with it.
     """
     n = subject.n
-    home, away = (Frame(subject, offset_mean(n) * move, np.eye(n)) for move in (0, 1e-3))
+    home, away = (Scenario(subject, offset_mean(n) * move, np.eye(n)) for move in (0, 1e-3))
 
-    def changes(f: Polynomials) -> Iterator[tuple[str, str, Array, Array]]:
+    def changes(f: PolynomialMap) -> Iterator[tuple[str, str, Array, Array]]:
         parts = (*home.measure(f), *away.measure(f))
         for name in ("mean", "P_z", "P_xz"):
             before, slack, after, more = (getattr(part, name) for part in parts)
@@ -157,19 +157,19 @@ def _moved(subject: Subject) -> Iterator[Finding]:
             yield objection(verdict, sentence, away.code(f))
 
 
-def mean(subject: Subject) -> Finding:
+def mean(subject: RuleUnderTest) -> PropertyOutcome:
     found = _affine(subject, [_identity(subject.n)], ["mean"], "The points reproduce the mean.")
     if found.verdict != SUPPORTED or subject.standardises:
         return found
     return replace(gravest(_moved(subject), found.detail), scope=found.scope)
 
 
-def covariance(subject: Subject) -> Finding:
+def covariance(subject: RuleUnderTest) -> PropertyOutcome:
     success = "The points reproduce correlated P."
     return _affine(subject, [_identity(subject.n)], ["P_z", "P_xz"], success)
 
 
-def linear_exact(subject: Subject) -> Finding:
+def linear_exact(subject: RuleUnderTest) -> PropertyOutcome:
     """Many outputs, one output, each coordinate apart, a constant, and n and two outputs.
 
     Only with n outputs can a transposed P_xz have the right shape.

@@ -9,23 +9,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from symkf.conformance.adapters import RuleUnderTest, as_subject
+from symkf.conformance.bases import bases, combinations, nonlinearity
 from symkf.conformance.findings import (
     REFUTED,
     SUPPORTED,
     UNDECIDED,
-    Finding,
+    PropertyOutcome,
     beyond,
     contrasted,
     gravest,
     objection,
     verdict_on,
 )
-from symkf.conformance.forms import bases, combinations, nonlinearity
-from symkf.conformance.polynomials import Polynomials, gaussian_sizes
+from symkf.conformance.polynomial_maps import PolynomialMap, gaussian_sizes
 from symkf.conformance.probe import OPERATIONS, Measured
-from symkf.conformance.roots import TURN_ERROR, turn_between
-from symkf.conformance.settings import SCALES, Frame, frames
-from symkf.conformance.subjects import Subject, as_subject
+from symkf.conformance.scenarios import SCALES, Scenario, scenarios
+from symkf.conformance.square_roots import TURN_ERROR, turn_between
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.rules.base import Rule
 from symkf.rules.sigma import SigmaPointRule
@@ -61,14 +61,14 @@ class _Gap:
 
 
 @dataclass(frozen=True, eq=False)
-class _Comparison:
-    """The rule in one frame, beside the named rule with its points turned by `turn`, if any."""
+class _RulePair:
+    """The rule in one scenario, beside the named rule with its points turned by `turn`, if any."""
 
-    frame: Frame
-    named: Subject
+    scenario: Scenario
+    named: RuleUnderTest
     turn: Array | None
 
-    def _expected(self, f: Polynomials) -> Measured:
+    def _expected(self, f: PolynomialMap) -> Measured:
         n = self.named.n
         if self.turn is None:
             return self.named.measure(f, np.zeros(n), np.eye(n))
@@ -78,7 +78,7 @@ class _Comparison:
             rounding._replace(P_xz=np.abs(self.turn) @ rounding.P_xz),
         )
 
-    def _gaps(self, f: Polynomials, found: Measured) -> Iterator[_Gap]:
+    def _gaps(self, f: PolynomialMap, found: Measured) -> Iterator[_Gap]:
         expected, sizes = self._expected(f), gaussian_sizes(f.terms)
         if f.rows is not None:
             sizes = np.linalg.norm(f.rows * sizes, axis=1)
@@ -91,31 +91,31 @@ class _Comparison:
             values = getattr(found.moments, moment), getattr(expected.moments, moment)
             yield _Gap(moment, *values, rounding, size)
 
-    def _witness(self, f: Polynomials) -> str:
+    def _witness(self, f: PolynomialMap) -> str:
         if self.turn is None:
-            return self.frame.code(f)
-        root = np.linalg.cholesky(self.frame.cov) @ self.turn
-        return f"{self.frame.code(f)}\nroot = np.array({root.tolist()})  # Both rules took this."
+            return self.scenario.code(f)
+        root = np.linalg.cholesky(self.scenario.cov) @ self.turn
+        return f"{self.scenario.code(f)}\nroot = np.array({root.tolist()})  # Both rules took this."
 
-    def _differences_on(self, f: Polynomials) -> Iterator[Finding]:
+    def _differences_on(self, f: PolynomialMap) -> Iterator[PropertyOutcome]:
         """The witness is run by itself, so that the message holds for the code beside it."""
-        for gap in self._gaps(f, self.frame.measure(f)):
+        for gap in self._gaps(f, self.scenario.measure(f)):
             if gap.verdict != SUPPORTED:
                 found, expected = contrasted(gap.found, gap.expected)
                 name = f"f = {f}" if len(f) == 1 else f"f = ({f})"
                 sentence = (
                     f"{name if len(f.terms) < 5 else 'One f'} gives {gap.moment} = {found}, "
-                    f"where {self.named.name} gives {expected}{self.frame.note}."
+                    f"where {self.named.name} gives {expected}{self.scenario.note}."
                 )
                 yield objection(gap.verdict, sentence, self._witness(f))
 
-    def differences(self, basis: Polynomials) -> Iterator[Finding]:
+    def differences(self, basis: PolynomialMap) -> Iterator[PropertyOutcome]:
         """The smallest f comes first: the lowest degree, and one monomial before a pair."""
 
         def smallness(outputs: tuple[int, ...]) -> tuple[int, int, tuple[int, ...]]:
             return max(len(basis.terms[k]) for k in outputs), len(outputs), outputs
 
-        table = self.frame.measure(basis)
+        table = self.scenario.measure(basis)
         gaps = [gap for gap in self._gaps(basis, table) if gap.verdict != SUPPORTED]
         if at_fault := [outputs for gap in gaps for outputs in gap.outputs_at_fault()]:
             rows = np.eye(len(basis))[list(min(at_fault, key=smallness))]
@@ -123,16 +123,16 @@ class _Comparison:
         for gap in gaps:
             sentence = (
                 f"With the monomials as the outputs of one f, {gap.moment} is off by up to "
-                f"{gap.excess.max():.2g} from that of {self.named.name}{self.frame.note}."
+                f"{gap.excess.max():.2g} from that of {self.named.name}{self.scenario.note}."
             )
             yield objection(gap.verdict, sentence, self._witness(basis))
-        if doubt := nonlinearity(self.frame, basis, table):
-            for row in combinations(basis, self.frame):
+        if doubt := nonlinearity(self.scenario, basis, table):
+            for row in combinations(basis, self.scenario):
                 yield from self._differences_on(basis.combined(row))
             yield doubt
 
 
-def _yardstick(rule: Rule, subject: Subject) -> Subject:
+def _yardstick(rule: Rule, subject: RuleUnderTest) -> RuleUnderTest:
     """The named rule, with as many digits as the subject can be expected to share."""
     named = as_subject(rule, subject.n)
     if subject.arithmetic is not FLOATS and named.precise:
@@ -144,7 +144,7 @@ def _yardstick(rule: Rule, subject: Subject) -> Subject:
     return replace(named, parameter_error=OPERATIONS * FLOATS.epsilon * (named.gain or 1))
 
 
-def _weighted_points(rule: Rule, named: Subject) -> Array:
+def _weighted_points(rule: Rule, named: RuleUnderTest) -> Array:
     """Points of weight 0, as ckf5 has at n = 4, are left out, since a right rule may omit them."""
     if not isinstance(rule, SigmaPointRule):
         return named.unit_points(np.zeros(named.n), np.eye(named.n))
@@ -153,21 +153,21 @@ def _weighted_points(rule: Rule, named: Subject) -> Array:
     return kept
 
 
-def equals(rule: Rule, subject: Subject) -> Finding:
+def equals(rule: Rule, subject: RuleUnderTest) -> PropertyOutcome:
     """Moments are bilinear in f, so two rules that agree on a basis agree on all that it spans."""
     named = _yardstick(rule, subject)
     named_points = _weighted_points(rule, named)
     parts, scope = bases(subject.n, _DEGREE)
-    turned: list[_Comparison] = []
+    turned: list[_RulePair] = []
 
-    def objections() -> Iterator[Finding]:
-        for frame in frames(subject):
-            points, again = (subject.unit_points(frame.mean, frame.cov) for _ in range(2))
+    def objections() -> Iterator[PropertyOutcome]:
+        for scenario in scenarios(subject):
+            points, again = (subject.unit_points(scenario.mean, scenario.cov) for _ in range(2))
             if not np.array_equal(points, again):
-                detail = f"The points change from one call to the next{frame.note}."
-                yield Finding(UNDECIDED, detail)
+                detail = f"The points change from one call to the next{scenario.note}."
+                yield PropertyOutcome(UNDECIDED, detail)
                 continue
-            comparison = _Comparison(frame, named, turn_between(named_points, points))
+            comparison = _RulePair(scenario, named, turn_between(named_points, points))
             if comparison.turn is not None:
                 turned.append(comparison)
             for basis in parts:
@@ -184,7 +184,7 @@ def equals(rule: Rule, subject: Subject) -> Finding:
     return replace(found, scope=f"{scope}; any square root of P; {SCALES}")
 
 
-def _effect_of_root(turned: list[_Comparison], basis: Polynomials) -> str | None:
+def _effect_of_root(turned: list[_RulePair], basis: PolynomialMap) -> str | None:
     """A sentence about the smallest f whose moments the other root changes."""
     for comparison in turned:
         found = gravest(replace(comparison, turn=None).differences(basis), "")

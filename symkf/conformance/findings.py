@@ -18,7 +18,7 @@ SUPPORTED, UNDECIDED, REFUTED = "supported", "undecided", "refuted"
 
 
 @dataclass(frozen=True)
-class Finding:
+class PropertyOutcome:
     verdict: str
     detail: str
     witness: str | None = None
@@ -39,20 +39,20 @@ def verdict_on(excess: Values, rounding: Values, size: Values) -> str:
     return UNDECIDED if beyond(excess, RESOLUTION * size).any() else SUPPORTED
 
 
-def objection(verdict: str, sentence: str, witness: str) -> Finding:
+def objection(verdict: str, sentence: str, witness: str) -> PropertyOutcome:
     if verdict == UNDECIDED:
         sentence += " The rule's rounding error could be that large, and would hide a fault."
-    return Finding(verdict, sentence, witness)
+    return PropertyOutcome(verdict, sentence, witness)
 
 
-def gravest(objections: Iterable[Finding], success: str) -> Finding:
+def gravest(objections: Iterable[PropertyOutcome], success: str) -> PropertyOutcome:
     """The first refutation, or else the first doubt, or else success."""
     doubt = None
     for found in objections:
         if found.verdict == REFUTED:
             return found
         doubt = doubt or found
-    return doubt or Finding(SUPPORTED, success)
+    return doubt or PropertyOutcome(SUPPORTED, success)
 
 
 def shown(values: Values, digits: int = 9) -> str:

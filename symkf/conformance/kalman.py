@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from symkf.conformance.settings import HUGE, TINY
+from symkf.conformance.scenarios import HUGE, TINY
 from symkf.numeric.arithmetic import Array
 
 _TOLERANCE = 1e-7

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from symkf.conformance.polynomials import Polynomials
+from symkf.conformance.polynomial_maps import PolynomialMap
 from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
 from symkf.numeric.maps import DifferentiableMap
 from symkf.rules.moments import Moments
@@ -24,7 +24,7 @@ class Measured(NamedTuple):
 class Probe(DifferentiableMap):
     """f, noting where it is evaluated. It takes a point (n,), or rows of points."""
 
-    f: Polynomials
+    f: PolynomialMap
     mean: Array
     arithmetic: Arithmetic
     steps: list[Array] = field(default_factory=list)

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from symkf.conformance import defects, guidelines, rotations
-from symkf.conformance.findings import UNDECIDED, Finding
-from symkf.conformance.polynomials import Polynomials, terms_up_to
-from symkf.conformance.subjects import Declined, Subject
+from symkf.conformance.adapters import Declined, RuleUnderTest
+from symkf.conformance.findings import UNDECIDED, PropertyOutcome
+from symkf.conformance.polynomial_maps import PolynomialMap, terms_up_to
 
-Check = Callable[[Subject], Finding]
+Check = Callable[[RuleUnderTest], PropertyOutcome]
 
 DEFECTS: dict[str, Check] = {
     "weights": defects.weights,
@@ -33,19 +33,21 @@ NONNEGATIVE_VARIANCE: Check = partial(guidelines.never_negative, "P_z", 4)
 """Some published rules miss this, so it gives a warning and is no defect."""
 
 
-def _attempt(check: Check, subject: Subject) -> Finding:
+def _attempt(check: Check, subject: RuleUnderTest) -> PropertyOutcome:
     try:
         with np.errstate(all="ignore"):
             return check(subject)
     except Declined as error:
-        return Finding(UNDECIDED, f"On one case, {error}.", scope="the cases before that one")
+        return PropertyOutcome(
+            UNDECIDED, f"On one case, {error}.", scope="the cases before that one"
+        )
 
 
-def decide(check: Check, subject: Subject) -> Finding:
+def decide(check: Check, subject: RuleUnderTest) -> PropertyOutcome:
     """In floats and, if they cannot tell and the rule's numbers are exact, in many digits."""
     n = subject.n
     with np.errstate(all="ignore"):  # A rule that raises on the plainest case is bad input.
-        subject.measure(Polynomials.of(n, terms_up_to(1, range(n))), np.zeros(n), np.eye(n))
+        subject.measure(PolynomialMap.of(n, terms_up_to(1, range(n))), np.zeros(n), np.eye(n))
     found = _attempt(check, subject)
     if found.verdict == UNDECIDED and subject.precise:
         again = _attempt(check, subject.precise())

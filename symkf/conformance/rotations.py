@@ -7,23 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symkf.conformance.adapters import RuleUnderTest
+from symkf.conformance.bases import bases, nonlinearity
 from symkf.conformance.findings import (
     REFUTED,
     RESOLUTION,
     SUPPORTED,
     UNDECIDED,
-    Finding,
+    PropertyOutcome,
     beyond,
     contrasted,
     gravest,
     objection,
     verdict_on,
 )
-from symkf.conformance.forms import bases, nonlinearity
-from symkf.conformance.polynomials import Polynomials, gaussian_sizes
+from symkf.conformance.polynomial_maps import PolynomialMap, gaussian_sizes
 from symkf.conformance.probe import Measured
-from symkf.conformance.settings import SCALES, Frame, frames
-from symkf.conformance.subjects import Subject
+from symkf.conformance.scenarios import SCALES, Scenario, scenarios
 from symkf.numeric.arithmetic import Array
 
 _SAMPLES = 200
@@ -40,7 +40,7 @@ class _Average(NamedTuple):
     is_equality: bool
 
 
-def _averages(basis: Polynomials, n: int) -> list[_Average]:
+def _averages(basis: PolynomialMap, n: int) -> list[_Average]:
     term = dict(zip(basis.terms, np.eye(len(basis)), strict=True))
     squares, linear = np.array([term[k, k] for k in range(n)]), [term[k,] for k in range(n)]
     saddles = [term[a, b] for b in range(n) for a in range(b)]
@@ -60,9 +60,9 @@ def _averages(basis: Polynomials, n: int) -> list[_Average]:
     return [_Average(np.array(rows), *rest) for rows, *rest in asked if rows]  # type: ignore[arg-type]
 
 
-def _values(frame: Frame, f: Polynomials, moment: str) -> tuple[Array, Array]:
+def _values(scenario: Scenario, f: PolynomialMap, moment: str) -> tuple[Array, Array]:
     """For each output, the moment and its rounding error; P_xz is taken along f's gradient."""
-    measured = frame.measure(f)
+    measured = scenario.measure(f)
     if moment == "P_xz":
         J = f.derivative(f.origin, 1).T
         return (J * measured.moments.P_xz).sum(0), (np.abs(J) * measured.rounding.P_xz).sum(0)
@@ -70,22 +70,22 @@ def _values(frame: Frame, f: Polynomials, moment: str) -> tuple[Array, Array]:
     return (found, rounding) if moment == "mean" else (found.diagonal(), rounding.diagonal())
 
 
-def _missed_averages(frame: Frame) -> Iterator[Finding]:
-    n = frame.subject.n
+def _missed_averages(scenario: Scenario) -> Iterator[PropertyOutcome]:
+    n = scenario.subject.n
     (basis,), _ = bases(n, 2)
-    doubt, rng = nonlinearity(frame, basis, frame.measure(basis)), np.random.default_rng(0)
+    doubt, rng = nonlinearity(scenario, basis, scenario.measure(basis)), np.random.default_rng(0)
     for rows, moment, target, is_equality in _averages(basis, n):
         f, margin = basis.combined(rows[0]), 0.0
         if doubt:
             # Without bilinearity only sampling is left, and it can only refute.
             turns = (np.linalg.qr(rng.normal(size=(n, n))) for _ in range(_SAMPLES))
             samples = [
-                _values(frame, f.turned(Q * np.sign(R.diagonal())), moment) for Q, R in turns
+                _values(scenario, f.turned(Q * np.sign(R.diagonal())), moment) for Q, R in turns
             ]
             values, rounding = np.hstack(samples)
             margin = _STANDARD_ERRORS * np.nan_to_num(values.std(ddof=1)) / _SAMPLES**0.5
         else:
-            values, rounding = _values(frame, basis.combined(rows), moment)
+            values, rounding = _values(scenario, basis.combined(rows), moment)
         excess = abs(values.mean() - target) if is_equality else target - values.mean()
         verdict = verdict_on(excess - margin, rounding.mean(), max(float(target), 1))
         if verdict != SUPPORTED:
@@ -93,22 +93,22 @@ def _missed_averages(frame: Frame) -> Iterator[Finding]:
             name = {"mean": "estimate of the mean", "P_xz": "P_xz[0]"}.get(moment, moment)
             sentence = (
                 f"Over {f'{_SAMPLES} random ' if doubt else ''}rotations, f = {f} has an average "
-                f"{name} of {value}, {'not' if is_equality else 'below'} {wanted}{frame.note}."
+                f"{name} of {value}, {'not' if is_equality else 'below'} {wanted}{scenario.note}."
             )
             if verdict == REFUTED or not doubt:
-                yield objection(verdict, sentence, frame.code(f))
+                yield objection(verdict, sentence, scenario.code(f))
     if doubt:
         yield doubt
 
 
-def guideline_2(subject: Subject) -> Finding:
+def guideline_2(subject: RuleUnderTest) -> PropertyOutcome:
     """The Haar average, without sampling.
 
     Rotations mix the traceless quadratics among themselves, and the linear maps likewise, and fix
     ‖x‖². By Schur's lemma, the average over rotations of any one of a kind is the average over an
     orthonormal basis of that kind, provided that the moments are bilinear in f.
     """
-    objections = (found for frame in frames(subject) for found in _missed_averages(frame))
+    objections = (found for scenario in scenarios(subject) for found in _missed_averages(scenario))
     found = gravest(objections, "Averaged over rotations, quadratics satisfy (24).")
     return replace(found, scope=f"every polynomial of degree ≤ 2; {SCALES}")
 
@@ -136,10 +136,10 @@ def _changes(
         yield name, before, after, slack + more
 
 
-def _changed_moments(frame: Frame, basis: Polynomials) -> Iterator[Finding]:
-    n, fixed, sizes = frame.subject.n, frame.measure(basis), gaussian_sizes(basis.terms)
-    for A in [reduce(np.matmul, _turns(n))] if frame.note else _turns(n):
-        for name, before, after, rounding in _changes(fixed, frame.measure(basis.turned(A)), A):
+def _changed_moments(scenario: Scenario, basis: PolynomialMap) -> Iterator[PropertyOutcome]:
+    n, fixed, sizes = scenario.subject.n, scenario.measure(basis), gaussian_sizes(basis.terms)
+    for A in [reduce(np.matmul, _turns(n))] if scenario.note else _turns(n):
+        for name, before, after, rounding in _changes(fixed, scenario.measure(basis.turned(A)), A):
             size = np.outer(sizes, sizes) if name == "P_z" else sizes
             wrong = beyond(np.abs(before - after), rounding)
             if not wrong.any():
@@ -150,36 +150,40 @@ def _changed_moments(frame: Frame, basis: Polynomials) -> Iterator[Finding]:
             first, second = (np.eye(len(basis))[k] for k in places[[0, -1 if name == "P_z" else 0]])
             for row in (first, second, second + first, second - first):
                 if row.any():
-                    yield from _changed_alone(frame, basis.combined(row), A)
-            sentence = f"Turning the points changes the monomials' {name}{frame.note}."
-            yield objection(UNDECIDED, sentence, _turned_code(frame, basis, A))
-    if doubt := nonlinearity(frame, basis, fixed):
+                    yield from _changed_alone(scenario, basis.combined(row), A)
+            sentence = f"Turning the points changes the monomials' {name}{scenario.note}."
+            yield objection(UNDECIDED, sentence, _turned_code(scenario, basis, A))
+    if doubt := nonlinearity(scenario, basis, fixed):
         yield doubt
 
 
-def _turned_code(frame: Frame, f: Polynomials, A: Array) -> str:
-    root = np.linalg.cholesky(frame.cov)
+def _turned_code(scenario: Scenario, f: PolynomialMap, A: Array) -> str:
+    root = np.linalg.cholesky(scenario.cov)
     turn = (root @ A @ np.linalg.inv(root)).tolist()
-    argument = "mean + A @ (x - mean)" if frame.mean.any() else "A @ x"
-    return f"{frame.code(f)}\nA = np.array({turn})\nturned = lambda x: f({argument})"
+    argument = "mean + A @ (x - mean)" if scenario.mean.any() else "A @ x"
+    return f"{scenario.code(f)}\nA = np.array({turn})\nturned = lambda x: f({argument})"
 
 
-def _changed_alone(frame: Frame, f: Polynomials, A: Array) -> Iterator[Finding]:
-    for name, before, after, rounding in _changes(frame.measure(f), frame.measure(f.turned(A)), A):
+def _changed_alone(scenario: Scenario, f: PolynomialMap, A: Array) -> Iterator[PropertyOutcome]:
+    for name, before, after, rounding in _changes(
+        scenario.measure(f), scenario.measure(f.turned(A)), A
+    ):
         if beyond(np.abs(before - after), rounding).any():
             was, becomes = contrasted(before, after)
             detail = f"f = {f} gives {name} = {was}, but {becomes} with the points turned"
-            yield Finding(REFUTED, f"{detail}{frame.note}.", _turned_code(frame, f, A))
+            yield PropertyOutcome(
+                REFUTED, f"{detail}{scenario.note}.", _turned_code(scenario, f, A)
+            )
 
 
-def rotation_invariance(subject: Subject) -> Finding:
+def rotation_invariance(subject: RuleUnderTest) -> PropertyOutcome:
     """Turning the points by A is the same as giving the rule f(A x)."""
     parts, scope = bases(subject.n, 4)
     objections = (
         found
-        for frame in frames(subject)
+        for scenario in scenarios(subject)
         for basis in parts
-        for found in _changed_moments(frame, basis)
+        for found in _changed_moments(scenario, basis)
     )
     found = gravest(objections, f"Turning the points changes no moment, on {scope}.")
     return replace(found, scope=f"{scope}; {SCALES}")

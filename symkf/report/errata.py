@@ -10,7 +10,7 @@ from symkf.audit.equations import aligned
 from symkf.audit.results import AuditResult, ClaimResult
 from symkf.base.charset import encodable, greek_name, printable, scripted
 from symkf.base.templates import render
-from symkf.report.wording import Wording
+from symkf.report.prose import Wording
 
 _SPECIAL = {
     **{character: f"\\{character}" for character in "#$%&_{}"},

@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 import pytest
 
 from symkf.audit.evidence import Plot, Series
-from symkf.report.charts import chart_svg
-from symkf.report.closing import closing_tables
+from symkf.report.audit_summary import closing_tables
+from symkf.report.svg_charts import chart_svg
 
 
 def drawn(plot):

@@ -10,7 +10,7 @@ from symkf.audit import Check, Claim, Comparisons, Evidence, Ledger, Proof, Witn
 from symkf.audit.coq import CoqProofs, CoqTheorem
 from symkf.audit.matrix_claims import MatrixProof
 from symkf.matrices import equal
-from symkf.report.checkers import credits
+from symkf.report.audit_page import credits
 
 x = sympy.Symbol("x")
 

@@ -22,7 +22,7 @@ from symkf.audit import (
     identity,
     inequality,
 )
-from symkf.audit.members import generic_member
+from symkf.audit.families.maps import generic_member
 
 x, p = sympy.Symbol("x", real=True), sympy.Symbol("p", nonnegative=True)
 alpha, kappa = sympy.symbols("alpha kappa")

@@ -10,8 +10,8 @@ import pytest
 
 import symkf
 from symkf.audit import Ledger, Polynomials, identity
-from symkf.audit.members import generic_member
-from symkf.audit.sides import Relation, evaluate
+from symkf.audit.families.maps import generic_member
+from symkf.audit.families.sides import FamilyRelation, evaluate
 
 AT_A_PROMPT = """
 import symkf
@@ -59,7 +59,7 @@ def test_a_callers_profiler_keeps_running(kind):
         return branching(f) * f.moments("ekf").P_z[0] / f.jacobian[0]
 
     def work():
-        sides = evaluate(Relation(left, left, ordered=False), generic_member(1, 1, 1))
+        sides = evaluate(FamilyRelation(left, left, ordered=False), generic_member(1, 1, 1))
         afterwards()
         return sides.watch
 

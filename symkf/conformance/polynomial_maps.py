@@ -45,7 +45,7 @@ def _written(terms: Sequence[Term], row: Array, names: Sequence[str]) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Polynomials:
+class PolynomialMap:
     """f(x) = `factor` · `rows` · (the `terms` in u), where u = `inner` (x − `origin`)."""
 
     terms: Sequence[Term]
@@ -56,7 +56,7 @@ class Polynomials:
     factor: float = 1.0
 
     @classmethod
-    def of(cls, n: int, terms: Sequence[Term], rows: Array | None = None) -> "Polynomials":
+    def of(cls, n: int, terms: Sequence[Term], rows: Array | None = None) -> "PolynomialMap":
         if rows is not None:
             rows = np.atleast_2d(np.array(rows, dtype=float))
             used = np.flatnonzero(rows.any(axis=0)).tolist()
@@ -66,12 +66,12 @@ class Polynomials:
     def __len__(self) -> int:
         return len(self.terms if self.rows is None else self.rows)
 
-    def combined(self, rows: Array) -> "Polynomials":
+    def combined(self, rows: Array) -> "PolynomialMap":
         """Combinations of the terms, in the same u."""
-        made = Polynomials.of(len(self.origin), self.terms, rows)
+        made = PolynomialMap.of(len(self.origin), self.terms, rows)
         return replace(self, terms=made.terms, rows=made.rows)
 
-    def turned(self, A: Array) -> "Polynomials":
+    def turned(self, A: Array) -> "PolynomialMap":
         """f(A x)."""
         return replace(self, inner=self.inner @ A)
 

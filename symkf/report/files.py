@@ -8,9 +8,9 @@ from symkf.audit.results import AuditResult
 from symkf.base.files import PathLike, json_text, write_text
 from symkf.base.progress import Progress, silent
 from symkf.matrices.certificates import certificates_text
+from symkf.report.audit_page import page
 from symkf.report.errata import errata
 from symkf.report.junit import junit
-from symkf.report.page import page
 
 if TYPE_CHECKING:
     from symkf.manuscripts.result import ProofreadResult
@@ -44,7 +44,9 @@ def write_report(
             "certificates.json": certificates_text(_certificates(result)),
         }
     else:
-        from symkf.report.proofs import proofread_texts  # It loads the readers of manuscripts.
+        from symkf.report.proofread_files import (
+            proofread_texts,  # It loads the readers of manuscripts.
+        )
 
         texts = proofread_texts(result, strict)
     return [write_text(Path(out, name), text) for name, text in texts.items()]

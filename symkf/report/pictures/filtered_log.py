@@ -15,7 +15,7 @@ from symkf.numeric.arithmetic import FLOATS, Array, Values
 from symkf.numeric.charts import minus
 from symkf.numeric.spaces import ROTATION, Quantity, Space
 from symkf.report.palette import COLOURS
-from symkf.report.style import picture
+from symkf.report.pictures.style import picture
 
 _MAX_ESTIMATES = 30
 _MAX_MEASUREMENTS = 8

@@ -7,9 +7,8 @@ from typing import Any
 
 import sympy
 
-from symkf.audit.families import FamilyMap
-from symkf.audit.members import Member
-from symkf.audit.watch import Watch
+from symkf.audit.families.branches import BranchWatch
+from symkf.audit.families.maps import FamilyMap, FamilyMember
 from symkf.numeric.arithmetic import EXACT
 from symkf.symbolic.conditions import Condition, side_conditions
 from symkf.symbolic.exact import Expr, Matrix, reduced, residual, tidy
@@ -18,7 +17,7 @@ Side = Callable[[FamilyMap], Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Relation:
+class FamilyRelation:
     """left = right or, if `ordered`, left ≥ right."""
 
     left: Side
@@ -37,10 +36,10 @@ def as_matrix(value: Any) -> Matrix:
 class Sides:
     """Both sides on `f`, as matrices of one shape. None if they cannot run on its symbols."""
 
-    f: Member
+    f: FamilyMember
     left: Matrix
     right: Matrix
-    watch: Watch
+    watch: BranchWatch
 
     @cached_property
     def parameters(self) -> list[Expr]:
@@ -71,9 +70,9 @@ def _expanded(expr: Expr) -> Expr:
     return expr
 
 
-def evaluate(relation: Relation, f: Member) -> Sides:
+def evaluate(relation: FamilyRelation, f: FamilyMember) -> Sides:
     """A right side of 0 fits any shape."""
-    watch = Watch()
+    watch = BranchWatch()
     watched = FamilyMap(replace(f, watch=watch))
     if f.arithmetic is not EXACT:
         left, right = as_matrix(relation.left(watched)), as_matrix(relation.right(watched))

@@ -93,7 +93,7 @@ def _ping() -> None:
     """A call that a working hook must see."""
 
 
-class Watch:
+class BranchWatch:
     """What the code that ran inside `watching` did, beyond what its result shows."""
 
     def __init__(self) -> None:
@@ -214,4 +214,4 @@ def _profile(profiler: Any) -> Iterator[None]:
 def unwatched() -> AbstractContextManager[None]:
     """A context for symkf's own algebra, which takes no branch and which watching would slow."""
     watch = getattr(sys.getprofile(), "__self__", None)
-    return _profile(watch.profiler) if isinstance(watch, Watch) else nullcontext()
+    return _profile(watch.profiler) if isinstance(watch, BranchWatch) else nullcontext()

@@ -12,7 +12,7 @@ import sympy
 
 from symkf.base.errors import InputError, require_count
 from symkf.base.plugins import describe_exception, load_object
-from symkf.conformance.polynomials import Polynomials, terms_up_to
+from symkf.conformance.polynomial_maps import PolynomialMap, terms_up_to
 from symkf.conformance.probe import Measured, PlainFunction, Probe
 from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array, Precise
 from symkf.rules.base import Rule
@@ -32,7 +32,7 @@ class Declined(InputError):
 
 
 @dataclass(frozen=True)
-class Subject:
+class RuleUnderTest:
     name: str
     n: int
     estimate: Estimate
@@ -41,7 +41,7 @@ class Subject:
     standardises: bool = False
     """Whether it is known to treat every mean, covariance and size of f alike."""
     arithmetic: Arithmetic = FLOATS
-    precise: Callable[[], "Subject"] | None = None
+    precise: Callable[[], "RuleUnderTest"] | None = None
     """The same rule in many digits, if its numbers are exact."""
     parameter_error: float = 0.0
     """A relative error to allow in every moment, for parameters that were themselves rounded."""
@@ -57,13 +57,15 @@ class Subject:
 
     def unit_points(self, mean: Array, cov: Array) -> Array:
         """The distinct points at which it evaluates f, in rows, as L⁻¹ (x − mean)."""
-        probe = Probe(Polynomials.of(self.n, terms_up_to(1, range(self.n))), mean, self.arithmetic)
+        probe = Probe(
+            PolynomialMap.of(self.n, terms_up_to(1, range(self.n))), mean, self.arithmetic
+        )
         self._run(probe, cov)
         steps = np.unique(np.vstack([np.zeros(self.n), *probe.steps]), axis=0)
         steps = steps[np.isfinite(steps).all(axis=1)]
         return np.linalg.solve(np.linalg.cholesky(cov), steps.T).T
 
-    def measure(self, f: Polynomials, mean: Array, cov: Array) -> Measured:
+    def measure(self, f: PolynomialMap, mean: Array, cov: Array) -> Measured:
         probe, m = Probe(f, mean, self.arithmetic), len(f)
         parts = self._run(probe, cov)
         shapes = [(m,), (m, m), (self.n, m)]
@@ -119,10 +121,10 @@ def _gain(*weights: Array) -> float:
     return max(float(np.abs(w).sum()) for w in weights)
 
 
-def _from_object(name: str, rule: Any, n: int) -> Subject:
+def _from_object(name: str, rule: Any, n: int) -> RuleUnderTest:
     Wm, Wc = (np.ravel(_real(w)) for w in (rule.Wm, rule.Wc))
     estimate = _unscented(name, lambda mean, cov: _real(rule.sigma_points(mean, cov)), Wm, Wc)
-    return Subject(name, n, estimate, _gain(Wm, Wc))
+    return RuleUnderTest(name, n, estimate, _gain(Wm, Wc))
 
 
 def _is_exact(number: Any) -> bool:
@@ -131,7 +133,7 @@ def _is_exact(number: Any) -> bool:
     return isinstance(number, Rational)
 
 
-def _from_table(name: str, table: Any) -> Subject:
+def _from_table(name: str, table: Any) -> RuleUnderTest:
     def estimate(parts: list[Array]) -> Estimate:
         points, Wm, Wc = parts[0].reshape(len(parts[0]), -1), parts[1].ravel(), parts[-1].ravel()
         return _unscented(name, lambda mean, cov: mean + points @ np.linalg.cholesky(cov).T, Wm, Wc)
@@ -147,12 +149,12 @@ def _from_table(name: str, table: Any) -> Subject:
         ) from None
     if count != parts[1].size:
         raise InputError(f"{name} has {count} row(s) of points for {parts[1].size} weights")
-    subject = Subject(name, n, estimate(parts), _gain(*parts[1:]), standardises=True)
+    subject = RuleUnderTest(name, n, estimate(parts), _gain(*parts[1:]), standardises=True)
     given = [np.array(part, dtype=object) for part in table]
     if not all(_is_exact(number) for part in given for number in part.flat):
         return subject
 
-    def precise() -> Subject:
+    def precise() -> RuleUnderTest:
         digits, exact = _many_digits(), np.frompyfunc(sympy.S, 1, 1)
         parts = [digits.array(exact(part)) for part in given]
         return replace(subject, estimate=estimate(parts), arithmetic=digits)
@@ -160,7 +162,7 @@ def _from_table(name: str, table: Any) -> Subject:
     return replace(subject, precise=precise)
 
 
-def _from_rule(rule: Rule, n: int) -> Subject:
+def _from_rule(rule: Rule, n: int) -> RuleUnderTest:
     def estimate(f: Probe, mean: Array, cov: Array) -> tuple[Array, Array, Array]:
         mean, root = (_numbers(part, f.arithmetic) for part in (mean, np.linalg.cholesky(cov)))
         found = rule.transform(f, mean, root)
@@ -173,7 +175,7 @@ def _from_rule(rule: Rule, n: int) -> Subject:
     except Exception as error:
         raise InputError(f"{rule} raised {describe_exception(error)}") from error
     bundled = any(type(rule) is type(get_rule(name)) for name in RULE_NAMES)
-    subject = Subject(str(rule), n, estimate, gain, standardises=bundled)
+    subject = RuleUnderTest(str(rule), n, estimate, gain, standardises=bundled)
     if not rule.is_exact(n):
         return subject
     return replace(subject, precise=lambda: replace(subject, arithmetic=_many_digits()))
@@ -187,7 +189,7 @@ def _accepts(function: Callable[..., Any], count: int) -> bool:
     return True
 
 
-def as_subject(rule: Any, dim: int | None) -> Subject:
+def as_subject(rule: Any, dim: int | None) -> RuleUnderTest:
     if dim is not None:
         require_count("dim", dim, 1, MAX_DIMENSION)
     n = dim or _DEFAULT_DIMENSION
@@ -212,7 +214,7 @@ def as_subject(rule: Any, dim: int | None) -> Subject:
     elif isinstance(rule, tuple | list):
         subject = _from_table("the rule" if name in ("tuple", "list") else name, rule)
     elif callable(rule) and not inspect.isclass(rule) and _accepts(rule, 3):
-        subject = Subject(name, n, lambda f, mean, cov: rule(PlainFunction(f), mean, cov))
+        subject = RuleUnderTest(name, n, lambda f, mean, cov: rule(PlainFunction(f), mean, cov))
     else:
         raise InputError(
             f"{name} is not a rule: give (points, Wm, Wc), an object with sigma_points, Wm and Wc, "

@@ -6,7 +6,7 @@ from itertools import combinations, islice, product
 import numpy as np
 import sympy
 
-from symkf.audit.sides import Sides
+from symkf.audit.families.sides import Sides
 from symkf.numeric.directions import whole_directions
 from symkf.symbolic.exact import Expr, Matrix, real_value, residual, tidy
 from symkf.symbolic.quadratic_forms import decide, quadratic_form

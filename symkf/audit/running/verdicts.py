@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from symkf.audit.checks import Checked
-from symkf.audit.claim_result import ClaimResult, Control
 from symkf.audit.claims import Claim, Verdict
 from symkf.audit.evidence import Evidence
+from symkf.audit.results import ClaimResult, Control
+from symkf.audit.running.checks import Checked
 
 
 def judge(

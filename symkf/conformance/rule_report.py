@@ -8,11 +8,11 @@ from typing import Any
 from symkf.base.errors import InputError, require_count, unknown
 from symkf.base.tables import Table, Tabular
 from symkf.conformance import equality
+from symkf.conformance.adapters import RuleUnderTest, as_subject
 from symkf.conformance.findings import REFUTED, RESOLUTION, SUPPORTED, UNDECIDED
 from symkf.conformance.guidelines import polynomial_degree
 from symkf.conformance.properties import DEFECTS, GUIDELINES, NONNEGATIVE_VARIANCE, Check, decide
-from symkf.conformance.settings import SCALES
-from symkf.conformance.subjects import Subject, as_subject
+from symkf.conformance.scenarios import SCALES
 from symkf.rules.registry import RuleLike, get_rule
 
 PROPERTIES = (*DEFECTS, *GUIDELINES)
@@ -131,7 +131,7 @@ def _comparison(equals: RuleLike | None, **parameters: object) -> dict[str, Chec
     return {}
 
 
-def _result(name: str, check: Check, subject: Subject, binding: bool) -> PropertyResult:
+def _result(name: str, check: Check, subject: RuleUnderTest, binding: bool) -> PropertyResult:
     found = decide(check, subject)
     scope = f"n = {subject.n}; {found.scope}; {_RESOLVED}"
     return PropertyResult(
@@ -139,7 +139,7 @@ def _result(name: str, check: Check, subject: Subject, binding: bool) -> Propert
     )
 
 
-def _warnings(subject: Subject, results: Sequence[PropertyResult]) -> list[PropertyResult]:
+def _warnings(subject: RuleUnderTest, results: Sequence[PropertyResult]) -> list[PropertyResult]:
     """P_z is at least P_com, so a variance can be negative only where guideline-1 is missed."""
     unmet = {found.id for found in results if found.verdict != SUPPORTED}
     if "guideline-1" not in unmet or not unmet.isdisjoint(DEFECTS):

@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 
 from symkf.base.files import PathLike
 from symkf.filtering.result import FilterResult
-from symkf.report.filtered import filtered_figure
-from symkf.report.style import logarithmic, picture, rule_look, save
+from symkf.report.pictures.filtered_log import filtered_figure
+from symkf.report.pictures.style import logarithmic, picture, rule_look, save
 from symkf.studies.sweep_result import SweepResult
 
 _SHORT_LABEL = 14

@@ -1,13 +1,17 @@
 """Running one claim's checks, with their planted errors. No other claim plays a part."""
 
 import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from symkf.audit.claim_result import Control
 from symkf.audit.claims import Check, Claim, Context
 from symkf.audit.evidence import Evidence
+from symkf.audit.results import Control
+from symkf.audit.running.workers import can_fork, computed_by_workers
 from symkf.base.files import PathLike
 from symkf.base.plugins import describe_exception
+from symkf.base.progress import silent
 
 
 @dataclass(frozen=True)
@@ -62,3 +66,32 @@ def _controls(check: Check, context: Context, found: Evidence) -> list[Control]:
         )
         for description, subject in (check.planted if planted else check.repaired).items()
     ]
+
+
+def run_checks_in_parallel(
+    claims: Sequence[Claim], context: Context, file: PathLike | None, jobs: int
+) -> Iterator[tuple[str, Checked]]:
+    """The id of each claim that another process checked, with what its checks found.
+
+    The caller must check the claims that are left out, which may be all of them.
+    """
+    # A full audit spends its time in simulations that many claims share, and that use every core.
+    if jobs == 1 or len(claims) == 1 or context.full or not can_fork():
+        return
+    # The report needs the equations here. Derived before the fork, they serve the workers too.
+    for claim in claims:
+        for equation in claim.equations:
+            with suppress(Exception):  # The claim's own check meets the error, and reports it.
+                equation.to_dict()
+    by_id = {claim.id: claim for claim in claims}
+    quiet = replace(context, progress=silent)
+
+    def check(claim_id: str) -> Checked:
+        return run_checks(by_id[claim_id], quiet, file)
+
+    groups: dict[str, list[str]] = {}
+    for claim in claims:
+        groups.setdefault(claim.group, []).append(claim.id)
+    # A ledger tends to end with its slow, empirical claims, so those start first.
+    batches = list(reversed(groups.values()))
+    yield from computed_by_workers(check, batches, jobs)

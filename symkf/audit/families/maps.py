@@ -1,6 +1,6 @@
-"""One map of a family: its derivatives and moments, and the generic map that stands for all."""
+"""Families of polynomial maps, for claims to range over."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import product
@@ -10,8 +10,9 @@ from typing import Any, TypeVar
 import numpy as np
 import sympy
 
-from symkf.audit.search import Basis
-from symkf.audit.watch import Watch, unwatched
+from symkf.audit.families.branches import BranchWatch, unwatched
+from symkf.audit.polynomials import Basis
+from symkf.base.errors import require_count
 from symkf.numeric.arithmetic import EXACT, Arithmetic, Array, exact_matrix
 from symkf.numeric.linalg import identity as unit_matrix
 from symkf.numeric.maps import VectorFunction
@@ -33,14 +34,14 @@ def _is_symbolic(rule: Rule) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
+class FamilyMember:
     """The map with these coefficients, which are symbols, exact numbers or floats."""
 
     basis: Basis
     function: VectorFunction
     coefficients: Array
     arithmetic: Arithmetic
-    watch: Watch = field(default_factory=Watch)
+    watch: BranchWatch = field(default_factory=BranchWatch)
     known: dict[Hashable, Any] = field(default_factory=dict)
 
     @property
@@ -119,8 +120,8 @@ class Member:
         result: T = self.known[key]
         return result
 
-    def at(self, coefficients: Array, arithmetic: Arithmetic) -> "Member":
-        return Member(self.basis, self.function, coefficients, arithmetic)
+    def at(self, coefficients: Array, arithmetic: Arithmetic) -> "FamilyMember":
+        return FamilyMember(self.basis, self.function, coefficients, arithmetic)
 
     @property
     def outputs(self) -> int:
@@ -154,11 +155,72 @@ class Member:
 
 
 @lru_cache(maxsize=32)
-def generic_member(n: int, degree: int, m: int, *, beyond: bool = False) -> Member:
+def generic_member(n: int, degree: int, m: int, *, beyond: bool = False) -> FamilyMember:
     """A symbol for each coefficient. `beyond` a scope, a large f uses only three coordinates."""
     is_small = m * comb(n + degree, n) <= _MOST_COEFFICIENTS_BEYOND
     basis = Basis(n, degree, complete=is_small or not beyond)
     shape = (m, len(basis.monomials) + 1)
     c = np.array([sympy.Symbol(f"c_{i}_{k}", real=True) for i, k in np.ndindex(shape)])
     outputs = c.reshape(shape) @ [*basis.monomials, 1]
-    return Member(basis, VectorFunction(list(outputs), basis.variables, list(c)), c, EXACT)
+    return FamilyMember(basis, VectorFunction(list(outputs), basis.variables, list(c)), c, EXACT)
+
+
+@dataclass(frozen=True)
+class Polynomials:
+    """Every polynomial map up to this degree, of n variables (one n or several) and m outputs."""
+
+    n: int | Sequence[int]
+    degree: int
+    m: int = 1
+
+    def __post_init__(self) -> None:
+        require_count("degree", self.degree, 1, 8)
+        require_count("m", self.m, 1, 4)
+        require_count("the number of dimensions", len(self.dimensions), 1)
+        for n in self.dimensions:
+            require_count("n", n, 1, 6)
+
+    @property
+    def dimensions(self) -> tuple[int, ...]:
+        return (self.n,) if isinstance(self.n, int) else tuple(self.n)
+
+    @property
+    def scope(self) -> str:
+        return f"n = {', '.join(map(str, self.dimensions))}, degree ≤ {self.degree}, m = {self.m}"
+
+
+@dataclass(frozen=True, eq=False)
+class FamilyMap:
+    """What each side of a claim is given: one map f, for x with mean 0 and covariance I.
+
+    Everything comes as SymPy matrices: of symbols in a proof, and of floats in a numeric check.
+    """
+
+    _member: FamilyMember
+
+    @property
+    def n(self) -> Any:
+        """The dimension, as a SymPy integer, so that n / (n + 2) is exact."""
+        return self._member.n
+
+    @property
+    def jacobian(self) -> Matrix:
+        """(m, n), at 0."""
+        return self._member.jacobian
+
+    @property
+    def hessians(self) -> list[Matrix]:
+        """m matrices (n, n), at 0."""
+        return self._member.hessians
+
+    def moments(self, rule: str | Rule, **parameters: object) -> Moments:
+        """A rule's `mean`, `P_z`, `P_xz` and `P_com`; `parameters` are those of `get_rule`."""
+        return self._member.moments(rule, **parameters)
+
+    def gaussian(self) -> Moments:
+        """The true moments for a Gaussian x."""
+        return self._member.gaussian()
+
+
+def member_of(f: FamilyMap) -> FamilyMember:
+    return f._member  # noqa: SLF001

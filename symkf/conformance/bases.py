@@ -9,14 +9,14 @@ from symkf.conformance.findings import (
     REFUTED,
     SUPPORTED,
     UNDECIDED,
-    Finding,
+    PropertyOutcome,
     beyond,
     contrasted,
     verdict_on,
 )
-from symkf.conformance.polynomials import Polynomials, gaussian_sizes, terms_up_to
+from symkf.conformance.polynomial_maps import PolynomialMap, gaussian_sizes, terms_up_to
 from symkf.conformance.probe import Measured
-from symkf.conformance.settings import Frame
+from symkf.conformance.scenarios import Scenario
 from symkf.numeric.arithmetic import Array
 from symkf.numeric.directions import whole_directions
 from symkf.rules.moments import Moments
@@ -27,26 +27,26 @@ _GROUP = 5
 _MAX_PAIRS = 3
 
 
-def bases(n: int, degree: int) -> tuple[list[Polynomials], str]:
+def bases(n: int, degree: int) -> tuple[list[PolynomialMap], str]:
     """The whole basis or, if too large, parts that reach every coordinate, with the scope."""
     if comb(n + degree, degree) <= _MAX_TERMS:
-        whole = Polynomials.of(n, terms_up_to(degree, range(n)))
+        whole = PolynomialMap.of(n, terms_up_to(degree, range(n)))
         return [whole], f"every polynomial of degree ≤ {degree}"
     powers = [(k,) * power for power in range(3, degree + 1) for k in range(n)]
     starts = sorted({*range(0, n - _GROUP, _GROUP - 1), n - _GROUP})
     parts = [terms_up_to(2, range(n)) + powers]
     parts += [terms_up_to(degree, range(start, start + _GROUP)) for start in starts]
-    return [Polynomials.of(n, terms) for terms in parts], (
+    return [PolynomialMap.of(n, terms) for terms in parts], (
         f"every quadratic plus powers ≤ {degree} of single coordinates, and every polynomial of "
         f"degree ≤ {degree} within each of {len(starts)} runs of {_GROUP} coordinates"
     )
 
 
-def combinations(basis: Polynomials, frame: Frame) -> Iterator[Array]:
+def combinations(basis: PolynomialMap, scenario: Scenario) -> Iterator[Array]:
     """Coefficients of single polynomials: lone terms, then mixtures led by each degree in turn."""
     count, rng = len(basis), np.random.default_rng(0)
     degrees = np.array([len(term) for term in basis.terms])
-    lone = 6 if frame.note or frame.subject.standardises else 250
+    lone = 6 if scenario.note or scenario.subject.standardises else 250
     for k in np.unique(np.linspace(0, count - 1, lone).round()):
         yield (np.arange(count) == k) * 1.0
     mixture = rng.choice([-3.0, -2, -1, 1, 2, 3], count)
@@ -60,15 +60,17 @@ def _combined(table: Moments, row: Array) -> Moments:
     return Moments(row @ table.mean, row @ table.P_z @ row, table.P_xz @ row, None)
 
 
-def nonlinearity(frame: Frame, basis: Polynomials, table: Measured) -> Finding | None:
+def nonlinearity(
+    scenario: Scenario, basis: PolynomialMap, table: Measured
+) -> PropertyOutcome | None:
     """A doubt, unless polynomials given one by one get the moments that the table foretells.
 
     This also shows that rounding leaves the table enough digits.
     """
     sizes = gaussian_sizes(basis.terms)
-    for row in combinations(basis, frame):
+    for row in combinations(basis, scenario):
         f, size = basis.combined(row), np.linalg.norm(row * sizes)
-        direct, foretold = frame.measure(f), _combined(table.moments, row)
+        direct, foretold = scenario.measure(f), _combined(table.moments, row)
         rounding = _combined(table.rounding, np.abs(row))
         for name in ("mean", "P_z", "P_xz"):
             found, expected = np.squeeze(getattr(direct.moments, name)), getattr(foretold, name)
@@ -81,9 +83,10 @@ def nonlinearity(frame: Frame, basis: Polynomials, table: Measured) -> Finding |
                 alone, among = contrasted(found, expected)
                 detail = (
                     f"{cause}: {f'f = {f}' if len(f.terms) < 5 else 'one f'} has {name} = {alone} "
-                    f"alone, but {among} by its terms{frame.note}. So no basis speaks for every f."
+                    f"alone, but {among} by its terms{scenario.note}. "
+                    "So no basis speaks for every f."
                 )
-                return Finding(UNDECIDED, detail, frame.code(f))
+                return PropertyOutcome(UNDECIDED, detail, scenario.code(f))
     return None
 
 

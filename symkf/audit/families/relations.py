@@ -10,14 +10,18 @@ import sympy
 
 from symkf.audit.claims import Check, Claim, Context
 from symkf.audit.comparisons import Comparisons
-from symkf.audit.counterexamples import counterexample, settings
 from symkf.audit.evidence import Evidence, Witness
-from symkf.audit.families import FamilyMap, Polynomials, member_of
-from symkf.audit.hypotheses import declared_sign
-from symkf.audit.members import Member, generic_member
-from symkf.audit.proof import Proof
-from symkf.audit.sides import Relation, Side, Sides, as_matrix, evaluate
-from symkf.audit.squares import Squares, sum_of_squares, total
+from symkf.audit.families.counterexamples import counterexample, settings
+from symkf.audit.families.maps import (
+    FamilyMap,
+    FamilyMember,
+    Polynomials,
+    generic_member,
+    member_of,
+)
+from symkf.audit.families.sides import FamilyRelation, Side, Sides, as_matrix, evaluate
+from symkf.audit.families.squares import Squares, sum_of_squares, total
+from symkf.audit.proof import Proof, declared_sign
 from symkf.numeric.arithmetic import EXACT, FLOATS
 from symkf.symbolic.conditions import never_met, scope_with
 from symkf.symbolic.exact import Expr, Matrix, rational, residual, text
@@ -30,7 +34,7 @@ _SHIFT = sympy.Rational(1, 8)
 class _Generic:
     """A relation in one dimension, with a symbol for each coefficient."""
 
-    relation: Relation
+    relation: FamilyRelation
     sides: Sides
 
     @cached_property
@@ -61,7 +65,7 @@ class _Generic:
         return counterexample(self.relation, self.sides, rng, quick=quick)
 
 
-def _generic(context: Context, relation: Relation, f: Member) -> _Generic:
+def _generic(context: Context, relation: FamilyRelation, f: FamilyMember) -> _Generic:
     def build() -> _Generic:
         sides = evaluate(relation, f)
         if not sides.watch.branch and not _agrees_on_numbers(relation, sides):
@@ -71,7 +75,7 @@ def _generic(context: Context, relation: Relation, f: Member) -> _Generic:
     return context.shared((relation, f), build)
 
 
-def _agrees_on_numbers(relation: Relation, generic: Sides) -> bool:
+def _agrees_on_numbers(relation: FamilyRelation, generic: Sides) -> bool:
     """A second look for branches, such as `is` and `isinstance`, that call nothing."""
     for value in (sympy.S.Zero, sympy.S.One):
         at = dict.fromkeys(generic.f.coefficients, value)
@@ -110,12 +114,12 @@ def _scope(family: Polynomials, members: list[_Generic]) -> str:
     )
 
 
-def _members(family: Polynomials, context: Context, relation: Relation) -> list[_Generic]:
+def _members(family: Polynomials, context: Context, relation: FamilyRelation) -> list[_Generic]:
     members = (generic_member(n, family.degree, family.m) for n in family.dimensions)
     return [_generic(context, relation, f) for f in members]
 
 
-def _proof(family: Polynomials, context: Context, relation: Relation) -> Evidence:
+def _proof(family: Polynomials, context: Context, relation: FamilyRelation) -> Evidence:
     members = _members(family, context, relation)
     scope = _scope(family, members)
     proof = Proof(scope, lemmas=["A Gram matrix is PSD."] * relation.ordered)
@@ -136,7 +140,7 @@ def _proof(family: Polynomials, context: Context, relation: Relation) -> Evidenc
 
 
 def _beyond(
-    family: Polynomials, context: Context, relation: Relation
+    family: Polynomials, context: Context, relation: FamilyRelation
 ) -> tuple[Witness | None, str]:
     """A counterexample just past the listed n, and a sentence on the search for one."""
     tried = []
@@ -155,7 +159,7 @@ def _beyond(
 
 
 def _search(
-    family: Polynomials, claimed: Relation, context: Context, relation: Relation
+    family: Polynomials, claimed: FamilyRelation, context: Context, relation: FamilyRelation
 ) -> Evidence:
     members = _members(family, context, relation)
     scope = _scope(family, members)
@@ -175,7 +179,7 @@ def _search(
     return Evidence("search", True, summary + further, scope, beyond=beyond)
 
 
-def _trial(family: Polynomials, context: Context, relation: Relation) -> Evidence:
+def _trial(family: Polynomials, context: Context, relation: FamilyRelation) -> Evidence:
     tests, rng = Comparisons(context), context.rng("family trial")
     members = _members(family, context, relation)
     for generic in (member.sides for member in members):
@@ -195,7 +199,7 @@ def _trial(family: Polynomials, context: Context, relation: Relation) -> Evidenc
     return replace(tests.evidence("Random coefficients, in floats."), scope=_scope(family, members))
 
 
-def _claim(id: str, title: str, relation: Relation, over: Polynomials, details: Any) -> Claim:
+def _claim(id: str, title: str, relation: FamilyRelation, over: Polynomials, details: Any) -> Claim:
     def raised(f: FamilyMap) -> Matrix:
         value = as_matrix(relation.left(f))
         if (member := member_of(f)).arithmetic is EXACT:
@@ -214,11 +218,11 @@ def identity(
     id: str, title: str, left: Side, right: Side, *, over: Polynomials, **details: Any
 ) -> Claim:
     """The claim that left(f) = right(f) for every f in the family. `details` go to `Claim`."""
-    return _claim(id, title, Relation(left, right, ordered=False), over, details)
+    return _claim(id, title, FamilyRelation(left, right, ordered=False), over, details)
 
 
 def inequality(
     id: str, title: str, left: Side, right: Side, *, over: Polynomials, **details: Any
 ) -> Claim:
     """The claim that left(f) − right(f) is PSD for every f in the family."""
-    return _claim(id, title, Relation(left, right, ordered=True), over, details)
+    return _claim(id, title, FamilyRelation(left, right, ordered=True), over, details)

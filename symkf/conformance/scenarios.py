@@ -6,9 +6,9 @@ from typing import cast
 
 import numpy as np
 
-from symkf.conformance.polynomials import Polynomials
+from symkf.conformance.adapters import RuleUnderTest
+from symkf.conformance.polynomial_maps import PolynomialMap
 from symkf.conformance.probe import Measured
-from symkf.conformance.subjects import Subject
 from symkf.numeric.arithmetic import Array
 from symkf.rules.moments import Moments
 
@@ -45,21 +45,21 @@ def irregular(n: int) -> Iterator[tuple[Array, Array]]:
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Scenario:
     """The rule at one mean, covariance and size of f, seen in units where they are 0, I and 1."""
 
-    subject: Subject
+    subject: RuleUnderTest
     mean: Array
     cov: Array
     factor: float = 1.0
     note: str = ""
-    """Ends a sentence about this frame."""
+    """Ends a sentence about this scenario."""
 
-    def _posed(self, f: Polynomials) -> Polynomials:
+    def _posed(self, f: PolynomialMap) -> PolynomialMap:
         inner = f.inner @ np.linalg.inv(np.linalg.cholesky(self.cov))
         return replace(f, inner=inner, origin=self.mean, factor=self.factor)
 
-    def measure(self, f: Polynomials) -> Measured:
+    def measure(self, f: PolynomialMap) -> Measured:
         moments, rounding = self.subject.measure(self._posed(f), self.mean, self.cov)
         c, inverse = self.factor, np.linalg.inv(np.linalg.cholesky(self.cov))
 
@@ -69,19 +69,19 @@ class Frame:
 
         return Measured(standard(moments, inverse), standard(rounding, np.abs(inverse)))
 
-    def code(self, f: Polynomials) -> str:
+    def code(self, f: PolynomialMap) -> str:
         return self._posed(f).code(self.mean, self.cov)
 
 
-def frames(subject: Subject) -> Iterator[Frame]:
+def scenarios(subject: RuleUnderTest) -> Iterator[Scenario]:
     n = subject.n
-    plain = Frame(subject, np.zeros(n), np.eye(n))
+    plain = Scenario(subject, np.zeros(n), np.eye(n))
     yield plain
     if subject.standardises:
         return
     mean, cov = offset_mean(n), anticorrelated(n)
-    yield Frame(subject, mean, cov, note=", in standard units at another mean and covariance")
+    yield Scenario(subject, mean, cov, note=", in standard units at another mean and covariance")
     for scale in (TINY, HUGE):
         yield replace(plain, factor=scale, note=f", in units of {scale:g} for f")
         note = f", in standard units at a mean and σ near {scale:g}"
-        yield Frame(subject, mean * scale, cov * scale**2, note=note)
+        yield Scenario(subject, mean * scale, cov * scale**2, note=note)

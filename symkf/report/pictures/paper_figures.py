@@ -13,7 +13,7 @@ from symkf.base.files import PathLike, check_writable, write_records
 from symkf.base.plugins import load_entry_point
 from symkf.base.progress import Progress, silent
 from symkf.codegen.runtime.kernels import check_backend
-from symkf.report.style import save
+from symkf.report.pictures.style import save
 
 
 @dataclass(frozen=True)
