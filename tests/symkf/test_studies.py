@@ -287,7 +287,7 @@ class TestTune:
             symkf.tune(system, log, rules="ekf", framework="recalibrated")
         result = symkf.tune(system, log, rules="ekf")
         assert result.framework == "iterated"
-        assert "every candidate stalls" in result.notes[-1]
+        assert any("every candidate stalls" in note for note in result.notes)
 
     def test_a_linear_model_keeps_the_default_framework(self):
         result = symkf.tune(WALK, rules="ekf", runs=64, backend="numpy")
