@@ -23,27 +23,60 @@ import typer
 from symkf.cli import app
 
 MODULES = ("symkf", "symkf.audit", "symkf.testing", "symkf.matrices")
-NUMBERS = [
-    "simulate pendulum.toml --steps 5 --seed 3 --out out.csv",
-    "filter pendulum.toml pendulum.csv --backend numpy --out out.csv",
-    "filter vehicle.toml vehicle.csv --backend numpy --rule ekf2 --beta 2 --out out.csv",
-    "filter cart.toml cart.csv --backend numpy --rule ukf --framework conventional --out out.csv",
-    "sweep terrain --rules ekf,ckf --betas 1,4 --runs 64 --backend numpy --out out.csv",
-    "moments 'x - x^3' 'x*y' --vars x,y --mean 1,2 --cov '4,2;2,3' --rule ckf --rule ekf2",
-]
-"""Their values are pinned."""
-VERDICTS = [
-    "audit --ledger unscented_claims.py",
-    "audit theorem-1 eq-14",
-    "check-rule my_rule.py:points",
-]
-"""Their verdicts are pinned, but a check may become sharper."""
-KEYS = [
-    "tune terrain --rules ekf,ckf --betas 1,4 --runs 64 --backend numpy",
-    "tune cart.toml cart.csv --rules ckf --betas 1,4 --backend numpy",
-    "derive eq-14",
-    "export pendulum.toml --out generated",
-]
+
+
+@dataclasses.dataclass
+class Commands:
+    """What is run on a release's stored files. The JSON keys of every command are pinned."""
+
+    numbers: list[str]
+    """Their values are pinned too."""
+    verdicts: list[str]
+    """Their verdicts are pinned, but a check may become sharper."""
+    keys: list[str]
+
+
+COMMANDS = {
+    "release-0.1.0": Commands(
+        numbers=[
+            "simulate pendulum.toml --steps 5 --seed 3 --out out.csv",
+            "filter pendulum.toml pendulum.csv --backend numpy --out out.csv",
+            "filter vehicle.toml vehicle.csv --backend numpy --rule ekf2 --beta 2 --out out.csv",
+            "filter cart.toml cart.csv --backend numpy --rule ukf --framework conventional "
+            "--out out.csv",
+            "sweep terrain --rules ekf,ckf --betas 1,4 --runs 64 --backend numpy --out out.csv",
+            "moments 'x - x^3' 'x*y' --vars x,y --mean 1,2 --cov '4,2;2,3' --rule ckf --rule ekf2",
+        ],
+        verdicts=[
+            "audit --ledger unscented_claims.py",
+            "audit theorem-1 eq-14",
+            "check-rule my_rule.py:points",
+        ],
+        keys=[
+            "tune terrain --rules ekf,ckf --betas 1,4 --runs 64 --backend numpy",
+            "tune cart.toml cart.csv --rules ckf --betas 1,4 --backend numpy",
+            "derive eq-14",
+            "export pendulum.toml --out generated",
+        ],
+    ),
+    "release-0.2.0": Commands(
+        numbers=["filter tank.toml tank.csv --gate 0.999 --smooth --backend numpy --out out.csv"],
+        verdicts=[
+            "proofread draft.tex --symbols symbols.toml",
+            "verify draft-certificates.json",
+            "verify audit-certificates.json",
+        ],
+        keys=["fit tank.toml tank.csv --free area --rule ekf --backend numpy"],
+    ),
+    "release-0.3.0": Commands(
+        numbers=[
+            "filter rover.toml wheels.csv --with fixes.csv --gate 0.999 --joint --backend numpy "
+            "--out out.csv"
+        ],
+        verdicts=[],
+        keys=[],
+    ),
+}
 
 
 def parameters(function):
@@ -131,10 +164,13 @@ def keys(leaves):
 
 
 def record(stored):
-    results = {}
-    for line in NUMBERS + VERDICTS + KEYS:
+    results, commands = {}, COMMANDS[stored.name]
+    for line in commands.numbers + commands.verdicts + commands.keys:
         leaves = outcome(line, stored)
-        pinned = [p for p in leaves if line in NUMBERS or p.endswith(("/verdict", "/passed"))]
+        if line in commands.numbers:  # The wording of a note is no promise.
+            pinned = [path for path in leaves if path != "/notes"]
+        else:
+            pinned = [path for path in leaves if path.endswith(("/verdict", "/passed"))]
         results[line] = {"keys": keys(leaves), **{path: leaves[path] for path in pinned}}
     return results
 
@@ -148,7 +184,7 @@ if __name__ == "__main__":
     stored = Path(sys.argv[1]).absolute()
     names = [(name, json.dumps(found)) for name, found in surface().items()]
     (stored / "surface.json").write_text(lines(names) + "\n")
-    if any(stored.glob("*.toml")):
+    if stored.name in COMMANDS:
         results = [
             (line, lines([(path, json.dumps(value)) for path, value in found.items()], " "))
             for line, found in record(stored).items()

@@ -82,7 +82,7 @@ def test_a_letter_named_like_a_function_is_quoted(name):
 
 
 def test_the_certificates_of_an_earlier_release_stand(capsys):
-    assert checker.main([str(DATA / "certificates-0.2.0.json")]) == 0
+    assert checker.main([str(DATA / "release-0.2.0" / "matrix-certificates.json")]) == 0
     printed = capsys.readouterr().out
     assert (printed.count("Proved"), printed.count("Refuted")) == (7, 2)
 
