@@ -6,11 +6,12 @@ from functools import cache, partial
 from itertools import cycle
 from typing import TYPE_CHECKING
 
-from derivations import gain, optimal_beta, own_rule, points, printed, quadratic, radial, series
+from derivations.derived import gain, optimal_beta, own_rule, points, quadratic, radial, series
+from derivations.derived.points import AXIS, ONE_VECTOR
+from derivations.derived.radial import Entries
 from derivations.display import as_in_the_paper
 from derivations.notation import LATEX, beta, beta_0, collected
-from derivations.points import AXIS, ONE_VECTOR
-from derivations.radial import Entries
+from derivations.paper import printed
 from symkf.audit.equations import Equation, Line
 from symkf.base.files import PathLike
 from symkf.rules.base import Rule
@@ -21,7 +22,7 @@ from symkf.symbolic.exact import Expr
 from symkf.symbolic.traces import transpose
 
 if TYPE_CHECKING:
-    from derivations.manuscript import Reading
+    from derivations.paper.manuscript import ManuscriptEquation
 
 _NUMBERS = {"eq-17-sckf": 17}
 _equation = partial(Equation, notation=LATEX, typeset=as_in_the_paper)
@@ -138,13 +139,13 @@ def equations(rule: Rule | None = None, manuscript: PathLike | None = None) -> S
         return own_rule.equations(rule)
     if manuscript is None:
         return _of_the_paper()
-    from derivations.manuscript import read_manuscript  # Only now is the LaTeX reader needed.
+    from derivations.paper.manuscript import read_manuscript  # Only now is the LaTeX reader needed.
 
     readings = read_manuscript(manuscript)
     return [as_read(equation, readings) for equation in _of_the_paper()]
 
 
-def as_read(equation: Equation, readings: Mapping[int, "Reading"]) -> Equation:
+def as_read(equation: Equation, readings: Mapping[int, "ManuscriptEquation"]) -> Equation:
     """The equation with a manuscript's form, or with none, in place of the transcription."""
     numbers = _NUMBERS | {f"eq-{number}": number for number in readings}
     if (reading := readings.get(numbers.get(equation.id, 0))) is None:

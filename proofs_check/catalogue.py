@@ -3,32 +3,27 @@
 from dataclasses import replace
 
 from derivations.notation import LATEX
-from proofs_check import (
-    algorithm_1,
-    algorithm_1_cases,
+from proofs_check.algorithm_1 import printed_lines, special_cases
+from proofs_check.coq.theorems import PROOFS
+from proofs_check.equations import (
     compensation,
-    definitions,
     estimated_gain,
     gain,
-    guideline_edges,
-    guidelines,
     innovation,
-    limit_errors,
-    limits,
-    own_rule,
-    point_tables,
-    points,
+    rule_definitions,
+    rule_tables,
+    scaled_limit,
+    scaled_limit_error,
     scaled_rules,
     second_order,
+    sigma_points,
     standardisation,
-    theorem_1,
-    theorem_2,
-    theorem_3,
     trace_algebra,
 )
-from proofs_check.coq.theorems import PROOFS
-from proofs_check.coverage import COVERAGE
+from proofs_check.equations.coverage import COVERAGE
 from proofs_check.figures import claims as figures
+from proofs_check.guidelines import edge_cases, own_rule, rule_by_rule
+from proofs_check.theorems import theorem_1, theorem_2, theorem_3
 from symkf.audit.claims import Ledger
 from symkf.base.files import PathLike
 from symkf.rules.base import Rule
@@ -37,24 +32,24 @@ _PARTS = (
     theorem_1.claims,
     theorem_2.claims,
     theorem_3.claims,
-    algorithm_1.claims,
-    algorithm_1_cases.claims,
+    printed_lines.claims,
+    special_cases.claims,
     standardisation.claims,
-    definitions.claims,
-    point_tables.claims,
+    rule_definitions.claims,
+    rule_tables.claims,
     second_order.claims,
     compensation.law_claims,
-    points.claims,
-    limits.claims,
-    limit_errors.claims,
+    sigma_points.claims,
+    scaled_limit.claims,
+    scaled_limit_error.claims,
     scaled_rules.claims,
     compensation.rule_claims,
     gain.claims,
     innovation.claims,
     estimated_gain.claims,
     trace_algebra.claims,
-    guidelines.claims,
-    guideline_edges.claims,
+    rule_by_rule.claims,
+    edge_cases.claims,
     figures.claims,
 )
 
@@ -69,7 +64,7 @@ def ledger(rule: Rule | None = None, manuscript: PathLike | None = None) -> Ledg
         "Design Guidelines for Nonlinear Kalman Filters via Covariance Compensation",
         [claim for part in _PARTS for claim in part()],
         authors="Shida Jiang, Jaewoong Lee, Shengyu Tao and Scott Moura",
-        notes={"Guidelines": guidelines.NOTE, "Figures": figures.NOTE},
+        notes={"Guidelines": rule_by_rule.NOTE, "Figures": figures.NOTE},
         notation=LATEX,
         coverage=COVERAGE,
         coq=PROOFS,
@@ -78,7 +73,9 @@ def ledger(rule: Rule | None = None, manuscript: PathLike | None = None) -> Ledg
 
 def _on_manuscript(manuscript: PathLike) -> Ledger:
     """Coq's statements quote the published equations, so they say nothing of a changed one."""
-    from proofs_check.manuscript import ledger as on_file  # It loads the LaTeX reader.
+    from proofs_check.equations.manuscript_ledger import (
+        ledger as on_file,  # It loads the LaTeX reader.
+    )
 
     published = ledger()
     read = on_file(published, manuscript)

@@ -4,8 +4,9 @@ import re
 
 import sympy
 
-from derivations import gain, optimal_beta, points, printed, radial
+from derivations.derived import gain, optimal_beta, points, radial
 from derivations.notation import T, alpha, n, tau_i, tau_j
+from derivations.paper import printed
 from symkf.symbolic.exact import Expr
 from symkf.symbolic.traces import terms, transpose
 

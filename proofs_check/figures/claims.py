@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from proofs_check.figures import experiments, readings
+from proofs_check.figures import criteria, experiments
 from proofs_check.figures.replication import Distortion, judge
 from symkf.audit.claims import Check, Claim, Context
 from symkf.audit.comparisons import Comparisons
@@ -96,7 +96,7 @@ def _scaled(statistic: str, factor: float, rule: str = "", betas: Any = None) ->
 def _fig_4_claim(
     id: str,
     title: str,
-    reading: readings.Reading,
+    criterion: criteria.Criterion,
     shown: str,
     *,
     settled: str,
@@ -105,7 +105,9 @@ def _fig_4_claim(
     mostly: bool = False,
     **details: Any,
 ) -> Claim:
-    check = Check(partial(judge, reading, shown, mostly), planted=planted, repaired=repaired or {})
+    check = Check(
+        partial(judge, criterion, shown, mostly), planted=planted, repaired=repaired or {}
+    )
     return Claim(
         id,
         title,
@@ -121,7 +123,7 @@ def _fig_4_claims() -> Iterator[Claim]:
     yield _fig_4_claim(
         "guideline-3",
         "Guideline 3: at the best β the filter overestimates its error",
-        readings.UNDERCONFIDENT,
+        criteria.UNDERCONFIDENT,
         "estimated/actual",
         settled="refuted",
         planted={"the estimated error quartered": _scaled("estimated", 1 / 4)},
@@ -136,7 +138,7 @@ def _fig_4_claims() -> Iterator[Claim]:
     yield _fig_4_claim(
         "guideline-3-nis",
         "Guideline 3, by its own test: at the best β the NIS is below 1",
-        readings.NIS_BELOW_ONE,
+        criteria.NIS_BELOW_ONE,
         "nis",
         settled="undecided",
         planted={"the NIS quadrupled": _scaled("nis", 4)},
@@ -144,7 +146,7 @@ def _fig_4_claims() -> Iterator[Claim]:
     yield _fig_4_claim(
         "fig-4-interior-optimum",
         "The actual error falls, then rises, with β",
-        readings.INTERIOR,
+        criteria.INTERIOR,
         "actual",
         settled="supported",
         planted=best_at_the_end,
@@ -152,7 +154,7 @@ def _fig_4_claims() -> Iterator[Claim]:
     yield _fig_4_claim(
         "fig-4-monotone",
         "The estimated error rises with β",
-        readings.MONOTONE,
+        criteria.MONOTONE,
         "estimated",
         settled="refuted",
         planted={
@@ -165,7 +167,7 @@ def _fig_4_claims() -> Iterator[Claim]:
     yield _fig_4_claim(
         "fig-4-beta-range",
         "The best β lies between 0.4 and 40",
-        readings.IN_RANGE,
+        criteria.IN_RANGE,
         "actual",
         settled="undecided",
         planted=best_at_the_end,
@@ -173,7 +175,7 @@ def _fig_4_claims() -> Iterator[Claim]:
     yield _fig_4_claim(
         "fig-4-ckf-best",
         "As β → 0, CKF* has the least error",
-        readings.CKF_BEST,
+        criteria.CKF_BEST,
         "actual",
         settled="supported",
         planted={"ckf's error quadrupled": _scaled("actual", 4, "ckf")},
@@ -181,7 +183,7 @@ def _fig_4_claims() -> Iterator[Claim]:
     yield _fig_4_claim(
         "fig-4-skf-worst",
         "As β → 0, SKF* has the largest error",
-        readings.SKF_WORST,
+        criteria.SKF_WORST,
         "actual",
         settled="supported",
         planted={"skf's error quartered": _scaled("actual", 1 / 4, "skf")},
@@ -189,7 +191,7 @@ def _fig_4_claims() -> Iterator[Claim]:
     yield _fig_4_claim(
         "fig-4-convention",
         "The conventional β is generally not the best",
-        readings.CONVENTION,
+        criteria.CONVENTION,
         "actual",
         settled="supported",
         planted={
@@ -201,7 +203,7 @@ def _fig_4_claims() -> Iterator[Claim]:
     yield _fig_4_claim(
         "sphere-substitutes",
         "In the experiments, (6) serves about as well as (5)",
-        readings.SPHERE_SUBSTITUTES,
+        criteria.SPHERE_SUBSTITUTES,
         "",
         settled="refuted",
         planted={"the error with (6) quadrupled": _scaled("actual", 4, "ekf2-sphere")},

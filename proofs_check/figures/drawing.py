@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from proofs_check.cases import point_rule
 from proofs_check.figures import experiments
 from proofs_check.figures.experiments import DEGREES, FILTERS, SYSTEMS
+from proofs_check.support.sample_maps import point_rule
 from symkf.numeric.arithmetic import FLOATS
 from symkf.report.palette import COLOURS
 from symkf.report.pictures.paper_figures import PaperFigure, Settings

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from proofs_check.cases import standard_moments
+from proofs_check.support.sample_maps import standard_moments
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.maps import Quadratic
 from symkf.rules.base import Rule

@@ -1,8 +1,8 @@
-"""Judging a reading of Fig. 4 by repeating the paper's experiment.
+"""Judging a criterion of Fig. 4 by repeating the paper's experiment.
 
 Rare runs dominate these errors, so a bootstrap of one sample cannot vouch for the runs that it
 never drew. A claim is therefore judged by what a typical experiment of the paper's size shows:
-the median reading over many, with an interval from order statistics that holds for any tails.
+the median criterion over many, with an interval from order statistics that holds for any tails.
 """
 
 from collections.abc import Callable
@@ -12,8 +12,8 @@ from typing import cast
 
 import numpy as np
 
+from proofs_check.figures.criteria import CONVENTIONAL, GRID, Criterion, Curves, Plan
 from proofs_check.figures.experiments import SYSTEMS
-from proofs_check.figures.readings import CONVENTIONAL, GRID, Curves, Plan, Reading
 from symkf.audit.claims import Context
 from symkf.audit.evidence import Evidence, Plot, Series, Witness
 from symkf.base.tables import Table, interval, number
@@ -108,19 +108,19 @@ def _curves(
 
 def _cell(
     context: Context,
-    reading: Reading,
+    criterion: Criterion,
     system: str,
     rule: str,
     batches: int,
     distortion: Distortion | None,
 ) -> Cell:
-    values = reading.measure(_curves(context, reading.plan, system, batches, distortion), rule)
-    rate = context.false_alarm_rate / (len(SYSTEMS) * len(reading.rules) * len(_BATCHES))
+    values = criterion.measure(_curves(context, criterion.plan, system, batches, distortion), rule)
+    rate = context.false_alarm_rate / (len(SYSTEMS) * len(criterion.rules) * len(_BATCHES))
     low, high = median_interval(values, rate)
-    side = (low > reading.threshold) - (high < reading.threshold)
-    verdict = ("undecided", "supported", "refuted")[side if reading.above else -side]
+    side = (low > criterion.threshold) - (high < criterion.threshold)
+    verdict = ("undecided", "supported", "refuted")[side if criterion.above else -side]
     median = float(np.median(values))
-    agrees = (median > reading.threshold) == reading.above
+    agrees = (median > criterion.threshold) == criterion.above
     runs = _runs_in_a_batch(context) // (BLOCKS if batches else 1)
     return Cell(
         system, rule, verdict, agrees, median, (low, high) if batches else None, len(values), runs
@@ -135,9 +135,9 @@ def _outcome(cells: list[Cell], mostly: bool) -> bool | None:
 
 
 def judge(
-    reading: Reading, shown: str, mostly: bool, context: Context, distortion: Distortion | None
+    criterion: Criterion, shown: str, mostly: bool, context: Context, distortion: Distortion | None
 ) -> Evidence:
-    """The reading has to hold for every system and rule or, if `mostly`, for most of them.
+    """The criterion has to hold for every system and rule or, if `mostly`, for most of them.
 
     `shown` is what to plot against β, if anything.
     """
@@ -145,37 +145,37 @@ def judge(
     # test all the same, on its 32 parts.
     batches = _BATCHES[0] if context.full or distortion else 0
     cells = [
-        _cell(context, reading, s, rule, batches, distortion)
+        _cell(context, criterion, s, rule, batches, distortion)
         for s in SYSTEMS
-        for rule in reading.rules
+        for rule in criterion.rules
     ]
     if context.full and not distortion and _outcome(cells, mostly) is None:
         cells = [
-            _cell(context, reading, c.system, c.rule, _BATCHES[-1], None)
+            _cell(context, criterion, c.system, c.rule, _BATCHES[-1], None)
             if c.verdict == "undecided"
             else c
             for c in cells
         ]
     holds, witness = _outcome(cells, mostly), None
     doubtful = min(
-        cells, key=lambda c: (c.verdict != "refuted", c.estimate * (1 if reading.above else -1))
+        cells, key=lambda c: (c.verdict != "refuted", c.estimate * (1 if criterion.above else -1))
     )
     if holds is False:
         scope = f"{doubtful.rule} on {doubtful.system}"
         witness = Witness(
-            f"For {scope}, {reading.wording} is {doubtful.shown}.", scope, asdict(doubtful)
+            f"For {scope}, {criterion.wording} is {doubtful.shown}.", scope, asdict(doubtful)
         )
-    spread = reading.measure(
-        _curves(context, reading.plan, doubtful.system, 1, None), doubtful.rule
+    spread = criterion.measure(
+        _curves(context, criterion.plan, doubtful.system, 1, None), doubtful.rule
     )
-    curves = _curves(context, reading.plan, doubtful.system, batches, None)
-    side = "above" if reading.above else "below"
+    curves = _curves(context, criterion.plan, doubtful.system, batches, None)
+    side = "above" if criterion.above else "below"
     rows = [(cell.system, cell.rule, cell.verdict, cell.shown) for cell in cells]
     return Evidence(
         "numeric",
         holds,
         _summary(cells),
-        f"{len(SYSTEMS)} systems, {len(reading.plan)} rules",
+        f"{len(SYSTEMS)} systems, {len(criterion.plan)} rules",
         witness=witness,
         figures={
             "seed": context.seed,
@@ -186,7 +186,12 @@ def judge(
         },
         table=Table(
             "",
-            ("system", "rule", "verdict", f"{reading.wording}; claimed {side} {reading.threshold}"),
+            (
+                "system",
+                "rule",
+                "verdict",
+                f"{criterion.wording}; claimed {side} {criterion.threshold}",
+            ),
             rows,
         ),
         plot=_plot(curves, shown, doubtful.system) if shown else None,

@@ -1,7 +1,13 @@
 """The ledger."""
 
 from proofs_check.textbook import bounds, linear, sigma_points
-from proofs_check.textbook.running import contests, frameworks, nonlinear, rotations, smoothing
+from proofs_check.textbook.filter_code import (
+    framework_comparisons,
+    framework_definitions,
+    framework_properties,
+    rotations,
+    smoothing,
+)
 from symkf.audit import Ledger
 
 
@@ -13,11 +19,14 @@ def ledger() -> Ledger:
             *linear.misprints(),
             *bounds.claims(),
             *sigma_points.claims(),
-            *frameworks.claims(),
-            *nonlinear.claims(),
+            *framework_properties.claims(),
+            *framework_definitions.claims(),
             *smoothing.claims(),
             *rotations.claims(),
-            *contests.claims(),
+            *framework_comparisons.claims(),
         ],
-        notes={"Sigma points": "x has mean 0 and covariance I.", contests.GROUP: contests.NOTE},
+        notes={
+            "Sigma points": "x has mean 0 and covariance I.",
+            framework_comparisons.GROUP: framework_comparisons.NOTE,
+        },
     )

@@ -3,10 +3,10 @@ import pytest
 import sympy
 
 import symkf
-from derivations import points, series
-from derivations.evaluate import evaluate
+from derivations.derived import points, series
+from derivations.derived.evaluate import evaluate
+from derivations.derived.quadratic import compensation, haar_compensation
 from derivations.notation import T, alpha, beta, n, tau_i, tau_j
-from derivations.quadratic import compensation, haar_compensation
 from helpers import every_rule, needs, pdflatex
 from symkf.audit.sampling import random_quadratic
 from symkf.numeric.arithmetic import FLOATS, Precise

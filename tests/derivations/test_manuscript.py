@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import symkf
 from derivations.catalogue import quoted
-from derivations.manuscript import read_manuscript
+from derivations.paper.manuscript import read_manuscript
 from symkf.base.errors import InputError
 from symkf.cli import app
 from symkf.symbolic.exact import residual

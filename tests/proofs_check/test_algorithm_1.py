@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import sympy
 
-from derivations.printed_algorithm import ALGORITHM_1
+from derivations.paper.printed_algorithm import ALGORITHM_1
 from helpers import ROOT
-from proofs_check import algorithm_1
-from proofs_check.generic import Generic
+from proofs_check.algorithm_1 import printed_lines
+from proofs_check.support.symbolic_arithmetic import SymbolicArithmetic
 from symkf.audit import Context
 from symkf.numeric.linalg import cholesky
 
@@ -35,7 +35,7 @@ def test_the_printed_lines_by_hand():
 
 
 def test_generic_algebra_sees_through_roots_and_divisors():
-    exact = Generic()
+    exact = SymbolicArithmetic()
     P = exact.symbols("P", np.eye(3) + 1, symmetric=True)
     L = cholesky(P, exact).root
     assert exact.gap(L @ L.T, P) == 0
@@ -59,7 +59,7 @@ def test_generic_algebra_sees_through_roots_and_divisors():
     ids=lambda slip: next(iter(slip)),
 )
 def test_the_proof_is_exact(slip):
-    (claim,) = algorithm_1.claims()
+    (claim,) = printed_lines.claims()
     assert not claim.checks[0].run(Context(0, 1e-3), replace(ALGORITHM_1, **slip)).holds
 
 

@@ -5,8 +5,8 @@ from functools import cache
 import pytest
 import sympy
 
-from derivations.optimal_beta import A, B
-from proofs_check import theorem_1, theorem_2, theorem_3
+from derivations.derived.optimal_beta import A, B
+from proofs_check.theorems import theorem_1, theorem_2, theorem_3
 from symkf.audit import Context
 from symkf.audit.matrix_claims import MatrixProof
 

@@ -5,7 +5,8 @@ import re
 
 import pytest
 
-from derivations import printed, radial
+from derivations.derived import radial
+from derivations.paper import printed
 from helpers import needs
 from proofs_check import catalogue
 from proofs_check.coq.formulas import with_fresh_formulas

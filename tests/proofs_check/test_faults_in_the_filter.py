@@ -5,13 +5,13 @@ import inspect
 import pytest
 
 import symkf
-from proofs_check import noises
-from proofs_check.textbook.running import nonlinear
+from proofs_check.algorithm_1 import noises
+from proofs_check.textbook.filter_code import framework_definitions
 from symkf.audit import Claim, Ledger
 from symkf.filtering.algorithm import moments_of
 from symkf.filtering.frameworks import backtracking, iterated
 
-BACKTRACKING, ITERATED = nonlinear.claims()
+BACKTRACKING, ITERATED = framework_definitions.claims()
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from scipy import stats
 
 import symkf
 from helpers import DATA, needs
-from proofs_check.figures import experiments, readings, replication
+from proofs_check.figures import criteria, experiments, replication
 from symkf.studies.resampling import median_interval
 from symkf.studies.sweep_result import resampled
 
@@ -83,7 +83,7 @@ def test_the_interval_on_a_median():
 
 
 def test_readings_of_curves_made_by_hand():
-    betas = np.array([2, *readings.GRID])
+    betas = np.array([2, *criteria.GRID])
     actual = 1 + np.log10(betas / 10)[None] ** 2
     curves = {
         "actual": actual,
@@ -91,12 +91,12 @@ def test_readings_of_curves_made_by_hand():
         "nis": 7 / betas[None],
     }
     expected = {
-        readings.UNDERCONFIDENT: 0.9,
-        readings.NIS_BELOW_ONE: 0.7,
-        readings.INTERIOR: 2,
-        readings.IN_RANGE: 1.64,
-        readings.MONOTONE: 0.9 / 0.8,
-        readings.CONVENTION: 1 + np.log10(5) ** 2,
+        criteria.UNDERCONFIDENT: 0.9,
+        criteria.NIS_BELOW_ONE: 0.7,
+        criteria.INTERIOR: 2,
+        criteria.IN_RANGE: 1.64,
+        criteria.MONOTONE: 0.9 / 0.8,
+        criteria.CONVENTION: 1 + np.log10(5) ** 2,
     }
     for reading, value in expected.items():
         assert reading.measure(lambda name, rule: curves[name], "skf") == pytest.approx(

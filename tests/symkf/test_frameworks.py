@@ -8,7 +8,7 @@ from exported import run_c, run_python
 
 import symkf
 from helpers import disguised, every_rule, model, needs, rounding
-from proofs_check.textbook.running import contests
+from proofs_check.textbook.filter_code import framework_comparisons
 from symkf import Filter, FilterError
 from symkf.audit import Context
 from symkf.codegen.runtime import kernels
@@ -154,7 +154,7 @@ def test_the_note_on_a_stall_names_a_flag_that_cures_it():
 
 @needs("cc")
 def test_the_comparisons_are_decided_only_in_full(monkeypatch):
-    monkeypatch.setattr(contests, "RUNS", 2048)
+    monkeypatch.setattr(framework_comparisons, "RUNS", 2048)
     for full, verdict in ((False, "undecided"), (True, "supported")):
         (found,) = symkf.run_audit(["terrain/small-beta"], paper="textbook", full=full).claims
         assert found.verdict == verdict

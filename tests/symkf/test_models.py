@@ -13,7 +13,7 @@ from scipy.interpolate import PchipInterpolator
 
 import symkf
 from helpers import EXAMPLES, disguised, every_rule, model, needs, rounding
-from proofs_check.factor import prove_factor
+from proofs_check.algorithm_1.cholesky_factor import prove_factor
 from symkf import Filter, InputError, Model
 from symkf.audit.proof import Proof
 from symkf.codegen.runtime.kernels import ArrayKernel, build_kernel

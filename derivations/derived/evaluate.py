@@ -1,0 +1,52 @@
+"""The closed forms as functions of an actual quadratic map, through `sympy.lambdify`."""
+
+from functools import cache
+from typing import cast
+
+import numpy as np
+import sympy
+
+from derivations.derived.quadratic import LQ, QL, QQ
+from derivations.notation import D, T, n, tau_i, tau_j
+from symkf.numeric.arithmetic import Arithmetic, Array
+from symkf.numeric.formulas import Formulas
+from symkf.numeric.linalg import diagonal, gram
+from symkf.numeric.maps import Quadratic
+from symkf.rules.base import Rule
+from symkf.rules.own import OwnRule
+from symkf.rules.sigma import SigmaPointRule
+from symkf.symbolic.exact import Expr
+
+_ATOMS = (T, tau_i, tau_j, D, LQ, QL, QQ)
+
+
+@cache
+def _formulas(entry: Expr, size: int) -> Formulas:
+    return Formulas([_ATOMS], [entry.xreplace({n: sympy.Integer(size)})])
+
+
+def unit_points(rule: Rule | None, size: int, arithmetic: Arithmetic) -> tuple[Array, Array]:
+    """The points before scaling, and their weights: those of ⟨·⟩. A rule may have none."""
+    if isinstance(rule, SigmaPointRule):
+        shells = rule.shells(sympy.Integer(size))
+        xi = arithmetic.array([point for shell in shells for point in shell.points()])
+        return xi, arithmetic.array([shell.weight for shell in shells for _ in shell.points()])
+    if isinstance(rule, OwnRule):
+        return rule.source.table(size).numbers(arithmetic)[:2]
+    return arithmetic.array([[0] * size]), arithmetic.array([0])
+
+
+def curved_parts(f: Quadratic, xi: Array) -> Array:
+    """q at each point, (m, N)."""
+    return cast(Array, ((xi @ f.H) * xi).sum(axis=-1) / 2)
+
+
+def evaluate(entry: Expr, f: Quadratic, rule: Rule | None = None) -> Array:
+    """The m × m matrix with this generic entry. The averages ⟨·⟩ are over the points of `rule`."""
+    m, size = f.J.shape
+    xi, w = unit_points(rule, size, f.arithmetic)
+    tau, linear, curved = diagonal(f.H).sum(axis=-1), f.J @ xi.T, curved_parts(f, xi)
+    lq, qq = (linear * w) @ curved.T, (curved * w) @ curved.T
+    values = (gram(f.H.reshape(m, -1)), tau[:, None], tau, gram(diagonal(f.H)), lq, lq.T, qq)
+    stacked = np.stack([np.broadcast_to(value, (m, m)) for value in values], axis=-1)
+    return f.arithmetic.evaluate(_formulas(entry, size), stacked)[..., 0]

@@ -1,0 +1,1 @@
+"""The claims on Guidelines 1 and 2."""

@@ -1,0 +1,1 @@
+"""What the checks share. No claim is made here."""
