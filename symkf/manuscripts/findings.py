@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from symkf.base.tables import counted
 from symkf.manuscripts.sources.document import Omission
-from symkf.manuscripts.steps import CONFIRMED, POSSIBLE_SLIP, Fact, ProofreadStep
+from symkf.manuscripts.steps import CONFIRMED, POSSIBLE_SLIP, LatexPhrase, ProofreadStep
 
 GUESSES_TITLE = "Assumed, though the text was not seen to say so:"
 
@@ -33,7 +33,7 @@ class Findings:
     A guess that is a plain string has no symbols."""
 
 
-def find(
+def group_findings(
     steps: Sequence[ProofreadStep], omissions: Sequence[Omission], *, strict: bool
 ) -> Findings:
     found = Findings(omissions=list(omissions))
@@ -49,7 +49,7 @@ def find(
     found.failures.sort(key=lambda step: step.verdict != "refuted")
     found.suspects.sort(key=lambda step: (step.code not in _LIKELY_FAULTS, not step.suggestion))
     for guess in guesses_of(steps):
-        if isinstance(guess, Fact):
+        if isinstance(guess, LatexPhrase):
             found.guesses.setdefault(guess.words.removeprefix("is "), []).append(guess.latex)
         else:
             found.guesses.setdefault(guess, [])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from symkf.base.charset import encodable
 from symkf.manuscripts.findings import (
     GUESSES_TITLE,
-    find,
+    group_findings,
     guess_line,
     macros_sentence,
     omission_line,
@@ -42,7 +42,7 @@ def github_lines(result: ProofreadResult, *, strict: bool, every: bool, encoding
 def _annotations(result: ProofreadResult, strict: bool, every: bool) -> Iterator[_Annotation]:
     steps = [replace(step, file=_relative(step.file)) for step in result.steps]
     omissions = [replace(each, file=_relative(each.file)) for each in result.omissions]
-    found = find(steps, omissions, strict=strict)
+    found = group_findings(steps, omissions, strict=strict)
     yield from _of_steps("error", found.failures)
     yield from _of_steps("warning", found.suspects)
     yield from _of_steps("notice", found.questions)

@@ -8,24 +8,24 @@ from pathlib import Path
 from symkf.base.errors import InputError, notify
 from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
-from symkf.manuscripts.checking.following import Follower
-from symkf.manuscripts.checking.links import Link, links_of
-from symkf.manuscripts.checking.outcomes import Outcome
+from symkf.manuscripts.checking.context import ParsedStep, parsed_steps
+from symkf.manuscripts.checking.manuscript import ManuscriptChecker
+from symkf.manuscripts.checking.verdicts.outcome import StepOutcome
 from symkf.manuscripts.inference.declarations import Declarations, from_comment, load_symbols
-from symkf.manuscripts.inference.lore import Lore
+from symkf.manuscripts.inference.symbol_table import SymbolTable
 from symkf.manuscripts.result import ProofreadResult, ProofreadStep
 from symkf.manuscripts.sources import Macros, read_document
 from symkf.manuscripts.sources.document import Document, Omission
 from symkf.manuscripts.syntax.sides import parsed_chains
 
 
-def _step(link: Link, outcome: Outcome, seconds: float) -> ProofreadStep:
+def _reported(step: ParsedStep, outcome: StepOutcome, seconds: float) -> ProofreadStep:
     found = outcome.counterexample
     evidence = outcome.proof or found
     return ProofreadStep(
-        link.sign.file,
-        link.sign.line,
-        link.latex,
+        step.sign.file,
+        step.sign.line,
+        step.latex,
         outcome.verdict,
         given=tuple(outcome.given),
         witness=found.values if found else None,
@@ -52,20 +52,20 @@ def _steps_of(
     chains = parsed_chains(document.passages, primes[-1] if primes else None, aliases)
     sides = (side.expr for chain in chains for side in chain.sides if side.expr)
     met.update(settled.key_for(name) for side in sides for name in side.names)
-    links = list(links_of(chains, document.passages))
+    steps = list(parsed_steps(chains, document.passages))
     skipped_passages = {passage for passage, each in declarations if each.skips_passage}
     with_places = [each for _, each in declarations if each.skip]
 
-    def skips(link: Link) -> bool:
-        is_listed = any(each.skips(link.sign.file, link.sign.line) for each in with_places)
-        return is_listed or link.place.passage in skipped_passages
+    def skips(step: ParsedStep) -> bool:
+        is_listed = any(each.skips(step.sign.file, step.sign.line) for each in with_places)
+        return is_listed or step.place.passage in skipped_passages
 
-    follower = Follower(
-        links, document.passages, Lore(document.passages, chains, declarations), skips
+    checker = ManuscriptChecker(
+        steps, document.passages, SymbolTable(document.passages, chains, declarations), skips
     )
     start = time.monotonic()
-    for link, outcome in follower.outcomes():
-        yield _step(link, outcome, time.monotonic() - start), follower.step_count
+    for step, outcome in checker.outcomes():
+        yield _reported(step, outcome, time.monotonic() - start), checker.step_count
         start = time.monotonic()
 
 

@@ -6,12 +6,12 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from symkf.base.tables import Table, Tabular, counted
-from symkf.manuscripts.findings import find, guesses_of
+from symkf.manuscripts.findings import group_findings, guesses_of
 from symkf.manuscripts.sources.document import Omission
-from symkf.manuscripts.steps import VERDICTS, Fact, ProofreadStep
+from symkf.manuscripts.steps import VERDICTS, LatexPhrase, ProofreadStep
 from symkf.manuscripts.terminal import every_step_tables, findings_tables
 
-__all__ = ["VERDICTS", "Fact", "ProofreadResult", "ProofreadStep", "result_tables"]
+__all__ = ["VERDICTS", "LatexPhrase", "ProofreadResult", "ProofreadStep", "result_tables"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,7 +57,7 @@ def result_tables(
     result: ProofreadResult, *, strict: bool = False, every: bool = False
 ) -> list[Table]:
     """The findings, or `every` step. With `strict`, a suspect formula is a failure too."""
-    found = find(result.steps, result.omissions, strict=strict)
+    found = group_findings(result.steps, result.omissions, strict=strict)
     if every:
         return every_step_tables(result.steps, found, result.tally())
     return findings_tables(found, result.tally())

@@ -12,14 +12,14 @@ POSSIBLE_SLIP = "possible-slip"
 Rows = list[list[str]]
 
 
-class Fact(str):
+class LatexPhrase(str):
     """A formula or a symbol with some words after it, such as "P is a covariance"."""
 
     __slots__ = ("latex", "words")
     latex: str
     words: str
 
-    def __new__(cls, latex: str, words: str) -> "Fact":
+    def __new__(cls, latex: str, words: str) -> "LatexPhrase":
         fact = super().__new__(cls, f"{latex} {words}")
         fact.latex, fact.words = latex, words
         return fact

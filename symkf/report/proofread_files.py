@@ -11,9 +11,9 @@ from symkf.base.charset import printable
 from symkf.base.files import json_text
 from symkf.base.tables import counted
 from symkf.base.templates import render
-from symkf.manuscripts.findings import find, macros_sentence
+from symkf.manuscripts.findings import group_findings, macros_sentence
 from symkf.manuscripts.result import ProofreadResult
-from symkf.manuscripts.steps import CONFIRMED, Fact, ProofreadStep, Rows, advice, sides_of
+from symkf.manuscripts.steps import CONFIRMED, LatexPhrase, ProofreadStep, Rows, advice, sides_of
 from symkf.matrices.certificates import certificates_text
 from symkf.report import mathml
 from symkf.report.junit import Case, junit_text
@@ -111,7 +111,7 @@ def _math(latex: str) -> Markup:
 
 
 def _fact(fact: str) -> Markup:
-    if isinstance(fact, Fact):
+    if isinstance(fact, LatexPhrase):
         return Markup("{} {}").format(_math(fact.latex), printable(fact.words))
     return Markup.escape(printable(fact))
 
@@ -122,7 +122,7 @@ def _page(result: ProofreadResult, strict: bool) -> str:
         by_file.setdefault(step.file, []).append(step)
     values = {
         "result": result,
-        "found": find(result.steps, result.omissions, strict=strict),
+        "found": group_findings(result.steps, result.omissions, strict=strict),
         "by_file": by_file,
         "looks": _LOOKS,
     }

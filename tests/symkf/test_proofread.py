@@ -349,9 +349,10 @@ def test_any_soup_gets_verdicts_or_a_message(tmp_path_factory, pieces, suffix):
 
 def test_the_manual_explains_every_code():
     source = "".join(
-        path.read_text() for path in (ROOT / "symkf/manuscripts/checking").glob("*.py")
+        path.read_text() for path in (ROOT / "symkf/manuscripts/checking").rglob("*.py")
     )
-    codes = set(re.findall(r'(?:Doubt\(|Allowance\(|Outcome\("[a-z]+", )\s*"([a-z-]+)"', source))
+    before_a_code = r'(?:Doubt\(|ExtraAssumption\(|StepOutcome\(\s*"[a-z]+",)'
+    codes = set(re.findall(before_a_code + r'\s*"([a-z-]+)"', source))
     manual = (ROOT / "docs" / "proofreading.md").read_text()
     assert len(codes) > 30
     # A step that may be a condition is given, and so never shows that code.

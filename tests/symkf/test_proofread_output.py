@@ -12,7 +12,7 @@ from helpers import EXAMPLES
 from symkf import ProofreadResult
 from symkf.manuscripts.github import github_lines
 from symkf.manuscripts.sources.document import Omission
-from symkf.manuscripts.steps import Fact, ProofreadStep
+from symkf.manuscripts.steps import LatexPhrase, ProofreadStep
 from symkf.testing import assert_proofread
 
 FILTER = r"$$S = H P H^T + R$$ $$K = P H^T S^{-1}$$ $$P^+ = (I - K H) P$$" + "\n\n"
@@ -23,7 +23,7 @@ def step(line, verdict, code=None, **fields):
 
 
 def covariances(*names):
-    return [Fact(name, "is a covariance") for name in names]
+    return [LatexPhrase(name, "is a covariance") for name in names]
 
 
 MIXED = ProofreadResult(
@@ -45,7 +45,7 @@ MIXED = ProofreadResult(
             "refuted",
             "wrong-sign",
             reason="At y = 1, they differ.",
-            given=[Fact("x = -y", "(line 1)"), "y is real"],
+            given=[LatexPhrase("x = -y", "(line 1)"), "y is real"],
             witness={"A": [["1", "2e-07"]], "w": [[["3"]], [["4"]]]},
             suggestion="x = -y",
             edit="change the sign of y",
@@ -238,7 +238,7 @@ def test_the_page(tmp_path):
 
 def test_a_manuscripts_text_stays_text_on_the_page(tmp_path):
     bad = r"\text{<script>} \href{javascript:a}{\text{<img src=x>}}"
-    facts = [bad, Fact(bad, bad)]
+    facts = [bad, LatexPhrase(bad, bad)]
     fields = {"given": facts, "assumes": facts, "witness": {bad: [[bad]]}}
     fields |= dict.fromkeys(("suggestion", "edit", "reason", "code"), bad)
     steps = [ProofreadStep(bad, 1, bad, each, **fields) for each in MIXED.counts]

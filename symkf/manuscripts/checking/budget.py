@@ -12,11 +12,11 @@ class TooLargeError(Exception):
     """An expression is too large to evaluate, though a smaller reading of the step may not be."""
 
 
-class OutOfBudgetError(Exception):
+class StepBudgetError(Exception):
     """The step has used all the work that it is allowed."""
 
 
-class Budget:
+class StepBudget:
     def __init__(self) -> None:
         self.operations = 0
         self.deadline = time.monotonic() + MAX_SECONDS
@@ -24,9 +24,9 @@ class Budget:
     def spend(self, operations: int) -> None:
         self.operations += operations
         if self.operations > MAX_OPERATIONS:
-            raise OutOfBudgetError
+            raise StepBudgetError
         if operations > 1 and time.monotonic() > self.deadline:
-            raise OutOfBudgetError
+            raise StepBudgetError
 
     @property
     def is_half_spent(self) -> bool:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from symkf.base.errors import InputError, located, quote, unknown
-from symkf.manuscripts.inference.traits import Description, Trait
+from symkf.manuscripts.inference.properties import Description, Property
 from symkf.manuscripts.sources import read_text
 from symkf.manuscripts.sources.document import Comment
 from symkf.manuscripts.sources.tokens import spelled, tokenised
@@ -20,23 +20,23 @@ from symkf.manuscripts.syntax.typography import plain
 T = TypeVar("T")
 
 _LISTS = {
-    "general": Trait.GENERAL,
-    "symmetric": Trait.SYMMETRIC,
-    "psd": Trait.SEMIDEFINITE,
-    "positive_definite": Trait.DEFINITE,
-    "orthogonal": Trait.ORTHOGONAL,
-    "diagonal": Trait.DIAGONAL,
-    "scalars": Trait.SCALAR,
-    "positive": Trait.POSITIVE,
-    "unit": Trait.UNIT,
-    "random": Trait.RANDOM,
-    "constant": Trait.CONSTANT,
-    "zero_mean": Trait.CENTRED,
-    "independent": Trait.INDEPENDENT,
+    "general": Property.GENERAL,
+    "symmetric": Property.SYMMETRIC,
+    "psd": Property.SEMIDEFINITE,
+    "positive_definite": Property.DEFINITE,
+    "orthogonal": Property.ORTHOGONAL,
+    "diagonal": Property.DIAGONAL,
+    "scalars": Property.SCALAR,
+    "positive": Property.POSITIVE,
+    "unit": Property.UNIT,
+    "random": Property.RANDOM,
+    "constant": Property.CONSTANT,
+    "zero_mean": Property.CENTRED,
+    "independent": Property.INDEPENDENT,
 }
 """The keys that list symbols, and what each says of them."""
 _KEYS = (*_LISTS, "shapes", "aliases", "skip", "macros", "prime")
-_SQUARE = {Trait.SYMMETRIC, Trait.SEMIDEFINITE, Trait.DEFINITE, Trait.DIAGONAL}
+_SQUARE = {Property.SYMMETRIC, Property.SEMIDEFINITE, Property.DEFINITE, Property.DIAGONAL}
 
 
 @dataclass(frozen=True)
@@ -100,14 +100,14 @@ def _entry(keys: Mapping[str, Any], key: str, kind: type[T]) -> T:
 def _descriptions(keys: Mapping[str, Any], source: str) -> dict[str, Description]:
     found: dict[str, Description] = {}
     nothing = Description(source=source, is_declared=True)
-    for key, trait in _LISTS.items():
+    for key, prop in _LISTS.items():
         for text in _entry(keys, key, list):
             known = found.get(_name(text).key, nothing)
-            found[_name(text).key] = replace(known, traits=known.traits | {trait})
+            found[_name(text).key] = replace(known, properties=known.properties | {prop})
     for text, shape in _entry(keys, "shapes", dict).items():
         name, (rows, columns) = _name(text).key, _sizes(shape)
         known = found.get(name, nothing)
-        if rows != columns and (square := known.traits & _SQUARE):
+        if rows != columns and (square := known.properties & _SQUARE):
             raise InputError(
                 f"{name} is said to be {min(t.value for t in square)}, but is not square"
             )

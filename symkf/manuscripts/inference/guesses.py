@@ -5,15 +5,15 @@ A guess is made only where an author would take it for granted, and never agains
 
 from collections.abc import Callable, Iterator, Sequence
 
-from symkf.manuscripts.inference.roles import Evidence
-from symkf.manuscripts.inference.traits import (
+from symkf.manuscripts.inference.properties import (
     OTHER_KINDS,
     ROLES,
     SYMMETRIC_KINDS,
     Assumption,
-    Trait,
+    Property,
 )
-from symkf.manuscripts.inference.usage import Use
+from symkf.manuscripts.inference.roles import SymbolEvidence
+from symkf.manuscripts.inference.usage import Usage
 from symkf.manuscripts.syntax.expressions import Expr, walk
 from symkf.manuscripts.syntax.names import Name
 
@@ -24,20 +24,22 @@ _COVARIANCE_LETTERS = {"P", "Q", "R", "S", r"\Sigma"}
 _CONSTANT_LETTERS = {*"abcmnkt", r"\mu", r"\sigma", r"\lambda", r"\alpha", r"\beta", r"\gamma"}
 _CONSTANT_LETTERS |= {r"\rho", r"\phi", r"\pi"}
 _NOT_ASSUMED = ROLES | {
-    Trait.GENERAL,
-    Trait.UNKNOWN,
-    Trait.NAMED,
-    Trait.DISCRETE,
-    Trait.COMPLEX,
-    Trait.RANDOM,
-    Trait.TRIANGULAR,
-    Trait.SINGULAR,
+    Property.GENERAL,
+    Property.UNKNOWN,
+    Property.NAMED,
+    Property.DISCRETE,
+    Property.COMPLEX,
+    Property.RANDOM,
+    Property.TRIANGULAR,
+    Property.SINGULAR,
 }
-_OF_MOMENTS = {Trait.CONSTANT, Trait.CENTRED, Trait.INDEPENDENT}
-_OF_SMALL_LETTERS = {Trait.POSITIVE, Trait.UNIT}
+_OF_MOMENTS = {Property.CONSTANT, Property.CENTRED, Property.INDEPENDENT}
+_OF_SMALL_LETTERS = {Property.POSITIVE, Property.UNIT}
 
 
-def assumptions(sides: Sequence[Expr], evidence: Evidence, meaning: Meaning) -> list[Assumption]:
+def assumptions(
+    sides: Sequence[Expr], evidence: SymbolEvidence, meaning: Meaning
+) -> list[Assumption]:
     """All that may be assumed of the symbols in these sides."""
     parts = list(walk(*sides))
     names = list(dict.fromkeys(part.data for part in parts if isinstance(part.data, Name)))
@@ -48,35 +50,35 @@ def assumptions(sides: Sequence[Expr], evidence: Evidence, meaning: Meaning) -> 
         if _is_covariance(name, evidence, meaning(name)):
             found.append(Assumption(name, _as_a_covariance(name, evidence)))
         elif _is_scalar_capital(name, evidence):
-            found.append(Assumption(name, Trait.SCALAR))
+            found.append(Assumption(name, Property.SCALAR))
         elif name.letter == r"\sigma" and not name.bold:
-            found.append(Assumption(name, Trait.POSITIVE))
-    stated = {each.name for each in found if each.trait == Trait.CONSTANT}
+            found.append(Assumption(name, Property.POSITIVE))
+    stated = {each.name for each in found if each.prop == Property.CONSTANT}
     constants = _constants(names, means, names_outside_means(*sides), evidence, meaning)
-    return found + [Assumption(name, Trait.CONSTANT) for name in constants if name not in stated]
+    return found + [Assumption(name, Property.CONSTANT) for name in constants if name not in stated]
 
 
-def _stated(name: Name, evidence: Evidence, *, has_means: bool) -> Iterator[Assumption]:
+def _stated(name: Name, evidence: SymbolEvidence, *, has_means: bool) -> Iterator[Assumption]:
     stated = evidence.known(name).stated
-    is_matrix = name.is_capital or Trait.MATRIX in stated
-    for trait, source in stated.items():
-        if trait == Trait.SCALAR and is_matrix and Use.ARRAY not in evidence.uses(name):
-            yield Assumption(name, trait, source)
-        elif trait == Trait.COVARIANCE and name.is_cross:
+    is_matrix = name.is_capital or Property.MATRIX in stated
+    for prop, source in stated.items():
+        if prop == Property.SCALAR and is_matrix and Usage.ARRAY not in evidence.uses(name):
+            yield Assumption(name, prop, source)
+        elif prop == Property.COVARIANCE and name.is_cross:
             continue  # "The covariance P_xz" is a cross-covariance.
-        elif trait == Trait.COVARIANCE and is_matrix:
+        elif prop == Property.COVARIANCE and is_matrix:
             yield Assumption(name, _as_a_covariance(name, evidence), source)
-        elif trait in _OF_MOMENTS:
+        elif prop in _OF_MOMENTS:
             if has_means:
-                yield Assumption(name, trait, source)
-        elif trait not in _NOT_ASSUMED and (is_matrix or trait in _OF_SMALL_LETTERS):
-            yield Assumption(name, trait, source)
+                yield Assumption(name, prop, source)
+        elif prop not in _NOT_ASSUMED and (is_matrix or prop in _OF_SMALL_LETTERS):
+            yield Assumption(name, prop, source)
 
 
-def _as_a_covariance(name: Name, evidence: Evidence) -> Trait:
+def _as_a_covariance(name: Name, evidence: SymbolEvidence) -> Property:
     """A covariance is taken to have an inverse, unless the text says that it is singular."""
-    is_singular = Trait.SINGULAR in evidence.known(name).traits
-    return Trait.SEMIDEFINITE if is_singular else Trait.COVARIANCE
+    is_singular = Property.SINGULAR in evidence.known(name).properties
+    return Property.SEMIDEFINITE if is_singular else Property.COVARIANCE
 
 
 def _decides_symmetry(name: Name, meaning: Expr) -> bool:
@@ -85,35 +87,41 @@ def _decides_symmetry(name: Name, meaning: Expr) -> bool:
     return meaning.ops.isdisjoint({"mean", "covariance", "opaque"}) and not is_recursion
 
 
-def _is_covariance(name: Name, evidence: Evidence, meaning: Expr | None) -> bool:
+def _is_covariance(name: Name, evidence: SymbolEvidence, meaning: Expr | None) -> bool:
     known, uses = evidence.known(name), evidence.uses(name)
-    is_described = not (SYMMETRIC_KINDS | {Trait.SCALAR, Trait.VECTOR}).isdisjoint(known.stated)
-    if not name.is_capital or is_described or known.traits & OTHER_KINDS or name.arguments:
+    is_described = not (SYMMETRIC_KINDS | {Property.SCALAR, Property.VECTOR}).isdisjoint(
+        known.stated
+    )
+    if not name.is_capital or is_described or known.properties & OTHER_KINDS or name.arguments:
         return False
     if known.sized and known.sized.sizes and len(set(known.sized.sizes)) > 1:
         return False
-    is_a_block = name.is_cross and Use.COVARIANCE not in evidence.own_uses(name)
-    if is_a_block or Use.TRANSPOSED in uses or Use.SCALAR in uses:
+    is_a_block = name.is_cross and Usage.COVARIANCE not in evidence.own_uses(name)
+    if is_a_block or Usage.TRANSPOSED in uses or Usage.SCALAR in uses:
         return False
     if meaning is not None and _decides_symmetry(name, meaning):
         return False
-    if Use.COVARIANCE in uses or known.traits & SYMMETRIC_KINDS:
+    if Usage.COVARIANCE in uses or known.properties & SYMMETRIC_KINDS:
         return True
-    if evidence.is_close(name, Use.TRANSPOSED):
+    if evidence.is_close(name, Usage.TRANSPOSED):
         return False
-    is_used_so = evidence.distance(name, Use.COVARIANCE) < evidence.distance(name, Use.TRANSPOSED)
+    is_used_so = evidence.distance(name, Usage.COVARIANCE) < evidence.distance(
+        name, Usage.TRANSPOSED
+    )
     is_named_so = name.base.removeprefix(r"\hat{").removesuffix("}") in _COVARIANCE_LETTERS
     return is_used_so or (is_named_so and not evidence.leans_to_scalar(name))
 
 
-def _is_scalar_capital(name: Name, evidence: Evidence) -> bool:
+def _is_scalar_capital(name: Name, evidence: SymbolEvidence) -> bool:
     known, uses = evidence.known(name), evidence.uses(name)
     if not name.is_capital or name.bold or known.sized or not ROLES.isdisjoint(known.stated):
         return False
-    if uses & {Use.ARRAY, Use.SCALAR} or evidence.is_close(name, Use.ARRAY):
+    if uses & {Usage.ARRAY, Usage.SCALAR} or evidence.is_close(name, Usage.ARRAY):
         return False
-    is_used_so = evidence.is_close(name, Use.SCALAR) and not evidence.is_close(name, Use.APPLIED)
-    return evidence.lore.arrays_are_bold or is_used_so or Trait.SCALAR in known.elsewhere
+    is_used_so = evidence.is_close(name, Usage.SCALAR) and not evidence.is_close(
+        name, Usage.APPLIED
+    )
+    return evidence.symbol_table.arrays_are_bold or is_used_so or Property.SCALAR in known.elsewhere
 
 
 def names_outside_means(*sides: Expr) -> set[Name]:
@@ -130,12 +138,16 @@ def names_outside_means(*sides: Expr) -> set[Name]:
 
 
 def _constants(
-    names: list[Name], means: list[Expr], outside: set[Name], evidence: Evidence, meaning: Meaning
+    names: list[Name],
+    means: list[Expr],
+    outside: set[Name],
+    evidence: SymbolEvidence,
+    meaning: Meaning,
 ) -> list[Name]:
     """The symbols under a mean that are taken not to be random."""
 
     def looks_constant(name: Name) -> bool:
-        if Trait.RANDOM in evidence.known(name).traits or r"\hat" in name.base:
+        if Property.RANDOM in evidence.known(name).properties or r"\hat" in name.base:
             return False
         return name.is_capital or name.letter in _CONSTANT_LETTERS or r"\bar" in name.base
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from symkf.manuscripts.inference.traits import Trait
+from symkf.manuscripts.inference.properties import Property
 from symkf.manuscripts.syntax import shape_rules
 from symkf.manuscripts.syntax.expressions import NAMED, UNSIZED, Expr
 from symkf.manuscripts.syntax.names import Name
@@ -15,10 +15,10 @@ GRADIENT_IS_A_COLUMN, NUMERATOR, DENOMINATOR = LAYOUTS = ("mixed", "numerator", 
 
 
 @dataclass(frozen=True)
-class Form:
+class ShapeHint:
     """What is settled of a symbol's shape before its uses are looked at."""
 
-    role: Trait
+    role: Property
     """A scalar, a vector or a matrix. A vector is a column."""
     sizes: tuple[str, str] | None = None
     is_square: bool = False
@@ -27,9 +27,9 @@ class Form:
 class Shapes:
     """Infers the shape of each part that it is shown, or raises `SizeConflictError`."""
 
-    def __init__(self, forms: Mapping[Name, Form], layout: str) -> None:
+    def __init__(self, hints: Mapping[Name, ShapeHint], layout: str) -> None:
         self.sizes = Sizes()
-        self._forms, self._layout = forms, layout
+        self._hints, self._layout = hints, layout
         self.flattens_a_matrix = False
         """Whether a product of matrices had to be a scalar, to be differentiated by a matrix."""
         self.of_name: dict[Name, Shape] = {}
@@ -50,7 +50,7 @@ class Shapes:
             return OPERATORS[expr.op].shape(sizes, *args)
         if expr.op in NAMED:
             if expr.data not in self.of_name:
-                self.of_name[expr.data] = self._first_shape(self._forms[expr.data])
+                self.of_name[expr.data] = self._first_shape(self._hints[expr.data])
             return self.of_name[expr.data]
         if expr.op in UNSIZED:
             return self._unsized(expr.op, expr.data[0])
@@ -61,15 +61,15 @@ class Shapes:
             return self._derivative(body, sizes.equate_shapes(variable, value))
         return args[0] if expr.op == "mean" else sizes.scalar
 
-    def _first_shape(self, form: Form) -> Shape:
+    def _first_shape(self, hint: ShapeHint) -> Shape:
         sizes = self.sizes
-        if form.sizes:
-            shape = sizes.called(form.sizes[0]), sizes.called(form.sizes[1])
-        elif form.role == Trait.SCALAR:
+        if hint.sizes:
+            shape = sizes.called(hint.sizes[0]), sizes.called(hint.sizes[1])
+        elif hint.role == Property.SCALAR:
             return sizes.scalar
         else:
-            shape = sizes.free(), sizes.one if form.role == Trait.VECTOR else sizes.free()
-        return shape_rules.square(sizes, shape) if form.is_square else shape
+            shape = sizes.free(), sizes.one if hint.role == Property.VECTOR else sizes.free()
+        return shape_rules.square(sizes, shape) if hint.is_square else shape
 
     def _unsized(self, op: str, written: str) -> Shape:
         sizes = self.sizes

@@ -13,7 +13,7 @@ _OF_SCALARS |= {"atan2", "factorial", "binomial", "max", "min"}
 _KEEP_SHAPE = ("add", "negate", "mean", "sum", "integral")
 
 
-class Use(Enum):
+class Usage(Enum):
     TRANSPOSED = auto()
     """The symbol itself has a transpose on it."""
     ARRAY = auto()
@@ -79,10 +79,10 @@ def _without_inverse(expr: Expr) -> Expr:
     return expr.args[0] if expr.op == "inverse" else expr
 
 
-def _uses_in_product(factors: tuple[Expr, ...]) -> Iterator[tuple[Name, Use]]:
+def _uses_in_product(factors: tuple[Expr, ...]) -> Iterator[tuple[Name, Usage]]:
     for place, factor in enumerate(factors):
         if _is_sandwich(factors, place):
-            yield from ((name, Use.COVARIANCE) for name in _named_terms(_without_inverse(factor)))
+            yield from ((name, Usage.COVARIANCE) for name in _named_terms(_without_inverse(factor)))
         if place < len(factors) - 1:
             following = factors[place + 1]
             is_small = [not name.is_capital for name in _named_terms(following)]
@@ -90,25 +90,25 @@ def _uses_in_product(factors: tuple[Expr, ...]) -> Iterator[tuple[Name, Use]]:
                 if following.op != "transpose" or not all(
                     not inner.is_capital for inner in _last_factors(following.args[0])
                 ):
-                    yield name, Use.COEFFICIENT
+                    yield name, Usage.COEFFICIENT
                 if name.is_capital and is_small and all(is_small):
-                    yield name, Use.APPLIED
+                    yield name, Usage.APPLIED
         elif any(name.is_capital for other in factors[:-1] for name in other.names):
-            yield from ((name, Use.OPERAND) for name in _named_terms(factor))
+            yield from ((name, Usage.OPERAND) for name in _named_terms(factor))
 
 
-def _uses_in_sum(expr: Expr) -> Iterator[tuple[Name, Use]]:
+def _uses_in_sum(expr: Expr) -> Iterator[tuple[Name, Usage]]:
     terms = list(terms_of(expr))
     if any(term.op in ("number", "decimal") for term in terms):
-        yield from ((name, Use.SCALAR) for name in _scalar_parts(expr))
+        yield from ((name, Usage.SCALAR) for name in _scalar_parts(expr))
     products = (term.args for term in terms if term.op == "multiply")
     if any(_is_sandwich(factors, place) for factors in products for place in range(len(factors))):
         for term in map(_without_inverse, terms):
             if term.op in NAMED:
-                yield term.data, Use.COVARIANCE
+                yield term.data, Usage.COVARIANCE
 
 
-def _uses_at(expr: Expr) -> Iterator[tuple[Name, Use]]:
+def _uses_at(expr: Expr) -> Iterator[tuple[Name, Usage]]:
     op, args = expr.op, expr.args
     scalars: tuple[Expr, ...] = ()
     if op == "multiply":
@@ -118,29 +118,29 @@ def _uses_at(expr: Expr) -> Iterator[tuple[Name, Use]]:
     elif op in ("transpose", "norm", "frobenius", "skew", "inner") or (
         op == "diag" and len(args) == 1
     ):
-        yield from ((name, Use.ARRAY) for arg in args for name in _last_factors(arg))
+        yield from ((name, Usage.ARRAY) for arg in args for name in _last_factors(arg))
         if op == "transpose" and args[0].op in NAMED:
-            yield args[0].data, Use.TRANSPOSED
+            yield args[0].data, Usage.TRANSPOSED
     elif op in ("trace", "det"):
-        yield from ((name, Use.ARRAY) for name in _last_factors(args[0]) if name.is_capital)
+        yield from ((name, Usage.ARRAY) for name in _last_factors(args[0]) if name.is_capital)
     elif op == "dot":
-        yield from ((name, Use.COEFFICIENT) for name in _last_factors(args[0]))
+        yield from ((name, Usage.COEFFICIENT) for name in _last_factors(args[0]))
     elif op == "gaussian":
-        yield from ((name, Use.COVARIANCE) for name in _named_terms(_without_inverse(args[2])))
+        yield from ((name, Usage.COVARIANCE) for name in _named_terms(_without_inverse(args[2])))
     elif op in _OF_SCALARS:
         scalars = args
     elif op in ("divide", "power", *OVER_AN_INDEX):
         scalars = args[1:]
-    yield from ((name, Use.SCALAR) for arg in scalars for name in _scalar_parts(arg))
+    yield from ((name, Usage.SCALAR) for arg in scalars for name in _scalar_parts(arg))
     if op in ("power", "root", "inverse", "exp"):  # A small letter is never a square matrix.
         small = (name for name in _scalar_parts(args[0]) if not name.is_capital)
-        yield from ((name, Use.SCALAR) for name in small)
+        yield from ((name, Usage.SCALAR) for name in small)
 
 
 @lru_cache(maxsize=1 << 12)
-def uses_in(expr: Expr) -> dict[Name, frozenset[Use]]:
+def uses_in(expr: Expr) -> dict[Name, frozenset[Usage]]:
     """How each symbol is used in one side of a relation."""
-    found: dict[Name, set[Use]] = defaultdict(set)
+    found: dict[Name, set[Usage]] = defaultdict(set)
     for part in walk(expr):
         for name, use in _uses_at(part):
             found[name].add(use)

@@ -1,0 +1,103 @@
+"""Checking a solution, as in "setting the gradient to zero gives x = …", by putting it back in."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+from symkf.manuscripts.checking.context import StepContext
+from symkf.manuscripts.checking.diagnosis.failure import Failure
+from symkf.manuscripts.checking.evaluation.comparison import SideComparison
+from symkf.manuscripts.checking.evaluation.equation_check import EquationCheck, minimised
+from symkf.manuscripts.checking.verdicts.confirm_or_refute import confirm, judge_failure
+from symkf.manuscripts.checking.verdicts.outcome import StepOutcome, cited
+from symkf.manuscripts.inference import keywords
+from symkf.manuscripts.inference.formula_store import Formula, StatedCondition
+from symkf.manuscripts.inference.properties import Property
+from symkf.manuscripts.steps import LatexPhrase
+from symkf.manuscripts.syntax.expressions import Expr, symbol
+from symkf.manuscripts.syntax.names import Name
+
+_RECENT_STEPS = 8
+_MOST_EQUATIONS = 2
+
+
+def _recent_equations(context: StepContext) -> list[StatedCondition]:
+    store, place = context.store, context.place
+    equations = [each for each in store.conditions(place) if each.sign == "="]
+    if store.stationary_point and keywords.SET_TO_ZERO.search(context.prose.before):
+        equations.append(store.stationary_point)
+    return [each for each in equations if place.step - each.place.step <= _RECENT_STEPS]
+
+
+def _unknowns(head: Expr) -> Iterator[Expr]:
+    """The symbol itself, and the one that it is the solution for, as x̂ or x* is for x."""
+    name: Name = head.data
+    plain = name._replace(base=re.sub(r"^\\hat\{(.*)\}$", r"\1", name.base))
+    unstarred = plain._replace(label=tuple(mark for mark in name.label if mark != "*"))
+    is_labelled = len(name.family.subscript) > 1  # As in x_{ML}.
+    candidates = [name, unstarred, *([Name(plain.base, bold=name.bold)] if is_labelled else [])]
+    yield from map(symbol, dict.fromkeys(candidates))
+
+
+def _substitution(
+    formula: Formula, equation: StatedCondition, context: StepContext
+) -> EquationCheck | None:
+    """The equation with the formula put in for its unknown, if they have to do with each other."""
+    for unknown in _unknowns(formula.head):
+        proposal = replace(formula, head=unknown)
+        check = EquationCheck(equation.left, equation.right, context, proposal)
+        if unknown in check.trusted.premises:
+            unsolved = EquationCheck(equation.left, equation.right, context).distant
+            shared = unsolved.names_from(equation.left, equation.right)
+            return check if formula.body and formula.body.names & shared else None
+    return None
+
+
+def _determines(check: EquationCheck, comparison: SideComparison | None) -> bool:
+    """Whether there are as many equations as unknowns. A v = λ v does not make A equal to λ I."""
+    proposal, prepared = check.proposal, minimised(comparison).prepared if comparison else None
+    if not (proposal and prepared and proposal.head in prepared.used):
+        return False
+    if any(
+        Property.SINGULAR in prepared.evidence.known(name).properties for name in prepared.names
+    ):
+        return False
+    equations, unknowns = (
+        Counter(
+            size.root.value or size.root
+            for size in prepared.shapes.of_part.get(prepared.prepare(part), ())
+        )
+        for part in (check.left, proposal.head)
+    )
+    return equations == unknowns
+
+
+def _about(
+    outcome: StepOutcome, formula: Formula, equation: StatedCondition, verb: str
+) -> StepOutcome:
+    """The outcome of the substituted equation, as that of the formula."""
+    others = (fact for fact in outcome.given if fact.latex != formula.latex)
+    reason = f"It {verb} line {equation.place.line}. {outcome.reason}"
+    return replace(outcome, given=[cited(equation, formula.place), *others], reason=reason)
+
+
+def as_a_solution(formula: Formula, context: StepContext) -> StepOutcome | None:
+    """The outcome if a formula solves an equation just before it, or is one slip from doing so."""
+    if formula.head.op != "symbol":
+        return None
+    unsolved = []
+    for equation in _recent_equations(context)[:_MOST_EQUATIONS]:
+        check = _substitution(formula, equation, context)
+        outcome = confirm(check) if check else None
+        if check and outcome and outcome.passes and _determines(check, check.passing):
+            is_unique = LatexPhrase(equation.latex, "has only one solution")
+            solved = replace(outcome, assumes=[*outcome.assumes, is_unique])
+            return _about(solved, formula, equation, "solves")
+        if check and not outcome:
+            unsolved.append((equation, Failure(check, [], None, stands_alone=False)))
+    for equation, failure in unsolved:
+        is_determined = failure.repair and _determines(failure.check, failure.repair.holding)
+        if is_determined and (judged := judge_failure(failure)).is_flagged:
+            return _about(judged, formula, equation, "does not solve")
+    return None
