@@ -1,6 +1,6 @@
-"""What each printed equation defines, and what the names on its right side stand for."""
+"""For each printed equation, the left side to look for and the names allowed on the right."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,47 +8,53 @@ import sympy
 
 from derivations.derived import gain
 from derivations.notation import H_i, H_j, alpha, beta, beta_0, n, named
-from derivations.paper.grammar import ENTRIES, ONES, TRACES, UnreadableError, WrittenName
+from derivations.paper.grammar import ENTRIES, ONES, TRACES, Names
+from derivations.paper.names import WrittenName
 from derivations.paper.printed import MEAN, VALUE
+from symkf.manuscripts.syntax.grammar.base import UnreadError
 from symkf.symbolic.exact import Expr
 from symkf.symbolic.traces import matrix, symmetric, terms, transpose
 
-Names = Mapping[WrittenName, Expr]
-
-JACOBIAN, PLAIN_P_Z = matrix("f_x"), symmetric("P_z of (12)")
+JACOBIAN = matrix("f_x")
+# The P_z of SKF or CKF before (20) adds to it: as a matrix, and as its entry (i, j).
+PLAIN_P_Z = symmetric("P_z of (12)")
 PLAIN_ENTRY = named("[P_z of (12)]_ij", r"P_{z,ij}^{\mathrm{SKF/CKF}}")
 
-_SHAPED = {
+_MATRICES_BY_SHAPE = {
     "mn": [JACOBIAN],
     "m1": [VALUE, MEAN, TRACES],
     "n1": [ONES],
     "nn": [gain.P_prior, H_i, H_j],
     "nm": [gain.K, gain.P_xz, gain.P_xz_est, gain.P, gain.P_bar],
 }
-SHAPES = {transpose(x): shape[::-1] for shape, xs in _SHAPED.items() for x in xs}
-SHAPES |= {x: shape for shape, xs in _SHAPED.items() for x in xs} | {ENTRIES: "mm"}
-"""Rows and columns. Every other matrix is m × m."""
+SHAPES = {transpose(x): shape[::-1] for shape, xs in _MATRICES_BY_SHAPE.items() for x in xs}
+SHAPES |= {x: shape for shape, xs in _MATRICES_BY_SHAPE.items() for x in xs} | {ENTRIES: "mm"}
+"""Each matrix's rows and columns, as two letters. A matrix that is not listed is m × m."""
 
 
-class MisshapenError(UnreadableError):
-    """It was understood, and is wrong whenever n ≠ m."""
+class MisshapenError(UnreadError):
+    """The equation was read, but its shapes cannot agree unless n = m."""
 
 
 class LeftSide(NamedTuple):
-    """A left side. Where two equations share one, a name on the right tells them apart."""
+    """How to find an equation by its left side, and what its right side may hold."""
 
     title: str
+    """Its name in messages."""
     letter: str
     sub: str | None
+    """The subscript, or None if any will do."""
     labels: tuple[str, ...]
     shape: str
     names: Names
     having: Callable[[WrittenName], bool] | None = None
+    """Where two equations share a left side: some name on the right must pass this test."""
     without: Callable[[WrittenName], bool] | None = None
+    """Likewise, no name on the right may pass this test."""
     argument: str | None = None
     primes: int = 0
     alias: str | None = None
-    """A name that the equation gives to its value."""
+    """A name that the equation gives to its value, as P̄ in E[P] = P̄ = …"""
 
     def is_named(self, name: WrittenName) -> bool:
         return (
@@ -60,19 +66,21 @@ class LeftSide(NamedTuple):
 
 
 def require_shape(value: Expr, wanted: LeftSide) -> Expr:
-    def told(shape: str) -> str:
+    """The value, once each of its terms is known to have the left side's shape."""
+
+    def as_text(shape: str) -> str:
         return " × ".join({"n": "3", "m": "2"}.get(size, size) for size in shape)
 
     for scalar, word in terms(value):
         shapes = [SHAPES.get(factor.as_base_exp()[0], "mm") for factor in word]
         if scalar != 0 and not word and wanted.shape[0] != wanted.shape[1]:
-            raise UnreadableError("it adds a number to a matrix")
+            raise UnreadError("it adds a number to a matrix")
         for left, right in pairwise(shapes):
             if left[1] != right[0]:
-                fault = f"it multiplies a {told(left)} matrix by a {told(right)} one"
+                fault = f"it multiplies a {as_text(left)} matrix by a {as_text(right)} one"
                 raise MisshapenError(f"at n = 3 and m = 2 {fault}")
         if word and (shape := shapes[0][0] + shapes[-1][1]) != wanted.shape:
-            fault = f"a term is {told(shape)}, where {wanted.title} is {told(wanted.shape)}"
+            fault = f"a term is {as_text(shape)}, where {wanted.title} is {as_text(wanted.shape)}"
             raise MisshapenError(f"at n = 3 and m = 2 {fault}")
     return value
 
@@ -88,12 +96,12 @@ _TAYLOR = {
 }
 
 
-def _of_beta(names: Names) -> dict[WrittenName, Expr]:
+def _with_optional_beta(names: Names) -> dict[WrittenName, Expr]:
     """Each name, with or without (β) after it."""
     return {name._replace(argument=a): x for name, x in names.items() for a in ("", r"\beta")}
 
 
-def _update(S_true: Expr, P_xz: Expr, S_est: Expr, P_xz_est: Expr) -> dict[WrittenName, Expr]:
+def _update_names(S_true: Expr, P_xz: Expr, S_est: Expr, P_xz_est: Expr) -> dict[WrittenName, Expr]:
     """The names of (30) to (37), in the variables of the equation at hand."""
     names = {
         WrittenName("P", "k|k-1"): gain.P_prior,
@@ -106,19 +114,19 @@ def _update(S_true: Expr, P_xz: Expr, S_est: Expr, P_xz_est: Expr) -> dict[Writt
         WrittenName("P", "xz,k|k-1"): P_xz_est,
         WrittenName("K", "est"): P_xz_est * S_est**-1,
     }
-    return {**SCALARS, WrittenName("I"): sympy.S.One, **_of_beta(names)}
+    return {**SCALARS, WrittenName("I"): sympy.S.One, **_with_optional_beta(names)}
 
 
 _ROOT = gain.S_root
-_PLAIN = _update(gain.S_true, gain.P_xz, gain.S_est, gain.P_xz_est)
-_BEST = {WrittenName("K", "op"): gain.P_xz * gain.S_true**-1}
-_NORMALISED = _update(_ROOT**2, gain.P_bar * _ROOT, _ROOT * gain.S * _ROOT, gain.P * _ROOT)
-_NORMALISED |= _of_beta(
+_UPDATE = _update_names(gain.S_true, gain.P_xz, gain.S_est, gain.P_xz_est)
+_OPTIMAL_GAIN = {WrittenName("K", "op"): gain.P_xz * gain.S_true**-1}
+_NORMALISED = _update_names(_ROOT**2, gain.P_bar * _ROOT, _ROOT * gain.S * _ROOT, gain.P * _ROOT)
+_NORMALISED |= _with_optional_beta(
     {WrittenName("P"): gain.P, WrittenName("S"): gain.S, WrittenName(r"\bar P"): gain.P_bar}
 )
-_ROOTED = _update(_ROOT**2, gain.P_xz, gain.S_est, gain.P_xz_est)
+_UPDATE_WITH_ROOT = _update_names(_ROOT**2, gain.P_xz, gain.S_est, gain.P_xz_est)
 _INNOVATION = {**SCALARS, WrittenName("P", "z,k"): gain.P_z, WrittenName("R", "k"): gain.R}
-_AFFINE = {
+_AFFINE_IN_BETA = {
     **SCALARS,
     WrittenName(r"\beta", "0"): beta_0,
     WrittenName("S", argument=r"\beta_0"): gain.S_0,
@@ -131,6 +139,7 @@ def _is_sum(name: WrittenName) -> bool:
 
 
 def _is_normalised(name: WrittenName) -> bool:
+    """Whether the name is one of the normalised variables of (39)."""
     return name.letter in ("P", "S", r"\bar P") and not (name.sub or name.label)
 
 
@@ -146,7 +155,8 @@ def _compensation(label: str) -> list[LeftSide]:
     return [LeftSide(f"P_com of {label}", "P", "com", (label.replace(", ", ""),), "mm", _TAYLOR)]
 
 
-def _plain(title: str, shape: str, names: Names) -> LeftSide:
+def _left_side(title: str, shape: str, names: Names) -> LeftSide:
+    """The left side that is written as `title`, such as P_{k|k}, with no label."""
     letter, _, sub = title.partition("_")
     return LeftSide(title, letter, sub.strip("{}"), ("",), shape, names)
 
@@ -164,6 +174,7 @@ STARRED = LeftSide(
     {**_TAYLOR, **{WrittenName("P", "z", label): PLAIN_P_Z for label in ("SKF/CKF", "SKF", "CKF")}},
     without=lambda name: name.letter == r"\bar z",
 )
+# The left sides of each equation, by its number. These are compared by their entry (i, j).
 BY_ENTRY = {
     4: _moments("EKF2"),
     5: _compensation("EKF2, Gau"),
@@ -172,31 +183,32 @@ BY_ENTRY = {
     17: _moments("SSKF"),
     18: _compensation("SSKF"),
 }
-_ADDED = {
+_ADDED_TERM = {
     **SCALARS,
     WrittenName("f", argument="0"): VALUE,
     WrittenName(r"\bar z", label="SSKF"): MEAN,
 }
+# These are compared as whole matrices.
 WHOLE = {
-    16: [_plain("P_{z,0}", "mm", _ADDED)._replace(labels=("SSKF", ""))],
-    30: [_plain("S_k", "mm", _INNOVATION)],
+    16: [_left_side("P_{z,0}", "mm", _ADDED_TERM)._replace(labels=("SSKF", ""))],
+    30: [_left_side("S_k", "mm", _INNOVATION)],
     32: [
-        _plain(
+        _left_side(
             "P_{k|k}",
             "nn",
-            {**_PLAIN, **_BEST, WrittenName("K"): gain.K, WrittenName("K", "k"): gain.K},
+            {**_UPDATE, **_OPTIMAL_GAIN, WrittenName("K"): gain.K, WrittenName("K", "k"): gain.K},
         )
     ],
-    33: [_plain("K_op", "nm", _PLAIN)],
-    37: [_plain("P_{k|k,ac}", "nn", _PLAIN | _BEST)._replace(without=_is_normalised)],
+    33: [_left_side("K_op", "nm", _UPDATE)],
+    37: [_left_side("P_{k|k,ac}", "nn", _UPDATE | _OPTIMAL_GAIN)._replace(without=_is_normalised)],
     39: [
-        LeftSide("E[P]", "E P", "", ("",), "nm", _ROOTED, alias=r"\barP"),
-        LeftSide("E[S(β₀)]", "E S", "", ("",), "mm", _ROOTED, argument=r"\beta_0"),
+        LeftSide("E[P]", "E P", "", ("",), "nm", _UPDATE_WITH_ROOT, alias=r"\barP"),
+        LeftSide("E[S(β₀)]", "E S", "", ("",), "mm", _UPDATE_WITH_ROOT, argument=r"\beta_0"),
     ],
     40: [
-        _plain("P_{k|k,ac}", "nn", _NORMALISED)._replace(
+        _left_side("P_{k|k,ac}", "nn", _NORMALISED)._replace(
             title="P_{k|k,ac} by P and S", having=_is_normalised
         )
     ],
-    41: [_plain("S", "mm", _AFFINE)._replace(title="S(β)", argument=r"\beta")],
+    41: [_left_side("S", "mm", _AFFINE_IN_BETA)._replace(title="S(β)", argument=r"\beta")],
 }
