@@ -1,4 +1,4 @@
-"""[columns]: where a log holds each of the model's quantities, and in what form."""
+"""The section [columns]: where a log holds each of the model's quantities, and in what form."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -27,27 +27,31 @@ _QUOTED = re.compile(r"`([^`]+)`")
 _ARITHMETIC = re.compile(r"[`*/^+()]|-\s*$|^\s*$")
 _BRACKETED = re.compile(r"\([^()`]*\)|\[[^\[\]`]*\]")
 _PROBES = np.array([0.0, 0.37, 61.7, 86461.3, 19580329.7, 1.7e12])
-"""Where a formula for t is tried, to see whether it only scales and shifts."""
+"""The values at which a formula is evaluated, to see whether it only scales and shifts."""
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One quantity, from the log's `headers`."""
+    """One entry of [columns]: how to compute a quantity from some `headers` of a log."""
 
     text: str
+    """The entry as the user wrote it."""
     headers: tuple[str, ...]
     formula: Formulas | None = None
-    """Of the headers and of `nan`; None if the one header is taken as it is."""
+    """A function of the headers and of `nan`. It is None if the entry is just one header."""
     in_conditions: tuple[int, ...] = ()
-    """The headers in the conditions of `where`, through which a blank does not spread by itself."""
+    """The places in `headers` of those that a `where` tests.
+
+    A blank spreads through arithmetic as NaN does, but a comparison would hide it.
+    """
     parse_error: str = ""
     """Why the text is not an expression, if it was taken for a header for that reason."""
     other_forms: tuple["Column", ...] = ()
-    """Further forms of t, for files that lack these headers."""
+    """Further entries for t, for merged files that lack these headers."""
     format: DateFormat | None = None
-    """How the cells of t spell a date or a time of day."""
+    """The format of the dates or times of day in t."""
     stated_unit: float | None = None
-    """The seconds in the model's unit of time, if this entry for t has a `unit`."""
+    """The model's unit of time in seconds, if this entry for t has the key `unit`."""
 
     @property
     def forms(self) -> tuple["Column", ...]:
@@ -64,7 +68,7 @@ class Column:
 
     @cached_property
     def slopes(self) -> dict[str, float]:
-        """The factor on each header that the formula only scales and shifts."""
+        """The slope for each header of which the formula is a rising linear function."""
         slopes, rows = {}, len(_PROBES)
         for header in self.headers:
             sources = [_PROBES if h == header else np.zeros(rows) for h in self.headers]
@@ -79,24 +83,25 @@ class Column:
 
     @property
     def looks_like_a_header(self) -> bool:
-        """Whether the formula, like `time/s`, has several names and scales none of them."""
+        """Whether the formula has several names and scales none of them, as `time/s` does."""
         return len(self.headers) > 1 and not self.slopes
 
     @cached_property
     def model_unit(self) -> float | None:
-        """The seconds in the model's unit of time, or None if this entry for t leaves it open."""
+        """The model's unit of time in seconds, or None if this entry for t does not tell it."""
         if self.stated_unit is not None:
             return self.stated_unit
         formulas = [form for form in self.forms if form.formula and not form.looks_like_a_header]
         shown = {unit_shown_by(slope) for form in formulas for slope in form.slopes.values()}
         shown.discard(None)
-        if not shown and len(formulas) < len(self.forms):
+        has_plain_header = len(formulas) < len(self.forms)
+        if not shown and has_plain_header:
             return 1.0
         return shown.pop() if len(shown) == 1 else None
 
     @cached_property
     def offset(self) -> float:
-        """What the formula for t makes of 0 seconds, if it is one formula of seconds."""
+        """The model's time at 0 seconds, if t is one formula that converts seconds. Otherwise 0."""
         if self.other_forms or len(self.headers) != 1 or self.model_unit is None:
             return 0.0
         if not nearly_equal(self.slopes.get(self.headers[0], 0) * self.model_unit, 1):
@@ -104,33 +109,40 @@ class Column:
         return float(self.values([np.zeros(1)], 1)[0][0])
 
     def values(self, sources: Sequence[Array], rows: int) -> tuple[Array, Array]:
-        """The quantity, with NaN for blanks, and the rows where it is undefined with no blank."""
+        """Compute the quantity from `sources`, which has the values of each header.
+
+        Returns the quantity, with NaN for blanks, and a mask of the rows that are in error: those
+        where it is infinite, or undefined although no cell is blank.
+        """
         if self.formula is None:
             return sources[0], np.zeros(rows, dtype=bool)
         table = np.column_stack([*sources, np.full(rows, np.nan)])
         blank = np.isnan(table[:, :-1])
         values = FLOATS.evaluate(self.formula, table)[:, 0]
         values[blank[:, list(self.in_conditions)].any(axis=1)] = np.nan
-        table[:, -1] = 1.0  # This tells a blank that was asked for from one that was not.
+        # Evaluate again with a number for the name `nan`. A NaN that remains was not asked for.
+        table[:, -1] = 1.0
         undefined = ~np.isfinite(FLOATS.evaluate(self.formula, table)[:, 0]) & ~blank.any(axis=1)
         return values, np.isinf(values) | (undefined & np.isnan(values))
 
 
 def plain_column(header: str, parse_error: str = "") -> Column:
+    """The entry that takes one header as it stands."""
     return Column(header, (header,), parse_error=parse_error)
 
 
 def quoted_header(header: str) -> str:
-    """A header as an expression has it, ready for a TOML string."""
+    """A header as it is written in an expression, escaped for a TOML string."""
     escaped = header.replace("\\", "\\\\").replace('"', '\\"')
     return header if header.isidentifier() else f"`{escaped}`"
 
 
 def _expression(text: str, constants: Mapping[str, Expr]) -> Column:
+    """Parse an entry. The parser knows no backticks, so each quoted header gets an alias first."""
     aliases: dict[str, str] = {}
 
     def alias(match: re.Match[str]) -> str:
-        # As wide as what it stands for, so that the columns in messages stay right.
+        # The alias is as wide as the header, so that positions in error messages stay right.
         name = f"_{len(aliases)}".ljust(len(match[0]) - 2, "_")
         while name in text:
             name += "_"
@@ -156,14 +168,20 @@ def _expression(text: str, constants: Mapping[str, Expr]) -> Column:
     return Column(text, tuple(symbols), Formulas([[*symbols.values(), blank]], [value]), places)
 
 
+def _sympy_expression(given: object, constants: Mapping[str, Expr]) -> Column:
+    """An entry that is a number or a SymPy expression, whose symbols name the headers."""
+    names = sorted(map(str, getattr(given, "free_symbols", ())))
+    symbols = {name: sympy.Dummy() for name in names if name not in constants}
+    value = convert.expression(given, {**constants, **symbols})
+    in_conditions = tuple(range(len(symbols))) if value.has(Where) else ()
+    formula = Formulas([[*symbols.values(), sympy.Dummy()]], [value])
+    return Column(str(given), tuple(symbols), formula, in_conditions)
+
+
 def _column(given: object, constants: Mapping[str, Expr]) -> Column:
+    """Read one entry. Text that does not parse is a header, unless it looks like arithmetic."""
     if not isinstance(given, str):
-        names = sorted(map(str, getattr(given, "free_symbols", ())))
-        symbols = {name: sympy.Dummy() for name in names if name not in constants}
-        value = convert.expression(given, {**constants, **symbols})
-        in_conditions = range(len(symbols) * value.has(Where))
-        formula = Formulas([[*symbols.values(), sympy.Dummy()]], [value])
-        return Column(str(given), tuple(symbols), formula, tuple(in_conditions))
+        return _sympy_expression(given, constants)
     text = normal_name(given).strip()
     try:
         return _expression(text, constants)
@@ -174,7 +192,7 @@ def _column(given: object, constants: Mapping[str, Expr]) -> Column:
 
 
 def _time_form(given: object, constants: Mapping[str, Expr]) -> Column:
-    """As any other entry, or a table with the keys `column`, `format` and `unit`."""
+    """Read one entry for t, which may also be a table of `column`, `format` and `unit`."""
     if not isinstance(given, Mapping):
         return _column(given, constants)
     keys = sections.table(given, ("column", "format", "unit"))
@@ -194,14 +212,13 @@ def _time_form(given: object, constants: Mapping[str, Expr]) -> Column:
 
 
 def _time(items: Sequence[object], constants: Mapping[str, Expr]) -> Column:
-    """Each file may have its own header and format, but the model has one unit."""
-    first, *other_forms = forms = [_time_form(item, constants) for item in items]
+    """Read the entries for t. Each file may have its own header and format, but not its unit."""
+    forms = [_time_form(item, constants) for item in items]
     units = {form.stated_unit for form in forms} - {None}
     if len(units) > 1:
         raise InputError("unit is the model's unit of time, so all entries must give the same one")
-    return replace(
-        first, other_forms=tuple(other_forms), stated_unit=units.pop() if units else None
-    )
+    unit = units.pop() if units else None
+    return replace(forms[0], other_forms=tuple(forms[1:]), stated_unit=unit)
 
 
 def _require_dates_only_in_t(columns: Mapping[str, Column]) -> None:
@@ -232,7 +249,7 @@ def read_columns(
     names: Mapping[str, Sequence[str]],
     constants: Mapping[str, Expr],
 ) -> dict[str, Column]:
-    """The section's entries, by component. `names` are from `logged_names`."""
+    """Read the section into one `Column` for each component. `names` is from `logged_names`."""
     columns = {}
     with located("[columns]"):
         for name, given in sections.table(section, names, "name").items():

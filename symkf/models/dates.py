@@ -1,4 +1,4 @@
-"""The `format` of a log's dates: which formats there are, and what a cell in one of them says."""
+"""The `format` of a log's dates: checking the format, and reading a cell that is in it."""
 
 import re
 import time
@@ -21,7 +21,7 @@ DIGITS = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "M": 2, "S": 2}
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _MILLISECOND = 10**6
 _SERIAL_ROUNDING = 5000
-"""In nanoseconds. A spreadsheet writes 15 digits, of which the last is 8.64 microseconds."""
+"""In nanoseconds. A spreadsheet writes 15 digits, and the last is worth 8.64 microseconds."""
 _FIELDS = {
     "year": "Yy",
     "month": "mbBj",
@@ -31,11 +31,12 @@ _FIELDS = {
     "second": "S",
     "fraction of a second": "f",
 }
-"""From the largest to the smallest, each with the codes that give it."""
+"""The fields of a time, from the largest to the smallest, each with the codes that give it."""
 _WEEKDAYS = frozenset("aA")
 _OTHER_CODES = "aApz%"
 _CODE = re.compile(r"%(.?)", re.DOTALL)
 _PACKED = re.compile(r"(?:%[YymdjHMS])+(?:(?<=S)[.,]%f)?")
+"""A format without separators, such as %Y%m%d, whose cells may have been loaded as numbers."""
 _NUMBER = re.compile(r"([0-9]{1,20})(?:[.,]([0-9]{0,30}))?(?:[eE]([-+]?[0-9]{1,2}))?")
 _FRACTION = re.compile(r"[.,]%f")
 _BELOW_MICROSECONDS = re.compile(r"(?<=[.,][0-9]{6})[0-9]{1,3}")
@@ -44,7 +45,7 @@ _BELOW_MICROSECONDS = re.compile(r"(?<=[.,][0-9]{6})[0-9]{1,3}")
 @dataclass(frozen=True)
 class DateFormat:
     pattern: str
-    """As for `datetime.strptime`, or `SPREADSHEET`."""
+    """A pattern for `datetime.strptime`, or `SPREADSHEET`."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.pattern, str):
@@ -58,7 +59,7 @@ class DateFormat:
 
     @cached_property
     def is_time_of_day(self) -> bool:
-        """Whether it has no date, so that it starts again at midnight."""
+        """Whether the format has no date, so that its times start again at midnight."""
         return self.pattern != SPREADSHEET and set(_FIELDS["year"]).isdisjoint(self._codes)
 
     @cached_property
@@ -66,18 +67,19 @@ class DateFormat:
         return self.pattern == SPREADSHEET or bool(_PACKED.fullmatch(self.pattern))
 
     def read(self, cell: object) -> tuple[datetime, int] | None:
-        """The time, and the nanoseconds to add to it. It is None if the cell does not fit."""
+        """The cell's time and the nanoseconds to add to it, or None if the cell does not fit."""
         with suppress(ValueError, OverflowError):
             cell = cell.decode() if isinstance(cell, bytes) else cell
             if self.pattern == SPREADSHEET:
                 return _serial(*_digits(cell))
             if _PACKED.fullmatch(self.pattern):
                 return self._packed(*_digits(cell))
-            # As a number, 1958.10 has become 1958.1, so only text will do.
+            # Other formats need text: loaded as a number, 1958.10 would have become 1958.1.
             return self._spelled(cell.strip()) if isinstance(cell, str) else None
         return None
 
     def _packed(self, whole: str, fraction: str) -> tuple[datetime, int]:
+        """Read a number such as 19580329 or 120045.5, given as its digits."""
         codes = [code for code in self._codes if code != "f"]
         width = sum(DIGITS[code] for code in codes)
         if codes[0] != "Y":  # A number loses its leading zeros, but a year has none.
@@ -89,6 +91,7 @@ class DateFormat:
         return moment, round(Decimal(f"0.{fraction}0") * 10**9)
 
     def _spelled(self, text: str) -> tuple[datetime, int]:
+        """Read text. Digits below a microsecond are split off, since strptime refuses them."""
         if "f" not in self._codes:
             return _parsed(text, self.pattern), 0
         with suppress(ValueError):  # Many loggers leave out a fraction of 0.
@@ -99,7 +102,7 @@ class DateFormat:
 
 
 def _parsed(text: str, pattern: str) -> datetime:
-    """As `strptime`, which alone would ignore a wrong weekday, and find day 366 in any year."""
+    """Like `strptime`, but refuses a wrong weekday, and day 366 of a year that has 365."""
     moment = datetime.strptime(text, pattern)
     codes = _CODE.findall(pattern)
     if "j" in codes or not _WEEKDAYS.isdisjoint(codes):
@@ -110,7 +113,7 @@ def _parsed(text: str, pattern: str) -> datetime:
 
 
 def _digits(cell: object) -> tuple[str, str]:
-    """Those before the decimal mark, and those after it."""
+    """The digits of a number before its decimal mark, and those after it."""
     if isinstance(cell, float | np.floating):
         if np.spacing(cell) > 1:  # Rounding has changed the last field, as float32 does to a date.
             raise ValueError
@@ -126,6 +129,7 @@ def _digits(cell: object) -> tuple[str, str]:
 
 
 def _serial(days: str, fraction: str) -> tuple[datetime, int]:
+    """Read a spreadsheet's serial date, given as its digits."""
     nanoseconds = round(Decimal(f"0.{fraction}0") * 86400 * 10**9)
     # No decimal is exactly 1/24, yet 01:00 must equal the 01:00 of another file.
     nearest = round(nanoseconds / _MILLISECOND) * _MILLISECOND
@@ -135,7 +139,7 @@ def _serial(days: str, fraction: str) -> tuple[datetime, int]:
 
 
 def _check_codes(codes: list[str]) -> None:
-    """Refuse a format for which strptime would make up a field, or ignore one."""
+    """Refuse a format for which strptime would make up a missing field, or ignore a given one."""
     known = [*dict.fromkeys("".join(_FIELDS.values()) + _OTHER_CODES)]
     for code in codes:
         if code not in known:

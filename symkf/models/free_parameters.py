@@ -1,4 +1,8 @@
-"""A model in which some of [parameters] are left open, so that one recording serves every value."""
+"""A model in which some of [parameters] are inputs, so that one generated filter serves `fit`.
+
+A parameter is a constant in the generated code. Without this, `fit` would have to generate the code
+again for each value that it tries.
+"""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -23,18 +27,18 @@ from symkf.symbolic.exact import Expr
 from symkf.symbolic.values import Value, described, is_scalar, is_vector, scalars
 
 _MAGNITUDES = (1e-12, 1e-6, 1, 1e6)
-"""Times a parameter's start."""
+"""The negative values at which a parameter is tried, as multiples of its starting value."""
 
 
 def rebuilt(model: Model, **changes: Any) -> Model:
-    """The model with other keys. Its notes were given when it was first read."""
+    """Build the model again with some keys changed, without repeating its notes."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SymkfWarning)
         return Model(**{**parts_of(model).keys, **changes})
 
 
 def _places(names: Sequence[str], parameters: Mapping[str, Value]) -> dict[str, tuple[str, int]]:
-    """For each scalar that the names stand for, its parameter and its place in that."""
+    """For each scalar that the names stand for, its parameter's name and its index in there."""
     choices: dict[str, dict[str, tuple[str, int]]] = {}
     for name, value in parameters.items():
         if is_scalar(value) or is_vector(value):
@@ -64,29 +68,31 @@ def _entries(written: object, value: Value) -> list[Any]:
 
 
 class FreeModel:
-    """`model` is the `original`, with the parameters `names` as further inputs after its own.
+    """A model, of which the parameters `names` are free to vary.
 
-    They are scalars: a vector `g` is left open as `g_0`, `g_1` and so on, or by one of those names.
+    `model` is the `original` with these parameters as further inputs, after its own. Each is a
+    scalar: a vector `g` is freed as `g_0`, `g_1` and so on. `start` has their original values.
     """
 
     def __init__(self, original: Model, names: Sequence[str]) -> None:
-        self.original, keys = original, parts_of(original).keys
-        functions = parts_of(original).functions
+        self.original = original
+        keys, functions = parts_of(original).keys, parts_of(original).functions
         self._parameters = sections.table(keys["parameters"])
         if not self._parameters:
-            raise InputError("the model has no [parameters]; give a name there to what is unknown")
+            raise InputError("the model has no [parameters]; name the unknown values there")
         curves = read_tables(keys["tables"])
         self._given = given = sections.resolve(self._parameters, curves)
         self._places = _places(names, given)
         self.names = tuple(self._places)
         self.places_by_name: dict[str, list[int]] = {}
-        """Where in `names` each scalar is, and the free entries of each vector."""
+        """The indices in `names` that a scalar's name, or a whole vector's, stands for."""
         for k, (scalar, (name, _)) in enumerate(self._places.items()):
             for key in dict.fromkeys([scalar, name]):
                 self.places_by_name.setdefault(key, []).append(k)
         self.start = FLOATS.array([scalars(given[name])[k] for name, k in self._places.values()])
 
-        # Under names of their own, since a measurement may share a parameter's name.
+        # The new inputs get aliases that are longer than any other name. A parameter may share its
+        # name with a measurement, but an input may not.
         shorthands, noises = sections.table(keys["definitions"]), sections.table(keys["noises"])
         taken = [*original.states, *original.inputs, *original.measurements]
         longest = max(map(len, [*taken, *given, *shorthands, *noises, *curves]))
@@ -112,7 +118,7 @@ class FreeModel:
         )
 
     def _with_values(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """The entries of [parameters] that change if the open scalars take these values."""
+        """The entries of [parameters] that change if the free scalars take these values."""
         changed: dict[str, Any] = {}
         for scalar, (name, place) in self._places.items():
             if is_scalar(self._given[name]):
@@ -125,7 +131,7 @@ class FreeModel:
         return changed
 
     def _require_fixed_data(self, constants: sections.Scope, symbols: Sequence[Expr]) -> None:
-        """Likelihoods of different data cannot be compared."""
+        """Refuse a parameter that changes the log: likelihoods of different data do not compare."""
         model, initial = self.original, sections.table(parts_of(self.original).keys["initial"])
         columns = read_columns(
             parts_of(model).keys["columns"], parts_of(model).functions.logged, constants
@@ -147,7 +153,7 @@ class FreeModel:
                     )
 
     def initial(self, values: Array) -> tuple[Array, Array]:
-        """The mean (..., n) and covariance (..., n, n) for values (..., p)."""
+        """The initial mean (..., n) and covariance (..., n, n) for the parameters (..., p)."""
         mean, cov = FLOATS.evaluate(self._mean, values), noise_matrix(self._cov, FLOATS, values)
         if not self._mean.varies:
             mean[...] = self.original.initial_mean
@@ -156,14 +162,14 @@ class FreeModel:
         return mean, cov
 
     def positive(self, conditions: Array) -> Array:
-        """Which parameters are sizes of noise, (p,), judged at some rows of a log's conditions.
+        """Which parameters are a std or a variance, (p,), judged at some rows of a log.
 
         Below 0, such a parameter either makes a variance negative, however small it is, or gives
         the same variances as above 0. The slope b in a std of `a + b*u` does neither.
         """
-        return np.array([self._is_size(k, conditions) for k in range(len(self.names))])
+        return np.array([self._is_noise_size(k, conditions) for k in range(len(self.names))])
 
-    def _is_size(self, k: int, conditions: Array) -> bool:
+    def _is_noise_size(self, k: int, conditions: Array) -> bool:
         if self.start[k] < 0:
             return False
         functions = parts_of(self.model).functions
@@ -172,7 +178,7 @@ class FreeModel:
         typical = np.where(self.start == 0, 1, self.start)
 
         def noise(factor: float) -> tuple[Array, Array]:
-            """All the variances, and all the entries of the covariances."""
+            """The variances and all entries of Q, R and P, with parameter k times `factor`."""
             values = typical.copy()
             values[k] *= factor
             at = np.hstack([conditions, np.tile(values, (len(conditions), 1))])
@@ -184,12 +190,13 @@ class FreeModel:
             )
 
         variances, entries = noise(1)
-        sound = variances >= 0  # Not so where an input is blank.
+        sound = variances >= 0  # A variance is NaN where an input is blank.
         if all(not (noise(-size)[0][sound] >= 0).all() for size in _MAGNITUDES):
             return True
         if any(part.value.uses([symbol]) for part in (functions.f, functions.h)):
             return False
-        (flipped, flipped_entries), at_zero = noise(-1), noise(0)[0][sound]
+        flipped, flipped_entries = noise(-1)
+        at_zero = noise(0)[0][sound]
         if (flipped != variances)[sound].any() or (at_zero == variances[sound]).all():
             return False
         # A std may also stand in a covariance, as in rho*s1*s2. There the sign belongs to rho.
@@ -197,7 +204,7 @@ class FreeModel:
         return bool(is_a_std or np.array_equal(entries, flipped_entries, equal_nan=True))
 
     def fixed(self, values: Mapping[str, float]) -> Model:
-        """The original, with these values."""
+        """The original model, with these values for the free parameters."""
         values = self._with_values(values)
         with located("at the fitted values"):
             model = rebuilt(self.original, parameters={**self._parameters, **values})

@@ -13,7 +13,7 @@ from symkf.symbolic import convert
 
 @dataclass(frozen=True)
 class HeldSensors:
-    """For each sensor, the places of its components among the measurements."""
+    """The held sensors of a model, each as the indices of its components among the measurements."""
 
     sensors: tuple[tuple[int, ...], ...] = ()
 
@@ -25,10 +25,11 @@ class HeldSensors:
         return [place for sensor in self.sensors for place in sensor]
 
     def without_copies(self, z: Array, last: Array | None = None) -> tuple[Array, Array]:
-        """Rows (T, m) with their copies blank, and the last readings (m,) after them.
+        """Blank the repeated readings in z (T, m). Returns that, and the last readings (m,).
 
-        A row is a copy if each component that it has of a sensor equals that component's last
-        reading. `last` has the readings before these rows, with NaN where there was none.
+        A sensor's reading is a copy if each of its components that is present equals that
+        component's last reading. `last` has the readings from before z, with NaN where there was
+        none.
         """
         latest = np.full(z.shape[1], np.nan) if last is None else np.array(last, dtype=float)
         fresh = z.copy()
@@ -44,7 +45,7 @@ class HeldSensors:
 
 
 def read_held(given: object, measurements: Space, inputs: Space) -> HeldSensors:
-    """Each entry is a measurement, or a list of those that one sensor gives together."""
+    """Read the key. Each entry is one sensor: a measurement, or a list of measurements."""
     if not convert.is_listed(given):
         raise InputError(f'expected a list of measurements, such as ["z"], not {quote(given)}')
     sensors, taken = [], set()

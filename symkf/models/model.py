@@ -33,23 +33,23 @@ MAX_SUBSTEPS = 1000
 
 @dataclass(frozen=True)
 class ModelParts:
-    """What the rest of symkf needs of a model, and users do not."""
+    """The internals of a `Model`, which the rest of symkf gets through `parts_of`."""
 
     functions: ModelFunctions
     columns: Mapping[str, Column]
     start: float | None
-    """`initial.t`."""
+    """The value of `initial.t`, if there is one."""
     simulation: Simulation | None
     held: HeldSensors
     keys: Mapping[str, Any]
-    """What it was made from, so that `fit` can make it again with other parameters."""
+    """The arguments of `Model`, so that `fit` can build it again with other parameters."""
     file: reading.ModelFile | None = None
 
     @property
     def vectors(self) -> dict[str, list[str]]:
-        """The components of each vector and rotation that data in memory may give whole.
+        """The vectors and rotations that a log in memory may give as one column, with components.
 
-        A header that [columns] reads is a scalar, even if a vector has its name.
+        A header that [columns] reads is a scalar, even if a vector has the same name.
         """
         read = {header for column in self.columns.values() for header in column.headers}
         logged = self.functions.logged.items()
@@ -57,18 +57,18 @@ class ModelParts:
 
 
 class Model(Tabular):
-    """x ← f(x, u) + w and z = h(x, u) + v, where f and h may hold further noises.
+    """A system to filter: x ← f(x, u) + w, measured as z = h(x, u) + v.
 
-    The arguments are the keys of a model file (docs/models.md). Wherever the file has text, a
-    SymPy expression will do; symbols are matched by name, and `t` and `dt` are time.
+    `Model.load` reads one from a TOML file. To build one in Python, pass that file's keys as
+    arguments; docs/models.md describes each. Wherever the file has text, a SymPy expression will do
+    too. Symbols are matched by name, and `t` and `dt` are the time and the time step.
 
     Attributes:
-        name: for titles and generated code.
-        states, inputs, measurements: the n, p and m names, in order. A vector or a rotation
-            has a name for each of its components, such as `p_0` and `q_w`.
-        outputs: likewise, the names in `[outputs]`.
-        initial_mean, initial_cov: (n,) and (n, n). A rotation has four numbers in a mean, and
-            three rows in a covariance.
+        name: used in titles and in generated code.
+        states, inputs, measurements, outputs: their names, in order. A vector or a rotation has
+            a name for each of its components, such as `p_0` and `q_w`.
+        initial_mean, initial_cov: arrays (n,) and (n, n). A rotation has four numbers in a mean,
+            and three rows in a covariance.
     """
 
     def __init__(
@@ -96,22 +96,28 @@ class Model(Tabular):
     ) -> None:
         keys = {k: sections.copied(v) for k, v in locals().items() if k != "self"}
         self.name = printable(str(name))
-        x_shapes, u_shapes = _declared("states", states, 1), _declared("inputs", inputs, 0)
-        observed = _named("[measurements]", measurements, least=1)
-        derived, random = _named("[outputs]", outputs, 0), _named("[noises]", noises, 0)
-        if measurement_noise is None and not random:
+
+        # Collect the names, and what each stands for in expressions. The outputs are called y.
+        x_shapes = _declared("states", states, least=1)
+        u_shapes = _declared("inputs", inputs, least=0)
+        h_entries = _named("[measurements]", measurements, least=1)
+        g_entries = _named("[outputs]", outputs, least=0)
+        noise_entries = _named("[noises]", noises, least=0)
+        if measurement_noise is None and not noise_entries:
             raise InputError("the key 'measurement_noise' is missing")
         t, dt = sympy.Dummy("t"), sympy.Dummy("dt")
         with located("[tables]"):
             callers = [measurements, dynamics, rates, outputs, definitions]
             curves = read_tables(tables, sections.text_of(callers) if tables is not None else "")
         scope, constants = _scope(
-            t, dt, x_shapes, u_shapes, parameters, definitions, curves, random
+            t, dt, x_shapes, u_shapes, parameters, definitions, curves, noise_entries
         )
+
+        # The measurements and outputs have the shapes that their expressions turn out to have.
         with located("[measurements]"):
-            z_shapes, h = quantities.shapes_and_components(observed, scope)
+            z_shapes, h = quantities.shapes_and_components(h_entries, scope)
         with located("[outputs]"):
-            y_shapes, g = quantities.shapes_and_components(derived, scope)
+            y_shapes, g = quantities.shapes_and_components(g_entries, scope)
         with located("[measurements] and inputs share a log"):
             declare([*all_names(z_shapes), *all_names(u_shapes), "t"])
         with located("[outputs] and states share a result"):
@@ -121,29 +127,22 @@ class Model(Tabular):
         x_space, z_space, y_space = (Space(s, wrapping) for s in (x_shapes, z_shapes, y_shapes))
         u_space = Space(u_shapes)
         with located("held"):
-            repeating = read_held(held, z_space, u_space)
+            held_sensors = read_held(held, z_space, u_space)
         self.states, self.inputs = x_space.components, u_space.components
         self.measurements, self.outputs = z_space.components, y_space.components
         x = [scope[state] for state in self.states]
         conditions = [t, dt, *(scope[name] for name in self.inputs)]
 
-        if (dynamics is None) == (rates is None):
-            raise InputError("give either [dynamics] or [rates]")
-        require_count("substeps", substeps, 1, MAX_SUBSTEPS)
-        if rates is None and substeps != 1:
-            raise InputError("substeps applies to [rates], but the model has [dynamics]")
-        with located("[dynamics]" if rates is None else "[rates]"):
-            given = dynamics if rates is None else rates
-            moved = quantities.by_quantity(given, x_space, on_axes=rates is not None)
-            read = quantities.next_states if rates is None else quantities.rates
-            f = read(moved, x_space, scope)
+        # Read the dynamics, and find which of [noises] each function uses.
+        f_entries, f = _read_dynamics(dynamics, rates, substeps, x_space, scope)
         with located("[noises]"):
-            inner = Noises.read(random, scope, x)
+            inner = Noises.read(noise_entries, scope, x)
             inner.check_uses(f, h)
         with located("[outputs]"):
             sections.require_free_of(g, inner.stds, "an output describes the state")
-        pushes, errors = inner.used_in(f), inner.used_in(h)
-        noise_rates = [] if rates is None else [sympy.S.Zero] * len(pushes)
+        f_noises, h_noises = inner.used_in(f), inner.used_in(h)
+        # In [rates], a noise is integrated with the states, and stays constant over the step.
+        noise_rates = [] if rates is None else [sympy.S.Zero] * len(f_noises)
         for measurement in z_space.quantities:
             if measurement_noise is None and not inner.used_in(h[measurement.components]):
                 notify(
@@ -158,12 +157,14 @@ class Model(Tabular):
         functions = ModelFunctions(
             f=VectorFunction(
                 inner.scaled(f) + noise_rates,
-                x + pushes,
+                x + f_noises,
                 conditions,
                 x_space.angles if rates is None else (),
-                len(pushes),
+                len(f_noises),
             ),
-            h=VectorFunction(inner.scaled(h), x + errors, conditions, z_space.angles, len(errors)),
+            h=VectorFunction(
+                inner.scaled(h), x + h_noises, conditions, z_space.angles, len(h_noises)
+            ),
             g=VectorFunction(g, x, conditions, y_space.angles),
             Q=noise("[process_noise]", process_noise, x_space, f),
             R=noise("[measurement_noise]", measurement_noise, z_space, h),
@@ -173,24 +174,27 @@ class Model(Tabular):
             outputs=y_space,
             duration=None if rates is None else Formulas([conditions], [named(scope["dt"])]),
             substeps=substeps,
-            f_sources=_sources(moved),
-            h_sources=_sources(observed),
+            f_sources=_sources(f_entries),
+            h_sources=_sources(h_entries),
         )
-        sources = read_columns(columns, functions.logged, constants)
+
+        # The remaining sections say how the model meets a log or a simulation.
+        log_columns = read_columns(columns, functions.logged, constants)
         with located("[initial]"):
             self.initial_mean, self.initial_cov, start = read_initial(initial, x_space, constants)
         with located("[simulation]"):
-            timed = {**constants, "t": t, "dt": constants.get("dt", dt)}
+            input_scope = {**constants, "t": t, "dt": constants.get("dt", dt)}
             scenario = read_simulation(
-                simulation, u_space, constants, timed, conditions[:2], functions.uses_time
+                simulation, u_space, constants, input_scope, conditions[:2], functions.uses_time
             )
-        self._parts = ModelParts(functions, sources, start, scenario, repeating, keys)
+        self._parts = ModelParts(functions, log_columns, start, scenario, held_sensors, keys)
 
     @classmethod
     def load(cls, source: PathLike, set: Section | None = None) -> "Model":
-        """The model in a TOML file, or a bundled one: "tracking", "terrain" or "generator".
+        """Read the model in a TOML file, or a bundled one: "tracking", "terrain" or "generator".
 
-        `set` gives other values, numbers or expressions, to names in `[parameters]`.
+        `set` overrides entries of `[parameters]`, as in `set={"mass": 3}`. Each value is a number
+        or an expression.
         """
         path = reading.find(source)
         with located(source):
@@ -206,8 +210,8 @@ class Model(Tabular):
 
     def _tables(self) -> list[Table]:
         functions = self._parts.functions
-        moved = "{} ←" if functions.duration is None else "d{}/dt ="
-        rows = [(moved.format(name), source) for name, source in functions.f_sources]
+        left_side = "{} ←" if functions.duration is None else "d{}/dt ="
+        rows = [(left_side.format(name), source) for name, source in functions.f_sources]
         rows += [(f"{name} =", source) for name, source in functions.h_sources]
         return [Table(f"Model {self.name}", (), rows)]
 
@@ -218,15 +222,33 @@ def _declared(key: str, given: object, least: int) -> dict[str, Shape]:
 
 
 def _named(key: str, given: object, least: int) -> dict[str, Any]:
-    """A section whose keys are new names."""
+    """Read a section whose keys declare new names."""
     with located(key):
         section = sections.table(given)
         quantities.declared_shapes(list(section), least)
     return section
 
 
+def _read_dynamics(
+    dynamics: object, rates: object, substeps: int, states: Space, scope: sections.Scope
+) -> tuple[dict[str, Any], list[Expr]]:
+    """Read [dynamics] or [rates]: each state's entry as given, and the components of f."""
+    if (dynamics is None) == (rates is None):
+        raise InputError("give either [dynamics] or [rates]")
+    require_count("substeps", substeps, 1, MAX_SUBSTEPS)
+    if rates is not None:
+        with located("[rates]"):
+            entries = quantities.by_quantity(rates, states, on_axes=True)
+            return entries, quantities.rates(entries, states, scope)
+    if substeps != 1:
+        raise InputError("substeps applies to [rates], but the model has [dynamics]")
+    with located("[dynamics]"):
+        entries = quantities.by_quantity(dynamics, states)
+        return entries, quantities.next_states(entries, states, scope)
+
+
 def _angles(given: object, *groups: Mapping[str, Shape]) -> list[str]:
-    """Each is a scalar, a whole vector, or one component of a vector."""
+    """Read the key `angles`. Each name is a scalar, a whole vector, or a component of a vector."""
     names, known = sections.name_list(given), []
     for shapes in groups:
         for name, shape in shapes.items():
@@ -248,7 +270,7 @@ def _scope(
     curves: Mapping[str, Value],
     noises: Mapping[str, Any],
 ) -> tuple[dict[str, Value], dict[str, Value]]:
-    """What every name stands for, and the constants among them."""
+    """What each name stands for in expressions: first all names, and then only the constants."""
     with located("[parameters]"):
         constants = sections.table(parameters)
     with located("[definitions]"):
@@ -268,10 +290,10 @@ def _scope(
     scope = {"t": t, "dt": dt, **quantities.symbols({**states, **inputs}), **constants}
     if not is_scalar(scope["dt"]):
         raise InputError("dt is the time step, so it is a scalar")
-    random = noise_shapes(noises, shorthands, scope)
+    shapes_of_noises = noise_shapes(noises, shorthands, scope)
     with located(clash):
-        declare([*taken, *all_names(random)])
-    scope |= quantities.symbols(random)
+        declare([*taken, *all_names(shapes_of_noises)])
+    scope |= quantities.symbols(shapes_of_noises)
     with located("[definitions]"):
         return {**scope, **sections.resolve(shorthands, scope)}, constants
 
@@ -295,6 +317,7 @@ def parts_of(model: Model) -> ModelParts:
 
 
 def with_parts(model: Model, **changes: Any) -> Model:
+    """A copy of the model, with some fields of its `ModelParts` replaced."""
     changed = copy.copy(model)
     changed._parts = replace(parts_of(model), **changes)  # noqa: SLF001
     return changed

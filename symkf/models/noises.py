@@ -1,4 +1,4 @@
-"""A model's noise: what is added to each row, and the [noises] inside its expressions."""
+"""A model's noise: the [noises] inside its expressions, and the additive Q and R."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,14 +15,18 @@ from symkf.symbolic.parser import declare
 
 @dataclass(frozen=True)
 class Noises:
-    """In expressions a noise is its std times a symbol of unit variance, so rules see only I."""
+    """The section [noises].
+
+    In expressions, each noise becomes its std times a symbol of unit variance. The covariance that
+    a rule sees for the noises is therefore always the identity.
+    """
 
     stds: Mapping[Expr, Expr]
-    """By that symbol."""
+    """Each noise's std, by its symbol."""
 
     @classmethod
     def read(cls, given: Mapping[str, Any], scope: sections.Scope, x: Sequence[Expr]) -> "Noises":
-        """`scope` has each noise as its bare symbols."""
+        """Read the section. `scope` already has a symbol for each noise, and x are the states."""
         shapes, stds = quantities.shapes_and_components(given, scope)
         names = Space(shapes).components
         symbols = [scope[name] for name in names]
@@ -31,10 +35,12 @@ class Noises:
         return cls(dict(zip(symbols, stds, strict=True)))
 
     def used_in(self, expressions: Sequence[Expr]) -> list[Expr]:
+        """The symbols of the noises that these expressions use."""
         used = {symbol for expr in expressions for symbol in expr.free_symbols}
         return [symbol for symbol in self.stds if symbol in used]
 
     def scaled(self, expressions: Sequence[Expr]) -> list[Expr]:
+        """The expressions, with each noise's symbol multiplied by its std."""
         sizes = {symbol: std * symbol for symbol, std in self.stds.items()}
         return [expr.xreplace(sizes) for expr in expressions]
 
@@ -58,7 +64,11 @@ class Noises:
         scope: sections.Scope,
         x: Sequence[Expr],
     ) -> list[Expr]:
-        """The entries of Q or R. A row is no variance while a std that it uses is negative."""
+        """The entries of Q or R, from the section `key`. `rows` are the expressions of f or h.
+
+        A negative std in [noises] has to stop the filter. So while there is one, the variance of
+        each row that uses this noise is made negative, which the filter checks for.
+        """
         with located(key):
             keys = sections.table({"std": 0} if section is None else section, ("std", "cov"))
             matrix = sympy.Matrix(quantities.covariance(keys, space, scope))
@@ -70,7 +80,7 @@ class Noises:
 
 
 def _by_axis(space: Space, rows: Sequence[Expr]) -> list[Sequence[Expr]]:
-    """The expressions that move each axis. All four of a rotation's move each of its three."""
+    """The expressions that each axis depends on. A rotation's three axes share its four."""
     found: list[Sequence[Expr]] = [[rows[place]] for place in space.axis_places]
     for rotation in space.rotations:
         found[rotation.axes] = [rows[rotation.components]] * 3
@@ -80,7 +90,11 @@ def _by_axis(space: Space, rows: Sequence[Expr]) -> list[Sequence[Expr]]:
 def noise_shapes(
     given: Mapping[str, Any], definitions: Mapping[str, Any], scope: sections.Scope
 ) -> dict[str, Shape]:
-    """A noise has the size of its std. That is needed before the definitions that use the noise."""
+    """The shape of each noise, which is that of its std.
+
+    Definitions may use the noises, so the shapes are needed first. Only the definitions that a std
+    itself uses are resolved here.
+    """
     scope = {**scope, **declare(given)}
     with located("[noises]"):
         uses = sections.uses_of(given, definitions)
@@ -92,6 +106,7 @@ def noise_shapes(
         for name, shape in shapes.items():
             if shape == ROTATION:
                 raise InputError(
-                    f"{name}: a std is no rotation; give three, and use rotation({name})"
+                    f"{name}: a std is no rotation; give a list of three stds, and write "
+                    f"rotation({name}) where the noise is used"
                 )
     return shapes

@@ -17,11 +17,11 @@ from symkf.symbolic.size_limits import checked
 from symkf.symbolic.values import Value
 
 MAX_STATES = 100
-"""In components. It is also the most inputs, measurements, outputs and noises."""
+"""The most components that the states may have. Inputs, measurements, outputs and noises too."""
 
 
 def declared_shapes(given: object, least: int) -> dict[str, Shape]:
-    """The shapes in a table of them, or in a list of the names of scalars."""
+    """Read a table of names and shapes, or a list of the names of scalars."""
     if isinstance(given, Mapping):
         names, sizes = sections.name_list(list(given)), list(given.values())
     else:
@@ -47,14 +47,14 @@ def _within_limit(shapes: dict[str, Shape]) -> dict[str, Shape]:
 
 
 def all_names(shapes: Mapping[str, Shape]) -> list[str]:
-    """The names, and those of their components and axes, none of which can serve twice."""
+    """Every name that these quantities take up: their own, their components' and their axes'."""
     space = Space(shapes)
     axes = [axis for rotation in space.rotations for axis in space.axes[rotation.axes]]
     return [*(name for name, shape in shapes.items() if shape != 1), *space.components, *axes]
 
 
 def symbols(shapes: Mapping[str, Shape]) -> dict[str, Value]:
-    """What each name stands for in expressions, and what each of its components does."""
+    """What each quantity's name, and each of its components' names, stands for in expressions."""
     scope: dict[str, Value] = {}
     for name, shape in shapes.items():
         parts = declare(component_names(name, shape))
@@ -69,14 +69,16 @@ def symbols(shapes: Mapping[str, Shape]) -> dict[str, Value]:
 def shapes_and_components(
     given: Mapping[str, Any], scope: sections.Scope
 ) -> tuple[dict[str, Shape], list[Expr]]:
-    """The shapes that these expressions turn out to have, and all of their components."""
+    """Parse named expressions. Returns the shape of each, and all their components in order."""
     shapes: dict[str, Shape] = {}
     components = []
     for name, item in given.items():
         with located(name):
             value = convert.shaped(item, scope)
             if values.is_matrix(value):
-                raise InputError(f"it cannot be {values.described(value)}; give each row a name")
+                raise InputError(
+                    f"it cannot be {values.described(value)}; give each of its rows a name"
+                )
         parts = values.scalars(value)
         shapes[name] = ROTATION if isinstance(value, Rotation) else len(parts)
         components += parts
@@ -84,7 +86,11 @@ def shapes_and_components(
 
 
 def by_quantity(given: object, space: Space, *, on_axes: bool = False) -> dict[str, Any]:
-    """One item for each name: by name, in order, or from one list of all components or axes."""
+    """One item for each quantity, by name.
+
+    `given` is a table by name, a list with an item for each quantity, or a flat list with an item
+    for each component. If `on_axes`, the flat list has an item for each axis.
+    """
     if isinstance(given, Mapping) or space.size == len(space.shapes):
         return sections.by_name(given, list(space.shapes))
     if len(items := convert.listed(given)) == len(space.shapes):
@@ -100,6 +106,7 @@ def _each(
     scope: sections.Scope,
     read: Callable[[str, Value, Shape], Sequence[Expr]],
 ) -> list[Expr]:
+    """Parse each quantity's entry, and join the scalars that `read` makes of it."""
     found: list[Expr] = []
     for name, shape in space.shapes.items():
         with located(name):
@@ -108,7 +115,7 @@ def _each(
 
 
 def _vector(value: Value, size: int, *, any_scalar: bool) -> list[Expr]:
-    """0 serves a whole vector. So does any other scalar, where that is no sign of a mistake."""
+    """The value's components. 0 fills a whole vector. Other scalars do so only if `any_scalar`."""
     if values.is_scalar(value) and (size == 1 or any_scalar or value == 0):
         return [value] * size
     if not values.is_vector(value, size):
@@ -123,13 +130,15 @@ def point_components(given: object, space: Space, scope: sections.Scope) -> list
     def read(name: str, value: Value, shape: Shape) -> list[Expr]:
         if shape != ROTATION:
             return _vector(value, shape, any_scalar=True)
-        return (values.rotation if values.is_vector(value, 4) else values.as_rotation)(value).parts
+        if values.is_vector(value, 4):
+            return values.rotation(value).parts
+        return values.as_rotation(value).parts
 
     return _each(by_quantity(given, space), space, scope, read)
 
 
 def next_states(given: Mapping[str, Any], space: Space, scope: sections.Scope) -> list[Expr]:
-    """The components of [dynamics]."""
+    """The next value of each component, from [dynamics]."""
 
     def read(name: str, value: Value, shape: Shape) -> list[Expr]:
         if shape == ROTATION:
@@ -152,7 +161,7 @@ def rates(given: Mapping[str, Any], space: Space, scope: sections.Scope) -> list
 
 
 def covariance(section: Mapping[str, Any], space: Space, scope: sections.Scope) -> Matrix:
-    """The covariance on the axes that a section gives by `std` or by `cov`."""
+    """The covariance that a section gives by `std` or by `cov`, with a row for each axis."""
     if ("std" in section) == ("cov" in section):
         raise InputError("give either std or cov")
     if "cov" in section:

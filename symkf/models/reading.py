@@ -15,16 +15,18 @@ _BUNDLED = resources.files("symkf.models") / "bundled"
 
 
 class ModelFile(NamedTuple):
+    """A model's file as it was read, which `fit` needs in order to write a fitted copy."""
+
     path: Path
     text: str
     set: Mapping[Any, Any]
-    """The values that take the place of those in [parameters]."""
+    """The values that override entries of [parameters]."""
     data: bytes
     """The file as it was stored, with its own encoding and line ends."""
 
 
 def find(source: PathLike) -> Path:
-    """The file itself, or the bundled one of that name."""
+    """The path of a model file, or of the bundled model that has this name."""
     path = Path(source)
     bundled = sorted(file.name.removesuffix(".toml") for file in _BUNDLED.iterdir())
     if str(source) in bundled and not path.is_file():
@@ -43,7 +45,7 @@ def read_file(path: Path, values: Mapping[Any, Any] | None) -> ModelFile:
 
 
 def read_keys(path: Path, file: ModelFile) -> dict[str, Any]:
-    """The file's keys, with what was set in [parameters]. `path` is as the user gave it."""
+    """Parse the file, and override [parameters] with `file.set`. `path` is as the user gave it."""
     try:
         keys = tomllib.loads(file.text)
     except (ValueError, RecursionError) as error:
@@ -51,10 +53,11 @@ def read_keys(path: Path, file: ModelFile) -> dict[str, Any]:
     _note_misplaced(path, keys)
     if file.set:
         keys["parameters"] = _overridden(keys.get("parameters"), file.set)
-    tables = keys.get("tables")
-    for table in tables.values() if isinstance(tables, dict) else ():
-        if isinstance(table, dict) and isinstance(table.get("file"), str):
-            table["file"] = path.parent / table["file"]
+    # A table's file is relative to the model's. `Model` refuses whatever is malformed here.
+    if isinstance(tables := keys.get("tables"), dict):
+        for table in tables.values():
+            if isinstance(table, dict) and isinstance(table.get("file"), str):
+                table["file"] = path.parent / table["file"]
     return {"name": path.stem, **keys}
 
 
@@ -68,7 +71,7 @@ def _overridden(parameters: object, values: Mapping[Any, Any]) -> dict[str, Any]
 
 
 def _note_misplaced(source: PathLike, keys: Mapping[str, Any]) -> None:
-    """In TOML, a key below a [section] belongs to it, however it was meant."""
+    """Warn of a top-level key that was written below a [section], and so belongs to that."""
     top_level = {"substeps": int, "states": list, "inputs": list, "angles": list, "held": list}
     for section, entries in keys.items():
         for key, kind in top_level.items():

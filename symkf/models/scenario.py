@@ -21,22 +21,22 @@ class Simulation:
     steps: int
     dt: float
     inputs: Formulas
-    """Of t and dt."""
+    """The inputs, as formulas in t and dt."""
 
 
 def read_initial(
     given: Section, states: Space, constants: sections.Scope
 ) -> tuple[Array, Array, float | None]:
+    """The initial mean, the initial covariance, and `initial.t` if it is given."""
     section = sections.table(given, ("mean", "std", "cov", "t"))
     if "mean" not in section:
         raise InputError("there is no mean")
     mean, cov = initial_expressions(section, states, constants)
-    start = sections.expressions({"t": section["t"]}, constants) if "t" in section else None
-    return (
-        FLOATS.array(mean),
-        FLOATS.array(cov.tolist()),
-        FLOATS.number(start[0]) if start else None,
-    )
+    start = None
+    if "t" in section:
+        (t,) = sections.expressions({"t": section["t"]}, constants)
+        start = FLOATS.number(t)
+    return FLOATS.array(mean), FLOATS.array(cov.tolist()), start
 
 
 def initial_expressions(
@@ -51,10 +51,11 @@ def read_simulation(
     given: Section | None,
     space: Space,
     constants: sections.Scope,
-    timed: sections.Scope,
+    input_scope: sections.Scope,
     times: Sequence[Expr],
     uses_time: bool,
 ) -> Simulation | None:
+    """Read [simulation]. `space` is that of the inputs, and `times` are the symbols t and dt."""
     if given is None:
         return None
     section = sections.table(given, ("steps", "dt", "inputs"))
@@ -65,5 +66,5 @@ def read_simulation(
     if not 0 < FLOATS.number(dt) < 1e100:
         raise InputError("dt must be positive, and below 1e100")
     with located("inputs"):
-        inputs = quantities.point_components(section.get("inputs", {}), space, timed)
+        inputs = quantities.point_components(section.get("inputs", {}), space, input_scope)
     return Simulation(int(section["steps"]), FLOATS.number(dt), Formulas([times], inputs))

@@ -1,4 +1,4 @@
-"""The parts of a model's description, checked and turned into exact values."""
+"""Helpers that check a section of a model, and turn its entries into exact values."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
@@ -31,7 +31,7 @@ def name_list(value: object) -> list[str]:
 def table(
     value: object, allowed: Collection[str] | None = None, kind: str = "key"
 ) -> dict[str, Any]:
-    """A mapping by name, with no key outside `allowed`."""
+    """A section as a dict with normalised names. A key that is not in `allowed` is refused."""
     if value is None:
         return {}
     if not isinstance(value, Mapping):
@@ -44,7 +44,7 @@ def table(
 
 
 def copied(value: Any) -> Any:
-    """Nested tables, lists and arrays, safe from what their owner does to them later."""
+    """A deep copy of nested tables, lists and arrays, which the caller can no longer change."""
     if isinstance(value, Mapping):
         return {key: copied(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -93,7 +93,7 @@ def _names_in(value: object) -> set[str]:
 
 
 def uses_of(values: Mapping[str, Any], names: Collection[str]) -> dict[str, list[str]]:
-    """Which of these names each value mentions."""
+    """For each of the values, which of the `names` it mentions."""
     uses = {}
     for name, value in values.items():
         with located(name):
@@ -102,7 +102,7 @@ def uses_of(values: Mapping[str, Any], names: Collection[str]) -> dict[str, list
 
 
 def needed(values: Mapping[str, Any], wanted: Iterable[str]) -> dict[str, Any]:
-    """Those of the values that are `wanted`, and those that they use in turn."""
+    """The entries of `values` that are `wanted`, and all that those use, directly or not."""
     uses, found, waiting = uses_of(values, values), {}, list(wanted)
     while waiting:
         if (name := waiting.pop()) not in found:
@@ -112,13 +112,13 @@ def needed(values: Mapping[str, Any], wanted: Iterable[str]) -> dict[str, Any]:
 
 
 def resolve(values: Mapping[str, Any], scope: Scope) -> dict[str, Value]:
-    """Named expressions that may use each other, in any order, as entries for a scope."""
+    """Parse named expressions that may use each other, in any order."""
     uses = uses_of(values, values)
     try:
         order = list(TopologicalSorter(uses).static_order())
     except CycleError as error:
         raise InputError(f"{' -> '.join(error.args[1])} is circular") from None
-    # Unresolved names are in scope only so that a typo is matched against them too.
+    # Names that are not resolved yet are in scope only so that "did you mean" can suggest them.
     known = {**scope, **dict.fromkeys(values)}
     for name in order:
         with located(name):
@@ -133,11 +133,12 @@ def require_deviations(names: Sequence[str], stds: Sequence[Expr]) -> None:
 
 
 def unless_negative(std: Expr, variance: Expr) -> Expr:
-    """The variance, or −1 while the std is negative or undefined, which squaring would hide."""
+    """The variance, or −1 where the std is negative or undefined. Squaring would hide that."""
     return Where(LessEqual(0, std), variance, -1)
 
 
 def require_free_of(values: Sequence[Expr], symbols: Collection[Expr], reason: str) -> None:
+    """Refuse values that depend on any of the symbols. `reason` begins the error message."""
     used = {symbol for value in values for symbol in value.free_symbols}
     if found := sorted(symbol.name for symbol in used.intersection(symbols)):
         raise InputError(f"{reason}, so it cannot depend on {', '.join(found)}")

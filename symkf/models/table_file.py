@@ -1,4 +1,8 @@
-"""Finding a table's x and y in a CSV file, which may hold them as columns or as rows."""
+"""Finding a table's x and y in a CSV file, which may hold them as two columns or as two rows.
+
+If the model names them, `TableFile.by_name` or `by_number` finds them. Otherwise `by_layout`
+guesses from the file, and leaves a note wherever it could be wrong.
+"""
 
 import csv
 import math
@@ -20,13 +24,14 @@ _UNNAMED = re.compile(r"|unnamed: [0-9.]+|\.\.\.1|index|level_0|row_nr")
 _SEVERAL_CELLS = re.compile(r"(?!#).*[;\t|, ]")
 _UNIT = re.compile(r"\s*[(\[].*")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+"""A number such as 1,000 or 1.000, whose mark could be a thousands separator."""
 
 
 class CsvLine(NamedTuple):
     number: int
     text: str
     cells: list[str]
-    """Without the blank ones at its end."""
+    """The cells, without any blank ones at the end of the line."""
 
     def cell(self, place: int) -> str:
         return self.cells[place] if place < len(self.cells) else ""
@@ -34,7 +39,7 @@ class CsvLine(NamedTuple):
 
 @dataclass(frozen=True)
 class ColumnOrRow:
-    """One column or one row of the file."""
+    """One column or one row of the file, which could be x or y."""
 
     name: str | None
     """None if the file has no header, and "" if the header is blank here."""
@@ -75,6 +80,12 @@ def _number(cell: str) -> float | None:
 
 def _has_number(cells: Sequence[str]) -> bool:
     return any(_number(cell) is not None for cell in cells)
+
+
+def _delimiter(lines: Sequence[str]) -> str:
+    """The delimiter of the last line that has several cells, which is data and not a title."""
+    last = next((line for line in reversed(lines) if _SEVERAL_CELLS.match(line)), "")
+    return next((mark for mark in ";\t|," if mark in last), " ")
 
 
 def _split(number: int, text: str, delimiter: str) -> CsvLine:
@@ -121,7 +132,7 @@ def _lacks_cell_for_row_names(header: Sequence[str], data: Sequence[CsvLine]) ->
 
 
 def _is_row_labels(column: ColumnOrRow) -> bool:
-    """Whether it has no name of its own, and either counts the rows or could not be x."""
+    """Whether a column only labels the rows: it has no name, and counts them or cannot be x."""
     if column.name is None or not _UNNAMED.fullmatch(_folded(column.name)):
         return False
     whole = all(cell.isdigit() for _, cell in column.cells)
@@ -130,7 +141,7 @@ def _is_row_labels(column: ColumnOrRow) -> bool:
 
 
 def _place(name: str, cells: Sequence[str]) -> int | None:
-    """Letter case matters only where it tells names apart."""
+    """The index of the cell with this name. Letter case matters only to tell two cells apart."""
     places = [k for k, cell in enumerate(cells) if cell == name]
     places = places or [k for k, cell in enumerate(cells) if _folded(cell) == _folded(name)]
     if len(places) > 1:
@@ -139,13 +150,12 @@ def _place(name: str, cells: Sequence[str]) -> int | None:
 
 
 class TableFile:
-    """Reads the points, and collects `notes` on whatever it had to guess."""
+    """A table's CSV file. Reading its points adds to `notes` whatever had to be guessed."""
 
     def __init__(self, path: PathLike) -> None:
         numbered = enumerate(open_text(path).read().splitlines(), 1)
         texts = [(k, text) for k, text in numbered if text.strip(" \t,;")]
-        last = next((text for _, text in reversed(texts) if _SEVERAL_CELLS.match(text.strip())), "")
-        self._delimiter = next((mark for mark in ";\t|," if mark in last.strip()), " ")
+        self._delimiter = _delimiter([text.strip() for _, text in texts])
         self._lines = [_split(number, text, self._delimiter) for number, text in texts]
         self._rows = [line for line in self._lines if line.cells and not is_comment(line.text)]
         self.notes: list[str] = []
@@ -161,7 +171,9 @@ class TableFile:
             return self._points(*(_row(self._rows[k], labelled=True) for k in (first, second)))
         words = [c for line in self._rows for c in line.cells if c and _number(c) is None]
         if not words:
-            raise InputError("it has no header; give x and y as column numbers, counted from 1")
+            raise InputError(
+                "the file has no header; give x and y as column numbers, counted from 1"
+            )
         for name in (x, y):
             if _folded(name) not in map(_folded, words):
                 raise unknown("column or row", name, dict.fromkeys(words))
@@ -175,11 +187,14 @@ class TableFile:
         return self._points(columns[x - 1], columns[y - 1])
 
     def by_layout(self, table: str, arguments: Collection[str]) -> tuple[Array, Array]:
-        """The first two columns or rows of numbers. The model calls `table` with `arguments`."""
-        labels, strips = self._strips()
-        if len(strips) < 2:
+        """The first two columns or rows of numbers.
+
+        The table's name, and the `arguments` that the model calls it with, can confirm which is x.
+        """
+        labels, candidates = self._candidates()
+        if len(candidates) < 2:
             raise InputError("expected two columns of numbers, or two rows")
-        x, y, *others = strips
+        x, y, *others = candidates
         confirmed = x.is_called([*arguments, "x", "0"]) or y.is_called([table, "y"])
         if y.is_called(arguments) and not x.is_called(arguments):
             x, y = y, x
@@ -209,6 +224,7 @@ class TableFile:
         return points
 
     def _under(self, header: CsvLine, x: str, y: str) -> tuple[Array, Array]:
+        """The columns named x and y under this header line."""
         names, below = header.cells, [line for line in self._rows if line.number > header.number]
         while below and not _has_number(below[0].cells):  # A row of units.
             below.pop(0)
@@ -227,15 +243,15 @@ class TableFile:
         return self._points(first, second)
 
     def _titles_and_data(self, places: Sequence[int]) -> tuple[list[CsvLine], list[CsvLine]]:
-        """The data begin at the first line with a number at one of these places."""
+        """Split the lines before the first one that has a number at one of these places."""
         for k, line in enumerate(self._rows):
             is_header = not line.cells[0] and _is_numbered_header(line.cells[1:])
             if not is_header and _has_number([line.cell(place) for place in places]):
                 return self._rows[:k], self._rows[k:]
         return self._rows, []
 
-    def _strips(self) -> tuple[list[ColumnOrRow], list[ColumnOrRow]]:
-        """The columns that only label the rows, and the other columns or else the two rows."""
+    def _candidates(self) -> tuple[list[ColumnOrRow], list[ColumnOrRow]]:
+        """The columns that only label the rows, and the columns or rows that could be x and y."""
         titles, data = self._titles_and_data([0, 1])
         if not data:
             return [], []
@@ -255,7 +271,7 @@ class TableFile:
         return labels, columns
 
     def _header(self, titles: Sequence[CsvLine], data: Sequence[CsvLine]) -> list[str] | None:
-        """The first of the titles that names every column. A later one would be their units."""
+        """The first title line that names every column. A later one would hold their units."""
         width = min(len(line.cells) for line in data)
         for line in titles:
             if len(line.cells) >= max(width, 2):
@@ -271,7 +287,7 @@ class TableFile:
     def _two_rows(
         self, header: Sequence[str] | None, data: Sequence[CsvLine]
     ) -> list[ColumnOrRow] | None:
-        """x and y, if each is a line of the file."""
+        """The rows x and y if the table is written as two rows, and otherwise None."""
         if len(data) != 2 or len(data[0].cells) < 3:
             return None
         if header and not _is_numbered_header(header[1:]):
@@ -288,13 +304,14 @@ class TableFile:
         return [x, y]
 
     def _points(self, x: ColumnOrRow, y: ColumnOrRow) -> tuple[Array, Array]:
+        """The numbers of x and y, which must all be finite."""
         if x.cells and x.cells == y.cells and x.label == y.label:
             raise InputError(f"x and y are both {x.label}")
-        for strip in (x, y):
-            for (line, cell), value in zip(strip.cells, strip.numbers, strict=True):
+        for series in (x, y):
+            for (line, cell), value in zip(series.cells, series.numbers, strict=True):
                 if value is None or not math.isfinite(value):
                     raise InputError(
-                        f"line {line.number}: expected a finite number for {strip.label}, "
+                        f"line {line.number}: expected a finite number for {series.label}, "
                         f"not {quote(cell)}, in {quote(line.text)}"
                     )
                 if self._delimiter == "," and "," in cell:
@@ -305,7 +322,7 @@ class TableFile:
         return np.array(x.numbers, dtype=float), np.array(y.numbers, dtype=float)
 
     def _note_thousands(self, cells: Sequence[tuple[CsvLine, str]]) -> None:
-        """Both marks are read as decimal ones, though 1,000 and 1.000 may be a thousand."""
+        """Note a number such as 1,000 or 1.000, which is read as 1 but may mean a thousand."""
         marked = {mark: [pair for pair in cells if mark in pair[1]] for mark in ",."}
         for mark, other in (",.", ".,"):
             expected = not marked[other] and (mark == "." or self._delimiter == ";")

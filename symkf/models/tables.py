@@ -18,9 +18,9 @@ _KINDS = ("linear", "pchip")
 
 
 def read_tables(section: object, expressions: str | None = None) -> dict[str, Lookup]:
-    """`expressions` is the text that calls the tables, which may show which column is x.
+    """Read the section. `expressions` is the text that calls the tables, and may show which is x.
 
-    Only with it are notes given, so that reading a model's tables again does not repeat them.
+    Notes are given only if `expressions` is, so that reading the tables again does not repeat them.
     """
     tables = {}
     for name, given in sections.table(section).items():
@@ -50,13 +50,14 @@ def _table(name: str, given: object, expressions: str | None) -> Lookup:
             call = rf"\b{re.escape(name)}\s*\(\s*(\w+)\s*\)"
             x, y = file.by_layout(name, re.findall(call, expressions or ""))
         curve = _interpolant(x, y, kind)
-    for note in file.notes if expressions is not None else ():
-        notify(f"[tables] {name}: {path}: {note}")
+    if expressions is not None:
+        for note in file.notes:
+            notify(f"[tables] {name}: {path}: {note}")
     return curve
 
 
 def _chosen(file: TableFile, x: object, y: object) -> tuple[Array, Array]:
-    """The points that the keys x and y name. They are turned round if x falls throughout."""
+    """The points that the keys x and y name. They are reversed if x falls throughout."""
     if isinstance(x, str) and isinstance(y, str):
         xs, ys = file.by_name(x, y)
     elif type(x) is int and type(y) is int and min(x, y) >= 1:
@@ -75,6 +76,7 @@ def _numbers(name: str, given: object) -> Array:
 
 
 def _interpolant(x: Array, y: Array, kind: str) -> Lookup:
+    """The piecewise polynomial through the points."""
     if len(x) != len(y):
         raise InputError(f"x has {len(x)} point(s), but y has {len(y)}")
     if not 2 <= len(x) <= MAX_POINTS:
@@ -90,11 +92,11 @@ def _interpolant(x: Array, y: Array, kind: str) -> Lookup:
 
             curve = PchipInterpolator(x, y)
             inner, ends = curve.c, curve(x[[0, -1]], 1)
-    # Past its ends it goes on straight.
+    # Add a piece at each end, in which the curve goes on as a straight line.
     coefficients = np.pad(inner, ((0, 0), (1, 1)))
     coefficients[-2:, [0, -1]] = ends, y[[0, -1]]
     if not np.isfinite(coefficients).all():
-        raise InputError("it is too steep for floating point; rescale x or y")
+        raise InputError("the table is too steep for floating point; rescale x or y")
     return Lookup(
         TableColumn(x), TableColumn(np.append(x[0], x)), tuple(map(TableColumn, coefficients))
     )

@@ -1,4 +1,4 @@
-"""The model's unit of time: as [columns] states it, or as its formula for t shows it."""
+"""The model's unit of time, which [columns] states or its formula for t implies."""
 
 import math
 
@@ -18,11 +18,11 @@ SECONDS_IN = {
 }
 _OTHER_YEARS = (365 * DAY, 365.2425 * DAY)
 _TOLERANCE = 1e-9
-"""A slope is measured between two rounded values, of which one may hold a large offset."""
+"""Wider than rounding, since a slope is the difference of values that may hold a large offset."""
 
 
 def read_unit(name: object) -> float:
-    """The seconds in a unit, which is named in the singular or the plural."""
+    """A unit's length in seconds. Its name may be singular or plural."""
     if not isinstance(name, str):
         raise InputError(f'expected a name, such as "days", not {quote(name)}')
     if name in ("month", "months"):
@@ -37,9 +37,9 @@ def nearly_equal(first: float, second: float) -> bool:
 
 
 def unit_shown_by(slope: float) -> float | None:
-    """The seconds in the model's unit, if this factor converts to seconds or from them.
+    """The model's unit in seconds, if this factor converts a known unit to or from seconds.
 
-    So `ms/1000` shows a model in seconds, `stamp/3600` one in hours, and `frame/30` nothing.
+    So `ms/1000` implies a model in seconds, `stamp/3600` one in hours, and `frame/30` nothing.
     """
     for seconds in [*SECONDS_IN.values(), *_OTHER_YEARS]:
         if nearly_equal(slope, seconds):

@@ -17,7 +17,7 @@ from symkf.symbolic.syntax import normal_name
 
 
 def write_model(file: ModelFile, path: PathLike) -> Path:
-    """The copy keeps the file's encoding, its byte-order mark and its line ends."""
+    """Write the file with the values of `file.set`, in its own encoding and line ends."""
     mark, encoding = mark_and_encoding(file.data)
     # A comment may be in any legacy code page, and its bytes have to come through unharmed.
     errors = "surrogateescape" if encoding == "cp1252" else "replace"
@@ -38,7 +38,7 @@ def write_model(file: ModelFile, path: PathLike) -> Path:
 
 
 def _edited(file: ModelFile, typed: str, path: PathLike) -> str:
-    """The text with the new values, and with tables' files as seen from `path`."""
+    """The text with the new values, and with the paths of its tables made relative to `path`."""
     try:
         document: Any = tomlkit.parse(typed)
     except ValueError as error:
@@ -47,16 +47,17 @@ def _edited(file: ModelFile, typed: str, path: PathLike) -> str:
     for key in list(document.get("parameters", ())):
         if (name := normal_name(key)) in values:
             _assign(document["parameters"], key, _entry(values[name]))
-    # Without links, which would make ".." lead somewhere else.
+    # Symbolic links are resolved, since they would make ".." lead somewhere else.
     source, target = file.path.parent.resolve(), Path(path).absolute().parent.resolve()
-    for table in document.get("tables", {}).values() if source != target else ():
-        if "file" in table and not os.path.isabs(table["file"]):
-            table["file"] = _relative((source / str(table["file"])).resolve(), target)
+    if source != target:
+        for table in document.get("tables", {}).values():
+            if "file" in table and not os.path.isabs(table["file"]):
+                table["file"] = _relative((source / str(table["file"])).resolve(), target)
     return tomlkit.dumps(document)
 
 
 def _assign(container: Any, key: str | int, value: object) -> None:
-    """A list is changed entry by entry, which keeps its line breaks and the comments inside it."""
+    """Set a value. A list is changed entry by entry, which keeps its line breaks and comments."""
     old = container[key]
     if isinstance(old, list) and isinstance(value, list) and len(old) == len(value):
         for place, entry in enumerate(value):
@@ -66,7 +67,7 @@ def _assign(container: Any, key: str | int, value: object) -> None:
 
 
 def _entry(value: object) -> object:
-    """A number if it is one, even if it was given as text."""
+    """A value as TOML should hold it. Text that is just a number becomes a number."""
     if convert.is_listed(value):
         return list(map(_entry, convert.listed(value)))
     (value,) = convert.listed(value)
