@@ -1,4 +1,4 @@
-"""What one cell means, whether it comes from a file or from memory."""
+"""Reading one cell of a log as a number or a time, whether it is from a file or from memory."""
 
 import math
 import re
@@ -16,6 +16,7 @@ NANOSECONDS = 10**9
 
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nat", "<na>"})
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+"""A number such as 1,000, whose comma could be a thousands separator."""
 _DURATION = re.compile(r"(?:([0-9]+) days?,? )?([0-9]+):([0-5][0-9]):([0-5][0-9])(?:[.,]([0-9]+))?")
 _BELOW_MICROSECONDS = re.compile(r":[0-9]{2}[.,][0-9]{6}([0-9]{1,3})")
 _LEAP_SECOND = re.compile(r"[0-9]{2}:?(29|44|59):?60(?![0-9])")
@@ -26,8 +27,10 @@ _EPOCH = datetime(1970, 1, 1)
 
 
 class Instant(NamedTuple):
+    """A timestamp. It is an integer, since a float would lose its nanoseconds."""
+
     nanoseconds: int
-    """Since 1970, in UTC if it is `zoned`."""
+    """The time since 1970, in UTC if the timestamp is `zoned`."""
     zoned: bool = False
 
     def seconds_since(self, origin: "Instant") -> float:
@@ -37,7 +40,7 @@ class Instant(NamedTuple):
 
 
 class Duration(float):
-    """Seconds, where a plain number would be in the model's own unit of time."""
+    """A time in seconds. A plain float, by contrast, is in the model's own unit of time."""
 
 
 class TimeColumn(NamedTuple):
@@ -45,7 +48,7 @@ class TimeColumn(NamedTuple):
 
     format: DateFormat | None = None
     unit: float = 1.0
-    """Timestamps and durations are counted in this many seconds."""
+    """The length in seconds of the unit into which timestamps and durations are converted."""
 
 
 def _nanoseconds(span: timedelta) -> int:
@@ -53,25 +56,28 @@ def _nanoseconds(span: timedelta) -> int:
 
 
 def _instant(moment: datetime, nanoseconds: int) -> Instant:
-    # From a fixed origin: Python subtracts two times of one zone as if clocks never changed.
+    # Count from a fixed origin. Between two times of one zone, Python ignores daylight saving.
     zoned = moment.utcoffset() is not None
     span = datetime.__sub__(moment, _EPOCH.replace(tzinfo=UTC) if zoned else _EPOCH)
     return Instant(_nanoseconds(span) + nanoseconds, zoned)
 
 
 def instant_of(moment: np.datetime64) -> Instant:
-    """In whole seconds and a rest, since NumPy's nanoseconds span only 584 years."""
+    """Convert in whole seconds and a remainder, since NumPy's nanoseconds span only 584 years."""
     whole = moment.astype("M8[s]")
     rest = (moment - whole).astype("m8[ns]")
     return Instant(int(whole.astype(np.int64)) * NANOSECONDS + int(rest.astype(np.int64)))
 
 
 def _time_in_text(word: str) -> Instant | float:
+    """Read a duration such as 01:30:00, or an ISO timestamp."""
     if match := _DURATION.fullmatch(word):
         days, hours, minutes, seconds = (int(part or 0) for part in match.groups()[:4])
         return Duration(f"{((days * 24 + hours) * 60 + minutes) * 60 + seconds}.{match[5] or 0}")
+    iso = _SLASHED.sub(r"\1-\2-", word)
+    if _MONTH.fullmatch(word):
+        iso += "-01"
     try:
-        iso = _SLASHED.sub(r"\1-\2-", word) + "-01" * bool(_MONTH.fullmatch(word))
         moment = datetime.fromisoformat(iso)
     except ValueError:
         if _LEAP_SECOND.search(word):
@@ -87,9 +93,12 @@ def _time_in_text(word: str) -> Instant | float:
 
 
 def _time_in_object(value: object) -> Instant | float | None:
-    if isinstance(value, np.datetime64 | np.timedelta64):
-        if isinstance(value, np.datetime64):
-            return _time_in_text(np.datetime_as_string(value, unit=_unit(value)))
+    """Read a time of NumPy, pandas or Python. Anything else gives None."""
+    if isinstance(value, np.datetime64):
+        # A year, a month or a week is written as its first day.
+        unit: Any = "D" if np.datetime_data(value.dtype)[0] in "YMW" else None
+        return _time_in_text(np.datetime_as_string(value, unit=unit))
+    if isinstance(value, np.timedelta64):
         try:
             return Duration(value / np.timedelta64(1, "s"))
         except (TypeError, OverflowError):
@@ -102,12 +111,8 @@ def _time_in_object(value: object) -> Instant | float | None:
     return _time_in_text(value.isoformat()) if isinstance(value, date | time) else None
 
 
-def _unit(value: np.datetime64) -> Any:
-    return "D" if np.datetime_data(value.dtype)[0] in "YMW" else None
-
-
 def formatted_time(cell: object, form: DateFormat) -> Instant | Duration | None:
-    """The timestamp, or the time since midnight. It is None if the cell does not fit."""
+    """The cell's timestamp, or its time since midnight. None if it does not fit the format."""
     if (found := form.read(cell)) is None:
         return None
     instant = _instant(*found)
@@ -117,9 +122,11 @@ def formatted_time(cell: object, form: DateFormat) -> Instant | Duration | None:
 
 
 def _dated(cell: object, form: DateFormat) -> Instant | float:
-    """A cell in this format, or one that a library has already read as a time."""
+    """Read a cell that is in this format, or that a library has already made into a time."""
     value: Instant | float | None = formatted_time(cell, form)
-    if value is None and (value := _time_in_object(cell)) is None:
+    if value is None:
+        value = _time_in_object(cell)
+    if value is None:
         fault = f"{quote(cell)} does not fit the format {quote(form.pattern)}"
         if not form.reads_numbers and not isinstance(cell, str | bytes):
             fault += "; that format needs text, so load the column as text"
@@ -130,7 +137,7 @@ def _dated(cell: object, form: DateFormat) -> Instant | float:
 
 
 def is_missing(value: object) -> bool:
-    """None, a masked value, any library's NaN, NA or NaT, or a word for one of them."""
+    """Whether this is None, masked, any library's NaN, NA or NaT, or a word for one of them."""
     return value is np.ma.masked or str(value).strip().casefold() in _MISSING
 
 
@@ -145,7 +152,7 @@ def are_units(cells: Iterable[object]) -> bool:
 
 
 class CellReader:
-    """Turns cells into numbers, and watches for a decimal mark that could be read two ways."""
+    """Turns the cells of one log into numbers, and remembers what `check` needs about them."""
 
     def __init__(
         self, times: Mapping[str, TimeColumn] | None = None, *, commas_are_decimal: bool = False
@@ -153,16 +160,17 @@ class CellReader:
         self.times = times or {}
         """The columns that may hold timestamps and durations."""
         self.durations: set[str] = set()
-        """Those that did hold a duration."""
+        """The columns that did hold a duration."""
         self._commas_are_decimal = commas_are_decimal
         self.first_comma: str | None = None
         self.first_point: str | None = None
+        """Where a decimal comma, and a decimal point, were first seen."""
         self.origins: dict[str, Instant] = {}
         """The first timestamp of each column that has any."""
-        self._stamps: dict[str, int] = {}
+        self._timestamp_counts: dict[str, int] = {}
 
     def value(self, cell: object, place: str, clock: bool) -> Instant | float:
-        """A number or NaN; on a `clock`, also a timestamp, or a duration in seconds."""
+        """Read a number, or NaN for a blank. If `clock`, a timestamp or a duration will do too."""
         if isinstance(cell, bytes):
             cell = cell.decode(errors="replace")
         if is_missing(cell):
@@ -194,14 +202,14 @@ class CellReader:
         return value
 
     def are_units(self, row: Mapping[str, object]) -> bool:
-        """Whether a row holds units. A date such as "May 1958" starts with a word, but is none."""
+        """Whether a row holds units. A date such as "May 1958" starts with a word, but is data."""
         for column, (form, _) in self.times.items():
             if form is not None and form.read(row.get(column)) is not None:
                 return False
         return are_units(row.values())
 
     def number(self, cell: object, row: str, column: str) -> float:
-        """The same in a column, where a timestamp is the time since the first."""
+        """Read a cell of a column. A timestamp becomes the time since the column's first."""
         place = f"{row}, column {column}"
         form, unit = self.times.get(column, TimeColumn())
         try:
@@ -214,19 +222,19 @@ class CellReader:
                 return value / unit
             if not isinstance(value, Instant):
                 return value
-            self._stamps[column] = self._stamps.get(column, 0) + 1
+            self._timestamp_counts[column] = self._timestamp_counts.get(column, 0) + 1
             return value.seconds_since(self.origins.setdefault(column, value)) / unit
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
 
     def check(self, columns: dict[str, Any]) -> None:
-        """Refuse what no single cell shows."""
+        """Refuse what shows only in the whole log: an unclear decimal mark, or mixed times."""
         if self.first_comma and (self.first_point or not self._commas_are_decimal):
             other = f", while {self.first_point} has a point" if self.first_point else ""
             raise InputError(
                 f"{self.first_comma} could have a decimal comma or a thousands separator{other}; "
                 "use one decimal mark and no separators"
             )
-        for column, stamps in self._stamps.items():
+        for column, stamps in self._timestamp_counts.items():
             if stamps < np.count_nonzero(~np.isnan(columns[column])):
                 raise InputError(f"column {column} mixes timestamps with numbers")

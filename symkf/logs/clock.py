@@ -1,7 +1,7 @@
-"""The one clock of logs and online steps. It turns timestamps and durations into the model's time.
+"""The clock that logs and online steps share. It gives the model's time for any kind of time.
 
 A plain number is the model's time already. A duration is divided by the model's unit. A timestamp
-is the duration since the clock's origin, which is the first timestamp that the filter met.
+counts from the clock's origin, which is the first timestamp that the filter met.
 """
 
 import math
@@ -31,10 +31,10 @@ _ROUNDED_DAYS = 1e-11
 
 @dataclass(frozen=True)
 class Clock:
-    """It never changes, so copies of a filter can share one, and a failed step leaves no mark."""
+    """A clock is immutable, so copies of a filter can share one, and a failed step changes none."""
 
     column: Column
-    """The entry for t in [columns]."""
+    """The model's entry for t in [columns]."""
     origin: Instant | None = None
     origin_time: float = 0.0
     """The model's time at the `origin`."""
@@ -47,7 +47,7 @@ class Clock:
         return cls(column)
 
     def step(self, given: Any) -> float:
-        """A number or a duration, in the model's unit."""
+        """Read a `dt`, which is a number or a duration, in the model's unit."""
         if type(given) in _PLAIN and -_LARGE < given < _LARGE:
             return float(given)
         with located("dt"):
@@ -56,7 +56,10 @@ class Clock:
             return _finite(value / self._unit() if isinstance(value, Duration) else value)
 
     def time(self, given: Any, now: float | None) -> tuple[float, "Clock"]:
-        """The model's time, and the clock from then on. The first timestamp stands for `now`."""
+        """Read a `t`. Returns the model's time, and the clock to use from then on.
+
+        `now` is the filter's time. The first timestamp that a clock meets stands for that time.
+        """
         if type(given) in _PLAIN and -_LARGE < given < _LARGE and not self.column.formats:
             return float(given), self
         with located("t"):
@@ -72,7 +75,7 @@ class Clock:
             return t, self
 
     def setting(self, given: Any, now: float | None) -> tuple[float, "Clock"]:
-        """The same for `Filter.t`, which takes back any number, whatever the format."""
+        """Like `time`, for assigning to `Filter.t`, where a number is always the model's time."""
         if type(given) in _PLAIN and -_LARGE < given < _LARGE:
             return float(given), self
         return self.time(given, now)
@@ -82,9 +85,10 @@ class Clock:
         return self.origin_time + instant.seconds_since(self.origin) / self._unit()
 
     def log_times(self, t: Array, sheet: Sheet, name: str) -> Array:
-        """The times that [columns] made of a sheet, on this clock and past any midnight.
+        """Put a log's times on this clock, and add a day for each midnight that they pass.
 
-        Without an origin, timestamps stay counted from the sheet's first.
+        `t` is what [columns] made of the sheet. If the clock has no origin yet, timestamps stay
+        counted from the sheet's first one.
         """
         self._check_formula(sheet, name)
         if _has_times_of_day(sheet) and not np.isnan(t).any():
@@ -97,10 +101,10 @@ class Clock:
     def days_to_add(
         self, times: Sequence[Array], sheets: Sequence[Sheet], start: float | None
     ) -> list[float]:
-        """The whole days, as the model's time, that put files with times of day on the right date.
+        """For each file, the whole days to add to its times of day, in the model's unit.
 
-        A file that would end before another begins may have begun after midnight. And together
-        they go on from the filter's `start`, as one row does from another.
+        A file that seems to end before another begins may have begun after midnight. Together, the
+        files then go on from the filter's `start`, as one row does from the row before.
         """
         daily = [k for k, sheet in enumerate(sheets) if _has_times_of_day(sheet)]
         added = np.zeros(len(times))
@@ -115,7 +119,7 @@ class Clock:
         return list(added)
 
     def day_is_unclear(self, times: Sequence[Array], sheets: Sequence[Sheet]) -> bool:
-        """Whether two files, one without dates, would overlap as much if they were a day apart."""
+        """Whether two files, one without dates, would overlap as much if moved a day apart."""
         if not any(_has_times_of_day(sheet) for sheet in sheets):
             return False
         (first, second), day = times, self._day()
@@ -126,18 +130,17 @@ class Clock:
         return bool(chosen >= 0 and max(earlier, later) >= chosen - _ROUNDED_DAYS * day)
 
     def _check_formula(self, sheet: Sheet, name: str) -> None:
-        """A formula for a column of numbers, such as ms/1000, is wrong for one of timestamps."""
-        way, unit = sheet.layout.columns["t"], self.column.model_unit
-        if way.formula is None or unit is None:
+        """Catch a formula for numbers, such as ms/1000, that is applied to timestamps."""
+        entry, unit = sheet.layout.columns["t"], self.column.model_unit
+        if entry.formula is None or unit is None:
             return
-        for header, slope in way.slopes.items():
-            if (header in sheet.origins or header in sheet.durations) and not nearly_equal(
-                slope * unit, 1
-            ):
+        for header, slope in entry.slopes.items():
+            holds_times = header in sheet.origins or header in sheet.durations
+            if holds_times and not nearly_equal(slope * unit, 1):
                 fault = (
-                    f"the column {quote(header)} has timestamps or durations, which [columns] "
-                    f"t = {quote(way.text)} is given as seconds, and does not turn into the "
-                    "model's unit; name the column alone, with a unit if that is not seconds"
+                    f"the column {quote(header)} has timestamps or durations. [columns] "
+                    f"t = {quote(entry.text)} gets them as seconds, which it does not turn into "
+                    "the model's unit; name the column alone, with a unit if that is not seconds"
                 )
                 if self.column.stated_unit is not None or self.origin is not None:
                     raise InputError(fault)
@@ -150,7 +153,7 @@ class Clock:
         return replace(self, origin=origin, origin_time=self.column.offset if now is None else now)
 
     def _read(self, given: object) -> Instant | float:
-        """Text is read as a cell of the log is. A number is refused if it could be one."""
+        """Read text as a cell of the log is read. Refuse a number that fits a date's format."""
         found = {formatted_time(given, form): form for form in self.column.formats}
         fitting = [(value, form) for value, form in found.items() if value is not None]
         if not fitting:
@@ -171,9 +174,10 @@ class Clock:
         return value
 
     def _unit(self) -> float:
+        """The model's unit of time in seconds, with a note if that is a guess."""
         column = self.column
         if column.model_unit is None:
-            # Not an error, since programs whose formula gives seconds have always been right.
+            # This is only a note, since the guess is right whenever the formula gives seconds.
             notify(
                 f"[columns] t = {quote(column.text)} does not show the model's unit of time, so "
                 "timestamps and durations are taken to count in seconds; to be sure, state the "
@@ -207,9 +211,10 @@ def _has_times_of_day(sheet: Sheet) -> bool:
 
 
 def _midnights(t: Array, before: float, day: float) -> Array:
-    """How many have passed at each time of day, going on from the model's time `before`.
+    """How many midnights have passed at each time of day, after the model's time `before`.
 
-    A fall of over half a day is the next day. A smaller one stays, to be refused as running back.
+    A time that falls by over half a day is on the next day. A smaller fall is left, and is later
+    refused as time running back.
     """
     passed = max(math.floor(before / day + _ROUNDED_DAYS), 0)
     falls = -np.diff(t, prepend=before - passed * day)

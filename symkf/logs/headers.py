@@ -1,4 +1,8 @@
-"""Which of a log's columns give each of the model's quantities."""
+"""Matching a log's headers to the model's quantities.
+
+A `ColumnRequest` says what the model wants. Given a header row it finds a `HeaderLayout`, and the
+numbers that are then read from those columns make a `Sheet`.
+"""
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -13,12 +17,13 @@ from symkf.numeric.arithmetic import Array
 from symkf.symbolic.syntax import normal_name
 
 CONVERTED = "{}_converted"
-"""The header of a quantity that is already as the model has it, whatever [columns] says."""
+"""The header for values that are already in the model's units, which [columns] leaves alone."""
 
 _OWN_CLOCKS = 'if the files name their times differently, list each: [columns] t = ["a", "b"]'
 _CLOCK = re.compile(r"time|date|year|stamp|epoch|elapsed|millis|micros|^secs?$|^seconds$|^t[_(\[]")
 _UNIT = re.compile(r"\s*[(\[].*")
 _FRACTIONS = {"ms|msec|millis\\w*": "1000", "[uµμ]s|usec|micros\\w*": "1e6", "ns|nanos\\w*": "1e9"}
+"""Units of time as a header may mention them, each with how many make a second."""
 
 
 def _bare(cell: str) -> str:
@@ -26,7 +31,7 @@ def _bare(cell: str) -> str:
 
 
 def folded(cell: str) -> str:
-    """A spelling under which `X True` and `x_true` are one name."""
+    """A name in the form in which it is compared, so that `X True` matches `x_true`."""
     return re.sub(r"[\s-]+", "_", _bare(cell).casefold())
 
 
@@ -34,30 +39,32 @@ def describe_header(header: Sequence[str]) -> str:
     return f"the header is {quote(', '.join(cell.strip() for cell in header), 300)}"
 
 
-def suggested_entry(name: str, others: Sequence[str]) -> str:
-    """The line of [columns] that would most likely find `name` among the `others`."""
-    others = list(map(_bare, others))
-    stems = {folded(_UNIT.sub("", header)): header for header in others}
-    near = [header for header in others if name == "t" and _CLOCK.search(folded(header))]
-    near = near or [stems[stem] for stem in get_close_matches(folded(name), stems, 1, 0.5)]
+def suggested_entry(name: str, unused: Sequence[str]) -> str:
+    """A hint for a missing quantity: the entry of [columns] for the likeliest unused header."""
+    unused = list(map(_bare, unused))
+    near = [header for header in unused if name == "t" and _CLOCK.search(folded(header))]
+    if not near:
+        stems = {folded(_UNIT.sub("", header)): header for header in unused}
+        near = [stems[stem] for stem in get_close_matches(folded(name), stems, n=1, cutoff=0.5)]
     if not near:
         return " ([columns] in the model can name another header)"
-    scale = "".join(
-        f"/{divisor}"
-        for unit, divisor in _FRACTIONS.items()
-        if name == "t" and re.search(f"(?<![a-z])({unit})(?![a-z])", near[0].casefold())
-    )
+    header, scale = near[0], ""
+    if name == "t":
+        for unit, divisor in _FRACTIONS.items():
+            if re.search(f"(?<![a-z])({unit})(?![a-z])", header.casefold()):
+                scale += f"/{divisor}"
     return (
-        f" (is {quote(near[0])} meant for {name}? "
-        f'Then add to the model: [columns] {name} = "{quoted_header(near[0])}{scale}")'
+        f" (is {quote(header)} meant for {name}? "
+        f'Then add to the model: [columns] {name} = "{quoted_header(header)}{scale}")'
     )
 
 
 def joined_names(upper: Sequence[str], lower: Sequence[str]) -> list[str] | None:
-    """Names such as `Gyroscope X`, or None if these rows cannot be one header.
+    """Join a header of two rows into names such as `Gyroscope X`. None if it is no such header.
 
-    A merged cell is saved once with blanks after it, or once for each of its columns. Without one,
-    the lower row is a row of units. If it holds anything like a value, it is data.
+    The upper row must have a merged cell, which is saved either once with blanks after it, or once
+    for each of its columns. Without one, the lower row is a row of units. If the lower row holds
+    anything like a value, it is data.
     """
     if not (are_units(upper) and are_units(lower)):
         return None
@@ -76,33 +83,34 @@ def joined_names(upper: Sequence[str], lower: Sequence[str]) -> list[str] | None
 
 @dataclass(frozen=True, eq=False)
 class HeaderLayout:
-    """How one header gives the quantities."""
+    """Where the quantities are in a log that has a given header row."""
 
     columns: dict[str, Column] = field(default_factory=dict)
+    """How to compute each quantity that was found."""
     places: dict[str, int] = field(default_factory=dict)
-    """Of the headers that those use."""
+    """The index of each header that `columns` uses."""
     unconverted: list[str] = field(default_factory=list)
-    """Quantities found under their own names, for want of the headers in [columns]."""
+    """Quantities taken under their own names, since the log lacks the headers in [columns]."""
     time_columns: dict[str, TimeColumn] = field(default_factory=dict)
     """The headers that may hold timestamps and durations."""
 
 
 @dataclass(frozen=True, eq=False)
 class ColumnRequest:
-    """What a model asks of a log."""
+    """The quantities that a model needs from a log or can use, and its [columns] for them."""
 
     required: Sequence[str]
     optional: Sequence[str]
     columns: Mapping[str, Column]
     label: str | None = None
-    """None for a log on its own. A part of a merged log may have its headers named as label.x."""
+    """The name of one file of a merged log, whose header x is then also label.x. Otherwise None."""
     vectors: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """The components of each name. Columns in memory may give a vector whole."""
+    """The components of each vector, which a log in memory may give as one column."""
     unnamed: str | None = None
-    """What a Series without a name is taken for."""
+    """The name that a Series without one is given."""
 
     def _local(self, name: str) -> str:
-        """A header without this log's label: x for gyro.x."""
+        """A header without this log's label, so that gyro.x becomes x."""
         if self.label:
             for dot in re.finditer(r"\.", name):
                 if folded(name[: dot.start()]) == folded(self.label):
@@ -110,12 +118,12 @@ class ColumnRequest:
         return name
 
     def _alternatives(self, name: str) -> list[Column]:
-        """In order of preference."""
+        """The ways in which a log may give this quantity, in order of preference."""
         if (column := self.columns.get(name)) is None:
             return [plain_column(name)]
         ways = [plain_column(CONVERTED.format(name))]
         for form in column.forms:
-            if form.formula and form.headers:  # The whole text may be a header.
+            if form.formula and form.headers:  # Text such as "time/s" may itself be a header.
                 ways.append(plain_column(form.text))
             ways.append(form)
         return [*ways, plain_column(name)]
@@ -128,7 +136,10 @@ class ColumnRequest:
         return named | set(map(self._local, named))
 
     def sought(self) -> set[str]:
-        """The spellings by which a header is told from a title. A merged log may have any part."""
+        """The folded headers to look for, in order to tell the header row from a title.
+
+        A file of a merged log may hold any of the quantities, so there the optional ones count too.
+        """
         names = self.required if self.label is None else [*self.required, *self.optional]
         return set(map(folded, self.headers(names)))
 
@@ -136,7 +147,7 @@ class ColumnRequest:
         return not {folded(name), folded(self._local(name))}.isdisjoint(map(folded, header))
 
     def is_met_by(self, header: Sequence[str]) -> bool:
-        """Whether this header is enough, so that no other reading of it need be tried."""
+        """Whether this header row has all that is required, so that no other need be tried."""
         try:
             found = self.find(header).columns
         except InputError:  # A name is ambiguous.
@@ -144,35 +155,37 @@ class ColumnRequest:
         return self.label is None and all(name in found for name in self.required)
 
     def count(self, header: Sequence[str]) -> int:
-        """How many of the headers that are sought this one has."""
+        """How many of the `sought` headers are in this row."""
         return len(self.sought().intersection(map(folded, header)))
 
     def find(self, header: Sequence[str]) -> HeaderLayout:
-        """Letter case matters only where it tells names apart."""
-        names, cells, layout = (
-            [*self.required, *self.optional],
-            list(map(_bare, header)),
-            HeaderLayout(),
-        )
-        wanted, spellings = self.headers(names), list(map(folded, cells))
+        """Match as many quantities as possible. Letter case matters only to tell names apart."""
+        names = [*self.required, *self.optional]
+        wanted = self.headers(names)
+        cells = list(map(_bare, header))
+        spellings = list(map(folded, cells))
 
         def matches(name: str) -> list[int]:
             if self.label and folded(name) not in spellings:
                 name = self._local(name)
+            if exact := [k for k, cell in enumerate(cells) if cell == name]:
+                return exact
+            # A cell that is exactly another wanted header is not also taken for this one.
             spelling = folded(name)
-            return [k for k, cell in enumerate(cells) if cell == name] or [
+            return [
                 k for k, cell in enumerate(cells) if spellings[k] == spelling and cell not in wanted
             ]
 
+        layout = HeaderLayout()
         for name in names:
-            ways = self._alternatives(name)
-            way = next((way for way in ways if all(map(matches, way.headers))), None)
-            if way is None:
+            alternatives = self._alternatives(name)
+            chosen = next((way for way in alternatives if all(map(matches, way.headers))), None)
+            if chosen is None:
                 continue
-            layout.columns[name] = way
-            if len(ways) > 1 and way is ways[-1]:
+            layout.columns[name] = chosen
+            if len(alternatives) > 1 and chosen is alternatives[-1]:
                 layout.unconverted.append(name)
-            for used in way.headers:
+            for used in chosen.headers:
                 place, *more = matches(used)
                 rivals = {self._local(h) for h, k in layout.places.items() if k == place}
                 if more or rivals - {self._local(used)}:
@@ -181,24 +194,23 @@ class ColumnRequest:
                     )
                 layout.places[used] = place
                 if name in ("t", "dt"):
-                    layout.time_columns[used] = self._time_column(way)
+                    layout.time_columns[used] = self._time_column(chosen)
         return layout
 
-    def _time_column(self, way: Column) -> TimeColumn:
-        """A formula is given seconds, and converts them itself."""
-        if way.formula or "t" not in self.columns:
+    def _time_column(self, entry: Column) -> TimeColumn:
+        """How to read the cells for t. A formula gets seconds, since it does its own converting."""
+        if entry.formula or "t" not in self.columns:
             return TimeColumn()
-        return TimeColumn(way.format, self.columns["t"].model_unit or 1.0)
+        return TimeColumn(entry.format, self.columns["t"].model_unit or 1.0)
 
     def why_missing(self, name: str, header: Sequence[str]) -> str:
-        """Why [columns] does not give this quantity."""
+        """The message for a quantity whose entry in [columns] names a header that is absent."""
         used = self.columns[name].headers
-        return self.no_such_header(
-            name, next((h for h in used if not self.has(h, header)), used[0]), header
-        )
+        absent = next((each for each in used if not self.has(each, header)), used[0])
+        return self.no_such_header(name, absent, header)
 
     def no_such_header(self, name: str, absent: str, header: Sequence[str]) -> str:
-        """What to say of a header that [columns] names, and that is not there."""
+        """The same message, where the `absent` header is known."""
         column, cells = self.columns[name], list(map(_bare, header))
         near = get_close_matches(absent, cells, n=1, cutoff=0.6)
         hint = f" (did you mean {quote(near[0])}?)" if near else ""
@@ -206,6 +218,7 @@ class ColumnRequest:
         return f"[columns] {name}: there is no column {quote(absent)}{hint}{doubt}"
 
     def require(self, header: Sequence[str]) -> HeaderLayout:
+        """Like `find`, but refuses a header row that lacks a required quantity."""
         layout = self.find(header)
         if not (missing := [name for name in self.required if name not in layout.columns]):
             return layout
@@ -225,28 +238,30 @@ class ColumnRequest:
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """The numbers of a log, by header, before [columns] applies."""
+    """The numbers of one file or table, by header, before [columns] is applied."""
 
     header: Sequence[str]
     layout: HeaderLayout
     values: Mapping[str, Array]
     rows: int
     origins: Mapping[str, Instant]
-    """The first timestamp of each clock that held any. Its values are the time since that."""
+    """The first timestamp of each column that has timestamps. Its values are counted from that."""
     lines: Array | None = None
+    """Each row's line number, if the sheet is from a file."""
     durations: Collection[str] = ()
-    """The clocks that held durations or times of day."""
+    """The columns that held durations or times of day."""
 
 
 def protected_from_conversion(
     log: Mapping[str, Array], columns: Mapping[str, Column]
 ) -> dict[str, Array]:
-    """Quantities as the model has them, under headers that [columns] will not convert again."""
+    """Rename the quantities of a simulated log that [columns] would otherwise convert again."""
     known = set(map(folded, log))
 
     def header(name: str) -> str:
-        column = columns.get(name)
-        for form in column.forms if column else ():
+        if name not in columns:
+            return name
+        for form in columns[name].forms:
             if known >= set(map(folded, form.headers)):
                 unchanged = not form.converts and form.headers == (name,)
                 return name if unchanged else CONVERTED.format(name)

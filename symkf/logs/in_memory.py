@@ -1,4 +1,8 @@
-"""Reading columns that are in memory: dicts, frames, and arrays with fields or masks."""
+"""Reading a log that is in memory: a dict, a frame, a Series, or an array with fields.
+
+`read_table` is the entry point. pandas and polars are never imported, so their objects are
+recognised by their attributes.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,7 +21,7 @@ _UNNAMED = re.compile(r"Unnamed: [0-9]+_level_[01]")
 
 
 def by_label(source: Any) -> dict[str, Any] | None:
-    """The labelled parts of a table or of one row, or None if it has no labels."""
+    """A table's columns, or one row's values, by label. None if the source has no labels."""
     keys: Any
     if type(source) in (list, tuple, float):
         return None
@@ -25,7 +29,7 @@ def by_label(source: Any) -> dict[str, Any] | None:
         keys = list(source.keys())
     elif hasattr(source, "_asdict"):
         return dict(source._asdict())
-    elif hasattr(source, "collect"):
+    elif hasattr(source, "collect"):  # A lazy frame of polars.
         return by_label(source.collect())
     else:
         fields = getattr(getattr(source, "dtype", None), "names", None)
@@ -39,7 +43,7 @@ def _labelled(pairs: Iterable[tuple[object, Any]]) -> dict[str, Any]:
     parts: dict[str, Any] = {}
     for key, part in pairs:
         label = str(key)
-        while label in parts:  # It still matches, so using it is refused as in a file.
+        while label in parts:  # Keep a repeated label, so that using it is refused as in a file.
             label += " "
         parts[label] = part
     return parts
@@ -50,7 +54,7 @@ def _is_series(source: object) -> bool:
 
 
 def is_series_of_numbers(source: Any) -> bool:
-    """As against one that holds whole logs, or their paths."""
+    """Whether this is a Series of numbers, and not one of whole logs or of their paths."""
     if not _is_series(source):
         return False
     dtype = source.dtype
@@ -66,7 +70,10 @@ def as_frame(series: Any, unnamed: str | None) -> Any:
 
 
 def _is_column(source: Any, request: ColumnRequest) -> bool:
-    """Whether this is a Series of rows. One whose index has the model's names is a row itself."""
+    """Whether this is a Series with a value for each row.
+
+    A Series whose index has the model's names is a single row instead.
+    """
     if not _is_series(source):
         return False
     index = getattr(source, "index", None)
@@ -82,7 +89,7 @@ def _has_wide_integers(values: Any) -> bool:
 
 
 def unmasked(values: Any) -> Array:
-    """Any nesting as a plain array, in which what was masked is NaN, NaT or None."""
+    """Nested values as a plain array, in which masked entries are NaN, NaT or None."""
     if isinstance(values, np.ma.MaskedArray):
         mask, data = np.ma.getmaskarray(values), np.asarray(values.data)
         if data.dtype.kind in "mM":
@@ -106,7 +113,7 @@ def unmasked(values: Any) -> Array:
 
 
 def floats(values: object) -> Array:
-    """Numbers in any nesting as a new float array, with NaN for whatever is missing."""
+    """Nested numbers as a new float array, with NaN for whatever is missing."""
     array = unmasked(values)
     if array.dtype.kind in "biuf":
         return array.astype(float)
@@ -117,7 +124,7 @@ def floats(values: object) -> Array:
 
 
 def read_time(value: object) -> Instant | float:
-    """One timestamp, or one number or duration in seconds."""
+    """Read one value as a timestamp, a `Duration` or a plain number."""
     if isinstance(value, float):
         return float(value)
     if (array := unmasked(value)).size != 1:
@@ -133,26 +140,29 @@ def _flat(values: object) -> Array:
 
 
 def _numbers(array: Array, name: str, cells: CellReader) -> Array:
-    clock = cells.times.get(name)
-    if array.dtype.kind in "biuf" and not (clock and clock.format):
+    """One column as floats. Numbers and NumPy's times are converted whole, the rest by cell."""
+    times = cells.times.get(name)
+    if array.dtype.kind in "biuf" and not (times and times.format):
         with np.errstate(over="ignore"):  # A long double may become infinite, which is refused.
             return array.astype(float, copy=False)
-    if clock and array.dtype.kind in "mM" and len(array) and not np.isnat(array[0]):
+    # The kind "M" is datetime64, and "m" is timedelta64.
+    if times and array.dtype.kind in "mM" and len(array) and not np.isnat(array[0]):
         if np.datetime_data(array.dtype)[0] in "YM":
             if array.dtype.kind == "m":
                 raise InputError(f"column {name}: months and years have no fixed length")
             array = array.astype("M8[D]")
         if array.dtype.kind == "M":
-            cells.origins[name], array = instant_of(array[0]), array - array[0]
+            cells.origins[name] = instant_of(array[0])
+            array = array - array[0]
         else:
             cells.durations.add(name)
-        with suppress(OverflowError):  # In attoseconds. The first cell is then refused, below.
-            return array / np.timedelta64(1, "s") / clock.unit
+        with suppress(OverflowError):  # Attoseconds overflow. The line below then refuses them.
+            return array / np.timedelta64(1, "s") / times.unit
     return np.array([cells.number(x, f"row {k}", name) for k, x in enumerate(array, 1)])
 
 
 def index_columns(source: Any, columns: Mapping[str, Any], *, timed: bool) -> dict[str, Any]:
-    """What a pandas index adds: its named levels and, if a t is wanted, its times as that."""
+    """The columns that a pandas index adds: its named levels and, if `timed`, its times as t."""
     index, taken = getattr(source, "index", None), set(map(folded, columns))
     if index is None or not hasattr(index, "names"):
         return {}
@@ -175,8 +185,10 @@ def _note_unaligned(columns: Sequence[Any], name: str) -> None:
 
 
 def read_memory(columns: Mapping[str, Any], layout: HeaderLayout, name: str | None) -> Sheet:
-    """A whole log has a `name`; a single row has none, and is never one of units."""
-    header, arrays, cells = list(columns), {}, CellReader(layout.time_columns)
+    """Read the layout's columns. `name` is None for a single row, which never holds units."""
+    header = list(columns)
+    cells = CellReader(layout.time_columns)
+    arrays = {}
     for key, place in layout.places.items():
         with located(f"column {key}"):
             arrays[key] = _flat(columns[header[place]])
@@ -188,7 +200,8 @@ def read_memory(columns: Mapping[str, Any], layout: HeaderLayout, name: str | No
     rows = max(lengths, default=1)
     if name and rows > 1 and cells.are_units({key: x[0] for key, x in arrays.items()}):
         notify(f"{name}: its first row is taken for a row of units, and skipped")
-        arrays, rows = {key: array[1:] for key, array in arrays.items()}, rows - 1
+        arrays = {key: array[1:] for key, array in arrays.items()}
+        rows -= 1
     values = {key: _numbers(x, key, cells) for key, x in arrays.items()}
     for key, column in values.items():
         if np.isinf(column).any():
@@ -196,13 +209,14 @@ def read_memory(columns: Mapping[str, Any], layout: HeaderLayout, name: str | No
     cells.check(values)
     for key, origin in cells.origins.items():
         # Polars hands NumPy its times in UTC, without their zone.
-        if getattr(getattr(columns[header[layout.places[key]]], "dtype", None), "time_zone", None):
+        dtype = getattr(columns[header[layout.places[key]]], "dtype", None)
+        if getattr(dtype, "time_zone", None):
             cells.origins[key] = origin._replace(zoned=True)
     return Sheet(header, layout, values, rows, cells.origins, durations=cells.durations)
 
 
 def _two_row_names(source: Any) -> list[str] | None:
-    """The names of a pandas frame whose columns have two levels."""
+    """The joined names of a pandas frame whose columns have two levels. Otherwise None."""
     if not hasattr(source, "loc") or getattr(source.keys(), "nlevels", 1) != 2:
         return None
     upper, lower = (
@@ -213,7 +227,7 @@ def _two_row_names(source: Any) -> list[str] | None:
 
 
 def _fields(given: Any) -> dict[str, Any] | None:
-    """The parts of a frame, of a polars Struct, or of an array with fields."""
+    """The named parts of a frame, a polars Struct, or an array with fields. Otherwise None."""
     dtype = getattr(given, "dtype", None)
     if hasattr(given, "to_arrow") and hasattr(dtype, "fields"):
         return by_label(given.struct.unnest())
@@ -247,7 +261,7 @@ def _components(given: Any, parts: Sequence[str]) -> Array:
 def by_component(
     columns: Mapping[str, Any], vectors: Mapping[str, Sequence[str]]
 ) -> dict[str, Any]:
-    """The columns, with each that holds one of the model's vectors whole split into components."""
+    """The columns, where each one that holds a whole vector is split into its components."""
     split: dict[str, Any] = {}
     for name, given in columns.items():
         if len(parts := vectors.get(name, ())) < 2:
@@ -267,7 +281,7 @@ def by_component(
 
 
 def read_table(source: Any, request: ColumnRequest, name: str) -> Sheet:
-    """A whole log in memory."""
+    """Read the requested columns of a whole log."""
     if _is_column(source, request):
         source = as_frame(source, request.unnamed)
     if (columns := by_label(source)) is None:

@@ -16,7 +16,7 @@ from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import Array
 
 _ROUNDINGS = 4
-"""Times are equal if they differ by no more roundings than a change of units or origin makes."""
+"""Times count as equal within this many rounding errors, as a change of units or origin makes."""
 _ABSENT = -1
 
 
@@ -26,13 +26,14 @@ class MergedFile:
 
     name: str
     rows: Array
-    """For each merged row, the index of this file's row in it, or -1."""
+    """For each merged row, the index of this file's row in it, or `_ABSENT`."""
     lines: Array | None
     feeds_prediction: bool = False
-    """Whether the prediction takes inputs from it."""
+    """Whether the prediction takes inputs from this file."""
 
     @property
     def present(self) -> Array:
+        """Which merged rows have a row of this file."""
         return np.asarray(self.rows != _ABSENT)
 
     def place(self, index: int) -> str | None:
@@ -44,22 +45,24 @@ class MergedFile:
 
 
 def merge(
-    sensors: Sequence[Sensor], model: Model, start: float | None, stamped: bool
+    sensors: Sequence[Sensor], model: Model, start: float | None, needs_start: bool
 ) -> tuple[dict[str, Array], list[MergedFile]]:
-    """The quantities of the merged log, with t, and where its rows came from.
+    """Merge the sensors' rows. Returns the quantities with t, and where each file's rows went.
 
-    It is `stamped` if it has timestamps that no clock has placed, so that it begins at the start.
+    `needs_start` means that t is from timestamps that the clock has no date for. The first row that
+    is kept is then taken to be at `start`.
     """
     t, files = _interleaved(sensors)
     _require_overlap(sensors, [t[file.present] for file in files])
-    columns, covered = {"t": t}, {}
+    columns = {"t": t}
+    covered = {}  # For each input, the rows at which its file gives it a value.
     for sensor, file in zip(sensors, files, strict=True):
         own = file.present
         for key, values in sensor.values.items():
             columns[key] = np.where(own, values[file.rows], np.nan)
             if key in model.inputs:
                 # With timestamps, the first row is at initial.t, so nothing lies between them.
-                covered[key] = _fill(columns[key], t, own, None if stamped else start)
+                covered[key] = _fill_input(columns[key], t, own, None if needs_start else start)
 
     needs = parts_of(model).functions.dynamics_needs
     driving = {key for key, needed in zip(model.inputs, needs, strict=True) if needed}
@@ -70,7 +73,7 @@ def merge(
     _blank_uncovered_measurements(columns, covered, kept, model, files)
     if not parts_of(model).functions.uses_time:
         _note_added_steps(files[0], kept)
-    if stamped and start is None:
+    if needs_start and start is None:
         columns["t"] = t - (t[kept][0] - t[0])
     return (
         {key: values[kept] for key, values in columns.items()},
@@ -102,17 +105,19 @@ def _require_overlap(sensors: Sequence[Sensor], times: Sequence[Array]) -> None:
 
 
 def _interleaved(sensors: Sequence[Sensor]) -> tuple[Array, list[MergedFile]]:
-    """The merged times. Rows of different files share a row where their times are equal.
+    """The merged times, and each file's rows among them. Equal times in two files share a row.
 
-    A time that repeats within a file keeps a row for each repeat, and the files' first rows at
-    that time go together, then their second, and so on.
+    A time that repeats within a file keeps a row for each repeat. The files' first rows at that
+    time go together, then their second rows, and so on.
     """
     times = np.unique(np.concatenate([sensor.t for sensor in sensors]))
     distinct = np.diff(times) > _ROUNDINGS * np.spacing(np.abs(times[1:]))
     times = times[np.concatenate([[True], distinct])]
+    # For each row of each file, the index of its time among the distinct times.
     slots = [np.searchsorted(times, sensor.t, side="right") - 1 for sensor in sensors]
     repeats = np.max([np.bincount(own, minlength=len(times)) for own in slots], axis=0)
-    first_rows, t = np.cumsum(repeats) - repeats, np.repeat(times, repeats)
+    first_rows = np.cumsum(repeats) - repeats
+    t = np.repeat(times, repeats)
     files = []
     for sensor, own in zip(sensors, slots, strict=True):
         rows, indices = np.full(len(t), _ABSENT), np.arange(len(own))
@@ -122,15 +127,18 @@ def _interleaved(sensors: Sequence[Sensor]) -> tuple[Array, list[MergedFile]]:
     return t, files
 
 
-def _fill(values: Array, t: Array, own: Array, start: float | None) -> Array:
-    """Give an input to the rows that are not its file's `own`, and say which rows it covers.
+def _fill_input(values: Array, t: Array, own: Array, start: float | None) -> Array:
+    """Fill in an input, in place, at the rows that other files add. Returns the rows covered.
 
-    A blank in its own file stays blank, and is judged as in a log of one file.
+    `own` marks the rows of the input's own file. A blank in those stays blank, and is judged as in
+    a log of one file.
     """
     given = ~np.isnan(values)
     first, last = t[own][[0, -1]]
     # The first row's interval begins at the filter's start, and without one it has no length.
-    covered: Array = (t >= (first if start is None else min(start, first))) & (t <= last)
+    if start is not None:
+        first = min(start, first)
+    covered: Array = (t >= first) & (t <= last)
     following = np.searchsorted(t[given], t)
     added = covered & ~own
     values[added] = np.append(values[given], np.nan)[following[added]]
@@ -138,6 +146,7 @@ def _fill(values: Array, t: Array, own: Array, start: float | None) -> Array:
 
 
 def _report_left_out(kept: Array, sensors: Sequence[Sensor], files: Sequence[MergedFile]) -> None:
+    """Note the rows that no inputs cover, and refuse a file that would lose all its rows."""
     for file in files:
         if not (kept & file.present).any():
             raise InputError(
@@ -146,11 +155,11 @@ def _report_left_out(kept: Array, sensors: Sequence[Sensor], files: Sequence[Mer
     before = np.arange(len(kept)) < kept.argmax()
     for file in files:
         lost = ~kept & file.present
-        ends = [
-            f"{counted(len(rows), 'row')} {when} ({_range(rows, file.lines)})"
-            for when, side in (("before they begin", before), ("after they end", ~before))
-            if len(rows := file.rows[lost & side])
-        ]
+        ends = []
+        for when, side in (("before they begin", before), ("after they end", ~before)):
+            rows = file.rows[lost & side]
+            if len(rows):
+                ends.append(f"{counted(len(rows), 'row')} {when} ({_range(rows, file.lines)})")
         if ends:
             notify(f"{file.name}: left out for want of inputs: {' and '.join(ends)}")
 
@@ -167,7 +176,7 @@ def _blank_uncovered_measurements(
     model: Model,
     files: Sequence[MergedFile],
 ) -> None:
-    """An input that only a measurement needs costs no rows where it ends, only that measurement."""
+    """Blank a measurement wherever an input that it needs is not covered. The rows stay."""
     for j, k in np.argwhere(parts_of(model).functions.measurement_needs):
         measurement, needed = model.measurements[j], model.inputs[k]
         lost = kept & ~covered[needed] & ~np.isnan(columns[measurement])
@@ -188,5 +197,5 @@ def _note_added_steps(log: MergedFile, kept: Array) -> None:
 
 
 def describe_sources(files: Sequence[MergedFile], index: int) -> str:
-    """The lines that make up a merged row."""
+    """The files and lines that a merged row came from, for a message."""
     return " and ".join(filter(None, (file.place(index) for file in files)))

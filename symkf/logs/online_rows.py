@@ -1,4 +1,8 @@
-"""Single rows, for a filter that runs online. One with labels is read as a log of one row."""
+"""Reading the x, u and z that are given to a filter online, one row at a time.
+
+A row with labels is read as a log of one row, so [columns] applies. Values in order are taken as
+they stand.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,16 +20,19 @@ _LAYOUTS_KEPT = 64
 
 
 class RowReader:
+    """Reads rows for one model, and caches the layout of each set of labels that it has seen."""
+
     def __init__(self, model: Model) -> None:
         self._model = model
         self._layouts: dict[tuple[Sequence[str], Sequence[str]], HeaderLayout] = {}
-        self._vectors, states = parts_of(model).vectors, parts_of(model).functions.states
+        self._vectors = parts_of(model).vectors
+        states = parts_of(model).functions.states
         self._state_vectors = {q.name: states.components[q.components] for q in states.quantities}
         truths = [f"{name}_true" for name in model.states + model.outputs]
         logged = ["t", *model.inputs, *model.measurements, *truths]
-        self._logged = set(
-            map(folded, ColumnRequest((), logged, parts_of(model).columns).headers(logged))
-        )
+        request = ColumnRequest((), logged, parts_of(model).columns)
+        self._logged = set(map(folded, request.headers(logged)))
+        """The labels that a row of the model's log may have, which are therefore no typos."""
 
     def state(self, given: object) -> Array:
         with located("x"):
@@ -42,7 +49,7 @@ class RowReader:
             return self._vector(given, self._model.inputs, parts_of(self._model).columns)
 
     def measurements(self, given: object) -> tuple[Array | list[float], dict[str, float]]:
-        """z, and any inputs that the row has too, such as the measurements' accuracy."""
+        """Read z, and any inputs in the same row, such as the accuracy that a sensor reports."""
         model = self._model
         with located("z"):
             z = self._vector(given, model.measurements, parts_of(model).columns)
@@ -69,22 +76,22 @@ class RowReader:
         return {name: float(values[0]) for name, values in model_quantities(sheet).items()}
 
     def _vector(self, given: object, names: Sequence[str], columns: Any) -> Array:
-        """Values by label or in order, flat or as a column, with NaN for those left out."""
+        """Read values by label or in order, as a flat or a column vector. One left out is NaN."""
         if given is None:
             return np.full(len(names), np.nan)
         if (row := self._by_label(given)) is not None:
             layout = self._layout(row, names, columns)
             taken = set(layout.places.values())
-            strange = [
+            unknown_labels = [
                 key
                 for k, key in enumerate(row)
                 if k not in taken and folded(key) not in self._logged
             ]
-            if len(layout.columns) == len(names) or not strange:
+            if len(layout.columns) == len(names) or not unknown_labels:
                 found = self._found(row, names, columns)
                 return np.array([found.get(name, np.nan) for name in names])
-            if isinstance(given, Mapping) or len(strange) < len(row):
-                raise unknown("name", strange[0], names)
+            if isinstance(given, Mapping) or len(unknown_labels) < len(row):
+                raise unknown("name", unknown_labels[0], names)
             if not all(key.isdigit() for key in row):
                 notify(
                     f"the labels {quote(', '.join(row))} are not the model's, so the values are "
@@ -102,7 +109,7 @@ class RowReader:
 
 
 def in_order(matrix: Any, names: Sequence[str]) -> Any:
-    """A frame whose rows and columns have these labels, in their order; anything else as it is."""
+    """Sort a frame's rows and columns if their labels are these names. Leave anything else."""
     if not (hasattr(matrix, "loc") and hasattr(matrix, "columns")):
         return matrix
     labelled = set(matrix.index) == set(matrix.columns) == set(names)

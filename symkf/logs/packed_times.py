@@ -14,9 +14,9 @@ from symkf.models.time_units import DAY
 from symkf.numeric.arithmetic import Array
 
 _LONG_DATES = ("Ymd", "YmdH", "YmdHM", "YmdHMS")
-"""A counter is hardly ever a valid one of these, across a rollover."""
+"""Formats, by their codes. A plain counter hardly ever stays valid in one across a rollover."""
 _SHORT_TIMES = ("HM", "HMS", "Ym", "Yj", "ymd")
-"""A counter with a gap can be one of these, so they need more evidence."""
+"""A counter with a gap can pass for one of these formats, so they need more evidence."""
 _RANGES = {
     "Y": (1700, 2200),
     "y": (0, 99),
@@ -34,17 +34,18 @@ _MANY_TIMES = 50
 _MANY_ROLLOVERS = 4
 _SAMPLE = 50
 _SERIAL_DAYS = (25_000, 60_000)
-"""From 1968 to 2064."""
+"""A spreadsheet's serial dates from 1968 to 2064."""
 _CLOCK_STEPS = np.array([1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600])
-"""In seconds. As parts of a day, none of these is a round number."""
+"""Common sampling intervals in seconds. As a fraction of a day, none is a round number."""
 
 
 def packed_time_note(name: str, sheet: Sheet, entry: Column) -> str | None:
-    """What to say of this sheet's times, if anything. `entry` is the model's, for t."""
-    way = sheet.layout.columns["t"]
-    if len(way.headers) != 1 or sheet.origins or sheet.durations:
+    """A note if the sheet's times look like dates. `entry` is the model's [columns] entry for t."""
+    used = sheet.layout.columns["t"]
+    if len(used.headers) != 1 or sheet.origins or sheet.durations:
         return None
-    if (header := way.headers[0]) not in way.slopes:  # The formula unpacks it, perhaps.
+    (header,) = used.headers
+    if header not in used.slopes:  # A formula that is not linear may already unpack the digits.
         return None
     times = sheet.values[header]
     times = times[np.diff(times, prepend=-np.inf) > 0]
@@ -54,7 +55,7 @@ def packed_time_note(name: str, sheet: Sheet, entry: Column) -> str | None:
         pattern = "".join(f"%{code}" for code in codes)
         kind = "a clock's digits" if codes[0] == "H" else "a date's digits"
         what = f"{kind}, but are read as plain numbers, whose steps jump where a field rolls over"
-    elif way.formula is None and entry.stated_unit is None and _are_serial_dates(times):
+    elif used.formula is None and entry.stated_unit is None and _are_serial_dates(times):
         pattern = SPREADSHEET
         what = "a spreadsheet's dates, but are read as plain numbers, so dt is in days"
     else:
@@ -72,10 +73,11 @@ def _packing(times: Array) -> str | None:
     for codes in _LONG_DATES + _SHORT_TIMES:
         if _seconds(sample, codes) is None or (seconds := _seconds(times, codes)) is None:
             continue
-        raw, true = np.diff(times), np.diff(seconds)
+        raw, true = np.diff(times), np.diff(seconds)  # The steps as numbers, and as times.
         if (true <= 0).any():
             continue
-        # Months differ in length by a tenth, and the least rollover adds more than that.
+        # Find the steps across a rollover. Months differ in length by a tenth, and even the
+        # smallest rollover stretches a step by more than that.
         rolls = raw / true > 1.2 * (raw / true).min()
         if rolls.any() and codes in _LONG_DATES:
             return codes
@@ -93,7 +95,7 @@ def _jumps_vanish(raw: Array, true: Array, rolls: Array) -> bool:
 
 
 def _always_skips(times: Array, true: Array, rolls: Array) -> bool:
-    """The same for irregular steps: many times, all over the last field's range and never past it.
+    """The test for irregular steps: whether many times fill the last field's range, and no more.
 
     A rollover tends to fall in a long step, which on average is twice as long as the others.
     """
@@ -103,7 +105,7 @@ def _always_skips(times: Array, true: Array, rolls: Array) -> bool:
 
 
 def _seconds(times: Array, codes: str) -> Array | None:
-    """The numbers as times in this packing, or None if one of them is no such time."""
+    """The numbers as seconds, if all are valid in the format with these codes. Otherwise None."""
     rest, fraction = np.divmod(times, 1)
     if fraction.any() and codes[-1] != "S":
         return None
@@ -123,7 +125,7 @@ def _seconds(times: Array, codes: str) -> Array | None:
 
 
 def _are_serial_dates(times: Array) -> bool:
-    """Whole days cannot be told from a counter, but hours and minutes can."""
+    """Whether these look like a spreadsheet's dates. Whole days could as well be a counter."""
     if times[0] < _SERIAL_DAYS[0] or times[-1] > _SERIAL_DAYS[1]:
         return False
     usual = np.median(np.diff(times)) * DAY

@@ -1,4 +1,4 @@
-"""One file for each sensor: reading them on one clock, and finding which has each quantity."""
+"""Logs with a file for each sensor: reading them on one clock, and finding each quantity's file."""
 
 import os
 from collections.abc import Sequence
@@ -14,17 +14,19 @@ from symkf.numeric.arithmetic import Array
 
 @dataclass(frozen=True, eq=False)
 class MergedLogs:
-    """Logs that are to be read as one. Only a model can say which of their columns is the time."""
+    """Logs that are to be read as one. They are merged later, when a model says where t is."""
 
     sources: tuple[tuple[str, LogSource], ...]
-    """Each with the name that [columns] may put before its headers, or "" if it has none."""
+    """Each log, with the label that [columns] may put before its headers, or "" if it has none."""
 
 
 def merge_logs(*logs: LogSource, **named: LogSource) -> MergedLogs:
-    """Several sensors' files or tables as one log, merged by time, for wherever a log is taken.
+    """Combine several sensors' files or tables into one log, whose rows are merged by time.
 
-    Where two have the same header, `[columns]` tells them apart as `gyro.x` and `accel.x`. The
-    part before the dot is a keyword given here, or else a file's name without its extension.
+    The result can be given wherever a log can, as in `kf.run(merge_logs("imu.csv", "gps.csv"))`.
+
+    If two logs have the same header, `[columns]` tells them apart as `gyro.x` and `accel.x`. The
+    part before the dot is the log's keyword here, or else its file's name without the extension.
     """
     sources: list[tuple[str, LogSource]] = []
     for label, log in [*(("", log) for log in logs), *named.items()]:
@@ -41,14 +43,14 @@ def merge_logs(*logs: LogSource, **named: LogSource) -> MergedLogs:
 
 @dataclass(frozen=True, eq=False)
 class Sensor:
-    """One of the files or tables."""
+    """One file or table of a merged log, after it has been read."""
 
     name: str
     request: ColumnRequest
     sheet: Sheet
     t: Array
     values: dict[str, Array]
-    """The quantities that are taken from it."""
+    """The quantities that are taken from this sensor."""
 
 
 def joint_name(sensors: Sequence[Sensor]) -> str:
@@ -58,35 +60,35 @@ def joint_name(sensors: Sequence[Sensor]) -> str:
 def read_sensors(
     logs: MergedLogs, request: ColumnRequest, name: str, clock: Clock, start: float | None
 ) -> list[Sensor]:
-    """Each has its times in order and on the clock, and each quantity is in exactly one of them."""
+    """Read each log, with its times on the clock. No quantity is left in more than one."""
     wanted = [key for key in [*request.required, *request.optional] if key != "t"]
     names, requests, sheets = [], [], []
     for k, (label, source) in enumerate(logs.sources, 1):
-        names.append(name_of(source, label or f"table {k} of {name}"))
+        own_name = name_of(source, label or f"table {k} of {name}")
         unnamed = label or request.unnamed
-        requests.append(
-            ColumnRequest(["t"], wanted, request.columns, label, request.vectors, unnamed)
+        own_request = replace(
+            request, required=["t"], optional=wanted, label=label, unnamed=unnamed
         )
-        with located(names[-1]):
-            sheets.append(read_sheet(source, requests[-1], names[-1]))
+        with located(own_name):
+            sheets.append(read_sheet(source, own_request, own_name))
+        names.append(own_name)
+        requests.append(own_request)
+
     sensors = []
-    for own_name, own_request, sheet in zip(
-        names, requests, _on_one_clock(names, sheets), strict=True
-    ):
+    aligned = _on_one_clock(names, sheets)
+    for own_name, own_request, sheet in zip(names, requests, aligned, strict=True):
         with located(own_name):
             values = model_quantities(sheet)
-            check_times(t := clock.log_times(values.pop("t"), sheet, own_name), sheet.lines)
+            t = clock.log_times(values.pop("t"), sheet, own_name)
+            check_times(t, sheet.lines)
         sensors.append(Sensor(own_name, own_request, sheet, t, values))
     days = clock.days_to_add([s.t for s in sensors], [s.sheet for s in sensors], start)
     sensors = [replace(s, t=s.t + added) for s, added in zip(sensors, days, strict=True)]
     _note_unclear_days(sensors, clock)
+
     for key in wanted:
         _leave_in_one(key, sensors, request)
-    for sensor in sensors:
-        for key in sensor.sheet.layout.unconverted:
-            if key == "t" or key in sensor.values:
-                why = sensor.request.why_missing(key, sensor.sheet.header)
-                notify(f"{sensor.name}: {why}; {key} is taken as it stands")
+    _note_unconverted(sensors)
     for sensor in sensors[1:]:
         if not sensor.values:
             raise InputError(
@@ -94,6 +96,14 @@ def read_sensors(
                 f"{describe_header(sensor.sheet.header)}"
             )
     return sensors
+
+
+def _note_unconverted(sensors: Sequence[Sensor]) -> None:
+    for sensor in sensors:
+        for key in sensor.sheet.layout.unconverted:
+            if key == "t" or key in sensor.values:
+                why = sensor.request.why_missing(key, sensor.sheet.header)
+                notify(f"{sensor.name}: {why}; {key} is taken as it stands")
 
 
 def _note_unclear_days(sensors: Sequence[Sensor], clock: Clock) -> None:
@@ -132,7 +142,7 @@ def _on_one_clock(names: Sequence[str], sheets: Sequence[Sheet]) -> Sequence[She
 
 
 def _leave_in_one(key: str, sensors: Sequence[Sensor], request: ColumnRequest) -> None:
-    """Decide which sensor gives a quantity, and take it from the values of the rest."""
+    """Decide which sensor gives a quantity, and remove it from the values of the others."""
     having = [sensor for sensor in sensors if key in sensor.values]
     if not having:
         _report_absent(key, sensors, request)
@@ -150,6 +160,7 @@ def _leave_in_one(key: str, sensors: Sequence[Sensor], request: ColumnRequest) -
 
 
 def _in_both(key: str, header: str, first: Sensor, second: Sensor) -> str:
+    """The error message for a header that two files have."""
     fault = (
         f"{key} could come from {first.name} or from {second.name}, as both have {quote(header)}"
     )
@@ -160,7 +171,7 @@ def _in_both(key: str, header: str, first: Sensor, second: Sensor) -> str:
 
 
 def _report_absent(key: str, sensors: Sequence[Sensor], request: ColumnRequest) -> None:
-    """An error if the model needs this quantity, and a note if [columns] only hoped for it."""
+    """Report a quantity that no file has: an error if it is required, or else at most a note."""
     everywhere = [cell for sensor in sensors for cell in sensor.sheet.header]
     if key in request.columns:
         homes = {

@@ -1,4 +1,4 @@
-"""One file or table, read as far as the model's quantities."""
+"""Reading one file or table, of whichever kind, and applying [columns] to it."""
 
 import os
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ from symkf.numeric.arithmetic import Array
 LogSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Any
 """A CSV file, or columns by name: a dict of arrays, a frame, a Series or an array with fields.
 
-What `merge_logs` makes of several of these is one too.
+It may also be the result of `merge_logs`.
 """
 
 
@@ -36,11 +36,14 @@ def read_sheet(
 
 
 def row_place(index: int, lines: Array | None) -> str:
-    return f"row {index + 1}" + ("" if lines is None else f" (line {lines[index]})")
+    """A row as messages name it, counted from 1."""
+    if lines is None:
+        return f"row {index + 1}"
+    return f"row {index + 1} (line {lines[index]})"
 
 
 def model_quantities(sheet: Sheet) -> dict[str, Array]:
-    """The model's quantities, by [columns]."""
+    """Compute each quantity that the sheet has, by its entry in [columns]."""
     found = {}
     for name, column in sheet.layout.columns.items():
         sources = [sheet.values[header] for header in column.headers]

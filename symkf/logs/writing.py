@@ -28,7 +28,7 @@ _SIGNED = re.compile(r"[-+]([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 def _cell(value: object) -> object:
     if isinstance(value, str):
-        # As text, a sign would be escaped for the sake of spreadsheets.
+        # `write_csv` escapes text that begins with a sign, which a spreadsheet takes for a formula.
         return float(value) if _SIGNED.fullmatch(value) else value
     if is_missing(value):
         return None
@@ -39,15 +39,16 @@ def _cell(value: object) -> object:
 
 def _cells(part: Array) -> Any:
     if part.dtype.kind in "biuf":
-        return np.where(part == part, part.astype(object), np.array(None))
+        return np.where(np.isnan(part), np.array(None), part.astype(object))
     return map(_cell, part)
 
 
 def write_log(path: PathLike, columns: Any, *, progress: Progress = silent) -> Path:
-    """Write columns of equal length, from a dict, a frame or a Series, as CSV.
+    """Write columns of equal length as a CSV log, and return its path.
 
-    Numbers keep their full precision. Whatever is missing or masked becomes a blank cell, a
-    timestamp ISO text, a duration seconds.
+    `columns` is a dict of arrays, a frame or a Series. Numbers keep their full precision. A missing
+    or masked value becomes a blank cell, a timestamp becomes ISO text, and a duration becomes
+    seconds.
     """
     if is_series_of_numbers(columns):
         columns = as_frame(columns, None)
