@@ -1,7 +1,7 @@
 """Matrix claims in SymPy's terms, and their verdicts."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -81,6 +81,7 @@ class MatrixVerdict(Tabular):
     reason: str
     witness: Mapping[str, Any] | None = None
     certificate: Mapping[str, Any] | None = field(default=None, compare=False)
+    _scope_parts: tuple[str | MatrixRelation, ...] = field(default=(), compare=False)
 
     def __bool__(self) -> bool:
         """True only if it is proved, so that `assert prove(...)` cannot pass falsely."""
@@ -127,8 +128,13 @@ def _exact(decision: Decision) -> dict[str, Matrix] | None:
     return found
 
 
-def _scope(statement: Statement, hypotheses: list[MatrixRelation]) -> str:
-    parts = ["all sizes"]
+def scope_parts(verdict: MatrixVerdict) -> tuple[str | MatrixRelation, ...]:
+    """The phrases and hypotheses that make up the scope. A function, so that it is not public."""
+    return verdict._scope_parts or (verdict.scope,)  # noqa: SLF001
+
+
+def _scope(statement: Statement, hypotheses: list[MatrixRelation]) -> list[str | MatrixRelation]:
+    parts: list[str | MatrixRelation] = ["all sizes"]
     for kind, word in _WORDS.items():
         if names := [name for name, found in statement.letters.items() if found.kind == kind]:
             parts.append(f"{', '.join(names)} {word}")
@@ -136,11 +142,11 @@ def _scope(statement: Statement, hypotheses: list[MatrixRelation]) -> str:
         parts.append(f"only {', '.join(names)} random")
     if names := declared_constants(statement):
         parts.append(f"{', '.join(names)} constant")
-    parts += map(str, hypotheses)
+    parts += hypotheses
     operations = {term[0] for term in statement.subterms()}
     if written := [word for name, word in _PARTIAL.items() if name in operations]:
         parts.append(f"wherever the {' and '.join(written)} exist")
-    return "; ".join(parts)
+    return parts
 
 
 def prove(
@@ -205,17 +211,23 @@ def _verdict(question: _Question, seconds: float) -> MatrixVerdict:
     found, scope = decide(statement, seconds), _scope(statement, hypotheses)
     reason, values = found.reason or "The checker accepts its certificate.", _exact(found)
     if found.proof and _arrived_identical(goal):
-        scope, reason = f"{scope}; both sides arrived identical", _IDENTICAL
+        scope.append("both sides arrived identical")
+        reason = _IDENTICAL
     if found.witness and values is not None:
         if broken := _broken_assumption(converter, {**values, **found.witness["sizes"]}):
             reason = f"The only counterexample found breaks SymPy's assumptions on {broken}."
-            return MatrixVerdict(str(goal), "undecided", scope, reason)
+            return _with_scope(MatrixVerdict(str(goal), "undecided", "", reason), scope)
         sizes = (f"{name} = {size}" for name, size in found.witness["sizes"].items())
-        scope, reason = ", ".join(sizes) or "the sizes as written", witness_text(found)
+        scope, reason = [", ".join(sizes) or "the sizes as written"], witness_text(found)
         is_larger = max(found.witness["sizes"].values(), default=1) > 1
         if is_larger and holds_for_scalars(statement, seconds / 10):
             reason += " It holds for scalars."
-    return MatrixVerdict(str(goal), found.verdict, scope, reason, values, found.certificate)
+    verdict = MatrixVerdict(str(goal), found.verdict, "", reason, values, found.certificate)
+    return _with_scope(verdict, scope)
+
+
+def _with_scope(verdict: MatrixVerdict, parts: list[str | MatrixRelation]) -> MatrixVerdict:
+    return replace(verdict, scope="; ".join(map(str, parts)), _scope_parts=tuple(parts))
 
 
 def _arrived_identical(goal: MatrixRelation) -> bool:
