@@ -1,4 +1,4 @@
-"""What reading a manuscript's sources gives: its mathematics, and what had to be left out."""
+"""The result of reading a manuscript: its formulas, its prose, and what had to be left out."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,13 +12,14 @@ class Passage:
 
     tokens: list[Token]
     environment: str
-    """Such as "align*". It is "display" for a display with no name, and "" for inline."""
+    """The environment's name, such as "align*". It is "display" for a display with no name, and
+    "" for an inline formula."""
     before: str
     """All the prose between the previous passage and this one."""
     after: str
     """All the prose up to the next passage."""
     section: int
-    """How many headings stand before it."""
+    """The number of headings before the passage."""
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,9 @@ class Comment:
     file: str
     line: int
     passage: int
-    """The index of the passage that it is in, or that ends before it on its line, or else of the
-    next one. After the last passage, that is the number of passages."""
+    """The index of the passage that the comment applies to. This is the passage that holds the
+    comment or ends before it on the same line, and otherwise the next one. After the last
+    passage, the index is the number of passages."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Omission:
 
 @dataclass(frozen=True)
 class Document:
-    """A manuscript, with all that it includes."""
+    """A manuscript, together with the files that it includes."""
 
     passages: list[Passage]
     comments: list[Comment]

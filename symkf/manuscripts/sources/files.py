@@ -9,13 +9,13 @@ from symkf.base.files import open_text
 
 MAX_BYTES = 5_000_000
 MAX_NOTEBOOK_BYTES = 100_000_000
-"""Most of a notebook is pictures, which are not looked at."""
+"""A notebook may be larger than other files, because most of it is pictures."""
 MAX_TOTAL_BYTES = 20_000_000
 MAX_FILES = 2_000
 
 
 class FileNotRead(InputError):
-    """An included file that is left out. `code` names the reason."""
+    """An included file cannot be read. `code` names the reason, as in `Omission`."""
 
     def __init__(self, code: str, reason: str) -> None:
         super().__init__(reason)
@@ -23,7 +23,7 @@ class FileNotRead(InputError):
 
 
 def read_text(path: Path) -> str:
-    """The decoded text of a file, which is refused by its size before it is opened."""
+    """The decoded text of a file. A file that is too large is refused without being opened."""
     with located(path):
         return _checked_text(path)
 
@@ -42,7 +42,10 @@ def _checked_text(path: Path) -> str:
 
 
 class Project:
-    """The files around a manuscript: its git repository, or else its own folder tree."""
+    """The files that a manuscript may include: those in its git repository.
+
+    Outside a repository, they are the files in and below the manuscript's own folder.
+    """
 
     def __init__(self, manuscript: Path) -> None:
         folder = manuscript.parent.resolve()
@@ -50,12 +53,12 @@ class Project:
         repository = next(repositories, None)
         self._top = repository or folder
         self._kind = "repository" if repository else "folder"
-        self._bytes = self._readings = 0
+        self._bytes = self._files_read = 0
         self.files = {manuscript.resolve(): manuscript}
-        """Those read so far, by their real paths."""
+        """The files that have been read. Each key is a resolved path."""
 
     def find(self, names: Iterable[str], folders: Iterable[Path]) -> Path:
-        """The first of the names that is a file in one of the folders."""
+        """The first file with one of the names, searching the folders in order."""
         names = list(names)
         candidates = [folder / name for folder in folders for name in names]
         allowed = [path for path in candidates if self.allows(path)]
@@ -68,12 +71,13 @@ class Project:
         raise FileNotRead("missing-file", "there is no such file")
 
     def allows(self, path: Path) -> bool:
+        """Whether a path lies inside the project once its links are followed, and not in `.git`."""
         real = Path(os.path.realpath(path))
         return real.is_relative_to(self._top) and ".git" not in real.relative_to(self._top).parts
 
     def read(self, path: Path) -> str:
-        """The text of a file that `find` gave."""
-        if self._readings >= MAX_FILES or self._bytes > MAX_TOTAL_BYTES:
+        """The text of a file that `find` returned. It counts against the project's limits."""
+        if self._files_read >= MAX_FILES or self._bytes > MAX_TOTAL_BYTES:
             limits = f"{MAX_FILES:,} files or {MAX_TOTAL_BYTES:,} bytes"
             raise FileNotRead("too-large", f"the manuscript includes more than {limits}")
         try:
@@ -82,7 +86,7 @@ class Project:
             raise FileNotRead(error.code, f"it {error}") from None
         except InputError as error:
             raise FileNotRead("unreadable-file", f"it {error}") from None
-        self._readings += 1
+        self._files_read += 1
         self._bytes += len(text)
         self.files.setdefault(path.resolve(), path)
         return text

@@ -1,4 +1,4 @@
-"""Choosing the reader for a file by its name."""
+"""The entry point for reading a manuscript, which chooses a reader by the file's suffix."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -34,11 +34,13 @@ _READERS: dict[str, Callable[[Page, Excerpt], None]] = {
 
 
 def read_document(path: Path, macros: Macros) -> Document:
-    """All the mathematics of a file and of those it includes. `macros` gains what they define."""
+    """Read a file and the files that it includes. Their definitions are added to `macros`."""
     text = read_text(path)
     with located(path):
         if (read := _READERS.get(path.suffix.lower())) is None:
-            raise InputError(f"its name must end in one of {', '.join(_READERS)}")
+            raise InputError(
+                f"has an unknown format: its name must end in one of {', '.join(_READERS)}"
+            )
         collector, project = DocumentCollector(), Project(path)
         page = Page(path, collector, TexReader(macros, collector, project), project)
         read(page, Excerpt.whole(text))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from symkf.manuscripts.sources.markup.page import Excerpt, Page
 from symkf.manuscripts.sources.tex.standard_names import DISPLAYS, INNER_ENVIRONMENTS
+from symkf.manuscripts.sources.tokens import EMPTY_LINE, brace_change
 
 _ENVIRONMENTS = "|".join(map(re.escape, sorted(DISPLAYS | INNER_ENVIRONMENTS)))
 DOXYGEN = r"[\\@]f(?:[$\[(]|\{(?P<doxygen>[A-Za-z]+\*?)\}\{?)"
@@ -12,8 +13,9 @@ OPENING = re.compile(
     rf"{DOXYGEN}|\\begin\{{(?P<environment>{_ENVIRONMENTS})\}}|\\\\?[\[(]|\$[$`]?"
     r"|(?::math:|\{math\})`"
 )
+"""Matches every delimiter that can open a formula."""
 _CLOSERS = {
-    # For each opening: what closes it, and the kind of formula.
+    # For each opening: the pattern that closes it, and the formula's `Passage.environment`.
     "$$": (r"\$\$", "display"),
     r"\[": (r"(?<!\\)\\\]", "display"),
     r"\\[": (r"\\\\\]", "display"),
@@ -26,41 +28,46 @@ _CLOSERS = {
     ":math:`": ("`", ""),
     "{math}`": ("`", ""),
 }
-_EMPTY_LINE = r"\n[^\S\n]*\n"
-_INSIDE_DOLLARS = re.compile(rf"\\.|[${{}}]|{_EMPTY_LINE}", re.DOTALL)
+_INSIDE_DOLLARS = re.compile(rf"\\.|[${{}}]|{EMPTY_LINE.pattern}", re.DOTALL)
 _MATHEMATICAL = re.compile(r"[\\^=]")
 _PRICE = re.compile(r"[0-9][0-9,.]*+[kKmM]?[;:)]?\s+[A-Za-z]{2}[^\\^=_]*")
+"""The text between two prices, as in "$5 for one and $8 for two", which is not a formula."""
 _MAX_INLINE = 2_000
 _MAX_BOX_DEPTH = 6
 
 
 class Span(NamedTuple):
-    """Where a formula is. Without its closing delimiter, it is only the opening one."""
+    """The offsets of a formula in a text, from its opening delimiter to after its closing one."""
 
     start: int
     inside: tuple[int, int] | None
+    """The offsets of the contents. If the formula is never closed, this is None, and the span
+    covers only the opening delimiter."""
     end: int
     environment: str
 
 
 def closer_of(opening: re.Match[str]) -> tuple[str, str]:
-    """The pattern that ends a formula, and its kind. A single dollar sign has none."""
+    """The pattern that closes a formula, and its environment. Both are "" for a single dollar."""
     if name := opening["doxygen"]:
         return r"[\\@]f\}", name
     if name := opening.groupdict().get("environment"):
         return rf"\\end\{{{re.escape(name)}\}}", "display"
     text = opening[0]
-    return _CLOSERS.get(text[1:] if text[1:2] == "f" else text, ("", ""))
+    if text[1:2] == "f":  # Doxygen's commands start with either \ or @.
+        text = text[1:]
+    return _CLOSERS.get(text, ("", ""))
 
 
-class Delimiters:
-    """Finds the formulas of one text. It remembers its searches, so that none is made twice."""
+class DelimiterSearch:
+    """Finds where the formulas of one text end. Searches are cached, to avoid quadratic time."""
 
     def __init__(self, text: str) -> None:
         self._text = text
         self._searches: dict[str, tuple[int, re.Match[str] | None]] = {}
 
     def following(self, pattern: str, start: int) -> re.Match[str] | None:
+        """The first match of a pattern at or after `start`."""
         since, match = self._searches.get(pattern, (len(self._text) + 1, None))
         if start < since or (match is not None and match.start() < start):
             match = re.compile(pattern).search(self._text, start)
@@ -68,15 +75,16 @@ class Delimiters:
         return match
 
     def span(self, opening: re.Match[str]) -> Span | None:
-        """The formula that opens here, or None if this is only a price or the like."""
+        """The formula that opens here, or None if the delimiter opens none, as in a price."""
         pattern, environment = closer_of(opening)
         if not pattern:
             return self._between_dollars(opening.start())
         start = opening.end()
         closing = self.following(pattern, start)
-        if closing and not environment:
-            paragraph = self.following(_EMPTY_LINE, start)
-            closing = None if paragraph and paragraph.start() < closing.start() else closing
+        if closing and not environment:  # An inline formula must end within its paragraph.
+            empty_line = self.following(EMPTY_LINE.pattern, start)
+            if empty_line and empty_line.start() < closing.start():
+                closing = None
         if closing is None:
             return self._unclosed(opening.start(), start)
         if opening.groupdict().get("environment"):
@@ -84,28 +92,34 @@ class Delimiters:
         return Span(opening.start(), (start, closing.start()), closing.end(), environment)
 
     def _unclosed(self, start: int, end: int) -> Span | None:
-        """It is worth a report only if something like mathematics follows."""
+        """The span of an unclosed delimiter, or None if no mathematics seems to follow it."""
         rest = self._text[end : end + 200].lstrip().partition("\n\n")[0]
         return Span(start, None, end, "") if _MATHEMATICAL.search(rest) else None
 
     def _between_dollars(self, start: int) -> Span | None:
-        text, end = self._text, self._closing_dollar(start)
-        first, before = text[start + 1 : start + 2], text[start - 1 : start]
-        if before.isdigit() and not first.strip(" \n.,;)"):  # 5$
+        """The formula that a single dollar sign opens, or None if the sign is part of a price."""
+        text = self._text
+        end = self._closing_dollar(start)
+        before, first = text[start - 1 : start], text[start + 1 : start + 2]
+        if before.isdigit() and not first.strip(" \n.,;)"):  # A price such as 5$.
             return None
         if end is None:
             return None if first.isdigit() else self._unclosed(start, start + 1)
         last, after = text[end - 1], text[end + 1 : end + 2]
-        looks_like_opening = last in " \n(" and after.strip(" \n.,;:!?)-") != ""
-        is_price = after.isdigit() or looks_like_opening or _PRICE.fullmatch(text, start + 1, end)
+        end_opens_another = last in " \n(" and after.strip(" \n.,;:!?)-") != ""
+        is_price = after.isdigit() or end_opens_another or _PRICE.fullmatch(text, start + 1, end)
         if first.isdigit() and is_price:
             return None
-        if looks_like_opening and not first.isspace() and not _is_formula(text[start + 1 : end]):
+        if end_opens_another and not first.isspace() and not _is_formula(text[start + 1 : end]):
             return None
         return Span(start, (start + 1, end), end + 1, "")
 
     def _closing_dollar(self, start: int) -> int | None:
-        r"""The next one outside braces, as in $a \text{ if $b$}$, or else simply the next."""
+        r"""The offset of the dollar sign that closes the one at `start`.
+
+        Signs inside braces are passed over, as in $a \text{ if $b$}$. If the braces are never
+        closed, the nearest sign is used.
+        """
         depth, nearest = 0, None
         for match in _INSIDE_DOLLARS.finditer(self._text, start + 1, start + _MAX_INLINE):
             if match[0] == "$" and depth <= 0:
@@ -114,7 +128,7 @@ class Delimiters:
                 nearest = nearest or match.start()
             if match[0][0] == "\n" or (nearest and depth > _MAX_BOX_DEPTH):
                 break
-            depth += (match[0] == "{") - (match[0] == "}")
+            depth += brace_change(match[0])
         return nearest
 
 
@@ -122,7 +136,8 @@ def _is_formula(text: str) -> bool:
     return _MATHEMATICAL.search(text) is not None or len(text.split()) == 1
 
 
-def report(page: Page, excerpt: Excerpt, span: Span) -> None:
+def report_span(page: Page, excerpt: Excerpt, span: Span) -> None:
+    """Report a formula to the page, or an omission if the formula is never closed."""
     if span.inside is not None:
         page.formula(excerpt.part(*span.inside), span.environment)
     else:
@@ -135,13 +150,13 @@ def read_text_with_formulas(
     page: Page, excerpt: Excerpt, pattern: re.Pattern[str] = OPENING
 ) -> None:
     """Report the formulas of plain text, and the rest of it as prose."""
-    text, delimiters = excerpt.text, Delimiters(excerpt.text)
+    text, delimiters = excerpt.text, DelimiterSearch(excerpt.text)
     done = position = 0
     while opening := pattern.search(text, position):
         position = opening.end()
         is_escaped = opening[0][0] == "$" and text[opening.start() - 1 : opening.start()] == "\\"
         if not is_escaped and (span := delimiters.span(opening)):
             page.collector.prose(text[done : span.start])
-            report(page, excerpt, span)
+            report_span(page, excerpt, span)
             done = position = span.end
     page.collector.prose(text[done:])

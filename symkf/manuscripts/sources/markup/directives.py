@@ -1,4 +1,4 @@
-"""What the directives and roles of Sphinx hold, in MyST as in reStructuredText."""
+"""Sphinx's directives and roles, which are the same in MyST Markdown and in reStructuredText."""
 
 import re
 
@@ -19,7 +19,7 @@ def holds_code(directive: str) -> bool:
 
 
 def without_options(content: Excerpt) -> Excerpt:
-    """With empty lines in place of the options at its top."""
+    """A directive's content, with the options at its top replaced by empty lines."""
     rows = content.text.split("\n")
     if rows[0].strip() == "---":
         end = next((row for row in range(1, len(rows)) if rows[row].strip() == "---"), -1)
@@ -33,7 +33,7 @@ def without_options(content: Excerpt) -> Excerpt:
 
 
 def read_math_directive(page: Page, content: Excerpt) -> None:
-    """Sphinx sets the parts between empty lines as the rows of one display."""
+    """Read a `math` directive as one display. As in Sphinx, an empty line starts a new row."""
     text = without_options(content).text
     if r"\begin" not in text:
         rows = text.rstrip().split("\n")

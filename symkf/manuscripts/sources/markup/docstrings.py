@@ -1,4 +1,4 @@
-"""The docstrings of a Python file, which is parsed and never run."""
+"""Reading the docstrings of a Python file as reStructuredText. The file is never run."""
 
 import ast
 import re
@@ -29,7 +29,11 @@ def read_docstrings(page: Page, excerpt: Excerpt) -> None:
 
 
 def _contents(written: str) -> str:
-    r"""From the source text, so that lines stay exact and a careless \beta is not a backspace."""
+    r"""A docstring's text, without its quotes and its indentation.
+
+    It is cut from the source and not taken from the string's value. Line numbers then stay exact,
+    and \beta in a string that is not raw does not start with a backspace.
+    """
     opening = _QUOTES.search(written)
     assert opening is not None
     text = written[opening.end() :].rpartition(opening[2])[0]

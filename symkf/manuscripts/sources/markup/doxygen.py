@@ -1,12 +1,13 @@
-r"""Doxygen's pages, whose formulas stand between \f[ and \f] or the like."""
+r"""Reading Doxygen pages, whose formulas stand between delimiters such as \f[ and \f]."""
 
 import re
 
 from symkf.manuscripts.sources.collector import REFERENCE
-from symkf.manuscripts.sources.markup.delimiters import DOXYGEN, Delimiters, report
+from symkf.manuscripts.sources.markup.delimiters import DOXYGEN, DelimiterSearch, report_span
 from symkf.manuscripts.sources.markup.page import Excerpt, Page
 
-_DECORATION = re.compile(r"^[ \t]*(?:/\*[*!]|//[/!]|\*+/|\*(?=\s|$))|\*/[ \t]*$", re.MULTILINE)
+_COMMENT_MARKS = re.compile(r"^[ \t]*(?:/\*[*!]|//[/!]|\*+/|\*(?=\s|$))|\*/[ \t]*$", re.MULTILINE)
+"""The marks of the C comments that a page is written in."""
 _MARKUP = re.compile(
     rf"(?P<formula>{DOXYGEN})|(?P<comment><!--)|(?P<fence>```|~~~)"
     r"|[\\@](?P<block>code|verbatim|dot|msc)\b"
@@ -17,21 +18,22 @@ _MARKUP = re.compile(
 
 
 def read_doxygen(page: Page, excerpt: Excerpt) -> None:
-    excerpt = Excerpt(_undecorated(excerpt.text), excerpt.lines)
-    text, delimiters, position = excerpt.text, Delimiters(excerpt.text), 0
+    text = _COMMENT_MARKS.sub("", excerpt.text)
+    excerpt = Excerpt(text, excerpt.lines)
+    delimiters = DelimiterSearch(text)
+    position = 0
     while markup := _MARKUP.search(text, position):
         page.collector.prose(text[position : markup.start()])
         position = markup.end()
         if markup["formula"] and (span := delimiters.span(markup)):
-            report(page, excerpt, span)
+            report_span(page, excerpt, span)
             position = span.end
         elif markup["heading"]:
             page.collector.heading()
         elif markup["reference"]:
             page.collector.prose(REFERENCE)
         elif markup["comment"] or markup["fence"] or markup["block"]:
-            ending = rf"[\\@]end{markup['block']}" if markup["block"] else markup["fence"] or "-->"
-            closing = delimiters.following(ending, position)
+            closing = delimiters.following(_ending_of(markup), position)
             if closing is None:
                 code = "unclosed-comment" if markup["comment"] else "unclosed-fence"
                 message = f"{markup[0]} is never closed, so the rest is not read"
@@ -43,6 +45,8 @@ def read_doxygen(page: Page, excerpt: Excerpt) -> None:
     page.collector.prose(text[position:])
 
 
-def _undecorated(text: str) -> str:
-    """Without the marks of the comments that the page is written in."""
-    return _DECORATION.sub("", text)
+def _ending_of(markup: re.Match[str]) -> str:
+    """The pattern that ends a block of code or a comment."""
+    if markup["block"]:
+        return rf"[\\@]end{markup['block']}"
+    return markup["fence"] or "-->"

@@ -1,7 +1,7 @@
-"""Rules that teach markdown-it to keep formulas whole.
+"""A markdown-it parser with extra rules that keep each formula in one piece.
 
-Its own plugin for dollar signs knows no other delimiters, and lets a line such as "- B" inside a
-display start a list.
+The library's own plugin for dollar signs is not used. It knows no other delimiters, and it lets a
+line such as "- B" inside a display start a list.
 """
 
 import re
@@ -17,7 +17,7 @@ from mdit_py_plugins.footnote import footnote_plugin
 from mdit_py_plugins.front_matter import front_matter_plugin
 from mdit_py_plugins.myst_role import myst_role_plugin
 
-from symkf.manuscripts.sources.markup.delimiters import OPENING, Delimiters, closer_of
+from symkf.manuscripts.sources.markup.delimiters import OPENING, DelimiterSearch, closer_of
 
 _CODE_OR_OPENING = re.compile(rf"\\\$|{OPENING.pattern}|`+[^`]*`+")
 _FENCE = re.compile(r"```|~~~|#{1,6} ")
@@ -33,8 +33,8 @@ def parser() -> MarkdownIt:
     markdown.block.ruler.before("lheading", "display", _paragraph_with_display)
     markdown.inline.ruler.before("newline", "formula", _formula)
     markdown.inline.ruler.before("newline", "comment", _comment)
-    markdown.core.ruler.disable("inline")  # The reader parses each paragraph when it gets there.
-    markdown.disable("image")  # A caption is then read as a link's text, in its own place.
+    markdown.core.ruler.disable("inline")  # `markdown.py` parses each paragraph by itself.
+    markdown.disable("image")  # An image's caption is then read in place, as a link's text is.
     return markdown
 
 
@@ -43,7 +43,10 @@ def _line(state: StateBlock, row: int) -> str:
 
 
 def _paragraph_with_display(state: StateBlock, first: int, limit: int, silent: bool) -> bool:
-    """A paragraph that no line inside one of its displays can end."""
+    """A block rule for a paragraph with a display.
+
+    No line inside the display ends the paragraph.
+    """
     interrupters = state.md.block.ruler.getRules("paragraph")
     row, has_display = first, False
     while row < limit and not state.isEmpty(row):
@@ -63,7 +66,7 @@ def _paragraph_with_display(state: StateBlock, first: int, limit: int, silent: b
 
 
 def _last_row_of_displays(state: StateBlock, row: int, limit: int) -> int:
-    """The row where the displays that open on this one have closed."""
+    """The row on which the displays that open on `row` end. Without any, it is `row` itself."""
     text, position = _line(state, row), 0
     while opening := _CODE_OR_OPENING.search(text, position):
         position = opening.end()
@@ -83,16 +86,16 @@ def _last_row_of_displays(state: StateBlock, row: int, limit: int) -> int:
 
 
 def _closing_row(
-    state: StateBlock, pattern: str, first: int, limit: int, spans_gaps: bool
+    state: StateBlock, pattern: str, first: int, limit: int, allows_empty_lines: bool
 ) -> tuple[int, int] | None:
-    """The row of a closing delimiter, and the offset after it."""
+    """The row of the next closing delimiter and the offset after it, or None if there is none."""
     searched: dict[str, range] = state.env.setdefault("searched in vain", {})
     if first in searched.get(pattern, ()):
         return None
     row = first
     for row in range(first, min(limit, first + _MAX_DISPLAY_LINES)):
         text = _line(state, row)
-        if _FENCE.match(text) or not (text or spans_gaps):
+        if _FENCE.match(text) or not (text or allows_empty_lines):
             break
         if closing := re.compile(pattern).search(text):
             return row, closing.end()
@@ -100,12 +103,13 @@ def _closing_row(
     return None
 
 
-def _delimiters(state: StateInline) -> Delimiters:
-    found: Delimiters = state.env["delimiters"]
+def _delimiters(state: StateInline) -> DelimiterSearch:
+    found: DelimiterSearch = state.env["delimiters"]
     return found
 
 
 def _formula(state: StateInline, silent: bool) -> bool:
+    """An inline rule that makes one token of a whole formula."""
     opening = OPENING.match(state.src, state.pos)
     span = opening and _delimiters(state).span(opening)
     if not span or span.end > state.posMax:
@@ -117,7 +121,7 @@ def _formula(state: StateInline, silent: bool) -> bool:
 
 
 def _comment(state: StateInline, silent: bool) -> bool:
-    """An opening with no end is plain text here, as it is when the page is shown."""
+    """An inline rule for HTML comments. An unclosed <!-- is plain text, as on the rendered page."""
     if not state.src.startswith("<!--", state.pos):
         return False
     start = state.pos + len("<!--")

@@ -1,4 +1,4 @@
-"""The Markdown cells of a Jupyter notebook, with the lines of the notebook's own file."""
+"""Reading the Markdown cells of a Jupyter notebook. Line numbers are those of its JSON file."""
 
 import json
 import re
@@ -9,7 +9,7 @@ from symkf.manuscripts.sources.markup.markdown import read_markdown
 from symkf.manuscripts.sources.markup.page import Excerpt, Page
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"')
-_SOURCE = re.compile(r'"source"\s*:\s*(\[?)')
+_SOURCE = re.compile(r'"source"\s*:\s*(?P<list>\[?)')
 _SEPARATOR = re.compile(r"[\s,]*")
 
 
@@ -23,14 +23,14 @@ def read_notebook(page: Page, excerpt: Excerpt) -> None:
         raise InputError("is not a Jupyter notebook of format 4") from None
     written = _sources(excerpt)
     for kind, text in cells:
-        # Metadata may have keys named "source" too.
+        # Cells are matched by their text, because metadata may have keys named "source" too.
         cell = next((each for each in written if each.text == text), Excerpt(text, [1]))
         if kind == "markdown":
             read_markdown(page, cell)
 
 
 def _sources(notebook: Excerpt) -> Iterator[Excerpt]:
-    """The value of each "source" in the file, which is a string or a list of them."""
+    """The text of each "source" key in the file, whose value is a string or a list of strings."""
     content = notebook.text
     for key in _SOURCE.finditer(content):
         parts: list[str] = []
@@ -40,7 +40,7 @@ def _sources(notebook: Excerpt) -> Iterator[Excerpt]:
             position, line = string.end(), notebook.line_at(string.start())
             parts.append(json.loads(string[0]))
             lines += [line] * parts[-1].count("\n")
-            if not key[1]:
+            if not key["list"]:
                 break
         yield Excerpt("".join(parts), [*lines, line])
 

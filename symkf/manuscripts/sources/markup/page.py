@@ -1,4 +1,4 @@
-"""What the readers of every markup share: text that knows its lines, and where to report it."""
+"""What all the readers of markup share: text with line numbers, and the file that it is from."""
 
 import re
 from bisect import bisect_left
@@ -13,14 +13,17 @@ from symkf.manuscripts.sources.files import FileNotRead, Project
 from symkf.manuscripts.sources.tex.reader import TexReader
 
 MAX_NESTING = 20
-"""Directives or files inside one another."""
+"""How deeply directives or included files may be nested."""
 
 _BOOKDOWN_LABEL = re.compile(r"\(\\#eq:[\w/:.-]+\)")
 
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Text, and the file's line number for each of its lines."""
+    """A piece of text that knows where in its file it stands.
+
+    A row is a line of the excerpt, counted from 0. `lines[row]` is that row's line in the file.
+    """
 
     text: str
     lines: Sequence[int]
@@ -34,40 +37,49 @@ class Excerpt:
         return [match.start() for match in re.finditer("\n", self.text)]
 
     def line_at(self, offset: int) -> int:
+        """The file's line for an offset into the text."""
         return self.line_of(bisect_left(self._breaks, offset))
 
     def line_of(self, row: int) -> int:
+        """The file's line for a row."""
         return self.lines[max(0, min(row, len(self.lines) - 1))]
 
     def part(self, start: int, end: int) -> "Excerpt":
+        """The text between two offsets."""
         return self.at_row(bisect_left(self._breaks, start), self.text[start:end])
 
     def rows(self, first: int, end: int) -> "Excerpt":
-        edges = self._breaks
-        start = edges[min(first, len(edges)) - 1] + 1 if first > 0 and edges else 0
-        return self.part(start, edges[end - 1] if 0 < end <= len(edges) else len(self.text))
+        """The rows from `first` up to, but not including, `end`."""
+        breaks = self._breaks
+        start, stop = 0, len(self.text)
+        if first > 0 and breaks:
+            start = breaks[min(first, len(breaks)) - 1] + 1
+        if 0 < end <= len(breaks):
+            stop = breaks[end - 1]
+        return self.part(start, stop)
 
     def at_row(self, row: int, text: str) -> "Excerpt":
-        """Other text, which starts on one of these lines."""
+        """An excerpt of other text, whose lines are numbered as if it started on `row`."""
         return Excerpt(text, [self.line_of(row + each) for each in range(text.count("\n") + 1)])
 
 
 @dataclass(frozen=True)
 class Page:
-    """One file that is being read."""
+    """One file that is being read. Its reader reports what it finds through these methods."""
 
     path: Path
     collector: DocumentCollector
     tex: TexReader
     project: Project
     outer: tuple[Path, ...] = ()
-    """The real paths of the files that include it."""
+    """The resolved paths of the files that include this one."""
 
     def formula(self, source: Excerpt, environment: str) -> None:
         text = _BOOKDOWN_LABEL.sub("", source.text)
         self.tex.read_formula(text, str(self.path), source.lines, environment)
 
     def definitions(self, source: Excerpt) -> None:
+        """Read LaTeX that only defines macros."""
         self.tex.read_definitions(source.text, str(self.path), source.lines)
 
     def comment(self, text: str, line: int) -> None:
@@ -77,7 +89,7 @@ class Page:
         self.collector.omit(str(self.path), line, code, message)
 
     def include(self, name: str, line: int, read: Callable[["Page", Excerpt], None]) -> None:
-        """Read a file that this one names, under the same rules as LaTeX's."""
+        """Read an included file with `read`, or report why it cannot be read."""
         outer = (*self.outer, self.path.resolve())
         try:
             path = self.project.find([name], [self.path.parent])

@@ -1,9 +1,10 @@
-"""The macros that Pandoc takes from outside the mathematics of a Markdown file."""
+"""Macros that a Markdown file defines outside its formulas, where Pandoc would find them."""
 
 import os
 import re
 
 from symkf.manuscripts.sources.markup.page import Excerpt, Page
+from symkf.manuscripts.sources.tokens import brace_change
 
 _DEFINITION = re.compile(
     r"^[ \t-]*\\(?:(?:new|renew|provide)command|def|let|DeclareMathOperator|usepackage|input)\b",
@@ -18,13 +19,13 @@ _PROJECT_SETTINGS = {".rmd": "_output.yml", ".qmd": "_quarto.yml"}
 
 
 def after_definitions(page: Page, paragraph: Excerpt) -> Excerpt:
-    """Read the definitions that a paragraph starts with, and give the rest of it."""
+    """Read the definitions that a paragraph starts with, and return the rest of the paragraph."""
     text = paragraph.text
     if not _DEFINITION.match(text):
         return paragraph
     end, depth = len(text), 0
     for match in _STRUCTURE.finditer(text):
-        depth += (match[0] == "{") - (match[0] == "}")
+        depth += brace_change(match[0])
         starts_prose = match[0] == "\n" and not _DEFINITION.match(text, match.end())
         if depth <= 0 and (starts_prose or match[0] == "$"):
             end = match.start()
@@ -34,7 +35,7 @@ def after_definitions(page: Page, paragraph: Excerpt) -> Excerpt:
 
 
 def read_settings(page: Page, settings: Excerpt) -> None:
-    """YAML may hold lines of LaTeX for the preamble, or name files of them."""
+    """Read the macros in YAML settings, and in the header files that the settings name."""
     text = settings.text
     for definition in _DEFINITION.finditer(text):
         end = text.find("\n", definition.end())
@@ -44,7 +45,7 @@ def read_settings(page: Page, settings: Excerpt) -> None:
 
 
 def read_project_settings(page: Page) -> None:
-    """Those that bookdown or Quarto applies to every chapter in a folder."""
+    """Read the settings file that bookdown or Quarto applies to every chapter in a folder."""
     name = _PROJECT_SETTINGS.get(page.path.suffix.lower())
     if name is not None and os.path.isfile(page.path.parent / name):
         page.include(name, 1, read_settings)

@@ -1,4 +1,4 @@
-"""reStructuredText, with the directives and roles of Sphinx."""
+"""Reading reStructuredText, with the directives and roles of Sphinx."""
 
 import re
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from symkf.manuscripts.sources.collector import REFERENCE
 from symkf.manuscripts.sources.markup import directives
 from symkf.manuscripts.sources.markup.delimiters import OPENING, read_text_with_formulas
 from symkf.manuscripts.sources.markup.page import MAX_NESTING, Excerpt, Page
-from symkf.manuscripts.sources.markup.rst_parser import Directive, Words, parsed
+from symkf.manuscripts.sources.markup.rst_parser import Directive, RunningText, parsed
 from symkf.manuscripts.sources.tokens import PARAGRAPH
 
 _INTERPRETED = re.compile(
@@ -18,6 +18,9 @@ _INTERPRETED = re.compile(
 )
 _DISPLAY = re.compile(r"\$\$|\\\[|\\begin\{")
 _OTHER_BREAKS = re.compile("[\v\f\x1c-\x1e\x85\u2028\u2029]")
+"""Docutils may take these for line breaks, which would shift the line numbers."""
+_ERROR_LEVEL = 3
+"""Docutils' messages below this level are only warnings."""
 _ROWS_AT_ONCE = 400
 """Docutils takes quadratic time on long texts, so they are parsed in parts."""
 
@@ -27,10 +30,10 @@ def read_rst(page: Page, excerpt: Excerpt) -> None:
 
 
 def _parts(excerpt: Excerpt) -> Iterator[Excerpt]:
-    """Cut where a line starts at the margin, and if at all possible after an empty line."""
+    """Cut a long text into parts at unindented lines, preferably after an empty line."""
     rows, first = excerpt.text.split("\n"), 0
     for row in range(1, len(rows)):
-        needed = _ROWS_AT_ONCE * (5 if rows[row - 1].strip() else 1)
+        needed = 5 * _ROWS_AT_ONCE if rows[row - 1].strip() else _ROWS_AT_ONCE
         if rows[row][:1].strip() and row - first >= needed:
             yield excerpt.at_row(first, "\n".join(rows[first:row]))
             first = row
@@ -50,17 +53,23 @@ class _RstReader:
                 document = parsed(part.text)
             except RecursionError:
                 self._page.omit(
-                    part.lines[0], "too-deep", "text that is nested so deep is not read"
+                    part.lines[0], "too-deep", "text is nested too deeply, and is not read"
                 )
                 continue
-            waiting: list[Words] = []
+            waiting: list[RunningText] = []
             self._walk(document, part, waiting, depth)
             self._flush(part, waiting)
 
-    def _walk(self, node: nodes.Node, part: Excerpt, waiting: list[Words], depth: int) -> None:
-        """`waiting` gathers running text, since a display between dollar signs may span blocks."""
+    def _walk(
+        self, node: nodes.Node, part: Excerpt, waiting: list[RunningText], depth: int
+    ) -> None:
+        """Read a node of docutils' tree, and its children.
+
+        Running text is gathered in `waiting` and read later, because a display between dollar signs
+        may span several blocks.
+        """
         collector = self._page.collector
-        if isinstance(node, Words):
+        if isinstance(node, RunningText):
             waiting.append(node)
             return
         if isinstance(
@@ -76,7 +85,7 @@ class _RstReader:
         elif isinstance(node, nodes.row):
             for index, cell in enumerate(node.children):
                 collector.prose(" & " if index else PARAGRAPH)
-                for words in cell.findall(lambda each: isinstance(each, Words | Directive)):
+                for words in cell.findall(lambda each: isinstance(each, RunningText | Directive)):
                     self._cell(words, part, depth)
         else:
             if isinstance(node, nodes.title):
@@ -85,14 +94,15 @@ class _RstReader:
                 self._walk(child, part, waiting, depth)
 
     def _cell(self, node: nodes.Node, part: Excerpt, depth: int) -> None:
-        assert isinstance(node, Words | Directive)
+        assert isinstance(node, RunningText | Directive)
         content = part.at_row(node["row"], node["written"])
         if isinstance(node, Directive):
             self._directive(node["name"], content, depth)
         else:
             self._running_text(content)
 
-    def _flush(self, part: Excerpt, waiting: list[Words]) -> None:
+    def _flush(self, part: Excerpt, waiting: list[RunningText]) -> None:
+        """Read the running text that has been gathered."""
         if any(_DISPLAY.search(words["written"]) for words in waiting):
             # What docutils took for a bullet may be a minus sign, so take the lines as they are.
             first, last = waiting[0]["row"], waiting[-1]["row"] + waiting[-1]["written"].count("\n")
@@ -102,10 +112,12 @@ class _RstReader:
         for block in blocks:
             self._page.collector.prose(PARAGRAPH)
             self._running_text(block)
-        self._page.collector.prose(PARAGRAPH if blocks else "")
+        if blocks:
+            self._page.collector.prose(PARAGRAPH)
         waiting.clear()
 
     def _running_text(self, excerpt: Excerpt) -> None:
+        """Read prose with its roles, such as :math:, and its formulas between delimiters."""
         page, done = self._page, 0
         for match in _INTERPRETED.finditer(excerpt.text):
             read_text_with_formulas(page, excerpt.part(done, match.start()))
@@ -138,10 +150,12 @@ class _RstReader:
             self._page.comment(text, part.line_of(node["row"]))
 
     def _report_unparsed(self, message: nodes.system_message, part: Excerpt) -> None:
+        """Report a block that docutils could not parse, if it seems to hold mathematics."""
+        if message["level"] < _ERROR_LEVEL:
+            return
         for block in message.findall(nodes.literal_block):
-            if message["level"] >= 3 and (
-                OPENING.search(text := block.astext()) or "math::" in text
-            ):
+            text = block.astext()
+            if OPENING.search(text) or "math::" in text:
                 line = part.line_of(message.get("line", 1) - 1)
                 reason = message.children[0].astext().partition("\n")[0].rstrip(".")
                 self._page.omit(line, "invalid-markup", f"a block is not read: {reason}")

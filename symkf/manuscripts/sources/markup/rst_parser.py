@@ -1,4 +1,4 @@
-"""Having docutils find the blocks of reStructuredText, with no directive ever run."""
+"""Parsing reStructuredText into blocks with docutils, without running any directive."""
 
 import threading
 from collections.abc import Iterator
@@ -13,16 +13,16 @@ from docutils.parsers.rst import directives, states
 _LOCK = threading.Lock()
 
 
-class Words(nodes.inline):
-    """Running text, with its "written" text and the "row" that it starts on."""
+class RunningText(nodes.inline):
+    """Unparsed prose. The attribute "written" is its source, and "row" is where it starts."""
 
 
 class Directive(nodes.container):
-    """A directive, with its "name", its "written" text and its first "row"."""
+    """A directive that was not run. Its attributes are "name", "written" (its source) and "row"."""
 
 
-class _KeepingInliner(states.Inliner):
-    """Inline markup would tear apart a formula between dollar signs."""
+class _VerbatimInliner(states.Inliner):
+    """Leaves inline markup unparsed, since its * and _ would tear apart a formula."""
 
     def init_customizations(self, settings: Any) -> None:
         pass
@@ -31,10 +31,12 @@ class _KeepingInliner(states.Inliner):
         return uri
 
     def parse(self, text: str, lineno: int, memo: Any, parent: Any) -> Any:
-        return [Words(text, text, written=text, row=lineno - 1)], []
+        return [RunningText(text, text, written=text, row=lineno - 1)], []
 
 
 class _KeptDirective(rst.Directive):
+    """Stands in for every directive, and only records its source."""
+
     has_content = True
 
     def run(self) -> list[nodes.Node]:
@@ -43,7 +45,11 @@ class _KeptDirective(rst.Directive):
 
 @contextmanager
 def _directives_kept() -> Iterator[None]:
-    """Docutils has one registry for the process, so the look-up is swapped, as Sphinx does."""
+    """Make docutils use `_KeptDirective` for every directive.
+
+    Docutils has one registry for the whole process, so its look-up function is replaced for the
+    time being. Sphinx does the same.
+    """
     with _LOCK:
         original = directives.directive
         vars(directives)["directive"] = lambda *_: (_KeptDirective, [])
@@ -63,7 +69,7 @@ def _settings() -> Any:
 
 
 def _place_comments(document: nodes.document, rows: list[str]) -> None:
-    """Give each comment its "row", which not every version of docutils knows."""
+    """Set the "row" of each comment, which some versions of docutils do not record."""
     row = -1
     for comment in document.findall(nodes.comment):
         opening = comment.astext().partition("\n")[0]
@@ -72,8 +78,8 @@ def _place_comments(document: nodes.document, rows: list[str]) -> None:
 
 
 def _correct_rows(document: nodes.document, rows: list[str]) -> None:
-    """Older versions of docutils count one line too far in tables and in the terms of lists."""
-    for node in (*document.findall(Words), *document.findall(Directive)):
+    """Correct older versions of docutils, which count one line too far in tables and list terms."""
+    for node in (*document.findall(RunningText), *document.findall(Directive)):
         opening, row = node["written"].partition("\n")[0], node["row"]
         is_there = row < len(rows) and opening in rows[row]
         if not is_there and 0 < row <= len(rows) and opening in rows[row - 1]:
@@ -83,7 +89,7 @@ def _correct_rows(document: nodes.document, rows: list[str]) -> None:
 def parsed(text: str) -> nodes.document:
     document = utils.new_document("", _settings())
     with _directives_kept():
-        rst.Parser(inliner=_KeepingInliner()).parse(text, document)
+        rst.Parser(inliner=_VerbatimInliner()).parse(text, document)
     rows = text.split("\n")
     _place_comments(document, rows)
     _correct_rows(document, rows)

@@ -1,4 +1,4 @@
-"""The commands that define macros and environments."""
+r"""The commands that define macros and environments, such as \def and \newcommand."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -25,11 +25,11 @@ from symkf.manuscripts.sources.tex.stream import Runaway
 from symkf.manuscripts.sources.tokens import commands
 
 _UNKNOWABLE = Macro((), (Prefix(("a token that no text holds",)),))
-"""A macro whose every call fails, in place of one whose definition is not understood."""
+"""Stands in for a macro whose definition is not understood. Every call of it fails."""
 
 
 def _body(texts: Sequence[str]) -> tuple[str | int, ...]:
-    """With #1 as the index 0, and ## as #."""
+    """A definition's tokens as a `Macro.body`: #1 becomes the index 0, and ## becomes #."""
     body: list[str | int] = []
     rest = iter(texts)
     for text in rest:
@@ -44,14 +44,17 @@ def _body(texts: Sequence[str]) -> tuple[str | int, ...]:
 
 
 def _define(engine: Engine, name: str, meaning: Meaning, *, globally: bool = False) -> None:
-    globally, engine.is_global = globally or engine.is_global, False
+    """Define a command, unless the definition only restyles a standard one."""
+    globally = globally or engine.is_global
+    engine.is_global = False
     file = str(engine.stream.source.path)
-    is_kept = engine.macros.is_ready and (is_fixed(name) or is_restyling(name, meaning, file))
-    if name.startswith("\\") and not is_kept:
+    is_ignored = engine.macros.is_ready and (is_fixed(name) or is_restyling(name, meaning, file))
+    if name.startswith("\\") and not is_ignored:
         engine.macros.define(name, meaning, globally=globally)
 
 
 def _command_name(engine: Engine) -> str:
+    r"""Read the name of the command that is being defined, which \csname may spell."""
     tokens = engine.stream.argument()
     return name_of(engine.expanded(tokens) if name_of(tokens[:1]) == r"\csname" else tokens)
 
@@ -80,7 +83,7 @@ def _let(engine: Engine, token: TexToken) -> None:
     if name is None or original is None:
         return
     meaning = engine.macros.meanings.get(original.text, Alias(original.text))
-    # After \let\old\hat \def\hat{\old...}, a second reading of the same file would make a loop.
+    # If a file with \let\old\hat \def\hat{\old...} were obeyed twice, \old would call itself.
     would_loop = isinstance(meaning, Macro) and name.text in meaning.body and not token.origin
     if not (would_loop and name.text in engine.macros.meanings):
         _define(engine, name.text, meaning)
@@ -94,11 +97,13 @@ def _newif(engine: Engine, token: TexToken) -> None:
 
 
 def _latex_parameters(engine: Engine) -> tuple[Parameter, ...]:
-    """From [2][default]."""
+    r"""Read the parameters of \newcommand, which are written as in [2][default]."""
     count = name_of(engine.stream.optional() or [])
     default = engine.stream.optional()
-    parameters: list[Parameter] = [Mandatory()] * (int(count) if count in set("123456789") else 0)
-    if parameters and default is not None:
+    if count not in set("123456789"):
+        return ()
+    parameters: list[Parameter] = [Mandatory()] * int(count)
+    if default is not None:
         parameters[0] = Bracketed(texts_of(default))
     return tuple(parameters)
 
@@ -116,7 +121,7 @@ def _document_command(engine: Engine, token: TexToken) -> None:
     name, signature = _command_name(engine), engine.stream.argument()
     body = _body(texts_of(engine.stream.argument()))
     try:
-        macro = Macro(body, xparse_parameters(signature), "Expandable" not in token.text)
+        macro = Macro(body, xparse_parameters(signature), is_robust="Expandable" not in token.text)
     except Unexpandable:
         macro = _UNKNOWABLE
     if not (token.text.startswith(r"\Provide") and engine.is_defined(name)):
@@ -137,7 +142,10 @@ def _newenvironment(engine: Engine, token: TexToken) -> None:
 
 
 def _document_environment(engine: Engine, token: TexToken) -> None:
-    """Its closing code may use the arguments too, so the opening code defines it."""
+    r"""Handle xparse's \NewDocumentEnvironment.
+
+    The closing code may use the arguments too, so it is defined each time the opening code runs.
+    """
     name, signature = engine.name_argument(), engine.stream.argument()
     opening, closing = (_body(texts_of(engine.stream.argument())) for _ in range(2))
     try:
@@ -149,7 +157,7 @@ def _document_environment(engine: Engine, token: TexToken) -> None:
 
 
 def _environ(engine: Engine, token: TexToken) -> None:
-    r"""The environ package gives the code its environment's contents as \BODY."""
+    r"""Handle \NewEnviron, whose code gets the environment's contents as \BODY."""
     name, parameters = engine.name_argument(), _latex_parameters(engine)
     code = _body(texts_of(engine.stream.argument()))
     body = tuple(len(parameters) if part == r"\BODY" else part for part in code)

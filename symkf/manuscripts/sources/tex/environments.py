@@ -1,4 +1,4 @@
-r"""What \begin and \end do."""
+r"""The commands \begin and \end, for displays, tables and the author's own environments."""
 
 from symkf.manuscripts.sources.tex import math_mode, verbatim
 from symkf.manuscripts.sources.tex.engine import Engine, Handler
@@ -14,14 +14,18 @@ from symkf.manuscripts.sources.tex.stream import SourceRole
 from symkf.manuscripts.sources.tokens import PARAGRAPH
 
 IN_TABLE = "state:table"
+"""The key that is defined among the macros while a table is open."""
 _OWN_ENVIRONMENT = "state:environment"
+"""The key under which the name of the author's innermost open environment is stored."""
 _END_GROUP = r"\symkf@endgroup"
+"""An internal command that closes an environment's group after its closing code has run."""
 _LAYOUT_ARGUMENTS = {
     **dict.fromkeys(TABLES, 1),
     **dict.fromkeys(("tabular*", "tabularx", "tabulary", "wrapfigure", "wraptable", "list"), 2),
     **dict.fromkeys(("minipage", "multicols", "subfigure", "thebibliography", "column"), 1),
 }
-_PLACED = {
+"""How many arguments of each environment only set its layout."""
+_WITH_SETTINGS = {
     "figure",
     "figure*",
     "table",
@@ -31,18 +35,21 @@ _PLACED = {
     "enumerate",
     "itemize",
 }
-"""Their optional arguments are settings. That of a theorem, say, is prose."""
+"""Environments whose optional argument is a setting. That of a theorem, say, is prose."""
 _IN_SENTENCE = {"subequations", "small", "footnotesize", "scriptsize", "split", "widetext", "fleqn"}
+"""Environments that do not start a new paragraph."""
 
 
 def _is_authors(engine: Engine, name: str) -> bool:
+    """Whether the manuscript defines this environment itself."""
     meanings = engine.macros.meanings
     return rf"\{name}" in meanings and rf"\end{name}" in meanings and not is_fixed_environment(name)
 
 
-def _write_edge(engine: Engine, token: TexToken, name: str) -> None:
+def _write_in_formula(engine: Engine, token: TexToken, name: str) -> None:
+    r"""Keep a \begin or \end as tokens of the open formula, as for a matrix."""
     if engine.formula is not None:
-        engine.formula.inner += 1 if token.text == r"\begin" else -1
+        engine.formula.inner_environments += 1 if token.text == r"\begin" else -1
     for each in token.derived([token.text, "{", *name, "}"]):
         engine.write(each)
 
@@ -62,19 +69,19 @@ def _begin(engine: Engine, token: TexToken) -> None:
     elif name in DISPLAYS or name in ("math", "empheq"):
         _begin_display(engine, token, name)
     elif engine.formula is not None:
-        _write_edge(engine, token, name)
+        _write_in_formula(engine, token, name)
     else:
         _begin_text(engine, token, name)
 
 
 def _skip(engine: Engine, token: TexToken, name: str) -> None:
     if engine.formula is not None:
-        _write_edge(engine, token, name)
+        _write_in_formula(engine, token, name)
     verbatim.skip_environment(engine, token, name, _opened_by(engine, token))
 
 
 def _opened_by(engine: Engine, token: TexToken) -> str:
-    """The author's environment whose opening code made this token, if one did."""
+    """The name of the author's environment whose opening code made this token, or "" if none."""
     own = engine.macros.meanings.get(_OWN_ENVIRONMENT)
     if isinstance(own, Alias) and token.origin and token.origin.text == rf"\{own.text}":
         return own.text
@@ -83,8 +90,8 @@ def _opened_by(engine: Engine, token: TexToken) -> str:
 
 def _begin_display(engine: Engine, token: TexToken, name: str) -> None:
     formula = engine.formula
-    if formula is not None and (math_mode.is_enclosed(engine) or formula.is_in_braces):
-        _write_edge(engine, TexToken(r"\begin", token.file, token.line), name)
+    if formula is not None and (math_mode.is_in_embedded_formula(engine) or formula.is_in_braces):
+        _write_in_formula(engine, TexToken(r"\begin", token.file, token.line), name)
         return
     environment = "" if name == "math" else name
     if name.startswith(("empheq", "dmath", "IEEE")):
@@ -98,7 +105,7 @@ def _begin_display(engine: Engine, token: TexToken, name: str) -> None:
 
 def _begin_text(engine: Engine, token: TexToken, name: str) -> None:
     engine.macros.open_group(name)
-    if name in _PLACED:
+    if name in _WITH_SETTINGS:
         engine.stream.optional()
     for _ in range(_LAYOUT_ARGUMENTS.get(name, 0)):
         while engine.stream.optional() is not None:
@@ -126,8 +133,12 @@ def _end(engine: Engine, token: TexToken) -> None:
         engine.collector.prose(" " if name in _IN_SENTENCE else PARAGRAPH)
     elif name == formula.closer or (name in DISPLAYS and formula.closer in (r"\]", "$$")):
         math_mode.close_formula(engine, token)
-    elif formula.inner > 0 or formula.is_in_braces or not math_mode.close_group(engine, name):
-        _write_edge(engine, token, name)
+    elif (
+        formula.inner_environments > 0
+        or formula.is_in_braces
+        or not math_mode.close_group(engine, name)
+    ):
+        _write_in_formula(engine, token, name)
 
 
 def _end_group(engine: Engine, token: TexToken) -> None:
@@ -135,11 +146,14 @@ def _end_group(engine: Engine, token: TexToken) -> None:
 
 
 def _begin_document(engine: Engine) -> None:
-    """Its definitions are not local, so that they can serve the files that are read next."""
+    r"""Handle \begin{document}, which ends a preamble and runs the \AtBeginDocument hooks.
+
+    It opens no group, so that definitions in the document also serve the files that are read next.
+    """
     stream = engine.stream
     if stream.source.role is SourceRole.PREAMBLE:
         _stop_sources(engine, SourceRole.PREAMBLE)
-    elif stream.source.role is SourceRole.TEXT and not math_mode.is_enclosed(engine):
+    elif stream.source.role is SourceRole.TEXT and not math_mode.is_in_embedded_formula(engine):
         math_mode.abandon_formula(engine)
         engine.collector.forget_prose()
     if stream.source.role is not SourceRole.PACKAGE:
@@ -148,12 +162,13 @@ def _begin_document(engine: Engine) -> None:
 
 
 def _end_document(engine: Engine) -> None:
-    """A file with a document of its own, such as a subfile, ends only itself."""
-    if engine.is_printing and not math_mode.is_enclosed(engine):
+    r"""Handle \end{document}. In a file with its own document, such as a subfile, only it ends."""
+    if engine.is_printing and not math_mode.is_in_embedded_formula(engine):
         _stop_sources(engine, SourceRole.TEXT)
 
 
 def _stop_sources(engine: Engine, role: SourceRole) -> None:
+    """Stop reading the open sources that have this role, out to the innermost whole document."""
     for source in reversed(engine.stream.sources):
         if source.role is not role:
             break
@@ -165,7 +180,7 @@ def _stop_sources(engine: Engine, role: SourceRole) -> None:
 
 
 def _bare_begin(engine: Engine, token: TexToken) -> None:
-    r"""The author's own environments often say \align for \begin{align}."""
+    r"""Handle \align for \begin{align}, as authors often write in their own environments."""
     name = token.text[1:]
     if engine.is_printing and name in DISPLAYS:
         _begin_display(engine, token, name)
@@ -174,7 +189,7 @@ def _bare_begin(engine: Engine, token: TexToken) -> None:
 
 
 def _bare_end(engine: Engine, token: TexToken) -> None:
-    if not math_mode.is_enclosed(engine):
+    if not math_mode.is_in_embedded_formula(engine):
         math_mode.close_formula(engine, token)
 
 

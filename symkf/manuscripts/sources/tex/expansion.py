@@ -1,4 +1,4 @@
-"""The commands that steer expansion, and those that look at the next token."""
+r"""Commands that control expansion and scanning, such as \expandafter and \makeatletter."""
 
 from symkf.manuscripts.sources.tex.engine import Engine, Handler
 from symkf.manuscripts.sources.tex.parameters import Unexpandable
@@ -14,7 +14,7 @@ def _expandafter(engine: Engine, token: TexToken) -> None:
 
 
 def constructed_name(engine: Engine) -> str:
-    r"""The command that is spelled out up to \endcsname."""
+    r"""Read up to \endcsname, and return the command whose name is spelled there."""
     letters = []
     while (token := engine.take_expanded()) is not None and token.text != r"\endcsname":
         if token.text[0] == "\\" or token.text == "\n\n":
@@ -30,7 +30,7 @@ def _csname(engine: Engine, token: TexToken) -> None:
 
 
 def _as_characters(token: TexToken, tokens: list[TexToken]) -> list[TexToken]:
-    """Those with a meaning of their own become a harmless look-alike."""
+    """Tokens as plain characters. TeX's special characters are replaced by full-width ones."""
     text = "".join(each.text for each in tokens)
     return token.derived(text.translate(str.maketrans("\\{}$#", "＼｛｝＄＃")))
 
@@ -66,6 +66,8 @@ def _if_star(engine: Engine, token: TexToken) -> None:
 
 
 def _letters(extra: str) -> Handler:
+    """A handler that lets these extra characters appear in the names of commands."""
+
     def set_letters(engine: Engine, token: TexToken) -> None:
         engine.stream.extra_letters = extra
 
@@ -73,7 +75,7 @@ def _letters(extra: str) -> Handler:
 
 
 def _catcode(engine: Engine, token: TexToken) -> None:
-    """Of all changes of category, only that of @ is followed."""
+    r"""Handle \catcode. Only a change to the category of @ has any effect here."""
     stream = engine.stream
     if stream.skip("`") and (character := stream.take()) and character.text in ("@", r"\@"):
         stream.skip("=")

@@ -1,4 +1,4 @@
-r"""Following \input and its kin, packages, and a chapter's way back to its root file."""
+r"""Commands that read other files: \input and its variants, \usepackage and \documentclass."""
 
 import re
 from functools import cache, partial
@@ -15,7 +15,7 @@ from symkf.manuscripts.sources.tex.sweave import without_chunks
 from symkf.manuscripts.sources.tokens import commands, words
 
 ROOT = r"\symkf@root"
-"""Stands for the comment that names a chapter's root file."""
+"""An internal command that reads the preamble of a chapter's root file, which it names."""
 
 _BEGIN_DOCUMENT = re.compile(r"^[^%\n]*?\\begin ?\{document\}", re.MULTILINE)
 _STANDARD = words(
@@ -25,13 +25,15 @@ _STANDARD = words(
     "caption subfigure subfig cleveref fancyhdr lineno Sweave breqn IEEEtrantools "
     "accents blkarray arydshln"
 )
-"""A copy of one of these beside the manuscript is not read: its commands are known already."""
+"""Packages that are not read even if a copy lies beside the manuscript. Their commands are
+known."""
 _DISTRIBUTED = words("glyphtounicode xy xypic epsf amssym amssym.def pdfcolor")
-"""Files of TeX's own that preambles input."""
+"""Files that come with TeX and that preambles often input. Their absence is not reported."""
 
 
 @cache
 def _built_in_packages() -> dict[str, str]:
+    """The text of each file in the folder `packages`, by the package's name."""
     folder = files("symkf.manuscripts.sources.tex") / "packages"
     return {each.name.removesuffix(".sty"): each.read_text("utf-8") for each in folder.iterdir()}
 
@@ -45,7 +47,7 @@ def file_source(
 
 
 def _isolate(engine: Engine, source: TokenSource) -> None:
-    """Nothing that a package leaves open, if it was misread, may outlast it."""
+    """Close any groups and conditionals that a package leaves open, in case it was misread."""
     letters, groups = engine.stream.extra_letters, engine.macros.depth
     conditionals = len(engine.conditionals)
 
@@ -59,6 +61,7 @@ def _isolate(engine: Engine, source: TokenSource) -> None:
 
 
 def _find(engine: Engine, token: TexToken, names: list[str], *first: Path) -> Path:
+    """Find a file in the folders `first`, in the source's folders, or beside the token's file."""
     folders = dict.fromkeys((*first, *engine.stream.source.folders, Path(token.file).parent))
     if not engine.stream.source.folders or not names[0].isprintable():
         raise FileNotRead("missing-file", "there is no such file")
@@ -73,7 +76,7 @@ def _read(engine: Engine, path: Path) -> str:
 
 
 def _tex_names(name: str) -> list[str]:
-    """A .tex file that knitr would make is read from its source if it is not there."""
+    """The file names to try. If a .tex file is missing, its knitr source may be there."""
     return [f"{name}.tex", name, f"{name.removesuffix('.tex')}.Rnw"]
 
 
@@ -130,7 +133,9 @@ def _if_file_exists(engine: Engine, token: TexToken) -> None:
 
 
 def _endinput(engine: Engine, token: TexToken) -> None:
-    if (scanner := engine.stream.source.scanner) is not None and not math_mode.is_enclosed(engine):
+    if (
+        scanner := engine.stream.source.scanner
+    ) is not None and not math_mode.is_in_embedded_formula(engine):
         scanner.stop_after_line()
 
 
@@ -143,6 +148,7 @@ def built_in_package(engine: Engine, name: str) -> TokenSource:
 
 
 def _load(engine: Engine, token: TexToken, name: str, suffix: str, options: list[str]) -> None:
+    """Load a package or a class once: from the project if it is there, or else the built-in one."""
     if name + suffix in engine.loaded:
         return
     engine.loaded.add(name + suffix)
@@ -156,7 +162,7 @@ def _load(engine: Engine, token: TexToken, name: str, suffix: str, options: list
     except FileNotRead as error:
         if name in _built_in_packages() and is_new:
             engine.stream.open(built_in_package(engine, name))
-        elif error.code != "missing-file" or "/" in name:  # Else it comes with TeX.
+        elif error.code != "missing-file" or "/" in name:  # Otherwise it comes with TeX.
             engine.omit(token, error.code, f"{quote(name + suffix)} is not read: {error}")
         return
     source = file_source(engine, path, text, SourceRole.PACKAGE, *engine.stream.source.folders)
@@ -166,6 +172,7 @@ def _load(engine: Engine, token: TexToken, name: str, suffix: str, options: list
 
 
 def _listed(engine: Engine, tokens: list[TexToken] | None) -> list[str]:
+    """The names in a list with commas."""
     names = name_of(engine.expanded(tokens or [])).split(",")
     return [name.strip() for name in names if name.strip()]
 
@@ -176,18 +183,15 @@ def _usepackage(engine: Engine, token: TexToken, *, suffix: str) -> None:
     if len(names) == 1:
         _load(engine, token, names[0], suffix, options)
         return
-    for name in reversed(names):  # Each must have been read before the next one starts.
+    # Push one command for each package, so that each is read to its end before the next starts.
+    for name in reversed(names):
         engine.stream.push(token.derived([token.text, "[", ",".join(options) or ",", "]", name]))
 
 
 def _documentclass(engine: Engine, token: TexToken) -> None:
     options, name = _listed(engine, engine.stream.optional()), engine.name_argument()
     source = engine.stream.source
-    if (
-        engine.has_class
-        and source.role is SourceRole.TEXT
-        and source is not engine.stream.sources[1]
-    ):
+    if engine.has_class and source.role is SourceRole.TEXT and not engine.stream.is_in_main_file:
         _skip_preamble(engine, token)
         return
     engine.has_class = True
@@ -198,7 +202,7 @@ def _documentclass(engine: Engine, token: TexToken) -> None:
 
 
 def _skip_preamble(engine: Engine, token: TexToken) -> None:
-    """An included document takes its preamble from the one that includes it."""
+    """Skip the preamble of an included document, which uses that of the including one."""
     source = engine.stream.source
     source.is_document = True
     source.pending.clear()
@@ -208,7 +212,7 @@ def _skip_preamble(engine: Engine, token: TexToken) -> None:
 
 
 def _read_root(engine: Engine, token: TexToken, name: str) -> None:
-    """Read the preamble of the file that the open one is a chapter of."""
+    """Read the preamble of the root file, of which the current file is a chapter."""
     chapter = engine.stream.source
     try:
         path = _find(engine, token, _tex_names(name))
@@ -233,7 +237,7 @@ def _root(engine: Engine, token: TexToken) -> None:
 
 
 def _declare_option(engine: Engine, token: TexToken) -> None:
-    """Its code runs at once if the option was given, which is a little early."""
+    r"""Run an option's code at once if the option was given. LaTeX waits for \ProcessOptions."""
     name = "*" if engine.stream.skip("*") else engine.name_argument()
     code = engine.stream.argument()
     if name in engine.stream.source.options:

@@ -1,9 +1,10 @@
-r"""Loops over a list that is written out, with which authors define \bA to \bZ at once."""
+r"""Loops over explicit lists, such as \foreach. Authors use them to define \bA to \bZ at once."""
 
 from symkf.manuscripts.sources.tex.engine import Engine, Handler
 from symkf.manuscripts.sources.tex.parameters import Unexpandable
 from symkf.manuscripts.sources.tex.scanner import TexToken, name_of
 from symkf.manuscripts.sources.tex.stream import Stream
+from symkf.manuscripts.sources.tokens import brace_change
 
 _MAX_RANGE = 100
 
@@ -13,7 +14,7 @@ def _items(tokens: list[TexToken]) -> list[list[TexToken]]:
     items: list[list[TexToken]] = [[]]
     depth = 0
     for token in tokens:
-        depth += (token.text == "{") - (token.text == "}")
+        depth += brace_change(token.text)
         if token.text == "," and depth == 0:
             items.append([])
         elif token.text != " " or depth > 0:
@@ -22,7 +23,7 @@ def _items(tokens: list[TexToken]) -> list[list[TexToken]]:
 
 
 def _with_ranges(token: TexToken, items: list[list[TexToken]]) -> list[list[TexToken]]:
-    """With "A,...,D" and "1,...,4" filled in."""
+    """The items, with a range such as "A,...,D" or "1,...,4" filled in."""
     names = [name_of(item) for item in items]
     if "..." not in names:
         return items
@@ -37,7 +38,7 @@ def _with_ranges(token: TexToken, items: list[list[TexToken]]) -> list[list[TexT
 
 
 def _repeat(engine: Engine, token: TexToken, rounds: list[list[list[TexToken]]]) -> None:
-    """Each round is given in pieces."""
+    """Push the rounds of a loop on the stream. Each round is a list of runs of tokens."""
     if not engine.spend(token, sum(len(piece) for pieces in rounds for piece in pieces)):
         raise Unexpandable
     engine.stream.push([each for pieces in rounds for piece in pieces for each in piece])
@@ -46,12 +47,13 @@ def _repeat(engine: Engine, token: TexToken, rounds: list[list[list[TexToken]]])
 def _rounds(
     token: TexToken, variable: str, items: list[list[TexToken]], body: list[TexToken]
 ) -> list[list[list[TexToken]]]:
+    """For each item, the tokens that define the loop's variable, followed by the body."""
     opening, closing = token.derived([r"\def", variable, "{"]), token.derived("}")
     return [[opening, item, closing, body] for item in items]
 
 
 def _foreach(engine: Engine, token: TexToken) -> None:
-    """As in pgffor, each round is a group."""
+    r"""Handle the \foreach of pgffor, in which each round is a group."""
     stream = engine.stream
     variable = name_of(stream.argument())
     if not (stream.skip("i") and stream.skip("n")):
@@ -64,7 +66,7 @@ def _foreach(engine: Engine, token: TexToken) -> None:
 
 
 def _for(engine: Engine, token: TexToken) -> None:
-    r"""LaTeX's \@for goes over a list with commas, and its \@tfor over single tokens."""
+    r"""Handle \@for, which loops over a list with commas, and \@tfor, which loops over tokens."""
     stream = engine.stream
     variable = name_of(stream.until((":", "=")))
     listed = stream.until((r"\do",))
@@ -82,7 +84,7 @@ def _arguments(tokens: list[TexToken]) -> list[list[TexToken]]:
 
 
 def _for_each_in_list(engine: Engine, token: TexToken) -> None:
-    r"""The \forcsvlist of etoolbox."""
+    r"""Handle the \forcsvlist of etoolbox."""
     handler, items = engine.stream.argument(), _items(engine.stream.argument())
     opening, closing = token.derived("{"), token.derived("}")
     _repeat(engine, token, [[handler, opening, item, closing] for item in items])

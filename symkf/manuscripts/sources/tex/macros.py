@@ -1,4 +1,4 @@
-"""What the commands of a manuscript mean, and for how long."""
+"""The table of a manuscript's macros, with TeX's rule that a definition ends with its group."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -10,14 +10,14 @@ from symkf.manuscripts.sources.tex.parameters import Parameter
 
 class Macro(NamedTuple):
     body: tuple[str | int, ...]
-    """Tokens, with the index of an argument wherever that is put in."""
+    """The texts of its tokens. An integer stands for the argument with that index."""
     parameters: tuple[Parameter, ...] = ()
     is_robust: bool = False
-    r"""Whether \edef leaves it alone."""
+    r"""Whether \edef leaves the macro unexpanded."""
 
 
 class Alias(NamedTuple):
-    r"""What \let makes of a token that is not a macro: later definitions do not change it."""
+    r"""The meaning that \let copies from a built-in command or a character."""
 
     text: str
 
@@ -29,23 +29,25 @@ Meaning = Macro | Alias
 class _Group:
     name: str
     replaced: dict[tuple[str, int], Meaning | None] = field(default_factory=dict)
-    """What to restore, by the command's name and its generation."""
+    """The meanings to restore when the group ends, by the command's name and its generation."""
 
 
 class Macros:
-    """The definitions met so far. Pass one table to several files to carry them along."""
+    """The definitions read so far. Pass the same table when reading several files to share them."""
 
     def __init__(self) -> None:
         self.meanings: dict[str, Meaning] = {}
         self.is_ready = False
-        """Whether LaTeX's own definitions have been read into it."""
+        """Whether LaTeX's own definitions, from `packages/latex.sty`, have been read."""
         self.packages: set[str] = set()
         self.roots: set[Path] = set()
         """The files whose preambles have been read."""
         self._groups: list[_Group] = []
         self._generations: Counter[str] = Counter()
-        """How often each command was defined globally, which voids what the groups had saved."""
+        """How often each command was defined globally. A meaning that a group saved in an
+        earlier generation is not restored."""
         self._depths: dict[str, list[int]] = {}
+        """For each name of a group, the depths at which such groups are open."""
 
     def define(self, name: str, meaning: Meaning, *, globally: bool = False) -> None:
         if globally:
@@ -61,7 +63,7 @@ class Macros:
         return len(self._groups)
 
     def open_group(self, name: str) -> None:
-        """`name` is what opened it: a brace, a dollar sign or an environment's name."""
+        """Start a group. `name` is what opened it: a brace, a dollar sign or an environment."""
         self._depths.setdefault(name, []).append(self.depth)
         self._groups.append(_Group(name))
 

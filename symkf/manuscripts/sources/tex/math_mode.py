@@ -1,4 +1,4 @@
-"""Groups, and the way into and out of mathematics."""
+r"""The tokens that open and close formulas and groups: dollar signs, \[, \], and braces."""
 
 from symkf.manuscripts.sources.tex.engine import BOLD, Engine, Handler
 from symkf.manuscripts.sources.tex.macros import Alias
@@ -32,12 +32,13 @@ def report_formula(engine: Engine, formula: OpenFormula, last_line: int) -> None
 
 
 def stripped(tokens: list[Token]) -> list[Token]:
+    """The tokens without the spaces at either end."""
     visible = [index for index, token in enumerate(tokens) if not token.text.isspace()]
     return tokens[visible[0] : visible[-1] + 1] if visible else []
 
 
 def abandon_formula(engine: Engine) -> None:
-    """Leave out the open formula, if there is one, since its end cannot come any more."""
+    """Drop the open formula, if there is one, and report that it was never closed."""
     formula, engine.formula = engine.formula, None
     if formula is not None:
         engine.macros.close_groups(formula.depth)
@@ -47,13 +48,13 @@ def abandon_formula(engine: Engine) -> None:
         engine.collector.prose(PARAGRAPH)
 
 
-def is_enclosed(engine: Engine) -> bool:
-    """Whether the open formula was cut out of another format, so that nothing in it can end it."""
+def is_in_embedded_formula(engine: Engine) -> bool:
+    """Whether the open formula comes from another format, so that no token inside it can end it."""
     return engine.formula is not None and not engine.formula.closer
 
 
 def close_group(engine: Engine, name: str) -> bool:
-    """End the innermost group of this name with all inside it, and say whether there was one."""
+    """Close the innermost group of this name and those inside it. Return False if there is none."""
     depth = engine.macros.depth_outside(name)
     if depth is None:
         return False
@@ -66,14 +67,14 @@ def close_group(engine: Engine, name: str) -> bool:
 def _open_brace(engine: Engine, token: TexToken) -> None:
     engine.macros.open_group("{")
     if engine.formula is not None:
-        engine.formula.open_brace(engine.finished(token))
+        engine.formula.open_brace(engine.output_token(token))
 
 
 def _close_brace(engine: Engine, token: TexToken) -> None:
     if engine.formula is not None and engine.formula.is_in_braces:
-        engine.formula.close_brace(engine.finished(token))
+        engine.formula.close_brace(engine.output_token(token))
         depth = engine.macros.depth_outside("{")
-        if depth is not None and depth > engine.formula.depth - 1:
+        if depth is not None and depth >= engine.formula.depth:
             engine.macros.close_groups(depth)
     elif not close_group(engine, "{"):
         engine.write(token)
@@ -82,13 +83,15 @@ def _close_brace(engine: Engine, token: TexToken) -> None:
 def _dollar(engine: Engine, token: TexToken) -> None:
     formula, stream = engine.formula, engine.stream
     if formula is None:
-        if engine.is_printing:
-            is_display = stream.peek() == "$" and stream.skip("$")
-            open_formula(
-                engine, token, "$$" if is_display else "$", "display" if is_display else ""
-            )
+        if not engine.is_printing:
+            return
+        if stream.peek() == "$":
+            stream.take()
+            open_formula(engine, token, "$$", "display")
+        else:
+            open_formula(engine, token, "$", "")
     elif formula.is_in_braces:
-        formula.shift(engine.finished(token))
+        formula.add_inner_dollar(engine.output_token(token))
     elif formula.closer in ("$", r"\)"):
         close_formula(engine, token)
     elif formula.closer in ("$$", r"\]") and stream.peek() == "$":
@@ -101,8 +104,8 @@ def _dollar(engine: Engine, token: TexToken) -> None:
 def _open_delimiter(engine: Engine, token: TexToken) -> None:
     formula = engine.formula
     if formula is not None and formula.is_in_braces and token.text == r"\(":
-        formula.shift(engine.finished(token).with_text("$"))
-    elif is_enclosed(engine):
+        formula.add_inner_dollar(engine.output_token(token).with_text("$"))
+    elif is_in_embedded_formula(engine):
         engine.write(token)
     elif engine.is_printing:
         open_formula(engine, token, _CLOSERS[token.text], "display" if token.text == r"\[" else "")
@@ -112,18 +115,24 @@ def _close_delimiter(engine: Engine, token: TexToken) -> None:
     formula = engine.formula
     if formula is None:
         return
+    closes_display = token.text == r"\]"
+    is_display = bool(formula.environment)
     if formula.is_in_braces and token.text == r"\)" and formula.is_in_box:
-        formula.shift(engine.finished(token).with_text("$"))
-    elif formula.closer and (token.text == r"\]") == bool(formula.environment):
+        formula.add_inner_dollar(engine.output_token(token).with_text("$"))
+    elif formula.closer and closes_display == is_display:
         close_formula(engine, token)
     else:
         engine.write(token)
 
 
 def _paragraph(engine: Engine, token: TexToken) -> None:
-    """A stray dollar sign reaches no further than its paragraph."""
+    """Handle a paragraph's end. It also ends a formula that a stray dollar sign opened."""
     formula = engine.formula
-    if formula is not None and formula.closer in ("$", "$$", r"\)") and formula.inner <= 0:
+    if (
+        formula is not None
+        and formula.closer in ("$", "$$", r"\)")
+        and formula.inner_environments <= 0
+    ):
         abandon_formula(engine)
     elif formula is not None:
         engine.write(TexToken(" ", token.file, token.line))
@@ -132,7 +141,7 @@ def _paragraph(engine: Engine, token: TexToken) -> None:
 
 
 def _math_version(engine: Engine, token: TexToken) -> None:
-    """LaTeX ignores it inside mathematics."""
+    r"""Handle \boldmath and \unboldmath, which LaTeX ignores inside mathematics."""
     if not engine.is_in_mathematics and engine.is_printing:
         engine.macros.define(BOLD, Alias(token.text))
 

@@ -1,4 +1,4 @@
-"""A formula while it is being read, with the boxes of text inside it."""
+r"""The formula that is being read, and the boxes of text such as \text{...} inside it."""
 
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -7,40 +7,47 @@ from symkf.manuscripts.sources.tex.scanner import TexToken
 from symkf.manuscripts.sources.tokens import Token, commands
 
 MAX_FORMULA = 50_000
+"""The most tokens that one formula may have."""
 
 _BOXES = commands(
     "mbox hbox fbox text textrm textup textnormal textit textbf textsf texttt textsl textsc "
     "textmd emph"
 )
 _INTERRUPTIONS = commands("intertext shortintertext tag footnote")
-"""They hold text too, and stay in one piece with the dollar signs inside them."""
+"""Commands whose text is no part of the formula. Mathematics inside them stays in their text."""
 _FONTS = commands(
     "rm bf it sf tt sl sc em normalfont bfseries itshape upshape rmfamily sffamily "
     "tiny scriptsize footnotesize small normalsize large Large LARGE huge Huge"
 )
 _WORDLESS = _BOXES | _FONTS | {" "}
+"""Tokens that print no word."""
 
 
 @dataclass(slots=True)
 class _Box:
+    """A group of text inside a formula."""
+
     command: Token | None
     start: int
     """The index of its opening brace among the formula's tokens."""
     dollars: list[int] = field(default_factory=list)
-    """The indices where mathematics starts and stops inside it."""
+    """The indices of the dollar signs that start and stop mathematics inside the box."""
 
 
 @dataclass(slots=True, eq=False)
 class OpenFormula:
+    """A formula whose end has not been reached yet."""
+
     opening: TexToken
     closer: str
-    """The delimiter or the environment that ends it. With "", only the end of its text does."""
+    """The delimiter or the name of the environment that ends the formula. It is "" for a formula
+    from another format, which ends only with its text."""
     environment: str
     depth: int
-    """The number of groups that are open outside it."""
+    """The number of groups that are open outside the formula."""
     tokens: list[Token] = field(default_factory=list)
-    inner: int = 0
-    """How many environments are open inside it."""
+    inner_environments: int = 0
+    """The number of environments that are open inside the formula."""
     _boxes: list[_Box] = field(default_factory=list)
     _braces: list[int] = field(default_factory=list)
     """The index of each brace that is still open."""
@@ -70,15 +77,15 @@ class OpenFormula:
         if self._boxes and self._boxes[-1].start == start:
             self._unbox(self._boxes.pop())
 
-    def shift(self, dollar: Token) -> None:
-        """A dollar sign inside braces, which shows them to be a box if that was not known."""
+    def add_inner_dollar(self, dollar: Token) -> None:
+        """Add a dollar sign that stands inside braces. It shows that the braces hold text."""
         if not self._boxes:
             self._boxes.append(_Box(None, self._braces[-1]))
         self._boxes[-1].dollars.append(len(self.tokens))
         self.tokens.append(dollar)
 
     def rewind(self, length: int) -> None:
-        """Forget all but the first tokens."""
+        """Keep only the first `length` tokens."""
         del self.tokens[length:]
         while self._braces and self._braces[-1] >= length:
             self._braces.pop()
@@ -88,7 +95,10 @@ class OpenFormula:
             self._boxes[-1].dollars.pop()
 
     def _unbox(self, box: _Box) -> None:
-        """Take the mathematics out of a box that has just closed, and leave its words in it."""
+        r"""Move the mathematics out of a box that has just closed, and leave the words in boxes.
+
+        For example, \text{if $x$ is odd} becomes \text{if } x \text{ is odd}.
+        """
         if not box.dollars or (box.command and box.command.text in _INTERRUPTIONS):
             return
         opening, closing = self.tokens[box.start], self.tokens[-1]
@@ -97,7 +107,7 @@ class OpenFormula:
         unboxed: list[Token] = []
         has_words = False
         for index, part in enumerate(parts):
-            if index % 2:
+            if index % 2 == 1:  # Text and mathematics alternate.
                 unboxed += part
                 continue
             words = [token for token in part if token.text not in ("{", "}")]
@@ -105,5 +115,5 @@ class OpenFormula:
                 words = [token for token in words if token.text not in _BOXES]
                 unboxed += [box.command or opening.with_text(r"\text"), opening, *words, closing]
                 has_words = True
-        start = box.start - (box.command is not None)
+        start = box.start if box.command is None else box.start - 1
         self.tokens[start:] = unboxed if has_words else [opening, *unboxed, closing]

@@ -1,23 +1,27 @@
 r"""The kinds of argument that a macro can take, as \def and xparse declare them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 from symkf.manuscripts.sources.tex.scanner import TexToken, name_of
 from symkf.manuscripts.sources.tex.stream import MAX_ARGUMENT, Runaway, Stream
+from symkf.manuscripts.sources.tokens import brace_change
 
 NO_VALUE = "-NoValue-"
+"""The value that xparse gives an optional argument that is absent."""
 TRUE, FALSE = r"\BooleanTrue", r"\BooleanFalse"
 
 
 class Unexpandable(Exception):
-    """What a macro would give cannot be told."""
+    """A macro call cannot be expanded, so its result is not known."""
 
 
 class Parameter(Protocol):
+    """One entry in a macro's signature."""
+
     def read(self, stream: Stream, call: TexToken) -> list[list[TexToken]]:
-        """The arguments that it stands for, which for most kinds is one."""
+        """Read this parameter's arguments from the stream. Most kinds have exactly one."""
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,13 @@ class Mandatory:
 
 @dataclass(frozen=True)
 class Bracketed:
-    """An optional argument."""
+    """An optional argument between two delimiters."""
 
     default: tuple[str, ...] = (NO_VALUE,)
     opening: str = "["
     closing: str = "]"
     after_space: bool = True
+    """Whether a space may stand before the argument."""
 
     def read(self, stream: Stream, call: TexToken) -> list[list[TexToken]]:
         may_follow = self.after_space or stream.peek() != " "
@@ -43,7 +48,7 @@ class Bracketed:
 
 @dataclass(frozen=True)
 class Flag:
-    """A token that may be there, such as a star."""
+    """An optional token, such as a star."""
 
     text: str
 
@@ -53,6 +58,8 @@ class Flag:
 
 @dataclass(frozen=True)
 class Delimited:
+    r"""An argument that runs up to certain tokens, as #1 does in \def\pair(#1,#2)."""
+
     delimiter: tuple[str, ...]
 
     def read(self, stream: Stream, call: TexToken) -> list[list[TexToken]]:
@@ -85,15 +92,21 @@ class Embellishments:
 
     def read(self, stream: Stream, call: TexToken) -> list[list[TexToken]]:
         given: dict[str, list[TexToken]] = {}
-        while mark := next((m for m in self.marks if m not in given and stream.skip(m)), None):
+        while mark := self._take_mark(stream, given):
             given[mark] = stream.argument()
         defaults = dict(zip(self.marks, self.defaults, strict=False))
         return [given.get(m, call.derived(defaults.get(m, [NO_VALUE]))) for m in self.marks]
 
+    def _take_mark(self, stream: Stream, used: Collection[str]) -> str | None:
+        for mark in self.marks:
+            if mark not in used and stream.skip(mark):
+                return mark
+        return None
+
 
 @dataclass(frozen=True)
 class Body:
-    r"""All of an environment, up to its \end, which stays."""
+    r"""The whole contents of an environment. Its \end is left on the stream."""
 
     environment: str
 
@@ -114,25 +127,25 @@ class Body:
 
 
 def _unbraced(tokens: list[TexToken]) -> list[TexToken]:
-    """TeX strips the braces from a delimited argument that is a single group."""
+    """The tokens without their outer braces if they are one group, as TeX passes an argument."""
     if len(tokens) < 2 or tokens[0].text != "{":
         return tokens
     depth = 0
     for token in tokens[:-1]:
-        depth += (token.text == "{") - (token.text == "}")
+        depth += brace_change(token.text)
         if depth == 0:
             return tokens
     return tokens[1:-1]
 
 
 def def_parameters(pattern: Sequence[str]) -> tuple[Parameter, ...]:
-    r"""From what stands between a \def's name and its body, such as (#1,#2)."""
+    r"""The parameters of a \def, from the tokens between its name and its body, such as (#1,#2)."""
     pieces: list[list[str]] = [[]]
     texts = iter(pattern)
     for text in texts:
         if text != "#":
             pieces[-1].append(text)
-        elif next(texts, None) is None:
+        elif next(texts, None) is None:  # After a final #, the argument runs up to a brace.
             pieces[-1].append("{")
         else:
             pieces.append([])
@@ -143,7 +156,7 @@ def def_parameters(pattern: Sequence[str]) -> tuple[Parameter, ...]:
 
 
 def xparse_parameters(signature: list[TexToken], environment: str = "") -> tuple[Parameter, ...]:
-    """From a signature such as "s O{1} m"."""
+    """The parameters of an xparse command, from its signature, such as "s O{1} m" or "e{^_}"."""
     letters = Stream()
     letters.push(signature)
     parameters: list[Parameter] = []
@@ -187,7 +200,9 @@ def _xparse_parameter(letter: str, rest: Stream, after_space: bool, environment:
         case "e":
             return Embellishments(following())
         case "E":
-            marks, listed, defaults = following(), Stream(), []
+            marks = following()
+            defaults = []
+            listed = Stream()
             listed.push(rest.argument())
             while listed.peek():
                 defaults.append(tuple(token.text for token in listed.argument()))

@@ -1,4 +1,4 @@
-"""What the commands between the formulas add to the prose."""
+r"""Commands in the prose between formulas, such as \section, \cite and \item."""
 
 from functools import partial
 
@@ -11,7 +11,7 @@ from symkf.manuscripts.sources.tex.standard_names import HEADINGS
 from symkf.manuscripts.sources.tokens import PARAGRAPH, commands
 
 _REPLACED = (
-    # The commands, how many braced arguments go with them, and what they read as.
+    # The commands, how many of their braced arguments are dropped, and the text that replaces them.
     ("ref eqref cref Cref autoref pageref vref nameref subref labelcref", 1, REFERENCE),
     ("crefrange Crefrange", 2, REFERENCE),
     ("cite citep citet citealp citealt citeauthor citeyear parencite textcite autocite", 1, ""),
@@ -40,7 +40,7 @@ def _replace(arguments: int, text: str, engine: Engine, token: TexToken) -> None
 
 
 def _heading(engine: Engine, token: TexToken) -> None:
-    if math_mode.is_enclosed(engine):
+    if math_mode.is_in_embedded_formula(engine):
         engine.write(token)
     elif engine.is_printing:
         math_mode.abandon_formula(engine)
@@ -58,7 +58,7 @@ def _item(engine: Engine, token: TexToken) -> None:
 
 
 def _line_break(engine: Engine, token: TexToken) -> None:
-    """A table's rows are as separate as paragraphs."""
+    r"""Handle \\. In a table it separates rows, which then count as separate paragraphs."""
     if engine.stream.peek() == "*":
         engine.stream.take()
     if engine.stream.peek() == "[":

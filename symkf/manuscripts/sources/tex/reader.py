@@ -1,4 +1,4 @@
-"""Reading a whole LaTeX file, or one formula that another format has cut out."""
+"""The entry point of the TeX interpreter, for a whole file or a formula from another format."""
 
 import re
 from collections.abc import Sequence
@@ -41,11 +41,11 @@ _COMMANDS = Commands(
 )
 _ROOT = re.compile(r"\s*%+\s*!\s*TEX\s+root\s*=(.*)", re.IGNORECASE)
 _ROOT_LINES = 20
-"""Editors look this far for the comment that names the root file."""
+"""How many lines are searched for a `% !TEX root` comment, as editors do."""
 
 
 def _named_root(text: str) -> tuple[int, str | None]:
-    """The line of the comment that names the root file, and that name."""
+    """The line of the `% !TEX root` comment and the file that it names, or (1, None) without one."""
     for line, content in enumerate(text.split("\n", _ROOT_LINES)[:_ROOT_LINES], 1):
         if root := _ROOT.match(content):
             return line, root[1].strip() or "."
@@ -53,7 +53,7 @@ def _named_root(text: str) -> tuple[int, str | None]:
 
 
 class TexReader:
-    """It keeps the macros that it meets in `macros`, and tells `collector` what it finds."""
+    """Reads LaTeX. Definitions go into `macros`, and formulas and prose go to `collector`."""
 
     def __init__(self, macros: Macros, collector: DocumentCollector, project: Project) -> None:
         self._engine = Engine(_COMMANDS, macros, collector, project)
@@ -62,6 +62,7 @@ class TexReader:
             macros.is_ready = True
 
     def read_file(self, path: Path, text: str) -> None:
+        """Read a LaTeX file. For a chapter, the preamble of its root file is read first."""
         engine = self._engine
         role = SourceRole.PACKAGE if path.suffix.lower() in (".sty", ".cls") else SourceRole.TEXT
         source = includes.file_source(engine, path, text, role, path.parent)
@@ -71,7 +72,7 @@ class TexReader:
             root = root_of(path, text, engine.project)
         if root is not None:
             command = TexToken(includes.ROOT, str(path), line)
-            source.pending += [*command.derived([root]), command]
+            source.pending += [*command.derived([root]), command]  # Read from the end.
         engine.macros.roots.add(path.resolve())
         engine.run(source)
         math_mode.abandon_formula(engine)
@@ -86,7 +87,7 @@ class TexReader:
         self._reset()
 
     def read_formula(self, text: str, file: str, lines: Sequence[int], environment: str) -> None:
-        """As in MathJax, what it defines holds for the rest of the document."""
+        """Read one formula of another format. As in MathJax, its definitions hold from then on."""
         engine = self._engine
         formula = engine.formula = OpenFormula(TexToken("$", file, lines[0]), "", environment, 0)
         engine.run(TokenSource(engine.scanner(text, file, lines)))
@@ -103,7 +104,7 @@ class TexReader:
 
 
 def _unwrap(formula: OpenFormula) -> None:
-    """A formula that is one display environment takes that environment's name."""
+    r"""If a formula is one display environment, remove the \begin and \end and keep its name."""
     tokens = math_mode.stripped(formula.tokens)
     if not tokens or tokens[0].text != r"\begin":
         return
@@ -114,6 +115,7 @@ def _unwrap(formula: OpenFormula) -> None:
     if name in DISPLAYS_WITH_COLUMNS:
         cursor.argument()
     rest = cursor.until("")
-    ending, length = rf"\end{{{name}}}", len(name) + 3
+    ending = rf"\end{{{name}}}"
+    length = len(name) + 3  # In tokens: \end, two braces, and the letters of the name.
     if spelled(rest[-length:]) == ending and ending not in spelled(rest[:-length]):
         formula.tokens, formula.environment = rest[:-length], name

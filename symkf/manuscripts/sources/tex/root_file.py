@@ -1,4 +1,4 @@
-"""Finding the root file of a chapter that does not name it."""
+"""Finding the root file that includes a chapter, since the chapter's macros are defined there."""
 
 import os
 import re
@@ -18,7 +18,9 @@ _ESCAPE_OR_COMMENT = re.compile(r"(\\.)|%.*")
 _CLASS = re.compile(r"\\document(?:class|style)\s*[\[{]")
 _BEGIN_DOCUMENT = re.compile(r"\\begin ?\{document\}")
 _END = re.compile(r"\\end ?\{document\}")
-_HEADING = re.compile(r"\\(?:title|author|date|setcounter\{\w+\})\s*\{(?:[^{}]|\{[^{}]*\})*\}")
+_TITLE_OR_NUMBERING = re.compile(
+    r"\\(?:title|author|date|setcounter\{\w+\})\s*\{(?:[^{}]|\{[^{}]*\})*\}"
+)
 _INCLUSION = re.compile(
     r"\\(?:input|include|subfile|subfileinclude|SweaveInput)\s*\{(?P<name>[^{}\\\n]+)\}"
     r"|\\input +(?P<bare>[^\s{}\\]+)"
@@ -28,14 +30,16 @@ _INCLUSION = re.compile(
 
 
 def root_of(chapter: Path, text: str, project: Project) -> str | None:
-    """The nearest document that includes a file, as a name from that file's folder.
+    """The path of the nearest document that includes a chapter, relative to the chapter's folder.
 
-    The inclusion is direct or through one other file, and is spelled without macros.
-    Documents that are equally near must have the same preamble, apart from titles and numbering.
+    The document may include the chapter directly or through one other file, but not through a
+    macro. If several documents are equally near, their preambles must agree, apart from titles and
+    numbering. Otherwise, or if the chapter is a whole document, the result is None.
     """
     if _CLASS.search(_without_comments(text)):
         return None
-    search, start = _RootSearch(chapter, project), chapter.parent.resolve()
+    search = _RootSearch(chapter, project)
+    start = chapter.parent.resolve()
     for folder in [start, *start.parents][: FOLDERS_ABOVE + 1]:
         if not project.allows(folder):
             break
@@ -58,7 +62,7 @@ def _tex_files(folder: Path) -> list[Path]:
 
 
 class _RootSearch:
-    """It looks at a bounded amount of text, and runs none of it."""
+    """Searches a limited amount of text for inclusions, by pattern and without running TeX."""
 
     def __init__(self, chapter: Path, project: Project) -> None:
         self._chapter, self._project = os.path.realpath(chapter), project
@@ -67,7 +71,7 @@ class _RootSearch:
         self._inclusions_left = 10 * MAX_FILES
 
     def is_root(self, path: Path) -> bool:
-        """A file that only the preamble includes is no chapter."""
+        """Whether a file is a whole document that includes the chapter after its preamble."""
         preamble, *rest = _BEGIN_DOCUMENT.split(self._text(path), maxsplit=1)
         if not (rest and _CLASS.search(preamble)):
             return False
@@ -79,9 +83,9 @@ class _RootSearch:
         )
 
     def preamble(self, root: Path) -> str:
-        """Without its title and numbering, and with plain spacing."""
+        """A document's preamble for comparison: without title and numbering, and single-spaced."""
         text = _BEGIN_DOCUMENT.split(self._text(root), maxsplit=1)[0]
-        return " ".join(_HEADING.sub("", text).split())
+        return " ".join(_TITLE_OR_NUMBERING.sub("", text).split())
 
     def _is_chapter(self, path: Path) -> bool:
         return os.path.realpath(path) == self._chapter
@@ -100,7 +104,7 @@ class _RootSearch:
                     continue
 
     def _text(self, path: Path) -> str:
-        """Without its comments. It is empty if the file may not or cannot be read."""
+        """A file's text without its comments, or "" if the file may not or cannot be read."""
         real = os.path.realpath(path)
         if real not in self._texts and len(self._texts) <= MAX_FILES:
             self._texts[real] = ""

@@ -1,29 +1,28 @@
-"""Cutting text into tokens only as they are asked for, since commands change how it is cut."""
+"""Cutting text into tokens one at a time, since a command can change how later text is cut."""
 
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
-from symkf.manuscripts.sources.tokens import PARAGRAPH
+from symkf.manuscripts.sources.tokens import EMPTY_LINE, PARAGRAPH
 
 _BLANK = re.compile(r"(?:\s+|%[^\n]*)++")
-_EMPTY_LINE = re.compile(r"\n[^\S\n]*\n")
 _WORDS = re.compile(r"[^\\{}$%&~#\s]+(?: [^\\{}$%&~#\s]+)*")
 
 
 @dataclass(slots=True, eq=False)
 class TexToken:
-    """A character or a command, on its way through the macros."""
+    """A character or a command inside the interpreter. The finished formulas hold `Token`s."""
 
     text: str
     file: str
     line: int
     origin: "TexToken | None" = None
-    """The macro call in the source that made it, if it was not written there itself."""
+    """The macro call in the source that produced this token, or None if the author wrote it."""
 
     def derived(self, texts: Sequence[str]) -> "list[TexToken]":
-        """Tokens that this one expands to."""
+        """New tokens with these texts, marked as coming from the expansion of this one."""
         origin = self.origin or self
         return [TexToken(text, self.file, self.line, origin) for text in texts]
 
@@ -33,6 +32,7 @@ def texts_of(tokens: Sequence[TexToken]) -> tuple[str, ...]:
 
 
 def name_of(tokens: Sequence[TexToken]) -> str:
+    """The tokens as one string, without spaces at either end."""
     return "".join(token.text for token in tokens).strip()
 
 
@@ -55,11 +55,12 @@ class Scanner:
         self.line = lines[0]
 
     @cached_property
-    def ends_conditionals(self) -> bool:
+    def has_fi(self) -> bool:
+        r"""Whether \fi appears anywhere in the text."""
         return re.search(r"\\fi(?![A-Za-z])", self.text) is not None
 
     def take(self, extra_letters: str) -> TexToken | None:
-        """The next token. Command names may hold the extra letters, such as @."""
+        """Take the next token. Command names may contain `extra_letters`, such as @."""
         while self._position < self._end:
             character, line = self.text[self._position], self.line
             if character == "\\":
@@ -76,14 +77,14 @@ class Scanner:
         match = _command_pattern(extra_letters).match(self.text, self._position)
         assert match is not None
         self._skips_space = match[1] is not None
-        if match[0] in ("\\\n", "\\"):  # The line's end may also be half of an empty line.
+        if match[0] in ("\\\n", "\\"):  # Leave the line break, which may start an empty line.
             self._position += 1
             return "\\ "
         self._position = match.end()
         return match[0]
 
     def _blank(self) -> str:
-        """Pass spaces and comments, and give the token that they amount to, if any."""
+        """Skip spaces and comments. Return the token that they amount to, or "" if none."""
         match = _BLANK.match(self.text, self._position)
         assert match is not None
         blank = match[0]
@@ -91,42 +92,45 @@ class Scanner:
             for row, text in enumerate(blank.split("\n"), self._row):
                 self._on_comment(text, self._line_of(row))
         self._move_to(match.end())
-        if _EMPTY_LINE.search(blank):
+        if EMPTY_LINE.search(blank):
             return PARAGRAPH
         return "" if self._skips_space or blank[0] == "%" else " "
 
     def words(self) -> str:
-        """Pass a run of ordinary text at once, which is much faster than by tokens."""
+        """Take a run of text that has no special character."""
         match = _WORDS.match(self.text, self._position, self._end)
         if match is None:
             return ""
-        self._position, self._skips_space = match.end(), False
+        self._position = match.end()
+        self._skips_space = False
         return match[0]
 
     def verbatim(self, pattern: re.Pattern[str]) -> str | None:
-        """Pass the characters that match here, without giving them a meaning."""
-        return self._passed(pattern.match(self.text, self._position, self._end))
+        """Take the text that matches here without interpreting it, or return None."""
+        return self._take_through(pattern.match(self.text, self._position, self._end))
 
     def verbatim_through(self, pattern: re.Pattern[str]) -> str | None:
-        """Pass all up to the end of the next match. Without one, pass the rest and give None."""
-        passed = self._passed(pattern.search(self.text, self._position, self._end))
-        if passed is None:
+        """Take the text through the next match. Without a match, stop scanning and return None."""
+        taken = self._take_through(pattern.search(self.text, self._position, self._end))
+        if taken is None:
             self.stop()
-        return passed
+        return taken
 
-    def _passed(self, match: re.Match[str] | None) -> str | None:
+    def _take_through(self, match: re.Match[str] | None) -> str | None:
         if match is None:
             return None
-        passed, self._skips_space = self.text[self._position : match.end()], False
+        taken = self.text[self._position : match.end()]
+        self._skips_space = False
         self._move_to(match.end())
-        return passed
+        return taken
 
     def stop(self) -> None:
         self._end = self._position
 
     def stop_after_line(self) -> None:
         end = self.text.find("\n", self._position, self._end)
-        self._end = self._end if end < 0 else end
+        if end >= 0:
+            self._end = end
 
     def _move_to(self, position: int) -> None:
         if rows := self.text.count("\n", self._position, position):

@@ -1,4 +1,4 @@
-"""Names that LaTeX and its common packages give a fixed meaning."""
+"""The commands and environments of standard LaTeX that the interpreter treats specially."""
 
 import re
 from collections.abc import Iterable
@@ -16,11 +16,12 @@ DISPLAYS = _with_stars(
     "displaymath IEEEeqnarray dmath"
 )
 DISPLAYS_WITH_COLUMNS = _with_stars("alignat xalignat xxalignat IEEEeqnarray")
-"""Their first argument lays them out."""
+"""Displays whose first argument describes their columns."""
 INNER_ENVIRONMENTS = _with_stars(
     "aligned alignedat gathered split multlined array subarray cases dcases rcases matrix pmatrix "
     "bmatrix Bmatrix vmatrix Vmatrix smallmatrix"
 )
+"""Environments that stand inside a formula."""
 TABLES = _with_stars("tabular tabularx tabulary longtable supertabular deluxetable tblr")
 VERBATIM = _with_stars(
     "verbatim Verbatim BVerbatim LVerbatim SaveVerbatim spverbatim lstlisting minted comment alltt "
@@ -42,7 +43,7 @@ _STRUCTURE = commands(
 _REUSED = commands(
     "part par ref text date rm bf it sf tt cal tiny small large Large LARGE huge Huge"
 )
-r"""Authors do give these a new meaning, as with \part for \partial. A class only restyles them."""
+r"""Standard commands that authors do reuse, as \part for \partial. A class only restyles them."""
 _FIXED_ENVIRONMENTS = (
     DISPLAYS
     | INNER_ENVIRONMENTS
@@ -70,18 +71,18 @@ _DISPLAY_NAME = re.compile(rf"\\begin ?\{{(?:{'|'.join(map(re.escape, sorted(DIS
 
 
 def is_fixed(command: str) -> bool:
-    """Whether a new definition could only change how it looks, and so is ignored."""
+    """Whether a redefinition of the command is ignored, because it could only change the layout."""
     name = command.removeprefix("\\")
     return command in _STRUCTURE or name.removeprefix("end") in DISPLAYS
 
 
 def is_standard(command: str) -> bool:
-    """Whether every document has it. Only the commands that matter here are listed."""
+    """Whether LaTeX always defines the command. Only the commands that matter here are listed."""
     return command in _STANDARD_MATHEMATICS or command in _STRUCTURE or command in _REUSED
 
 
 def is_restyling(command: str, meaning: Meaning, file: str) -> bool:
-    """Whether a definition only rebuilds a standard sign from LaTeX's internals, as fonts do."""
+    """Whether a definition only changes how a standard command looks, as font packages do."""
     if command in _REUSED and file.endswith(".cls"):
         return True
     body = meaning.body if isinstance(meaning, Macro) else (meaning.text,)
@@ -91,18 +92,19 @@ def is_restyling(command: str, meaning: Meaning, file: str) -> bool:
 
 
 def is_fixed_environment(name: str) -> bool:
+    """Whether a redefinition of the environment is ignored."""
     return name in _FIXED_ENVIRONMENTS
 
 
 def is_low_level(command: str) -> bool:
-    """Whether it computes or builds boxes, so that what it prints cannot be told."""
+    """Whether a command computes or builds boxes, so that its output cannot be known here."""
     if len(command) <= 2 or command[0] != "\\":
         return False
     return command in _LOW_LEVEL or "@" in command or ":" in command
 
 
 def holds_mathematics(texts: Iterable[str], macros: Macros) -> bool:
-    """Whether tokens start a formula, by themselves or through a macro, or include a file."""
+    """Whether some tokens, or a macro among them, start a formula or include a file."""
     texts = list(texts)
     for name in set(texts):
         if isinstance(macro := macros.meanings.get(name), Macro) and name != r"\ensuremath":

@@ -1,4 +1,4 @@
-"""The stack of open files, and the ways to read an argument from it."""
+"""The interpreter's input: a stack of open files, from which tokens and arguments are read."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -6,22 +6,25 @@ from enum import Enum, auto
 from pathlib import Path
 
 from symkf.manuscripts.sources.tex.scanner import Scanner, TexToken, texts_of
-from symkf.manuscripts.sources.tokens import PARAGRAPH
+from symkf.manuscripts.sources.tokens import PARAGRAPH, brace_change
 
 MAX_ARGUMENT = 200_000
+"""The most tokens that one argument may have."""
 
 
 class SourceRole(Enum):
     """What a file is read for."""
 
     TEXT = auto()
+    """For its formulas and its prose."""
     PACKAGE = auto()
+    """Only for its macros."""
     PREAMBLE = auto()
-    """Only for the macros that it defines before its document begins."""
+    r"""Only for the macros that it defines before \begin{document}."""
 
 
 class Runaway(Exception):
-    """An argument that never ends, with the tokens that were taken in search of its end."""
+    """An argument never ends. `tokens` has what was taken in search of its end."""
 
     def __init__(self, tokens: list[TexToken]) -> None:
         self.tokens = tokens
@@ -29,25 +32,25 @@ class Runaway(Exception):
 
 @dataclass(slots=True, eq=False)
 class TokenSource:
-    """An open file, or with no scanner a list of tokens that is read by itself."""
+    """An open file, or, if `scanner` is None, a list of tokens that is read by itself."""
 
     scanner: Scanner | None
     role: SourceRole = SourceRole.TEXT
     path: Path | None = None
-    """The real path, by which a file that includes itself is known."""
+    """The resolved path, which is used to detect a file that includes itself."""
     folders: tuple[Path, ...] = ()
-    """Where to look for the files that it names."""
+    """The folders to search for the files that this one includes."""
     options: tuple[str, ...] = ()
-    """Those that a package was loaded with."""
+    """The options that a package was loaded with."""
     is_document: bool = False
     r"""Whether it has an \end{document} of its own, which ends no other file."""
     pending: list[TexToken] = field(default_factory=list)
-    """Tokens to be read before the scanner's next, last first."""
+    """Tokens to read before the scanner's next one. The last in the list is read first."""
     on_close: Callable[[], None] | None = None
 
 
 class Stream:
-    """Tokens come from the innermost source. As in TeX, no argument reaches beyond its end."""
+    """Reads from the innermost open source. As in TeX, no argument reaches past a source's end."""
 
     def __init__(self) -> None:
         self.source = TokenSource(None)
@@ -63,6 +66,10 @@ class Stream:
         self.source = self.sources[-1]
         if closed.on_close:
             closed.on_close()
+
+    @property
+    def is_in_main_file(self) -> bool:
+        return self.source is self.sources[1]  # The first source is an empty placeholder.
 
     @property
     def scanner(self) -> Scanner | None:
@@ -85,13 +92,16 @@ class Stream:
         return token.text
 
     def take_visible(self) -> TexToken | None:
-        """The next token that is not a space."""
+        """Take the next token that is not a space."""
         while (token := self.take()) is not None and token.text == " ":
             pass
         return token
 
     def skip(self, text: str) -> bool:
-        """Pass this token if it is next but for spaces. If it is not, a space stays."""
+        """Take the next token after any spaces if it has this text, and say whether it had.
+
+        If it has other text, one of the spaces is kept.
+        """
         space = self.take() if self.peek() == " " else None
         token = self.take_visible()
         if token is not None and token.text == text:
@@ -100,7 +110,7 @@ class Stream:
         return False
 
     def argument(self) -> list[TexToken]:
-        """A braced group without its braces, or else one token."""
+        """Take a braced group and return its contents, or else take one token."""
         token = self.take_visible()
         if token is None:
             return []
@@ -110,18 +120,18 @@ class Stream:
         return self.group() if token.text == "{" else [token]
 
     def group(self) -> list[TexToken]:
-        """The rest of a group whose opening brace has been taken."""
+        """Take the rest of a group whose opening brace has been taken, and return its contents."""
         found: list[TexToken] = []
         depth = 0
         while len(found) < MAX_ARGUMENT and (token := self.take()) is not None:
-            if token.text == "{":
-                depth += 1
-            elif token.text == "}" and (depth := depth - 1) < 0:
+            depth += brace_change(token.text)
+            if depth < 0:
                 return found
             found.append(token)
         raise Runaway(found)
 
     def optional(self, opening: str = "[", closing: str = "]") -> list[TexToken] | None:
+        """Take an argument between two delimiters, or return None if none comes next."""
         if not self.skip(opening):
             return None
         return self.group() if opening == "{" else self.until((closing,), nesting=opening)
@@ -129,9 +139,10 @@ class Stream:
     def until(
         self, delimiter: tuple[str, ...], *, nesting: str = "", long: bool = False
     ) -> list[TexToken]:
-        """Up to a delimiter outside braces, which is passed.
+        """Take the tokens up to a delimiter outside braces. The delimiter is dropped.
 
-        Each `nesting` token needs a delimiter of its own. Only a long argument spans paragraphs.
+        Each `nesting` token on the way needs a delimiter of its own, as in [a[1]]. Only a `long`
+        argument may span paragraphs.
         """
         found: list[TexToken] = []
         braces = nested = 0
@@ -145,7 +156,7 @@ class Stream:
                 nested -= 1
             elif braces == 0 and text == nesting:
                 nested += 1
-            braces += (text == "{") - (text == "}")
+            braces += brace_change(text)
             if braces < 0 or (text == PARAGRAPH and braces == 0 and not long):
                 break
         raise Runaway(found)

@@ -8,7 +8,10 @@ _CHILD = re.compile(r"""\bchild\s*=\s*["']([^"'{}\\%]+)["']""")
 
 
 def without_chunks(text: str) -> str:
-    """Each line keeps its number. A chunk that names a child document becomes its inclusion."""
+    r"""The text with each line of R code replaced by a comment, so that line numbers stay the same.
+
+    A chunk that names a child document becomes an \input of that document.
+    """
     lines: list[str] = []
     chunk_row: int | None = None
     for line in text.split("\n"):

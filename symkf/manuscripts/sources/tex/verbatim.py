@@ -1,4 +1,4 @@
-"""Passing what is not LaTeX: code, addresses and drawings."""
+"""Skipping the parts of a file that are not ordinary LaTeX: code, URLs and drawings."""
 
 import re
 
@@ -15,13 +15,15 @@ _BRACED = r"\{(?:[^{}\n]|\{[^{}\n]{0,500}\}){0,2000}\}"
 _DELIMITED = r"([^A-Za-z\s])[^\n]{0,2000}?\1"
 _VERB = re.compile(rf"\*? ?{_DELIMITED}")
 _CODE = re.compile(rf"{_OPTIONS}(?:{_BRACED}|{_DELIMITED})")
-_ADDRESS = re.compile(rf" ?{_OPTIONS}{_BRACED}")
+_URL = re.compile(rf" ?{_OPTIONS}{_BRACED}")
 _EQUATION = re.compile(
     r"(?<![(\\])\$(?![(\s]*\()[^$\n]{0,200}=[^$\n]{0,200}\$|\\begin\{(?:align|eq)"
 )
+"""An equation in a drawing. TikZ's ($...$) is a computed coordinate, and does not count."""
 
 
 def _key(environment: str) -> str:
+    """The key among the macros that records whether an environment was declared to be skipped."""
     return f"skipped:{environment}"
 
 
@@ -33,7 +35,10 @@ def is_skipped(engine: Engine, environment: str) -> bool:
 
 
 def skip_environment(engine: Engine, token: TexToken, name: str, until: str = "") -> None:
-    """Pass an environment's contents. `until` names the author's own, if that opened it."""
+    r"""Skip an environment's contents.
+
+    If the author's own environment opened this one, `until` is its name, and its \end is sought.
+    """
     stream = engine.stream
     if token.origin and not until and stream.scanner is None and _ends_in_macro(engine, name):
         Body(name).read(stream, token)
@@ -62,7 +67,8 @@ def _report_drawing(engine: Engine, token: TexToken, name: str, contents: str) -
         engine.omit(token, "picture", f"the equations in this {name} are not read")
 
 
-def _pass(engine: Engine, pattern: re.Pattern[str]) -> None:
+def _skip_argument(engine: Engine, pattern: re.Pattern[str]) -> None:
+    """Skip a verbatim argument, by `pattern` or, if it has already been scanned, by tokens."""
     scanner = engine.stream.scanner
     if scanner is None or scanner.verbatim(pattern) is None:
         engine.stream.optional()
@@ -76,17 +82,17 @@ def _pass(engine: Engine, pattern: re.Pattern[str]) -> None:
 
 
 def _verb(engine: Engine, token: TexToken) -> None:
-    _pass(engine, _VERB if token.text == r"\verb" else _CODE)
+    _skip_argument(engine, _VERB if token.text == r"\verb" else _CODE)
 
 
 def _mintinline(engine: Engine, token: TexToken) -> None:
     engine.stream.optional()
     engine.stream.argument()
-    _pass(engine, _CODE)
+    _skip_argument(engine, _CODE)
 
 
-def _address(engine: Engine, token: TexToken) -> None:
-    _pass(engine, _ADDRESS)
+def _url(engine: Engine, token: TexToken) -> None:
+    _skip_argument(engine, _URL)
 
 
 def _declare_skipped(engine: Engine, token: TexToken) -> None:
@@ -95,7 +101,7 @@ def _declare_skipped(engine: Engine, token: TexToken) -> None:
 
 
 def _tikz(engine: Engine, token: TexToken) -> None:
-    """A drawing in one command: a group, or all up to a semicolon."""
+    r"""Skip the drawing after \tikz, which is one group or runs up to a semicolon."""
     engine.stream.optional()
     if engine.stream.optional("{", "}") is None:
         engine.stream.until((";",))
@@ -106,7 +112,7 @@ EXECUTABLE: dict[str, Handler] = dict.fromkeys(
 )
 PROSE: dict[str, Handler] = {
     **dict.fromkeys(commands("verb Verb lstinline"), _verb),
-    **dict.fromkeys(commands("url href nolinkurl path doi Sexpr"), _address),
+    **dict.fromkeys(commands("url href nolinkurl path doi Sexpr"), _url),
     r"\mintinline": _mintinline,
     r"\mint": _mintinline,
     r"\tikz": _tikz,
