@@ -39,7 +39,7 @@ def read_document(path: Path, macros: Macros) -> Document:
     with located(path):
         if (read := _READERS.get(path.suffix.lower())) is None:
             raise InputError(
-                f"has an unknown format: its name must end in one of {', '.join(_READERS)}"
+                f"its name must end in one of {', '.join(_READERS)}"
             )
         collector, project = DocumentCollector(), Project(path)
         page = Page(path, collector, TexReader(macros, collector, project), project)

@@ -1,4 +1,8 @@
-"""Learning how an author writes from the whole manuscript, before any formula is parsed."""
+"""Working out what an author means by ambiguous notation, before any formula is parsed.
+
+`style_of` looks at the whole manuscript, to see for example whether a prime is a transpose.
+`context_for` adds what a single chain shows.
+"""
 
 import re
 from collections import Counter
@@ -17,11 +21,14 @@ from symkf.manuscripts.syntax.operators import FUNCTIONS
 _TRANSPOSE = r"\^\{-?(?:T|\\top)\}"
 _STARRED = r"\\?[A-Za-z]+(?:_\{\w\})? ?\*\\?[A-Za-z]+(?:_\{\w\})?"
 _OFTEN = 3
-"""A letter that is bold this many times, and plain this many times, is two symbols."""
+"""A letter that appears this many times in bold and this many in plain type is two symbols."""
 
 
 def _letters(tokens: Sequence[Token]) -> Iterator[tuple[str, Token, int]]:
-    """Each letter outside subscripts: its text with accents, its token, and where it ends."""
+    """Yield each letter outside subscripts: its text with accents, its token, and its end.
+
+    The end is the position after the letter's scripts. The T of a transpose is not yielded.
+    """
     place = 0
     accents: list[str] = []
     while place < len(tokens):
@@ -45,14 +52,17 @@ def _letters(tokens: Sequence[Token]) -> Iterator[tuple[str, Token, int]]:
 
 def _after_scripts(tokens: Sequence[Token], place: int) -> int:
     while place < len(tokens) and tokens[place].text in ("_", "^", "'"):
-        is_prime = tokens[place].text == "'" or place + 1 == len(tokens)
-        place = place + 1 if is_prime else (closing_place(tokens, place + 1) or place) + 1
+        if tokens[place].text != "'" and place + 1 < len(tokens):
+            place = closing_place(tokens, place + 1) or place
+        place += 1
     return place
 
 
 def context_for(chain: Chain, style: AuthorStyle) -> ParseContext:
-    """What one chain shows of its letters: which are called, and which stand bare."""
-    called, bare, has_differentials = set(), set(), False
+    """The context for parsing one chain: which of its letters are called, and which stand bare."""
+    called = set()
+    bare = set()
+    has_differentials = False
     for tokens in chain.sides:
         for base, _, end in _letters(tokens):
             following = tokens[end].text if end < len(tokens) else ""
@@ -60,8 +70,9 @@ def context_for(chain: Chain, style: AuthorStyle) -> ParseContext:
                 is_differential = (
                     base == "d" and tokens[end - 1].text == "d" and _is_operand(following)
                 )
-                has_differentials |= is_differential
-                if not is_differential:
+                if is_differential:
+                    has_differentials = True
+                else:
                     bare.add(base)
             elif following != r"\{" and (close := closing_place(tokens, end)):
                 is_raised = spelled(tokens[close + 1 : close + 2]) in ("^", "'")
@@ -77,7 +88,7 @@ def context_for(chain: Chain, style: AuthorStyle) -> ParseContext:
 
 
 def _has_transposing_prime(chain: Chain) -> bool:
-    """Whether it has a product such as U S U' or X'X, from an author who mostly writes Uᵀ."""
+    """Whether a chain has a product such as U S U' or X'X, and no transpose written with a T."""
     text = " = ".join(map(spelled, chain.sides))
     product = r"([A-Z])(?:\\[A-Za-z]+ ?|[A-Z]){0,2}\1'|([A-Z])'(?:\\[A-Za-z]+ ?|[A-Z]){0,2}\2"
     return re.search(product, text) is not None and not re.search(_TRANSPOSE, text)
@@ -88,6 +99,10 @@ def _is_operand(text: str) -> bool:
 
 
 def _one_symbol_in_either_font(chains: Sequence[Chain]) -> dict[str, bool]:
+    """The letters whose rarer font seems to be a slip, and whether each is mostly bold.
+
+    A letter that one chain has in both fonts is two symbols, and is left out.
+    """
     counts: Counter[tuple[str, bool]] = Counter()
     side_by_side: set[str] = set()
     for chain in chains:
@@ -104,7 +119,10 @@ def _one_symbol_in_either_font(chains: Sequence[Chain]) -> dict[str, bool]:
 def style_of(
     chains: Sequence[Chain], prime: bool | None, aliases: Mapping[str, Name]
 ) -> AuthorStyle:
-    """`prime` is whether the user says that a prime transposes, or None if they do not say."""
+    """The style of a manuscript.
+
+    `prime` is the user's word on whether a prime transposes, if any.
+    """
     text = "\n".join(spelled(side) for chain in chains for side in chain.sides)
     transposes = len(re.findall(_TRANSPOSE, text))
     # A transpose stands on a capital or a bracket, or before another factor. The prime of a
@@ -112,7 +130,7 @@ def style_of(
     primes = len(re.findall(r"(?:[A-Z}\])]'|\^\{'\})(?!\()|'\}?[A-Z]", text))
     has_matrix_primes = re.search(r"[A-Z](?:_\{[^{}]*\})?(?:'|\^\{'\})(?!\()|\)'|'[A-Z]", text)
     small_ts = len(re.findall(r"[A-Z)]\^\{t\}", text))
-    is_unsaid = prime is None
+    is_left_open = prime is None
     if prime is None:
         prime = bool(has_matrix_primes) and primes > 3 * transposes
     defines_star = any(
@@ -124,7 +142,7 @@ def style_of(
     return AuthorStyle(
         prime_transposes=prime,
         star_multiplies=not defines_star,
-        prime_may_transpose=is_unsaid,
+        prime_may_transpose=is_left_open,
         small_t_transposes=not prime and small_ts > 3 * transposes and ")^{t}" in text,
         pi_is_a_number=not defines_pi or r"2\pi" in text,
         functions=frozenset().union(

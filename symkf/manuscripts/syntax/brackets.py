@@ -13,6 +13,7 @@ BARS = ("|", r"\|")
 
 
 def opens(token: Token) -> bool:
+    """Whether a token is an opening bracket or the start of an environment."""
     return token.text in CLOSER_OF or token.text.startswith(r"\begin{")
 
 
@@ -21,7 +22,7 @@ def closes(token: Token) -> bool:
 
 
 def outside_brackets(tokens: Sequence[Token], start: int = 0) -> Iterator[int]:
-    """The places that no bracket encloses. A bracket itself is not among them."""
+    """The positions of the tokens that are neither brackets nor inside brackets."""
     depth = 0
     for place in range(start, len(tokens)):
         token = tokens[place]
@@ -38,12 +39,15 @@ def has_outside_brackets(tokens: Sequence[Token], marks: Collection[str]) -> boo
 
 
 def closing_place(tokens: Sequence[Token], start: int) -> int | None:
-    """Where the bracket or the bar at `start` is closed, if it is."""
+    """The position of the partner of the bracket or bar at `start`, or None if it has none."""
     if tokens[start].text in BARS:
         return _closing_bar(tokens, start)
     depth = 0
     for place in range(start, len(tokens)):
-        depth += opens(tokens[place]) - closes(tokens[place])
+        if opens(tokens[place]):
+            depth += 1
+        elif closes(tokens[place]):
+            depth -= 1
         if depth == 0:
             return place
     return None
@@ -71,7 +75,10 @@ def split(tokens: Sequence[Token], marks: Collection[str]) -> list[list[Token]]:
 
 
 def split_at_condition(tokens: Sequence[Token]) -> tuple[list[Token], list[Token]]:
-    """What stands before and after the bar of "x given y". A bar with a partner is not one."""
+    """Split "x | y" at its conditioning bar. Without such a bar, the second part is empty.
+
+    Bars that come in pairs are absolute values, so only an odd number of them has a condition.
+    """
     bars = [
         place
         for place in outside_brackets(tokens)
@@ -85,7 +92,7 @@ def split_at_condition(tokens: Sequence[Token]) -> tuple[list[Token], list[Token
 
 
 def unbalanced(tokens: Sequence[Token]) -> Token | None:
-    """A bracket that is never closed, or one that closes nothing. (0, 1] is balanced."""
+    """A bracket that has no partner, or None. An interval such as (0, 1] counts as balanced."""
     waiting: list[Token] = []
     mismatched = None
     for token in tokens:
@@ -99,4 +106,6 @@ def unbalanced(tokens: Sequence[Token]) -> Token | None:
                 return token if opening.text == "{" else opening
             if CLOSER_OF.get(opening.text, token.text) != token.text:
                 mismatched = mismatched or opening
-    return (mismatched or waiting[0]) if waiting else None
+    if not waiting:
+        return None
+    return mismatched or waiting[0]

@@ -1,7 +1,7 @@
 """Linear algebra on matrices of `Decimal`, at the precision of the current decimal context.
 
-A scalar is a 1 × 1 matrix. The standard library's decimals are used, and mpmath only for
-trigonometry, because they are written in C and many times faster.
+A scalar is a 1 × 1 matrix. The standard library's decimals are many times faster than mpmath's
+numbers, so mpmath is used only for the functions that they lack, such as the sine.
 """
 
 from collections.abc import Callable
@@ -16,13 +16,13 @@ from numpy.typing import NDArray
 Matrix = NDArray[Any]
 
 _LARGEST_EXPONENT = 60
-"""Beyond e to this power, or its inverse, one term of a sum would hide the others."""
+"""The largest argument of exp. Beyond it, one term of a sum would swamp the others."""
 _LARGEST_POWER = 64
 _ITERATIONS = 60
 
 
 class NoValueError(Exception):
-    """An operation has no value at this point, as the inverse of a singular matrix has none."""
+    """An operation is undefined for these values, as the inverse of a singular matrix is."""
 
 
 class MisfitError(NoValueError):
@@ -52,25 +52,31 @@ def as_number(matrix: Matrix) -> Decimal:
 
 
 def largest(matrix: Matrix) -> Decimal:
+    """The largest absolute value of an entry."""
     return Decimal(max(map(abs, matrix.flat)))
 
 
 def negligible() -> Decimal:
-    """Relative to a matrix's largest entry, anything below this may be rounding error."""
+    """The size, relative to a matrix's largest entry, below which a value may be rounding error."""
     return Decimal(10) ** -(getcontext().prec // 3)
 
 
 def require_square(matrix: Matrix) -> int:
+    """The size of a square matrix. Any other shape raises `MisfitError`."""
     if matrix.shape[0] != matrix.shape[1]:
         raise MisfitError
     return int(matrix.shape[0])
 
 
 def _eliminated(matrix: Matrix, extra: Matrix) -> tuple[Decimal, Matrix]:
-    """Gauss-Jordan elimination: the determinant, and the inverse times `extra`."""
+    """The determinant, and the inverse times `extra`, by Gauss-Jordan elimination.
+
+    For a singular matrix the determinant is 0, and the second result has no meaning.
+    """
     size = require_square(matrix)
     rows = np.hstack([matrix, extra])
-    determinant, floor = Decimal(1), largest(matrix) * negligible()
+    determinant = Decimal(1)
+    floor = largest(matrix) * negligible()
     for column in range(size):
         best = max(range(column, size), key=lambda row: abs(rows[row, column]))
         pivot = rows[best, column]
@@ -100,7 +106,7 @@ def inverse(matrix: Matrix) -> Matrix:
 
 
 def cholesky(matrix: Matrix) -> Matrix:
-    """The lower factor. It is undefined unless the matrix is symmetric and positive definite."""
+    """The lower Cholesky factor of a symmetric positive definite matrix."""
     size = require_square(matrix)
     if largest(matrix - matrix.T) > largest(matrix) * Decimal("1e-12"):
         raise NoValueError
@@ -115,7 +121,7 @@ def cholesky(matrix: Matrix) -> Matrix:
 
 
 def square_root(matrix: Matrix) -> Matrix:
-    """The principal root, by the iteration of Denman and Beavers."""
+    """The principal square root, by the Denman-Beavers iteration."""
     if matrix.size == 1:
         return scalar(as_number(matrix).sqrt())
     require_square(matrix)
@@ -149,7 +155,7 @@ def power(base: Matrix, exponent: Decimal) -> Matrix:
 
 
 def exponential(matrix: Matrix) -> Matrix:
-    """A matrix is halved until its Taylor series converges fast, and the sum is squared back."""
+    """The matrix exponential, by scaling and squaring with a Taylor series."""
     if largest(matrix) > _LARGEST_EXPONENT:
         raise NoValueError
     if matrix.size == 1:
@@ -159,7 +165,7 @@ def exponential(matrix: Matrix) -> Matrix:
     order = 0
     while largest(term) > negligible() ** 3:
         order += 1
-        term = term @ matrix / (order << halvings)
+        term = term @ matrix / (order * 2**halvings)
         total = total + term
     for _ in range(halvings):
         total = total @ total
@@ -167,7 +173,7 @@ def exponential(matrix: Matrix) -> Matrix:
 
 
 def from_mpmath(name: str) -> Callable[..., Matrix]:
-    """The real function of scalars that mpmath has under this name."""
+    """mpmath's function of this name, as a real function of 1 × 1 matrices."""
 
     def function(*arguments: Matrix) -> Matrix:
         digits = getcontext().prec
@@ -181,7 +187,7 @@ def from_mpmath(name: str) -> Callable[..., Matrix]:
                 raise NoValueError from None
             if not (isinstance(value, mpmath.mpf) and mpmath.isfinite(value)):
                 raise NoValueError
-            return scalar(+Decimal(mpmath.nstr(value, digits + 5)))
+            return scalar(+Decimal(mpmath.nstr(value, digits + 5)))  # The plus rounds it.
 
     return function
 

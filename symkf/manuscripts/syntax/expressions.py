@@ -1,4 +1,4 @@
-"""Expressions as trees. Equal trees are one object, so they are cheap to compare and to cache."""
+"""Expression trees. Equal trees are the same object, so they are cheap to compare and cache."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from fractions import Fraction
@@ -12,23 +12,33 @@ from symkf.manuscripts.syntax.names import Name
 NAMED = ("symbol", "call", "opaque")
 """The operators whose `data` is a `Name`."""
 UNSIZED = ("identity", "zero", "ones")
-"""The constants that take their size from their place. `data` has the size's name, if the text
-gives one, and a serial number that tells each place from the others."""
+"""The constants whose size depends on where they stand. Their `data` is a pair: the size's name,
+or "" if the text gives none, and a serial number that tells the occurrences apart."""
 MOMENTS = ("mean", "covariance")
-"""Their `data` has the names of all that they are conditional on."""
+"""The operators whose `data` holds the names of what they are conditional on."""
 OVER_AN_INDEX = ("sum", "product")
-"""Their `data` has the letters that run. Their arguments are the term, then any two limits."""
+"""The operators whose `data` holds their index letters. Their arguments are the term, and then
+either two limits or one symbol that names the range."""
 
 
 class Expr:
-    """An operator from the table in `operators`, with its arguments. Make one with `node`."""
+    """A node of an expression tree. Make one with `node`, and never directly.
+
+    `op` names the operator, which is usually one from the table in `operators.py`. `args` are its
+    arguments, and `data` is anything else that it needs, such as a symbol's name. The other
+    attributes summarise the whole tree below the node.
+    """
 
     __slots__ = ("__weakref__", "args", "data", "height", "leaves", "letters", "names", "op", "ops")
 
     def __init__(self, op: str, args: tuple["Expr", ...], data: Any) -> None:
-        self.op, self.args, self.data = op, args, data
+        self.op = op
+        self.args = args
+        self.data = data
         names: set[Name] = {data} if op in NAMED else set()
-        ops, letters = {op}, set[str]()
+        ops = {op}
+        letters: set[str] = set()
+        """The letters that may be indices: those in scripts, and those that stand alone."""
         for name in data if op in MOMENTS else names:
             letters |= {name.base} if name.is_plain_letter else name.index_letters
         leaves = height = 0
@@ -58,6 +68,7 @@ _made: WeakValueDictionary[Hashable, Expr] = WeakValueDictionary()
 
 
 def node(op: str, *args: Expr, data: Hashable = None) -> Expr:
+    """The one `Expr` with this operator, these arguments and this data."""
     found = _made.get((op, args, data))
     if found is None:
         found = _made[op, args, data] = Expr(op, args, data)
@@ -87,6 +98,7 @@ def multiplied(factors: Sequence[Expr]) -> Expr:
 
 
 def from_index(value: Index) -> Expr:
+    """An index such as k + 1 as an expression."""
     terms = [
         multiplied([number(multiple), symbol(Name(letter))]) if letter else number(multiple)
         for letter, multiple in value
@@ -95,7 +107,7 @@ def from_index(value: Index) -> Expr:
 
 
 def walk(*roots: Expr) -> Iterator[Expr]:
-    """Each different part once, from the top and from the left."""
+    """Yield each distinct subexpression once, parents first and from left to right."""
     seen: set[Expr] = set()
     waiting = list(roots[::-1])
     while waiting:
@@ -107,7 +119,7 @@ def walk(*roots: Expr) -> Iterator[Expr]:
 
 
 def rewritten(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
-    """The expression with `change` applied to each part, from the leaves up."""
+    """The expression with `change` applied to each subexpression, from the leaves up."""
     done: dict[Expr, Expr] = {}
 
     def visit(part: Expr) -> Expr:
@@ -124,20 +136,21 @@ def replaced(expr: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
 
 @lru_cache(maxsize=1 << 14)
 def form(expr: Expr) -> Expr:
-    """What is compared to see whether two formulas are written alike: I is then I anywhere."""
+    """The expression with all occurrences of I made equal, and likewise those of 0 and of ones.
+
+    Two formulas are written alike exactly when their forms are the same object.
+    """
     if expr.ops.isdisjoint(UNSIZED):
         return expr
-    return (
-        node(expr.op, data=("", 0))
-        if expr.op in UNSIZED
-        else expr.with_args([*map(form, expr.args)])
-    )
+    if expr.op in UNSIZED:
+        return node(expr.op, data=("", 0))
+    return expr.with_args([form(arg) for arg in expr.args])
 
 
 def at_indices(expr: Expr, values: Mapping[str, Index]) -> Expr:
-    """The expression with these values for some letters, in scripts and where they stand alone.
+    """Substitute values for index letters, both in scripts and where the letters stand alone.
 
-    A sum keeps its own index.
+    The index that a sum or a product runs over is left as it is inside that sum or product.
     """
     relevant = tuple(sorted(item for item in values.items() if item[0] in expr.letters))
     return _at_indices(expr, relevant) if relevant else expr
@@ -152,7 +165,7 @@ def _at_indices(expr: Expr, items: tuple[tuple[str, Index], ...]) -> Expr:
         term, *limits = expr.args
         free = {letter: value for letter, value in items if letter not in expr.data}
         taken = {letter for value in free.values() for letter, _ in value}
-        # An index that one of the values mentions is renamed, so that it does not capture it.
+        # If a substituted value uses the sum's own index, that index is renamed to avoid a clash.
         renamed = {k: _spare_index(k, term.letters | taken) for k in expr.data if k in taken}
         free |= {old: ((new, 1),) for old, new in renamed.items()}
         running = tuple(renamed.get(letter, letter) for letter in expr.data)

@@ -1,4 +1,4 @@
-"""The indices in a subscript or a label, so that x_{k+1} at k = j - 1 is seen to be x_j."""
+"""Arithmetic on the indices in scripts, so that x_{k+1} at k = j - 1 is seen to be x_j."""
 
 import re
 from collections import Counter
@@ -9,22 +9,23 @@ from itertools import groupby
 from symkf.manuscripts.syntax.math_commands import is_letter
 
 Script = tuple[str, ...]
-"""The texts of a script's tokens."""
+"""A subscript or a superscript, as the texts of its tokens."""
 Index = tuple[tuple[str, int], ...]
-"""A whole multiple of each of some letters. The constant term is the multiple of ""."""
+"""A sum of whole multiples of letters, as (letter, multiple) pairs. The constant term has the
+empty letter, so k - 1 is (("k", 1), ("", -1))."""
 
 _SEPARATORS = {",", "|", ";", ":", "/", "(", ")", "[", "]", "_", "^", "{", "}", "'", "*", "="}
 _TERM = re.compile(r"([+-]?)([0-9]{0,6})(\\[A-Za-z]+ |[A-Za-z])?")
 
 
 def index(multiples: Mapping[str, int]) -> Index:
-    """Added letters come first, then subtracted ones, then the constant."""
+    """An index in its standard order: added letters, then subtracted ones, then the constant."""
     terms = [(letter, multiple) for letter, multiple in multiples.items() if multiple]
     return tuple(sorted(terms, key=lambda term: (not term[0], term[1] < 0, term[0])))
 
 
 def as_index(part: Script) -> Index | None:
-    """k + 1, N - k or 2 as an index, and None for anything else."""
+    """Parse a script such as k + 1, N - k or 2 as an index. Anything else gives None."""
     text = "".join(f"{token} " if len(token) > 1 else token for token in part)
     multiples: Counter[str] = Counter()
     place = 0
@@ -55,6 +56,7 @@ def _as_script(value: Index) -> Script:
 
 
 def evaluated(value: Index, values: Mapping[str, Index]) -> Index:
+    """The index with these values substituted for its letters."""
     multiples: Counter[str] = Counter()
     for letter, multiple in value:
         for inner, inner_multiple in values.get(letter, ((letter, 1),)):
@@ -64,7 +66,7 @@ def evaluated(value: Index, values: Mapping[str, Index]) -> Index:
 
 @lru_cache(maxsize=1 << 14)
 def _parts(script: Script) -> tuple[Script | Index, ...]:
-    """The script as indices, and the runs of other tokens between them."""
+    """A script cut into its indices and the runs of other tokens between them."""
     return tuple(_each_part(script))
 
 
@@ -88,7 +90,7 @@ def indices_in(script: Script) -> list[Index]:
 
 
 def substituted(script: Script, values: Mapping[str, Index]) -> Script:
-    """The script with these values for its letters, and each index in its one standard form."""
+    """The script with these values for its letters, and with each index in its standard order."""
     tokens: list[str] = []
     indices = iter(indices_in(script))
     parts = _parts(script)
@@ -97,6 +99,8 @@ def substituted(script: Script, values: Mapping[str, Index]) -> Script:
             tokens += map(str, part)
             continue
         written = _as_script(evaluated(next(indices), values))
-        is_crowded = any(map(_is_index, parts[max(place - 1, 0) : place] + parts[place + 1 :][:1]))
-        tokens += ("(", *written, ")") if is_crowded and len(written) > 1 else written
+        neighbours = parts[max(place - 1, 0) : place] + parts[place + 1 : place + 2]
+        if len(written) > 1 and any(map(_is_index, neighbours)):  # As in A_{(i+1)j}.
+            written = ("(", *written, ")")
+        tokens += written
     return tuple(tokens)

@@ -1,6 +1,7 @@
-"""The commands of LaTeX and its usual packages, grouped by what they do to a formula.
+"""The mathematical commands of LaTeX and its usual packages, grouped by what they do.
 
-A command that is not here, and that the manuscript does not define, is never guessed at.
+A formula is reported as unread if it has a command that is neither listed here nor defined by the
+manuscript. The meaning of such a command is never guessed.
 """
 
 from symkf.manuscripts.sources.tokens import commands
@@ -21,10 +22,13 @@ CAPITAL_GREEK = commands(
     "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega varGamma varDelta varTheta "
     "varLambda varXi varPi varSigma varUpsilon varPhi varPsi varOmega"
 )
+INCREMENT_LETTERS = commands("Delta delta")
+"""Before another letter, these form one symbol with it, as in Δt."""
 ACCENTS = commands(
     "hat bar tilde check breve dot ddot dddot vec underline mathring acute grave overleftarrow "
     "mathcal mathscr mathbb mathfrak"
 )
+"""Commands that make a letter a different symbol. They include the calligraphic fonts."""
 BOLD = commands("mathbf boldsymbol bm pmb bold symbf mathbfit symbfit symbfup mathbold")
 TEXT = commands("text textrm textnormal textit textbf textsf textup texttt textsc mbox hbox emph")
 UPRIGHT = commands("mathrm mathsf mathit mathtt operatorname mathup")
@@ -43,10 +47,12 @@ INVISIBLE = commands(
     "mathlarger mathclap mathllap mathrlap xspace boldmath unboldmath nobreak centering "
     "noindent space"
 )
+"""Commands that do not change a formula's meaning, and are dropped."""
 INVISIBLE_WITH_ARGUMENT = commands(
     "label tag color textcolor hspace vspace phantom hphantom vphantom colorbox cancelto index "
     "cline noalign footnote mspace raisetag"
 )
+"""Commands that are dropped together with their first argument."""
 _BIG = [f"\\{size}" for size in ("big", "Big", "bigg", "Bigg")]
 FENCES = {
     **dict.fromkeys([r"\left", r"\mleft", *(f"{size}l" for size in _BIG)], "open"),
@@ -54,7 +60,7 @@ FENCES = {
     **dict.fromkeys([r"\middle", *(f"{size}m" for size in _BIG)], "middle"),
     **dict.fromkeys(_BIG, ""),
 }
-"""The commands that size the next delimiter, and what each says of its side."""
+"""The commands that size the next delimiter, and the `Token.fence` that each gives it."""
 FENCED_BARS = {
     r"\lvert": "open", r"\lVert": "open", r"\rvert": "close", r"\rVert": "close", r"\mid": "middle"
 }  # fmt: skip
@@ -111,7 +117,7 @@ _SYNONYMS = {
     ROW: commands("cr newline tabularnewline"),
 }
 CANONICAL = {other: text for text, others in _SYNONYMS.items() for other in others}
-"""The one spelling that the parser knows, for each of its synonyms."""
+"""For each synonym, the one spelling that the parser knows."""
 
 _OTHER_SYMBOLS = commands(
     "sqrt prod langle rangle lfloor rfloor lceil rceil odot circ oplus ominus boxplus boxminus pm "
@@ -129,7 +135,7 @@ def is_letter(text: str) -> bool:
 
 
 def is_unknown_command(text: str) -> bool:
-    """Whether a token that typography has left is a command with no known meaning."""
+    """Whether a token that `typography.plain` returned is a command with no known meaning."""
     is_word_or_environment = text.startswith((r"\text{", r"\begin{", r"\end{"))
     return text.startswith("\\") and text not in _KNOWN and not is_word_or_environment
 

@@ -5,19 +5,15 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
+from symkf.manuscripts.sources.tokens import joined
 from symkf.manuscripts.syntax import indices
 from symkf.manuscripts.syntax.indices import Index, Script
 from symkf.manuscripts.syntax.math_commands import ACCENTS, CAPITAL_GREEK, SMALL_GREEK, is_letter
 
 COUNTERS = frozenset("ijklnt")
-"""The letters that are taken to run over all their values when they index a formula."""
+"""The letters that are taken as general indices: a formula for x_k then holds for every k."""
 _POSITIONS = COUNTERS | {"m", "s", "N", "T", "K", r"\tau", r"\ell", ""}
-"""The letters that may stand for one of those values."""
-
-
-def joined(script: Script) -> str:
-    """A script's LaTeX."""
-    return re.sub(r"(\\[A-Za-z]+)\0(?=[A-Za-z])", r"\1 ", "\0".join(script)).replace("\0", "")
+"""The letters that a counter may be replaced by, as k by N in x_N. "" is for a constant."""
 
 
 class Name(NamedTuple):
@@ -34,7 +30,7 @@ class Name(NamedTuple):
 
     @property
     def key(self) -> str:
-        """Its LaTeX without the font, which is how users name it."""
+        """The name's LaTeX without its font, which is how users refer to the symbol."""
         text = "{}" + joined(self.prefix) + self.base if self.prefix else self.base
         if self.subscript:
             text += f"_{{{joined(self.subscript)}}}"
@@ -61,10 +57,11 @@ class Name(NamedTuple):
 
     @property
     def is_plain_letter(self) -> bool:
+        """Whether the name is only its base: it has no scripts and is not bold."""
         return not any(self[1:])
 
     def stand_in(self, number: int) -> "Name":
-        """A name for one of the values that it takes in a sum or an integral."""
+        """A new name for one of the values that this symbol takes in a sum or an integral."""
         return self._replace(prefix=("^", "{", "[", str(number), "]", "}"))
 
     @property
@@ -77,17 +74,17 @@ class Name(NamedTuple):
 
     @property
     def family(self) -> "Name":
-        """What x_k and x_{k+1} have in common, but not P_x and P_{xz}."""
+        """The name without its indices. x_k and x_{k+1} share a family; P_x and P_{xz} do not."""
         return _family(self)
 
     @property
     def is_cross(self) -> bool:
-        """Whether it is named after two different things, as P_{xz} and A_{12} are."""
+        """Whether its script names two different things, as in P_{xz} and A_{12}."""
         return self.mirrored != self
 
     @property
     def mirrored(self) -> "Name":
-        """P_{zx} for P_{xz}."""
+        """The name with the two halves of its scripts swapped: P_{zx} for P_{xz}."""
         return self._replace(subscript=_mirrored(self.subscript), label=_mirrored(self.label))
 
     @property
@@ -108,7 +105,7 @@ class Name(NamedTuple):
         return Name(self.base, subscript, label, prefix, arguments, self.bold)
 
     def values_for(self, other: "Name") -> dict[str, Index] | None:
-        """The values of its counters that make it the other name, if there are any."""
+        """The values of its counters that turn this name into `other`, or None if none do."""
         values: dict[str, Index] = {}
         for own, wanted in zip(self.indices, other.indices, strict=False):
             letters = [(letter, multiple) for letter, multiple in own if letter]
@@ -144,18 +141,21 @@ def _family(name: Name) -> Name:
     return Name(name.base, subscript, label, bold=name.bold)
 
 
+def _is_position(script: Script) -> bool:
+    return all(text in _POSITIONS or text in "+-0123456789" for text in script)
+
+
 def _mirrored(script: Script) -> Script:
-    """The script with its two halves changed over, if it has two."""
+    """The script with its two halves swapped, or unchanged if it does not have two."""
     text = [token for token in script if token not in ACCENTS and token not in "{}"]
     if script.count(",") == 1:
         comma = script.index(",")
         first, second = script[:comma], script[comma + 1 :]
         if len(first) == 2 and _mirrored(first) != first:  # As in P_{xz,k}.
             return (*_mirrored(first), ",", *second)
-        positions = [
-            all(t in _POSITIONS or t in "+-0123456789" for t in half) for half in (first, second)
-        ]
-        return (*second, ",", *first) if positions[0] == positions[1] else script
+        if _is_position(first) != _is_position(second):  # As in P_{x,k}.
+            return script
+        return (*second, ",", *first)
     if len(text) == 2 and all(
         is_letter(token) or token.isdigit() or token == "*" for token in text
     ):

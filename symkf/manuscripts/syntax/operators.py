@@ -1,8 +1,26 @@
-"""The table of operators: how each is written, how shapes pass through it, and its value.
+r"""The table of operators that `symkf proofread` knows, with the shape and value of each.
 
-To teach the proofreader a function, add an entry with the `words` that name it. Nothing else
-has to change. The constructs that bind a variable, such as sums, derivatives and means, have
-their syntax in `calculus` and `functions`, and get their values in `checking.points`.
+To add an operator, add one entry to `_TABLE` below. This one adds the symmetric part of a matrix:
+
+    Operator(
+        name="sym",
+        latex=r"\operatorname{sym}(#)",  # How findings print it. # is the argument.
+        shape=shape_rules.square,  # It takes a square matrix, and gives one of the same size.
+        value=lambda matrix: (matrix + matrix.T) / 2,  # On a NumPy array of `Decimal`s.
+        words=("sym",),  # Manuscripts may write \operatorname{sym}, \mathrm{sym} or sym(A).
+    ),
+
+Nothing else has to change: \operatorname{sym}(A) + \operatorname{sym}(A^T) = A + A^T is now tested
+on random matrices. A real function that mpmath has takes one line, as `_of_scalars("erf", "erf")`
+does. Add a test of the value to `EXPECTED` in tests/symkf/test_proofread_operators.py.
+
+Three kinds of operator need more than an entry:
+
+- For a command of LaTeX's own, such as \sinh, also add it to `math_commands.NAMED_FUNCTIONS`.
+- For an infix sign, such as \otimes, also add it to `_INFIX` in `grammar/parser.py`. If it is
+  reported as an unknown macro, add it to `_OTHER_SYMBOLS` in `math_commands.py` too.
+- Sums, integrals, derivatives and means bind a variable, and are not in the table. They are
+  parsed in `grammar/`, and evaluated in the package `checking`.
 """
 
 from collections.abc import Callable
@@ -18,7 +36,7 @@ from symkf.manuscripts.syntax.sizes import Shape
 
 
 class Binding(IntEnum):
-    """How tightly an operator holds together. A looser one needs brackets inside a tighter one."""
+    """An operator's precedence. A lower one needs brackets when printed inside a higher one."""
 
     SUM = 0
     INFIX = 1
@@ -29,20 +47,27 @@ class Binding(IntEnum):
 
 @dataclass(frozen=True)
 class Operator:
+    """One entry of the table."""
+
     name: str
+    """The `Expr.op` of its nodes."""
     latex: str
-    """How it is written. `#` is its arguments, or `#1` and `#2` are each of two."""
+    """How it is printed. `#` stands for all the arguments, and `#1` and `#2` for one each."""
     shape: Callable[..., Shape]
+    """Takes a `Sizes` and the arguments' shapes, and returns the shape of the result."""
     value: Callable[..., Matrix]
+    """Takes the arguments as matrices of `Decimal`, and returns one. A scalar is 1 × 1."""
     words: tuple[str, ...] = ()
-    """The names by which a manuscript calls it, as a function."""
+    """The names by which a manuscript can call it as a function."""
     binding: Binding = Binding.ATOM
     arguments: int | None = 1
-    """How many it takes as a function. None allows any number."""
+    """How many arguments it takes as a function. None allows any number."""
     separator: str = ", "
+    """What is printed between the arguments that `#` stands for."""
 
 
 def _of_scalars(name: str, mpmath_name: str, *other_words: str, arguments: int = 1) -> Operator:
+    """An entry for a real function of scalars that mpmath computes."""
     return Operator(
         name,
         rf"\operatorname{{{name}}}(#)",
@@ -57,7 +82,7 @@ def _of_scalars(name: str, mpmath_name: str, *other_words: str, arguments: int =
 _TABLE = [
     Operator("add", "#", shape_rules.alike, value_rules.total, binding=Binding.SUM),
     Operator("pi", r"\pi", shape_rules.scalars, decimals.pi),
-    Operator("decimal", "#", shape_rules.alike, np.positive),  # It may have been rounded.
+    Operator("decimal", "#", shape_rules.alike, np.positive),  # A number such as 0.33.
     Operator("negate", "-#", shape_rules.alike, np.negative, binding=Binding.SUM),
     Operator("multiply", "#", shape_rules.product, value_rules.product,
              binding=Binding.PRODUCT, separator=" "),
@@ -113,14 +138,16 @@ _TABLE = [
 # fmt: on
 
 OPERATORS = {operator.name: operator for operator in _TABLE}
+"""Every operator, by its name."""
 FUNCTIONS = {word: operator for operator in _TABLE for word in operator.words}
+"""The operators that are called as functions, by each of their words."""
 
 UNKNOWN_INFIX = commands(
     "circ bullet oplus ominus boxplus boxminus cup cap setminus circledast"
 ) | {"*"}
-"""These mean different things in different texts, so each is an unknown function of two things."""
+"""Signs whose meaning differs from text to text. Each is read as an unknown binary function."""
 
 MEAN_WORDS = frozenset({"E"})
 COVARIANCE_WORDS = frozenset({"cov", "Cov", "COV", "var", "Var", "VAR"})
 SPELLINGS = frozenset(FUNCTIONS) | MEAN_WORDS | COVARIANCE_WORDS
-"""Every word that has a meaning of its own."""
+"""Every word that names an operator."""

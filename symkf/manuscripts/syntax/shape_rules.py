@@ -1,4 +1,8 @@
-"""How shapes pass through the operators. Each rule equates the sizes that must be equal."""
+"""The shape rules of the operators in `operators.py`.
+
+A rule takes the shapes of the arguments, equates the sizes that must be equal, and returns the
+shape of the result.
+"""
 
 from functools import reduce
 
@@ -10,6 +14,7 @@ def is_column(shape: Shape) -> bool:
 
 
 def alike(sizes: Sizes, *shapes: Shape) -> Shape:
+    """All the arguments and the result have the same shape."""
     return reduce(sizes.equate_shapes, shapes)
 
 
@@ -36,7 +41,11 @@ def square_to_scalar(sizes: Sizes, shape: Shape) -> Shape:
 
 
 def product(sizes: Sizes, *factors: Shape) -> Shape:
-    """Scalars go anywhere, and so does a run from a row to a column, as in A xᵀ y B."""
+    """A matrix product. A scalar may stand anywhere, and so may xᵀ y, as in A xᵀ y B.
+
+    `runs` holds the shapes of the unfinished subproducts. A row that cannot multiply the factor
+    before it starts a new run, which is dropped once it has become a scalar.
+    """
     runs: list[Shape] = []
     for factor in factors:
         if is_scalar(factor):
@@ -67,10 +76,12 @@ def power(sizes: Sizes, base: Shape, exponent: Shape) -> Shape:
 
 
 def bars(sizes: Sizes, shape: Shape) -> Shape:
+    """|x| is a scalar: the length of a column, or the determinant of a square matrix."""
     return sizes.scalar if shape[1].is_one else square_to_scalar(sizes, shape)
 
 
 def dot(sizes: Sizes, left: Shape, right: Shape) -> Shape:
+    """A dot between two columns is their inner product, and otherwise an ordinary product."""
     if not (is_column(left) and is_column(right)):
         return product(sizes, left, right)
     alike(sizes, left, right)
@@ -78,6 +89,7 @@ def dot(sizes: Sizes, left: Shape, right: Shape) -> Shape:
 
 
 def cross(sizes: Sizes, left: Shape, right: Shape) -> Shape:
+    """A cross between two columns is their cross product, and otherwise an ordinary product."""
     if not (is_column(left) and is_column(right)):
         return product(sizes, left, right)
     return alike(sizes, (sizes.called("3"), sizes.one), left, right)
@@ -104,7 +116,7 @@ def stacked_columns(sizes: Sizes, shape: Shape) -> Shape:
 
 
 def diagonal(sizes: Sizes, *shapes: Shape) -> Shape:
-    """Of a vector it is a matrix, of a matrix a vector, and of several blocks a larger matrix."""
+    """diag turns a vector into a matrix, a matrix into a vector, and blocks into one matrix."""
     if len(shapes) > 1:
         size = sizes.total([square(sizes, shape)[0] for shape in shapes])
         return size, size

@@ -1,4 +1,4 @@
-"""What this stage passes on: each chain of a manuscript, with its sides parsed."""
+"""The entry point of this stage: `parsed_chains` finds the chains and parses their sides."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ from symkf.manuscripts.syntax.typography import plain
 
 @dataclass(frozen=True, eq=False)
 class Side:
-    """One side of a relation. It has an `expr`, or else a `problem`."""
+    """One side of a relation. It has an `expr` if it could be parsed, and otherwise a `problem`."""
 
     tokens: list[Token]
     expr: Expr | None
@@ -30,11 +30,11 @@ class Side:
         return spelled(self.tokens)
 
     def mentions(self, symbol: Expr) -> bool:
-        """Whether it has a symbol, even if it cannot be read."""
+        """Whether a symbol appears in the side. This works even if the side cannot be parsed."""
         return symbol in mentioned(Parser(self.tokens, self.context), self.tokens[:MAX_TOKENS])
 
     def read_as(self, less_likely: frozenset[str]) -> Expr | None:
-        """What it says if some doubtful points are read the other way."""
+        """The side's expression if these ambiguities take their less likely reading."""
         if less_likely.isdisjoint(self.context.ambiguities):
             return self.expr
         return _side(self.tokens, replace(self.context, unlikely=less_likely)).expr
@@ -57,6 +57,11 @@ def _side(tokens: list[Token], context: ParseContext) -> Side:
 def parsed_chains(
     passages: list[Passage], prime: bool | None, aliases: Mapping[str, Name]
 ) -> list[ParsedChain]:
+    """The chains of a manuscript, with each side parsed.
+
+    `prime` says whether a prime transposes, and None leaves that to be inferred. `aliases` maps the
+    LaTeX of a symbol to the symbol that it is another name for.
+    """
     chains = chains_of(passages)
     style = style_of(chains, prime, aliases)
     serial: Iterator[int] = count(1)
@@ -68,5 +73,5 @@ def parsed_chains(
 
 
 def parsed_latex(latex: str) -> Expr:
-    """A formula that stands outside any manuscript, such as a name in the symbols file."""
+    """Parse a formula from outside any manuscript, such as a name in the symbols file."""
     return parse(plain(tokenised(latex)), ParseContext(AuthorStyle(pi_is_a_number=False)))

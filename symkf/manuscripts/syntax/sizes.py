@@ -1,4 +1,4 @@
-"""Unknown sizes of matrices, and the equations between them that a formula implies."""
+"""The unknown sizes of matrices, and solving the equations between them by unification."""
 
 import math
 import random
@@ -9,10 +9,11 @@ from itertools import cycle
 MAX_SIZE = 24
 """The most rows or columns that a matrix may have when a step is evaluated."""
 _SEARCHES = 300
+"""How many sets of values are tried for the equations that unification cannot solve."""
 
 
 class SizeConflictError(Exception):
-    """No sizes make the shapes agree."""
+    """No choice of sizes makes the shapes in a formula agree."""
 
 
 @dataclass(eq=False)
@@ -21,7 +22,7 @@ class Size:
 
     value: int | None = None
     name: str = ""
-    """What the text calls it."""
+    """The manuscript's name for the size, such as n."""
     parts: tuple["Size", ...] = ()
     is_product: bool = False
     """Whether the parts are multiplied, as in a Kronecker product, or added, as blocks are."""
@@ -29,7 +30,7 @@ class Size:
 
     @property
     def root(self) -> "Size":
-        """The one size that stands for all those that were found equal to this."""
+        """The representative of all the sizes that were found equal to this one."""
         size = self
         while size.same_as:
             size = size.same_as
@@ -47,6 +48,7 @@ class Size:
             yield from part.free_sizes()
 
     def at(self, values: dict["Size", int]) -> int:
+        """The size as a number, given a value for each free size."""
         root = self.root
         if not root.parts:
             return root.value or values[root]
@@ -62,23 +64,25 @@ def is_scalar(shape: Shape) -> bool:
 
 
 class Sizes:
-    """All the sizes of one step."""
+    """All the sizes in one step, and the equations between them."""
 
     def __init__(self) -> None:
         self.one = Size(1)
         self.scalar: Shape = (self.one, self.one)
         self.named: dict[str, Size] = {}
         self.merged: list[tuple[str, str]] = []
-        """The pairs of sizes that the text tells apart, and that had to be equal."""
+        """The pairs of sizes that have different names in the text, but had to be equal."""
         self._all: list[Size] = []
         self._pending: list[tuple[Size, Size]] = []
+        """Equations between sums or products of sizes, which `chosen` solves by search."""
 
     def free(self) -> Size:
+        """A new size with no constraint."""
         self._all.append(Size())
         return self._all[-1]
 
     def called(self, name: str) -> Size:
-        """The size that the text writes so. A large number is as good as a letter."""
+        """The size with this name in the text. A number above 6 is free, as a letter is."""
         if name.isdigit() and 0 < int(name) <= 6:
             return Size(int(name))
         if name not in self.named:
@@ -100,6 +104,7 @@ class Sizes:
         return first
 
     def equate(self, first: Size, second: Size) -> None:
+        """Require two sizes to be equal, or raise `SizeConflictError` if they cannot be."""
         a, b = sorted((first.root, second.root), key=_definiteness)
         if a is b:
             return
@@ -112,7 +117,7 @@ class Sizes:
         elif a.value and b.value:
             if a.value != b.value:
                 raise SizeConflictError(f"the sizes {a.value} and {b.value} would have to be equal")
-        elif b.value == (1 if a.is_product else len(a.parts)):
+        elif b.value == (1 if a.is_product else len(a.parts)):  # Every part must then be 1.
             for part in a.parts:
                 self.equate(part, self.one)
         elif b.value and not a.is_product and b.value < len(a.parts):
@@ -127,11 +132,10 @@ class Sizes:
         return list(dict.fromkeys(free for size in self._all for free in size.free_sizes()))
 
     def chosen(self, preferred: Sequence[int]) -> dict[Size, int]:
-        """A value for each free size. They take the preferred values in turn, if that can be."""
+        """A value for each free size: the preferred values in turn, where the equations allow."""
         values = dict(zip(self.unknowns(), cycle(preferred)))
-        involved = list(
-            dict.fromkeys(f for pair in self._pending for s in pair for f in s.free_sizes())
-        )
+        constrained = [size for equation in self._pending for size in equation]
+        involved = list(dict.fromkeys(free for size in constrained for free in size.free_sizes()))
         choices = random.Random(0)
         for _ in range(_SEARCHES if involved else 1):
             if all(a.at(values) == b.at(values) for a, b in self._pending):
@@ -141,10 +145,15 @@ class Sizes:
 
 
 def _definiteness(size: Size) -> int:
-    """Of two equal sizes, the less definite one gives way."""
-    return 3 if size.value else 2 if size.parts else 1 if size.name else 0
+    """How much is known of a size. Of two equal sizes, the better known one becomes the root."""
+    if size.value:
+        return 3
+    if size.parts:
+        return 2
+    return 1 if size.name else 0
 
 
 def _line_up(first: Size, second: Size) -> bool:
+    """Whether two sizes can be equated part by part, without a conflict of known values."""
     values = [(a.root.value, b.root.value) for a, b in zip(first.parts, second.parts, strict=True)]
     return all(a is None or b is None or a == b for a, b in values)

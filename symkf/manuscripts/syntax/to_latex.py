@@ -1,19 +1,21 @@
-"""Expressions as LaTeX again, for the edits that are suggested."""
+"""Printing an expression as LaTeX, for findings and for the corrections that they suggest."""
 
 import re
 from fractions import Fraction
 
+from symkf.manuscripts.sources.tokens import joined
 from symkf.manuscripts.syntax.expressions import Expr
 from symkf.manuscripts.syntax.grammar.calculus import INCREMENT
-from symkf.manuscripts.syntax.names import Name, joined
+from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.operators import OPERATORS, UNKNOWN_INFIX, Binding
 
-_REACH_ON = ("sum", "product", "derivative", "extremum")
-"""These take in all that follows them in a term, so as a factor they need brackets."""
+_OPEN_ENDED = ("sum", "product", "derivative", "extremum")
+"""Operators that apply to the rest of their term, and so need brackets before another factor."""
 _UNSIZED = {"identity": "I", "zero": "0", "ones": r"\mathbf{1}"}
 
 
 def written(expr: Expr) -> str:
+    """The LaTeX of an expression."""
     if expr.op == "add":
         terms = [_inside(term, Binding.INFIX, signed=True) for term in expr.args]
         later = (f"- {term[1:]}" if term.startswith("-") else f"+ {term}" for term in terms[1:])
@@ -23,7 +25,7 @@ def written(expr: Expr) -> str:
     if expr.op in OPERATORS:
         return _from_table(expr)
     if expr.op in _UNSIZED:
-        return _UNSIZED[expr.op] + (f"_{{{_spaced(expr.data[0])}}}" if expr.data[0] else "")
+        return _unsized(expr)
     if expr.op == "number":
         return _number(expr.data)
     if expr.op in ("symbol", "opaque"):
@@ -31,18 +33,20 @@ def written(expr: Expr) -> str:
     return _call(expr) if expr.op == "call" else _binder(expr)
 
 
-def _spaced(size: str) -> str:
-    return size.replace(r"\times", r"\times ")
+def _unsized(expr: Expr) -> str:
+    size = expr.data[0].replace(r"\times", r"\times ")
+    return f"{_UNSIZED[expr.op]}_{{{size}}}" if size else _UNSIZED[expr.op]
 
 
 def _number(value: Fraction) -> str:
     if value.denominator == 1:
         return str(value)
-    return ("-" if value < 0 else "") + rf"\frac{{{abs(value.numerator)}}}{{{value.denominator}}}"
+    sign = "-" if value < 0 else ""
+    return rf"{sign}\frac{{{abs(value.numerator)}}}{{{value.denominator}}}"
 
 
 def _binding(expr: Expr) -> Binding:
-    if expr.op in _REACH_ON:
+    if expr.op in _OPEN_ENDED:
         return Binding.INFIX
     if expr.op == "number" and (expr.data < 0 or expr.data.denominator > 1):
         return Binding.SUM if expr.data < 0 else Binding.SCRIPT
@@ -50,15 +54,20 @@ def _binding(expr: Expr) -> Binding:
 
 
 def _inside(expr: Expr, loosest: Binding, *, signed: bool = False) -> str:
+    """The LaTeX of an operand, in brackets if its precedence is below `loosest`.
+
+    With `signed`, a leading minus needs no brackets.
+    """
     is_bare = _binding(expr) >= loosest or (signed and expr.op == "negate")
     return written(expr) if is_bare else f"({written(expr)})"
 
 
 def _from_table(expr: Expr) -> str:
+    """The LaTeX of an operator from the table, with the arguments filled into its template."""
     operator = OPERATORS[expr.op]
     if expr.op == "multiply":
         texts = [_inside(factor, Binding.SCRIPT) for factor in expr.args]
-        if expr.args[-1].op in _REACH_ON:
+        if expr.args[-1].op in _OPEN_ENDED:
             texts[-1] = written(expr.args[-1])
         return re.sub(r"(?<=[0-9]) (?=[0-9])", r" \\cdot ", " ".join(texts))
     texts = [written(arg) for arg in expr.args]
@@ -77,6 +86,7 @@ def _from_table(expr: Expr) -> str:
 
 
 def _call(expr: Expr) -> str:
+    """The LaTeX of an unknown function, which may be written as a script, a sign or a bracket."""
     name: Name = expr.data
     arguments = ", ".join(map(written, expr.args))
     if name.arguments:
@@ -92,11 +102,12 @@ def _call(expr: Expr) -> str:
 
 
 def _binder(expr: Expr) -> str:
-    """A sum, an integral, a derivative, an extremum or a moment."""
+    """The LaTeX of a sum, a product, an integral, a derivative, an extremum or a moment."""
     body, *rest = expr.args
     term = _inside(body, Binding.INFIX)
     if expr.op in ("sum", "product"):
-        sign, running = r"\sum" if expr.op == "sum" else r"\prod", ",".join(expr.data)
+        sign = r"\sum" if expr.op == "sum" else r"\prod"
+        running = ",".join(expr.data)
         if len(rest) == 2:
             return f"{sign}_{{{running}={written(rest[0])}}}^{{{written(rest[1])}}} {term}"
         return f"{sign}_{{{running} {joined(rest[0].data.subscript)}}} {term}"
@@ -114,6 +125,8 @@ def _binder(expr: Expr) -> str:
         return written(body)
     label = next((name.key[1:] for name in expr.data if name.base == "E"), "")
     given = ", ".join(name.key for name in expr.data if name.base != "E")
-    inside = ", ".join(map(written, expr.args)) + (rf" \mid {given}" if given else "")
+    inside = ", ".join(map(written, expr.args))
+    if given:
+        inside += rf" \mid {given}"
     word = "E" if expr.op == "mean" else "cov"
     return rf"\operatorname{{{word}}}{label}[{inside}]"

@@ -1,6 +1,7 @@
-r"""Taking the typography out of mathematics: fonts, sizes, colours, spacing and synonyms.
+r"""Removing the typography from a formula: fonts, sizes, colours, spacing and synonyms.
 
-What is left has braces only around arguments. A word is one token, such as `\text{where}`.
+In the result, braces stand only around arguments, and every script is braced. A word is one token,
+such as `\text{where}`, and so is `\begin{matrix}`.
 """
 
 import re
@@ -16,10 +17,13 @@ from symkf.manuscripts.syntax.operators import SPELLINGS
 
 MAX_NESTING = 40
 TOO_DEEP = r"\text{nested too deeply}"
+"""The token that replaces a group that is nested too deeply. The parser refuses it."""
 
 _BLANKS = {" ", PARAGRAPH, "~", "\\ ", "\\\n", "\\", "$"}
 _WIDTHS = {r"\,": 1, **dict.fromkeys(("~", "\\ ", r"\;", r"\enspace", r"\hspace", GAP), 2)}
+"""The widths of spaces. A total of 2 or more marks the next token as `spaced`."""
 _ARGUMENTS = {**dict.fromkeys([*ACCENTS, "^", "_", r"\sqrt"], 1), r"\frac": 2, r"\binom": 2}
+"""The commands that are kept with their arguments, and how many each takes."""
 _FONT_SWITCHES = {r"\bf": r"\mathbf", r"\rm": r"\mathrm", r"\cal": r"\mathcal"}
 _INFIX = {r"\over": r"\frac", r"\choose": r"\binom"}
 _RAISED_CHARACTERS = {"ᵀ": [TRANSPOSE], "²": ["2"], "³": ["3"], "⁺": ["+"], "⁻": ["-"]}
@@ -31,12 +35,15 @@ _LONGEST_SPELLING = max(map(len, SPELLINGS))
 
 
 def plain(tokens: list[Token]) -> list[Token]:
-    """The same mathematics, in the few spellings that the parser knows."""
-    return _with_double_bars(_with_function_names(_without_bookdown_labels(_cleaned(tokens, 0))))
+    """The same formula in the few spellings that the parser knows."""
+    tokens = _cleaned(tokens, depth=0)
+    tokens = _without_bookdown_labels(tokens)
+    tokens = _with_function_names(tokens)
+    return _with_double_bars(tokens)
 
 
 def _without_bookdown_labels(tokens: list[Token]) -> list[Token]:
-    r"""Bookdown numbers an equation with (\#eq:name)."""
+    r"""Remove the labels with which bookdown numbers equations, such as (\#eq:name)."""
     found: list[Token] = []
     cursor = Cursor(tokens)
     while cursor:
@@ -51,29 +58,33 @@ def _braced(token: Token, inner: list[Token]) -> list[Token]:
     return [token.with_text("{"), *inner, token.with_text("}")]
 
 
-def _harmless(text: str) -> str:
+def _without_specials(text: str) -> str:
+    """The text with a space in place of each character that is special in LaTeX."""
     return re.sub(r"[\\{}$%#&^_~]", " ", text)
 
 
 def _word(token: Token, text: str, *, upright: bool) -> Token:
-    return token._replace(text=rf"\text{{{_harmless(text)}}}", upright=upright, fence="")
+    return token._replace(text=rf"\text{{{_without_specials(text)}}}", upright=upright, fence="")
 
 
 def _cleaned(tokens: list[Token], depth: int) -> list[Token]:
-    """One group."""
+    """The tokens of one group without their typography. `depth` counts the groups around it."""
     if depth > MAX_NESTING:
         return [token.with_text(TOO_DEEP) for token in tokens[:1]]
-    cursor, found = Cursor(tokens), list[Token]()
+    cursor = Cursor(tokens)
+    found: list[Token] = []
     space_before: Counter[int] = Counter()
     while cursor:
         token = _canonical(cursor.take())
-        space_before[len(found) + (token.text == GAP)] += _WIDTHS.get(token.text, 0)
+        # A gap is itself kept as a token, so its width belongs to the token after it.
+        next_place = len(found) + 1 if token.text == GAP else len(found)
+        space_before[next_place] += _WIDTHS.get(token.text, 0)
         if token.text in _INFIX:
             below = _cleaned(cursor.until("}"), depth + 1)
             command = token.with_text(_INFIX[token.text])
             return [command, *_braced(token, found), *_braced(token, below)]
         if not (token.text in _BLANKS or token.text in math_commands.INVISIBLE):
-            found += _next(token, cursor, depth + 1)
+            found += _translated(token, cursor, depth + 1)
         if token.text == "=" and spelled(found[-2:]) in ("+=", "-="):
             found[-2:] = [token.with_text(spelled(found[-2:]))]
     return [
@@ -83,6 +94,7 @@ def _cleaned(tokens: list[Token], depth: int) -> list[Token]:
 
 
 def _canonical(token: Token) -> Token:
+    r"""The token in the one spelling that the parser knows, as \leq for \le and \alpha for α."""
     text = token.text
     if len(text) == 1 and (name := greek_name(unicodedata.normalize("NFC", text)[0])):
         return token.with_text(f"\\{name}")
@@ -91,8 +103,8 @@ def _canonical(token: Token) -> Token:
     return token.with_text(math_commands.CANONICAL.get(text, text))
 
 
-def _next(token: Token, cursor: Cursor, depth: int) -> list[Token]:
-    """What one token stands for, with the arguments that it takes from the cursor."""
+def _translated(token: Token, cursor: Cursor, depth: int) -> list[Token]:
+    """The plain tokens for one token, together with the arguments that it takes from the cursor."""
     text = token.text
     if text == "{":
         return _group(token, cursor, depth)
@@ -110,7 +122,8 @@ def _next(token: Token, cursor: Cursor, depth: int) -> list[Token]:
     if text in (r"\mkern", r"\kern", r"\mskip", r"\hskip"):
         while re.fullmatch(r"[-0-9. ]", cursor.peek()):
             cursor.take()
-        cursor.argument(), cursor.argument()  # The two letters of the unit.
+        for _ in range(2):  # The two letters of the unit.
+            cursor.argument()
         return []
     if text in (r"\allowdisplaybreaks", r"\displaybreak", r"\MoveEqLeft"):
         if cursor.peek(1).isdigit() and cursor.peek(2) == "]":
@@ -153,7 +166,7 @@ def _next(token: Token, cursor: Cursor, depth: int) -> list[Token]:
 
 
 def _character(token: Token, cursor: Cursor) -> list[Token]:
-    """A token that takes no argument, though it may merge with the next."""
+    """Translate a token that takes no argument. It may merge with the next, as in <= or :=."""
     text = token.text
     if text in _RAISED_CHARACTERS:
         raised = ["-", "1"] if text == "⁻" and cursor.skip("¹") else _RAISED_CHARACTERS[text]
@@ -174,6 +187,7 @@ def _character(token: Token, cursor: Cursor) -> list[Token]:
 
 
 def _argument(cursor: Cursor, depth: int) -> list[Token]:
+    """Take and clean one argument."""
     inner = cursor.argument()
     command = _canonical(inner[0]).text if len(inner) == 1 else ""
     if command in _FONTS or command == r"\frac":  # As in x^\mathsf{T}.
@@ -183,7 +197,7 @@ def _argument(cursor: Cursor, depth: int) -> list[Token]:
 
 
 def _group(opening: Token, cursor: Cursor, depth: int) -> list[Token]:
-    """Braces are invisible, except that scripts on an empty group belong to the next letter."""
+    """Translate a group, dropping its braces. Scripts on an empty group go to the next letter."""
     inner = _cleaned(cursor.until("}"), depth)
     if not inner:
         while cursor.peek() == " ":
@@ -214,7 +228,7 @@ def _with_arguments(token: Token, cursor: Cursor, depth: int) -> list[Token]:
 
 
 def _lettering(token: Token, inner: list[Token], depth: int) -> list[Token]:
-    """Upright letters are a word, unless they are one letter or hold other mathematics."""
+    r"""Translate the argument of \text or \mathrm: to a word, one letter, or other mathematics."""
     is_text = token.text in math_commands.TEXT
     cleaned = _cleaned(inner, depth)
     if len(cleaned) == 1 and math_commands.word_of(cleaned[0].text) is not None:
@@ -236,7 +250,11 @@ def _lettering(token: Token, inner: list[Token], depth: int) -> list[Token]:
 
 
 def _stacked(token: Token, label: list[Token], main: list[Token]) -> list[Token]:
-    """A remark over a relation is dropped. Under min or max, it is their subscript."""
+    r"""Translate \overset and its variants.
+
+    A label on a relation is dropped, except that "def" makes = a definition. On anything else, such
+    as min, the label becomes a script.
+    """
     if spelled(main) == "=":
         return [token.with_text(":=" if re.search(r"def|Delta|triangle", spelled(label)) else "=")]
     if spelled(main) in (r"\leq", r"\geq", r"\approx", r"\sim", "<", ">", r"\Rightarrow"):
@@ -246,18 +264,21 @@ def _stacked(token: Token, label: list[Token], main: list[Token]) -> list[Token]
 
 
 def _environment(token: Token, cursor: Cursor) -> Token:
+    r"""A \begin or \end and its name as one token. Arguments that set the layout are dropped."""
     name = spelled(cursor.argument())
     if token.text == r"\begin":
         if re.fullmatch(r"\[[tbcrl]\]", "".join(map(cursor.peek, range(3)))):
             cursor.optional()
         if name.rstrip("*") in _WITH_COLUMNS:
             cursor.argument()
-    name = _harmless(name.rstrip("*"))
-    return token.with_text(f"{token.text}{{{'matrix' if name == 'array' else name}}}")
+    name = _without_specials(name.rstrip("*"))
+    if name == "array":
+        name = "matrix"
+    return token.with_text(f"{token.text}{{{name}}}")
 
 
 def _with_function_names(tokens: list[Token]) -> list[Token]:
-    """Italic letters that spell an operator before a bracket, as in tr(A), become its word."""
+    """Join italic letters into a word if they spell an operator before a bracket, as in tr(A)."""
     found: list[Token] = []
     for token in tokens:
         if token.text in ("(", "[", r"\{"):
@@ -271,7 +292,7 @@ def _with_function_names(tokens: list[Token]) -> list[Token]:
 
 
 def _with_double_bars(tokens: list[Token]) -> list[Token]:
-    """Two bars in a row are a norm's, unless the first closes a single one, as in |A||B|."""
+    r"""Join two bars into the \| of a norm, unless the first one closes a pair, as in |A||B|."""
     found: list[Token] = []
     is_single_open = False
     outer: list[bool] = []

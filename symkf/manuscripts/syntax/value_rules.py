@@ -1,4 +1,4 @@
-"""The values of the operators that take more than a line to compute."""
+"""The values of those operators in `operators.py` that take more than a line to compute."""
 
 from decimal import Decimal
 from functools import reduce
@@ -10,7 +10,10 @@ from symkf.manuscripts.syntax.decimals import Matrix, MisfitError, as_number, sc
 
 
 def _require_alike(*values: Matrix) -> None:
-    """NumPy would broadcast a scalar over a matrix, which a formula does not do."""
+    """Require equal shapes.
+
+    NumPy would broadcast a scalar over a matrix, but a formula does not.
+    """
     if any(value.shape != values[0].shape for value in values):
         raise MisfitError
 
@@ -33,7 +36,7 @@ def _times(left: Matrix, right: Matrix) -> Matrix:
 
 
 def product(*factors: Matrix) -> Matrix:
-    """The factors are grouped as `shape_rules.product` groups them."""
+    """A matrix product, with its factors grouped as in `shape_rules.product`."""
     runs = [factors[0]]
     for factor in factors[1:]:
         if len(factor) == 1 and factor.size > 1 and runs[-1].shape[1] > 1:
@@ -65,17 +68,18 @@ def frobenius(value: Matrix) -> Matrix:
 
 
 def norm(value: Matrix) -> Matrix:
-    """Euclid's for a vector. A matrix has many, so it gets one that no author means.
+    """The Euclidean norm of a vector, or the Schatten 4-norm of a matrix.
 
-    That is Schatten's 4-norm. What holds for it is what the usual norms have in common.
+    A text seldom says which matrix norm it means. No author means this one, so a step that holds
+    for it is likely to rest only on what the usual norms have in common.
     """
-    return (
-        frobenius(value) if 1 in value.shape else decimals.square_root(frobenius(value.T @ value))
-    )
+    if 1 in value.shape:
+        return frobenius(value)
+    return decimals.square_root(frobenius(value.T @ value))
 
 
 def bars(value: Matrix) -> Matrix:
-    """An absolute value, a length or a determinant, as the shape has it."""
+    """The absolute value of a scalar, the length of a column, or the determinant of a matrix."""
     return norm(value) if value.shape[1] == 1 else decimals.determinant(value)
 
 
@@ -107,7 +111,8 @@ def diagonal(*blocks: Matrix) -> Matrix:
     if len(blocks) == 1:
         blocks = tuple(scalar(entry) for entry in blocks[0].flat)
     size = sum(map(decimals.require_square, blocks))
-    matrix, start = decimals.filled((size, size), 0), 0
+    matrix = decimals.filled((size, size), 0)
+    start = 0
     for block in blocks:
         end = start + len(block)
         matrix[start:end, start:end] = block
@@ -132,7 +137,7 @@ def logarithm(value: Matrix) -> Matrix:
 
 
 def gaussian(point: Matrix, mean: Matrix, covariance: Matrix) -> Matrix:
-    """The formula is used as it stands, even where the covariance is not positive definite."""
+    """The normal density. Its formula is used even if the covariance is not positive definite."""
     offset = total(point, -mean)
     exponent = product(offset.T, decimals.inverse(covariance), offset) / -2
     volume = abs(decimals.determinant(covariance * 2 * as_number(decimals.pi())))

@@ -45,7 +45,7 @@ _ROOT_LINES = 20
 
 
 def _named_root(text: str) -> tuple[int, str | None]:
-    """The line of the `% !TEX root` comment and the file that it names, or (1, None) without one."""
+    """The line of the `% !TEX root` comment and the file that it names, or else (1, None)."""
     for line, content in enumerate(text.split("\n", _ROOT_LINES)[:_ROOT_LINES], 1):
         if root := _ROOT.match(content):
             return line, root[1].strip() or "."
@@ -72,7 +72,7 @@ class TexReader:
             root = root_of(path, text, engine.project)
         if root is not None:
             command = TexToken(includes.ROOT, str(path), line)
-            source.pending += [*command.derived([root]), command]  # Read from the end.
+            source.pending += [*command.derived([root]), command]
         engine.macros.roots.add(path.resolve())
         engine.run(source)
         math_mode.abandon_formula(engine)

@@ -1,7 +1,7 @@
-"""Reading derivatives, sums, integrals and extrema.
+"""Parsing derivatives, sums, products, integrals and extrema.
 
-A derivative has three arguments: what is differentiated, the variable, and the variable's value.
-The variable may be a column of symbols, or the square of one, as in ∂/∂σ².
+A derivative node has three arguments: the expression, the variable, and the point at which it is
+evaluated. The variable may be a column of symbols, or the square of a symbol, as in ∂/∂σ².
 """
 
 from collections.abc import Sequence
@@ -25,12 +25,13 @@ from symkf.manuscripts.syntax.names import Name
 
 PARTIAL = r"\partial"
 INCREMENT = symbol(Name(r"\text{d}"))
-"""The variable of a differential such as d(A B), which has none of its own."""
+"""The stand-in variable of a differential such as d(A B), which names no variable."""
 _SHORT_REACH = "an operator applies only to the bracket after it"
 
 
 def derivative(body: Expr, variable: Expr) -> Expr:
-    if variable.op == "transpose":  # Either layout is accepted, so this says nothing more.
+    """The derivative of `body`, evaluated at the variable itself."""
+    if variable.op == "transpose":  # A gradient is accepted as a row or a column anyway.
         variable = variable.args[0]
     if variable.op == "call":  # As in ∂/∂x(t).
         raise UnreadError("it differentiates with respect to a function")
@@ -44,7 +45,7 @@ def derivative(body: Expr, variable: Expr) -> Expr:
 
 
 def _operand(parser: BaseParser) -> Expr:
-    """What a derivative applies to: the rest of the term, or perhaps only its first factor."""
+    """Parse what a derivative applies to: the rest of the term, or less likely only one factor."""
     start = parser.place
     first = parser.factor() if parser.has_factor() else None
     if first is not None and (
@@ -56,7 +57,7 @@ def _operand(parser: BaseParser) -> Expr:
 
 
 def _variables(parser: BaseParser, bottom: Sequence[Token], mark: str, order: int) -> list[Expr]:
-    """The variables under the line, as in ∂x ∂y or ∂x²."""
+    """Parse the variables in a derivative's denominator, as in ∂x ∂y or ∂x²."""
     pieces = [piece for piece in split(bottom, {mark}) if piece]
     if order > 1 and len(pieces) == 1 and spelled(pieces[0][-4:]) == f"^{{{order}}}":
         pieces = [pieces[0][:-4]] * order
@@ -66,7 +67,7 @@ def _variables(parser: BaseParser, bottom: Sequence[Token], mark: str, order: in
 
 
 def as_derivative(parser: BaseParser, top: list[Token], bottom: list[Token]) -> Expr | None:
-    """The derivative that a fraction writes, if it writes one."""
+    """Parse a fraction as a derivative, or return None if it is an ordinary fraction."""
     mark = top[0].text if top else ""
     if mark not in (PARTIAL, "d") or len(bottom) < 2 or bottom[0].text not in (PARTIAL, "d"):
         return None
@@ -84,7 +85,7 @@ def as_derivative(parser: BaseParser, top: list[Token], bottom: list[Token]) -> 
 
 
 def at_a_point(parser: BaseParser, expr: Expr) -> Expr:
-    """A derivative that is followed by a bar, as in |_{x = a}."""
+    """Parse the bar that says where a derivative is evaluated, as in |_{x = a}."""
     parser.take()
     *variables, value = split(parser.script("_"), {"="})
     if expr.op != "derivative" or parser.peek() == "^" or len(variables) > 1:
@@ -96,7 +97,7 @@ def at_a_point(parser: BaseParser, expr: Expr) -> Expr:
 
 
 def read_gradient(parser: BaseParser) -> Expr:
-    """∇ₓ f, ∂ₓ f, ∇²f or ∇f(x). With no variable to be seen, it is an unknown function."""
+    """Parse ∇ₓ f, ∂ₓ f, ∇²f or ∇f(x). If no variable is shown, ∇ is an unknown function."""
     sign = parser.take().text
     scripts = {"_": list[Token](), "^": list[Token]()}
     while parser.peek() in scripts:
@@ -108,24 +109,28 @@ def read_gradient(parser: BaseParser) -> Expr:
     if order is None or not parser.has_factor():
         raise UnreadError(f"{sign} is not followed by what it differentiates")
     subscript = scripts["_"]
-    is_repeated = len(subscript) == 2 and all(is_letter(token.text) for token in subscript)
-    pieces = [[token] for token in subscript] if is_repeated else split(subscript, {","})
+    is_second_order = len(subscript) == 2 and all(is_letter(token.text) for token in subscript)
+    # Two letters, as in ∂_{xy}, are two variables even without a comma.
+    pieces = [[token] for token in subscript] if is_second_order else split(subscript, {","})
     if subscript:
-        body, variables = _operand(parser), [parser.read(piece) for piece in pieces]
+        body = _operand(parser)
+        variables = [parser.read(piece) for piece in pieces]
     else:
         body = parser.factor()
         if not (body.op == "call" and len(body.args) == 1 and body.args[0].op == "symbol"):
             return node("call", body, data=Name(sign, label=script_of(scripts["^"])))
         variables = [body.args[0]]
-    if len(variables) > 1 and order == 1 and not is_repeated:
+    if len(variables) > 1 and order == 1 and not is_second_order:
         variables = [node("above", *variables)]
-    for variable in variables * (order if len(variables) == 1 else 1):
+    if len(variables) == 1:
+        variables *= order
+    for variable in variables:
         body = derivative(body, variable)
     return body
 
 
 def _slashed_derivative(parser: BaseParser) -> Expr:
-    """∂f/∂x, after its first ∂."""
+    """Parse the rest of ∂f/∂x, after its first ∂."""
     body = parser.factor()
     while parser.has_factor():
         body = multiplied([body, parser.factor()])
@@ -135,13 +140,17 @@ def _slashed_derivative(parser: BaseParser) -> Expr:
 
 
 def _limits(parser: BaseParser) -> tuple[list[Token], list[Token]]:
+    """Take the lower and the upper limit, which may be written in either order."""
     lower = parser.script("_")
     upper = parser.script("^")
     return lower or parser.script("_"), upper
 
 
 def read_sum(parser: BaseParser) -> Expr:
-    """A sum or a product. Without both limits, its range is named by the text of its subscript."""
+    """Parse a ∑ or a ∏.
+
+    If it lacks two finite limits, its range is an unknown symbol that is named by the limits' text.
+    """
     start = parser.place
     op = "sum" if parser.take().text == r"\sum" else "product"
     lower, upper = _limits(parser)
@@ -149,10 +158,13 @@ def read_sum(parser: BaseParser) -> Expr:
     head = split(lower, {"=", r"\in", r"\neq", "<", ">", r"\leq", r"\geq", ":", ROW})
     running = [token.text for token in head[0] if token.text != ","]
     if not lower:
-        running = sorted(set("ijkt") & {k for name in body.names for k in name.index_letters})[:1]
+        used = {letter for name in body.names for letter in name.index_letters}
+        running = [letter for letter in "ijkt" if letter in used][:1]
     if not running or len(running) > 2 or not all(map(is_letter, running)):
         return opaque_since(parser, start)
-    body, after = _end_of_product(body, running, parser) if op == "product" else (body, [])
+    after: list[Expr] = []
+    if op == "product":
+        body, after = _end_of_product(body, running, parser)
     has_start = len(head) == 2 and lower[len(head[0])].text == "="
     if has_start and upper and not any(token.text == r"\infty" for token in lower + upper):
         limits = [parser.read(head[1]), parser.read(upper)]
@@ -163,9 +175,10 @@ def read_sum(parser: BaseParser) -> Expr:
 
 
 def _end_of_product(body: Expr, running: list[str], parser: BaseParser) -> tuple[Expr, list[Expr]]:
-    """The factors that are under a ∏, and the last ones that are not. Nothing marks its end.
+    """Split the factors after a ∏ into its body and the factors that stand outside it.
 
-    A second ∏ that does not use the index is taken to stand outside, and any other factor inside.
+    Nothing marks where a ∏ ends. The factors after the last one that uses the index are taken to be
+    outside if they start with another ∏, and inside otherwise.
     """
 
     def uses_the_index(factor: Expr) -> bool:
@@ -178,13 +191,13 @@ def _end_of_product(body: Expr, running: list[str], parser: BaseParser) -> tuple
         return body, []
     is_outside = factors[end].op == "product"
     other = f"the last factors are {'inside' if is_outside else 'outside'} the product"
-    if is_outside == parser.context.takes_unlikely(other):
+    if not parser.context.choose(is_outside, other):
         return body, []
     return multiplied(factors[:end]), factors[end:]
 
 
 def _differential_place(parser: BaseParser) -> int | None:
-    """Where the dx of the integral that is being read starts."""
+    """The position of the current integral's dx, or None if it has none."""
     inner_integrals = 0
     for place in outside_brackets(parser.tokens, parser.place):
         text = parser.tokens[place].text
@@ -199,7 +212,7 @@ def _differential_place(parser: BaseParser) -> int | None:
 
 
 def read_integral(parser: BaseParser) -> Expr:
-    """An integral's arguments are the integrand, the variable, and its limits as written."""
+    """Parse an integral. The node's arguments are the integrand, the variable and the limits."""
     start = parser.place
     parser.take()
     _limits(parser)
@@ -221,7 +234,7 @@ def read_integral(parser: BaseParser) -> Expr:
 
 
 def read_extremum(parser: BaseParser, word: str) -> Expr:
-    """A minimum, a limit or the like. It is an unknown function of what it applies to."""
+    """Parse a minimum, a limit or the like, as an unknown function of the rest of the side."""
     subscript = parser.script("_")
     bound = mentioned(parser, split(subscript, {r"\in", r"\to", ":"})[0])
     body = parser.read(parser.tokens[parser.place :])

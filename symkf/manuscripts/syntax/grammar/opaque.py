@@ -1,7 +1,7 @@
-"""The parts of a formula that have no value, such as a set or a sum with dots in it.
+"""The parts of a formula that cannot be evaluated, such as a set or a sum with dots in it.
 
-Such a part is a symbol of its own, named by its text. A step can then be checked if both of its
-sides share the part.
+Such a part becomes an "opaque" node, which acts as a symbol that is named by its text. A step can
+still be checked if both of its sides have the same part.
 """
 
 from collections.abc import Sequence
@@ -16,8 +16,9 @@ from symkf.manuscripts.syntax.names import Name
 
 
 def mentioned(parser: BaseParser, tokens: Sequence[Token]) -> list[Expr]:
-    """The symbols in some tokens. The part changes when one of them does."""
-    inside, found = parser.over(tokens), []
+    """The symbols that appear in some tokens. An opaque part's value depends on them."""
+    inside = parser.over(tokens)
+    found = []
     while inside.peek():
         start = inside.place
         if is_letter(inside.peek()) or inside.peek() in ACCENTS:
@@ -41,4 +42,5 @@ def opaque(parser: BaseParser, tokens: Sequence[Token]) -> Expr:
 
 
 def opaque_since(parser: BaseParser, start: int) -> Expr:
+    """An opaque node for the tokens from `start` to the parser's position."""
     return opaque(parser, parser.tokens[start : parser.place])

@@ -1,13 +1,15 @@
-"""The grammar of one side of a relation: sums of products of factors.
+"""The main rules of the grammar for one side of a relation.
 
-Functions are read in `functions`, and derivatives, sums and integrals in `calculus`.
+An expression is a sum of terms. A term is one or more products joined by signs such as × or ⊗. A
+product is a run of factors, and a factor is a number, a symbol, a call or a bracket, with its
+scripts.
 """
 
 import re
 from collections.abc import Sequence
 from fractions import Fraction
 
-from symkf.manuscripts.sources.tokens import Token, spelled
+from symkf.manuscripts.sources.tokens import UNEXPANDABLE, Token, spelled
 from symkf.manuscripts.syntax import brackets
 from symkf.manuscripts.syntax.brackets import BARS, CLOSER_OF, has_outside_brackets, split
 from symkf.manuscripts.syntax.chains import MEMBER, RELATIONS
@@ -28,6 +30,7 @@ from symkf.manuscripts.syntax.math_commands import (
     ACCENTS,
     DOTS,
     GAP,
+    INCREMENT_LETTERS,
     ROW,
     is_letter,
     is_unknown_command,
@@ -40,6 +43,7 @@ from symkf.manuscripts.syntax.typography import MAX_NESTING, TOO_DEEP
 MAX_TOKENS = 4000
 
 _INFIX = {r"\cdot": "dot", r"\times": "cross", r"\otimes": "kronecker", r"\odot": "hadamard"}
+"""The name in the table of operators for each infix sign."""
 _LAYOUT = {"&", ROW, GAP}
 _FRACTIONS = (r"\frac", r"\binom")
 _OTHER_STARTS = {*_FRACTIONS, r"\sqrt", r"\sum", r"\prod", r"\int", r"\nabla", r"\partial"}
@@ -50,12 +54,12 @@ _INVERSE_WEIGHT = "the weight of a norm is inverted"
 
 
 def parse(tokens: Sequence[Token], context: ParseContext) -> Expr:
-    """The expression that plain tokens write. If there is none, `UnreadError` says why."""
+    """Parse tokens that `typography.plain` has cleaned, or raise `UnreadError` with the reason."""
     if len(tokens) > MAX_TOKENS or any(token.text == TOO_DEEP for token in tokens):
         raise UnreadError("it is too long or too deeply nested", "too-large")
     for token in tokens:
-        if token.text.startswith(r"\unexpandable:"):
-            name = token.text.partition(":")[2].lstrip("\\")
+        if token.text.startswith(UNEXPANDABLE):
+            name = token.text.removeprefix(UNEXPANDABLE).lstrip("\\")
             raise UnreadError(f"the macro \\{name} could not be expanded", "unknown-macro")
         if token.text != ROW and is_unknown_command(token.text):
             raise UnreadError(f"the macro {token.text} is not defined", "unknown-macro")
@@ -83,13 +87,14 @@ class Parser(BaseParser):
         while self.peek() in ("+", "-"):
             terms.append(self._signed_term())
         if self.peek():
-            raise UnreadError(f"{self.peek()} has no meaning that is known here")
+            raise UnreadError(f"{self.peek()} has no known meaning in this position")
         return added(terms)
 
     def _signed_term(self) -> Expr:
         is_negative = False
         while self.peek() in ("+", "-"):
-            is_negative ^= self.take().text == "-"
+            if self.take().text == "-":
+                is_negative = not is_negative
         term = self.term()
         return node("negate", term) if is_negative else term
 
@@ -115,17 +120,14 @@ class Parser(BaseParser):
                 return multiplied(factors)
 
     def _quotient(self, top: Expr) -> Expr:
+        """Parse the divisor after a slash. A quotient of differentials, dy/dx, is a derivative."""
         bottom = [self.factor()]
         while self.has_factor():
             # 1/2π and x²/4t divide by both factors, and 1/2 (a + b) or 1/n A only by the first.
-            is_constant = top.op != "number" or self.peek() in (r"\pi", r"\sigma")
-            is_wide = (
-                bottom[0].op == "number"
-                and is_constant
-                and is_letter(self.peek())
-                and len(bottom) == 1
-            )
-            if is_wide == self.context.takes_unlikely(_WIDE_DIVISOR):
+            follows_number = len(bottom) == 1 and bottom[0].op == "number"
+            is_coefficient = top.op == "number" and self.peek() not in (r"\pi", r"\sigma")
+            is_wide = follows_number and is_letter(self.peek()) and not is_coefficient
+            if not self.context.choose(is_wide, _WIDE_DIVISOR):
                 break
             bottom.append(self.factor())
         divisor = multiplied(bottom)
@@ -181,15 +183,18 @@ class Parser(BaseParser):
         return with_scripts(self, self._delimited())
 
     def _accents_one_symbol(self) -> bool:
+        """Whether the next accent stands over one symbol, and not over an expression."""
         inside = self.look_inside(1)
-        is_increment = spelled(inside[:1]) in (r"\delta", r"\Delta")
+        is_increment = spelled(inside[:1]) in INCREMENT_LETTERS
         is_one = symbols_and_calls.is_one_operand(inside) or (
             is_increment and symbols_and_calls.is_one_operand(inside[1:])
         )
         return is_one and not inside[0].text.isdigit() and "+" not in spelled(inside[1:2])
 
     def _delimited(self) -> Expr:
-        text, start = self.peek(), self.place
+        """Parse a fraction, a root, a matrix, or something between brackets or bars."""
+        text = self.peek()
+        start = self.place
         if text in _FRACTIONS:
             self.take()
             top, bottom = self.enclosed(), self.enclosed()
@@ -214,18 +219,21 @@ class Parser(BaseParser):
             return self._in_brackets()
         if not text:
             raise UnreadError("a term is missing", "incomplete")
-        raise UnreadError(f"{text} has no meaning that is known here")
+        raise UnreadError(f"{text} has no known meaning in this position")
 
     def _number(self) -> Expr:
-        first, digits = self.tokens[self.place], ""
+        """Parse a number. A 0, and a 1 that is bold, sized or transposed, may be a matrix."""
+        first = self.tokens[self.place]
+        digits = ""
         while self._has_number() and self.tokens[self.place].bold == first.bold:
             digits += self.take().text
         if first.bold and digits == "11":  # Two vectors of ones, as in 𝟏𝟏ᵀ.
-            self.place, digits = self.place - 1, "1"
+            self.place -= 1
+            digits = "1"
         if digits.count(".") > 1 or len(digits) > 30:
             raise UnreadError(f"{digits[:30]} is not a number that can be read")
         if self.peek() == r"\frac" and re.match(r"\\frac\{\d+\}\{\d+\}", self._ahead(12)):
-            raise UnreadError("a whole number before a fraction may be added to it")
+            raise UnreadError("a whole number before a fraction may be a sum or a product")
         is_array = first.bold or self.peek() == "_" or self._ahead(4) in ("^{T}", r"^{\top}")
         if digits == "0" or (digits == "1" and is_array):
             size = "".join(script_of(self.script("_")))
@@ -237,6 +245,7 @@ class Parser(BaseParser):
         return spelled(self.tokens[self.place : self.place + count])
 
     def _between_bars(self) -> Expr:
+        """Parse an absolute value, a determinant or a norm, which may have a weight."""
         op = "bars" if self.peek() == "|" else "norm"
         inside = self.read(self.enclosed())
         start = self.place
@@ -244,10 +253,9 @@ class Parser(BaseParser):
         subscript = self.script("_")
         if not subscript:
             self.place = start
-            return node(
-                "frobenius" if op == "norm" and self.context.takes_unlikely(_FROBENIUS) else op,
-                inside,
-            )
+            if op == "norm" and self.context.takes_unlikely(_FROBENIUS):
+                return node("frobenius", inside)
+            return node(op, inside)
         superscript = superscript or spelled(self.script("^"))
         if spelled(subscript) in ("2", "F"):
             value = node("frobenius" if spelled(subscript) == "F" else "norm", inside)
@@ -264,7 +272,9 @@ class Parser(BaseParser):
         return node("power", value, number(int(superscript[:6]))) if superscript else value
 
     def _in_brackets(self) -> Expr:
-        opener, start = self.peek(), self.place
+        """Parse a bracket: a group, a list, a matrix, a set, an inner product or a skew matrix."""
+        opener = self.peek()
+        start = self.place
         inside = self.enclosed()
         closer = self.tokens[self.place - 1].text
         items = split(inside, {","})
@@ -293,20 +303,23 @@ class Parser(BaseParser):
         return self.read(inside)
 
     def _list(self, entries: list[Expr]) -> Expr:
-        """(a, b, c) is a column, unless it or its entries are transposed, or they are matrices."""
+        """The matrix that a list such as (a, b, c) stands for.
+
+        It is a column, unless the list or an entry is transposed, or an entry is a capital letter.
+        """
         is_transposed = self._ahead(4) in ("^{T}", r"^{\top}") or self.peek() == "'"
-        are_small = all(
+        are_columns = all(
             e.op != "transpose" and not any(n.is_capital for n in e.names) for e in entries
         )
-        if is_transposed and are_small:  # [x, v]ᵀ stacks them, though they may be vectors.
+        if is_transposed and are_columns:  # [x, v]ᵀ stacks them, though they may be vectors.
             return node("transpose", node("above", *entries))
         is_row = is_transposed or any(
             entry.op == "transpose" or (entry.op == "symbol" and entry.data.is_capital)
             for entry in entries
         )
-        if is_row == self.context.takes_unlikely("a list in brackets runs the other way"):
-            return node("above", *entries)
-        return node("above", node("beside", *entries))
+        if self.context.choose(is_row, "a list in brackets runs the other way"):
+            return node("above", node("beside", *entries))
+        return node("above", *entries)
 
     def _matrix(self, rows: list[list[list[Token]]]) -> Expr:
         rows = [row for row in rows if any(row)]
@@ -318,6 +331,7 @@ class Parser(BaseParser):
         )
 
     def _entry(self, tokens: list[Token]) -> Expr:
+        """Parse one entry of a matrix. An empty entry is zero."""
         if tokens and tokens[-1].text in (",", "."):
             tokens = tokens[:-1]
         return self.read(tokens) if tokens else self.context.unsized("zero")

@@ -1,4 +1,4 @@
-"""Superscripts and subscripts: which are part of a symbol's name, and which are operations."""
+"""Parsing subscripts and superscripts, which are either part of a name or an operation."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -10,14 +10,20 @@ from symkf.manuscripts.syntax import indices
 from symkf.manuscripts.syntax.expressions import Expr, node, number
 from symkf.manuscripts.syntax.grammar.base import BaseParser, UnreadError
 from symkf.manuscripts.syntax.indices import Script
-from symkf.manuscripts.syntax.math_commands import ACCENTS, TRANSPOSE, is_letter, word_of
+from symkf.manuscripts.syntax.math_commands import (
+    ACCENTS,
+    INCREMENT_LETTERS,
+    TRANSPOSE,
+    is_letter,
+    word_of,
+)
 from symkf.manuscripts.syntax.names import Name
 
 Operation = Callable[[Expr], Expr]
 
-POWERS = "a superscript is a power, and not a label"
-LABEL_T = "the superscript T is not a transpose"
-LABEL_DIGIT = "a digit in a superscript is a label, and not a power"
+_POWERS = "a superscript is a power, and not a label"
+_LABEL_T = "the superscript T is not a transpose"
+_LABEL_DIGIT = "a digit in a superscript is a label, and not a power"
 
 _T = r"(?:\\top|T|\\text\{T\})"
 _NUMBER = r"(?:[2-9]|[0-9]+[./][0-9]+|\\frac\{[0-9]+\}\{[0-9]+\})"
@@ -41,24 +47,31 @@ def _raised_to(exponent: Expr) -> Operation:
 
 
 def script_of(tokens: Sequence[Token]) -> Script:
-    r"""A script in its one standard form, in which x_{ref} and x_{\text{ref}} are the same."""
+    r"""A script in its standard form, in which x_{ref} and x_{\text{ref}} are the same."""
     texts: list[str] = []
     for token in tokens:
         word = (word_of(token.text) or "").strip()
-        texts += word if word.isalpha() and len(word) > 2 else [token.text]
+        if word.isalpha() and len(word) > 2:
+            texts += list(word)
+        else:
+            texts.append(token.text)
     return indices.substituted(tuple(texts), {})
 
 
 def _fixed_operations(script: list[Token], parser: BaseParser) -> list[Operation] | None:
-    """The superscripts that are operations whatever they stand on."""
-    text, context = spelled(script), parser.context
+    """The operations of a superscript such as T or -1, which mean the same on any operand.
+
+    For any other superscript the result is None.
+    """
+    text = spelled(script)
+    context = parser.context
     transposes = [_T]
     if context.style.prime_transposes:
         transposes.append("'")
     if context.style.small_t_transposes:
         transposes.append("t")
     transpose = f"(?:{'|'.join(transposes)})"
-    if text == "T" and context.takes_unlikely(LABEL_T):
+    if text == "T" and context.takes_unlikely(_LABEL_T):
         return None
     if re.fullmatch(transpose, text):
         return [_transposed]
@@ -75,8 +88,8 @@ def _fixed_operations(script: list[Token], parser: BaseParser) -> list[Operation
     return None
 
 
-def _is_mark(script: list[Token]) -> bool:
-    """Whether a superscript cannot be an exponent, as +, *, (i) and words cannot."""
+def _is_label(script: list[Token]) -> bool:
+    """Whether a superscript cannot be an exponent, because it is a word or like +, * or (i)."""
     text = spelled(script)
     is_bracketed_index = re.fullmatch(r"[(\[][^()\[\]/]*[)\]]", text) is not None
     has_no_operand = not any(is_letter(t.text) or t.text.isdigit() for t in script)
@@ -89,13 +102,14 @@ def _is_mark(script: list[Token]) -> bool:
 
 @dataclass
 class Scripts:
-    """All the scripts on one letter."""
+    """The scripts on one letter: those that belong to its name, and the operations on it."""
 
     subscript: Script = ()
     label: Script = ()
     operations: list[Operation] = field(default_factory=list)
 
     def applied(self, expr: Expr) -> Expr:
+        """The expression with the operations applied in order."""
         for operation in self.operations:
             expr = operation(expr)
         return expr
@@ -104,27 +118,28 @@ class Scripts:
         text = spelled(script)
         if (fixed := _fixed_operations(script, parser)) is not None:
             self.operations += fixed
-        elif re.fullmatch(r"[2-9]", text) and parser.context.takes_unlikely(LABEL_DIGIT):
+        elif re.fullmatch(r"[2-9]", text) and parser.context.takes_unlikely(_LABEL_DIGIT):
             self.label += (text,)
         elif re.fullmatch(rf"-?{_NUMBER}", text) or _is_clear_exponent(script):
             self.operations.append(_raised_to(parser.read(script)))
         elif (cut := _operation_after_label(script, parser)) is not None:
             self.add_superscript([t for t in script[:cut] if t.text != ","], parser)
             self.add_superscript(script[cut:], parser)
-        elif not (_is_mark(script) or text == "00") and parser.context.takes_unlikely(POWERS):
+        elif not (_is_label(script) or text == "00") and parser.context.takes_unlikely(_POWERS):
             self.operations.append(_raised_to(parser.read(script)))
         else:
             self.label += script_of(script)
 
 
 def _is_clear_exponent(script: list[Token]) -> bool:
-    """A superscript that starts with a minus, or has a fraction, is no label."""
-    is_negative = script[0].text == "-" and len(script) > 1 and not _is_mark(script)
-    return is_negative or (any(t.text in (r"\frac", "/") for t in script) and not _is_mark(script))
+    """Whether a superscript must be an exponent, because it is negative or has a fraction."""
+    is_negative = script[0].text == "-" and len(script) > 1
+    has_fraction = any(token.text in (r"\frac", "/") for token in script)
+    return (is_negative or has_fraction) and not _is_label(script)
 
 
 def _operation_after_label(script: list[Token], parser: BaseParser) -> int | None:
-    """Where the transpose starts in a superscript such as that of x^{aT} or x^{(i)T}."""
+    """The position of the transpose that follows a label, as in x^{aT} or x^{(i)T}, or None."""
     last = script[-1].text
     is_prime = last == "'" and script[0].text != "'" and parser.context.style.prime_transposes
     if len(script) > 1 and (last == TRANSPOSE or is_prime):
@@ -137,7 +152,7 @@ def _operation_after_label(script: list[Token], parser: BaseParser) -> int | Non
 def _superscript(parser: BaseParser) -> list[Token]:
     if parser.peek() != "'":
         return parser.script("^")
-    primes = []  # They are taken together, because nobody writes two primes for two transposes.
+    primes = []  # A run of primes is one script: nobody writes two primes for two transposes.
     while parser.peek() == "'":
         primes.append(parser.take())
     return primes
@@ -157,9 +172,9 @@ def read_scripts(parser: BaseParser) -> Scripts:
 
 
 def with_scripts(parser: BaseParser, expr: Expr) -> Expr:
-    """A bracket or a function's value, with the scripts that follow it.
+    """Apply the scripts that follow a bracket or a function's value to that expression.
 
-    A script that has no known meaning, as in (A B)^* or (A B)_{ij}, is an unknown function.
+    A script with no known meaning, as in (A B)^* or (A B)_{ij}, becomes an unknown function.
     """
     while parser.peek() in ("_", "^", "'", "!"):
         if parser.skip("!"):
@@ -172,7 +187,7 @@ def with_scripts(parser: BaseParser, expr: Expr) -> Expr:
             script = _superscript(parser)
             if (fixed := _fixed_operations(script, parser)) is not None:
                 expr = Scripts(operations=fixed).applied(expr)
-            elif _is_mark(script) or spelled(script) == "H":
+            elif _is_label(script) or spelled(script) == "H":
                 expr = node("call", expr, data=Name("", label=script_of(script)))
             else:
                 expr = node("power", expr, parser.read(script))
@@ -180,7 +195,7 @@ def with_scripts(parser: BaseParser, expr: Expr) -> Expr:
 
 
 def read_letter(parser: BaseParser) -> tuple[Name, Scripts]:
-    r"""A letter or a word with its accents and scripts. In \hat{x_k}, the subscript is x's."""
+    r"""Parse a letter or a word with its accents and scripts. \hat{x_k} is read as \hat{x}_k."""
     token = parser.take()
     if token.text not in ACCENTS:
         if not is_letter(token.text) and word_of(token.text) is None:
@@ -190,9 +205,10 @@ def read_letter(parser: BaseParser) -> tuple[Name, Scripts]:
         scripts = read_scripts(parser)
         return Name(base, scripts.subscript, scripts.label, bold=token.bold), scripts
     inside = parser.over(parser.enclosed())
-    increment = inside.take().text + " " if inside.peek() in (r"\delta", r"\Delta") else ""
-    if increment and not (is_letter(inside.peek()) or inside.peek() in ACCENTS):
-        inside.place, increment = 0, ""
+    increment = ""
+    has_second_letter = is_letter(inside.peek(1)) or inside.peek(1) in ACCENTS
+    if inside.peek() in INCREMENT_LETTERS and has_second_letter:
+        increment = inside.take().text + " "
     name, inner = read_letter(inside)
     if inside.peek():
         raise UnreadError(f"{token.text} stands over more than one symbol")

@@ -1,8 +1,8 @@
-"""Reading symbols, and what is called on arguments: functions, means, covariances and densities."""
+"""Parsing what starts with a letter or a word: symbols, function calls, means and densities."""
 
 import re
 
-from symkf.manuscripts.sources.tokens import Token, spelled
+from symkf.manuscripts.sources.tokens import Token, brace_change, spelled
 from symkf.manuscripts.syntax.brackets import (
     BARS,
     has_outside_brackets,
@@ -20,7 +20,14 @@ from symkf.manuscripts.syntax.grammar.scripts import (
     script_of,
     with_scripts,
 )
-from symkf.manuscripts.syntax.math_commands import ACCENTS, DOTS, PRESCRIPT, is_letter, word_of
+from symkf.manuscripts.syntax.math_commands import (
+    ACCENTS,
+    DOTS,
+    INCREMENT_LETTERS,
+    PRESCRIPT,
+    is_letter,
+    word_of,
+)
 from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.operators import COVARIANCE_WORDS, FUNCTIONS, MEAN_WORDS, Operator
 
@@ -40,8 +47,7 @@ _GAUSSIANS = {
 _USUAL_FUNCTIONS = {"f", "g", "h", r"\sigma"}
 _SKEW_SCRIPTS = (r"_{\times}", r"^{\times}", r"^{\wedge}")
 _DIFFERENTIATED = {*_USUAL_FUNCTIONS, r"\phi", r"\varphi", r"\psi", r"\ell"}
-"""A prime on one of these, before a bracket, is a derivative whatever the author's habit."""
-_INCREMENTS = (r"\Delta", r"\delta")
+"""A prime on one of these, before a bracket, is a derivative even if primes usually transpose."""
 _CONDITIONS = {"=", "<", ">", r"\leq", r"\geq", r"\in", r"\neq", r"\|", r"\sim"}
 
 
@@ -50,7 +56,10 @@ def starts_with_letter(text: str) -> bool:
 
 
 def is_one_operand(tokens: list[Token]) -> bool:
-    """Whether a bracket holds what needs no bracket as a factor: one symbol, number or time."""
+    """Whether a bracket's contents are a single symbol, a number, or a time such as k + 1.
+
+    A factor of that kind would need no bracket, so the bracket suggests a function's argument.
+    """
     outside = [token.text for token in _without_scripts(tokens)]
     operands = [text for text in outside if text not in ACCENTS and text not in "{}'"]
     is_time = len(operands) == 3 and operands[0] in "ktn" and operands[1] in "+-"
@@ -60,17 +69,21 @@ def is_one_operand(tokens: list[Token]) -> bool:
 
 
 def _without_scripts(tokens: list[Token]) -> list[Token]:
-    kept, depth = [], 0
+    kept = []
+    depth = 0
     for place, token in enumerate(tokens):
         if depth or (token.text == "{" and place and tokens[place - 1].text in ("_", "^")):
-            depth += (token.text == "{") - (token.text == "}")
+            depth += brace_change(token.text)
         elif token.text not in ("_", "^"):
             kept.append(token)
     return kept
 
 
 def _operand(parser: BaseParser, *, whole_term: bool) -> list[Token] | Expr:
-    """A function's argument: the tokens in its brackets, or else what follows, as in sin 2x."""
+    """Take a function's argument: the tokens in its brackets, or the expression in sin 2x.
+
+    Without brackets, `whole_term` makes the argument run to the end of the term, as in tr A B.
+    """
     if parser.peek() in OPENERS:
         return parser.enclosed()
     if not parser.has_factor():
@@ -91,6 +104,7 @@ def _operand(parser: BaseParser, *, whole_term: bool) -> list[Token] | Expr:
 
 
 def _read_known_function(parser: BaseParser, operator: Operator) -> Expr:
+    """Parse a call of a function from the table of operators, after its name."""
     scripts = read_scripts(parser)
     operand = _operand(parser, whole_term=operator.name == "trace")
     if isinstance(operand, Expr):
@@ -99,10 +113,11 @@ def _read_known_function(parser: BaseParser, operator: Operator) -> Expr:
         return node("call", opaque(parser, operand), data=Name(rf"\text{{{operator.name}}}"))
     else:
         args = [parser.read(piece) for piece in split(operand, {",", ";"})]
-    is_inverse = scripts.applied(number(2)).op == "inverse"
+    is_inverse = scripts.applied(number(2)).op == "inverse"  # Any operand would show this.
     if is_inverse and operator.name in ("sin", "cos", "tan"):
-        operator, scripts = FUNCTIONS[f"arc{operator.name}"], Scripts()
-    is_misused = len(args) != (operator.arguments or len(args))
+        operator = FUNCTIONS[f"arc{operator.name}"]
+        scripts = Scripts()
+    is_misused = operator.arguments is not None and len(args) != operator.arguments
     if is_misused or (operator.name in ("min", "max") and len(args) == 1) or scripts.label:
         value = node("call", *args, data=Name(rf"\text{{{operator.name}}}", label=scripts.label))
     elif scripts.subscript:  # As in log₂, which is some other function.
@@ -113,7 +128,7 @@ def _read_known_function(parser: BaseParser, operator: Operator) -> Expr:
 
 
 def _read_moment(parser: BaseParser, op: str) -> Expr:
-    """A mean or a covariance. Its `data` has the names of all that it is conditional on."""
+    """Parse a mean or a covariance, after its name. A script on the name counts as a condition."""
     scripts = read_scripts(parser)
     label = Name("E", scripts.subscript, scripts.label)
     given = [label] if label != Name("E") else []
@@ -130,7 +145,7 @@ def _read_moment(parser: BaseParser, op: str) -> Expr:
 
 
 def _condition(parser: BaseParser, tokens: list[Token]) -> Name:
-    """What a mean is conditional on. Unless it is one symbol, it is named by its text."""
+    """The name of one condition of a mean: a symbol's own name, or else the condition's text."""
     try:
         if (expr := parser.read(tokens)).op == "symbol":
             return Name(*expr.data)
@@ -140,12 +155,14 @@ def _condition(parser: BaseParser, tokens: list[Token]) -> Name:
 
 
 def _has_operand(parser: BaseParser) -> bool:
+    """Whether a factor follows the next letter and its scripts."""
     ahead = parser.over(parser.tokens[parser.place :])
     read_letter(ahead)
     return ahead.has_factor()
 
 
 def read_word(parser: BaseParser) -> Expr:
+    """Parse what starts with a word: a known function, an extremum, a moment, or a symbol."""
     word = (word_of(parser.peek()) or "").strip()
     if word == "arg" and word_of(parser.peek(1)) in ("min", "max"):
         parser.take()
@@ -185,7 +202,7 @@ def _is_differential(parser: BaseParser) -> bool:
 
 
 def _read_name(parser: BaseParser) -> tuple[Name, Scripts]:
-    """A letter with its scripts. Δt, δx and dx are each one symbol."""
+    """Parse a letter with its scripts. Δt, δx and dx are each one symbol."""
     prefix: list[Token] = []
     if parser.skip(PRESCRIPT) or parser.peek() in ("^", "_"):
         start = parser.place
@@ -193,7 +210,9 @@ def _read_name(parser: BaseParser) -> tuple[Name, Scripts]:
             parser.script(parser.peek())
         prefix = list(parser.tokens[start : parser.place])
     increment = ""
-    is_increment = parser.peek() in _INCREMENTS or (parser.peek() and _is_differential(parser))
+    is_increment = parser.peek() in INCREMENT_LETTERS or (
+        parser.peek() and _is_differential(parser)
+    )
     if is_increment and (is_letter(parser.peek(1)) or parser.peek(1) in ACCENTS):
         increment = parser.take().text + " "
     name, scripts = read_letter(parser)
@@ -202,42 +221,48 @@ def _read_name(parser: BaseParser) -> tuple[Name, Scripts]:
 
 
 def _is_called(parser: BaseParser, name: Name) -> bool:
-    """Whether the bracket after a letter holds its arguments, and is not a factor."""
-    context, opener = parser.context, parser.peek()
+    """Whether the bracket after a name holds its arguments, and is not a factor."""
+    context = parser.context
+    opener = parser.peek()
     if opener not in OPENERS:
         return False
     inside = parser.look_inside()
-    if spelled(parser.tokens[parser.place + len(inside) + 2 :][:4]) in _SKEW_SCRIPTS:
+    bracket_length = len(inside) + 2
+    after = parser.place + bracket_length
+    if spelled(parser.tokens[after : after + 4]) in _SKEW_SCRIPTS:
         return False
     if not name.letter or not inside:
         return True
     has_several = has_outside_brackets(inside, {",", ";", *_CONDITIONS})
-    if (has_several and opener == "(") or split_at_condition(inside)[1]:
+    _, condition = split_at_condition(inside)
+    if (has_several and opener == "(") or condition:
         return True
-    if name.base in _DENSITIES and name.base in context.style.functions - context.bare:
+    is_bare = name.base in context.bare
+    is_called_elsewhere = name.base in context.style.functions and not is_bare
+    if name.base in _DENSITIES and is_called_elsewhere:
         return True
-    is_raised_letter = (
-        spelled(parser.tokens[max(parser.place - 4, 0) : parser.place]) == "^{2}"
-        and name.base not in context.called
-    )
+
+    # The remaining cases, such as f(x + y), may be either a call or a product.
+    is_squared = spelled(parser.tokens[max(parser.place - 4, 0) : parser.place]) == "^{2}"
+    is_usual = name.base in _USUAL_FUNCTIONS and not is_squared
     if is_one_operand(inside):
-        is_raised = parser.peek(len(inside) + 2) in ("^", "'")
+        is_raised = parser.peek(bracket_length) in ("^", "'")
         has_superscript = any(token.text in ("^", "'") for token in inside)
-        is_likely = not (
-            is_raised and (has_superscript or (name.is_capital and name.base in context.bare))
-        )
-        if is_likely and name.base not in context.bare:
+        # In A (B^T)^{-1} and A (B)^T, the bracket is only there to carry its superscript.
+        is_likely = not (is_raised and (has_superscript or (name.is_capital and is_bare)))
+        if is_likely and not is_bare:
             return True
-    elif name.base in (context.called | _USUAL_FUNCTIONS) - context.bare and not is_raised_letter:
+    elif (name.base in context.called or is_usual) and not is_bare:
         is_likely = True
     else:
-        is_likely = opener == "(" and name.base in context.style.functions - context.bare
-        is_likely &= not name.subscript or name.base + "_" in context.style.functions
+        subscript_fits = not name.subscript or name.base + "_" in context.style.functions
+        is_likely = opener == "(" and is_called_elsewhere and subscript_fits
     other = "a factor" if is_likely else "a function"
-    return is_likely != context.takes_unlikely(f"{name.base} is {other}")
+    return context.choose(is_likely, f"{name.base} is {other}")
 
 
 def _read_call(parser: BaseParser, name: Name) -> Expr:
+    """Parse the arguments of a function that is not in the table, or of a density."""
     start = parser.place
     inside = parser.enclosed()
     written = parser.tokens[start : parser.place]
@@ -260,8 +285,9 @@ def _read_call(parser: BaseParser, name: Name) -> Expr:
 
 
 def _read_exponential(parser: BaseParser) -> Expr | None:
-    """e to a power, unless e is a symbol with a transpose, a square or a label on it."""
-    token, start = parser.tokens[parser.place], parser.place
+    """Parse e to a power. Return None if e is a symbol with a transpose, a square or a label."""
+    start = parser.place
+    token = parser.tokens[start]
     if token.text != "e" or token.bold or parser.peek(1) != "^":
         return None
     parser.take()
@@ -274,7 +300,7 @@ def _read_exponential(parser: BaseParser) -> Expr | None:
 
 
 def _constant(name: Name, parser: BaseParser) -> Expr | None:
-    """The identity or π, if the name is that of one of them."""
+    """The identity matrix or π, or None if the name is neither."""
     if name == Name(r"\pi") and parser.context.style.pi_is_a_number:
         return node("pi")
     is_named_identity = name.base in ("I", r"\mathbb{I}") and not (name.label or name.prefix)
@@ -283,15 +309,16 @@ def _constant(name: Name, parser: BaseParser) -> Expr | None:
 
 
 def _is_a_primed_function(parser: BaseParser, name: Name) -> bool:
-    """Whether the prime just read is as in f'(x + y) or α'(0), and not as in x'(A + B)."""
+    """Whether the prime just read marks a derivative, as in f'(x + y), but not in x'(A + B)."""
     if parser.tokens[parser.place - 1].text != "'" or parser.peek() != "(":
         return False
     return name.base in _DIFFERENTIATED or is_one_operand(parser.look_inside())
 
 
 def read_symbol(parser: BaseParser) -> Expr:
-    """Anything that starts with a letter."""
-    context, start = parser.context, parser.place
+    """Parse what starts with a letter: a symbol, a constant, a call, a mean or a differential."""
+    context = parser.context
+    start = parser.place
     is_of_an_expression = parser.peek(1) in OPENERS or word_of(parser.peek(1)) in FUNCTIONS
     if _is_differential(parser) and is_of_an_expression:
         parser.take()
@@ -303,10 +330,10 @@ def read_symbol(parser: BaseParser) -> Expr:
         parser.place = start + 1
         return _read_moment(parser, "mean")
     if _is_a_primed_function(parser, name):
-        name, scripts = (
-            name._replace(label=("'",) * max(len(name.label), len(scripts.operations))),
-            Scripts(),
-        )
+        # The primes were read either as a label or as transposes. They become part of the name.
+        primes = max(len(name.label), len(scripts.operations))
+        name = name._replace(label=("'",) * primes)
+        scripts = Scripts()
     if _is_called(parser, name):
         return with_scripts(parser, scripts.applied(_read_call(parser, name)))
     value = _constant(name, parser) or symbol(context.style.aliases.get(name.key, name))
@@ -314,7 +341,7 @@ def read_symbol(parser: BaseParser) -> Expr:
 
 
 def _identity_size(name: Name) -> str | None:
-    """The size in Iₙ or I_{n×n}, "" for a plain I, and None if it is some other symbol."""
+    """The size in Iₙ or I_{n×n}. It is "" for a plain I, and None if I is some other symbol."""
     text = "".join(name.subscript)
     rows, _, columns = text.partition(r"\times")
     if columns and rows != columns:
