@@ -1,4 +1,4 @@
-"""The list of equations: each derivation beside what the paper prints."""
+"""The list of equations that `symkf derive` shows: each derivation beside its printed form."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -25,10 +25,12 @@ if TYPE_CHECKING:
     from derivations.paper.manuscript import ManuscriptEquation
 
 _NUMBERS = {"eq-17-sckf": 17}
+"""The printed equation for each id that is not simply "eq-" and its number."""
 _equation = partial(Equation, notation=LATEX, typeset=as_in_the_paper)
 
 
 def _label(name: str) -> str:
+    """A rule's name as a LaTeX superscript."""
     return rf"^{{\mathrm{{{name}}}}}".replace("-", r"\text{-}").replace("*", "{*}")
 
 
@@ -42,11 +44,15 @@ def _moment_lines(name: str, found: Entries, paper: Entries | None = None) -> li
         ("P_z_ij", rf"[P_z{_label(name)}]_{{ij}}"),
         ("P_xz_ai", rf"[P_{{xz}}{_label(name)}]_{{ai}}"),
     )
-    return [Line(*names[k], found[k], paper[k] if paper else None) for k in range(3)]
+    printed_entries = paper or (None, None, None)
+    return [
+        Line(*both_names, entry, printed_entry)
+        for both_names, entry, printed_entry in zip(names, found, printed_entries, strict=True)
+    ]
 
 
-def _compensation(name: str, found: Expr, paper: Expr | None = None) -> list[Line]:
-    argument = r"(\beta)" * found.has(beta)
+def _compensation_lines(name: str, found: Expr, paper: Expr | None = None) -> list[Line]:
+    argument = r"(\beta)" if found.has(beta) else ""
     return [Line("P_com_ij", rf"[P_{{com}}{_label(name)}{argument}]_{{ij}}", found, paper)]
 
 
@@ -60,7 +66,8 @@ def _simplex_lines() -> list[Line]:
 
 
 def _cubature_lines() -> list[Line]:
-    found, paper = points.cubature().coordinate * AXIS, printed.EQ_9.coordinate * AXIS
+    found = points.cubature().coordinate * AXIS
+    paper = printed.EQ_9.coordinate * AXIS
     return [
         Line(f"xi_{k}", rf"\boldsymbol{{\xi}}{_label('CKF')}_{{{k}}}", sign * found, sign * paper)
         for k, sign in (("i", 1), ("n+i", -1))
@@ -75,14 +82,14 @@ def _weight_lines(found: points.Weights, centre: str, paper: points.Weights | No
     ]
 
 
-def symbolic_points(name: str) -> SigmaPointRule:
-    rule = series.symbolic(name)
+def _symbolic_point_rule(name: str) -> SigmaPointRule:
+    rule = series.symbolic_rule(name)
     assert isinstance(rule, SigmaPointRule)
     return rule
 
 
 def _limit(name: str) -> series.Limit:
-    return series.limit(symbolic_points(name))
+    return series.limit(_symbolic_point_rule(name))
 
 
 def _error_lines(name: str) -> list[Line]:
@@ -103,7 +110,7 @@ def _beta_lines() -> list[Line]:
         Line(
             f"P_z_ij({name}*) - P_z_ij({name})",
             rf"[P_z{_label(name + '*')}(\beta) - P_z{_label(name)}]_{{ij}}",
-            beta_term(symbolic_points(name.lower())),
+            beta_term(_symbolic_point_rule(name.lower())),
             printed.EQ_20,
         )
         for name in ("SKF", "CKF")
@@ -121,11 +128,11 @@ def _optimum_lines(solve: Callable[[], optimal_beta.Optimum]) -> list[Line]:
 
 
 def _rule_lines(name: str) -> list[Line]:
-    return _compensation(_title(name), quadratic.compensation(series.symbolic(name)))
+    return _compensation_lines(_title(name), quadratic.compensation(series.symbolic_rule(name)))
 
 
 def _haar_lines(name: str) -> list[Line]:
-    found = quadratic.haar_compensation(series.symbolic(name))
+    found = quadratic.haar_compensation(series.symbolic_rule(name))
     return [
         Line(
             "Haar mean of P_com_ij", rf"\mathrm{{E}}[P_{{com}}{_label(_title(name))}]_{{ij}}", found
@@ -134,7 +141,11 @@ def _haar_lines(name: str) -> list[Line]:
 
 
 def equations(rule: Rule | None = None, manuscript: PathLike | None = None) -> Sequence[Equation]:
-    """Every equation or, given a rule, its closed forms. Each is derived when first read."""
+    """The paper's equations, each of which is derived when it is first read.
+
+    Given a rule, only that rule's closed forms are listed. Given a manuscript, the printed forms
+    are read from it.
+    """
     if rule is not None:
         return own_rule.equations(rule)
     if manuscript is None:
@@ -142,17 +153,24 @@ def equations(rule: Rule | None = None, manuscript: PathLike | None = None) -> S
     from derivations.paper.manuscript import read_manuscript  # Only now is the LaTeX reader needed.
 
     readings = read_manuscript(manuscript)
-    return [as_read(equation, readings) for equation in _of_the_paper()]
+    return [with_manuscript_form(equation, readings) for equation in _of_the_paper()]
 
 
-def as_read(equation: Equation, readings: Mapping[int, "ManuscriptEquation"]) -> Equation:
-    """The equation with a manuscript's form, or with none, in place of the transcription."""
+def with_manuscript_form(
+    equation: Equation, readings: Mapping[int, "ManuscriptEquation"]
+) -> Equation:
+    """The equation with a manuscript's form in place of the transcribed one.
+
+    If the manuscript's form could not be read, the equation is left with no printed form.
+    """
     numbers = _NUMBERS | {f"eq-{number}": number for number in readings}
-    if (reading := readings.get(numbers.get(equation.id, 0))) is None:
+    number = numbers.get(equation.id)
+    if number is None or number not in readings:
         return equation
+    reading = readings[number]
 
     def lines() -> list[Line]:
-        # The one line of (20) stands for both rules.
+        # The paper gives (20) once for two rules, so its one line is repeated.
         sides = zip(equation.lines, cycle(reading.form or [None]))
         return [line._replace(printed=side) for line, side in sides]
 
@@ -160,8 +178,12 @@ def as_read(equation: Equation, readings: Mapping[int, "ManuscriptEquation"]) ->
 
 
 @cache
-def quoted(number: int) -> Equation:
-    """A transcribed equation. Some have no derivation, since their claims prove them as printed."""
+def transcribed_equation(number: int) -> Equation:
+    """The transcribed equation with this number.
+
+    Those in `stated` have no derivation of their own. Their claims prove them as printed, so the
+    printed form also serves as the derived one.
+    """
     offset = printed.VALUE - printed.MEAN
     stated = {
         16: [("P_{z,0}", "P_{z,0}" + _label("SSKF"), printed.EQ_16 * offset * transpose(offset))],
@@ -190,22 +212,22 @@ def _of_the_paper() -> tuple[Equation, ...]:
         (
             "eq-5",
             "Gaussian compensation",
-            lambda: _compensation("EKF2,Gau", radial.gaussian_entries().P_com, printed.EQ_5),
+            lambda: _compensation_lines("EKF2,Gau", radial.gaussian_entries().P_com, printed.EQ_5),
         ),
         (
             "eq-6",
             "Spherical compensation",
-            lambda: _compensation("EKF2,Sphere", radial.sphere_compensation(), printed.EQ_6),
+            lambda: _compensation_lines("EKF2,Sphere", radial.sphere_compensation(), printed.EQ_6),
         ),
         (
             "eq-7",
             "EKF2 compensation of magnitude β",
-            lambda: _compensation("EKF2", radial.tunable_compensation(), printed.EQ_7),
+            lambda: _compensation_lines("EKF2", radial.tunable_compensation(), printed.EQ_7),
         ),
         (
             "radial",
             "Compensation under any radial law, R = ‖x‖",
-            lambda: _compensation("radial", radial.radial_entries().P_com),
+            lambda: _compensation_lines("radial", radial.radial_entries().P_com),
         ),
         ("eq-8", "Simplex points", _simplex_lines),
         ("eq-9", "Cubature points", _cubature_lines),
@@ -232,7 +254,7 @@ def _of_the_paper() -> tuple[Equation, ...]:
         (
             "eq-18",
             "SSKF compensation as α → 0",
-            lambda: _compensation("SSKF", _limit("sskf").value.P_com, printed.EQ_18),
+            lambda: _compensation_lines("SSKF", _limit("sskf").value.P_com, printed.EQ_18),
         ),
         *(
             (

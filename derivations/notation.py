@@ -1,6 +1,8 @@
 """The symbols of the derivations, and how the paper writes them.
 
-An m × m matrix such as P_com is handled through its generic entry (i, j).
+The map f takes n inputs to m outputs. At 0 its Jacobian is J, and output i has the Hessian Hᵢ. An m
+× m matrix such as P_com is handled through its generic entry: one scalar expression in the indices
+i and j, which holds for every n and m.
 """
 
 from collections.abc import Iterable
@@ -21,13 +23,16 @@ g_i, g_j = matrix("g_i"), matrix("g_j")
 """The gradients of f_i and f_j: rows of J, as columns."""
 
 T = trace(H_i * H_j, n)
+"""tr(Hᵢ Hⱼ)."""
 tau_i, tau_j = trace(H_i, n), trace(H_j, n)
 G = trace(g_i * transpose(g_j), n)
 """(J Jᵀ)ᵢⱼ, the EKF's covariance."""
 D = sympy.Symbol("tr(diag(H_i) diag(H_j))", real=True)
+"""The inner product of the two Hessians' diagonals."""
 f_i = sympy.Symbol("f_i(0)", real=True)
 J_ia = sympy.Symbol("J_ia", real=True)
 R4 = sympy.Symbol("E[R^4]", positive=True)
+"""E‖x‖⁴."""
 
 LATEX: dict[Expr, str] = {
     T: r"\operatorname{tr}(f_i''(\boldsymbol{0}) f_j''(\boldsymbol{0}))",
@@ -43,7 +48,7 @@ LATEX: dict[Expr, str] = {
 """How the paper writes each symbol. Other modules add theirs when they are imported."""
 
 MEAN_I, P_Z_IJ, P_XZ_AI, P_COM_IJ = r"\bar{z}_i", "[P_z]_{ij}", "[P_{xz}]_{ai}", "[P_{com}]_{ij}"
-"""The generic entries, as the left sides of a proof's steps."""
+"""The LaTeX of the generic entries, for the left sides of a proof's steps."""
 
 
 def named(name: str, latex: str, **assumptions: bool) -> Expr:
@@ -58,11 +63,11 @@ def named(name: str, latex: str, **assumptions: bool) -> Expr:
 
 
 _factored = cache(sympy.factor)
-"""The same few coefficients come up in many closed forms."""
+"""Cached, because the same few coefficients come up in many closed forms."""
 
 
 def collected(expr: Expr, scalars: Iterable[Expr] = (n, alpha, beta, kappa, R4)) -> Expr:
-    """One term for each product of traces or averages, with its coefficient factored."""
+    """The expression with like terms collected, and each coefficient in `scalars` factored."""
     atoms = expr.free_symbols - set(scalars)
     coefficients: dict[Expr, Expr] = {}
     for term in sympy.Add.make_args(sympy.expand(expr)):

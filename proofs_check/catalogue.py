@@ -55,7 +55,11 @@ _PARTS = (
 
 
 def ledger(rule: Rule | None = None, manuscript: PathLike | None = None) -> Ledger:
-    """The paper's claims or, given a rule, that rule's row of the grid."""
+    """The paper's claims.
+
+    Given a rule, the ledger has only that rule's claims on the guidelines. Given a manuscript, the
+    equations are checked in the form that it prints.
+    """
     if rule is not None:
         return own_rule.ledger(rule)
     if manuscript is not None:
@@ -72,13 +76,16 @@ def ledger(rule: Rule | None = None, manuscript: PathLike | None = None) -> Ledg
 
 
 def _on_manuscript(manuscript: PathLike) -> Ledger:
-    """Coq's statements quote the published equations, so they say nothing of a changed one."""
+    """The ledger for a manuscript.
+
+    Coq's statements quote the published equations, so Coq is not asked about a changed one.
+    """
     from proofs_check.equations.manuscript_ledger import (
-        ledger as on_file,  # It loads the LaTeX reader.
+        ledger as manuscript_ledger,  # It loads the LaTeX reader.
     )
 
     published = ledger()
-    read = on_file(published, manuscript)
+    read = manuscript_ledger(published, manuscript)
     checks = {claim.id: claim.checks for claim in published.claims}
     unchanged = [claim.id for claim in read.claims if claim.checks is checks[claim.id]]
     theorems = [theorem for theorem in PROOFS.theorems if theorem.claim in unchanged]

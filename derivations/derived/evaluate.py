@@ -1,4 +1,4 @@
-"""The closed forms as functions of an actual quadratic map, through `sympy.lambdify`."""
+"""Evaluating a closed form for a given quadratic map, in floats or exactly."""
 
 from functools import cache
 from typing import cast
@@ -17,16 +17,20 @@ from symkf.rules.own import OwnRule
 from symkf.rules.sigma import SigmaPointRule
 from symkf.symbolic.exact import Expr
 
-_ATOMS = (T, tau_i, tau_j, D, LQ, QL, QQ)
+_ARGUMENTS = (T, tau_i, tau_j, D, LQ, QL, QQ)
+"""The symbols in which closed forms are written."""
 
 
 @cache
 def _formulas(entry: Expr, size: int) -> Formulas:
-    return Formulas([_ATOMS], [entry.xreplace({n: sympy.Integer(size)})])
+    return Formulas([_ARGUMENTS], [entry.xreplace({n: sympy.Integer(size)})])
 
 
 def unit_points(rule: Rule | None, size: int, arithmetic: Arithmetic) -> tuple[Array, Array]:
-    """The points before scaling, and their weights: those of ⟨·⟩. A rule may have none."""
+    """The rule's points before scaling by α, and their weights, over which ⟨·⟩ sums.
+
+    A rule without points gets one point at 0, of weight 0.
+    """
     if isinstance(rule, SigmaPointRule):
         shells = rule.shells(sympy.Integer(size))
         xi = arithmetic.array([point for shell in shells for point in shell.points()])
@@ -36,8 +40,8 @@ def unit_points(rule: Rule | None, size: int, arithmetic: Arithmetic) -> tuple[A
     return arithmetic.array([[0] * size]), arithmetic.array([0])
 
 
-def curved_parts(f: Quadratic, xi: Array) -> Array:
-    """q at each point, (m, N)."""
+def quadratic_parts(f: Quadratic, xi: Array) -> Array:
+    """The quadratic part of f, ½ ξᵀHᵢξ, with a row for each output and a column for each point."""
     return cast(Array, ((xi @ f.H) * xi).sum(axis=-1) / 2)
 
 
@@ -45,8 +49,11 @@ def evaluate(entry: Expr, f: Quadratic, rule: Rule | None = None) -> Array:
     """The m × m matrix with this generic entry. The averages ⟨·⟩ are over the points of `rule`."""
     m, size = f.J.shape
     xi, w = unit_points(rule, size, f.arithmetic)
-    tau, linear, curved = diagonal(f.H).sum(axis=-1), f.J @ xi.T, curved_parts(f, xi)
-    lq, qq = (linear * w) @ curved.T, (curved * w) @ curved.T
+    tau = diagonal(f.H).sum(axis=-1)
+    linear, quadratic = f.J @ xi.T, quadratic_parts(f, xi)
+    lq = (linear * w) @ quadratic.T
+    qq = (quadratic * w) @ quadratic.T
+    # In the order of `_ARGUMENTS`.
     values = (gram(f.H.reshape(m, -1)), tau[:, None], tau, gram(diagonal(f.H)), lq, lq.T, qq)
     stacked = np.stack([np.broadcast_to(value, (m, m)) for value in values], axis=-1)
     return f.arithmetic.evaluate(_formulas(entry, size), stacked)[..., 0]

@@ -11,6 +11,7 @@ from symkf.symbolic.traces import Word, matrix, symmetric, terms, transpose
 
 
 def _matrix(name: str, latex: str) -> Expr:
+    """A matrix symbol, with its LaTeX and that of its transpose added to the table."""
     symbol = matrix(name)
     LATEX[symbol], LATEX[transpose(symbol)] = latex, f"{latex}^T"
     return symbol
@@ -31,7 +32,8 @@ R = _symmetric("R_k", "R_k")
 # The filter's own estimates of P_xz and S_true.
 P_xz_est = _matrix("P_xz_est", "P_{xz,k|k-1}")
 S_est = _symmetric("S_est", "S_{k|k-1}")
-# Normalised by the square root of the true innovation covariance, (39).
+# The variables of (39), which are normalised by the square root of S_true. P and S are the
+# estimates, and P_bar is the true P_xz.
 P = _matrix("P", "P")
 P_bar = _matrix("Pbar", r"\bar{P}")
 S = _symmetric("S", r"S(\beta)")
@@ -40,8 +42,13 @@ delta_S = _symmetric("dS", r"\Delta S")
 
 
 def expectation(expr: Expr, moments: Mapping[Word, Expr]) -> Expr:
-    """The mean of a sum of words, where `moments` has the mean of each run of random factors."""
-    random, total = {factor for run in moments for factor in run}, sympy.S.Zero
+    """The mean of a sum of products of matrices.
+
+    `moments` gives the mean of each product of random factors, such as e νᵀ. Factors that appear in
+    none of its keys are constant.
+    """
+    random = {factor for product in moments for factor in product}
+    total = sympy.S.Zero
     for coefficient, word in terms(expr):
         places = [k for k, factor in enumerate(word) if factor in random]
         if places:
@@ -66,12 +73,17 @@ def updated_covariance() -> Expr:
 
 
 def with_gain(covariance: Expr, gain: Expr) -> Expr:
+    """The expression with `gain` in place of K, multiplied out."""
     return sympy.expand(covariance.xreplace({K: gain, transpose(K): transpose(gain)}))
 
 
 @cache
 def optimal_gain() -> Expr:
-    """The K at which the trace is stationary: moving it by δ adds (K S − P_xz) δᵀ + transpose."""
+    """The gain K at which the trace of the updated covariance is stationary.
+
+    Moving K by δ adds (K S − P_xz) δᵀ and its transpose, to first order. The factor on δᵀ is the
+    gradient, which is set to zero and solved for K.
+    """
     delta = matrix("delta")
     gradient = sympy.Add(
         *(
@@ -86,13 +98,13 @@ def optimal_gain() -> Expr:
 
 
 def actual_covariance() -> Expr:
-    """The covariance under the filter's own gain (36)."""
+    """(37): the true covariance after an update with the filter's own gain, (36)."""
     return with_gain(updated_covariance(), P_xz_est * S_est**-1)
 
 
 @cache
 def normalised_covariance() -> Expr:
-    """The same covariance under the filter's own gain (36), in the variables of (39)."""
+    """(40): the covariance of (37), in the normalised variables of (39)."""
     estimated_gain = (P * S_root) * (S_root**-1 * S**-1 * S_root**-1)
     truth = {S_true: S_root**2, P_xz: P_bar * S_root, transpose(P_xz): transpose(P_bar * S_root)}
     return with_gain(updated_covariance().xreplace(truth), estimated_gain)

@@ -16,6 +16,7 @@ from symkf.symbolic.exact import Expr
 from symkf.symbolic.traces import matrix, trace, transpose
 
 b = named("b", r"b")
+# The means of traces in which the two costs are written.
 H = named("||Pbar||^2", r"\|\bar{P}\|_F^2", positive=True)
 sigma2 = named("E||dP||^2", r"\mathrm{E}[\|\Delta P\|_F^2]", nonnegative=True)
 A = named(
@@ -31,16 +32,21 @@ B = named(
 
 
 class Optimum(NamedTuple):
+    """The cost as a function of b, the b that minimises it, and its value there."""
+
     cost: Expr
     b: Expr
     least_cost: Expr
 
 
 def _optimum(estimated_P: Expr, estimated_S: Expr, means: Mapping[Expr, Expr]) -> Optimum:
-    """Minimise the expected trace; `means` gives the expectation of each product's trace."""
+    """Minimise the expected trace of (40).
+
+    `means` gives, for each product of matrices, the expectation of its trace.
+    """
     case = {P: estimated_P, transpose(P): transpose(estimated_P), S: (1 + b) * estimated_S}
-    floor = P_prior - P_bar * transpose(P_bar)
-    excess = trace(normalised_covariance().xreplace(case) - floor, n)
+    ideal = P_prior - P_bar * transpose(P_bar)
+    excess = trace(normalised_covariance().xreplace(case) - ideal, n)
     means = {P_bar * transpose(P_bar): H, **means}
     cost = collected(excess.xreplace({trace(word, n): mean for word, mean in means.items()}), [b])
     (best,) = sympy.solve(sympy.numer(sympy.factor(cost.diff(b))), b)
@@ -49,7 +55,7 @@ def _optimum(estimated_P: Expr, estimated_S: Expr, means: Mapping[Expr, Expr]) -
 
 @cache
 def case_1() -> Optimum:
-    """S(β₀) = I, and P = P̄ + ΔP with E[ΔP] = 0."""
+    """Theorem 3 (i): S(β₀) = I, and P = P̄ + ΔP with E[ΔP] = 0."""
     delta = matrix("dP")
     means = {delta * transpose(delta): sigma2, P_bar * transpose(delta): 0}
     return _optimum(P_bar + delta, sympy.S.One, means)
@@ -57,6 +63,6 @@ def case_1() -> Optimum:
 
 @cache
 def case_2() -> Optimum:
-    """P = P̄, and S(β₀) is random."""
+    """Theorem 3 (ii): P = P̄, and S(β₀) is random."""
     means = {P_bar * S**-k * transpose(P_bar): mean for k, mean in ((1, B), (2, A))}
     return _optimum(P_bar, S, means)

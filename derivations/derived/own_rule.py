@@ -1,4 +1,8 @@
-"""The closed forms of one rule: for all n from its shells, or else in each of a few dimensions."""
+"""The closed forms of one rule, for `symkf derive --rule`.
+
+A rule that is given as shells of points has closed forms for all n. Any other rule gets one for
+each of a few dimensions.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -10,8 +14,8 @@ import sympy
 
 from derivations.derived.evaluate import evaluate
 from derivations.derived.quadratic import LQ, QL, QQ, compensation, haar_compensation
-from derivations.derived.radial import radial
-from derivations.derived.series import symbolic
+from derivations.derived.radial import radial_expectation
+from derivations.derived.series import symbolic_rule
 from derivations.display import as_in_the_paper
 from derivations.notation import LATEX, D, H_i, H_j, T, beta, collected, n, named, tau_i, tau_j
 from symkf.audit.equations import Equation, Line
@@ -30,8 +34,9 @@ from symkf.symbolic.exact import Expr, residual, tidy
 
 _DIMENSIONS = (2, 3, 4, 5)
 _MOST_POINTS = 100
-"""Past the first dimension, exact algebra on more points than this takes too long."""
+"""Exact algebra on more points takes too long. Only the first dimension is tried regardless."""
 _DIGITS = 9
+"""The decimals that are shown of a rule that is given in floats."""
 _SPREAD = named("<(f_i - mean_i)(f_j - mean_j)>_c", r"\langle \tilde{f}_i \tilde{f}_j \rangle_c")
 _LINEARISED = named("(J J')_ij", "[J J^T]_{ij}")
 _MU_I, _MU_J = named("mu_i", r"\mu_i"), named("mu_j", r"\mu_j")
@@ -45,7 +50,11 @@ def short_name(rule: Rule) -> str:
 
 @cache
 def covers_all_n(rule: Rule) -> bool:
-    """Whether the shells for a symbolic n are exact, and are those of every n that can run."""
+    """Whether closed forms in a symbolic n hold for this rule.
+
+    They do for the bundled rules. A user's shells must be exact, and putting any n that can run
+    into the symbolic shells must give the shells of that n.
+    """
     if not isinstance(rule, OwnShells):
         return not isinstance(rule, OwnRule)
 
@@ -66,7 +75,7 @@ def covers_all_n(rule: Rule) -> bool:
 
 
 def dimensions(rule: Rule) -> list[int]:
-    """Where a rule's own numbers are examined."""
+    """The dimensions in which the rule is examined one by one."""
     if not isinstance(rule, OwnRule) or covers_all_n(rule):
         return list(_DIMENSIONS)
     if fixed := rule.source.dimension:
@@ -81,11 +90,11 @@ def dimensions(rule: Rule) -> list[int]:
 
 @cache
 def on_all_quadratics(rule: Rule, size: int, arithmetic: Arithmetic) -> tuple[Quadratic, Moments]:
-    """A basis of the quadratics as one map, and the rule's moments of it."""
-    at = arithmetic.array([0] * size), identity(size, arithmetic)
+    """One map whose outputs are a basis of the quadratics, and the rule's moments of it."""
+    standard = arithmetic.array([0] * size), identity(size, arithmetic)
     f = Basis(size, 2, complete=True).function.bind(arithmetic)
-    _, J, H = f.jet(at, order=2)
-    return Quadratic(J, H, arithmetic), rule_moments(rule, f, *at)
+    _, J, H = f.jet(standard, order=2)
+    return Quadratic(J, H, arithmetic), rule_moments(rule, f, *standard)
 
 
 def _arithmetic(rule: Rule, size: int) -> Arithmetic:
@@ -93,7 +102,7 @@ def _arithmetic(rule: Rule, size: int) -> Arithmetic:
 
 
 def _number(value: Expr, arithmetic: Arithmetic) -> Expr:
-    """A float becomes the fraction that it is to nine decimals, if there is a simple one."""
+    """A coefficient to show. A float that is a simple fraction, to nine decimals, becomes one."""
     if arithmetic is EXACT:
         return tidy(value)
     simple = sympy.Rational(value).limit_denominator(1000)
@@ -101,21 +110,33 @@ def _number(value: Expr, arithmetic: Arithmetic) -> Expr:
 
 
 def _point_sums(rule: OwnRule, size: int) -> tuple[Callable[[Array], Expr], Array, Expr]:
-    """The weighted sum, the points, and what the centre's Wc adds to β."""
+    """The sum with weights Wm, the points, and the part of β that the table already holds.
+
+    That part is the amount by which the centre's Wc exceeds its Wm.
+    """
     arithmetic = _arithmetic(rule, size)
     xi, Wm, Wc = rule.source.table(size).numbers(arithmetic)
     return lambda values: Wm @ values, xi, _number((Wc - Wm).sum(), arithmetic)
 
 
 def compensation_in(rule: OwnRule, size: int) -> Expr:
-    """Entry (i, j) of P_com in one dimension; in traces alone, if the points are symmetric."""
+    """Entry (i, j) of P_com for n = `size`.
+
+    If the points are symmetric enough, it is written in traces of Hessians alone. Otherwise it
+    keeps averages over the points.
+    """
     if not rule.source.table(size).has_one_weight:
         return _SPREAD - _LINEARISED + beta * _MU_I * _MU_J
-    arithmetic, (total, xi, extra) = _arithmetic(rule, size), _point_sums(rule, size)
-    means = (beta + extra - 1) * tau_i * tau_j / 4
-    mixed, pure = (total(xi[:, 0] ** 2 * xi[:, k] ** 2) for k in (-1, 0))
-    mixed, excess = (_number(x, arithmetic) for x in (mixed, pure - 3 * mixed))
+    arithmetic = _arithmetic(rule, size)
+    total, xi, held_beta = _point_sums(rule, size)
+    means = (beta + held_beta - 1) * tau_i * tau_j / 4
+    # The fourth moments of the points: of two different coordinates, and of one alone.
+    mixed = total(xi[:, 0] ** 2 * xi[:, -1] ** 2)
+    pure = total(xi[:, 0] ** 2 * xi[:, 0] ** 2)
+    excess = _number(pure - 3 * mixed, arithmetic)
+    mixed = _number(mixed, arithmetic)
     symmetric = (mixed * (tau_i * tau_j + 2 * T) + excess * D) / 4 + means
+    # That form is right only for symmetric points, so it is tested against the rule.
     f, found = on_all_quadratics(get_rule(rule, beta=0), size, arithmetic)
     claimed = evaluate(symmetric.xreplace({beta: 0}), f)
     if arithmetic is EXACT:
@@ -126,30 +147,34 @@ def compensation_in(rule: OwnRule, size: int) -> Expr:
 
 
 def haar_compensation_in(rule: OwnRule, size: int) -> Expr:
-    """Its average over rotations, which depends on the points' distances from the centre alone."""
-    total, xi, extra = _point_sums(rule, size)
+    """Entry (i, j) of P_com for n = `size`, averaged over rotations of the points.
+
+    The average depends only on the points' distances from the centre.
+    """
+    total, xi, held_beta = _point_sums(rule, size)
     fourth = _number(total((xi * xi).sum(axis=1) ** 2), _arithmetic(rule, size))
-    average = radial(fourth)([H_i, H_j]).xreplace({n: sympy.Integer(size)})
-    return collected((average + (beta + extra - 1) * tau_i * tau_j) / 4)
+    average = radial_expectation(fourth)([H_i, H_j]).xreplace({n: sympy.Integer(size)})
+    return collected((average + (beta + held_beta - 1) * tau_i * tau_j) / 4)
 
 
 def _lines(rule: Rule, name: str, latex: str, *, averaged: bool) -> list[Line]:
+    """One line for all n, or else one for each set of dimensions that share a form."""
     if covers_all_n(rule):
-        return [
-            Line(name, latex, (haar_compensation if averaged else compensation)(symbolic(rule)))
-        ]
+        derive = haar_compensation if averaged else compensation
+        return [Line(name, latex, derive(symbolic_rule(rule)))]
     assert isinstance(rule, OwnRule)
-    sizes: dict[Expr, list[str]] = {}
+    derive_in = haar_compensation_in if averaged else compensation_in
+    sizes_by_form: dict[Expr, list[str]] = {}
     for size in dimensions(rule):
-        form = (haar_compensation_in if averaged else compensation_in)(rule, size)
-        sizes.setdefault(form, []).append(str(size))
+        sizes_by_form.setdefault(derive_in(rule, size), []).append(str(size))
     return [
-        Line(f"{name} (n = {', '.join(at)})", rf"{latex} \big|_{{n = {', '.join(at)}}}", form)
-        for form, at in sizes.items()
+        Line(f"{name} (n = {', '.join(sizes)})", rf"{latex} \big|_{{n = {', '.join(sizes)}}}", form)
+        for form, sizes in sizes_by_form.items()
     ]
 
 
 def has_haar_form(rule: Rule) -> bool:
+    """Whether the average over rotations has a closed form. It needs Wc = Wm off the centre."""
     if not isinstance(rule, OwnRule):
         return True
     return all(rule.source.table(size).has_one_weight for size in dimensions(rule))

@@ -10,12 +10,13 @@ from derivations.notation import alpha, n, named
 from symkf.rules.shells import Shell, SignedShell, SimplexShell
 from symkf.symbolic.exact import Expr
 
+# The unit vector along axis i and the vector of ones. Points are written as their combinations.
 AXIS = named("e_i", r"\boldsymbol{\xi}_i'")
 ONE_VECTOR = named("ones", r"\boldsymbol{1}_{n \times 1}")
 
 
 class Conditions(NamedTuple):
-    """Each is zero when weighted points have mean 0 and covariance I."""
+    """Three expressions that are all zero when the points have mean 0 and covariance I."""
 
     mean: Expr
     variance: Expr
@@ -23,6 +24,7 @@ class Conditions(NamedTuple):
 
 
 def shell_moment(shells: Sequence[Shell], *powers: int) -> Expr:
+    """The weighted sum of ξ₁^p ξ₂^q … over the points, for the given powers p, q, …"""
     return sympy.Add(*(shell.moment(*powers) for shell in shells))
 
 

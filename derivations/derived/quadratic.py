@@ -1,4 +1,4 @@
-"""Every rule's compensation on a generic quadratic map, and its Haar average, for any n."""
+"""Each rule's compensation P_com on any quadratic map, and its average over rotations."""
 
 from functools import cache
 
@@ -6,7 +6,7 @@ import numpy as np
 import sympy
 
 from derivations.derived.points import shell_moment, squared_radius
-from derivations.derived.radial import radial
+from derivations.derived.radial import radial_expectation
 from derivations.derived.series import average_symbol, expansion, is_antipodal, l_i, l_j, q_i, q_j
 from derivations.notation import D, H_i, H_j, T, collected, n, tau_i, tau_j
 from symkf.numeric.arithmetic import EXACT
@@ -15,6 +15,7 @@ from symkf.rules.sigma import SigmaPointRule
 from symkf.rules.taylor import SecondOrder
 from symkf.symbolic.exact import Expr
 
+# The averages over the points that remain in a closed form. See `series.py` for l and q.
 QQ = average_symbol(q_i * q_j)
 LQ, QL = average_symbol(l_i * q_j), average_symbol(q_i * l_j)
 
@@ -31,8 +32,8 @@ def compensation(rule: Rule) -> Expr:
     general = expansion(rule, degree=2).P_com
     if not is_antipodal(rule):
         return general
-    # With every sign and permutation present, the fourth moments are those of the pairings,
-    # plus an excess where all four indices agree.
+    # The points hold every change of sign and of order. So a fourth moment is a sum over pairings
+    # of its indices, as for a Gaussian, plus an excess where all four indices agree.
     mixed, pure = (shell_moment(rule.shells(n), *powers) for powers in ((2, 2), (4,)))
     fourth = mixed * (tau_i * tau_j + 2 * T) + (pure - 3 * mixed) * D
     return collected(general.xreplace({QQ: fourth / 4}))
@@ -40,14 +41,15 @@ def compensation(rule: Rule) -> Expr:
 
 @cache
 def haar_compensation(rule: Rule) -> Expr:
-    """Entry (i, j) of P_com, averaged over rotations of the points.
+    """Entry (i, j) of P_com, averaged over uniformly random (Haar) rotations of the points.
 
-    A rotated point is uniform on its sphere: odd averages vanish, and ⟨qᵢqⱼ⟩ is a radial moment.
+    A rotated point is uniform on its sphere. So odd averages vanish, and ⟨qᵢqⱼ⟩ depends only on the
+    points' distances from the centre.
     """
     if not isinstance(rule, SigmaPointRule):
         return compensation(rule)
     fourth = sum(
         shell.weight * shell.count * squared_radius(shell) ** 2 for shell in rule.shells(n)
     )
-    averaged = {LQ: 0, QL: 0, QQ: radial(sympy.factor(fourth))([H_i, H_j]) / 4}
+    averaged = {LQ: 0, QL: 0, QQ: radial_expectation(sympy.factor(fourth))([H_i, H_j]) / 4}
     return collected(expansion(rule, degree=2).P_com.xreplace(averaged))

@@ -1,7 +1,7 @@
-"""A sigma-point rule on a generic smooth f, as a series in α, for any n: (17), (18) and (20).
+"""(17), (18) and (20): a sigma-point rule on any smooth f, as a series in α, for all n.
 
-Along a point ξ, fᵢ(αξ) − fᵢ(0) = α lᵢ + α² qᵢ + α³ cᵢ + α⁴ rᵢ + ..., the linear, quadratic, cubic
-and quartic terms of Taylor's series. ⟨·⟩ is the weighted sum over the unscaled points.
+Along a point ξ, Taylor's series is fᵢ(αξ) − fᵢ(0) = α lᵢ + α² qᵢ + α³ cᵢ + α⁴ rᵢ + …, with linear,
+quadratic, cubic and quartic terms. ⟨·⟩ is the weighted sum over the unscaled points.
 """
 
 from functools import cache
@@ -22,12 +22,15 @@ from symkf.symbolic.exact import Expr
 from symkf.symbolic.traces import apply_linear
 
 TERMS = {index: sympy.symbols([f"{letter}_{index}" for letter in "lqcr"]) for index in "ij"}
+"""The terms l, q, c and r of output i and of output j."""
+l_i, q_i = TERMS["i"][:2]
+l_j, q_j = TERMS["j"][:2]
 xi_a = sympy.Symbol("xi_a")
-(l_i, q_i, *_), (l_j, q_j, *_) = TERMS.values()
+"""Coordinate a of the point."""
 
 _DEGREES = {xi_a: 1} | {term: k for terms in TERMS.values() for k, term in enumerate(terms, 1)}
-# What mean 0 and covariance I settle, whatever the points.
-_SETTLED = {l_i: 0, l_j: 0, q_i: tau_i / 2, q_j: tau_j / 2, l_i * l_j: G, xi_a * l_i: J_ia}
+# These averages are the same for all points of mean 0 and covariance I.
+_KNOWN_AVERAGES = {l_i: 0, l_j: 0, q_i: tau_i / 2, q_j: tau_j / 2, l_i * l_j: G, xi_a * l_i: J_ia}
 
 
 def _named_average(monomial: Expr) -> Expr:
@@ -53,23 +56,28 @@ def is_antipodal(rule: SigmaPointRule) -> bool:
 
 
 def average(expr: Expr, antipodal: bool) -> Expr:
+    """⟨expr⟩. If the points are `antipodal`, every average of odd degree is zero."""
+
     def of_monomial(monomial: Expr) -> Expr:
-        if monomial in _SETTLED:
-            return _SETTLED[monomial]
+        if monomial in _KNOWN_AVERAGES:
+            return _KNOWN_AVERAGES[monomial]
         odd = sum(_DEGREES[factor] for factor in sympy.Mul.make_args(monomial)) % 2
         return 0 if antipodal and odd else average_symbol(monomial)
 
     return apply_linear(expr, list(_DEGREES), of_monomial)
 
 
-def symbolic(rule: str | Rule) -> Rule:
+def symbolic_rule(rule: str | Rule) -> Rule:
     """The rule with symbols for its parameters."""
     return get_rule(rule, beta=beta, alpha=alpha, kappa=kappa)
 
 
 @cache
 def expansion(rule: SigmaPointRule, degree: int) -> Entries:
-    """The rule's moments of a polynomial of this degree, through its own weights and P_z."""
+    """The rule's moments of any polynomial of this degree.
+
+    The weights and the formula for P_z are the rule's own, so the result describes its code.
+    """
 
     def total(expr: Expr) -> Expr:
         return rule.scaled_weight(average(expr, is_antipodal(rule)))
@@ -84,16 +92,21 @@ def expansion(rule: SigmaPointRule, degree: int) -> Entries:
 
 
 class Limit(NamedTuple):
+    """A scaled rule's moments as α → 0."""
+
     value: Entries
     order: int
     """The error is of the size of α to this power."""
     error: Entries
-    """Its leading term."""
+    """The leading term of the error."""
 
 
 @cache
 def limit(rule: SigmaPointRule) -> Limit:
-    """α → 0. Taylor terms beyond the fourth enter at α³, after both leading errors."""
+    """The limit α → 0, and its leading error.
+
+    Degree 4 is enough: higher Taylor terms enter at α³, and the leading error is at α or α².
+    """
     series = [sympy.Poly(sympy.expand(entry), alpha) for entry in expansion(rule, degree=4)]
 
     def term(power: int) -> Entries:

@@ -9,23 +9,24 @@ import numpy as np
 from symkf.numeric.arithmetic import Array
 
 Estimator = Callable[[Array, Array], tuple[Array, Array, Array]]
-"""From the mean and covariance of x to a rule's mean, P_z and P_xz of one function of x."""
+"""A rule applied to one function. It takes the mean and covariance of x, and gives the function's
+mean, P_z and P_xz."""
 
 
-class Updated(NamedTuple):
+class PrintedUpdate(NamedTuple):
     x: Array
     P: Array
     updated_x: Array
     """Line 8, before any backing out."""
     growth: Any
-    """The left side of line 12 less the right."""
+    """How much the update raises the trace of P. Line 12 backs out if this is positive."""
     S: Array
     """Line 6."""
 
 
 @dataclass(frozen=True)
-class Lines:
-    """The formulas, as fields so that an error can be planted in one."""
+class PrintedLines:
+    """The formulas of the lines. They are fields, so that a check can plant an error in one."""
 
     line_4: Callable[..., Array] = lambda P_f, Q: P_f + Q
     line_7: Callable[..., Array] = lambda P_xz, S_inverse: P_xz @ S_inverse
@@ -48,8 +49,8 @@ class Lines:
         *,
         inverse: Callable[[Array], Array] = np.linalg.inv,
         value: Callable[[Any], float] = float,
-    ) -> Updated:
-        """`inverse` and `value` serve numbers that are not floats."""
+    ) -> PrintedUpdate:
+        """Lines 5 to 15. For symbols, pass an exact `inverse`, and a `value` to decide line 12."""
         z_hat, P_z, P_xz = h(x, P)
         S = P_z + R
         K = self.line_7(P_xz, inverse(S))
@@ -58,8 +59,8 @@ class Lines:
         updated_P = self.line_11(P, K, P_z + R, P_xz)
         growth = self.line_12(updated_P, P)
         if value(growth) > 0:
-            return Updated(x, P, updated_x, growth, S)
-        return Updated(updated_x, updated_P, updated_x, growth, S)
+            return PrintedUpdate(x, P, updated_x, growth, S)
+        return PrintedUpdate(updated_x, updated_P, updated_x, growth, S)
 
 
-ALGORITHM_1 = Lines()
+ALGORITHM_1 = PrintedLines()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from proofs_check.support.filter_harness import rounded_columns
+from proofs_check.support.filter_harness import gram_schmidt_columns
 from proofs_check.support.symbolic_arithmetic import SymbolicArithmetic
 from symkf.audit.proof import Proof
 
@@ -15,7 +15,7 @@ def prove_factor(proof: Proof) -> None:
     exact, samples = SymbolicArithmetic(), np.cos(np.arange(15).reshape(3, 5) ** 2 + 1)
     A, B = exact.symbols("A", samples[:, :3]), exact.symbols("B", samples[:, 3:])
     N = exact.symbols("N", np.eye(2) + 0.1, symmetric=True)
-    L = rounded_columns(exact, A, B, N, 2)
+    L = gram_schmidt_columns(exact, A, B, N, 2)
     proof.equal(
         "Exact numbers factor A Aᵀ + B N Bᵀ as it stands, and rounded ones by Gram–Schmidt. On any "
         "rows, a pass of that gives Cholesky's column, and leaves rows that give the next.",

@@ -9,7 +9,7 @@ from derivations.paper.printed_algorithm import ALGORITHM_1, Estimator
 from proofs_check.algorithm_1.printed_lines import GROUP
 from proofs_check.support import symbolic_step
 from proofs_check.support.filter_harness import FilterHarness, StepResult
-from proofs_check.support.sample_maps import largest
+from proofs_check.support.sample_maps import largest_entry
 from proofs_check.support.sample_problems import Problem, random_problem, tuned_rules
 from proofs_check.support.symbolic_step import N, SymbolicRun, SymbolicStep
 from symkf.audit.claims import Check, Claim, Context
@@ -104,7 +104,7 @@ def _float_runs(context: Context) -> tuple[Problem, list[tuple[Rule, StepResult,
     problem = random_problem(context.rng("noises"), additive, 2, 2)._replace(system=system)
     runs = []
     for rule in tuned_rules():
-        steps = problem.steps(rule)
+        steps = problem.configured(rule)
         predicted = steps.predict(problem.x, problem.L)
         runs.append((rule, predicted, steps.update(problem.x, problem.L, problem.z)))
     return problem, runs
@@ -138,7 +138,9 @@ def _trial(context: Context, share: int) -> Evidence:
         found = [predicted.x, predicted.P, updated.x, updated.P, updated.updated_x]
         ours = np.vstack([part[-2] for part in found])
         theirs = np.vstack([*ALGORITHM_1.predict(f, x, P, Q), *printed[:3]])
-        tests.close(rule.name, len(x), ours, theirs, np.linalg.cond(printed.S) * largest(theirs))
+        tests.close(
+            rule.name, len(x), ours, theirs, np.linalg.cond(printed.S) * largest_entry(theirs)
+        )
     return tests.evidence("Every rule, on a system whose noises multiply the state.")
 
 

@@ -7,17 +7,17 @@ from itertools import product
 import numpy as np
 import sympy
 
-from derivations.paper.printed_algorithm import ALGORITHM_1, Lines
+from derivations.paper.printed_algorithm import ALGORITHM_1, PrintedLines
 from proofs_check.algorithm_1.cholesky_factor import prove_factor
 from proofs_check.support import symbolic_step
-from proofs_check.support.filter_harness import StepResult, swept_deviations
-from proofs_check.support.sample_maps import largest
+from proofs_check.support.filter_harness import StepResult, swept_errors
+from proofs_check.support.sample_maps import largest_entry
 from proofs_check.support.sample_problems import (
     CASES,
     SIZES,
-    covariances,
     estimator,
-    nonlinear,
+    nonlinear_problem,
+    random_covariances,
     tuned_rules,
 )
 from proofs_check.support.symbolic_arithmetic import Branch
@@ -39,7 +39,7 @@ _SWEPT_BETAS = (0.5, 3.0)
 @cache
 def _generic_update(agreement: int) -> tuple[SymbolicStep, SymbolicRun, list[Branch]]:
     step = SymbolicStep(agreement)
-    return step, step.update(), step.arithmetic.decisions
+    return step, step.update(), step.arithmetic.branches
 
 
 def _question_gaps(
@@ -57,17 +57,17 @@ def _question_gaps(
     return gaps
 
 
-def _prove_prediction(proof: Proof, lines: Lines) -> None:
+def _prove_prediction(proof: Proof, lines: PrintedLines) -> None:
     step, asked = SymbolicStep(1), list[tuple[Array, Array]]()
     run = step.predict()
     printed = lines.predict(step.estimator(run, asked), step.x, step.P, step.Q)
-    gaps = _question_gaps(step, run, asked, symbolic_step.system().functions[0])
+    gaps = _question_gaps(step, run, asked, step.system.functions[0])
     proof.equal("Line 4: the rule is asked for f, at the last estimate and the given β.", gaps, 0)
     gap = step.arithmetic.gap([run.outcome.x, run.outcome.P], printed)
     proof.equal("The prediction is its mean, and its covariance plus Q.", gap, 0)
 
 
-def _prove_update(proof: Proof, lines: Lines) -> None:
+def _prove_update(proof: Proof, lines: PrintedLines) -> None:
     (_, _, kept), (_, _, undone) = sides = [_generic_update(sign) for sign in (1, -1)]
     # Decisions between constants follow from the others; those on a sign only guard against faults.
     differing = [
@@ -84,7 +84,7 @@ def _prove_update(proof: Proof, lines: Lines) -> None:
         proof.equal(
             f"Lines 5 to 10, where the trace {side}: the rule is asked for h at the prior, and "
             "then at the state of line 8 with the prior's covariance, at the given β.",
-            _question_gaps(step, run, asked, symbolic_step.system().functions[1]),
+            _question_gaps(step, run, asked, step.system.functions[1]),
             0,
         )
         result = "the prior, by lines 13 and 14" if harmful else "that of lines 8 and 11"
@@ -105,7 +105,7 @@ def _prove_update(proof: Proof, lines: Lines) -> None:
             )
 
 
-def _lines_proof(context: Context, lines: Lines) -> Evidence:
+def _lines_proof(context: Context, lines: PrintedLines) -> Evidence:
     proof = Proof(
         f"{symbolic_step.SCOPE}; any mean, positive definite covariances, any rule, f and h not "
         "affine, additive noise, no angles",
@@ -124,15 +124,15 @@ def _lines_proof(context: Context, lines: Lines) -> Evidence:
 
 
 def _float_run(context: Context, rule: Rule, n: int, m: int) -> tuple[StepResult, StepResult]:
-    problem = nonlinear(context, n, m)
-    steps = problem.steps(rule)
+    problem = nonlinear_problem(context, n, m)
+    steps = problem.configured(rule)
     return steps.predict(problem.x, problem.L), steps.update(problem.x, problem.L, problem.z)
 
 
-def _lines_trial(context: Context, lines: Lines) -> Evidence:
+def _lines_trial(context: Context, lines: PrintedLines) -> Evidence:
     tests, backed_out = Comparisons(context), []
     for rule, (n, m) in product(tuned_rules(), SIZES):
-        problem, run = nonlinear(context, n, m), partial(_float_run, context, rule, n, m)
+        problem, run = nonlinear_problem(context, n, m), partial(_float_run, context, rule, n, m)
         predicted, updated = context.shared(("step", rule, n, m), run)
         for k, (x, P, L) in enumerate(zip(problem.x, problem.P, problem.L, strict=True)):
             f, h = (estimator(context, rule, function, L) for function in problem.system.functions)
@@ -140,7 +140,9 @@ def _lines_trial(context: Context, lines: Lines) -> Evidence:
             found = [predicted.x, predicted.P, updated.x, updated.P, updated.updated_x]
             expected = [*lines.predict(f, x, P, problem.Q[k]), *printed[:3]]
             ours, theirs = np.vstack([part[k] for part in found]), np.vstack(expected)
-            tests.close(rule.name, n, ours, theirs, np.linalg.cond(printed.S) * largest(theirs))
+            tests.close(
+                rule.name, n, ours, theirs, np.linalg.cond(printed.S) * largest_entry(theirs)
+            )
         tests.close("no fault", n, 1.0 * (predicted.sound & updated.sound), np.ones(CASES))
         backed_out += updated.backed_out.tolist()
     return tests.evidence(
@@ -153,8 +155,8 @@ def _sweep_trial(context: Context, factor: float) -> Evidence:
     """A sweep runs recorded code, in which β is one more input."""
     rng, (a, b) = context.rng("swept"), sympy.symbols("a b")
     h = VectorFunction([a * b + a, a * a - b], [a, b])
-    x, (P, R) = rng.uniform(-1, 1, 2), covariances(rng, 2, 2)
-    swept = context.shared("swept", lambda: swept_deviations(h, "ekf2", _SWEPT_BETAS, x, P, R))
+    x, (P, R) = rng.uniform(-1, 1, 2), random_covariances(rng, 2, 2)
+    swept = context.shared("swept", lambda: swept_errors(h, "ekf2", _SWEPT_BETAS, x, P, R))
     tests = Comparisons(context)
     for beta, found in zip(_SWEPT_BETAS, swept, strict=True):
         rule = get_rule("ekf2", beta=beta * factor)

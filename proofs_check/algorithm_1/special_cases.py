@@ -13,13 +13,13 @@ from proofs_check.algorithm_1 import noises
 from proofs_check.algorithm_1.printed_lines import GROUP
 from proofs_check.support import arbitrary, proof_steps, symbolic_step
 from proofs_check.support.filter_harness import FilterHarness, StepResult
-from proofs_check.support.sample_maps import largest, standard_moments
+from proofs_check.support.sample_maps import largest_entry, standard_moments
 from proofs_check.support.sample_problems import (
     CASES,
     SIZES,
     Problem,
     estimator,
-    nonlinear,
+    nonlinear_problem,
     random_problem,
     tuned_rules,
 )
@@ -103,7 +103,7 @@ def _linear_runs(context: Context) -> list[tuple[str, Array, Array, Problem, Ste
         f, h = (list(A.astype(object) @ x + 1 + disguise) for A in (F, H))
         problem = random_problem(rng, FilterHarness(f, h, x, [zero]), n, m)
         for rule in tuned_rules():
-            filtering = problem.steps(rule)
+            filtering = problem.configured(rule)
             prior = filtering.predict(problem.x, problem.L)
             runs.append((rule.name, F, H, problem, filtering.update(prior.x, prior.L, problem.z)))
     return runs
@@ -116,7 +116,7 @@ def _linear_trial(context: Context, share: int) -> Evidence:
         S = H @ P @ H.T + problem.R
         gains = P @ H.T @ np.linalg.inv(S)
         x = x + apply(gains, problem.z - x @ H.T - 1)
-        scale = np.linalg.cond(S).max() * largest(x, P)
+        scale = np.linalg.cond(S).max() * largest_entry(x, P)
         tests.close(name, n, found.x, x, scale)
         tests.close(name, n, found.P, P - share * gains @ H @ P, scale)
         tests.close("never backs out", n, 1.0 * found.backed_out, np.zeros(CASES))
@@ -158,13 +158,13 @@ def _conventional_proof(context: Context, share: int) -> Evidence:
 
 
 def _conventional_run(problem: Problem, rule: Rule) -> StepResult:
-    return problem.steps(rule, "conventional").update(problem.x, problem.L, problem.z)
+    return problem.configured(rule, "conventional").update(problem.x, problem.L, problem.z)
 
 
 def _conventional_trial(context: Context, share: int) -> Evidence:
     tests = Comparisons(context)
     for rule, (n, m) in product(tuned_rules(), SIZES):
-        problem = nonlinear(context, n, m)
+        problem = nonlinear_problem(context, n, m)
         found = context.shared(("conventional", rule, n), partial(_conventional_run, problem, rule))
         h = problem.system.functions[1]
         cases = zip(problem.x, problem.P, problem.L, strict=True)
@@ -173,7 +173,7 @@ def _conventional_trial(context: Context, share: int) -> Evidence:
         S = P_z + problem.R
         gains = cross @ np.linalg.inv(S)
         x, P = _conventional(problem.x, problem.P, problem.z - z_hat, gains, S, share)
-        scale = np.linalg.cond(S).max() * largest(x, problem.P)
+        scale = np.linalg.cond(S).max() * largest_entry(x, problem.P)
         tests.close(rule.name, n, found.x, x, scale)
         tests.close(rule.name, n, found.P, P, scale)
     return tests.evidence("The conventional framework with every rule, on nonlinear systems.")

@@ -10,7 +10,7 @@ from derivations.catalogue import beta_term, by_id
 from derivations.derived.evaluate import evaluate
 from derivations.derived.quadratic import LQ, QL, QQ, compensation, haar_compensation
 from derivations.derived.radial import gaussian_entries, sphere_compensation
-from derivations.derived.series import expansion, is_antipodal, symbolic
+from derivations.derived.series import expansion, is_antipodal, symbolic_rule
 from derivations.notation import MEAN_I, P_COM_IJ, alpha, beta, n, tau_i, tau_j
 from derivations.paper import printed
 from proofs_check.support import proof_steps
@@ -20,8 +20,8 @@ from proofs_check.support.point_averages import check_high_degrees, check_low_de
 from proofs_check.support.sample_maps import (
     DIMENSIONS,
     point_rule,
-    quadratic,
-    size,
+    sample_quadratic,
+    squared_scale,
     standard_moments,
 )
 from symkf.audit.claims import Check, Claim, Context
@@ -46,7 +46,7 @@ def _law_proof(derive: Callable[[], Expr], rule: str, context: Context, entry: E
         entry,
         quantity=P_COM_IJ,
     )
-    proof_steps.certify(proof, "P_com", entry)
+    proof_steps.prove_psd(proof, "P_com", entry)
     proof.equal(
         f"It is what the rule {rule} adds.", compensation(get_rule(rule)), entry, quantity=P_COM_IJ
     )
@@ -87,12 +87,16 @@ def _beta_proof(context: Context, term: Expr) -> Evidence:
 def _beta_trial(context: Context, term: Expr) -> Evidence:
     tests = Comparisons(context)
     for name, dimension in product(_STARRED, DIMENSIONS):
-        f = quadratic(context, dimension)
+        f = sample_quadratic(context, dimension)
         plain, starred = (
             standard_moments(get_rule(name, beta=b), f, dimension).P_z for b in (0, 3)
         )
         tests.close(
-            name, dimension, starred - plain, evaluate(term.xreplace({beta: 3}), f), size(f)
+            name,
+            dimension,
+            starred - plain,
+            evaluate(term.xreplace({beta: 3}), f),
+            squared_scale(f),
         )
     return tests.evidence("P_z at β = 3 less P_z at β = 0, on random quadratics.")
 
@@ -105,7 +109,7 @@ def _closed_form_proof(context: Context, rules: Sequence[Rule]) -> Evidence:
     proof.equal(
         "For unit points of mean 0 and covariance I, scaled by α: "
         "P_com = α(JC + CᵀJᵀ) + α² Cov q + β μμᵀ, where JC = ⟨l qᵀ⟩ and l = Jξ.",
-        expansion(symbolic("sskf"), degree=2).P_com,
+        expansion(symbolic_rule("sskf"), degree=2).P_com,
         general,
         quantity=P_COM_IJ,
     )
@@ -195,7 +199,7 @@ def rule_claims() -> list[Claim]:
             [
                 Check(
                     _closed_form_proof,
-                    [symbolic(name) for name in RULE_NAMES],
+                    [symbolic_rule(name) for name in RULE_NAMES],
                     planted=wrong_weight,
                 ),
                 Check(_closed_form_trial, tuned, planted=wrong_weight),

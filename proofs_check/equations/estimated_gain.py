@@ -11,15 +11,15 @@ from derivations.notation import LATEX, beta, beta_0
 from derivations.paper import printed
 from proofs_check.equations.scaled_rules import general_P_z
 from proofs_check.support import arbitrary
-from proofs_check.support.matrix_expressions import random_joint, with_matrices
+from proofs_check.support.matrix_expressions import random_joint, value_at
 from proofs_check.support.sample_maps import (
     DIMENSIONS,
     OUTPUTS,
-    largest,
+    largest_entry,
     smooth_map,
     standard_moments,
 )
-from proofs_check.support.sample_problems import covariances, tuned_rules
+from proofs_check.support.sample_problems import random_covariances, tuned_rules
 from symkf.audit.claims import Check, Claim, Context
 from symkf.audit.comparisons import Comparisons
 from symkf.audit.equations import Equation, Line
@@ -53,8 +53,8 @@ def _actual_trial(context: Context, formula: Expr) -> Evidence:
         gains = np.linalg.solve(estimate[S_true], estimate[P_xz].T).T
         direct = gram(root[:n] - gains @ root[n:])
         values = {**truth, P_xz_est: estimate[P_xz], S_est: estimate[S_true]}
-        scale = np.linalg.cond(estimate[S_true]) * largest(direct, *truth.values())
-        tests.close("P", n, with_matrices(formula, values), direct, scale)
+        scale = np.linalg.cond(estimate[S_true]) * largest_entry(direct, *truth.values())
+        tests.close("P", n, value_at(formula, values), direct, scale)
     return tests.evidence("Against the covariance of e − Kν, from a root of their joint one.")
 
 
@@ -82,15 +82,17 @@ def _affine_proof(context: Context, formula: Expr) -> Evidence:
 
 def _affine_trial(context: Context, formula: Expr) -> Evidence:
     tests, f = Comparisons(context), smooth_map(context, _TRIAL_DIMENSION)
-    W, R = covariances(context.rng("affine in beta"), OUTPUTS, 2)
+    W, R = random_covariances(context.rng("affine in beta"), OUTPUTS, 2)
     for rule in (rule for rule in tuned_rules() if "beta" in rule.parameters):
         S = {
             b: W @ (standard_moments(get_rule(rule, beta=b), f, _TRIAL_DIMENSION).P_z + R) @ W
             for b in (0, 1, _BETA, _BETA_0)
         }
         at = formula.xreplace({beta: _BETA, beta_0: _BETA_0})
-        expected = with_matrices(at, {S_0: S[_BETA_0], delta_S: S[1] - S[0]})
-        tests.close(rule.name, _TRIAL_DIMENSION, S[_BETA], expected, _BETA * largest(*S.values()))
+        expected = value_at(at, {S_0: S[_BETA_0], delta_S: S[1] - S[0]})
+        tests.close(
+            rule.name, _TRIAL_DIMENSION, S[_BETA], expected, _BETA * largest_entry(*S.values())
+        )
     return tests.evidence("Every rule that has a β, at four values of it, on an analytic map.")
 
 

@@ -7,8 +7,8 @@ from derivations.catalogue import by_id
 from derivations.derived import gain
 from derivations.derived.gain import K, P, P_bar, P_prior, P_xz, P_xz_est, S, S_est, S_true
 from derivations.paper import printed
-from proofs_check.support.matrix_expressions import random_joint, sized, with_matrices
-from proofs_check.support.sample_maps import DIMENSIONS, OUTPUTS, largest
+from proofs_check.support.matrix_expressions import random_joint, value_at, with_shapes
+from proofs_check.support.sample_maps import DIMENSIONS, OUTPUTS, largest_entry
 from symkf.audit.claims import Check, Claim, Context
 from symkf.audit.comparisons import Comparisons
 from symkf.audit.evidence import Evidence
@@ -38,7 +38,7 @@ def _any_gain_proof(context: Context, formula: Expr) -> Evidence:
     proof.equal(
         "The filter's own code, run on generic 3 × 2 symbols, gives the same.",
         updated_covariance(L, gains, P_uz, unexplained, R),
-        with_matrices(
+        value_at(
             formula,
             {K: gains, P_prior: gram(L), P_xz: L @ P_uz, S_true: gram(P_uz.T) + unexplained + R},
         ),
@@ -53,7 +53,7 @@ def _any_gain_trial(context: Context, formula: Expr) -> Evidence:
         draws = rng.uniform(-1, 1, (_SAMPLES, root.shape[1])) @ root.T * 3**0.5
         gains = rng.standard_normal((n, OUTPUTS))
         error = draws[:, :n] - draws[:, n:] @ gains.T
-        tests.mean_is("P", n, outer(error, error), with_matrices(formula, {**blocks, K: gains}))
+        tests.mean_is("P", n, outer(error, error), value_at(formula, {**blocks, K: gains}))
     return tests.evidence("Errors after random gains, with noise that is not Gaussian.")
 
 
@@ -67,8 +67,8 @@ def _best_gain_proof(context: Context, best: Expr) -> Evidence:
     )
     proof.follows(
         "For a positive definite S, any other gain leaves at least this covariance.",
-        at_least(sized(printed.EQ_32), sized(gain.with_gain(printed.EQ_32, best))),
-        positive_definite=[sized(S_true)],
+        at_least(with_shapes(printed.EQ_32), with_shapes(gain.with_gain(printed.EQ_32, best))),
+        positive_definite=[with_shapes(S_true)],
     )
     return proof.evidence()
 
@@ -78,8 +78,8 @@ def _best_gain_trial(context: Context, best: Expr) -> Evidence:
     for n in DIMENSIONS:
         root, blocks = random_joint(rng, n)
         fitted = np.linalg.lstsq(root[n:].T, root[:n].T, rcond=None)[0].T
-        scale = np.linalg.cond(blocks[S_true]) * largest(fitted)
-        tests.close("K", n, with_matrices(best, blocks), fitted, scale)
+        scale = np.linalg.cond(blocks[S_true]) * largest_entry(fitted)
+        tests.close("K", n, value_at(best, blocks), fitted, scale)
     return tests.evidence("Against a least-squares fit of the error on the innovation.")
 
 
@@ -94,16 +94,16 @@ def _normalised_proof(context: Context, formula: Expr) -> Evidence:
         formula,
         quantity="P_{k|k,ac}",
     )
-    shrink = sympy.Inverse(sized(S_true) ** sympy.S.Half)
+    shrink = sympy.Inverse(with_shapes(S_true) ** sympy.S.Half)
     proof.follows(
         "It also follows from (37) and the definitions in (39), with no inverse worked by hand.",
-        equal(sized(gain.actual_covariance()), sized(formula)),
+        equal(with_shapes(gain.actual_covariance()), with_shapes(formula)),
         given=[
-            equal(sized(P), sized(P_xz_est) * shrink),
-            equal(sized(P_bar), sized(P_xz) * shrink),
-            equal(sized(S), shrink * sized(S_est) * shrink),
+            equal(with_shapes(P), with_shapes(P_xz_est) * shrink),
+            equal(with_shapes(P_bar), with_shapes(P_xz) * shrink),
+            equal(with_shapes(S), shrink * with_shapes(S_est) * shrink),
         ],
-        positive_definite=[sized(S_true), sized(S_est)],
+        positive_definite=[with_shapes(S_true), with_shapes(S_est)],
     )
     return proof.evidence()
 
@@ -121,9 +121,9 @@ def _normalised_trial(context: Context, formula: Expr) -> Evidence:
             S: shrink @ estimate[S_true] @ shrink,
         }
         gains = estimate[P_xz] @ np.linalg.inv(estimate[S_true])
-        direct = with_matrices(printed.EQ_32, {**truth, K: gains})
-        scale = np.linalg.cond(normalised[S]) * largest(direct)
-        tests.close("P", n, with_matrices(formula, normalised), direct, scale)
+        direct = value_at(printed.EQ_32, {**truth, K: gains})
+        scale = np.linalg.cond(normalised[S]) * largest_entry(direct)
+        tests.close("P", n, value_at(formula, normalised), direct, scale)
     return tests.evidence("Against (37), on random matrices.")
 
 

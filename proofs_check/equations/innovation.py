@@ -6,9 +6,9 @@ import numpy as np
 
 from derivations.derived.gain import P_xz, P_xz_est, P_z, R, S_est, S_root, expectation
 from derivations.paper import printed
-from proofs_check.support.matrix_expressions import with_matrices
-from proofs_check.support.sample_maps import OUTPUTS, largest
-from proofs_check.support.sample_problems import covariances
+from proofs_check.support.matrix_expressions import value_at
+from proofs_check.support.sample_maps import OUTPUTS, largest_entry
+from proofs_check.support.sample_problems import random_covariances
 from symkf.audit.claims import Check, Claim, Context
 from symkf.audit.comparisons import Comparisons
 from symkf.audit.evidence import Evidence
@@ -38,8 +38,8 @@ def _sum_trial(context: Context, formula: Expr) -> Evidence:
     tests, covariance = Comparisons(context), partial(np.cov, rowvar=False, ddof=0)
     e, v = context.rng("innovation").exponential(size=(2, _OUTCOMES, OUTPUTS))
     found = covariance((e[:, None] + v).reshape(-1, OUTPUTS))
-    expected = with_matrices(formula, {P_z: covariance(e), R: covariance(v)})
-    tests.close("S", OUTPUTS, found, expected, largest(e + v) ** 2)
+    expected = value_at(formula, {P_z: covariance(e), R: covariance(v)})
+    tests.close("S", OUTPUTS, found, expected, largest_entry(e + v) ** 2)
     return tests.evidence("Every pair of outcomes of two independent, skewed, discrete laws.")
 
 
@@ -57,13 +57,18 @@ def _unbiased_proof(context: Context, means: tuple[Expr, Expr]) -> Evidence:
 
 def _unbiased_trial(context: Context, means: tuple[Expr, Expr]) -> Evidence:
     tests, rng = Comparisons(context), context.rng("unbiased")
-    cross, S = rng.standard_normal((_OUTCOMES, 2, OUTPUTS)), covariances(rng, OUTPUTS, _OUTCOMES)
+    cross, S = (
+        rng.standard_normal((_OUTCOMES, 2, OUTPUTS)),
+        random_covariances(rng, OUTPUTS, _OUTCOMES),
+    )
     values, vectors = np.linalg.eigh(S.mean(axis=0))
     root, shrink = (vectors * values**power @ vectors.T for power in (0.5, -0.5))
     truth = {P_xz: cross.mean(axis=0), S_root: root}
     for found, mean in zip((cross @ shrink, shrink @ S @ shrink), means, strict=True):
-        expected = np.eye(OUTPUTS) if mean == 1 else with_matrices(mean, truth)
-        tests.close("mean", OUTPUTS, found.mean(axis=0), expected, largest(found) / values.min())
+        expected = np.eye(OUTPUTS) if mean == 1 else value_at(mean, truth)
+        tests.close(
+            "mean", OUTPUTS, found.mean(axis=0), expected, largest_entry(found) / values.min()
+        )
     return tests.evidence("Equally likely random estimates, whose means are taken as the truth.")
 
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import sympy
 
-from derivations.catalogue import as_read, quoted
+from derivations.catalogue import transcribed_equation, with_manuscript_form
 from derivations.notation import n
 from derivations.paper.manuscript import ManuscriptEquation, read_manuscript
 from proofs_check.equations.manuscript_checks import against_derived, standard_points
@@ -41,14 +41,16 @@ def _unread(context: Context, subject: tuple[int, ManuscriptEquation]) -> Eviden
 
 
 def _is_transcribed(number: int, reading: ManuscriptEquation) -> bool:
-    transcribed = [line.printed for line in quoted(number).lines][: len(reading.form or ())]
+    transcribed = [line.printed for line in transcribed_equation(number).lines][
+        : len(reading.form or ())
+    ]
     return reading.form is not None and residual(list(reading.form), transcribed) == 0
 
 
 def _check(number: int, reading: ManuscriptEquation) -> Check:
     if reading.form is None:
         return Check(_unread, (number, reading))
-    lines = quoted(number).lines[: len(reading.form)]
+    lines = transcribed_equation(number).lines[: len(reading.form)]
     derived = tuple(line.derived for line in lines)
     run = partial(against_derived, lines)
     if number in _POINT_COUNTS:
@@ -79,7 +81,11 @@ def _on_file(claim: Claim, readings: Mapping[int, ManuscriptEquation]) -> Claim:
         note=note,
         equations=[
             *claim.equations,
-            *(as_read(quoted(k), changed) for k in changed if f"eq-{k}" not in shown),
+            *(
+                with_manuscript_form(transcribed_equation(k), changed)
+                for k in changed
+                if f"eq-{k}" not in shown
+            ),
         ],
     )
 
@@ -101,7 +107,7 @@ def ledger(published: Ledger, file: PathLike) -> Ledger:
         claim = replace(
             claim,
             rests_on=list(dict.fromkeys([*claim.rests_on, *_QUOTES.get(claim.id, ())])),
-            equations=[as_read(equation, readings) for equation in claim.equations],
+            equations=[with_manuscript_form(equation, readings) for equation in claim.equations],
         )
         claims.append(_on_file(claim, by_claim[claim.id]) if claim.id in by_claim else claim)
     resting = _resting_on(list(by_claim), claims)

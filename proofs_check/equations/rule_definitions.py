@@ -14,7 +14,7 @@ from proofs_check.support import arbitrary
 from proofs_check.support.arbitrary import ArbitraryMap
 from proofs_check.support.planted_errors import rescaled
 from proofs_check.support.sample_maps import (
-    largest,
+    largest_entry,
     smooth_map,
 )
 from proofs_check.support.sample_problems import tuned_rules
@@ -131,7 +131,11 @@ def _definitions_trial(context: Context, rules: Sequence[Rule]) -> Evidence:
         f = smooth_map(context, dimension)
         found, expected = map(np.vstack, _both_sides(rule, f, dimension)[1:])
         # The printed sums are of raw values, where the code's are of offsets.
-        scale = largest(expected) * max(1, largest(expected[0])) * rule.rounding_gain(dimension)
+        scale = (
+            largest_entry(expected)
+            * max(1, largest_entry(expected[0]))
+            * rule.rounding_gain(dimension)
+        )
         tests.close(rule.name, dimension, found, expected, scale)
     return tests.evidence("Every rule against its formula, on analytic maps.")
 

@@ -9,8 +9,8 @@ import sympy
 from derivations.notation import beta
 from proofs_check.support import arbitrary
 from proofs_check.support.arbitrary import ArbitraryMap
-from proofs_check.support.sample_maps import largest, smooth_map
-from proofs_check.support.sample_problems import covariances
+from proofs_check.support.sample_maps import largest_entry, smooth_map
+from proofs_check.support.sample_problems import random_covariances
 from symkf.audit.claims import Check, Claim, Context
 from symkf.audit.comparisons import Comparisons
 from symkf.audit.evidence import Evidence
@@ -90,10 +90,12 @@ def _tables_proof(context: Context, share: int) -> Evidence:
 
 def _tables_trial(context: Context, share: int) -> Evidence:
     tests, rng, n = Comparisons(context), context.rng("tables"), _TRIAL_DIMENSION
-    mean, L = rng.uniform(-1, 1, n), np.linalg.cholesky(covariances(rng, n, 1)[0])
+    mean, L = rng.uniform(-1, 1, n), np.linalg.cholesky(random_covariances(rng, n, 1)[0])
     for form in _FORMS:
         found, expected = _both_sides(form, smooth_map(context, n), mean, L, 5, share)
-        tests.close(form, n, found, expected, largest(expected) * max(1, largest(expected[0])))
+        tests.close(
+            form, n, found, expected, largest_entry(expected) * max(1, largest_entry(expected[0]))
+        )
     return tests.evidence("The same on an analytic map, at a random mean and covariance.")
 
 

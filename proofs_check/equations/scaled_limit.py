@@ -12,10 +12,10 @@ from derivations.derived.series import limit
 from derivations.notation import P_COM_IJ, alpha, beta
 from derivations.paper import printed
 from proofs_check.support import proof_steps
-from proofs_check.support.counterexamples import disagreement, moments_command, of_rule
+from proofs_check.support.counterexamples import disagreement, moments_by_rule, moments_command
 from proofs_check.support.planted_errors import rescaled
 from proofs_check.support.point_averages import check_low_degrees
-from proofs_check.support.sample_maps import point_rule, smooth, standard_moments
+from proofs_check.support.sample_maps import point_rule, smooth_function, standard_moments
 from symkf.audit.claims import Check, Claim, Context
 from symkf.audit.evidence import Evidence, Plot, Series
 from symkf.audit.proof import Proof
@@ -65,7 +65,7 @@ def _limit_trial(context: Context, target: Rule) -> Evidence:
     for name in _SCALED:
         order = limit(point_rule(name, alpha=alpha, beta=beta)).order
         for n in _LIMIT_DIMENSIONS:
-            f = smooth(context, n).bind(precise)
+            f = smooth_function(context, n).bind(precise)
             goal, errors = standard_moments(target, f, n), []
             for decade in _DECADES:
                 found = standard_moments(get_rule(name, alpha=sympy.Rational(1, 10**decade)), f, n)
@@ -92,7 +92,10 @@ def _same_estimates(context: Context, names: tuple[str, str]) -> Evidence:
     first, second = (get_rule(name) for name in names)
     wording = f"{{}} with {names[0].upper()}, but {{}} with {names[1].upper()}"
     found = disagreement(
-        of_rule(first), of_rule(second), wording, lambda f: moments_command(f, first, second)
+        moments_by_rule(first),
+        moments_by_rule(second),
+        wording,
+        lambda f: moments_command(f, first, second),
     )
     if not (witness := found.witness):
         return found

@@ -11,7 +11,7 @@ from derivations.derived.radial import Entries
 from derivations.derived.series import TERMS, average_symbol, limit, xi_a
 from derivations.notation import alpha, beta, tau_i, tau_j
 from proofs_check.support import proof_steps
-from proofs_check.support.sample_maps import largest, point_rule, standard_moments
+from proofs_check.support.sample_maps import largest_entry, point_rule, standard_moments
 from symkf.audit.claims import Check, Claim, Context
 from symkf.audit.comparisons import Comparisons
 from symkf.audit.evidence import Evidence
@@ -92,7 +92,7 @@ def _error_trial(context: Context, errors: dict[str, Entries]) -> Evidence:
         traces = 2 * (directions[:, 1] ** 2).sum(axis=1)
         values |= {tau_i: traces[0], tau_j: traces[1], beta: _BETA}
         expected = np.array([float(entry.xreplace(values)) for entry in errors[name]])
-        tests.close(name, _DIMENSION, found, expected, largest(expected))
+        tests.close(name, _DIMENSION, found, expected, largest_entry(expected))
     return tests.evidence(
         f"The rules' code on a quintic, to {_DIGITS} digits at α = {float(_ALPHA):g}."
     )

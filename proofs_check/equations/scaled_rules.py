@@ -15,12 +15,12 @@ from proofs_check.equations.rule_definitions import TRIAL_DIMENSIONS, summed_as_
 from proofs_check.support import arbitrary, proof_steps
 from proofs_check.support.arbitrary import ArbitraryMap
 from proofs_check.support.sample_maps import (
-    largest,
+    largest_entry,
     point_rule,
-    quadratic,
-    size,
-    smooth,
+    sample_quadratic,
+    smooth_function,
     smooth_map,
+    squared_scale,
     standard_moments,
 )
 from symkf.audit.claims import Check, Claim, Context
@@ -77,9 +77,11 @@ def _added_term_trial(context: Context, factor: Expr) -> Evidence:
     for dimension, scale, magnitude in product(TRIAL_DIMENSIONS, (0.125, 1.5), (0, 2)):
         rule = point_rule("sskf", alpha=scale, beta=magnitude)
         bowl = Quadratic(np.zeros((1, dimension)), np.eye(dimension)[None], FLOATS)
-        for label, f in (("quadratic", quadratic(context, dimension)), ("‖x‖²", bowl)):
+        for label, f in (("quadratic", sample_quadratic(context, dimension)), ("‖x‖²", bowl)):
             _, P_z, _ = summed_as_printed(rule, f, dimension, factor)
-            tests.semidefinite(label, dimension, P_z, size(f) * rule.rounding_gain(dimension))
+            tests.semidefinite(
+                label, dimension, P_z, squared_scale(f) * rule.rounding_gain(dimension)
+            )
     return tests.evidence(
         "(15) and (16) summed as written, on quadratics, among them ‖x‖², whose P_z is 0 at β = 0."
     )
@@ -110,7 +112,7 @@ def _unscaled_trial(context: Context, scale: Expr) -> Evidence:
         f, scaled = smooth_map(context, dimension), point_rule("sskf", alpha=scale, beta=0)
         found = np.vstack(standard_moments(get_rule("skf"), f, dimension)[:3])
         expected = np.vstack(summed_as_printed(scaled, f, dimension, printed.EQ_16))
-        rounding = largest(found) * max(1, largest(found[0]))
+        rounding = largest_entry(found) * max(1, largest_entry(found[0]))
         tests.close("skf", dimension, found, expected, rounding)
     return tests.evidence("skf against (15) and (16) summed as written, on analytic maps.")
 
@@ -129,14 +131,14 @@ def _meeting_proof(context: Context, magnitude: int) -> Evidence:
 
 def _meeting_trial(context: Context, magnitude: int) -> Evidence:
     def moments(name: str, dimension: int) -> Array:
-        f = smooth(context, dimension).bind(precise)
+        f = smooth_function(context, dimension).bind(precise)
         rule = get_rule(name, alpha=TINY, beta=magnitude + TINY)
         return np.vstack(standard_moments(rule, f, dimension)[:3]).astype(float)
 
     tests, precise = Comparisons(context), Precise(DIGITS)
     for dimension in (2, 3):
         found, expected = moments("sskf", dimension), moments("ekf2", dimension)
-        tests.close("sskf", dimension, found, expected, largest(expected))
+        tests.close("sskf", dimension, found, expected, largest_entry(expected))
     return tests.evidence(f"In {DIGITS}-digit arithmetic at α = β = {float(TINY):g}.")
 
 

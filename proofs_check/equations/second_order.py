@@ -17,8 +17,8 @@ from proofs_check.support import arbitrary, proof_steps
 from proofs_check.support.arbitrary import ArbitraryMap
 from proofs_check.support.sample_maps import (
     generic_quadratic,
-    quadratic,
-    size,
+    sample_quadratic,
+    squared_scale,
     standard_moments,
 )
 from symkf.audit.claims import Check, Claim, Context
@@ -70,12 +70,16 @@ def _gaussian_proof(context: Context, entries: Entries) -> Evidence:
 def _gaussian_trial(context: Context, entries: Entries) -> Evidence:
     tests, (nodes, weights) = Comparisons(context), np.polynomial.hermite_e.hermegauss(3)
     for dimension in TRIAL_DIMENSIONS:
-        f, grid = quadratic(context, dimension), np.array(list(np.ndindex(*[3] * dimension)))
+        f, grid = sample_quadratic(context, dimension), np.array(list(np.ndindex(*[3] * dimension)))
         x, w = nodes[grid], (weights / weights.sum())[grid].prod(axis=1)
         z = f.value(x)
         found = np.vstack([w @ z, np.cov(z.T, aweights=w, ddof=0), (x.T * w) @ z])
         tests.close(
-            "(4)", dimension, found, np.vstack(from_entries(entries, f, dimension)), size(f)
+            "(4)",
+            dimension,
+            found,
+            np.vstack(from_entries(entries, f, dimension)),
+            squared_scale(f),
         )
     return tests.evidence("Gauss–Hermite quadrature, which is exact here, on random quadratics.")
 
@@ -98,17 +102,19 @@ def _magnitude_proof(context: Context, entry: Expr) -> Evidence:
         quantity=r"[P_{com}(\beta)]_{ij}",
     )
     step = sympy.Symbol("delta", nonnegative=True)
-    proof_steps.certify(proof, "What a larger β adds", entry.xreplace({beta: beta + step}) - entry)
+    proof_steps.prove_psd(
+        proof, "What a larger β adds", entry.xreplace({beta: beta + step}) - entry
+    )
     return proof.evidence()
 
 
 def _magnitude_trial(context: Context, entry: Expr) -> Evidence:
     tests = Comparisons(context)
     for dimension, magnitude in product(TRIAL_DIMENSIONS, (0.5, 2, 7)):
-        f = quadratic(context, dimension)
+        f = sample_quadratic(context, dimension)
         found = standard_moments(get_rule("ekf2", beta=magnitude), f, dimension).P_com
         _, expected, _ = from_entries(printed.EQ_4._replace(P_z=entry), f, dimension, magnitude)
-        tests.close("(7)", dimension, found, expected, size(f))
+        tests.close("(7)", dimension, found, expected, squared_scale(f))
     return tests.evidence("The P_com of ekf2 at three values of β, on random quadratics.")
 
 

@@ -16,7 +16,7 @@ from derivations.paper import printed
 from proofs_check.support.point_averages import off_the_sphere
 from proofs_check.support.sample_maps import (
     DIMENSIONS,
-    largest,
+    largest_entry,
     point_rule,
     smooth_map,
     standard_moments,
@@ -138,7 +138,7 @@ def _weights_trial(context: Context, source: WeightSource) -> Evidence:
         P_z = (spread.T * w) @ spread + (1 - scale**2 + float(rule.beta)) * outer(
             spread[-1], spread[-1]
         )
-        found, rounding = standard_moments(rule, f, size), np.abs(w).sum() * largest(z, z**2)
+        found, rounding = standard_moments(rule, f, size), np.abs(w).sum() * largest_entry(z, z**2)
         tests.close("mean", size, w @ z, found.mean, rounding)
         tests.close("P_z", size, P_z, found.P_z, rounding)
     return tests.evidence("(15) and (16) summed as written, against sskf, on analytic maps.")

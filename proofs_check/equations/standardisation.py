@@ -12,9 +12,14 @@ import sympy
 from derivations.derived.gain import expectation
 from proofs_check.support import arbitrary
 from proofs_check.support.arbitrary import ArbitraryMap
-from proofs_check.support.matrix_expressions import with_matrices
-from proofs_check.support.sample_maps import DIMENSIONS, largest, smooth, standard_moments
-from proofs_check.support.sample_problems import covariances, tuned_rules
+from proofs_check.support.matrix_expressions import value_at
+from proofs_check.support.sample_maps import (
+    DIMENSIONS,
+    largest_entry,
+    smooth_function,
+    standard_moments,
+)
+from proofs_check.support.sample_problems import random_covariances, tuned_rules
 from symkf.audit.claims import Check, Claim, Context
 from symkf.audit.comparisons import Comparisons
 from symkf.audit.evidence import Evidence
@@ -101,9 +106,9 @@ def _standardisation_proof(context: Context, cross: CrossCovariance) -> Evidence
 
 
 def _float_pairs(context: Context) -> list[tuple[Rule, Array, Moments, Moments]]:
-    rng, function = context.rng("standardisation"), smooth(context, _TRIAL_DIMENSION)
+    rng, function = context.rng("standardisation"), smooth_function(context, _TRIAL_DIMENSION)
     mean = rng.uniform(-1, 1, _TRIAL_DIMENSION)
-    L, x = np.linalg.cholesky(covariances(rng, _TRIAL_DIMENSION, 1)[0]), function.variables
+    L, x = np.linalg.cholesky(random_covariances(rng, _TRIAL_DIMENSION, 1)[0]), function.variables
     moved = dict(zip(x, EXACT.array(mean) + EXACT.array(L) @ x, strict=True))
     g = VectorFunction([expr.xreplace(moved) for expr in function.expressions], x).bind(FLOATS)
     f = function.bind(FLOATS)
@@ -113,7 +118,9 @@ def _float_pairs(context: Context) -> list[tuple[Rule, Array, Moments, Moments]]
 def _standardisation_trial(context: Context, cross: CrossCovariance) -> Evidence:
     tests = Comparisons(context)
     for rule, L, found, standard in context.shared("standardised", partial(_float_pairs, context)):
-        scale = largest(*found) * max(1, largest(found.mean)) * rule.rounding_gain(len(L))
+        scale = (
+            largest_entry(*found) * max(1, largest_entry(found.mean)) * rule.rounding_gain(len(L))
+        )
         tests.close(rule.name, len(L), np.vstack(found), _converted(standard, L, cross), scale)
     return tests.evidence(
         "Every rule at a random mean and correlated covariance, against the same map with "
@@ -146,7 +153,7 @@ def _affine_trial(context: Context, moments: tuple[Expr, Expr]) -> Evidence:
         moved = values[A] @ np.hstack([np.eye(n), -np.eye(n)]) * n**0.5 + shift
         found = moved.mean(axis=1, keepdims=True), np.cov(moved, ddof=0).reshape(n, n)
         for label, value, formula in zip(("mean", "covariance"), found, moments, strict=True):
-            tests.close(label, n, value, with_matrices(formula, values), largest(moved) ** 2)
+            tests.close(label, n, value, value_at(formula, values), largest_entry(moved) ** 2)
     return tests.evidence("The cubature points, moved by random matrices, orthogonal or not.")
 
 

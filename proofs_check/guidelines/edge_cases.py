@@ -24,7 +24,7 @@ def _threshold_proof(context: Context, threshold: Expr) -> Evidence:
     proof = Proof("all n ≥ 2, β at a distance s from the threshold, s ≥ 0")
     surplus = sympy.Symbol("s", nonnegative=True)
     gap = haar_compensation(get_rule("ekf2", beta=beta)) - sphere_compensation()
-    proof_steps.certify(
+    proof_steps.prove_psd(
         proof, "From the threshold on, P_com less (6)", gap.xreplace({beta: threshold + surplus}), 2
     )
     proof.equal(

@@ -42,7 +42,7 @@ from proofs_check.support.planted_errors import overconfident
 from proofs_check.support.sample_maps import (
     DIMENSIONS,
     generic_quadratic,
-    largest,
+    largest_entry,
     rotations,
     smooth_map,
     standard_moments,
@@ -115,14 +115,14 @@ def _psd_proof(context: Context, rule: Rule, *, analytic: bool) -> Evidence:
     if analytic:
         _reads_only_derivatives(proof, rule)
     proof_steps.check_points(proof, rule)
-    proof_steps.certify(proof, "P_com", compensation(rule), least_n=2)
+    proof_steps.prove_psd(proof, "P_com", compensation(rule), least_n=2)
     proof_steps.check_code(proof, rule)
     return proof.evidence()
 
 
 def _psd_search(context: Context, rule: Rule, *, analytic: bool) -> Evidence:
     return counterexamples.negative_compensation(
-        counterexamples.of_rule(rule), [2], 4 if analytic else 2, rule
+        counterexamples.moments_by_rule(rule), [2], 4 if analytic else 2, rule
     )
 
 
@@ -145,7 +145,7 @@ def _haar_proof(context: Context, rule: Rule) -> Evidence:
         text = "At n = 2, the code gives the mean and P_xz of EKF2."
         proof.equal(text, [own.mean, own.P_xz], [ekf2.mean, ekf2.P_xz])
     gap = haar_compensation(rule) - sphere_compensation()
-    proof_steps.certify(proof, "The Haar mean of P_com less (6)", gap, least_n=2)
+    proof_steps.prove_psd(proof, "The Haar mean of P_com less (6)", gap, least_n=2)
     proof_steps.check_code(proof, rule)
     return proof.evidence()
 
@@ -188,7 +188,9 @@ def _invariance_trial(context: Context, rule: Rule, *, dimensions: Iterable[int]
         fixed = standard_moments(rule, f, size)
         turned = standard_moments(rule, f, size, rotations(context, size, FEW_ROTATIONS))
         for name in ("mean", "P_z", "P_xz"):
-            tests.close(name, size, getattr(turned, name), getattr(fixed, name), largest(*fixed))
+            tests.close(
+                name, size, getattr(turned, name), getattr(fixed, name), largest_entry(*fixed)
+            )
     return tests.evidence("Random analytic maps under Haar rotations.")
 
 

@@ -1,4 +1,4 @@
-"""A map and a rule of which nothing is known. What holds for them holds for every one."""
+"""A map and a rule about which nothing is assumed, so that a proof for them holds for all."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, cast
 import numpy as np
 import sympy
 
-from derivations.derived.series import symbolic
+from derivations.derived.series import symbolic_rule
 from symkf.numeric.arithmetic import EXACT, Array
 from symkf.numeric.maps import DifferentiableMap, Map
 from symkf.rules.base import Rule, Transformed
@@ -15,16 +15,16 @@ from symkf.rules.registry import RULE_NAMES
 from symkf.symbolic.exact import Expr, tidy
 
 N, M = 2, 2
-"""The sizes at which the rules' code meets an opaque map."""
+"""The inputs and outputs of the arbitrary map on which the rules' code is run."""
 SCOPE = f"n = {N}, m = {M}, every f"
 
 
 def symbolic_rules() -> list[Rule]:
-    return [symbolic(name) for name in RULE_NAMES]
+    return [symbolic_rule(name) for name in RULE_NAMES]
 
 
 class ArbitraryMap(DifferentiableMap):
-    """Its value and its derivatives are new symbols at each new point."""
+    """Any smooth map: its value and its derivatives are new symbols at each new point."""
 
     arithmetic = EXACT
 
@@ -50,9 +50,12 @@ class ArbitraryMap(DifferentiableMap):
 
 
 class RuleCall(NamedTuple):
+    """The arguments with which the filter called its rule."""
+
     f: Any
     mean: Array
     root: Array
+    """The Cholesky factor of the covariance."""
     beta: Any
 
 
@@ -61,7 +64,7 @@ Answer = Transformed | Callable[[RuleCall], Transformed]
 
 @dataclass(frozen=True)
 class ArbitraryRule(Rule):
-    """It gives `answers` in turn, and adds to `asked` what it was asked."""
+    """Any rule: it returns the given `answers` in turn, and records its calls in `asked`."""
 
     name: ClassVar[str] = "opaque"
     answers: ClassVar[Sequence[Answer]]
@@ -70,10 +73,13 @@ class ArbitraryRule(Rule):
 
     @classmethod
     def answering(cls, *answers: Answer) -> "ArbitraryRule":
+        """A new rule with these answers. Each is a set of moments, or a function of the call."""
+        # They are kept on a new subclass, so that a copy of the rule with another β shares them.
         rule: ArbitraryRule = type(cls.__name__, (cls,), {"answers": answers, "asked": []})()
         return rule
 
     def transform(self, f: Map, mean: Array, root: Array) -> Transformed:
-        self.asked.append(RuleCall(f, mean, root, self.beta))
-        answer = self.answers[(len(self.asked) - 1) % len(self.answers)]
-        return answer(self.asked[-1]) if callable(answer) else answer
+        call = RuleCall(f, mean, root, self.beta)
+        answer = self.answers[len(self.asked) % len(self.answers)]
+        self.asked.append(call)
+        return answer(call) if callable(answer) else answer

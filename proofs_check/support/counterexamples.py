@@ -1,4 +1,8 @@
-"""Counterexamples: floats screen the small polynomials, and exact arithmetic confirms one."""
+"""Searches for a small polynomial that breaks a claim about a rule.
+
+All candidates are screened at once in floats. The suspects are then tried in exact arithmetic, the
+smallest first, until one is confirmed.
+"""
 
 import shlex
 from collections.abc import Callable, Iterable
@@ -19,29 +23,34 @@ from symkf.rules.base import Rule
 from symkf.rules.moments import Moments, as_matrices
 from symkf.symbolic.exact import Expr, real_value, text, tidy
 
-_TURN = "3/5,-4/5;4/5,3/5"
-_TURN_MATRIX = [[sympy.Rational(entry) for entry in row.split(",")] for row in _TURN.split(";")]
+_ROTATION = "3/5,-4/5;4/5,3/5"
+"""A rotation of the plane with rational entries, as `symkf moments --rotation` takes it."""
+_ROTATION_MATRIX = [
+    [sympy.Rational(entry) for entry in row.split(",")] for row in _ROTATION.split(";")
+]
 
-Estimator = Callable[[VectorFunction, Arithmetic], Moments]
+MomentsOf = Callable[[VectorFunction, Arithmetic], Moments]
+"""Computes the moments of a function at mean 0 and covariance I, in a given kind of number."""
 
 
-def shown(value: Expr) -> str:
-    """Exact if that is short, else rounded."""
+def _short_text(value: Expr) -> str:
+    """A value for a message: exact if that is short, and otherwise rounded."""
     return text(value) if len(text(value)) <= 17 else f"{real_value(value):.9g} (rounded)"
 
 
 def moments_command(f: Polynomial, *rules: Rule) -> str:
+    """The command with which a reader can repeat a counterexample."""
     options = [word for rule in rules for word in ("--rule", rule.name)]
     return f'symkf moments "{f}" --vars {f.names} {shlex.join(options)}'.strip()
 
 
-def _witness(f: Polynomial, finding: str, command: str, **values: Expr) -> Witness:
+def _counterexample(f: Polynomial, finding: str, command: str, **values: Expr) -> Witness:
     exact = {name: text(value) for name, value in values.items()}
     data = {"n": f.basis.n, "f": str(f), "variables": f.names, **exact}
     return Witness(f"f = {f} {finding}.", f"n = {f.basis.n}", data, command)
 
 
-def _searched(
+def _search_evidence(
     bases: Iterable[Basis], witness: Witness | None, plot: Plot | None = None
 ) -> Evidence:
     bases = list(bases)
@@ -52,13 +61,16 @@ def _searched(
     return Evidence("search", witness is None, summary, scope, witness=witness, plot=plot)
 
 
-def _noise(basis: Basis, moments: Moments) -> Array:
-    """What rounding may add to each candidate's variance. It only spares exact work."""
+def _rounding_bound(basis: Basis, moments: Moments) -> Array:
+    """A bound on the rounding error in each candidate's variance.
+
+    It only saves exact work on false suspects. No counterexample is accepted because of it.
+    """
     sizes = np.abs(basis.candidates) @ np.sqrt(np.abs(np.diagonal(moments.P_z)) + 1)
     return cast(Array, ROUNDING * sizes**2)
 
 
-def of_rule(rule: Rule, rotation: object = None) -> Estimator:
+def moments_by_rule(rule: Rule, rotation: object = None) -> MomentsOf:
     def estimate(function: VectorFunction, arithmetic: Arithmetic) -> Moments:
         turn = None if rotation is None else arithmetic.array(rotation)
         return standard_moments(rule, function.bind(arithmetic), len(function.variables), turn)
@@ -67,9 +79,12 @@ def of_rule(rule: Rule, rotation: object = None) -> Estimator:
 
 
 def negative_compensation(
-    estimate: Estimator, dimensions: Iterable[int], degree: int, *rules: Rule
+    estimate: MomentsOf, dimensions: Iterable[int], degree: int, *rules: Rule
 ) -> Evidence:
-    """Look for a polynomial whose P_com is negative; `rules` go into the command."""
+    """Look for a polynomial whose P_com is negative.
+
+    `rules` are only named in the command that repeats the counterexample.
+    """
     bases: list[Basis] = []
 
     def confirm(f: Polynomial) -> tuple[Polynomial, Expr] | None:
@@ -77,19 +92,22 @@ def negative_compensation(
         return (f, value) if value.is_negative else None
 
     for n in dimensions:
-        bases.append(basis := monomial_basis(n, degree))
+        basis = monomial_basis(n, degree)
+        bases.append(basis)
         table = estimate(basis.function, FLOATS)
-        suspects = basis.quadratic_forms(table.P_com) < -_noise(basis, table)
+        suspects = basis.quadratic_forms(table.P_com) < -_rounding_bound(basis, table)
         if found := basis.smallest(suspects, confirm):
             f, value = found
             command = moments_command(f, *rules)
-            witness = _witness(f, f"gives P_com = {shown(value)}", command, P_com=value)
-            return _searched(bases, witness, _dip(f, table.P_com))
-    return _searched(bases, None)
+            witness = _counterexample(
+                f, f"gives P_com = {_short_text(value)}", command, P_com=value
+            )
+            return _search_evidence(bases, witness, _compensation_plot(f, table.P_com))
+    return _search_evidence(bases, None)
 
 
-def _dip(f: Polynomial, P_com: Array) -> Plot:
-    """P_com as the witness's higher terms are turned up from zero."""
+def _compensation_plot(f: Polynomial, P_com: Array) -> Plot:
+    """P_com as the counterexample's nonlinear terms are scaled up and down."""
     linear = f.coefficients * (f.basis.degrees == 1)
     strengths = np.linspace(-1, 3, 41)
     rows = linear + strengths[:, None] * (f.coefficients - linear)
@@ -98,9 +116,12 @@ def _dip(f: Polynomial, P_com: Array) -> Plot:
 
 
 def disagreement(
-    first: Estimator, second: Estimator, wording: str, command: Callable[[Polynomial], str]
+    first: MomentsOf, second: MomentsOf, wording: str, command: Callable[[Polynomial], str]
 ) -> Evidence:
-    """Look for a polynomial in two variables on which two estimates of P_z differ."""
+    """Look for a polynomial in two variables on which two estimates of P_z differ.
+
+    `wording` is a format string with a place for each of the two values.
+    """
     basis = monomial_basis(2, 4)
     one, other = first(basis.function, FLOATS), second(basis.function, FLOATS)
 
@@ -108,31 +129,36 @@ def disagreement(
         a, b = (as_matrices(estimate(f.function, EXACT)).P_z[0] for estimate in (first, second))
         if tidy(a - b).is_zero is not False:
             return None
-        finding = "gives P_z = " + wording.format(shown(a), shown(b))
-        return _witness(f, finding, command(f), P_z=a, other_P_z=b)
+        finding = "gives P_z = " + wording.format(_short_text(a), _short_text(b))
+        return _counterexample(f, finding, command(f), P_z=a, other_P_z=b)
 
-    suspects = np.abs(basis.quadratic_forms(one.P_z - other.P_z)) > _noise(basis, one)
-    return _searched([basis], basis.smallest(suspects, confirm))
+    suspects = np.abs(basis.quadratic_forms(one.P_z - other.P_z)) > _rounding_bound(basis, one)
+    return _search_evidence([basis], basis.smallest(suspects, confirm))
 
 
 def rotation_dependence(rule: Rule) -> Evidence:
+    """Look for a polynomial whose P_z changes when the rule's points are rotated."""
     return disagreement(
-        of_rule(rule),
-        of_rule(rule, _TURN_MATRIX),
+        moments_by_rule(rule),
+        moments_by_rule(rule, _ROTATION_MATRIX),
         "{}, but {} once the points are turned by atan(4/3)",
-        lambda f: f'{moments_command(f, rule)} --rotation "{_TURN}"',
+        lambda f: f'{moments_command(f, rule)} --rotation "{_ROTATION}"',
     )
 
 
-def _plane_group(arithmetic: Arithmetic) -> Array:
-    """Eight turns and their mirror images. On a quadratic, P_z is a trigonometric polynomial of
-    degree 4 in the angle, so its mean over these is its mean over all of O(2)."""
+def _plane_symmetries(arithmetic: Arithmetic) -> Array:
+    """The eight rotations by multiples of 45°, and their mirror images.
+
+    On a quadratic, P_z is a trigonometric polynomial of degree 4 in the angle. So its mean over
+    these is its mean over all of O(2).
+    """
     turns = [(sympy.cos(k * sympy.pi / 4), sympy.sin(k * sympy.pi / 4)) for k in range(8)]
     return arithmetic.array([[[c, -s * flip], [s, c * flip]] for c, s in turns for flip in (1, -1)])
 
 
 def _haar_mean_and_sphere(rule: Rule, f: Map) -> tuple[Array, Array]:
-    group, origin = _plane_group(f.arithmetic), f.arithmetic.array([0, 0])
+    group = _plane_symmetries(f.arithmetic)
+    origin = f.arithmetic.array([0, 0])
     _, J, H = f.jet((origin, group[0]), order=2)
     mean = standard_moments(rule, f, 2, group).P_com.sum(axis=0) / len(group)
     return mean, evaluate(sphere_compensation(), Quadratic(J, H, f.arithmetic))
@@ -147,10 +173,12 @@ def haar_shortfall(rule: Rule) -> Evidence:
         found, bound = (tidy(m[0, 0]) for m in _haar_mean_and_sphere(rule, f.function.bind(EXACT)))
         if not (found - bound).is_negative:
             return None
-        finding = f"has a mean P_com of {shown(found)}, below the sphere's {shown(bound)}"
-        return _witness(f, finding, "", haar_mean=found, sphere=bound)
+        finding = (
+            f"has a mean P_com of {_short_text(found)}, below the sphere's {_short_text(bound)}"
+        )
+        return _counterexample(f, finding, "", haar_mean=found, sphere=bound)
 
-    noise = _noise(basis, of_rule(rule)(basis.function, FLOATS))
-    return _searched(
+    noise = _rounding_bound(basis, moments_by_rule(rule)(basis.function, FLOATS))
+    return _search_evidence(
         [basis], basis.smallest(basis.quadratic_forms(mean - sphere) < -noise, confirm)
     )

@@ -1,4 +1,7 @@
-"""The filter that runs, as the claims see it. Only this module knows how it is built."""
+"""Running the filter's own code, one step at a time, on any kind of number.
+
+The paper's claims reach the filter's internals through this module.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, cast
@@ -19,7 +22,7 @@ from symkf.symbolic.exact import Expr
 
 
 class StepResult(NamedTuple):
-    """What a step leaves. A prediction has no `updated_x` and no `backed_out`."""
+    """The mean and Cholesky factor after a step. The last two fields are None for a prediction."""
 
     x: Array
     L: Array
@@ -43,10 +46,11 @@ def _model(f: Sequence[Expr], h: Sequence[Expr], x: Sequence[Expr], **keys: Any)
 
 
 class FilterHarness:
-    """A model whose inputs are the entries of Q and R, so that a step can be given any.
+    """A model with dynamics f and measurement h, whose Q and R can be chosen at each step.
 
-    `zeros` are further inputs, held at 0: they make a map affine without its looking so.
-    `noises` has the std of each noise that f or h holds.
+    The entries of Q and R are inputs of the model. `zeros` are further inputs that are held at 0. A
+    nonlinear term times such an input makes a map affine in a way that the filter cannot see.
+    `noises` gives the standard deviation of each noise inside f or h.
     """
 
     def __init__(
@@ -72,7 +76,7 @@ class FilterHarness:
 
     @property
     def functions(self) -> tuple[VectorFunction, VectorFunction]:
-        """f and h. Their parameters may all be 0."""
+        """f and h. Bind all their parameters to 0 to evaluate them."""
         return parts_of(self._model).functions.f, parts_of(self._model).functions.h
 
     def configured(
@@ -85,44 +89,53 @@ class FilterHarness:
         framework: str = "recalibrated",
         beta: Array | None = None,
     ) -> "ConfiguredFilter":
-        """β, by default the rule's own, is handed over as logs and sweeps do it: as (..., 1)."""
+        """The filter with this rule and these noises.
+
+        β is the rule's own by default. It is passed as an array of shape (..., 1), as it is when a
+        log is filtered or β is swept.
+        """
         spec = FilterSpec(self._model, rule, framework)
         spec = spec.with_beta(arithmetic.array([spec.beta]) if beta is None else beta)
+        # The time 0 and the step 1 come first, and then the inputs.
         conditions = joined(arithmetic.array([0, 1] + [0] * self._zeros), pack(Q), pack(R))
         return ConfiguredFilter(spec, arithmetic, conditions)
 
 
 class ConfiguredFilter(NamedTuple):
+    """A filter that is ready for one prediction or update, from a mean x and Cholesky factor L."""
+
     spec: FilterSpec
     arithmetic: Arithmetic
     conditions: Array
 
     def predict(self, x: Array, L: Array) -> StepResult:
         found = self.spec.predict(self.arithmetic, Estimate(x, L), self.conditions)
-        return StepResult(*found.estimate, np.asarray(joined(*found.checks.values()).all(axis=-1)))
+        sound = np.asarray(joined(*found.checks.values()).all(axis=-1))
+        return StepResult(*found.estimate, sound)
 
     def update(self, x: Array, L: Array, z: Array) -> StepResult:
         present = np.ones(z.shape[-1], dtype=bool)
         found = self.spec.update(self.arithmetic, Estimate(x, L), self.conditions, z, present)
         sound = np.asarray(joined(*found.checks.values()).all(axis=-1))
-        return StepResult(
-            *found.estimate, np.asarray(sound), found.updated_x, found.backed_out[..., 0]
-        )
+        return StepResult(*found.estimate, sound, found.updated_x, found.backed_out[..., 0])
 
 
-def rounded_columns(arithmetic: Arithmetic, A: Array, B: Array, N: Array, columns: int) -> Array:
-    """The first columns of the factor of A Aᵀ + B N Bᵀ, by the path that rounded numbers take."""
+def gram_schmidt_columns(
+    arithmetic: Arithmetic, A: Array, B: Array, N: Array, columns: int
+) -> Array:
+    """The first columns of the Cholesky factor of A Aᵀ + B N Bᵀ, computed as it is for floats."""
     return gram_schmidt(
         CovarianceTerms(A, B, N), arithmetic, arithmetic.array([1] * columns), True
     ).root
 
 
-def swept_deviations(
+def swept_errors(
     h: VectorFunction, rule: str, betas: Sequence[float], x: Array, P: Array, R: Array
 ) -> list[float]:
     """The estimated error that `sweep` reports after one conventional update from (x, P).
 
-    The start is known exactly and P is the process noise, so no draw affects it.
+    The start is known exactly and P is the process noise, so the result does not depend on any
+    random draw.
     """
     model = _model(
         h.variables,

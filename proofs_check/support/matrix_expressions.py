@@ -1,4 +1,4 @@
-"""The derivations' words of matrix symbols: at numbers, and as the prover's matrices."""
+"""Converting the derivations' matrix formulas, whose symbols have no shapes, for other uses."""
 
 from collections.abc import Mapping
 from functools import reduce
@@ -25,28 +25,35 @@ _SIZED = {s: sympy.MatrixSymbol(s.name, *shape) for shape, group in _SHAPES.item
 LATEX.update({matrix: LATEX[symbol] for symbol, matrix in _SIZED.items()})
 
 
-def sized(expr: Expr) -> Expr:
-    """The same expression in `MatrixSymbol`s, for n states and m measurements."""
+def with_shapes(expr: Expr) -> Expr:
+    """The expression in `MatrixSymbol`s for n states and m measurements, as the prover needs."""
     known = {**{transpose(symbol): matrix.T for symbol, matrix in _SIZED.items()}, **_SIZED}
 
     def matrix(factor: Expr) -> Expr:
-        return known[factor] if factor in known else sympy.Inverse(known[1 / factor])
+        if factor in known:
+            return known[factor]
+        return sympy.Inverse(known[1 / factor])
 
-    return reduce(add, (c * reduce(mul, map(matrix, word)) for c, word in terms(expr)))
+    products = [c * reduce(mul, map(matrix, factors)) for c, factors in terms(expr)]
+    return reduce(add, products)
 
 
-def with_matrices(expr: Expr, values: Mapping[Expr, Array]) -> Array:
-    """A matrix expression at arrays of any kind of number."""
+def value_at(expr: Expr, values: Mapping[Expr, Array]) -> Array:
+    """The value of a matrix expression, given an array for each of its symbols."""
     known = {**{transpose(symbol): value.T for symbol, value in values.items()}, **values}
 
     def matrix(factor: Expr) -> Array:
         return known[factor] if factor in known else np.linalg.inv(known[1 / factor])
 
-    return np.asarray(sum(int(c) * reduce(np.matmul, map(matrix, word)) for c, word in terms(expr)))
+    products = [int(c) * reduce(np.matmul, map(matrix, factors)) for c, factors in terms(expr)]
+    return np.asarray(sum(products))
 
 
 def random_joint(rng: np.random.Generator, n: int) -> tuple[Array, dict[Expr, Array]]:
-    """A well-conditioned root of the joint covariance of error and innovation, and its blocks."""
+    """A random joint covariance of the prior error and the innovation.
+
+    The result is a well-conditioned square root of it, and its blocks by their symbols.
+    """
     root = np.hstack([rng.standard_normal((n + OUTPUTS, n + OUTPUTS)), np.eye(n + OUTPUTS)])
     joint = gram(root)
     return root, {P_prior: joint[:n, :n], P_xz: joint[:n, n:], S_true: joint[n:, n:]}

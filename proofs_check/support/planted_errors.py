@@ -16,12 +16,13 @@ from symkf.symbolic.exact import Expr
 
 
 def _variant(rule: Any, **overrides: Any) -> Any:
+    """A copy of the rule with some methods replaced."""
     subclass = type(f"Planted{type(rule).__name__}", (type(rule),), overrides)
     return subclass(**{field.name: getattr(rule, field.name) for field in fields(rule)})
 
 
 def reweighted(rule: SigmaPointRule, factor: Expr) -> SigmaPointRule:
-    """The weight of every point but the centre is off by `factor`."""
+    """The rule with every weight but the centre's multiplied by `factor`."""
 
     def shells(self: SigmaPointRule, n: Expr) -> tuple[Shell, ...]:
         return tuple(replace(shell, weight=shell.weight * factor) for shell in rule.shells(n))
@@ -31,7 +32,7 @@ def reweighted(rule: SigmaPointRule, factor: Expr) -> SigmaPointRule:
 
 
 def rescaled(rule: SecondOrder, factor: Expr) -> SecondOrder:
-    """The compensation is off by `factor`."""
+    """The rule with its compensation multiplied by `factor`."""
 
     def compensation(
         self: SecondOrder, T: Array, tau: Array, n: Any, arithmetic: Arithmetic
@@ -45,6 +46,8 @@ def rescaled(rule: SecondOrder, factor: Expr) -> SecondOrder:
 
 
 def _understated(rule: Rule) -> Rule:
+    """The rule with its P_z quartered."""
+
     def transform(self: Rule, f: Map, mean: Array, root: Array) -> Transformed:
         found = type(rule).transform(self, f, mean, root)
         return found._replace(P_z=found.P_z / 4)
@@ -54,7 +57,7 @@ def _understated(rule: Rule) -> Rule:
 
 
 def overconfident(rule: Rule) -> dict[str, Rule]:
-    """A version of the rule whose compensation is negative, under its description."""
+    """A planted error for a check: a description, and a rule whose compensation is negative."""
     if isinstance(rule, SigmaPointRule):
         return {f"{rule.name} with its weights quartered": reweighted(rule, sympy.Rational(1, 4))}
     if isinstance(rule, OwnRule):

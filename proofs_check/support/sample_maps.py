@@ -1,4 +1,4 @@
-"""The maps and rotations that checks run on, and the rules run at mean 0 and covariance I."""
+"""The maps and rotations on which rules are checked."""
 
 from functools import cache
 from typing import Any
@@ -18,17 +18,19 @@ from symkf.rules.sigma import SigmaPointRule
 
 DIMENSIONS = range(1, 11)
 GENERIC_DIMENSIONS = (1, 2, 3)
-"""Where the code that runs is compared with a formula for all n, on generic symbols."""
+"""The n at which a rule's code is run on symbols, and compared with a formula for all n."""
 OUTPUTS = 3
 ROTATIONS = 3000
 
 
 def standard_moments(rule: Rule, f: Map, n: int, rotation: Array | None = None) -> Moments:
+    """The rule's moments of f at mean 0 and covariance I, with its points optionally rotated."""
     root = identity(n, f.arithmetic) if rotation is None else rotation
     return rule_moments(rule, f, f.arithmetic.array([0] * n), root)
 
 
 def point_rule(name: str, **parameters: Any) -> SigmaPointRule:
+    """`get_rule`, for a rule that is known to have sigma points."""
     rule = get_rule(name, **parameters)
     assert isinstance(rule, SigmaPointRule)
     return rule
@@ -36,7 +38,7 @@ def point_rule(name: str, **parameters: Any) -> SigmaPointRule:
 
 @cache
 def generic_quadratic(n: int) -> Quadratic:
-    """Two outputs whose every coefficient is a symbol."""
+    """A quadratic map with two outputs, whose every coefficient is a symbol."""
     J = [[sympy.Symbol(f"J{i}{a}", real=True) for a in range(n)] for i in range(2)]
     H = [
         [
@@ -48,17 +50,18 @@ def generic_quadratic(n: int) -> Quadratic:
     return Quadratic(EXACT.array(J), EXACT.array(H), EXACT)
 
 
-def quadratic(context: Context, n: int) -> Quadratic:
+def sample_quadratic(context: Context, n: int) -> Quadratic:
+    """A random quadratic map, which is the same for every check in one audit."""
     return random_quadratic(context.rng(f"quadratic {n}"), n, OUTPUTS)
 
 
-def size(f: Quadratic) -> float:
-    """A bound on the squared values of f within the sphere of radius √n: the scale of rounding."""
+def squared_scale(f: Quadratic) -> float:
+    """A bound on f² within the sphere of radius √n. Rounding errors are relative to it."""
     n = f.J.shape[1]
     return float(n * (f.J**2).sum() + n * n * (f.H**2).sum())
 
 
-def smooth(context: Context, n: int) -> VectorFunction:
+def smooth_function(context: Context, n: int) -> VectorFunction:
     """A random analytic map with Taylor terms of every degree."""
 
     def build() -> VectorFunction:
@@ -78,13 +81,14 @@ def smooth(context: Context, n: int) -> VectorFunction:
 
 
 def smooth_map(context: Context, n: int) -> Map:
-    return smooth(context, n).bind(FLOATS)
+    return smooth_function(context, n).bind(FLOATS)
 
 
 def rotations(context: Context, n: int, count: int = ROTATIONS) -> Array:
+    """Uniformly random (Haar) rotations, which are the same for every check in one audit."""
     drawn: Array = context.shared(("haar", n), lambda: haar(context.rng(f"haar {n}"), n, ROTATIONS))
     return drawn[:count]
 
 
-def largest(*values: Array) -> float:
+def largest_entry(*values: Array) -> float:
     return max(float(np.abs(value).max()) for value in values)

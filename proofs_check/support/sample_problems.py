@@ -1,4 +1,4 @@
-"""Random problems on which the filter's code meets a formula in floats."""
+"""Random filtering problems, on which the filter's code is compared with formulas in floats."""
 
 from typing import NamedTuple
 
@@ -17,17 +17,18 @@ from symkf.rules.moments import rule_moments
 from symkf.rules.registry import RULE_NAMES, get_rule
 
 SIZES = ((2, 3), (4, 2))
-"""n and m."""
+"""The numbers of states and of measurements."""
 CASES = 4
+"""How many problems of each size are solved at once, as one batch."""
 
 
 def tuned_rules() -> list[Rule]:
-    """Every rule, away from its defaults so that each term counts."""
+    """Every rule, with parameters away from its defaults so that no term vanishes."""
     return [get_rule(name, beta=1.5, alpha=0.5, kappa=1) for name in RULE_NAMES]
 
 
-def covariances(rng: np.random.Generator, size: int, count: int = CASES) -> Array:
-    """Correlated and well conditioned."""
+def random_covariances(rng: np.random.Generator, size: int, count: int = CASES) -> Array:
+    """Random covariance matrices that are correlated and well conditioned."""
     return (gram(rng.uniform(-1, 1, (count, size, size))) + np.eye(size)) / (2 * size)
 
 
@@ -37,6 +38,7 @@ class Problem(NamedTuple):
     system: FilterHarness
     x: Array
     L: Array
+    """The Cholesky factor of the prior covariance."""
     Q: Array
     R: Array
     z: Array
@@ -45,24 +47,26 @@ class Problem(NamedTuple):
     def P(self) -> Array:
         return gram(self.L)
 
-    def steps(self, rule: Rule, framework: str = "recalibrated") -> ConfiguredFilter:
+    def configured(self, rule: Rule, framework: str = "recalibrated") -> ConfiguredFilter:
         return self.system.configured(rule, FLOATS, self.Q, self.R, framework=framework)
 
 
 def random_problem(rng: np.random.Generator, system: FilterHarness, n: int, m: int) -> Problem:
-    """Measurements range from near the prediction to far from it, where updates harm.
+    """Random priors, noises and measurements for a system.
 
-    The first prior is singular.
+    The measurements range from near the prediction to far from it, so that some updates are backed
+    out. The first prior is singular.
     """
-    x, h = rng.uniform(-1, 1, (CASES, n)), system.functions[1]
+    _, h = system.functions
+    x = rng.uniform(-1, 1, (CASES, n))
     z = h.bind(FLOATS, np.zeros(len(h.parameters))).value(x)
     z += rng.standard_normal((CASES, m)) * np.geomspace(0.1, 10, CASES)[:, None]
-    L = np.linalg.cholesky(covariances(rng, n))
+    L = np.linalg.cholesky(random_covariances(rng, n))
     L[0, :, 1] = 0
-    return Problem(system, x, L, covariances(rng, n), covariances(rng, m), z)
+    return Problem(system, x, L, random_covariances(rng, n), random_covariances(rng, m), z)
 
 
-def nonlinear(context: Context, n: int, m: int) -> Problem:
+def nonlinear_problem(context: Context, n: int, m: int) -> Problem:
     def build() -> Problem:
         x = sympy.symbols(f"x:{n}")
         f = [x[k] + x[k - 1] * sympy.sin(x[k]) for k in range(n)]
@@ -73,7 +77,10 @@ def nonlinear(context: Context, n: int, m: int) -> Problem:
 
 
 def estimator(context: Context, rule: Rule, function: VectorFunction, L: Array) -> Estimator:
-    """The rule's moments in the original coordinates, for the one covariance L Lᵀ."""
+    """The rule applied to `function`, in the form that the printed Algorithm 1 calls.
+
+    It may be called at any mean, but only with the covariance L Lᵀ.
+    """
     f = function.bind(FLOATS, np.zeros(len(function.parameters)))
 
     def estimate(x: Array, P: Array) -> tuple[Array, Array, Array]:

@@ -1,8 +1,11 @@
-"""Exact algebra on symbols, for code that takes square roots and makes decisions.
+"""Exact algebra on symbols, for code that takes square roots and branches on values.
 
-Every symbol has a sample value, which settles the decisions and nothing else: a result holds
-wherever they come out the same. Roots, divisors and labelled quantities get symbols of their own.
-Unfolding those, the latest first, lets terms cancel before they multiply.
+Every symbol has a sample value. The samples decide which way each branch goes, and nothing else, so
+a result holds for all values at which the branches go the same way.
+
+Each square root, divisor and labelled quantity gets a new symbol with a definition. To compare two
+results, the definitions are substituted one at a time, the latest first. Terms then cancel before
+they are multiplied out, which keeps the expressions small.
 """
 
 import math
@@ -20,9 +23,12 @@ from symkf.numeric.formulas import Formulas
 from symkf.symbolic.exact import Expr, entries, rational
 
 _CLEARLY_APART = 1e-6
+"""Two results whose samples differ by more than this cannot be identical."""
 
 
 class Branch(NamedTuple):
+    """A comparison that the code made, and its outcome at the sample values."""
+
     comparison: str
     left: Any
     right: Any
@@ -46,11 +52,13 @@ class UnexpandedArithmetic(ObjectArithmetic):
 
 
 class SymbolicArithmetic(UnexpandedArithmetic):
+    """Symbols with sample values. `branches` lists every comparison that was made with them."""
+
     def __init__(self) -> None:
-        self.decisions: list[Branch] = []
+        self.branches: list[Branch] = []
         self._samples: dict[Expr, float] = {}
         self._definitions: dict[Expr, tuple[int, Expr]] = {}
-        """Each symbol, to the given power, equals the expression."""
+        """For each defined symbol, a power and the expression that the symbol to that power is."""
         comparisons = {"less": operator.lt, "less_equal": operator.le, "equal": operator.eq}
         self.operations = {
             **EXACT.operations,
@@ -61,7 +69,7 @@ class SymbolicArithmetic(UnexpandedArithmetic):
         }
 
     def symbols(self, name: str, samples: Any, *, symmetric: bool = False) -> Array:
-        """A free symbol for each of the `samples`, except that a zero stays zero."""
+        """An array with a new symbol for each of the `samples`, except that a zero stays zero."""
         values = np.asarray(samples, dtype=float)
         found = np.full(values.shape, sympy.S.Zero)
         for index in zip(*np.nonzero(values), strict=True):
@@ -74,20 +82,23 @@ class SymbolicArithmetic(UnexpandedArithmetic):
         return np.frompyfunc(partial(self._define, 1), 1, 1)(values)
 
     def inverse(self, matrix: Array) -> Array:
-        """By Cramer's rule."""
+        """The exact inverse, by Cramer's rule."""
         square = sympy.Matrix(matrix.tolist())
         return cast(Array, np.array(square.adjugate().tolist()) / self._define(1, square.det()))
 
     def _define(self, power: int, value: Any) -> Expr:
+        """A new symbol s with s^power = value, or the value itself if it is already simple."""
         expr = value if isinstance(value, sympy.Basic) else rational(value)
         if expr in (0, 1) or (power == 1 and expr.is_Atom):
             return expr
-        symbol, sample = sympy.Dummy(real=True), self.sample(expr)
+        symbol = sympy.Dummy(real=True)
+        sample = self.sample(expr)
         self._definitions[symbol] = power, expr
         self._samples[symbol] = math.sqrt(sample) if power == 2 else sample
         return symbol
 
     def sample(self, expr: Any) -> float:
+        """The value of an expression at the sample values of its symbols."""
         if not isinstance(expr, sympy.Basic) or expr.is_Number:
             return float(expr)
         if expr not in self._samples:
@@ -96,21 +107,30 @@ class SymbolicArithmetic(UnexpandedArithmetic):
         return self._samples[expr]
 
     def _decide(self, name: str, test: Callable[[float, float], bool], a: Any, b: Any) -> bool:
-        self.decisions.append(Branch(name, a, b, bool(test(self.sample(a), self.sample(b)))))
-        return self.decisions[-1].outcome
+        self.branches.append(Branch(name, a, b, bool(test(self.sample(a), self.sample(b)))))
+        return self.branches[-1].outcome
 
     def gap(self, left: Any, right: Any) -> Expr:
-        """0 if the two are identical as functions of the free symbols, and otherwise not 0."""
+        """0 if the two are identical as functions of the free symbols, and nonzero otherwise."""
         pairs = zip(entries(left), entries(right), strict=True)
         differences = list(dict.fromkeys(a - b for a, b in pairs if a != b))
-        for difference in differences:  # A sample cannot prove, but it can save the attempt.
+        # A sample cannot prove that the two are equal, but it can show quickly that they are not.
+        for difference in differences:
             if abs(self.sample(difference)) > _CLEARLY_APART:
                 return rational(self.sample(difference))
-        return next((rest for rest in map(self._unfolded, differences) if rest != 0), sympy.S.Zero)
+        for difference in differences:
+            remainder = self._remainder(difference)
+            if remainder != 0:
+                return remainder
+        return sympy.S.Zero
 
-    def _unfolded(self, expr: Expr) -> Expr:
-        """The leading term of `expr` times powers of its divisors, with every definition put in."""
-        needed, defined = set(expr.free_symbols), []
+    def _remainder(self, expr: Expr) -> Expr:
+        """0 if `expr` vanishes once every definition is substituted, and nonzero otherwise.
+
+        Divisors are cleared on the way, so the result is the leading term of a multiple of `expr`.
+        """
+        needed = set(expr.free_symbols)
+        defined = []
         for symbol, (_, definition) in reversed(self._definitions.items()):
             if symbol in needed:
                 defined.append(symbol)
@@ -120,12 +140,13 @@ class SymbolicArithmetic(UnexpandedArithmetic):
 
         @cache
         def polynomial(part: Expr) -> Any:
-            """Its exponents may be negative."""
+            """The expression as an element of the ring, in which exponents may be negative."""
             base, power = part.as_base_exp()
             if part.is_Rational:
                 return ring(part)
             if base.is_Symbol and power.is_Integer:
-                return ring({tuple(int(power) * (symbol == base) for symbol in symbols): 1})
+                exponents = tuple(int(power) if symbol == base else 0 for symbol in symbols)
+                return ring({exponents: 1})
             if part.is_Pow and power.is_Integer:
                 return polynomial(base) ** int(power)
             combine = {sympy.Add: operator.add, sympy.Mul: operator.mul}[type(part)]
@@ -134,12 +155,15 @@ class SymbolicArithmetic(UnexpandedArithmetic):
         rest = polynomial(expr)
         for k, symbol in enumerate(defined):
             power, definition = self._definitions[symbol]
+            # Group the terms by their power of the definition. An odd power of a square root
+            # leaves one factor of its symbol in the term.
             groups: dict[int, Any] = defaultdict(lambda: ring.zero)
             for monomial, coefficient in rest.items():
                 whole, odd = divmod(monomial[k], power)
                 groups[whole][(*monomial[:k], odd, *monomial[k + 1 :])] = coefficient
             if groups.keys() - {0}:
-                rest = ring.zero  # Horner's scheme, from the lowest power, which is divided out.
+                # Horner's scheme. Going down to the lowest power clears the negative ones.
+                rest = ring.zero
                 for whole in range(max(groups), min(0, *groups) - 1, -1):
                     rest = rest * polynomial(definition) + groups[whole]
         return rest.leading_term().as_expr()

@@ -12,12 +12,12 @@ from derivations.derived.points import shell_moment
 from derivations.derived.quadratic import compensation
 from derivations.notation import P_XZ_AI, P_Z_IJ, n, named
 from proofs_check.support import proof_steps
-from proofs_check.support.counterexamples import negative_compensation, of_rule
+from proofs_check.support.counterexamples import moments_by_rule, negative_compensation
 from proofs_check.support.monte_carlo import FEW_ROTATIONS, compensation_is_psd
 from proofs_check.support.planted_errors import overconfident, reweighted
 from proofs_check.support.sample_maps import (
     DIMENSIONS,
-    largest,
+    largest_entry,
     point_rule,
     rotations,
     smooth_map,
@@ -81,14 +81,16 @@ def _in_parts(rule: SigmaPointRule) -> tuple[MatrixRelation, MatrixRelation]:
 
 def _split_into_parts(proof: Proof, rule: SigmaPointRule) -> None:
     covariance, cross = _in_parts(rule)
-    proof_steps.show(
+    proof_steps.check_equation(
         proof,
         "On each axis split f into an even part e and an odd part ±√n D. Then P_z is D Dᵀ plus "
         "Σ_even, the covariance of e over the axes, and both are Gram matrices.",
         covariance,
         P_Z_IJ,
     )
-    proof_steps.show(proof, "The even part drops out of P_xz, which is Dᵀ.", cross, P_XZ_AI)
+    proof_steps.check_equation(
+        proof, "The even part drops out of P_xz, which is Dᵀ.", cross, P_XZ_AI
+    )
 
 
 def _printed_proof(context: Context, rule: SigmaPointRule) -> Evidence:
@@ -118,7 +120,7 @@ def _printed_proof(context: Context, rule: SigmaPointRule) -> Evidence:
 
 
 def _search(context: Context, rule: Rule) -> Evidence:
-    return negative_compensation(of_rule(rule), (1, 2), 4, rule)
+    return negative_compensation(moments_by_rule(rule), (1, 2), 4, rule)
 
 
 @dataclass(frozen=True)
@@ -166,7 +168,7 @@ def _corrected_proof(context: Context, rule: SigmaPointRule) -> Evidence:
     }
     proof = Proof("all n, every f", lemmas=[proof_steps.GRAM], goal=goal)
     _split_into_parts(proof, rule)
-    proof_steps.show(
+    proof_steps.check_equation(
         proof, "The code, run on an arbitrary function, gives both for n ≤ 4.", in_code
     )
     return proof.evidence()
@@ -179,7 +181,7 @@ def _corrected_trial(context: Context, rule: SigmaPointRule) -> Evidence:
         found = standard_moments(rule, f, size, turns)
         D, even = _parts(f, transposed(turns))
         J = f.jet((np.zeros(size), turns), order=1)[1]
-        scale = largest(found.P_z, found.mean**2)
+        scale = largest_entry(found.P_z, found.mean**2)
         tests.close("P_com", size, found.P_com, gram(D) - gram(J) + even, scale)
         tests.close("P_xz", size, found.P_xz, turns @ transposed(D), scale)
     return tests.evidence("Random analytic maps under Haar rotations.")
@@ -195,9 +197,9 @@ def _quadratic_proof(context: Context, rule: SigmaPointRule) -> Evidence:
         "the code gives that P_com": proof_steps.code_agrees(rule),
     }
     proof = Proof("all n", goal=goal)
-    proof_steps.show(proof, "On a quadratic the central difference D is J.", slope, "D")
+    proof_steps.check_equation(proof, "On a quadratic the central difference D is J.", slope, "D")
     proof_steps.check_points(proof, rule)
-    grams = proof_steps.certify(proof, "P_com", P_com)
+    grams = proof_steps.prove_psd(proof, "P_com", P_com)
     proof.trust(
         "The closed form of P_com holds for such points, and such a sum of Gram matrices is PSD.",
         proof_steps.is_psd(P_com),

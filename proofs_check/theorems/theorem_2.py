@@ -9,14 +9,20 @@ import sympy
 from derivations.catalogue import by_id
 from derivations.derived.evaluate import evaluate
 from derivations.derived.quadratic import haar_compensation
-from derivations.derived.radial import gaussian, radial, radial_entries
+from derivations.derived.radial import gaussian_expectation, radial_entries, radial_expectation
 from derivations.derived.series import average_symbol, expansion, q_i, xi_a
 from derivations.notation import MEAN_I, P_COM_IJ, P_XZ_AI, R4, H_i, H_j, T, n, named, tau_i, tau_j
 from derivations.paper import printed
 from proofs_check.support import proof_steps
 from proofs_check.support.monte_carlo import compare_first_moments, radial_samples, rotated_samples
 from proofs_check.support.point_averages import check_low_degrees, off_the_sphere
-from proofs_check.support.sample_maps import DIMENSIONS, ROTATIONS, point_rule, quadratic, size
+from proofs_check.support.sample_maps import (
+    DIMENSIONS,
+    ROTATIONS,
+    point_rule,
+    sample_quadratic,
+    squared_scale,
+)
 from symkf.audit.claims import Check, Claim, Context
 from symkf.audit.comparisons import Comparisons
 from symkf.audit.evidence import Evidence, Witness
@@ -45,7 +51,7 @@ def _in_full(covariance: Expr, means: Expr) -> Expr:
 
 
 def _by_radial_step(step: RadialStep) -> Expr:
-    on_unit_sphere = radial(fourth=sympy.S.One, second=sympy.S.One)
+    on_unit_sphere = radial_expectation(fourth=sympy.S.One, second=sympy.S.One)
     means = on_unit_sphere([H_i]) * on_unit_sphere([H_j]) / 4
     return step(on_unit_sphere([H_i, H_j]) / 4 - means, means)
 
@@ -68,9 +74,9 @@ def _proof(context: Context, bound: Expr) -> Evidence:
         lemmas=[proof_steps.ISSERLIS, proof_steps.ISOTROPY],
         goal=goal,
     )
-    proof_steps.show(proof, "The mean is f(0) + τ/2, where τᵢ = tr Hᵢ.", mean, MEAN_I)
-    proof_steps.show(proof, "P_xz is Jᵀ.", cross, P_XZ_AI)
-    proof_steps.show(
+    proof_steps.check_equation(proof, "The mean is f(0) + τ/2, where τᵢ = tr Hᵢ.", mean, MEAN_I)
+    proof_steps.check_equation(proof, "P_xz is Jᵀ.", cross, P_XZ_AI)
+    proof_steps.check_equation(
         proof,
         "With x = R u and q the quadratic part of f, "
         "P_com = E[R⁴] Cov q(u) + Var(R²) E[q(u)] E[q(u)]ᵀ.",
@@ -84,13 +90,13 @@ def _proof(context: Context, bound: Expr) -> Evidence:
     )
     gap = (found.P_com - bound).xreplace({fourth.left: fourth.right})
     excess = equal(sympy.factor(gap), VAR_R2 * (tau_i * tau_j + 2 * T) / (4 * n * (n + 2)))
-    proof_steps.show(
+    proof_steps.check_equation(
         proof,
         "So P_com exceeds the bound by Var(R²) (ττᵀ + 2T) / (4n(n + 2)), where Tᵢⱼ = tr(HᵢHⱼ).",
         excess,
         r"[P_{com} - P_{com}^{\mathrm{EKF2,Sphere}}]_{ij}",
     )
-    grams = proof_steps.certify(proof, "That excess", excess.right)
+    grams = proof_steps.prove_psd(proof, "That excess", excess.right)
     proof.trust(
         "Such a sum of Gram matrices is PSD.",
         proof_steps.is_psd(found.P_com - bound),
@@ -102,32 +108,36 @@ def _proof(context: Context, bound: Expr) -> Evidence:
 def _trial(context: Context, bound: Expr) -> Evidence:
     tests = Comparisons(context)
     for law, dimension in product(RADIAL_LAWS, DIMENSIONS):
-        f = quadratic(context, dimension)
+        f = sample_quadratic(context, dimension)
         samples = context.shared((law.name, dimension), partial(radial_samples, context, law, f))
-        compare_first_moments(tests, law.name, f, samples, size(f))
+        compare_first_moments(tests, law.name, f, samples, squared_scale(f))
         exact = radial_entries().P_com.xreplace({R4: sympy.Float(law.fourth_moment(dimension))})
-        tests.mean_is(law.name, dimension, samples.P_com, evaluate(exact, f), size(f))
-        tests.mean_at_least(law.name, dimension, samples.P_com, evaluate(bound, f), size(f))
+        tests.mean_is(law.name, dimension, samples.P_com, evaluate(exact, f), squared_scale(f))
+        tests.mean_at_least(
+            law.name, dimension, samples.P_com, evaluate(bound, f), squared_scale(f)
+        )
     return tests.evidence("Random quadratics with three outputs, under five radial laws.")
 
 
 def _radial_step_proof(context: Context, step: RadialStep) -> Evidence:
     proof = Proof("all n", lemmas=[proof_steps.ISSERLIS, proof_steps.ISOTROPY])
-    unit = radial(fourth=sympy.S.One, second=sympy.S.One)
+    unit = radial_expectation(fourth=sympy.S.One, second=sympy.S.One)
     proof.trust("Since E[R²] = n, E[R⁴] is positive.", at_least(R4, 0, strictly=True))
     proof.equal(
         "With x = R u and u uniform on the unit sphere, E[q(x) q(x)ᵀ] = E[R⁴] E[q(u) q(u)ᵀ].",
-        radial(R4)([H_i, H_j]) / 4,
+        radial_expectation(R4)([H_i, H_j]) / 4,
         R4 * unit([H_i, H_j]) / 4,
         quantity=r"\mathrm{E}[q_i(x) q_j(x)]",
     )
-    proof_steps.show(proof, "The covariances scale in the same way.", _radial_step(step), P_COM_IJ)
+    proof_steps.check_equation(
+        proof, "The covariances scale in the same way.", _radial_step(step), P_COM_IJ
+    )
     return proof.evidence(witness=_radial_step_witness(step))
 
 
 def _radial_step_witness(step: RadialStep) -> Witness | None:
     basis = monomial_basis(1, 2)
-    claimed = _by_radial_step(step).xreplace({R4: gaussian([sympy.S.One] * 2)})
+    claimed = _by_radial_step(step).xreplace({R4: gaussian_expectation([sympy.S.One] * 2)})
 
     def confirm(f: Polynomial) -> Witness | None:
         H = EXACT.array([sympy.hessian(f.expr, basis.variables).tolist()])
@@ -179,8 +189,10 @@ def _remark_trial(context: Context, rules: tuple[SigmaPointRule, ...]) -> Eviden
     tests = Comparisons(context)
     for rule, dimension in product(rules, DIMENSIONS):
         f, samples = rotated_samples(context, rule, dimension, ROTATIONS)
-        compare_first_moments(tests, rule.name, f, samples, size(f))
-        tests.mean_is(rule.name, dimension, samples.P_com, evaluate(printed.EQ_6, f), size(f))
+        compare_first_moments(tests, rule.name, f, samples, squared_scale(f))
+        tests.mean_is(
+            rule.name, dimension, samples.P_com, evaluate(printed.EQ_6, f), squared_scale(f)
+        )
     return tests.evidence("Random quadratics, averaged over Haar rotations.")
 
 

@@ -14,8 +14,8 @@ from derivations.derived.gain import S
 from derivations.derived.optimal_beta import A, B, H, Optimum, b, sigma2
 from derivations.notation import n as dimension
 from proofs_check.support import proof_steps
-from proofs_check.support.matrix_expressions import sized
-from proofs_check.support.sample_maps import DIMENSIONS, OUTPUTS, largest
+from proofs_check.support.matrix_expressions import with_shapes
+from proofs_check.support.sample_maps import DIMENSIONS, OUTPUTS, largest_entry
 from symkf.audit.claims import Check, Claim, Context
 from symkf.audit.comparisons import Comparisons
 from symkf.audit.evidence import Evidence, Witness
@@ -75,7 +75,7 @@ def _case_1_proof(context: Context, solve: Solver) -> Evidence:
         "no b is best if P̄ = 0": no_best,
     }
     proof = Proof("all n, P̄ ≠ 0, with b = β − β₀", goal=goal)
-    proof_steps.show(
+    proof_steps.check_equation(
         proof,
         "In case 1 the expected trace of (40), less its ideal value, is (σ² + b²H) / (1 + b)², "
         "with σ² = E‖ΔP‖² and H = ‖P̄‖².",
@@ -92,7 +92,7 @@ def _case_1_proof(context: Context, solve: Solver) -> Evidence:
         slopes,
         [1 / H, (H / (sigma2 + H)) ** 2],
     )
-    proof_steps.show(
+    proof_steps.check_equation(
         proof,
         "If P̄ = 0 the cost is σ² / (1 + b)², and doubling 1 + b quarters it: no b is best.",
         no_best,
@@ -114,11 +114,11 @@ def _case_2_proof(context: Context, solve: Solver) -> Evidence:
     larger, smaller = (
         gain.P_bar * middle * transpose(gain.P_bar) for middle in (S**-2 + S, S**-1 + 1)
     )
-    order = at_least(sized(larger), sized(smaller))
+    order = at_least(with_shapes(larger), with_shapes(smaller))
     proof.follows(
         "For every positive definite S, S⁻² + S is at least S⁻¹ + I, also as seen through P̄.",
         order,
-        positive_definite=[sized(S)],
+        positive_definite=[with_shapes(S)],
     )
 
     def seen(middle: Expr) -> Expr:
@@ -128,7 +128,7 @@ def _case_2_proof(context: Context, solve: Solver) -> Evidence:
     means = {seen(S**-2): A, seen(S**-1): B, seen(S): seen(sympy.S.One)}
     mean_gap = equal(trace(larger - smaller, dimension).xreplace(means), A - B)
     text = "As E[S] = I, the mean of the trace of that difference is A − B."
-    proof_steps.show(proof, text, mean_gap, "A - B")
+    proof_steps.check_equation(proof, text, mean_gap, "A - B")
     proof.trust(
         "Taking the trace, and then the mean, keeps an order between matrices. So A ≥ B.",
         at_least(A, B),
@@ -171,7 +171,7 @@ def _case_2_trial(context: Context, solve: Solver) -> Evidence:
         moments = (gains**2).sum() / _MIXTURE, (gains * P_bar).sum() / _MIXTURE, (P_bar**2).sum()
         best, least = formulas(*moments)
         costs = [_cost(P_bar, P_bar, (1 + best) * k * S_law).mean() for k in (1, 0.999, 1.001)]
-        tests.close("least cost", m, costs[0], least, largest(*map(np.array, moments)))
+        tests.close("least cost", m, costs[0], least, largest_entry(*map(np.array, moments)))
         margins = np.array([best, costs[1] - costs[0], costs[2] - costs[0]])
         tests.semidefinite("optimum, and β* ≥ β₀", m, margins[:, None, None], moments[0])
     return tests.evidence(f"Mixtures of {_MIXTURE} Wishart matrices with mean I.")

@@ -49,7 +49,7 @@ def test_each_closed_form_is_its_rule(rule, size):
         symkf.get_rule(rule, **values),
         random_quadratic(np.random.default_rng(size), size, 3),
     )
-    form = compensation(series.symbolic(rule))
+    form = compensation(series.symbolic_rule(rule))
     form = form.xreplace(
         {s: chosen.parameters[s.name] for s in form.free_symbols if s.name in values}
     )
@@ -73,7 +73,7 @@ def test_each_haar_average_is_its_rules(rule):
 def test_the_scaled_haar_mean():
     sphere = (n * T - tau_i * tau_j) / (2 * (n + 2))
     expected = alpha**2 * sphere + beta * tau_i * tau_j / 4
-    assert sympy.simplify(haar_compensation(series.symbolic("sskf")) - expected) == 0
+    assert sympy.simplify(haar_compensation(series.symbolic_rule("sskf")) - expected) == 0
 
 
 @pytest.mark.parametrize(("name", "order"), [("sskf", 1), ("sckf", 2)])
@@ -81,7 +81,7 @@ def test_the_leading_error_term_against_mpmath(name, order):
     x, y, s = sympy.symbols("x y s")
     outputs = {"i": sympy.exp(x + y / 2) + x * y**2, "j": sympy.cos(1 + x - y) + y**3}
     limit, small, precise = (
-        series.limit(series.symbolic(name)),
+        series.limit(series.symbolic_rule(name)),
         sympy.Rational(1, 10**10),
         Precise(60),
     )

@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 import symkf
-from derivations.catalogue import quoted
+from derivations.catalogue import transcribed_equation
 from derivations.paper.manuscript import read_manuscript
 from symkf.base.errors import InputError
 from symkf.cli import app
@@ -30,7 +30,7 @@ def edited(tmp_path):
 def differing(path, side, numbers=NUMBERS):
     readings = read_manuscript(path)
     assert {k: readings[k].reason for k in numbers} == dict.fromkeys(numbers, "")
-    wanted = {k: [getattr(line, side) for line in quoted(k).lines] for k in numbers}
+    wanted = {k: [getattr(line, side) for line in transcribed_equation(k).lines] for k in numbers}
     forms = {k: list(readings[k].form) for k in numbers}
     return [k for k in numbers if residual(forms[k], wanted[k][: len(forms[k])]) != 0]
 

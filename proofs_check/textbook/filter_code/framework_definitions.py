@@ -114,7 +114,7 @@ def _backtracking(context: Context, shortened: bool) -> Evidence:
         exact.gap([(q.mean, q.root) for q in run.asked], [(at, L) for at in (x, *states)]),
         0,
     )
-    tests = [d.left for d in exact.decisions if (d.comparison, d.right) == ("less_equal", N)]
+    tests = [d.left for d in exact.branches if (d.comparison, d.right) == ("less_equal", N)]
     proof.equal(
         "A gain passes if tr(P⁻¹ P_new) ≤ n.",
         exact.gap(tests, [np.trace(spread) for spread in spreads]),

@@ -157,7 +157,7 @@ def _answers(exact: SymbolicArithmetic, harmful: int) -> Iterator[Transformed]:
 class _UpdateInUnits(NamedTuple):
     outcome: StepResult
     asked: list[RuleCall]
-    decisions: list[Branch]
+    branches: list[Branch]
 
     def estimates(self, units: Array) -> list[Array]:
         """Each place where the rule was asked, and the result, with the states times `units`."""
@@ -169,10 +169,10 @@ def _in_units(
     framework: str, exact: SymbolicArithmetic, harmful: int, units: Array
 ) -> _UpdateInUnits:
     (x, L, z, R), rule = _inputs(exact), ArbitraryRule.answering(*_answers(exact, harmful))
-    start = len(exact.decisions)
+    start = len(exact.branches)
     steps = _curved().configured(rule, exact, 0 * L, R, framework=framework)
     outcome = steps.update(units * x, units[:, None] * L, z)
-    return _UpdateInUnits(outcome, rule.asked, exact.decisions[start:])
+    return _UpdateInUnits(outcome, rule.asked, exact.branches[start:])
 
 
 def _unit_free(context: Context, framework: str) -> Evidence:
@@ -196,7 +196,7 @@ def _unit_free(context: Context, framework: str) -> Evidence:
             )
         changed = sum(
             not _same_test(exact, a, b, units)
-            for a, b in zip(plain.decisions, scaled.decisions, strict=True)
+            for a, b in zip(plain.branches, scaled.branches, strict=True)
         )
         proof.equal(
             f"{path}each comparison is the same in units D, up to a positive factor.", changed, 0
