@@ -38,9 +38,7 @@ def read_document(path: Path, macros: Macros) -> Document:
     text = read_text(path)
     with located(path):
         if (read := _READERS.get(path.suffix.lower())) is None:
-            raise InputError(
-                f"its name must end in one of {', '.join(_READERS)}"
-            )
+            raise InputError(f"its name must end in one of {', '.join(_READERS)}")
         collector, project = DocumentCollector(), Project(path)
         page = Page(path, collector, TexReader(macros, collector, project), project)
         read(page, Excerpt.whole(text))

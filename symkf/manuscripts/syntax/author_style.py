@@ -20,6 +20,10 @@ from symkf.manuscripts.syntax.operators import FUNCTIONS
 
 _TRANSPOSE = r"\^\{-?(?:T|\\top)\}"
 _STARRED = r"\\?[A-Za-z]+(?:_\{\w\})? ?\*\\?[A-Za-z]+(?:_\{\w\})?"
+_TRANSPOSING_PRIME = re.compile(r"(?:[A-Z}\])]'|\^\{'\})(?!\()|'\}?[A-Z]")
+"""A prime on a capital or a bracket, or before a capital. That of f'(x) does not match."""
+_PRIME_ON_MATRIX = re.compile(r"[A-Z](?:_\{[^{}]*\})?(?:'|\^\{'\})(?!\()|\)'|'[A-Z]")
+"""A stricter form, which the prime of a second point such as x_{1}' does not match."""
 _OFTEN = 3
 """A letter that appears this many times in bold and this many in plain type is two symbols."""
 
@@ -116,38 +120,47 @@ def _one_symbol_in_either_font(chains: Sequence[Chain]) -> dict[str, bool]:
     }
 
 
+def _mostly_transposes_by_prime(text: str) -> bool:
+    """Whether primes that look like transposes far outnumber the transposes written with a T."""
+    if not _PRIME_ON_MATRIX.search(text):
+        return False
+    return len(_TRANSPOSING_PRIME.findall(text)) > 3 * len(re.findall(_TRANSPOSE, text))
+
+
+def _mostly_transposes_by_small_t(text: str) -> bool:
+    """The same for A^t. It must stand on a bracket somewhere, as a time index seldom does."""
+    small_ts = len(re.findall(r"[A-Z)]\^\{t\}", text))
+    return small_ts > 3 * len(re.findall(_TRANSPOSE, text)) and ")^{t}" in text
+
+
+def _gives_star_a_meaning(chain: Chain) -> bool:
+    """Whether a chain defines A * B, or follows prose about convolution."""
+    is_definition = spelled(chain.signs[:1]) == ":="
+    if is_definition and re.fullmatch(_STARRED, spelled(chain.sides[0])):
+        return True
+    return "convol" in chain.passage.before
+
+
 def style_of(
     chains: Sequence[Chain], prime: bool | None, aliases: Mapping[str, Name]
 ) -> AuthorStyle:
     """The style of a manuscript.
 
-    `prime` is the user's word on whether a prime transposes, if any.
+    `prime` is whether the user declared that a prime transposes, or None if they did not say.
     """
     text = "\n".join(spelled(side) for chain in chains for side in chain.sides)
-    transposes = len(re.findall(_TRANSPOSE, text))
-    # A transpose stands on a capital or a bracket, or before another factor. The prime of a
-    # derivative or of a second point does not.
-    primes = len(re.findall(r"(?:[A-Z}\])]'|\^\{'\})(?!\()|'\}?[A-Z]", text))
-    has_matrix_primes = re.search(r"[A-Z](?:_\{[^{}]*\})?(?:'|\^\{'\})(?!\()|\)'|'[A-Z]", text)
-    small_ts = len(re.findall(r"[A-Z)]\^\{t\}", text))
-    is_left_open = prime is None
-    if prime is None:
-        prime = bool(has_matrix_primes) and primes > 3 * transposes
-    defines_star = any(
-        re.fullmatch(_STARRED, spelled(chain.sides[0])) and spelled(chain.signs[:1]) == ":="
-        for chain in chains
-    )
-    defines_star |= any("convol" in chain.passage.before for chain in chains)
+    prime_transposes = _mostly_transposes_by_prime(text) if prime is None else prime
     defines_pi = any(spelled(chain.sides[0]) == r"\pi" and chain.signs for chain in chains)
+    functions: set[str] = set()
+    for chain in chains:
+        functions |= context_for(chain, AuthorStyle()).called
     return AuthorStyle(
-        prime_transposes=prime,
-        star_multiplies=not defines_star,
-        prime_may_transpose=is_left_open,
-        small_t_transposes=not prime and small_ts > 3 * transposes and ")^{t}" in text,
+        prime_transposes=prime_transposes,
+        star_multiplies=not any(map(_gives_star_a_meaning, chains)),
+        prime_may_transpose=prime is None,
+        small_t_transposes=not prime_transposes and _mostly_transposes_by_small_t(text),
         pi_is_a_number=not defines_pi or r"2\pi" in text,
-        functions=frozenset().union(
-            *(context_for(chain, AuthorStyle()).called for chain in chains)
-        ),
+        functions=frozenset(functions),
         bold=_one_symbol_in_either_font(chains),
         aliases=aliases,
     )

@@ -37,6 +37,7 @@ _STOP = "stop"
 _EQUATION_NUMBER = re.compile(r"\((\\text\{.*\}|[0-9.*]+)\)")
 _LAYOUTS = re.compile(r"align|gather|split|equation|eqnarray|multline")
 _MATRICES = re.compile(r"[A-Za-z]matrix")
+_ARITHMETIC_WORD = re.compile(r"\s*(\+|plus\b|minus\b|times\b)")
 _CONNECTIVE = re.compile(
     r"and|or|if|iff|for|so|as|at|by|in|on|is|to|of|all|but|let|with|where|then|else|when|since"
     r"|thus|hence|subject|st|otherwise",
@@ -128,18 +129,20 @@ def _is_prose(tokens: list[Token], place: int, piece: _Piece) -> bool:
         return False
     following = tokens[place + 1].text if place + 1 < len(tokens) else ""
     is_operand = bool(piece.tokens) and piece.tokens[-1].text in RELATIONS | _OPERATORS
-    if is_operand or re.match(r"\s*(\+|plus\b|minus\b|times\b)", word):
+    if is_operand or _ARITHMETIC_WORD.match(word):
         return False
-    if not piece.tokens and following in RELATIONS and not _CONNECTIVE.fullmatch(word.strip()):
+    is_left_side = not piece.tokens and following in RELATIONS  # As in "MSE = ...".
+    if is_left_side and not _CONNECTIVE.fullmatch(word.strip()):
         return False
-    if not word.isalnum():
+    if not word.isalnum():  # Text with spaces or punctuation is prose, unless it is subtracted.
         return not (piece.tokens and word.lstrip().startswith("-"))
     if _CONNECTIVE.fullmatch(word):
         return True
     if following in {"(", "[", r"\{", "_", "^", *RELATIONS, *_OPERATORS}:
         return False
     touches_formula = bool(piece.tokens) or following not in _BREAKS | _PUNCTUATION
-    return not (touches_formula and (tokens[place].upright or len(word) <= 3))
+    looks_like_symbol = tokens[place].upright or len(word) <= 3
+    return not (touches_formula and looks_like_symbol)
 
 
 def _is_stop(tokens: list[Token], place: int, piece: _Piece) -> bool:
@@ -217,7 +220,8 @@ def _pieces(tokens: list[Token]) -> list[_Piece]:
 def _continues(piece: _Piece, following: _Piece | None, chain: Chain) -> bool:
     """Whether a piece continues the chain's last side, rather than starting a new chain."""
     first, side = piece.tokens[0].text, chain.sides[-1]
-    if (side and side[-1].text in _OPERATORS) or (chain.signs and not side):
+    is_unfinished = side[-1].text in _OPERATORS if side else bool(chain.signs)
+    if is_unfinished:
         return True
     is_left_side = bool(piece.signs) or (
         following is not None and following.starts_with_sign and ROW not in following.breaks

@@ -24,9 +24,9 @@ from symkf.manuscripts.sources.tex.stream import Runaway, SourceRole, Stream, To
 from symkf.manuscripts.sources.tokens import UNEXPANDABLE, Token
 
 MAX_EXPANSION = 20_000
-"""The budget of tokens for one macro call in the source. Ten times its arguments are added."""
+"""How many tokens one macro call in the source may produce, plus ten for each in its arguments."""
 MAX_EXPANDED = 2_000_000
-"""The budget of tokens for all macros. Five are added for each character that is read."""
+"""How many tokens all macros together may produce, plus five for each character of the source."""
 BOLD = "state:boldmath"
 r"""The key under which \boldmath is stored among the macros, so that it ends with its group."""
 
@@ -48,20 +48,16 @@ class Commands(NamedTuple):
 
 @dataclass(slots=True)
 class _Call:
-    """A macro call in the source, with its remaining budget and the state to restore if it fails.
-
-    `pending`, `groups`, `conditionals` and `length` are the sizes, at the time of the call, of the
-    source's pending tokens, the open groups, the open conditionals and the open formula.
-    """
+    """A macro call in the source, with its budget and the state to restore if it fails."""
 
     macro: Macro
     budget: int
     source: TokenSource
-    pending: int
-    groups: int
-    conditionals: int
+    pending_count: int
+    group_count: int
+    conditional_count: int
     formula: OpenFormula | None
-    length: int
+    formula_length: int
 
 
 class Engine:
@@ -111,10 +107,7 @@ class Engine:
         return Scanner(text, file, lines or range(1, text.count("\n") + 2), on_comment)
 
     def omit(self, token: TexToken, code: str, message: str) -> None:
-        """Report a part that is left out.
-
-        Nothing is reported for a package, which prints nothing.
-        """
+        """Report a part that is left out, unless it is in a package, which prints nothing."""
         if self.stream.source.role is not SourceRole.PACKAGE:
             self.collector.omit(token.file, token.line, code, message)
 
@@ -252,7 +245,7 @@ class Engine:
         if call is None or token is origin:
             budget = call.budget if call else MAX_EXPANSION + 10 * taken
             call = self._calls[origin] = self._new_call(macro, budget)
-        call.pending = min(call.pending, len(call.source.pending))
+        call.pending_count = min(call.pending_count, len(call.source.pending))
         if self._endless.get(token.text) is macro or self._budget < 0:
             self._report_dropped(token, [each for argument in arguments for each in argument])
             raise Unexpandable
@@ -277,11 +270,11 @@ class Engine:
             macro,
             budget,
             source,
-            pending=len(source.pending),
-            groups=self.macros.depth,
-            conditionals=len(self.conditionals),
+            pending_count=len(source.pending),
+            group_count=self.macros.depth,
+            conditional_count=len(self.conditionals),
             formula=formula,
-            length=len(formula.tokens) if formula else 0,
+            formula_length=len(formula.tokens) if formula else 0,
         )
 
     def spend(self, token: TexToken, tokens: int) -> bool:
@@ -317,13 +310,13 @@ class Engine:
         """Undo the macro call in the source that led to this token, and leave a marker instead."""
         origin = token.origin or token
         if call := self._calls.get(origin):
-            self._report_dropped(token, call.source.pending[call.pending :])
-            del call.source.pending[call.pending :]
-            del self.conditionals[call.conditionals :]
+            self._report_dropped(token, call.source.pending[call.pending_count :])
+            del call.source.pending[call.pending_count :]
+            del self.conditionals[call.conditional_count :]
             if call.formula is self.formula:
-                self.macros.close_groups(call.groups)
+                self.macros.close_groups(call.group_count)
                 if self.formula:
-                    self.formula.rewind(call.length)
+                    self.formula.rewind(call.formula_length)
         name = origin.text.removeprefix("\\")
         self.write(TexToken(UNEXPANDABLE + name, origin.file, origin.line))
 

@@ -128,16 +128,13 @@ def _close_delimiter(engine: Engine, token: TexToken) -> None:
 def _paragraph(engine: Engine, token: TexToken) -> None:
     """Handle a paragraph's end. It also ends a formula that a stray dollar sign opened."""
     formula = engine.formula
-    if (
-        formula is not None
-        and formula.closer in ("$", "$$", r"\)")
-        and formula.inner_environments <= 0
-    ):
+    if formula is None:
+        if engine.is_printing:
+            engine.collector.prose(PARAGRAPH)
+    elif formula.closer in ("$", "$$", r"\)") and formula.inner_environments <= 0:
         abandon_formula(engine)
-    elif formula is not None:
+    else:
         engine.write(TexToken(" ", token.file, token.line))
-    elif engine.is_printing:
-        engine.collector.prose(PARAGRAPH)
 
 
 def _math_version(engine: Engine, token: TexToken) -> None:

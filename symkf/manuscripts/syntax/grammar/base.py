@@ -30,7 +30,7 @@ class AuthorStyle:
 
     prime_transposes: bool = False
     prime_may_transpose: bool = False
-    """Whether a prime may still transpose in a single chain that shows so, as X'X does."""
+    """Whether a product such as X'X may make the primes of its own chain transposes."""
     star_multiplies: bool = True
     """True unless the author defines A * B or speaks of convolution."""
     small_t_transposes: bool = False
