@@ -69,7 +69,8 @@ def _as_one_fraction(terms: list[tuple[Expr, str]], index: str) -> str:
     if len(terms) != 2:
         return ""
     (first, first_source), (second, second_source) = terms
-    top, bottom = sympy.numer(first), sympy.denom(first)
+    top = sympy.numer(first)
+    bottom = sympy.denom(first)
     if bottom != sympy.denom(second) or bottom.is_number or not top.is_Atom:
         return ""
     ratio = sympy.factor(second / first)
@@ -94,7 +95,8 @@ def _signed_term(coefficient: Expr, source: str) -> str:
     top, bottom = coefficient.as_numer_denom()
     sign = "+"
     if all(term.could_extract_minus_sign() for term in sympy.Add.make_args(top)):
-        sign, top = "-", -top
+        sign = "-"
+        top = -top
     factor = latex(top, LATEX)
     if bottom != 1:
         return rf"{sign} \frac{{{factor}}}{{{_factored_latex(bottom)}}} {source}"

@@ -47,7 +47,10 @@ LATEX: dict[Expr, str] = {
 }
 """How the paper writes each symbol. Other modules add theirs when they are imported."""
 
-MEAN_I, P_Z_IJ, P_XZ_AI, P_COM_IJ = r"\bar{z}_i", "[P_z]_{ij}", "[P_{xz}]_{ai}", "[P_{com}]_{ij}"
+MEAN_I = r"\bar{z}_i"
+P_Z_IJ = "[P_z]_{ij}"
+P_XZ_AI = "[P_{xz}]_{ai}"
+P_COM_IJ = "[P_{com}]_{ij}"
 """The LaTeX of the generic entries, for the left sides of a proof's steps."""
 
 

@@ -38,7 +38,7 @@ _PARTS = (
     rule_definitions.claims,
     rule_tables.claims,
     second_order.claims,
-    compensation.law_claims,
+    compensation.distribution_claims,
     sigma_points.claims,
     scaled_limit.claims,
     scaled_limit_error.claims,

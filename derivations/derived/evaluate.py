@@ -50,7 +50,8 @@ def evaluate(entry: Expr, f: Quadratic, rule: Rule | None = None) -> Array:
     m, size = f.J.shape
     xi, w = unit_points(rule, size, f.arithmetic)
     tau = diagonal(f.H).sum(axis=-1)
-    linear, quadratic = f.J @ xi.T, quadratic_parts(f, xi)
+    linear = f.J @ xi.T
+    quadratic = quadratic_parts(f, xi)
     lq = (linear * w) @ quadratic.T
     qq = (quadratic * w) @ quadratic.T
     # In the order of `_ARGUMENTS`.

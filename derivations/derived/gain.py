@@ -13,7 +13,8 @@ from symkf.symbolic.traces import Word, matrix, symmetric, terms, transpose
 def _matrix(name: str, latex: str) -> Expr:
     """A matrix symbol, with its LaTeX and that of its transpose added to the table."""
     symbol = matrix(name)
-    LATEX[symbol], LATEX[transpose(symbol)] = latex, f"{latex}^T"
+    LATEX[symbol] = latex
+    LATEX[transpose(symbol)] = f"{latex}^T"
     return symbol
 
 
@@ -52,7 +53,8 @@ def expectation(expr: Expr, moments: Mapping[Word, Expr]) -> Expr:
     for coefficient, word in terms(expr):
         places = [k for k, factor in enumerate(word) if factor in random]
         if places:
-            first, end = places[0], places[-1] + 1
+            first = places[0]
+            end = places[-1] + 1
             word = (*word[:first], moments[word[first:end]], *word[end:])
         total += coefficient * sympy.Mul(*word)
     return total

@@ -123,7 +123,8 @@ class _PaperParser(Parser):
         if name not in self._names:
             raise UnreadError(f"{name} is not in the paper's notation for this equation")
         # The name's powers were put back, so the cursor now has the tokens that are left.
-        self.tokens, self.place = [], 0
+        self.tokens = []
+        self.place = 0
         while cursor:
             self.tokens.append(cursor.take())
         return node("paper symbol", data=self._names[name])

@@ -26,7 +26,8 @@ from symkf.symbolic.traces import matrix, transpose
 
 VALUE, MEAN = matrix("f(0)"), matrix("z̄")
 for _vector, _latex in ((VALUE, r"f(\boldsymbol{0})"), (MEAN, r"\bar{\boldsymbol{z}}")):
-    LATEX[_vector], LATEX[transpose(_vector)] = _latex, f"{_latex}^T"
+    LATEX[_vector] = _latex
+    LATEX[transpose(_vector)] = f"{_latex}^T"
 
 _root = sympy.sqrt(n + 1)
 _offset = (n + 1 + _root) / (n * (n + 1))

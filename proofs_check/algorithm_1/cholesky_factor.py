@@ -1,4 +1,9 @@
-"""The factor that rounded numbers take against the one that exact numbers do."""
+"""The filter's two ways to a Cholesky factor give the same result.
+
+Exact numbers form A Aᵀ + B N Bᵀ and factor it. Floats run Gram–Schmidt on the rows of A and B,
+which loses less precision. The proof of Algorithm 1 runs the first way, so this step extends it to
+the second.
+"""
 
 import numpy as np
 
@@ -12,8 +17,10 @@ def prove_factor(proof: Proof) -> None:
         "Each pass of Gram–Schmidt is the same code, and treats the rows below it alike, so two "
         "passes on generic rows stand for all."
     )
-    exact, samples = SymbolicArithmetic(), np.cos(np.arange(15).reshape(3, 5) ** 2 + 1)
-    A, B = exact.symbols("A", samples[:, :3]), exact.symbols("B", samples[:, 3:])
+    exact = SymbolicArithmetic()
+    samples = np.cos(np.arange(15).reshape(3, 5) ** 2 + 1)
+    A = exact.symbols("A", samples[:, :3])
+    B = exact.symbols("B", samples[:, 3:])
     N = exact.symbols("N", np.eye(2) + 0.1, symmetric=True)
     L = gram_schmidt_columns(exact, A, B, N, 2)
     proof.equal(

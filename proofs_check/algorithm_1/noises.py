@@ -1,4 +1,4 @@
-"""Noise inside f and h, as a model's `[noises]` has it, against Algorithm 1 on a longer state."""
+"""Noise inside f and h, as a model's `[noises]` gives it, is Algorithm 1 on a longer state."""
 
 from functools import partial
 
@@ -26,19 +26,24 @@ _a, _b, _v, _w = sympy.symbols("a b v w")
 _STDS = {_v: sympy.Rational(1, 2), _w: sympy.Rational(1, 4)}
 _F = [_a + _b * sympy.sin(_a + _v), _b * (1 + _v)]
 _H = [_a * _b * (1 + _w), _a + (_b + _w) ** 2]
+_CASE = -2
+"""The one problem of the batch that is compared with the printed lines."""
 
 
 def _appended(x: Array, L: Array, std: float) -> tuple[Array, Array]:
-    """The mean and the root of the state, followed by a noise that is independent of it."""
+    """The mean and Cholesky factor of the state, with an independent noise appended."""
     root = np.zeros((len(x) + 1, len(x) + 1), dtype=L.dtype)
     root[:-1, :-1], root[-1, -1] = L, std
     return np.append(x, 0), root
 
 
-def _compare(
+def _gaps(
     step: SymbolicStep, run: SymbolicRun, places: list[Array], printed: list[Array]
 ) -> list[Expr]:
-    """Zeros if the rule was asked at these states, a unit noise appended, and the result fits."""
+    """All zero if the code gave the printed result, and called its rule at the same `places`.
+
+    Each call must have a noise of variance 1 appended to the state.
+    """
     gaps = [sympy.Integer(len(run.asked) - len(places))]
     for asked, x in zip(run.asked, places, strict=False):
         gaps.append(step.arithmetic.gap([asked.mean, asked.root], _appended(x, step.L, 1)))
@@ -46,7 +51,10 @@ def _compare(
 
 
 def _estimator(step: SymbolicStep, run: SymbolicRun, places: list[Array], share: int) -> Estimator:
-    """The run's answers, with `share` of the variance that the noise explains left in P_z."""
+    """A rule for the printed lines, which gives the answers that the code got in `run`.
+
+    P_z keeps `share` of the variance that the noise explains. The true share is 1.
+    """
 
     def answer(x: Array, P: Array) -> tuple[Array, Array, Array]:
         found = run.answers[len(places)]
@@ -57,7 +65,7 @@ def _estimator(step: SymbolicStep, run: SymbolicRun, places: list[Array], share:
     return answer
 
 
-def _generic_runs() -> tuple[SymbolicStep, SymbolicRun, SymbolicRun]:
+def _symbolic_runs() -> tuple[SymbolicStep, SymbolicRun, SymbolicRun]:
     step = SymbolicStep(1, noisy=True)
     return step, step.predict(), step.update()
 
@@ -72,14 +80,15 @@ def _proof(context: Context, share: int) -> Evidence:
             "covers that.",
         ],
     )
-    step, prediction, update = context.shared("generic noises", _generic_runs)
-    exact, places = step.arithmetic, list[Array]()
+    step, prediction, update = context.shared("generic noises", _symbolic_runs)
+    exact = step.arithmetic
+    places: list[Array] = []
     f = _estimator(step, prediction, places, share)
     predicted = ALGORITHM_1.predict(f, step.x, step.P, step.Q)
     proof.equal(
         "The rule is asked for f at the state with the noise appended. The prediction is line 4, "
         "with all of the variance that the rule finds.",
-        _compare(step, prediction, places, list(predicted)),
+        _gaps(step, prediction, places, list(predicted)),
         0,
     )
     if not proof.holds:
@@ -92,7 +101,7 @@ def _proof(context: Context, share: int) -> Evidence:
     proof.equal(
         "So it is for h, both times. The update is lines 5 to 11, with all of that variance in S "
         "and the state's rows of P_xz.",
-        _compare(step, update, places, [updated.x, updated.P]),
+        _gaps(step, update, places, [updated.x, updated.P]),
         0,
     )
     return proof.evidence()
@@ -129,14 +138,14 @@ def _trial(context: Context, share: int) -> Evidence:
     problem, runs = context.shared("float noises", partial(_float_runs, context))
     dynamics, measurements = context.shared("longer functions", _longer_functions)
     x, P, L, Q, R, z = (
-        part[-2] for part in (problem.x, problem.P, problem.L, problem.Q, problem.R, problem.z)
+        part[_CASE] for part in (problem.x, problem.P, problem.L, problem.Q, problem.R, problem.z)
     )
     for rule, predicted, updated in runs:
         f = _on_longer_state(rule, dynamics, L, share * float(_STDS[_v]))
         h = _on_longer_state(rule, measurements, L, share * float(_STDS[_w]))
         printed = ALGORITHM_1.update(h, x, P, z, R)
         found = [predicted.x, predicted.P, updated.x, updated.P, updated.updated_x]
-        ours = np.vstack([part[-2] for part in found])
+        ours = np.vstack([part[_CASE] for part in found])
         theirs = np.vstack([*ALGORITHM_1.predict(f, x, P, Q), *printed[:3]])
         tests.close(
             rule.name, len(x), ours, theirs, np.linalg.cond(printed.S) * largest_entry(theirs)

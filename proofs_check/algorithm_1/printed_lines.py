@@ -1,4 +1,8 @@
-"""The filter's code against the printed lines of Algorithm 1."""
+"""The filter's code against the printed lines of Algorithm 1.
+
+The proof runs both on the same symbols, with a rule that may return any moments, and compares their
+results. It does so once for an update that is kept, and once for one that is backed out.
+"""
 
 from dataclasses import replace
 from functools import cache, partial
@@ -37,18 +41,18 @@ _SWEPT_BETAS = (0.5, 3.0)
 
 
 @cache
-def _generic_update(agreement: int) -> tuple[SymbolicStep, SymbolicRun, list[Branch]]:
+def _symbolic_update(agreement: int) -> tuple[SymbolicStep, SymbolicRun, list[Branch]]:
     step = SymbolicStep(agreement)
     return step, step.update(), step.arithmetic.branches
 
 
-def _question_gaps(
+def _call_gaps(
     step: SymbolicStep,
     run: SymbolicRun,
     printed: list[tuple[Array, Array]],
     function: VectorFunction,
 ) -> list[Expr]:
-    """Zeros if the code asks its rule what the printed lines do: as often, and of the same."""
+    """All zero if the code calls its rule as the printed lines do: as often, and alike."""
     gaps = [sympy.Integer(len(run.asked) - len(printed))]
     for asked, (x, P) in zip(run.asked, printed, strict=False):
         gaps.append(sympy.Integer(asked.f.function is not function))
@@ -58,33 +62,38 @@ def _question_gaps(
 
 
 def _prove_prediction(proof: Proof, lines: PrintedLines) -> None:
-    step, asked = SymbolicStep(1), list[tuple[Array, Array]]()
+    step = SymbolicStep(1)
+    asked: list[tuple[Array, Array]] = []
     run = step.predict()
     printed = lines.predict(step.estimator(run, asked), step.x, step.P, step.Q)
-    gaps = _question_gaps(step, run, asked, step.system.functions[0])
+    gaps = _call_gaps(step, run, asked, step.system.functions[0])
     proof.equal("Line 4: the rule is asked for f, at the last estimate and the given β.", gaps, 0)
     gap = step.arithmetic.gap([run.outcome.x, run.outcome.P], printed)
     proof.equal("The prediction is its mean, and its covariance plus Q.", gap, 0)
 
 
 def _prove_update(proof: Proof, lines: PrintedLines) -> None:
-    (_, _, kept), (_, _, undone) = sides = [_generic_update(sign) for sign in (1, -1)]
-    # Decisions between constants follow from the others; those on a sign only guard against faults.
+    sides = [_symbolic_update(1), _symbolic_update(-1)]
+    kept, undone = (branches for _, _, branches in sides)
+    # The branches at which the two runs part. A comparison with 0 is left out, since it only
+    # guards against a fault or follows from an earlier one.
     differing = [
         pair
         for pair in zip(kept, undone, strict=False)
         if pair[0].outcome != pair[1].outcome and 0 not in (pair[0].left, pair[0].right)
     ]
     for harmful, (step, run, _) in enumerate(sides):
-        exact, found, asked = step.arithmetic, run.outcome, list[tuple[Array, Array]]()
-        h, side = step.estimator(run, asked), "grows" if harmful else "falls"
+        exact, found = step.arithmetic, run.outcome
+        asked: list[tuple[Array, Array]] = []
+        h = step.estimator(run, asked)
+        side = "grows" if harmful else "falls"
         printed = lines.update(
             h, step.x, step.P, step.z, step.R, inverse=exact.inverse, value=exact.sample
         )
         proof.equal(
             f"Lines 5 to 10, where the trace {side}: the rule is asked for h at the prior, and "
             "then at the state of line 8 with the prior's covariance, at the given β.",
-            _question_gaps(step, run, asked, step.system.functions[1]),
+            _call_gaps(step, run, asked, step.system.functions[1]),
             0,
         )
         result = "the prior, by lines 13 and 14" if harmful else "that of lines 8 and 11"
@@ -130,16 +139,19 @@ def _float_run(context: Context, rule: Rule, n: int, m: int) -> tuple[StepResult
 
 
 def _lines_trial(context: Context, lines: PrintedLines) -> Evidence:
-    tests, backed_out = Comparisons(context), []
+    tests = Comparisons(context)
+    backed_out = []
     for rule, (n, m) in product(tuned_rules(), SIZES):
-        problem, run = nonlinear_problem(context, n, m), partial(_float_run, context, rule, n, m)
+        problem = nonlinear_problem(context, n, m)
+        run = partial(_float_run, context, rule, n, m)
         predicted, updated = context.shared(("step", rule, n, m), run)
         for k, (x, P, L) in enumerate(zip(problem.x, problem.P, problem.L, strict=True)):
             f, h = (estimator(context, rule, function, L) for function in problem.system.functions)
             printed = lines.update(h, x, P, problem.z[k], problem.R[k])
             found = [predicted.x, predicted.P, updated.x, updated.P, updated.updated_x]
             expected = [*lines.predict(f, x, P, problem.Q[k]), *printed[:3]]
-            ours, theirs = np.vstack([part[k] for part in found]), np.vstack(expected)
+            ours = np.vstack([part[k] for part in found])
+            theirs = np.vstack(expected)
             tests.close(
                 rule.name, n, ours, theirs, np.linalg.cond(printed.S) * largest_entry(theirs)
             )
@@ -152,10 +164,15 @@ def _lines_trial(context: Context, lines: PrintedLines) -> Evidence:
 
 
 def _sweep_trial(context: Context, factor: float) -> Evidence:
-    """A sweep runs recorded code, in which β is one more input."""
-    rng, (a, b) = context.rng("swept"), sympy.symbols("a b")
+    """Test a sweep too, since it runs generated code in which β is one more input.
+
+    The expected values use β times `factor`, which is 1 unless an error is planted.
+    """
+    rng = context.rng("swept")
+    a, b = sympy.symbols("a b")
     h = VectorFunction([a * b + a, a * a - b], [a, b])
-    x, (P, R) = rng.uniform(-1, 1, 2), random_covariances(rng, 2, 2)
+    x = rng.uniform(-1, 1, 2)
+    P, R = random_covariances(rng, 2, 2)
     swept = context.shared("swept", lambda: swept_errors(h, "ekf2", _SWEPT_BETAS, x, P, R))
     tests = Comparisons(context)
     for beta, found in zip(_SWEPT_BETAS, swept, strict=True):

@@ -1,4 +1,4 @@
-"""What Algorithm 1 comes to in special cases, and one thing that it does not do."""
+"""Algorithm 1 in special cases: on a linear system, with unchanged moments, and in other units."""
 
 from functools import partial
 from itertools import product
@@ -38,11 +38,11 @@ from symkf.symbolic.traces import matrix, transpose
 
 _NO_GROWTH = "K S Kᵀ is PSD for a PSD S, so its trace is not negative."
 _CODE_SCOPE = f"all n as printed; the code at {symbolic_step.SCOPE}"
-_SHRINK = sympy.Rational(1, 1000)
+_SMALL_UNIT = sympy.Rational(1, 1000)
 
 
 def _line_11() -> Expr:
-    """Line 11 is (32). Here its moments are those from which line 7 made the gain."""
+    """Line 11, which is (32), for the same moments from which line 7 made the gain."""
     return gain.with_gain(printed.EQ_32, printed.EQ_33)
 
 
@@ -57,7 +57,7 @@ def _prove_no_backing_out(proof: Proof) -> None:
 
 
 def _linear_proof(context: Context, share: int) -> Evidence:
-    """The Kalman filter's covariance is (I − `share` K H) P."""
+    """Prove that the covariance is (I − `share` K H) P. The true share is 1."""
     proof = Proof(
         f"all n as printed; the rules' code at n = {arbitrary.N}, "
         f"the filter's at {symbolic_step.SCOPE}",
@@ -95,9 +95,16 @@ def _linear_proof(context: Context, share: int) -> Evidence:
 
 
 def _linear_runs(context: Context) -> list[tuple[str, Array, Array, Problem, StepResult]]:
-    """Each rule on a plainly affine system, and on the same one in disguise."""
-    rng, (n, m), runs = context.rng("linear"), SIZES[-1], []
-    x, zero = sympy.symbols(f"x:{n}"), sympy.Symbol("zero")
+    """One step of each rule on an affine system.
+
+    The filter has a short cut for affine maps. So the system is run a second time, with a square
+    times 0 added to hide it from that short cut.
+    """
+    rng = context.rng("linear")
+    n, m = SIZES[-1]
+    runs = []
+    x = sympy.symbols(f"x:{n}")
+    zero = sympy.Symbol("zero")
     F, H = rng.integers(-4, 5, (n, n)), rng.integers(-4, 5, (m, n))
     for disguise in (0, zero * x[0] ** 2):
         f, h = (list(A.astype(object) @ x + 1 + disguise) for A in (F, H))
@@ -112,7 +119,9 @@ def _linear_runs(context: Context) -> list[tuple[str, Array, Array, Problem, Ste
 def _linear_trial(context: Context, share: int) -> Evidence:
     tests = Comparisons(context)
     for name, F, H, problem, found in context.shared("linear", partial(_linear_runs, context)):
-        x, P, n = problem.x @ F.T + 1, F @ problem.P @ F.T + problem.Q, len(F)
+        x = problem.x @ F.T + 1
+        P = F @ problem.P @ F.T + problem.Q
+        n = len(F)
         S = H @ P @ H.T + problem.R
         gains = P @ H.T @ np.linalg.inv(S)
         x = x + apply(gains, problem.z - x @ H.T - 1)
@@ -126,14 +135,14 @@ def _linear_trial(context: Context, share: int) -> Evidence:
     )
 
 
-def _conventional(
+def _conventional_update(
     x: Array, P: Array, innovation: Array, gains: Array, S: Array, share: int
 ) -> list[Array]:
     return [x + apply(gains, innovation), P - share * gains @ S @ transposed(gains)]
 
 
 def _conventional_proof(context: Context, share: int) -> Evidence:
-    """The conventional covariance is P − `share` K S Kᵀ."""
+    """Prove that the covariance is P − `share` K S Kᵀ. The true share is 1."""
     proof = Proof(_CODE_SCOPE, lemmas=symbolic_step.LEMMAS)
     proof.equal(
         "With the moments of line 5 in line 9, line 11 is P − K S Kᵀ.",
@@ -146,9 +155,10 @@ def _conventional_proof(context: Context, share: int) -> Evidence:
         return proof.evidence()
     step = SymbolicStep(1)
     found, asked, (first, _) = step.update("conventional")
-    S, exact = first.P_z + step.R, step.arithmetic
+    S = first.P_z + step.R
+    exact = step.arithmetic
     gains = step.L @ first.P_uz @ exact.inverse(S)
-    expected = _conventional(step.x, step.P, step.z - first.mean, gains, S, share)
+    expected = _conventional_update(step.x, step.P, step.z - first.mean, gains, S, share)
     proof.equal(
         "On generic symbols, the conventional framework asks its rule once and gives that update.",
         [len(asked), exact.gap([found.x, found.P], expected)],
@@ -172,7 +182,7 @@ def _conventional_trial(context: Context, share: int) -> Evidence:
         z_hat, P_z, cross = map(np.array, zip(*moments, strict=True))
         S = P_z + problem.R
         gains = cross @ np.linalg.inv(S)
-        x, P = _conventional(problem.x, problem.P, problem.z - z_hat, gains, S, share)
+        x, P = _conventional_update(problem.x, problem.P, problem.z - z_hat, gains, S, share)
         scale = np.linalg.cond(S).max() * largest_entry(x, problem.P)
         tests.close(rule.name, n, found.x, x, scale)
         tests.close(rule.name, n, found.P, P, scale)
@@ -180,9 +190,13 @@ def _conventional_trial(context: Context, share: int) -> Evidence:
 
 
 def _in_units(framework: str, unit: Expr) -> tuple[list[Expr], bool]:
-    """Update with b multiplied by `unit`, and convert the state back."""
+    """The state after one update in which b is scaled by `unit`, and whether it was backed out.
+
+    The state is converted back to the original units.
+    """
     a, b = sympy.symbols("a b")
-    system, units = FilterHarness([a, b], [a + (b / unit) ** 2], [a, b]), EXACT.array([1, unit])
+    system = FilterHarness([a, b], [a + (b / unit) ** 2], [a, b])
+    units = EXACT.array([1, unit])
     Q, R = EXACT.array([[0, 0], [0, 0]]), EXACT.array([[1]])
     filtering = system.configured(get_rule("ekf"), EXACT, Q, R, framework=framework)
     found = filtering.update(units * [0, 1], np.diag(units), EXACT.array([4]))
@@ -190,13 +204,14 @@ def _in_units(framework: str, unit: Expr) -> tuple[list[Expr], bool]:
 
 
 def _units_search(context: Context, framework: str) -> Evidence:
-    (plain, _), (scaled, backed_out) = (_in_units(framework, u) for u in (sympy.S.One, _SHRINK))
+    plain, _ = _in_units(framework, sympy.S.One)
+    scaled, backed_out = _in_units(framework, _SMALL_UNIT)
     if plain == scaled:
         return Evidence("search", True, "Both units give the same state, exactly.", "one case")
     first, second = (f"({', '.join(map(text, x))})" for x in (plain, scaled))
     finding = (
         f"With h = a + b², mean (0, 1), P = I, R = 1 and z = 4, ekf gives {first}. With b "
-        f"scaled by {_SHRINK} it {'backs out to' if backed_out else 'gives'} {second}."
+        f"scaled by {_SMALL_UNIT} it {'backs out to' if backed_out else 'gives'} {second}."
     )
     values = {"x": first, "scaled_x": second, "backed_out": backed_out}
     summary = "The filter's code, run in exact numbers in two sets of units."

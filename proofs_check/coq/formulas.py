@@ -33,7 +33,7 @@ _MATRICES = {
 
 
 def with_fresh_formulas(statements: str) -> str:
-    """The text of Statements.v, with each formula, where it stands, as it is derived now."""
+    """The text of Statements.v, with each stored formula replaced by the one derived now."""
     for name, definition in _definitions().items():
         stored = re.compile(rf"^Definition {name} .*?\.$", re.MULTILINE | re.DOTALL)
         before, *after = stored.split(statements)
@@ -56,12 +56,14 @@ def _definitions() -> dict[str, str]:
 
 def _scalars() -> dict[str, tuple[tuple[Expr, ...], Expr]]:
     """The arguments and the value of each scalar formula, by its name in Coq."""
-    cubature, simplex = points.cubature(), points.simplex()
+    cubature = points.cubature()
+    simplex = points.simplex()
     weights = points.scaled_weights(simplex)
-    case_1, case_2 = optimal_beta.case_1(), optimal_beta.case_2()
+    case_1 = optimal_beta.case_1()
+    case_2 = optimal_beta.case_2()
     traces = (n, T, tau_i, tau_j)
     noise = (optimal_beta.sigma2, optimal_beta.H)
-    # The last point of (8) is stretch ξ′ − offset, and Coq's statement takes ξ′ as (11) gives it.
+    # The last point of (8) is stretch × ξ′ − offset. Coq's statement needs that ξ′, as in (11).
     last_of_eq_11 = (printed.EQ_8.last + printed.EQ_8.offset) / printed.EQ_8.stretch
     return {
         "eq5": (traces, radial.gaussian_entries().P_com),
@@ -92,7 +94,7 @@ def _define(name: str, arguments: tuple[Expr, ...], value: Expr) -> str:
 
 
 def _signed_sum(parts: list[tuple[bool, str]]) -> str:
-    """Each part says whether it is negative, and gives the rest. Positive ones come first."""
+    """A sum, with its positive terms first. Each part is a flag for a minus sign, and a term."""
     ordered = sorted(parts, key=lambda part: part[0])
     text = " ".join(f"- {rest}" if negative else f"+ {rest}" for negative, rest in ordered)
     return text.removeprefix("+ ")
@@ -101,7 +103,7 @@ def _signed_sum(parts: list[tuple[bool, str]]) -> str:
 def _scalar(value: Expr) -> str:
     """The value in MathComp's notation.
 
-    What has no such notation is printed as SymPy writes it, in quotes, which Coq rejects.
+    A part that has no such notation is printed in quotes, so that Coq rejects the statement.
     """
     parts = []
     for term in value.as_ordered_terms():

@@ -1,4 +1,4 @@
-"""Closed forms of the compensation on quadratics: (5), (6), (20) and every rule's own."""
+"""The compensation P_com on a quadratic: (5), (6), (20), and each rule's closed form."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -35,10 +35,13 @@ from symkf.rules.sigma import SigmaPointRule
 from symkf.symbolic.exact import Expr
 
 _STARRED = ("skf", "ckf")
+"""The rules that the paper calls SKF* and CKF* once they have a β."""
 _HAAR_ROTATIONS = 1000
 
 
-def _law_proof(derive: Callable[[], Expr], rule: str, context: Context, entry: Expr) -> Evidence:
+def _distribution_proof(
+    derive: Callable[[], Expr], rule: str, context: Context, entry: Expr
+) -> Evidence:
     proof = Proof("all n", lemmas=[proof_steps.ISSERLIS, proof_steps.ISOTROPY])
     proof.equal(
         "The law's moments, with pairings reduced to traces, give the formula.",
@@ -54,11 +57,11 @@ def _law_proof(derive: Callable[[], Expr], rule: str, context: Context, entry: E
     return proof.evidence()
 
 
-def _law_checks(
+def _distribution_checks(
     derive: Callable[[], Expr], rule: str, law: RadialLaw, entry: Expr, planted: dict[str, Expr]
 ) -> list[Check]:
     return [
-        Check(partial(_law_proof, derive, rule), entry, planted=planted),
+        Check(partial(_distribution_proof, derive, rule), entry, planted=planted),
         Check(
             lambda context, form: law_has_compensation(context, law, form), entry, planted=planted
         ),
@@ -138,12 +141,13 @@ def _closed_form_trial(context: Context, rules: Sequence[Rule]) -> Evidence:
     return tests.evidence("Each rule against its closed form, and against its Haar average.")
 
 
-def law_claims() -> list[Claim]:
+def distribution_claims() -> list[Claim]:
+    """(5) and (6): the true compensation under a Gaussian, and on the sphere."""
     return [
         Claim(
             "eq-5",
             "(5): the Gaussian compensation, which is PSD",
-            _law_checks(
+            _distribution_checks(
                 lambda: gaussian_entries().P_com,
                 "ekf2",
                 GAUSSIAN,
@@ -158,7 +162,7 @@ def law_claims() -> list[Claim]:
         Claim(
             "eq-6",
             "(6): the spherical compensation, which is PSD",
-            _law_checks(
+            _distribution_checks(
                 sphere_compensation,
                 "ekf2-sphere",
                 SPHERE,
@@ -175,6 +179,7 @@ def law_claims() -> list[Claim]:
 
 
 def rule_claims() -> list[Claim]:
+    """(20), and the closed forms: the compensation that each rule computes."""
     half = sympy.Rational(1, 2)
     wrong_beta = {"β/2 in place of β/4": 2 * printed.EQ_20}
     wrong_weight: dict[str, list[SigmaPointRule]] = {

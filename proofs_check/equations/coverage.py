@@ -1,4 +1,7 @@
-"""Each numbered equation of the paper, and the claims on it. One with none defines or assumes."""
+"""Each numbered equation of the paper, with the ids of the claims on it.
+
+An equation with no claim is a definition or an assumption.
+"""
 
 from symkf.rules.registry import RULE_NAMES
 

@@ -47,9 +47,11 @@ def _actual_proof(context: Context, formula: Expr) -> Evidence:
 
 
 def _actual_trial(context: Context, formula: Expr) -> Evidence:
-    tests, rng = Comparisons(context), context.rng("actual")
+    tests = Comparisons(context)
+    rng = context.rng("actual")
     for n in DIMENSIONS:
-        (root, truth), (_, estimate) = random_joint(rng, n), random_joint(rng, n)
+        root, truth = random_joint(rng, n)
+        _, estimate = random_joint(rng, n)
         gains = np.linalg.solve(estimate[S_true], estimate[P_xz].T).T
         direct = gram(root[:n] - gains @ root[n:])
         values = {**truth, P_xz_est: estimate[P_xz], S_est: estimate[S_true]}
@@ -59,7 +61,7 @@ def _actual_trial(context: Context, formula: Expr) -> Evidence:
 
 
 def _affine_in_beta(formula: Expr, S: Expr) -> Expr:
-    """The formula for an S that holds β, with ΔS = S(1) − S(0)."""
+    """The right side of (41) for an expression S in β, with ΔS = S(1) − S(0)."""
     at = {S_0: S.xreplace({beta: beta_0}), delta_S: S.xreplace({beta: 1}) - S.xreplace({beta: 0})}
     return formula.xreplace(at)
 
@@ -81,9 +83,12 @@ def _affine_proof(context: Context, formula: Expr) -> Evidence:
 
 
 def _affine_trial(context: Context, formula: Expr) -> Evidence:
-    tests, f = Comparisons(context), smooth_map(context, _TRIAL_DIMENSION)
+    tests = Comparisons(context)
+    f = smooth_map(context, _TRIAL_DIMENSION)
     W, R = random_covariances(context.rng("affine in beta"), OUTPUTS, 2)
-    for rule in (rule for rule in tuned_rules() if "beta" in rule.parameters):
+    for rule in tuned_rules():
+        if "beta" not in rule.parameters:
+            continue
         S = {
             b: W @ (standard_moments(get_rule(rule, beta=b), f, _TRIAL_DIMENSION).P_z + R) @ W
             for b in (0, 1, _BETA, _BETA_0)

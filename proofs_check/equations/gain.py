@@ -31,10 +31,11 @@ def _any_gain_proof(context: Context, formula: Expr) -> Evidence:
         formula,
         quantity="P_{k|k}",
     )
-    L, gains, P_uz, unexplained, R = (
-        sympy.symarray(name, shape)
-        for name, shape in zip("LKCZR", [(3, 3), (3, 2), (3, 2), (2, 2), (2, 2)], strict=True)
-    )
+    L = sympy.symarray("L", (3, 3))
+    gains = sympy.symarray("K", (3, 2))
+    P_uz = sympy.symarray("C", (3, 2))
+    unexplained = sympy.symarray("Z", (2, 2))
+    R = sympy.symarray("R", (2, 2))
     proof.equal(
         "The filter's own code, run on generic 3 × 2 symbols, gives the same.",
         updated_covariance(L, gains, P_uz, unexplained, R),
@@ -47,9 +48,11 @@ def _any_gain_proof(context: Context, formula: Expr) -> Evidence:
 
 
 def _any_gain_trial(context: Context, formula: Expr) -> Evidence:
-    tests, rng = Comparisons(context), context.rng("any gain")
+    tests = Comparisons(context)
+    rng = context.rng("any gain")
     for n in DIMENSIONS:
         root, blocks = random_joint(rng, n)
+        # Uniform noise on (−1, 1) has the variance 1/3.
         draws = rng.uniform(-1, 1, (_SAMPLES, root.shape[1])) @ root.T * 3**0.5
         gains = rng.standard_normal((n, OUTPUTS))
         error = draws[:, :n] - draws[:, n:] @ gains.T
@@ -74,7 +77,8 @@ def _best_gain_proof(context: Context, best: Expr) -> Evidence:
 
 
 def _best_gain_trial(context: Context, best: Expr) -> Evidence:
-    tests, rng = Comparisons(context), context.rng("best gain")
+    tests = Comparisons(context)
+    rng = context.rng("best gain")
     for n in DIMENSIONS:
         root, blocks = random_joint(rng, n)
         fitted = np.linalg.lstsq(root[n:].T, root[:n].T, rcond=None)[0].T
@@ -94,14 +98,14 @@ def _normalised_proof(context: Context, formula: Expr) -> Evidence:
         formula,
         quantity="P_{k|k,ac}",
     )
-    shrink = sympy.Inverse(with_shapes(S_true) ** sympy.S.Half)
+    inverse_root = sympy.Inverse(with_shapes(S_true) ** sympy.S.Half)
     proof.follows(
         "It also follows from (37) and the definitions in (39), with no inverse worked by hand.",
         equal(with_shapes(gain.actual_covariance()), with_shapes(formula)),
         given=[
-            equal(with_shapes(P), with_shapes(P_xz_est) * shrink),
-            equal(with_shapes(P_bar), with_shapes(P_xz) * shrink),
-            equal(with_shapes(S), shrink * with_shapes(S_est) * shrink),
+            equal(with_shapes(P), with_shapes(P_xz_est) * inverse_root),
+            equal(with_shapes(P_bar), with_shapes(P_xz) * inverse_root),
+            equal(with_shapes(S), inverse_root * with_shapes(S_est) * inverse_root),
         ],
         positive_definite=[with_shapes(S_true), with_shapes(S_est)],
     )
@@ -109,16 +113,18 @@ def _normalised_proof(context: Context, formula: Expr) -> Evidence:
 
 
 def _normalised_trial(context: Context, formula: Expr) -> Evidence:
-    tests, rng = Comparisons(context), context.rng("normalised")
+    tests = Comparisons(context)
+    rng = context.rng("normalised")
     for n in DIMENSIONS:
-        (_, truth), (_, estimate) = random_joint(rng, n), random_joint(rng, n)
+        _, truth = random_joint(rng, n)
+        _, estimate = random_joint(rng, n)
         values, vectors = np.linalg.eigh(truth[S_true])
-        shrink = vectors / np.sqrt(values) @ vectors.T
+        inverse_root = vectors / np.sqrt(values) @ vectors.T
         normalised = {
             P_prior: truth[P_prior],
-            P: estimate[P_xz] @ shrink,
-            P_bar: truth[P_xz] @ shrink,
-            S: shrink @ estimate[S_true] @ shrink,
+            P: estimate[P_xz] @ inverse_root,
+            P_bar: truth[P_xz] @ inverse_root,
+            S: inverse_root @ estimate[S_true] @ inverse_root,
         }
         gains = estimate[P_xz] @ np.linalg.inv(estimate[S_true])
         direct = value_at(printed.EQ_32, {**truth, K: gains})

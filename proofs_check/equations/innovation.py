@@ -17,7 +17,7 @@ from symkf.symbolic.exact import Expr
 from symkf.symbolic.traces import Word, matrix, transpose
 
 _OUTCOMES = 6
-"""Of the discrete laws in the numeric checks, whose means are finite sums."""
+"""The numeric checks use distributions with this many outcomes, so their means are finite sums."""
 
 
 def _sum_proof(context: Context, formula: Expr) -> Evidence:
@@ -35,7 +35,8 @@ def _sum_proof(context: Context, formula: Expr) -> Evidence:
 
 
 def _sum_trial(context: Context, formula: Expr) -> Evidence:
-    tests, covariance = Comparisons(context), partial(np.cov, rowvar=False, ddof=0)
+    tests = Comparisons(context)
+    covariance = partial(np.cov, rowvar=False, ddof=0)
     e, v = context.rng("innovation").exponential(size=(2, _OUTCOMES, OUTPUTS))
     found = covariance((e[:, None] + v).reshape(-1, OUTPUTS))
     expected = value_at(formula, {P_z: covariance(e), R: covariance(v)})
@@ -56,15 +57,17 @@ def _unbiased_proof(context: Context, means: tuple[Expr, Expr]) -> Evidence:
 
 
 def _unbiased_trial(context: Context, means: tuple[Expr, Expr]) -> Evidence:
-    tests, rng = Comparisons(context), context.rng("unbiased")
-    cross, S = (
-        rng.standard_normal((_OUTCOMES, 2, OUTPUTS)),
-        random_covariances(rng, OUTPUTS, _OUTCOMES),
-    )
+    tests = Comparisons(context)
+    rng = context.rng("unbiased")
+    cross = rng.standard_normal((_OUTCOMES, 2, OUTPUTS))
+    S = random_covariances(rng, OUTPUTS, _OUTCOMES)
     values, vectors = np.linalg.eigh(S.mean(axis=0))
-    root, shrink = (vectors * values**power @ vectors.T for power in (0.5, -0.5))
+    root = vectors * values**0.5 @ vectors.T
+    inverse_root = vectors * values**-0.5 @ vectors.T
     truth = {P_xz: cross.mean(axis=0), S_root: root}
-    for found, mean in zip((cross @ shrink, shrink @ S @ shrink), means, strict=True):
+    for found, mean in zip(
+        (cross @ inverse_root, inverse_root @ S @ inverse_root), means, strict=True
+    ):
         expected = np.eye(OUTPUTS) if mean == 1 else value_at(mean, truth)
         tests.close(
             "mean", OUTPUTS, found.mean(axis=0), expected, largest_entry(found) / values.min()

@@ -1,4 +1,7 @@
-"""Checks of an equation that a manuscript gives in a form of its own, with exact witnesses."""
+"""Checks of an equation that a manuscript prints differently from the transcription.
+
+A wrong form is refuted with small exact values at which it differs from the derived one.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -29,6 +32,7 @@ _LEFT_SIDES = {
     "P_z_ij(SKF*) - P_z_ij(SKF)": "what β adds to entry (i, j) of P_z",
     "w_n+2": "w_{n+2}",
 }
+"""How a message names each line."""
 _HESSIANS = (H_i, H_j)
 _NAMES = {
     H_i: "f_i″(0)",
@@ -50,8 +54,8 @@ _NAMES = {
 """The paper's names, where ours differ."""
 
 
-def _letters(values: Sequence[Expr]) -> list[Expr]:
-    """What must be given a value: a trace needs its Hessians, and a transpose its matrix."""
+def _unknowns(values: Sequence[Expr]) -> list[Expr]:
+    """The symbols that need a value. A trace needs its Hessians, and a transpose its matrix."""
     symbols = set().union(*(value.free_symbols for value in values)) - {n}
     found = {x for x in symbols if not is_trace(x)}
     found |= {H for H in _HESSIANS for x in symbols if is_trace(x) and H.name in x.name}
@@ -63,30 +67,35 @@ def _untransposed(symbol: Expr) -> Expr:
     return sympy.Symbol(symbol.name[:-1], commutative=False) if flipped else symbol
 
 
-def _cases(context: Context, letters: Sequence[Expr]) -> Iterator[dict[Expr, Expr]]:
-    """Small whole numbers, in the least size first. Covariances are positive definite."""
+def _cases(context: Context, unknowns: Sequence[Expr]) -> Iterator[dict[Expr, Expr]]:
+    """Small whole values for the unknowns, in the least n first.
+
+    Hessians are symmetric, and covariances are positive definite.
+    """
     rng = context.rng("misprints")
 
-    def drawn(letter: Expr, size: int, turn: int) -> Expr:
-        if letter in _PARAMETERS:
-            choices = _PARAMETERS[letter]
+    def drawn(unknown: Expr, size: int, turn: int) -> Expr:
+        if unknown in _PARAMETERS:
+            choices = _PARAMETERS[unknown]
             return sympy.Rational(choices[rng.integers(len(choices)) if turn else 0])
-        if letter.is_commutative:
+        if unknown.is_commutative:
             return sympy.Integer(rng.integers(1, 4))
-        columns = 1 if SHAPES.get(letter, "mm")[1] == "1" else size
+        columns = 1 if SHAPES.get(unknown, "mm")[1] == "1" else size
         values = sympy.Matrix(rng.integers(0, 3, (size, columns)))
-        if letter in _HESSIANS:
+        if unknown in _HESSIANS:
             return values + values.T
-        return (
-            values * values.T + sympy.eye(size) if isinstance(letter, SymmetricMatrix) else values
-        )
+        if isinstance(unknown, SymmetricMatrix):
+            return values * values.T + sympy.eye(size)
+        return values
 
     for size, turn in product(_SIZES, range(_DRAWS)):
-        yield {n: sympy.Integer(size), **{x: drawn(x, size, turn) for x in letters}}
+        yield {n: sympy.Integer(size), **{x: drawn(x, size, turn) for x in unknowns}}
 
 
-def _at(value: Expr, case: dict[Expr, Expr], as_matrix: bool) -> sympy.Matrix:
+def _value_in_case(value: Expr, case: dict[Expr, Expr], as_matrix: bool) -> sympy.Matrix:
+    """The value of a side, as a matrix. A scalar side gives a 1 × 1 one."""
     hessians = {H.name: case.get(H) for H in _HESSIANS}
+    # A trace's symbol is named after its factors, as in tr(H_i H_j).
     traces = {
         x: sympy.prod(hessians[name] for name in x.name[3:-1].split()).trace()
         for x in value.free_symbols
@@ -116,25 +125,29 @@ def _is_nonzero(value: Expr) -> bool:
     return bool(value.is_finite and value.is_real and approximate(value) != 0)
 
 
-def _witness(context: Context, line: Line, printed: Expr) -> Witness | None:
+def _counterexample(context: Context, line: Line, printed: Expr) -> Witness | None:
     sides = line.derived, printed
     as_matrix = not all(side.is_commutative for side in sides)
-    for case in _cases(context, _letters(sides)):
-        true, given = (_at(side, case, as_matrix) for side in sides)
+    for case in _cases(context, _unknowns(sides)):
+        true, given = (_value_in_case(side, case, as_matrix) for side in sides)
         if any(map(_is_nonzero, true - given)):
             values = {_NAMES.get(x, x.name): _shown(at) for x, at in case.items()}
-            scope = f"n = {'m = ' * as_matrix}{values.pop('n')}"
+            size = values.pop("n")
+            scope = f"n = m = {size}" if as_matrix else f"n = {size}"
             at = ", ".join(f"{name} = {value}" for name, value in values.items())
             name = _LEFT_SIDES.get(line.name, line.name)
             finding = f"{name} is {_shown(true)}, but the manuscript gives {_shown(given)}."
             values |= {"true": _shown(true), "printed": _shown(given)}
-            finding = f"At {scope}{f', with {at}' * bool(at)}, {finding}"
+            where = f"{scope}, with {at}" if at else scope
+            finding = f"At {where}, {finding}"
             return Witness(finding, scope, {"n": int(case[n]), **values})
     return None
 
 
 def against_derived(lines: Sequence[Line], context: Context, form: Form) -> Evidence:
-    proof, witness = Proof("all n"), None
+    """Check each line of the manuscript's form against the derived line."""
+    proof = Proof("all n")
+    witness = None
     for line, printed in zip(lines, form, strict=True):
         proof.equal(
             "The manuscript's form is the derived one.",
@@ -143,12 +156,15 @@ def against_derived(lines: Sequence[Line], context: Context, form: Form) -> Evid
             quantity=line.latex_name,
         )
         if not proof.steps[-1].holds:
-            witness = witness or _witness(context, line, printed)
+            witness = witness or _counterexample(context, line, printed)
     return proof.evidence(witness=witness)
 
 
 def standard_points(counts: tuple[Expr, Expr], context: Context, form: Form) -> Evidence:
-    """Equally weighted families of points a eᵢ + b 1, of these sizes, have mean 0, covariance I."""
+    """Check that equally weighted points have mean 0 and covariance I.
+
+    Each line of `form` is a family of points a eᵢ + b 1, and `counts` has the size of each family.
+    """
     total: Expr = sum(counts)
     families = [
         (count, sympy.radsimp(point.diff(AXIS)), sympy.radsimp(point.diff(ONE_VECTOR)))
@@ -157,12 +173,14 @@ def standard_points(counts: tuple[Expr, Expr], context: Context, form: Form) -> 
     mean = sum(a + count * b for count, a, b in families) / total
     across = sum(2 * a * b + count * b**2 for count, a, b in families) / total
     square = across + sum(a**2 for _, a, _ in families) / total
+    # Each has its words, the value found, the value wanted, and the least n at which it applies.
     conditions: list[tuple[str, Expr, int, int]] = [
         ("The mean of each coordinate is", mean, 0, 1),
         ("The mean square of each coordinate is", square, 1, 1),
         ("The mean product of two coordinates is", across, 0, 2),
     ]
-    proof, witness = Proof("all n"), None
+    proof = Proof("all n")
+    witness = None
     for words, found, wanted, least in conditions:
         proof.equal(f"{words} {wanted}.", found, wanted)
         for size, scale in product((3, 1, 2, 4, 5), (sympy.S.Half, sympy.S(2))):

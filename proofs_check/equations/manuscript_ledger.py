@@ -1,4 +1,8 @@
-"""The ledger for a manuscript: each claim on a transcribed equation, on the file's own form."""
+"""The ledger for `--manuscript`, in which equations are checked as a LaTeX file prints them.
+
+If the file's form of an equation equals the transcribed one, its claim keeps its usual checks.
+Otherwise the checks of `manuscript_checks.py` take their place.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -16,6 +20,7 @@ from symkf.base.files import PathLike
 from symkf.symbolic.exact import residual
 
 _POINT_COUNTS = {8: (n, sympy.S.One), 9: (n, n)}
+"""For (8) and (9), how many points each of the equation's two lines gives."""
 _QUOTES = {
     "rule-definitions": ("eq-4", "eq-6", "eq-7", "eq-16", "eq-17"),
     "theorem-2": ("eq-4",),
@@ -23,16 +28,17 @@ _QUOTES = {
     "algorithm-1-linear": ("eq-32", "eq-33"),
     "algorithm-1-conventional": ("eq-32", "eq-33"),
 }
-"""Claims whose proofs quote an equation. They stand only if the file's form of it does."""
+"""Claims whose proofs quote equations, and so stand only if the file's forms of those do."""
 _DEFINITIONS = {
     7: " It is the compensation of ekf2.",
     14: " They are the only ones that keep the covariance.",
     16: " Its term is the one that sskf adds.",
 }
-"""What the claim must say too, for another form to contradict it."""
+"""Added to a claim's statement, which a different form of the equation might otherwise satisfy."""
 
 
 def _unread(context: Context, subject: tuple[int, ManuscriptEquation]) -> Evidence:
+    """The evidence on an equation with no form: refuted if its shapes clash, else undecided."""
     number, reading = subject
     if reading.misshapen:
         witness = Witness(f"{reading.place}: {reading.reason}.", "n = 3", {"n": 3, "m": 2})
@@ -41,10 +47,11 @@ def _unread(context: Context, subject: tuple[int, ManuscriptEquation]) -> Eviden
 
 
 def _is_transcribed(number: int, reading: ManuscriptEquation) -> bool:
-    transcribed = [line.printed for line in transcribed_equation(number).lines][
-        : len(reading.form or ())
-    ]
-    return reading.form is not None and residual(list(reading.form), transcribed) == 0
+    """Whether the file's form equals the transcribed one."""
+    if reading.form is None:
+        return False
+    lines = transcribed_equation(number).lines[: len(reading.form)]
+    return bool(residual(list(reading.form), [line.printed for line in lines]) == 0)
 
 
 def _check(number: int, reading: ManuscriptEquation) -> Check:
@@ -64,16 +71,18 @@ def _check(number: int, reading: ManuscriptEquation) -> Check:
 
 
 def _on_file(claim: Claim, readings: Mapping[int, ManuscriptEquation]) -> Claim:
-    """A form that equals the transcription keeps the claim's own checks, and its verdict."""
+    """The claim, checked on the file's forms of its equations."""
     places = " and ".join(f"({k}) at {r.place}" for k, r in readings.items() if r.form)
-    note = f"{claim.note} {f'Read from the manuscript: {places}.' * bool(places)}".strip()
+    note = claim.note
+    if places:
+        note = f"{note} Read from the manuscript: {places}.".strip()
     changed = {k: r for k, r in readings.items() if not _is_transcribed(k, r)}
     if not changed:
         return replace(claim, note=note)
     shown = {equation.id for equation in claim.equations}
     return replace(
         claim,
-        # Where one can be judged, an unread one must not hide it.
+        # Equations that were read come first, so that an unread one cannot hide their verdict.
         checks=[_check(k, changed[k]) for k in sorted(changed, key=lambda k: not changed[k].form)],
         statement=claim.statement + "".join(_DEFINITIONS.get(k, "") for k in changed),
         expected="proved",
@@ -90,18 +99,23 @@ def _on_file(claim: Claim, readings: Mapping[int, ManuscriptEquation]) -> Claim:
     )
 
 
-def _resting_on(roots: Sequence[str], claims: Sequence[Claim]) -> list[str]:
-    reached = set(roots)
-    while more := {c.id for c in claims if reached & {*c.rests_on}} - reached:
+def _resting_on(premises: Sequence[str], claims: Sequence[Claim]) -> list[str]:
+    """The ids of the other claims that rest on these, directly or not."""
+    reached = set(premises)
+    while True:
+        more = {claim.id for claim in claims if reached.intersection(claim.rests_on)}
+        if more <= reached:
+            break
         reached |= more
-    return [claim.id for claim in claims if claim.id in reached - {*roots}]
+    return [claim.id for claim in claims if claim.id in reached and claim.id not in premises]
 
 
 def ledger(published: Ledger, file: PathLike) -> Ledger:
     readings = read_manuscript(file)
     by_claim: dict[str, dict[int, ManuscriptEquation]] = {}
     for number, reading in readings.items():
-        by_claim.setdefault(f"eq-{17 if number == 18 else number}", {})[number] = reading
+        claim_id = "eq-17" if number == 18 else f"eq-{number}"  # One claim covers both.
+        by_claim.setdefault(claim_id, {})[number] = reading
     claims = []
     for claim in published.claims:
         claim = replace(
@@ -118,9 +132,10 @@ def ledger(published: Ledger, file: PathLike) -> Ledger:
         else replace(claim, note=f"{claim.note} {free}".strip())
         for claim in claims
     ]
+    read = ", ".join(f"({number})" for number, reading in readings.items() if reading.form)
     note = (
-        f"Read from {file}: {', '.join(f'({k})' for k, r in readings.items() if r.form) or 'none'}"
-        f", by their published numbers. These claims rest on such equations: {', '.join(resting)}. "
+        f"Read from {file}: {read or 'none'}, by their published numbers. "
+        f"These claims rest on such equations: {', '.join(resting)}. "
         "No other claim depends on the file, and no theorem's wording is read from it."
     )
     return replace(published, claims=claims, notes={**published.notes, "Equations": note})

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 import sympy
@@ -39,6 +40,7 @@ _TAYLOR_RULES = {
     "ekf2-sphere": ("(4) with (6)", printed.EQ_4._replace(P_z=G + printed.EQ_6)),
     "sskf-limit": ("(17)", printed.EQ_17),
 }
+"""For each rule without points, the printed equations that define it, and their entries."""
 
 
 @cache
@@ -47,33 +49,41 @@ def _formulas(entry: Expr) -> Formulas:
 
 
 def from_entries(entries: Entries, f: Map, dimension: int, magnitude: Expr = 0) -> list[Array]:
-    """The mean, P_z and P_xz that have these generic entries, at β = `magnitude`."""
+    """The mean, P_z and P_xz of f that these generic entries give, at β = `magnitude`."""
     assert isinstance(f, DifferentiableMap)
-    origin, constants = (
-        f.arithmetic.array([0] * dimension),
-        f.arithmetic.array([dimension, magnitude]),
-    )
-    value, J, H = f.value(origin), f.jacobian(origin), f.hessians(origin)
-    tau, products = np.trace(H, axis1=1, axis2=2), np.trace(H[:, None] @ H, axis1=2, axis2=3)
-    atoms = (
+    origin = f.arithmetic.array([0] * dimension)
+    constants = f.arithmetic.array([dimension, magnitude])
+    value = f.value(origin)
+    J = f.jacobian(origin)
+    H = f.hessians(origin)
+    tau = np.trace(H, axis1=1, axis2=2)
+    products = np.trace(H[:, None] @ H, axis1=2, axis2=3)
+    # The arguments of `_formulas`, shaped for the mean, for P_z and for P_xz.
+    arguments: tuple[tuple[Any, ...], ...] = (
         (value, tau, 0, 0, 0, 0),
         (0, tau[:, None], tau, products, J @ J.T, 0),
         (0, 0, 0, 0, 0, J.T),
     )
-    stacks = (np.stack(np.broadcast_arrays(*part, *constants), axis=-1) for part in atoms)
-    return [
-        f.arithmetic.evaluate(_formulas(entry), stack)[..., 0]
-        for entry, stack in zip(entries, stacks, strict=True)
-    ]
+    moments = []
+    for entry, own in zip(entries, arguments, strict=True):
+        stacked = np.stack(np.broadcast_arrays(*own, *constants), axis=-1)
+        moments.append(f.arithmetic.evaluate(_formulas(entry), stacked)[..., 0])
+    return moments
 
 
 def summed_as_printed(rule: SigmaPointRule, f: Map, dimension: int, factor: Expr) -> list[Array]:
-    """(10) and (15) on the rule's shells, with `factor` in (16). At α = 1 it is (12) and (19)."""
-    array, scale = f.arithmetic.array, rule.parameters.get("alpha", sympy.S.One)
+    """The mean, P_z and P_xz by the sums of (10) and (15), over the rule's points.
+
+    `factor` is the coefficient of the added term (16). At α = 1 the sums are (12) and (19).
+    """
+    array = f.arithmetic.array
+    scale = rule.parameters.get("alpha", sympy.S.One)
     shells = rule.shells(sympy.Integer(dimension))
     xi = array([[scale * c for c in point] for shell in shells for point in shell.points()])
     outer = [shell.weight / scale**2 for shell in shells for _ in shell.points()]
-    xi, w = np.vstack([xi, array([0] * dimension)]), array([*outer, 1 - sum(outer)])
+    # The centre comes last.
+    xi = np.vstack([xi, array([0] * dimension)])
+    w = array([*outer, 1 - sum(outer)])
     z = np.array([f.value(point) for point in xi])
     spread = z - w @ z
     added = np.outer(spread[-1], spread[-1]) * array([factor.xreplace(_symbols_of(rule))])
@@ -85,6 +95,7 @@ def _symbols_of(rule: Rule) -> dict[Expr, Expr]:
 
 
 def _definition(rule: Rule, f: Map, dimension: int) -> tuple[str, list[Array]]:
+    """The numbers of the equations that define the rule, and the moments that they give."""
     if isinstance(rule, SigmaPointRule):
         label = "(15) and (16)" if "alpha" in rule.parameters else "(12) and (19)"
         return label, summed_as_printed(rule, f, dimension, printed.EQ_16)
@@ -93,10 +104,14 @@ def _definition(rule: Rule, f: Map, dimension: int) -> tuple[str, list[Array]]:
 
 
 def _both_sides(rule: Rule, f: Map, dimension: int) -> tuple[str, list[Array], list[Array]]:
-    """The code's mean, P_xz, P_z, P_com and unexplained part, and the same as printed."""
+    """The defining equations' numbers, the code's results, and the printed formulas' results.
+
+    The results are the mean, P_xz, P_z, P_com, and the part of P_z that x does not explain.
+    """
     label, (mean, P_z, P_xz) = _definition(rule, f, dimension)
     _, linearised, _ = from_entries(_TAYLOR_RULES["ekf"][1], f, dimension)
-    origin, unit = f.arithmetic.array([0] * dimension), identity(dimension, f.arithmetic)
+    origin = f.arithmetic.array([0] * dimension)
+    unit = identity(dimension, f.arithmetic)
     answer = rule.transform(f, origin, unit)
     found = in_original_coordinates(answer, f, origin, unit)
     return (
@@ -130,7 +145,7 @@ def _definitions_trial(context: Context, rules: Sequence[Rule]) -> Evidence:
     for rule, dimension in product(rules, TRIAL_DIMENSIONS):
         f = smooth_map(context, dimension)
         found, expected = map(np.vstack, _both_sides(rule, f, dimension)[1:])
-        # The printed sums are of raw values, where the code's are of offsets.
+        # The printed formulas sum values of f, where the code sums offsets, so they round more.
         scale = (
             largest_entry(expected)
             * max(1, largest_entry(expected[0]))

@@ -1,4 +1,4 @@
-"""Rules given as tables of points and weights, as users give theirs, against the plain sums."""
+"""A user's table of points and weights, as symkf runs it, against the plain weighted sums."""
 
 from collections.abc import Callable
 from functools import partial
@@ -22,25 +22,29 @@ from symkf.rules.registry import get_rule
 from symkf.rules.shells import SignedShell
 from symkf.symbolic.exact import Expr
 
-Table = tuple[list[list[int]], list[Expr], list[Expr]]
+PointTable = tuple[list[list[int]], list[Expr], list[Expr]]
 """Points, and the weights of the mean and of the covariances."""
 
 _TRIAL_DIMENSION = 3
 _EIGHTH = sympy.Rational(1, 8)
 
 
-def _on_axes(n: int, *arms: tuple[int, Expr, Expr]) -> Table:
-    """The centre, and a point on every axis for each coordinate with its two weights."""
-    points = [[c * (k == axis) for k in range(n)] for c, _, _ in arms for axis in range(n)]
-    Wm, Wc = ([arm[part] for arm in arms for _ in range(n)] for part in (1, 2))
+def _on_axes(n: int, *arms: tuple[int, Expr, Expr]) -> PointTable:
+    """A table with the centre and, for each arm, one point on every axis.
+
+    An arm is a coordinate, its weight in the mean, and its weight in the covariances.
+    """
+    points = [[c if k == axis else 0 for k in range(n)] for c, _, _ in arms for axis in range(n)]
+    Wm = [weight for _, weight, _ in arms for _ in range(n)]
+    Wc = [weight for _, _, weight in arms for _ in range(n)]
     return [[0] * n, *points], [1 - sum(Wm), *Wm], [3 - sum(Wm), *Wc]
 
 
-def _one_weight(n: int) -> Table:
+def _one_weight(n: int) -> PointTable:
     return _on_axes(n, (2, _EIGHTH, _EIGHTH), (-2, _EIGHTH, _EIGHTH))
 
 
-def _two_weights(n: int) -> Table:
+def _two_weights(n: int) -> PointTable:
     return _on_axes(n, (2, _EIGHTH, _EIGHTH), (-1, 2 * _EIGHTH, 4 * _EIGHTH))
 
 
@@ -51,21 +55,25 @@ class _Shells(ShellRule):
         return [SignedShell(n, _EIGHTH, 2)]
 
 
-_FORMS: dict[str, tuple[Callable[[int], object], Callable[[int], Table], int]] = {
+_FORMS: dict[str, tuple[Callable[[int], object], Callable[[int], PointTable], int]] = {
     "a table whose weights differ at the centre alone": (_one_weight, _one_weight, 0),
     "a table whose weights differ elsewhere too": (_two_weights, _two_weights, 0),
     "shells": (_Shells(), _one_weight, _Shells.beta),
 }
-"""What is given, the table that it stands for, and the β that this table already holds."""
+"""For each way to give a rule: what the user passes, its table, and the β in that table's Wc."""
 
 
 def _both_sides(
     form: str, f: Map, mean: Array, L: Array, magnitude: Expr, share: int
 ) -> tuple[Array, Array]:
-    """The code's answer, and the sums, in which β adds `share` β μμᵀ."""
-    given, table, held = _FORMS[form]
+    """The code's moments, and the weighted sums.
+
+    In the sums, β adds `share` β μμᵀ. The true share is 1, and any other is a planted error.
+    """
+    given, table, held_beta = _FORMS[form]
     found = get_rule(given, beta=magnitude).transform(f, mean, L)
-    xi, Wm, Wc, (added,) = map(f.arithmetic.array, (*table(len(L)), [share * magnitude - held]))
+    xi, Wm, Wc = map(f.arithmetic.array, table(len(L)))
+    (added,) = f.arithmetic.array([share * magnitude - held_beta])
     z = np.array([f.value(mean + L @ point) for point in xi])
     spread = z - Wm @ z
     P_z = (spread.T * Wc) @ spread + np.outer(spread[0], spread[0]) * added
@@ -76,7 +84,8 @@ def _both_sides(
 
 def _tables_proof(context: Context, share: int) -> Evidence:
     proof = Proof(f"three tables; {arbitrary.SCOPE}, any mean, covariance and β")
-    mean, L = sympy.symarray("x", arbitrary.N), sympy.symarray("L", (arbitrary.N, arbitrary.N))
+    mean = sympy.symarray("x", arbitrary.N)
+    L = sympy.symarray("L", (arbitrary.N, arbitrary.N))
     for form in _FORMS:
         proof.equal(
             f"Given {form}, the code gives the weighted sums, and P_z − P_uzᵀ P_uz as the "
@@ -89,8 +98,11 @@ def _tables_proof(context: Context, share: int) -> Evidence:
 
 
 def _tables_trial(context: Context, share: int) -> Evidence:
-    tests, rng, n = Comparisons(context), context.rng("tables"), _TRIAL_DIMENSION
-    mean, L = rng.uniform(-1, 1, n), np.linalg.cholesky(random_covariances(rng, n, 1)[0])
+    tests = Comparisons(context)
+    rng = context.rng("tables")
+    n = _TRIAL_DIMENSION
+    mean = rng.uniform(-1, 1, n)
+    L = np.linalg.cholesky(random_covariances(rng, n, 1)[0])
     for form in _FORMS:
         found, expected = _both_sides(form, smooth_map(context, n), mean, L, 5, share)
         tests.close(

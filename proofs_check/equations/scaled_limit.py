@@ -28,6 +28,7 @@ from symkf.rules.taylor import ScaledLimit
 _SCALED = ("sskf", "sckf")
 _DIGITS = 60
 _DECADES = (2, 4, 6, 8, 10, 12)
+"""α is 10 to the minus each of these."""
 _LIMIT_DIMENSIONS = (2, 3, 5)
 
 
@@ -61,17 +62,20 @@ def _limit_proof(context: Context, target: Rule) -> Evidence:
 
 
 def _limit_trial(context: Context, target: Rule) -> Evidence:
-    precise, curves, rows, holds = Precise(_DIGITS), [], [], True
+    """Measure the order at which each scaled rule approaches the target, as α shrinks."""
+    precise = Precise(_DIGITS)
+    curves, rows = [], []
+    holds = True
     for name in _SCALED:
         order = limit(point_rule(name, alpha=alpha, beta=beta)).order
         for n in _LIMIT_DIMENSIONS:
             f = smooth_function(context, n).bind(precise)
-            goal, errors = standard_moments(target, f, n), []
+            goal = standard_moments(target, f, n)
+            errors = []
             for decade in _DECADES:
                 found = standard_moments(get_rule(name, alpha=sympy.Rational(1, 10**decade)), f, n)
-                errors.append(
-                    float(max(np.abs(a - b).max() for a, b in zip(found, goal, strict=True)))
-                )
+                gaps = [np.abs(a - b).max() for a, b in zip(found, goal, strict=True)]
+                errors.append(float(max(gaps)))
             observed = math.log10(errors[-2] / errors[-1]) / (_DECADES[-1] - _DECADES[-2])
             holds &= round(observed) == order
             rows.append((name, str(n), str(order), f"{observed:.6f}"))
@@ -88,7 +92,7 @@ def _limit_trial(context: Context, target: Rule) -> Evidence:
     )
 
 
-def _same_estimates(context: Context, names: tuple[str, str]) -> Evidence:
+def _same_estimates_search(context: Context, names: tuple[str, str]) -> Evidence:
     first, second = (get_rule(name) for name in names)
     wording = f"{{}} with {names[0].upper()}, but {{}} with {names[1].upper()}"
     found = disagreement(
@@ -97,9 +101,10 @@ def _same_estimates(context: Context, names: tuple[str, str]) -> Evidence:
         wording,
         lambda f: moments_command(f, first, second),
     )
-    if not (witness := found.witness):
+    witness = found.witness
+    if not witness:
         return found
-    # The polynomial alone need not show how many variables it takes.
+    # The polynomial may leave out a variable, so the message states n.
     return replace(found, witness=replace(witness, text=f"At {witness.scope}, {witness.text}"))
 
 
@@ -122,7 +127,7 @@ def claims() -> list[Claim]:
             "SSKF and SCKF give the same estimates",
             [
                 Check(
-                    _same_estimates,
+                    _same_estimates_search,
                     _SCALED,
                     repaired={"ukf at κ = 0 against sckf": ("ukf", "sckf")},
                 )

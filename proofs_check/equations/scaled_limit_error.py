@@ -22,16 +22,22 @@ from symkf.rules.registry import get_rule
 from symkf.symbolic.exact import Expr
 
 _ORDERS = {"sskf": 1, "sckf": 2}
-_ALPHA, _BETA = sympy.Rational(1, 10**20), 3
+"""The power of α in each rule's leading error."""
+_ALPHA = sympy.Rational(1, 10**20)
+_BETA = 3
 _DIGITS = 120
-"""Weights of 1/α² and an error of α² use up 80."""
+"""Weights of size 1/α² lose 40 digits, and an error of size α² lies 40 further down."""
 _DIMENSION, _DEGREE = 3, 5
 
-(l_i, q_i, c_i, r_i), (l_j, q_j, c_j, r_j) = TERMS.values()
+l_i, q_i, c_i, r_i = TERMS["i"]
+l_j, q_j, c_j, r_j = TERMS["j"]
 
 
-def _by_hand() -> dict[str, Entries]:
-    """The coefficient of α for sskf. For sckf, whose odd averages vanish, that of α²."""
+def _stated_errors() -> dict[str, Entries]:
+    """The leading errors, written out apart from the derivation that they check.
+
+    For sskf it is the coefficient of α. For sckf, whose odd averages vanish, it is that of α².
+    """
     mean = average_symbol
 
     def through_beta(next_i: Expr, next_j: Expr) -> Expr:
@@ -58,8 +64,13 @@ def _error_proof(context: Context, errors: dict[str, Entries]) -> Evidence:
 
 
 def _measured(directions: Array) -> dict[str, Array]:
-    """Each rule's distance from (17), over α to its order, for fᵢ = Σₖ (aᵢₖᵀx)ᵏ."""
-    x, precise, distances = sympy.symbols(f"x:{_DIMENSION}"), Precise(_DIGITS), {}
+    """Each rule's distance from (17), divided by its leading power of α.
+
+    The map is fᵢ = Σₖ (aᵢₖᵀx)ᵏ, where `directions` holds the vectors aᵢₖ.
+    """
+    x = sympy.symbols(f"x:{_DIMENSION}")
+    precise = Precise(_DIGITS)
+    distances = {}
     outputs = [
         sum((a @ x) ** k for k, a in enumerate(rows, 1)) for rows in directions.astype(object)
     ]
@@ -77,10 +88,8 @@ def _measured(directions: Array) -> dict[str, Array]:
 
 def _error_trial(context: Context, errors: dict[str, Entries]) -> Evidence:
     directions = context.rng("limit error").integers(1, 4, (2, _DEGREE, _DIMENSION))
-    tests, measured = (
-        Comparisons(context),
-        context.shared("limit error", partial(_measured, directions)),
-    )
+    tests = Comparisons(context)
+    measured = context.shared("limit error", partial(_measured, directions))
     for name, found in measured.items():
         xi, w = point_rule(name, alpha=1).points(_DIMENSION, FLOATS)
         along = {xi_a: xi[:, 0]}
@@ -99,7 +108,7 @@ def _error_trial(context: Context, errors: dict[str, Entries]) -> Evidence:
 
 
 def claims() -> list[Claim]:
-    errors = _by_hand()
+    errors = _stated_errors()
     quartic = {average_symbol(r_i): 0, average_symbol(r_j): 0}
     cut = Entries(*(sympy.S(entry.xreplace(quartic)) for entry in errors["sckf"]))
     planted = {"the series cut at degree 3": {**errors, "sckf": cut}}

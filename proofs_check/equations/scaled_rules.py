@@ -1,4 +1,4 @@
-"""What the paper says in passing of SSKF: why (16) is there, and which rules it turns into."""
+"""The paper's remarks on SSKF: why (16) is added, and when SSKF becomes SKF or EKF2."""
 
 from functools import partial
 from itertools import product
@@ -33,22 +33,26 @@ from symkf.rules.registry import get_rule
 from symkf.rules.sigma import SigmaPointRule
 from symkf.symbolic.exact import Expr
 
-DIGITS = 60
-TINY = sympy.Rational(1, 10**18)
-"""Terms of this size vanish in floats, while `DIGITS` digits survive weights of 1/TINY²."""
+_DIGITS = 60
+_TINY = sympy.Rational(1, 10**18)
+"""Stands for α → 0. Floats cannot see it, and `_DIGITS` digits can bear weights of size 1/α²."""
 
 _MEANS = np.array(sympy.symbols("mu_i mu_j", real=True))
 _SCATTER = named("scatter_ij", r"\textstyle\sum w d_i d_j")
 
 
 def general_P_z(rule: SigmaPointRule) -> Expr:
-    """Entry (i, j) of the rule's P_z for any f and n, from μ = Σ w d and the scatter Σ w d dᵀ."""
+    """Entry (i, j) of the rule's P_z, for any f and n.
+
+    With the offsets d = f(ξ) − f(0), it is written in μ = Σ w d and the scatter Σ w d dᵀ.
+    """
     return rule.covariance(_MEANS, np.full((2, 2), _SCATTER), EXACT)[0, 1]
 
 
 def _added_term_proof(context: Context, factor: Expr) -> Evidence:
     proof = Proof("all n, every f, all α > 0, β ≥ 0", lemmas=[proof_steps.GRAM])
-    weights, means = points.scaled_weights(points.simplex()), _MEANS.prod()
+    weights = points.scaled_weights(points.simplex())
+    means = _MEANS.prod()
     outer_total = (n + 1) * weights.outer
 
     def about(shift: Expr) -> Expr:
@@ -109,7 +113,8 @@ def _unscaled_proof(context: Context, scale: Expr) -> Evidence:
 def _unscaled_trial(context: Context, scale: Expr) -> Evidence:
     tests = Comparisons(context)
     for dimension in TRIAL_DIMENSIONS:
-        f, scaled = smooth_map(context, dimension), point_rule("sskf", alpha=scale, beta=0)
+        f = smooth_map(context, dimension)
+        scaled = point_rule("sskf", alpha=scale, beta=0)
         found = np.vstack(standard_moments(get_rule("skf"), f, dimension)[:3])
         expected = np.vstack(summed_as_printed(scaled, f, dimension, printed.EQ_16))
         rounding = largest_entry(found) * max(1, largest_entry(found[0]))
@@ -132,14 +137,16 @@ def _meeting_proof(context: Context, magnitude: int) -> Evidence:
 def _meeting_trial(context: Context, magnitude: int) -> Evidence:
     def moments(name: str, dimension: int) -> Array:
         f = smooth_function(context, dimension).bind(precise)
-        rule = get_rule(name, alpha=TINY, beta=magnitude + TINY)
+        rule = get_rule(name, alpha=_TINY, beta=magnitude + _TINY)
         return np.vstack(standard_moments(rule, f, dimension)[:3]).astype(float)
 
-    tests, precise = Comparisons(context), Precise(DIGITS)
+    tests = Comparisons(context)
+    precise = Precise(_DIGITS)
     for dimension in (2, 3):
-        found, expected = moments("sskf", dimension), moments("ekf2", dimension)
+        found = moments("sskf", dimension)
+        expected = moments("ekf2", dimension)
         tests.close("sskf", dimension, found, expected, largest_entry(expected))
-    return tests.evidence(f"In {DIGITS}-digit arithmetic at α = β = {float(TINY):g}.")
+    return tests.evidence(f"In {_DIGITS}-digit arithmetic at α = β = {float(_TINY):g}.")
 
 
 def claims() -> list[Claim]:

@@ -35,7 +35,9 @@ from symkf.symbolic.exact import Expr
 
 @cache
 def _integrated() -> tuple[Map, Moments]:
-    pair, x = generic_quadratic(arbitrary.N), sympy.symarray("x", arbitrary.N)
+    """A generic quadratic with one output, and its Gaussian moments by direct integration."""
+    pair = generic_quadratic(arbitrary.N)
+    x = sympy.symarray("x", arbitrary.N)
     f = replace(pair, J=pair.J[:1], H=pair.H[:1])
     function = VectorFunction(list(f.value(x)), list(x))
     moments = exact_gaussian(function, EXACT.array([0] * arbitrary.N), identity(arbitrary.N, EXACT))
@@ -68,10 +70,13 @@ def _gaussian_proof(context: Context, entries: Entries) -> Evidence:
 
 
 def _gaussian_trial(context: Context, entries: Entries) -> Evidence:
-    tests, (nodes, weights) = Comparisons(context), np.polynomial.hermite_e.hermegauss(3)
+    tests = Comparisons(context)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(3)
     for dimension in TRIAL_DIMENSIONS:
-        f, grid = sample_quadratic(context, dimension), np.array(list(np.ndindex(*[3] * dimension)))
-        x, w = nodes[grid], (weights / weights.sum())[grid].prod(axis=1)
+        f = sample_quadratic(context, dimension)
+        grid = np.array(list(np.ndindex(*[3] * dimension)))
+        x = nodes[grid]
+        w = (weights / weights.sum())[grid].prod(axis=1)
         z = f.value(x)
         found = np.vstack([w @ z, np.cov(z.T, aweights=w, ddof=0), (x.T * w) @ z])
         tests.close(

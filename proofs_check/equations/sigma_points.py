@@ -1,4 +1,7 @@
-"""The sigma points and weights: (8), (9) and (14)."""
+"""The sigma points and weights: (8), (9) and (14).
+
+(8) and (14) are misprinted. Each is refuted as printed, and proved in its corrected form.
+"""
 
 from collections.abc import Callable
 from dataclasses import fields, replace
@@ -31,9 +34,11 @@ from symkf.numeric.linalg import outer
 from symkf.rules.shells import Shell
 from symkf.symbolic.exact import Expr, text
 
+# The subjects are functions, so that nothing is derived until a check runs.
 ShellSource = Callable[[], Shell]
 WeightSource = Callable[[], Weights]
 FourthMoments = dict[str, tuple[Expr, Expr]]
+"""For each rule, the means of ξ₁⁴ and of ξ₁²ξ₂²."""
 
 _SCATTER = named("scatter", r"\textstyle\sum w d^2")
 
@@ -43,16 +48,19 @@ def _constants(shell: Shell) -> list[Expr]:
 
 
 def _in_dimension(shell: Shell, size: int) -> Shell:
+    """The shell with `size` in place of the symbol n."""
     values = {field.name: getattr(shell, field.name) for field in fields(shell)}
-    return replace(shell, **{k: v.subs(n, size) for k, v in values.items() if hasattr(v, "subs")})
+    formulas = {name: value for name, value in values.items() if isinstance(value, sympy.Basic)}
+    return replace(shell, **{name: value.subs(n, size) for name, value in formulas.items()})
 
 
 def _off_centre(shell: Shell) -> Witness | None:
-    """The least n in which the points' mean is not zero, preferring one with a rational mean."""
-    means = {
-        size: sympy.radsimp(sum(point[0] for point in at.points()) * at.weight).expand()
-        for size, at in ((size, _in_dimension(shell, size)) for size in range(1, 5))
-    }
+    """A small n at which the points' mean is not 0, and is rational if possible."""
+    means = {}
+    for size in range(1, 5):
+        sized = _in_dimension(shell, size)
+        total = sum(point[0] for point in sized.points())
+        means[size] = sympy.radsimp(total * sized.weight).expand()
     failures = [size for size, mean in means.items() if mean.is_zero is False]
     if not failures:
         return None
@@ -62,7 +70,8 @@ def _off_centre(shell: Shell) -> Witness | None:
 
 
 def _points_proof(rule: str, context: Context, source: ShellSource) -> Evidence:
-    shell, proof = source(), Proof("all n")
+    shell = source()
+    proof = Proof("all n")
     mean, variance, correlation = points.conditions([shell])
     proof.equal(
         "The weights sum to 1.", shell.weight * shell.count, 1, quantity=r"\textstyle\sum_i w_i"
@@ -75,8 +84,8 @@ def _points_proof(rule: str, context: Context, source: ShellSource) -> Evidence:
         "Two coordinates are uncorrelated.", correlation, 0, quantity=r"\langle \xi_a \xi_b \rangle"
     )
     proof.equal("Every point has norm √n.", off_the_sphere(shell), 0)
-    (running,) = point_rule(rule).shells(n)
-    proof.equal(f"They are the points of {rule}.", _constants(shell), _constants(running))
+    (in_code,) = point_rule(rule).shells(n)
+    proof.equal(f"They are the points of {rule}.", _constants(shell), _constants(in_code))
     return proof.evidence(witness=_off_centre(shell))
 
 
@@ -84,7 +93,8 @@ def _points_trial(rule: str, context: Context, source: ShellSource) -> Evidence:
     tests = Comparisons(context)
     for size in DIMENSIONS:
         shell = _in_dimension(source(), size)
-        xi, weight = FLOATS.array(shell.points()), float(shell.weight)
+        xi = FLOATS.array(shell.points())
+        weight = float(shell.weight)
         tests.close("mean", size, weight * xi.sum(axis=0), 0, scale=1)
         tests.close("covariance", size, weight * xi.T @ xi, np.eye(size), scale=1)
         tests.close("norm", size, (xi**2).sum(axis=1), size)
@@ -99,7 +109,8 @@ def _point_checks(rule: str, source: ShellSource, planted: dict[str, ShellSource
 
 
 def _weights_proof(context: Context, source: WeightSource) -> Evidence:
-    weights, proof = source(), Proof("all n, all α > 0")
+    weights = source()
+    proof = Proof("all n, all α > 0")
     total = sympy.factor((n + 1) * weights.outer + weights.centre)
     proof.equal("The weights sum to 1.", total, 1, quantity=r"\textstyle\sum_i w_i")
     rule = point_rule("sskf", alpha=alpha, beta=beta)
@@ -119,8 +130,10 @@ def _weights_proof(context: Context, source: WeightSource) -> Evidence:
         rule.covariance(np.array([mu]), np.array([[_SCATTER]]), EXACT)[0, 0],
         quantity="P_z",
     )
-    witness, at = None, {n: sympy.S.One, alpha: sympy.Rational(1, 2)}
-    if (value := total.xreplace(at)) != 1:
+    witness = None
+    at = {n: sympy.S.One, alpha: sympy.Rational(1, 2)}
+    value = total.xreplace(at)
+    if value != 1:
         finding = f"They sum to {written(text(total))}: {value} at α = {at[alpha]}."
         finding = finding.replace("^2", "²")
         witness = Witness(finding, "all n", {"alpha": text(at[alpha]), "sum": text(value)})
@@ -130,15 +143,16 @@ def _weights_proof(context: Context, source: WeightSource) -> Evidence:
 def _weights_trial(context: Context, source: WeightSource) -> Evidence:
     tests = Comparisons(context)
     for size, scale in product(DIMENSIONS, (0.25, 0.75)):
-        rule, f = point_rule("sskf", alpha=scale), smooth_map(context, size)
+        rule = point_rule("sskf", alpha=scale)
+        f = smooth_map(context, size)
         side, centre = (float(w.subs({n: size, alpha: scale})) for w in source())
         w = np.array([*[side] * (size + 1), centre])
         z = f.value(np.vstack([rule.points(size, FLOATS)[0], np.zeros(size)]))
         spread = z - w @ z
-        P_z = (spread.T * w) @ spread + (1 - scale**2 + float(rule.beta)) * outer(
-            spread[-1], spread[-1]
-        )
-        found, rounding = standard_moments(rule, f, size), np.abs(w).sum() * largest_entry(z, z**2)
+        added = (1 - scale**2 + float(rule.beta)) * outer(spread[-1], spread[-1])
+        P_z = (spread.T * w) @ spread + added
+        found = standard_moments(rule, f, size)
+        rounding = np.abs(w).sum() * largest_entry(z, z**2)
         tests.close("mean", size, w @ z, found.mean, rounding)
         tests.close("P_z", size, P_z, found.P_z, rounding)
     return tests.evidence("(15) and (16) summed as written, against sskf, on analytic maps.")

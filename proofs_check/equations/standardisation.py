@@ -1,4 +1,4 @@
-"""Why mean 0 and covariance I lose no generality, and how far that choice is unique: (1), (21)."""
+"""(1) and (21): mean 0 and covariance I lose no generality, and only orthogonal maps keep them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ _STANDARD: dict[Word, Expr] = {(u,): 0, (transpose(u),): 0, (u, transpose(u)): 1
 _TRIAL_DIMENSION = 2
 
 CrossCovariance = Callable[[Array, Array], Array]
-"""P_xz from L and P_uz."""
+"""A formula for P_xz, given the Cholesky factor L and the standardised P_uz."""
 
 
 def _first_moments(value: Expr) -> tuple[Expr, Expr]:
@@ -47,7 +47,7 @@ def _first_moments(value: Expr) -> tuple[Expr, Expr]:
 
 @dataclass(frozen=True, eq=False)
 class _Standardised(DifferentiableMap):
-    """u ↦ f(mean + L u)."""
+    """The map u ↦ f(mean + L u)."""
 
     f: ArbitraryMap
     mean: Array
@@ -68,10 +68,12 @@ class _Standardised(DifferentiableMap):
 
 
 def _both_ways(rule: Rule, f: Map, g: Map, mean: Array, L: Array) -> tuple[Moments, Moments]:
+    """The rule's moments of f at (mean, L Lᵀ), and of the standardised map g at (0, I)."""
     return rule_moments(rule, f, mean, L), standard_moments(rule, g, len(mean))
 
 
 def _converted(standard: Moments, L: Array, cross: CrossCovariance) -> Array:
+    """The standardised moments in the original coordinates, stacked into one array."""
     return np.vstack(standard._replace(P_xz=cross(L, standard.P_xz)))
 
 
@@ -89,7 +91,8 @@ def _standardisation_proof(context: Context, cross: CrossCovariance) -> Evidence
         list(_first_moments(centre + root * u)),
         [centre, root * transpose(root)],
     )
-    mean, L = sympy.symarray("x", arbitrary.N), sympy.symarray("L", (arbitrary.N, arbitrary.N))
+    mean = sympy.symarray("x", arbitrary.N)
+    L = sympy.symarray("L", (arbitrary.N, arbitrary.N))
     for rule in arbitrary.symbolic_rules():
         f = ArbitraryMap()
         run = partial(_both_ways, rule, f, _Standardised(f, mean, L), mean, L)
@@ -106,9 +109,11 @@ def _standardisation_proof(context: Context, cross: CrossCovariance) -> Evidence
 
 
 def _float_pairs(context: Context) -> list[tuple[Rule, Array, Moments, Moments]]:
-    rng, function = context.rng("standardisation"), smooth_function(context, _TRIAL_DIMENSION)
+    rng = context.rng("standardisation")
+    function = smooth_function(context, _TRIAL_DIMENSION)
     mean = rng.uniform(-1, 1, _TRIAL_DIMENSION)
-    L, x = np.linalg.cholesky(random_covariances(rng, _TRIAL_DIMENSION, 1)[0]), function.variables
+    L = np.linalg.cholesky(random_covariances(rng, _TRIAL_DIMENSION, 1)[0])
+    x = function.variables
     moved = dict(zip(x, EXACT.array(mean) + EXACT.array(L) @ x, strict=True))
     g = VectorFunction([expr.xreplace(moved) for expr in function.expressions], x).bind(FLOATS)
     f = function.bind(FLOATS)
@@ -129,7 +134,8 @@ def _standardisation_trial(context: Context, cross: CrossCovariance) -> Evidence
 
 
 def _affine_proof(context: Context, moments: tuple[Expr, Expr]) -> Evidence:
-    proof, (mean, covariance) = Proof("all n"), _first_moments(A * u + b)
+    proof = Proof("all n")
+    mean, covariance = _first_moments(A * u + b)
     proof.equal(
         "The mean of A x + b is b, so it is kept just when b = 0.",
         mean,
@@ -146,9 +152,11 @@ def _affine_proof(context: Context, moments: tuple[Expr, Expr]) -> Evidence:
 
 
 def _affine_trial(context: Context, moments: tuple[Expr, Expr]) -> Evidence:
-    tests, rng = Comparisons(context), context.rng("affine")
+    tests = Comparisons(context)
+    rng = context.rng("affine")
     for n, orthogonal in product(DIMENSIONS, (False, True)):
-        slope, shift = rng.standard_normal((n, n)), rng.standard_normal((n, 1))
+        slope = rng.standard_normal((n, n))
+        shift = rng.standard_normal((n, 1))
         values = {A: np.linalg.qr(slope).Q if orthogonal else slope, b: shift}
         moved = values[A] @ np.hstack([np.eye(n), -np.eye(n)]) * n**0.5 + shift
         found = moved.mean(axis=1, keepdims=True), np.cov(moved, ddof=0).reshape(n, n)

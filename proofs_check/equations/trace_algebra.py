@@ -1,4 +1,8 @@
-"""The trace algebra on which the proofs for all n stand, against actual matrices."""
+"""The algebra of traces that the proofs for all n rest on, against actual matrices.
+
+That algebra gives each product of matrices, called a word, a symbol for its trace. Words that get
+the same symbol must really have the same trace.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -18,22 +22,26 @@ from symkf.numeric.arithmetic import Array
 from symkf.symbolic.exact import Expr
 from symkf.symbolic.traces import Word, matrix, orthogonal, symmetric, trace, transpose
 
-A, B, S, Q = matrix("A"), matrix("B"), symmetric("S"), orthogonal("Q")
+A = matrix("A")
+B = matrix("B")
+S = symmetric("S")
+Q = orthogonal("Q")
 _LETTERS = (A, transpose(A), B, S)
 _WORDS = (*product(_LETTERS, repeat=2), *product(_LETTERS, repeat=3), *permutations(_LETTERS))
-_TURNED = tuple(permutations((A, S, Q, transpose(Q))))
+_WORDS_WITH_Q = tuple(permutations((A, S, Q, transpose(Q))))
 _LONGEST = max(map(len, _WORDS))
 
-Trace = Callable[[Word], object]
-"""Equal for the words that are taken to share a trace."""
+TraceName = Callable[[Word], object]
+"""Names the trace of a word. Words with equal names are claimed to have equal traces."""
 
 
 @cache
-def _in_use(word: Word) -> Expr:
+def _trace_symbol(word: Word) -> Expr:
     return trace(sympy.Mul(*word), n)
 
 
-def _pairs(words: tuple[Word, ...], name: Trace) -> list[tuple[Word, Word]]:
+def _pairs(words: tuple[Word, ...], name: TraceName) -> list[tuple[Word, Word]]:
+    """Pairs of words whose traces are claimed to be equal."""
     classes = defaultdict(list)
     for word in words:
         classes[name(word)].append(word)
@@ -41,6 +49,7 @@ def _pairs(words: tuple[Word, ...], name: Trace) -> list[tuple[Word, Word]]:
 
 
 def _value(word: Word, matrices: dict[Expr, Array]) -> Expr:
+    """The trace of the word, for these matrices."""
     *most, last = (matrices[letter] for letter in word)
     return (reduce(np.matmul, most) * last.T).sum()
 
@@ -51,6 +60,7 @@ def _matrices(a: Array, b: Array, s: Array) -> dict[Expr, Array]:
 
 @cache
 def _generic_matrices() -> dict[Expr, Array]:
+    """Matrices whose entries are the variables of a polynomial ring."""
     _, *entries = sympy.ring(f"m:{3 * _LONGEST**2}", sympy.ZZ)
     flat = np.fromiter(entries, dtype=object)
     return _matrices(*flat.reshape(3, _LONGEST, _LONGEST))
@@ -61,7 +71,7 @@ def _generic_value(word: Word) -> Expr:
     return _value(word, _generic_matrices())
 
 
-def _traces_proof(context: Context, name: Trace) -> Evidence:
+def _traces_proof(context: Context, name: TraceName) -> Evidence:
     proof = Proof(
         f"all n; {len(_WORDS)} words of up to {_LONGEST} factors",
         lemmas=[
@@ -79,12 +89,14 @@ def _traces_proof(context: Context, name: Trace) -> Evidence:
     return proof.evidence()
 
 
-def _traces_trial(context: Context, name: Trace) -> Evidence:
-    tests, rng, size = Comparisons(context), context.rng("traces"), 7
+def _traces_trial(context: Context, name: TraceName) -> Evidence:
+    tests = Comparisons(context)
+    rng = context.rng("traces")
+    size = 7
     (turn,) = haar(rng, size, 1)
     matrices = _matrices(*rng.uniform(-1, 1, (3, size, size))) | {Q: turn, transpose(Q): turn.T}
     values = np.array(
-        [[_value(w, matrices) for w in pair] for pair in _pairs(_WORDS + _TURNED, name)]
+        [[_value(w, matrices) for w in pair] for pair in _pairs(_WORDS + _WORDS_WITH_Q, name)]
     )
     tests.close("trace", size, values[:, 0], values[:, 1], size**_LONGEST)
     return tests.evidence("The same words, and some with an orthogonal Q, on random matrices.")
@@ -96,7 +108,10 @@ def claims() -> list[Claim]:
         Claim(
             "trace-algebra",
             "The proofs' trace algebra equates only equal traces",
-            [Check(run, _in_use, planted=commuting) for run in (_traces_proof, _traces_trial)],
+            [
+                Check(run, _trace_symbol, planted=commuting)
+                for run in (_traces_proof, _traces_trial)
+            ],
             statement="The proofs for all n give two products of matrices the same trace only if "
             "it is the same. In particular, tr ABC is not tr ACB.",
             expected="proved",

@@ -1,4 +1,8 @@
-"""The paper's four figures, and the claims that it draws from them."""
+"""The paper's four figures, and the claims that it draws from them.
+
+`experiments.py` computes the figures, and `drawing.py` draws them. `claims.py` has the claims.
+Those on Fig. 4 are measured by `criteria.py` and judged by `replication.py`.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,7 @@
-"""The claims that rest on the experiments, which sampling can support or refute, never prove."""
+"""The claims on Figs. 2 to 4, and Guideline 3.
+
+They rest on experiments, so they can be supported or refuted, but never proved.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -25,8 +28,10 @@ _FIG_3_RUNS = 40_000
 
 
 def _fig_2(context: Context, bounded: str) -> Evidence:
+    """Test that rotation takes SKF's P_z near 0, and keeps that of `bounded` above the EKF's."""
     P_z = {
-        name: experiments.turned(get_rule(name)).P_z[:, 0, 0] for name in ("ekf", "skf", bounded)
+        name: experiments.rotated_moments(get_rule(name)).P_z[:, 0, 0]
+        for name in ("ekf", "skf", bounded)
     }
     tests = Comparisons(context)
     tests.semidefinite(f"{bounded} stays above ekf", 2, (P_z[bounded] - P_z["ekf"])[:, None, None])
@@ -45,6 +50,7 @@ def _fig_3(context: Context, cases: tuple[tuple[float, float], ...]) -> Evidence
         return context.shared(("Fig. 3", case), run)
 
     exact, noisy, cured, excessive = map(simulated, cases)
+    # Each ratio should be above 1. `final` gives the actual error, then the estimated one.
     ratios = {
         "a noisy Jacobian raises the error": noisy.final()[0] / exact.final()[0],
         "and makes the filter overconfident": noisy.final()[0] / noisy.final()[1],
@@ -54,9 +60,17 @@ def _fig_3(context: Context, cases: tuple[tuple[float, float], ...]) -> Evidence
     bounds = {
         text: r.interval(1 - context.false_alarm_rate / len(ratios)) for text, r in ratios.items()
     }
-    sides = [(low > 1) - (high < 1) for low, high in bounds.values()]
+    above_one = sum(low > 1 for low, _ in bounds.values())
     rows = [(text, f"{ratios[text].value:.3g} ({interval(span)})") for text, span in bounds.items()]
-    wrong = next((row for row, side in zip(rows, sides, strict=True) if side < 0), None)
+    contradicted = [row for row, (_, high) in zip(rows, bounds.values(), strict=True) if high < 1]
+    holds: bool | None = None
+    witness = None
+    if contradicted:
+        holds = False
+        effect, ratio = contradicted[0]
+        witness = Witness(f"Not so: {effect}; the ratio is {ratio}.")
+    elif above_one == len(ratios):
+        holds = True
     series = [
         Series(
             f"γ = {gamma:g}, β = {beta:g}",
@@ -67,10 +81,10 @@ def _fig_3(context: Context, cases: tuple[tuple[float, float], ...]) -> Evidence
     ]
     return Evidence(
         "numeric",
-        False if wrong else min(sides) > 0 or None,
-        f"Of four ratios of final errors, {sides.count(1)} are clearly above 1.",
+        holds,
+        f"Of four ratios of final errors, {above_one} are clearly above 1.",
         "the scalar system (26)",
-        witness=Witness("Not so: {}; the ratio is {}.".format(*wrong)) if wrong else None,
+        witness=witness,
         figures={
             "seed": context.seed,
             "samples": _FIG_3_RUNS,
@@ -83,12 +97,11 @@ def _fig_3(context: Context, cases: tuple[tuple[float, float], ...]) -> Evidence
 
 
 def _scaled(statistic: str, factor: float, rule: str = "", betas: Any = None) -> Distortion:
-    """The statistic multiplied by `factor`: everywhere, or for one rule, or at some β."""
+    """A planted error: the statistic times `factor`, everywhere or for one rule or some β."""
 
     def factors(name: str, grid: Any) -> Any:
-        return np.where(
-            (rule in ("", name)) & np.isin(grid, grid if betas is None else betas), factor, 1
-        )
+        at_these_betas = np.isin(grid, grid if betas is None else betas)
+        return np.where(at_these_betas & (rule in ("", name)), factor, 1)
 
     return statistic, factors
 
@@ -105,6 +118,7 @@ def _fig_4_claim(
     mostly: bool = False,
     **details: Any,
 ) -> Claim:
+    """`settled` is the verdict expected under `--full`. Without that, the claim is undecided."""
     check = Check(
         partial(judge, criterion, shown, mostly), planted=planted, repaired=repaired or {}
     )

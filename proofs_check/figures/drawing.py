@@ -18,8 +18,10 @@ from symkf.rules.registry import get_rule
 from symkf.studies.sweeps import sweep
 
 Drawn = tuple[Figure, list[dict[str, Any]]]
+"""A figure, and the rows of its data."""
 
 _WIDTH = 7.16
+"""In inches."""
 _VISIBLE_ALPHA = 0.5
 """At the usual 0.001 the scaled points would all be drawn on the centre."""
 
@@ -34,7 +36,9 @@ def _point_sets(settings: Settings) -> Drawn:
             axes.add_patch(Circle((0, 0), 2**0.5, fill=False, color="#aaaaaa", ls="--", lw=0.7))
             axes.plot(*points.T, ls="", ms=6, **rule_look(name))
             labelled = [(*point, weight) for point, weight in zip(points, weights, strict=True)]
-            if scaled := rule.scale != 1:
+            title = name.upper()
+            if rule.scale != 1:
+                title += f", α = {_VISIBLE_ALPHA}"
                 axes.plot(0, 0, "o", ms=6, color=COLOURS[0], mfc="white")
                 labelled.append((0.0, 0.0, 1 - weights.sum()))
             for x, y, weight in labelled:
@@ -44,7 +48,6 @@ def _point_sets(settings: Settings) -> Drawn:
                 rows.append(
                     {"rule": name, "alpha": float(rule.scale), "x1": x, "x2": y, "weight": weight}
                 )
-            title = name.upper() + f", α = {_VISIBLE_ALPHA}" * scaled
             axes.set(title=title, xlabel="x₁", xlim=(-1.9, 1.9), ylim=(-1.9, 1.9), aspect="equal")
         panels[0].set_ylabel("x₂")
     return figure, rows
@@ -63,7 +66,7 @@ def _rotation(settings: Settings) -> Drawn:
     with picture(_WIDTH, 2.6) as figure:
         panels: Any = figure.subplots(1, 3)
         for label, rule, dashes in curves:
-            found = experiments.turned(rule)
+            found = experiments.rotated_moments(rule)
             values = {
                 "P_z": found.P_z[:, 0, 0],
                 "P_xz_1": found.P_xz[:, 0, 0],

@@ -1,8 +1,11 @@
-"""Judging a criterion of Fig. 4 by repeating the paper's experiment.
+"""Judging a claim on Fig. 4 by repeating the paper's experiment.
 
-Rare runs dominate these errors, so a bootstrap of one sample cannot vouch for the runs that it
-never drew. A claim is therefore judged by what a typical experiment of the paper's size shows:
-the median criterion over many, with an interval from order statistics that holds for any tails.
+Rare runs dominate these errors, so a bootstrap of one sample cannot allow for the runs that it
+never drew. A claim is therefore judged by what a typical experiment of the paper's size shows. Its
+criterion is measured on many experiments, and order statistics give an interval on the median that
+holds for any tails.
+
+That takes `--full`. The default audit runs one small experiment, which settles nothing.
 """
 
 from collections.abc import Callable
@@ -27,17 +30,19 @@ from symkf.studies.sweep_result import STATISTICS, resampled
 from symkf.studies.sweeps import Study
 
 PAPER_RUNS = 10_000
-_GLANCE_RUNS = 256
-"""No number of runs settles a claim in one experiment, so a glance takes few."""
+_QUICK_RUNS = 256
+"""The runs without `--full`. One experiment of any size settles nothing, so they are few."""
 _BATCHES = (1, 4)
-"""Of 32 experiments each, at the first look and at the last."""
+"""How many batches of 32 experiments are run at first, and for a curve that is then undecided."""
 
 Distortion = tuple[str, Callable[[str, Array], Array]]
-"""A statistic, and the factor to put on it for a rule and its values of β."""
+"""A planted error: a statistic, and a function from a rule and its values of β to factors on it."""
 
 
 @dataclass(frozen=True)
-class Cell:
+class CurveVerdict:
+    """The verdict for one rule on one system."""
+
     system: str
     rule: str
     verdict: str
@@ -50,17 +55,22 @@ class Cell:
 
     @property
     def shown(self) -> str:
-        return number(self.estimate) + (f" ({interval(self.interval, 4)})" if self.interval else "")
+        if self.interval is None:
+            return number(self.estimate)
+        return f"{number(self.estimate)} ({interval(self.interval, 4)})"
 
 
 def _runs_in_a_batch(context: Context) -> int:
-    return BLOCKS * PAPER_RUNS if context.full else _GLANCE_RUNS
+    return BLOCKS * PAPER_RUNS if context.full else _QUICK_RUNS
 
 
 def _batch(
     context: Context, plan: Plan, system: str, rule: str, index: int
 ) -> dict[tuple[str, str], list[Resampled]]:
-    """Each statistic along β. A glance takes all rules at once, to compile them in parallel."""
+    """One batch of runs: for each statistic and rule, its values along β.
+
+    Without `--full`, all rules run at once, so that their code is compiled in parallel.
+    """
     rules = tuple((name, betas) for name, betas in plan if name == rule or not context.full)
     label = f"{rule} on {system}, batch {index + 1}" if context.full else f"Fig. 4, {system}"
 
@@ -70,7 +80,8 @@ def _batch(
     def simulate() -> dict[tuple[str, str], list[Resampled]]:
         model = context.shared(system, partial(Model.load, system))
         with open_executor(None, None) as pool:
-            runs, grid = _runs_in_a_batch(context), {get_rule(name): betas for name, betas in rules}
+            runs = _runs_in_a_batch(context)
+            grid = {get_rule(name): betas for name, betas in rules}
             study = Study(
                 model, runs, context.seed, None, "auto", pool, progress, is_rough=not context.full
             )
@@ -87,7 +98,10 @@ def _batch(
 def _curves(
     context: Context, plan: Plan, system: str, batches: int, distortion: Distortion | None
 ) -> Curves:
-    """With no `batches`, one experiment: the whole of the first batch."""
+    """The curves of every experiment in this many batches.
+
+    Each block of a batch is one experiment. If `batches` is 0, the whole first batch is one.
+    """
 
     def curves(statistic: str, rule: str) -> Array:
         found = [
@@ -106,69 +120,78 @@ def _curves(
     return curves
 
 
-def _cell(
+def _judge_curve(
     context: Context,
     criterion: Criterion,
     system: str,
     rule: str,
     batches: int,
     distortion: Distortion | None,
-) -> Cell:
+) -> CurveVerdict:
     values = criterion.measure(_curves(context, criterion.plan, system, batches, distortion), rule)
     rate = context.false_alarm_rate / (len(SYSTEMS) * len(criterion.rules) * len(_BATCHES))
     low, high = median_interval(values, rate)
-    side = (low > criterion.threshold) - (high < criterion.threshold)
-    verdict = ("undecided", "supported", "refuted")[side if criterion.above else -side]
+    if low > criterion.threshold:
+        verdict = "supported" if criterion.above else "refuted"
+    elif high < criterion.threshold:
+        verdict = "refuted" if criterion.above else "supported"
+    else:
+        verdict = "undecided"
     median = float(np.median(values))
     agrees = (median > criterion.threshold) == criterion.above
     runs = _runs_in_a_batch(context) // (BLOCKS if batches else 1)
-    return Cell(
+    return CurveVerdict(
         system, rule, verdict, agrees, median, (low, high) if batches else None, len(values), runs
     )
 
 
-def _outcome(cells: list[Cell], mostly: bool) -> bool | None:
+def _claim_holds(cells: list[CurveVerdict], mostly: bool) -> bool | None:
+    """True if enough curves are supported, False if too few can still be, and otherwise None."""
     needed = len(cells) // 2 + 1 if mostly else len(cells)
     if sum(cell.verdict == "supported" for cell in cells) >= needed:
         return True
-    return False if sum(cell.verdict != "refuted" for cell in cells) < needed else None
+    if sum(cell.verdict != "refuted" for cell in cells) < needed:
+        return False
+    return None
 
 
 def judge(
     criterion: Criterion, shown: str, mostly: bool, context: Context, distortion: Distortion | None
 ) -> Evidence:
-    """The criterion has to hold for every system and rule or, if `mostly`, for most of them.
+    """The evidence that the criterion holds for every system and rule or, if `mostly`, for most.
 
-    `shown` is what to plot against β, if anything.
+    `shown` is the statistic to plot against β, if any.
     """
-    # A glance is one small experiment, which settles nothing. Planted errors are put to the real
-    # test all the same, on its 32 parts.
+    # Without --full there is one small experiment, which settles nothing. A planted error must
+    # still meet the real test, so for it the 32 blocks of that experiment count as experiments.
     batches = _BATCHES[0] if context.full or distortion else 0
     cells = [
-        _cell(context, criterion, s, rule, batches, distortion)
+        _judge_curve(context, criterion, s, rule, batches, distortion)
         for s in SYSTEMS
         for rule in criterion.rules
     ]
-    if context.full and not distortion and _outcome(cells, mostly) is None:
+    if context.full and not distortion and _claim_holds(cells, mostly) is None:
         cells = [
-            _cell(context, criterion, c.system, c.rule, _BATCHES[-1], None)
+            _judge_curve(context, criterion, c.system, c.rule, _BATCHES[-1], None)
             if c.verdict == "undecided"
             else c
             for c in cells
         ]
-    holds, witness = _outcome(cells, mostly), None
-    doubtful = min(
+    holds = _claim_holds(cells, mostly)
+    witness = None
+    # The curve that speaks most against the claim.
+    weakest = min(
         cells, key=lambda c: (c.verdict != "refuted", c.estimate * (1 if criterion.above else -1))
     )
     if holds is False:
-        scope = f"{doubtful.rule} on {doubtful.system}"
+        scope = f"{weakest.rule} on {weakest.system}"
         witness = Witness(
-            f"For {scope}, {criterion.wording} is {doubtful.shown}.", scope, asdict(doubtful)
+            f"For {scope}, {criterion.wording} is {weakest.shown}.", scope, asdict(weakest)
         )
     spread = criterion.measure(
-        _curves(context, criterion.plan, doubtful.system, 1, None), doubtful.rule
+        _curves(context, criterion.plan, weakest.system, 1, None), weakest.rule
     )
-    curves = _curves(context, criterion.plan, doubtful.system, batches, None)
+    curves = _curves(context, criterion.plan, weakest.system, batches, None)
     side = "above" if criterion.above else "below"
     rows = [(cell.system, cell.rule, cell.verdict, cell.shown) for cell in cells]
     return Evidence(
@@ -180,7 +203,7 @@ def judge(
         figures={
             "seed": context.seed,
             "samples": max(cell.experiments * cell.runs for cell in cells),
-            "standard_error": float(spread.std(ddof=1) / max(doubtful.experiments, BLOCKS) ** 0.5),
+            "standard_error": float(spread.std(ddof=1) / max(weakest.experiments, BLOCKS) ** 0.5),
             "false_alarm_rate": context.false_alarm_rate,
             "cells": [asdict(cell) for cell in cells],
         },
@@ -194,11 +217,11 @@ def judge(
             ),
             rows,
         ),
-        plot=_plot(curves, shown, doubtful.system) if shown else None,
+        plot=_plot(curves, shown, weakest.system) if shown else None,
     )
 
 
-def _summary(cells: list[Cell]) -> str:
+def _summary(cells: list[CurveVerdict]) -> str:
     if cells[0].interval is None:
         agreeing = sum(cell.agrees for cell in cells)
         return f"{agreeing} of {len(cells)} curves agree in {cells[0].runs:,} runs; use --full."
@@ -218,6 +241,5 @@ def _plot(curves: Curves, shown: str, system: str) -> Plot:
     series = [
         Series(rule, GRID.tolist(), np.median(v, axis=0)[1:].tolist()) for rule, v in ratios.items()
     ]
-    return Plot(
-        "β", f"{shown}, on {system}", series, True, True, 1 if bottom or top == "nis" else None
-    )
+    level = 1 if bottom or top == "nis" else None
+    return Plot("β", f"{shown}, on {system}", series, log_x=True, log_y=True, level=level)

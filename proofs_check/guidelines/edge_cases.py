@@ -1,4 +1,4 @@
-"""Where the guidelines stop: the least β for EKF2, and the true Gaussian moments."""
+"""Two limits of the guidelines: the least β that EKF2 needs, and the true Gaussian moments."""
 
 import numpy as np
 import sympy
@@ -59,7 +59,8 @@ def _truth_search(context: Context, degree: int) -> Evidence:
 
 
 def claims() -> list[Claim]:
-    threshold, lower = 2 * n / (n + 2), {"n/(n + 2) as the threshold": n / (n + 2)}
+    threshold = 2 * n / (n + 2)
+    lower = {"n/(n + 2) as the threshold": n / (n + 2)}
     return [
         Claim(
             "ekf2-threshold",

@@ -1,7 +1,7 @@
-"""One rule's row of the grid: `symkf audit --rule`.
+"""The guidelines for a user's rule: `symkf audit --rule`.
 
-Shells get the proofs of the bundled rules, for all n. Other exact points are proved in each of a
-few dimensions, and floats can only be supported or refuted.
+A rule that is given as shells gets the same proofs as the bundled rules, for all n. One with other
+exact points is proved in each of a few dimensions. One in floats can only be supported or refuted.
 """
 
 from collections.abc import Sequence
@@ -41,7 +41,7 @@ def _psd_proof(sizes: Sequence[int], context: Context, rule: Rule) -> Evidence:
 
 
 def _haar_proof(sizes: Sequence[int], context: Context, rule: Rule) -> Evidence:
-    if not isinstance(rule, OwnRule):  # The repaired case.
+    if not isinstance(rule, OwnRule):  # The repaired case is a bundled rule.
         return rule_by_rule.usual_checks()["guideline-2"].proofs[0](context, rule)
     proof = Proof(
         _listed(sizes), lemmas=[_BILINEAR, proof_steps.HAAR, proof_steps.ISOTROPY, proof_steps.GRAM]
@@ -70,9 +70,10 @@ def _haar_proof(sizes: Sequence[int], context: Context, rule: Rule) -> Evidence:
 
 
 def _search(kind: str, sizes: Sequence[int], context: Context, rule: Rule) -> Evidence:
-    """The checks of `check-rule`, in each dimension."""
+    """Look for a failure with the checks of `symkf check-rule`, in each dimension."""
     for size in sizes:
-        found, scope = check_rule(rule, dim=size, only=kind)[kind], f"n = {size}"
+        found = check_rule(rule, dim=size, only=kind)[kind]
+        scope = f"n = {size}"
         if found.verdict == "refuted":
             witness = Witness(
                 f"At {scope}: {found.detail}", scope, {"n": size, "code": found.witness}
@@ -83,23 +84,24 @@ def _search(kind: str, sizes: Sequence[int], context: Context, rule: Rule) -> Ev
     return Evidence("search", True, found.detail, _listed(sizes))
 
 
-def _runs(rule: Rule, sizes: Sequence[int]) -> dict[str, PropertyChecks]:
-    general, exact = own_rule.covers_all_n(rule), all(map(rule.is_exact, sizes))
-    proofs: dict[str, RuleCheck] = {}
-    if exact:
-        proofs["guideline-1-quadratic"] = partial(_psd_proof, sizes)
-    if exact and own_rule.has_haar_form(rule):
-        proofs["guideline-2"] = partial(_haar_proof, sizes)
-    runs = {}
-    for kind, usual in (
-        rule_by_rule.usual_checks() if general else rule_by_rule.usual_checks(sizes)
-    ).items():
-        runs[kind] = PropertyChecks(
-            usual.proofs if general else [proofs[kind]] if kind in proofs else [],
-            [*usual.searches] * (exact and 2 in sizes) + [partial(_search, kind, sizes)],
-            usual.trials,
-        )
-    return runs
+def _checks(rule: Rule, sizes: Sequence[int]) -> dict[str, PropertyChecks]:
+    """The checks of each property that this rule's form allows."""
+    covers_all_n = own_rule.covers_all_n(rule)
+    is_exact = all(map(rule.is_exact, sizes))
+    proofs_by_size: dict[str, list[RuleCheck]] = {}
+    if is_exact:
+        proofs_by_size["guideline-1-quadratic"] = [partial(_psd_proof, sizes)]
+    if is_exact and own_rule.has_haar_form(rule):
+        proofs_by_size["guideline-2"] = [partial(_haar_proof, sizes)]
+    usual_checks = rule_by_rule.usual_checks() if covers_all_n else rule_by_rule.usual_checks(sizes)
+    checks = {}
+    for kind, usual in usual_checks.items():
+        proofs = usual.proofs if covers_all_n else proofs_by_size.get(kind, [])
+        # The usual searches confirm a counterexample exactly, at n = 2.
+        searches = list(usual.searches) if is_exact and 2 in sizes else []
+        searches.append(partial(_search, kind, sizes))
+        checks[kind] = PropertyChecks(proofs, searches, usual.trials)
+    return checks
 
 
 def ledger(rule: Rule) -> Ledger:
@@ -112,6 +114,9 @@ def ledger(rule: Rule) -> Ledger:
     else:
         scope = _listed(sizes)
         note = f"For {scope}. The rule is given in floats; SymPy numbers would allow proofs."
-    name, closed_forms = own_rule.short_name(rule), own_rule.equations(rule)
-    claims = rule_by_rule.row(rule, name, _runs(rule, sizes), closed_forms, sizes=scope)
+    name = own_rule.short_name(rule)
+    closed_forms = own_rule.equations(rule)
+    claims = rule_by_rule.claims_on_rule(
+        rule, name, _checks(rule, sizes), closed_forms, sizes=scope
+    )
     return Ledger(f"The rule {rule}", claims, notes={"Guidelines": note}, notation=LATEX)

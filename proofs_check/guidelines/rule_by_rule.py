@@ -1,6 +1,8 @@
-"""Guidelines 1 and 2, and invariance under rotation, for every registered rule at its defaults.
+"""Guidelines 1 and 2, and invariance under rotation, for every bundled rule at its defaults.
 
-Nothing here knows a rule by name, except the record of expected verdicts.
+Guideline 1 asks that P_com be PSD. Guideline 2 asks that, on quadratics, its average over rotations
+be at least the sphere's. Each rule gets the same proof, search and numeric test for each property,
+and these decide the verdict. `_EXPECTED` only guards against regressions.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -66,42 +68,45 @@ NOTE = (
 )
 
 _SCOPE = "all n ≥ 2"
-_PLURAL = DIMENSIONS[1:]
+_DIMENSIONS_FROM_2 = DIMENSIONS[1:]
 _HAAR_ROTATIONS = 1000
 _PROPERTIES = ("guideline-1", "guideline-1-quadratic", "guideline-2", "rotation-invariance")
-_ON_RECORD = {
-    "ekf": "yes yes no yes",
-    "ekf2": "yes yes yes yes",
-    "ekf2-sphere": "yes yes yes yes",
-    "skf": "no no yes no",
-    "ckf": "no yes yes no",
-    "sskf": "no no no no",
-    "sckf": "no yes no no",
-    "sskf-limit": "yes yes no yes",
-    "ukf": "no yes no no",
-    "ckf5": "no yes yes no",
+_EXPECTED = {
+    "ekf": ("proved", "proved", "refuted", "proved"),
+    "ekf2": ("proved", "proved", "proved", "proved"),
+    "ekf2-sphere": ("proved", "proved", "proved", "proved"),
+    "skf": ("refuted", "refuted", "proved", "refuted"),
+    "ckf": ("refuted", "proved", "proved", "refuted"),
+    "sskf": ("refuted", "refuted", "refuted", "refuted"),
+    "sckf": ("refuted", "proved", "refuted", "refuted"),
+    "sskf-limit": ("proved", "proved", "refuted", "proved"),
+    "ukf": ("refuted", "proved", "refuted", "refuted"),
+    "ckf5": ("refuted", "proved", "proved", "refuted"),
 }
+"""For each bundled rule, the verdict on each of `_PROPERTIES`."""
 
 
 @dataclass(frozen=True, eq=False)
-class _WithRemainder(Quadratic):
-    """The same value and derivatives at 0, and any values elsewhere."""
+class _QuadraticWithRemainder(Quadratic):
+    """A quadratic plus a remainder r away from 0. Its value and derivatives at 0 are unchanged."""
 
     def offsets(self, x: Array, steps: Array) -> Array:
         return cast(Array, super().offsets(x, steps) + sympy.Symbol("r"))
 
     def value(self, x: Array) -> Array:
-        return cast(Array, super().value(x) + sympy.Symbol("r") * int(any(x.flat)))
+        remainder = sympy.Symbol("r") if any(x.flat) else sympy.S.Zero
+        return cast(Array, super().value(x) + remainder)
 
 
 @cache
 def _effect_of_remainder(rule: Rule) -> Expr:
+    """Zero if the rule's moments depend only on the value and the derivatives of f at 0."""
     f = generic_quadratic(2)
-    maps = (f, _WithRemainder(f.J, f.H, f.arithmetic))
+    maps = (f, _QuadraticWithRemainder(f.J, f.H, f.arithmetic))
     return residual(*(list(standard_moments(rule, each, 2)) for each in maps))
 
 
-def _reads_only_derivatives(proof: Proof, rule: Rule) -> None:
+def _check_only_derivatives_matter(proof: Proof, rule: Rule) -> None:
     proof.equal(
         f"At n = 2, changing f away from 0 changes no moment of {rule.name}. It sees only f(0), J "
         "and the Hessians, so quadratics stand for every f.",
@@ -113,7 +118,7 @@ def _reads_only_derivatives(proof: Proof, rule: Rule) -> None:
 def _psd_proof(context: Context, rule: Rule, *, analytic: bool) -> Evidence:
     proof = Proof(_SCOPE)
     if analytic:
-        _reads_only_derivatives(proof, rule)
+        _check_only_derivatives_matter(proof, rule)
     proof_steps.check_points(proof, rule)
     proof_steps.prove_psd(proof, "P_com", compensation(rule), least_n=2)
     proof_steps.check_code(proof, rule)
@@ -161,8 +166,9 @@ def _haar_trial(context: Context, rule: Rule, *, dimensions: Iterable[int]) -> E
 
 
 def _invariance_proof(context: Context, rule: Rule) -> Evidence:
-    proof, A = Proof(_SCOPE), orthogonal("A")
-    _reads_only_derivatives(proof, rule)
+    proof = Proof(_SCOPE)
+    A = orthogonal("A")
+    _check_only_derivatives_matter(proof, rule)
     turned_i, turned_j = (transpose(A) * H * A for H in (H_i, H_j))
     gradients = transpose(A) * g_i * transpose(transpose(A) * g_j)
     proof.equal(
@@ -206,59 +212,68 @@ RuleCheck = Callable[[Context, Rule], Evidence]
 
 
 class PropertyChecks(NamedTuple):
-    """The checks of one cell. A rule of a user's may lack some, or have more."""
+    """The checks of one property of one rule. A user's rule may have fewer or more of them."""
 
     proofs: Sequence[RuleCheck]
     searches: Sequence[RuleCheck]
     trials: Sequence[RuleCheck]
 
 
-def usual_checks(dimensions: Sequence[int] = _PLURAL) -> dict[str, PropertyChecks]:
-    """By property; `dimensions` are those of the trials."""
+def usual_checks(dimensions: Sequence[int] = _DIMENSIONS_FROM_2) -> dict[str, PropertyChecks]:
+    """The checks of each property. The numeric ones run in these dimensions."""
 
-    def psd(analytic: bool) -> list[RuleCheck]:
-        runs = (_psd_proof, _psd_search, partial(compensation_is_psd, dimensions=dimensions))
-        return [partial(run, analytic=analytic) for run in runs]
+    def psd(*, analytic: bool) -> PropertyChecks:
+        return PropertyChecks(
+            [partial(_psd_proof, analytic=analytic)],
+            [partial(_psd_search, analytic=analytic)],
+            [partial(compensation_is_psd, dimensions=dimensions, analytic=analytic)],
+        )
 
-    cells: tuple[list[RuleCheck], ...] = (
-        psd(analytic=True),
-        psd(analytic=False),
-        [_haar_proof, _haar_search, partial(_haar_trial, dimensions=dimensions)],
-        [_invariance_proof, _invariance_search, partial(_invariance_trial, dimensions=dimensions)],
-    )
     return {
-        kind: PropertyChecks([proof], [search], [trial])
-        for kind, (proof, search, trial) in zip(_PROPERTIES, cells, strict=True)
+        "guideline-1": psd(analytic=True),
+        "guideline-1-quadratic": psd(analytic=False),
+        "guideline-2": PropertyChecks(
+            [_haar_proof], [_haar_search], [partial(_haar_trial, dimensions=dimensions)]
+        ),
+        "rotation-invariance": PropertyChecks(
+            [_invariance_proof],
+            [_invariance_search],
+            [partial(_invariance_trial, dimensions=dimensions)],
+        ),
     }
 
 
-def row(
+def claims_on_rule(
     rule: Rule,
     name: str,
-    runs: Mapping[str, PropertyChecks],
+    checks_by_property: Mapping[str, PropertyChecks],
     closed_forms: Sequence[Equation],
     *,
     sizes: str = "n ≥ 2",
     premises: Sequence[str] = (),
 ) -> list[Claim]:
-    """`closed_forms` are P_com and its Haar average; Guideline 2 rests on `premises`."""
-    sound = {"ekf2 in its place": get_rule("ekf2")}
-    on_record = dict(zip(_PROPERTIES, _ON_RECORD.get(rule.name, "").split(), strict=False))
+    """The four claims on one rule.
 
-    def cell(kind: str, title: str, planted: dict[str, Rule], **details: Any) -> Claim:
-        checks = [run for group in runs[kind] for run in group]
+    `closed_forms` are its P_com and the average of that over rotations. `sizes` is the scope in
+    words, and `premises` are the claims on which Guideline 2 rests.
+    """
+    repaired = {"ekf2 in its place": get_rule("ekf2")}
+    expected = dict(zip(_PROPERTIES, _EXPECTED.get(rule.name, ()), strict=False))
+
+    def claim_on(kind: str, title: str, planted: dict[str, Rule], **details: Any) -> Claim:
+        checks = [run for group in checks_by_property[kind] for run in group]
         return Claim(
             f"{kind}/{name}",
             f"{name}: {title}",
-            [Check(run, rule, planted=planted, repaired=sound) for run in checks],
-            expected={"yes": "proved", "no": "refuted", None: ()}[on_record.get(kind)],
+            [Check(run, rule, planted=planted, repaired=repaired) for run in checks],
+            expected=expected.get(kind, ()),
             group="Guidelines",
             published=False,
             **details,
         )
 
     semidefinite = [
-        cell(
+        claim_on(
             kind,
             f"P_com is PSD for every {maps} f",
             overconfident(rule),
@@ -269,7 +284,7 @@ def row(
         )
         for kind, maps in (("guideline-1", "analytic"), ("guideline-1-quadratic", "quadratic"))
     ]
-    averaged = cell(
+    averaged = claim_on(
         "guideline-2",
         "over rotations, P_com averages at least the sphere's",
         overconfident(rule),
@@ -279,7 +294,7 @@ def row(
         equations=[*closed_forms[1:], *by_id("eq-6")],
         correction="The average is the closed form shown, which can fall below (6).",
     )
-    invariant = cell(
+    invariant = claim_on(
         "rotation-invariance",
         "the estimates do not depend on the rotation",
         {"cubature points in place of derivatives": get_rule("ckf")},
@@ -295,7 +310,7 @@ def claims() -> list[Claim]:
     return [
         claim
         for name in RULE_NAMES
-        for claim in row(
+        for claim in claims_on_rule(
             get_rule(name),
             name,
             usual_checks(),

@@ -123,7 +123,8 @@ def disagreement(
     `wording` is a format string with a place for each of the two values.
     """
     basis = monomial_basis(2, 4)
-    one, other = first(basis.function, FLOATS), second(basis.function, FLOATS)
+    one = first(basis.function, FLOATS)
+    other = second(basis.function, FLOATS)
 
     def confirm(f: Polynomial) -> Witness | None:
         a, b = (as_matrices(estimate(f.function, EXACT)).P_z[0] for estimate in (first, second))

@@ -65,7 +65,8 @@ def smooth_function(context: Context, n: int) -> VectorFunction:
     """A random analytic map with Taylor terms of every degree."""
 
     def build() -> VectorFunction:
-        rng, x = context.rng(f"smooth {n}"), sympy.symbols(f"x:{n}", real=True)
+        rng = context.rng(f"smooth {n}")
+        x = sympy.symbols(f"x:{n}", real=True)
 
         def affine() -> Any:
             chosen = rng.choice(n, size=min(n, 2), replace=False)

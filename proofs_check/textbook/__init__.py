@@ -1,7 +1,7 @@
 """Results that Kalman filter texts state, and some that they misprint.
 
-Reach them through `symkf.run_audit(paper="textbook")`. But for `running`, this package uses only
-symkf's public API, so it is also a worked example of a ledger.
+Users reach them through `symkf.run_audit(paper="textbook")`. Apart from `filter_code`, this package
+uses only symkf's public API, so it is also a worked example of a ledger. Start with `linear.py`.
 """
 
 from proofs_check.textbook.catalogue import ledger

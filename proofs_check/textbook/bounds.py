@@ -10,18 +10,20 @@ from symkf.matrices import expectation as E
 
 n, m = symbols("n m")
 P, Q, P_x, P_y = (MatrixSymbol(name, n, n) for name in ("P", "Q", "P_x", "P_y"))
-H, L, R = MatrixSymbol("H", m, n), MatrixSymbol("L", n, m), MatrixSymbol("R", m, m)
+H = MatrixSymbol("H", m, n)
+L = MatrixSymbol("L", n, m)
+R = MatrixSymbol("R", m, m)
 x, y = MatrixSymbol("x", n, 1), MatrixSymbol("y", n, 1)
 w = Symbol("w")
 
-_PATIENCE = 60
-"""Seconds for a search that takes a few at most, so that a busy machine changes no verdict."""
-_true = partial(matrix_claim, expected="proved", group="Bounds", seconds=_PATIENCE)
+_SECONDS = 60
+"""The time limit of a search. Each takes a few seconds, so a busy machine changes no verdict."""
+_proved = partial(matrix_claim, expected="proved", group="Bounds", seconds=_SECONDS)
 
 
 def _covariance_intersection() -> Claim:
     error = P * (w * P_x.I * x + (1 - w) * P_y.I * y)
-    return _true(
+    return _proved(
         "covariance-intersection",
         "Covariance intersection is consistent, whatever the correlation",
         at_most(E(error * error.T), P),
@@ -40,26 +42,26 @@ def _covariance_intersection() -> Claim:
 
 def claims() -> list[Claim]:
     return [
-        _true(
+        _proved(
             "trace-of-product",
             "tr(P Q) is not negative for PSD P and Q",
             at_least(Trace(P * Q), 0),
             psd=[P, Q],
         ),
-        _true(
+        _proved(
             "second-moment",
             "E[x xᵀ] is at least E[x] E[x]ᵀ",
             at_least(E(x * x.T), E(x) * E(x).T),
             random=[x],
         ),
-        _true(
+        _proved(
             "gauss-markov",
             "Gauss–Markov: no unbiased linear estimator beats weighted least squares",
             at_least(L * R * L.T, Inverse(H.T * R.I * H)),
             given=equal(L * H, Identity(n)),
             positive_definite=[R],
         ),
-        _true(
+        _proved(
             "cramer-rao",
             "Cramér–Rao: E[x yᵀ] = I puts E[x xᵀ] at or above the inverse of E[y yᵀ]",
             at_least(E(x * x.T), Inverse(E(y * y.T))),

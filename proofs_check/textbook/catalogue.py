@@ -1,4 +1,4 @@
-"""The ledger."""
+"""The textbook's ledger: its claims, in the order of the report."""
 
 from proofs_check.textbook import bounds, linear, sigma_points
 from proofs_check.textbook.filter_code import (

@@ -14,7 +14,9 @@ P, P_post, P_pred, P_s, P_1, P_2, F, G, Q = (
     for name in ("P", "P_post", "P_pred", "P_s", "P_1", "P_2", "F", "G", "Q")
 )
 H, H_2 = MatrixSymbol("H", m, n), MatrixSymbol("H_2", k, n)
-R, S, R_2 = MatrixSymbol("R", m, m), MatrixSymbol("S", m, m), MatrixSymbol("R_2", k, k)
+R = MatrixSymbol("R", m, m)
+S = MatrixSymbol("S", m, m)
+R_2 = MatrixSymbol("R_2", k, k)
 K, L = MatrixSymbol("K", n, m), MatrixSymbol("L", n, m)
 unit = Identity(n)
 
@@ -31,13 +33,13 @@ def _updated(P: Any, H: Any, R: Any) -> Any:
 
 
 def claims() -> list[Claim]:
-    true = partial(after_update, expected="proved", group="The linear filter")
+    proved = partial(after_update, expected="proved", group="The linear filter")
     batch = _updated(P, BlockMatrix([[H], [H_2]]), BlockDiagMatrix(R, R_2))
     return [
-        true("joseph", "Joseph's form", equal(_joseph(K), P_post), headline=True),
-        true("information", "The information form", equal(P_post.I, P.I + H.T * R.I * H)),
-        true("information-gain", "The gain from the posterior", equal(K, P_post * H.T * R.I)),
-        true(
+        proved("joseph", "Joseph's form", equal(_joseph(K), P_post), headline=True),
+        proved("information", "The information form", equal(P_post.I, P.I + H.T * R.I * H)),
+        proved("information-gain", "The gain from the posterior", equal(K, P_post * H.T * R.I)),
+        proved(
             "sequential",
             "Two updates equal one with H stacked and R block-diagonal",
             equal(_updated(P_1, H_2, R_2), batch),
@@ -45,21 +47,21 @@ def claims() -> list[Claim]:
             positive_definite=[P, R, R_2],
             headline=True,
         ),
-        true(
+        proved(
             "sequential-reversed",
             "So do the same two updates in the other order",
             equal(_updated(P_2, H, R), batch),
             given=equal(P_2, _updated(P, H_2, R_2)),
             positive_definite=[P, R, R_2],
         ),
-        true("updates-help", "An update never raises the covariance", at_most(P_post, P)),
-        true(
+        proved("updates-help", "An update never raises the covariance", at_most(P_post, P)),
+        proved(
             "update-definite",
             "The updated covariance is positive definite",
             at_least(P_post, 0, strictly=True),
         ),
-        true("best-gain", "Any other gain L does no better", at_least(_joseph(L), P_post)),
-        true(
+        proved("best-gain", "Any other gain L does no better", at_least(_joseph(L), P_post)),
+        proved(
             "smoothing-helps",
             "A smoothing step never raises the covariance",
             at_most(P + G * (P_s - P_pred) * G.T, P),
@@ -74,23 +76,23 @@ def claims() -> list[Claim]:
 
 
 def misprints() -> list[Claim]:
-    false = partial(after_update, expected="refuted", group="Misprints", published=False)
+    refuted = partial(after_update, expected="refuted", group="Misprints", published=False)
     joseph = "(I − K H) P (I − K H)ᵀ + K R Kᵀ."
     return [
-        false(
+        refuted(
             "joseph-no-transpose",
             "Joseph's form without the transpose on I − K H",
             equal((unit - K * H) * P * (unit - K * H) + K * R * K.T, P_post),
             correction=joseph,
             headline=True,
         ),
-        false(
+        refuted(
             "joseph-wrong-sign",
             "Joseph's form with − K R Kᵀ",
             equal((unit - K * H) * P * (unit - K * H).T - K * R * K.T, P_post),
             correction=joseph,
         ),
-        false(
+        refuted(
             "update-wrong-side",
             "The updated covariance is P (I − K H)",
             equal(P * (unit - K * H), P_post),

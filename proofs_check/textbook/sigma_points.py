@@ -1,4 +1,7 @@
-"""What sigma points get right and wrong. The proofs for all n read the shells of symkf's rules."""
+"""What sigma points get right and wrong.
+
+The proofs hold for all n because they read the points of symkf's own rules at a symbolic n.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -25,7 +28,7 @@ from symkf.matrices import at_least, equal, expectation
 n, m = sympy.symbols("n m", positive=True, integer=True)
 alpha, spread = sympy.symbols("alpha s", positive=True)
 kappa = sympy.Symbol("kappa", real=True)
-_LARGEST = 4
+_LARGEST_N = 4
 
 
 def _rule_moment(rule: Any, *powers: int) -> Any:
@@ -57,7 +60,9 @@ def _exact_to(rule: Any, scope: str, context: Context, degree: int) -> Evidence:
     return proof.evidence()
 
 
-def _degree(name: str, label: str, degree: int, scope: str = "all n", **parameters: Any) -> Claim:
+def _degree_claim(
+    name: str, label: str, degree: int, scope: str = "all n", **parameters: Any
+) -> Claim:
     run = partial(_exact_to, symkf.get_rule(name, **parameters), scope)
     return Claim(
         f"degree-{name}",
@@ -68,7 +73,7 @@ def _degree(name: str, label: str, degree: int, scope: str = "all n", **paramete
     )
 
 
-def _of_norm(size: int, total: Any = 3) -> symkf.MomentComparison:
+def _moments_of_squared_norm(size: int, total: Any = 3) -> symkf.MomentComparison:
     """The moments of xᵀx, by the unscented transform at α = 1, β = 0 and n + κ = `total`."""
     x = sympy.symbols(f"x:{size}")
     return symkf.moments(
@@ -76,7 +81,7 @@ def _of_norm(size: int, total: Any = 3) -> symkf.MomentComparison:
     )
 
 
-def _variance_of_norm(moment: Any) -> Any:
+def _variance_of_squared_norm(moment: Any) -> Any:
     return n * moment(4) + n * (n - 1) * moment(2, 2) - (n * moment(2)) ** 2
 
 
@@ -84,16 +89,18 @@ def _variance_proof(unscented: bool, context: Context, claimed: Any) -> Evidence
     rule = symkf.get_rule("ukf", alpha=1, beta=0, kappa=kappa)
     moment = partial(_rule_moment, rule) if unscented else _gaussian_moment
     lemma = "At α = 1 and β = 0, the mean and the covariance have the same weights."
-    proof = Proof("all n", lemmas=[lemma] * unscented)
+    proof = Proof("all n", lemmas=[lemma] if unscented else [])
     proof.equal(
         "(xᵀx)² has n fourth powers, and n (n − 1) products of two squares.",
-        _variance_of_norm(moment).xreplace({spread: 3}),
+        _variance_of_squared_norm(moment).xreplace({spread: 3}),
         claimed,
     )
-    sizes = range(1, _LARGEST + 1)
-    found: list[Any] = [r.rules["ukf"] if unscented else r.gaussian for r in map(_of_norm, sizes)]
+    sizes = range(1, _LARGEST_N + 1)
+    found: list[Any] = [
+        r.rules["ukf"] if unscented else r.gaussian for r in map(_moments_of_squared_norm, sizes)
+    ]
     proof.equal(
-        f"symkf.moments gives the same for n = 1 to {_LARGEST}.",
+        f"symkf.moments gives the same for n = 1 to {_LARGEST_N}.",
         [moments.exact.P_z[0] for moments in found],
         [claimed.subs(n, size) for size in sizes],
     )
@@ -101,8 +108,12 @@ def _variance_proof(unscented: bool, context: Context, claimed: Any) -> Evidence
 
 
 def _regression() -> Claim:
-    x, z, P_xz = MatrixSymbol("x", n, 1), MatrixSymbol("z", m, 1), MatrixSymbol("P_xz", n, m)
-    P_z, P_r, r = MatrixSymbol("P_z", m, m), MatrixSymbol("P_r", m, m), z - P_xz.T * x
+    x = MatrixSymbol("x", n, 1)
+    z = MatrixSymbol("z", m, 1)
+    P_xz = MatrixSymbol("P_xz", n, m)
+    P_z = MatrixSymbol("P_z", m, m)
+    P_r = MatrixSymbol("P_r", m, m)
+    r = z - P_xz.T * x
     moments = {Identity(n): x * x.T, P_z: z * z.T, P_xz: x * z.T, P_r: MatMul(r, Transpose(r))}
     return matrix_claim(
         "regression",
@@ -127,23 +138,24 @@ def _weights_proof(context: Context, largest: int) -> Evidence:
 
 
 def _residual_search(context: Context, total: int) -> Evidence:
-    for size in range(1, _LARGEST + 1):
-        found = _of_norm(size, total).rules["ukf"].exact
+    for size in range(1, _LARGEST_N + 1):
+        found = _moments_of_squared_norm(size, total).rules["ukf"].exact
         assert found is not None
-        if (residual := (found.P_z - found.P_xz.T * found.P_xz)[0]) < 0:
+        residual = (found.P_z - found.P_xz.T * found.P_xz)[0]
+        if residual < 0:
             finding = f"At n = {size}, xᵀx gives P_z − P_xzᵀ P_xz = {residual}."
             witness = Witness(finding, f"n = {size}", {"n": size, "residual": str(residual)})
             return Evidence("search", False, "The least n at which xᵀx fails.", witness=witness)
-    return Evidence("search", True, "xᵀx does not fail.", f"n ≤ {_LARGEST}")
+    return Evidence("search", True, "xᵀx does not fail.", f"n ≤ {_LARGEST_N}")
 
 
 def claims() -> list[Claim]:
-    true = partial(Claim, expected="proved", group="Sigma points")
-    false: dict[str, Any] = {"expected": "refuted", "group": "Sigma points", "published": False}
+    proved = partial(Claim, expected="proved", group="Sigma points")
+    refuted: dict[str, Any] = {"expected": "refuted", "group": "Sigma points", "published": False}
     return [
-        _degree("ckf", "the CKF", 3),
-        _degree("ckf5", "the fifth-degree CKF", 5),
-        _degree("ukf", "the scaled UKF", 3, "all n, α > 0, κ > −n", alpha=alpha, kappa=kappa),
+        _degree_claim("ckf", "the CKF", 3),
+        _degree_claim("ckf5", "the fifth-degree CKF", 5),
+        _degree_claim("ukf", "the scaled UKF", 3, "all n, α > 0, κ > −n", alpha=alpha, kappa=kappa),
         identity(
             "degree-ckf-covariance",
             "The covariance of the CKF is exact to degree 3",
@@ -151,21 +163,21 @@ def claims() -> list[Claim]:
             lambda f: f.gaussian().P_z,
             over=Polynomials(n=1, degree=3),
             correction="Its mean is exact to degree 3 (degree-ckf).",
-            **false,
+            **refuted,
         ),
-        true(
+        proved(
             "variance-gaussian",
             "The Gaussian variance of xᵀx is 2n",
             [Check(partial(_variance_proof, False), 2 * n, planted={"n for 2n": n})],
         ),
-        true(
+        proved(
             "variance-unscented",
             "At α = 1, β = 0 and κ = 3 − n, the UKF gives it as (3 − n) n",
             [Check(partial(_variance_proof, True), (3 - n) * n, planted={"the truth": 2 * n})],
             headline=True,
         ),
         _regression(),
-        true(
+        proved(
             "regression-small-n",
             "Up to n = 3, that residual is PSD for κ = 3 − n",
             [Check(_weights_proof, 3, planted={"n = 4 too": 4})],
@@ -176,6 +188,6 @@ def claims() -> list[Claim]:
             "That residual is PSD for κ = 3 − n at every n",
             [Check(_residual_search, 3, repaired={"κ = 4 − n": 4})],
             correction="It holds up to n = 3 (regression-small-n).",
-            **false,
+            **refuted,
         ),
     ]

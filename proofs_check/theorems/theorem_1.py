@@ -1,4 +1,8 @@
-"""Theorem 1: is the CKF's compensation positive semidefinite?"""
+"""Theorem 1: is the CKF's compensation positive semidefinite?
+
+As printed, it is not: `_printed_proof` finds the step that fails, and `_search` finds a
+counterexample. The corrected theorem, for every f, and the case of a quadratic f are then proved.
+"""
 
 from dataclasses import dataclass
 from functools import cache, partial
@@ -38,7 +42,8 @@ from symkf.rules.sigma import SigmaPointRule
 from symkf.symbolic.exact import Expr
 from symkf.symbolic.traces import apply_linear
 
-# On axis a, f(±√n eₐ) − f(0) = e ± √n D: any two values can be written so.
+# On each axis the CKF has two points. Whatever f is, its offsets from f(0) there can be written as
+# e ± √n D, with an even part e and a slope D. Each has a symbol for the outputs i and j.
 _EVEN = sympy.symbols("e_i e_j")
 _SLOPE = sympy.symbols("D_i D_j")
 
@@ -64,23 +69,29 @@ def _over_axes(expr: Expr) -> Expr:
 
 
 @cache
-def _in_parts(rule: SigmaPointRule) -> tuple[MatrixRelation, MatrixRelation]:
-    """P_z = D Dᵀ + Σ_even and P_xz = Dᵀ, from the rule's own weight, radius and P_z."""
+def _moments_in_parts(rule: SigmaPointRule) -> tuple[MatrixRelation, MatrixRelation]:
+    """The equations P_z = D Dᵀ + Σ_even and P_xz = Dᵀ, for all n.
+
+    The left sides come from the rule's own weight, radius and formula for P_z.
+    """
     (shell,) = rule.shells(n)
     assert isinstance(shell, SignedShell)
-    weight, radius = rule.scaled_weight(shell.weight), rule.scale * shell.coordinate
-    sides = {s: [e + s * radius * D for e, D in zip(_EVEN, _SLOPE, strict=True)] for s in (1, -1)}
-    mu = np.array([_over_axes(weight * (sides[1][k] + sides[-1][k])) for k in range(2)])
-    scatter = _over_axes(weight * sum(d_i * d_j for d_i, d_j in sides.values()))
+    weight = rule.scaled_weight(shell.weight)
+    radius = rule.scale * shell.coordinate
+    ahead = [e + radius * D for e, D in zip(_EVEN, _SLOPE, strict=True)]
+    behind = [e - radius * D for e, D in zip(_EVEN, _SLOPE, strict=True)]
+    mu = np.array([_over_axes(weight * (ahead[k] + behind[k])) for k in range(2)])
+    scatter = _over_axes(weight * (ahead[0] * ahead[1] + behind[0] * behind[1]))
     P_z = rule.covariance(mu, np.full((2, 2), scatter), EXACT)[0, 1]
+    P_xz = weight * radius * ahead[0] - weight * radius * behind[0]
+
     centred = [e - _over_axes(e) / n for e in _EVEN]
     grams = _over_axes(_SLOPE[0] * _SLOPE[1]) + _over_axes(centred[0] * centred[1]) / n
-    P_xz = sum(weight * s * radius * d[0] for s, d in sides.items())
     return equal(sympy.expand(P_z), sympy.expand(grams)), equal(P_xz, _SLOPE[0])
 
 
 def _split_into_parts(proof: Proof, rule: SigmaPointRule) -> None:
-    covariance, cross = _in_parts(rule)
+    covariance, cross = _moments_in_parts(rule)
     proof_steps.check_equation(
         proof,
         "On each axis split f into an even part e and an odd part ±√n D. Then P_z is D Dᵀ plus "
@@ -94,6 +105,7 @@ def _split_into_parts(proof: Proof, rule: SigmaPointRule) -> None:
 
 
 def _printed_proof(context: Context, rule: SigmaPointRule) -> Evidence:
+    """Follow the paper's own proof. Its last step here is the one that fails."""
     proof = Proof("all n")
     _split_into_parts(proof, rule)
     J, c = sympy.symbols("J c", real=True)
@@ -124,8 +136,8 @@ def _search(context: Context, rule: Rule) -> Evidence:
 
 
 @dataclass(frozen=True)
-class _Arbitrary(Map):
-    """Any function at all: its value at each point is a symbol of its own."""
+class _AnyFunction(Map):
+    """Any function, smooth or not: its value at each point is a symbol of its own."""
 
     arithmetic: Arithmetic = EXACT
 
@@ -141,7 +153,7 @@ class _Arbitrary(Map):
         raise TypeError("an arbitrary function has no derivatives")
 
 
-def _parts(f: Map, axes: Array) -> tuple[Array, Array]:
+def _slope_and_even_covariance(f: Map, axes: Array) -> tuple[Array, Array]:
     """D and Σ_even by their definitions, along the rows of `axes`."""
     size = axes.shape[-1]
     step = f.arithmetic.number(sympy.sqrt(size))
@@ -155,11 +167,11 @@ def _corrected_proof(context: Context, rule: SigmaPointRule) -> Evidence:
     found, claimed = [], []
     for size in (1, 2, 3, 4):
         axes = EXACT.array(np.eye(size, dtype=int))
-        moments = rule.transform(_Arbitrary(), axes[0] * 0, axes)
-        D, even = _parts(_Arbitrary(), axes)
+        moments = rule.transform(_AnyFunction(), axes[0] * 0, axes)
+        D, even = _slope_and_even_covariance(_AnyFunction(), axes)
         found += [moments.P_z, moments.P_uz]
         claimed += [gram(D) + even, D.T]
-    covariance, cross = _in_parts(rule)
+    covariance, cross = _moments_in_parts(rule)
     in_code = equal(found, claimed)
     goal = {
         "P_com + J Jᵀ, which is P_z, equals D Dᵀ + Σ_even": covariance,
@@ -177,20 +189,23 @@ def _corrected_proof(context: Context, rule: SigmaPointRule) -> Evidence:
 def _corrected_trial(context: Context, rule: SigmaPointRule) -> Evidence:
     tests = Comparisons(context)
     for size in DIMENSIONS:
-        f, turns = smooth_map(context, size), rotations(context, size, FEW_ROTATIONS)
-        found = standard_moments(rule, f, size, turns)
-        D, even = _parts(f, transposed(turns))
-        J = f.jet((np.zeros(size), turns), order=1)[1]
+        f = smooth_map(context, size)
+        frames = rotations(context, size, FEW_ROTATIONS)
+        found = standard_moments(rule, f, size, frames)
+        D, even = _slope_and_even_covariance(f, transposed(frames))
+        J = f.jet((np.zeros(size), frames), order=1)[1]
         scale = largest_entry(found.P_z, found.mean**2)
         tests.close("P_com", size, found.P_com, gram(D) - gram(J) + even, scale)
-        tests.close("P_xz", size, found.P_xz, turns @ transposed(D), scale)
+        tests.close("P_xz", size, found.P_xz, frames @ transposed(D), scale)
     return tests.evidence("Random analytic maps under Haar rotations.")
 
 
 def _quadratic_proof(context: Context, rule: SigmaPointRule) -> Evidence:
-    (J, H), step = sympy.symbols("J H", real=True), sympy.sqrt(n)
+    J, H = sympy.symbols("J H", real=True)
+    step = sympy.sqrt(n)
     ahead, behind = (J * x + H * x**2 / 2 for x in (step, -step))
-    slope, P_com = equal((ahead - behind) / (2 * step), J), compensation(rule)
+    slope = equal((ahead - behind) / (2 * step), J)
+    P_com = compensation(rule)
     goal = {
         "D = J": slope,
         "P_com is PSD": proof_steps.is_psd(P_com),

@@ -1,4 +1,9 @@
-"""Theorem 2 and Remark 1: the sphere gives the least compensation among radial laws."""
+"""Theorem 2 and Remark 1: no rotation-invariant distribution compensates less than the sphere.
+
+The theorem holds, and `_theorem_proof` proves it. One step of the printed proof, which we call the
+radial step, omits a term, and `_radial_step_proof` refutes that step. Throughout, x = R u for a
+radius R and a uniform direction u, and q is the quadratic part of f.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -39,34 +44,37 @@ from symkf.symbolic.gaussian import expectation
 VAR_R2 = named("Var(R^2)", r"\mathrm{Var}(\|\boldsymbol{x}\|^2)", nonnegative=True)
 
 RadialStep = Callable[[Expr, Expr], Expr]
-"""Cov(q(x)) in terms of Cov(q(u)) and E[q(u)] E[q(u)]ᵀ."""
+"""A formula for Cov q(x), as a function of Cov q(u) and E[q(u)] E[q(u)]ᵀ."""
 
 
-def _as_printed(covariance: Expr, means: Expr) -> Expr:
+def _printed_step(covariance: Expr, means: Expr) -> Expr:
     return R4 * covariance
 
 
-def _in_full(covariance: Expr, means: Expr) -> Expr:
+def _corrected_step(covariance: Expr, means: Expr) -> Expr:
     return R4 * covariance + (R4 - n**2) * means
 
 
-def _by_radial_step(step: RadialStep) -> Expr:
+def _compensation_by(step: RadialStep) -> Expr:
+    """The entry of P_com that this form of the radial step gives."""
     on_unit_sphere = radial_expectation(fourth=sympy.S.One, second=sympy.S.One)
     means = on_unit_sphere([H_i]) * on_unit_sphere([H_j]) / 4
     return step(on_unit_sphere([H_i, H_j]) / 4 - means, means)
 
 
 def _radial_step(step: RadialStep) -> MatrixRelation:
-    return equal(radial_entries().P_com, _by_radial_step(step))
+    """The equation between the true P_com and the one that the step gives."""
+    return equal(radial_entries().P_com, _compensation_by(step))
 
 
-def _proof(context: Context, bound: Expr) -> Evidence:
+def _theorem_proof(context: Context, bound: Expr) -> Evidence:
     found = radial_entries()
-    mean, cross = equal(found.mean, printed.EQ_4.mean), equal(found.P_xz, printed.EQ_4.P_xz)
-    in_full = _radial_step(_in_full)
+    mean = equal(found.mean, printed.EQ_4.mean)
+    cross = equal(found.P_xz, printed.EQ_4.P_xz)
+    corrected = _radial_step(_corrected_step)
     goal = {
         "the mean and P_xz are those of EKF2": [mean, cross],
-        "the mended radial step holds": in_full,
+        "the mended radial step holds": corrected,
         "P_com is at least the bound": proof_steps.is_psd(found.P_com - bound),
     }
     proof = Proof(
@@ -80,7 +88,7 @@ def _proof(context: Context, bound: Expr) -> Evidence:
         proof,
         "With x = R u and q the quadratic part of f, "
         "P_com = E[R⁴] Cov q(u) + Var(R²) E[q(u)] E[q(u)]ᵀ.",
-        in_full,
+        corrected,
         P_COM_IJ,
     )
     fourth = equal(R4, n**2 + VAR_R2)
@@ -105,7 +113,7 @@ def _proof(context: Context, bound: Expr) -> Evidence:
     return proof.evidence()
 
 
-def _trial(context: Context, bound: Expr) -> Evidence:
+def _theorem_trial(context: Context, bound: Expr) -> Evidence:
     tests = Comparisons(context)
     for law, dimension in product(RADIAL_LAWS, DIMENSIONS):
         f = sample_quadratic(context, dimension)
@@ -132,12 +140,13 @@ def _radial_step_proof(context: Context, step: RadialStep) -> Evidence:
     proof_steps.check_equation(
         proof, "The covariances scale in the same way.", _radial_step(step), P_COM_IJ
     )
-    return proof.evidence(witness=_radial_step_witness(step))
+    return proof.evidence(witness=_radial_step_counterexample(step))
 
 
-def _radial_step_witness(step: RadialStep) -> Witness | None:
+def _radial_step_counterexample(step: RadialStep) -> Witness | None:
+    """The smallest quadratic of one Gaussian variable whose variance the step gets wrong."""
     basis = monomial_basis(1, 2)
-    claimed = _by_radial_step(step).xreplace({R4: gaussian_expectation([sympy.S.One] * 2)})
+    claimed = _compensation_by(step).xreplace({R4: gaussian_expectation([sympy.S.One] * 2)})
 
     def confirm(f: Polynomial) -> Witness | None:
         H = EXACT.array([sympy.hessian(f.expr, basis.variables).tolist()])
@@ -145,14 +154,16 @@ def _radial_step_witness(step: RadialStep) -> Witness | None:
         first, second = (expectation(f.expr**k, basis.variables) for k in (1, 2))
         assert first is not None
         assert second is not None
-        if (true := second - first**2) == value:
+        true = second - first**2
+        if true == value:
             return None
         finding = f"q = {f} under a Gaussian has variance {true}, where the step gives {value}."
         values = {"n": basis.n, "f": str(f), "variance": text(true), "claimed": text(value)}
         command = f'symkf moments "{f}" --vars {f.names} --rule ekf2-sphere'
         return Witness(finding, f"n = {basis.n}", values, command)
 
-    return basis.smallest((basis.candidates[:, basis.degrees == 1] == 0).all(axis=1), confirm)
+    has_no_linear_term = (basis.candidates[:, basis.degrees == 1] == 0).all(axis=1)
+    return basis.smallest(has_no_linear_term, confirm)
 
 
 def _remark_proof(context: Context, rules: tuple[SigmaPointRule, ...]) -> Evidence:
@@ -204,7 +215,10 @@ def claims() -> list[Claim]:
         Claim(
             "theorem-2",
             "Theorem 2: no radial law gives less compensation than the sphere",
-            [Check(run, printed.EQ_6, planted=too_high) for run in (_proof, _trial)],
+            [
+                Check(run, printed.EQ_6, planted=too_high)
+                for run in (_theorem_proof, _theorem_trial)
+            ],
             statement="For a quadratic f and a radially symmetric x, the mean and P_xz are those "
             "of EKF2, and P_com is at least the spherical compensation (6), as in (24).",
             expected="proved",
@@ -222,8 +236,8 @@ def claims() -> list[Claim]:
             [
                 Check(
                     _radial_step_proof,
-                    _as_printed,
-                    repaired={"the omitted term restored": _in_full},
+                    _printed_step,
+                    repaired={"the omitted term restored": _corrected_step},
                 )
             ],
             statement="For x = R u with u uniform on the unit sphere, and q the quadratic part of "

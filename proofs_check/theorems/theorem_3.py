@@ -1,4 +1,8 @@
-"""Theorem 3: the best β is no smaller than the one that makes S unbiased."""
+"""Theorem 3: the best β is no smaller than β₀, the one that makes S unbiased.
+
+Both of its cases are proved, from the costs that `derivations/derived/optimal_beta.py` derives. A
+counterexample shows that the theorem cannot be extended to a random P and a random S together.
+"""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -47,6 +51,7 @@ def _goal(optimum: Optimum) -> dict[str, Any]:
 
 
 def _complete_square(proof: Proof, optimum: Optimum, curvature: Expr) -> None:
+    """Add the steps that show b* to be the minimiser, by completing the square."""
     proof.equal(
         "With b = β − β₀, this is the cost at b*.",
         optimum.cost.xreplace({b: optimum.b}),
@@ -66,8 +71,11 @@ def _case_1_proof(context: Context, solve: Solver) -> Evidence:
     optimum = solve()
     cost = equal(optimum.cost, (sigma2 + b**2 * H) / (1 + b) ** 2)
     slopes = [value.diff(sigma2) for value in (optimum.b, optimum.least_cost)]
-    blind = optimum.cost.xreplace({H: 0})
-    no_best = equal([blind, blind.xreplace({b: 2 * b + 1})], [sigma2 / (1 + b) ** 2, blind / 4])
+    cost_at_zero_gain = optimum.cost.xreplace({H: 0})
+    no_best = equal(
+        [cost_at_zero_gain, cost_at_zero_gain.xreplace({b: 2 * b + 1})],
+        [sigma2 / (1 + b) ** 2, cost_at_zero_gain / 4],
+    )
     goal = {
         "the cost is (σ² + b²H) / (1 + b)²": cost,
         **_goal(optimum),
@@ -121,11 +129,15 @@ def _case_2_proof(context: Context, solve: Solver) -> Evidence:
         positive_definite=[with_shapes(S)],
     )
 
-    def seen(middle: Expr) -> Expr:
+    def through_P_bar(middle: Expr) -> Expr:
         return trace(gain.P_bar * middle * transpose(gain.P_bar), dimension)
 
     # A and B by their definitions; S is unbiased at β₀, so E[S] = I.
-    means = {seen(S**-2): A, seen(S**-1): B, seen(S): seen(sympy.S.One)}
+    means = {
+        through_P_bar(S**-2): A,
+        through_P_bar(S**-1): B,
+        through_P_bar(S): through_P_bar(sympy.S.One),
+    }
     mean_gap = equal(trace(larger - smaller, dimension).xreplace(means), A - B)
     text = "As E[S] = I, the mean of the trace of that difference is A − B."
     proof_steps.check_equation(proof, text, mean_gap, "A - B")
@@ -144,11 +156,14 @@ def _cost(P_bar: Array, P: Array, S_estimate: Array) -> Array:
 
 
 def _case_1_trial(context: Context, solve: Solver) -> Evidence:
-    optimum, tests, rng = solve(), Comparisons(context), context.rng("case 1")
+    optimum = solve()
+    tests = Comparisons(context)
+    rng = context.rng("case 1")
     formulas = sympy.lambdify([sigma2, H, b], [optimum.b, optimum.cost])
     for n in DIMENSIONS:
         P_bar = rng.choice([-1, 1], (n, OUTPUTS)) * rng.uniform(0.5, 1.5, (n, OUTPUTS))
         P = P_bar + rng.uniform(-1, 1, (_SAMPLES, n, OUTPUTS))
+        # σ² and H. Each entry of the uniform noise has the variance 1/3.
         known = n * OUTPUTS / 3, (P_bar**2).sum()
         best = formulas(*known, 0)[0]
         at_best = _cost(P_bar, P, (1 + best) * np.eye(OUTPUTS))
@@ -160,17 +175,20 @@ def _case_1_trial(context: Context, solve: Solver) -> Evidence:
 
 
 def _case_2_trial(context: Context, solve: Solver) -> Evidence:
-    optimum, tests, rng = solve(), Comparisons(context), context.rng("case 2")
+    optimum = solve()
+    tests = Comparisons(context)
+    rng = context.rng("case 2")
     formulas = sympy.lambdify([A, B, H], [optimum.b, optimum.least_cost])
     for m in DIMENSIONS:
         # A finite mixture, scaled so that E[S] = I exactly.
         draws = gram(rng.standard_normal((_MIXTURE, m, 2 * m + 4)))
         whiten = np.linalg.inv(np.linalg.cholesky(draws.mean(axis=0)))
-        S_law, P_bar = whiten @ draws @ whiten.T, rng.standard_normal((OUTPUTS, m))
-        gains = P_bar @ np.linalg.inv(S_law)
+        S_outcomes = whiten @ draws @ whiten.T
+        P_bar = rng.standard_normal((OUTPUTS, m))
+        gains = P_bar @ np.linalg.inv(S_outcomes)
         moments = (gains**2).sum() / _MIXTURE, (gains * P_bar).sum() / _MIXTURE, (P_bar**2).sum()
         best, least = formulas(*moments)
-        costs = [_cost(P_bar, P_bar, (1 + best) * k * S_law).mean() for k in (1, 0.999, 1.001)]
+        costs = [_cost(P_bar, P_bar, (1 + best) * k * S_outcomes).mean() for k in (1, 0.999, 1.001)]
         tests.close("least cost", m, costs[0], least, largest_entry(*map(np.array, moments)))
         margins = np.array([best, costs[1] - costs[0], costs[2] - costs[0]])
         tests.semidefinite("optimum, and β* ≥ β₀", m, margins[:, None, None], moments[0])
@@ -178,12 +196,16 @@ def _case_2_trial(context: Context, solve: Solver) -> Evidence:
 
 
 def _general_search(context: Context, random_P: bool) -> Evidence:
-    """Scalar laws on two points, (S, P) = (1 ∓ s, 1 ∓ p), simplest fractions first."""
+    """Look for a scalar case in which the best β is below β₀.
+
+    (S, P) is (1 − s, 1 − p) or (1 + s, 1 + p), each with probability ½. The simplest fractions s
+    and p are tried first.
+    """
     fractions = dict.fromkeys(
         Fraction(k, d) for d in range(2, _LARGEST_DENOMINATOR + 1) for k in range(1, d)
     )
-    laws = list(product(fractions, fractions if random_P else [Fraction(0)]))
-    for s, p in laws:
+    distributions = list(product(fractions, fractions if random_P else [Fraction(0)]))
+    for s, p in distributions:
         points = [(rational(1 + sign * s), rational(1 + sign * p)) for sign in (-1, 1)]
         cost = sympy.Add(*((P / (S_value * (1 + b)) - 1) ** 2 for S_value, P in points)) / 2
         (best,) = sympy.solve(cost.diff(b), b)
@@ -192,10 +214,10 @@ def _general_search(context: Context, random_P: bool) -> Evidence:
             values = {"n": 1, "law": [list(map(str, point)) for point in points], "b": str(best)}
             summary = "The simplest two-point law that fails, in exact fractions."
             return Evidence("search", False, summary, witness=Witness(finding, "n = 1", values))
-    return Evidence("search", True, f"None of {len(laws)} two-point laws fails.", "n = 1")
+    return Evidence("search", True, f"None of {len(distributions)} two-point laws fails.", "n = 1")
 
 
-def _halved(solve: Solver) -> dict[str, Solver]:
+def _with_optimum_halved(solve: Solver) -> dict[str, Solver]:
     return {"b* halved": lambda: solve()._replace(b=solve().b / 2)}
 
 
@@ -205,7 +227,10 @@ def claims() -> list[Claim]:
         Claim(
             "theorem-3-case-1",
             "Theorem 3 (i): noise in P_xz calls for a larger β",
-            [Check(run, case_1, planted=_halved(case_1)) for run in (_case_1_proof, _case_1_trial)],
+            [
+                Check(run, case_1, planted=_with_optimum_halved(case_1))
+                for run in (_case_1_proof, _case_1_trial)
+            ],
             statement="If S is exact at β₀ and ΔS = I, the best β is at least β₀. It and the least "
             "cost rise with E‖ΔP‖².",
             expected="proved",
@@ -219,7 +244,10 @@ def claims() -> list[Claim]:
         Claim(
             "theorem-3-case-2",
             "Theorem 3 (ii): noise in S calls for a larger β",
-            [Check(run, case_2, planted=_halved(case_2)) for run in (_case_2_proof, _case_2_trial)],
+            [
+                Check(run, case_2, planted=_with_optimum_halved(case_2))
+                for run in (_case_2_proof, _case_2_trial)
+            ],
             statement="If P is exact and not zero, and ΔS = S(β₀), the best β is at least β₀.",
             expected="proved",
             group="Theorems",

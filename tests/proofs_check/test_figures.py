@@ -17,7 +17,7 @@ def rows(path):
 
 def test_fig_2():
     def P_z(rule):
-        return experiments.turned(symkf.get_rule(rule)).P_z[:, 0, 0]
+        return experiments.rotated_moments(symkf.get_rule(rule)).P_z[:, 0, 0]
 
     for rule, value in (("ekf", 1.01), ("ekf2", 4.03), ("sskf-limit", 3.43)):
         assert P_z(rule) == pytest.approx(value)

@@ -1,5 +1,5 @@
-"""Claims on symkf's own code: the one part of the textbook that reaches past the public API.
+"""Claims on symkf's own filter: its frameworks, its smoother and its rotations.
 
-"Proved" here means that the code that runs was run on symbols. The public API takes only floats,
-and a hook for symbols would freeze the filter's insides for ever.
+They are proved by running the filter's code on symbols. The public API takes only floats, so this
+is the one part of the textbook that imports symkf's internals.
 """

@@ -1,4 +1,4 @@
-"""The frameworks against each other on the bundled systems. Sampling supports or refutes."""
+"""Which framework has the least error on the bundled systems? Sampling supports or refutes."""
 
 from functools import partial
 from typing import NamedTuple
@@ -22,32 +22,40 @@ _BETAS = (0, *DEFAULT_BETAS)
 _ALGORITHM_1 = "recalibrated"
 
 
-class Entrant(NamedTuple):
+class Candidate(NamedTuple):
     framework: str
     setting: tuple[str, float] | None = None
     """A rule and β; by default, the best of those that a sweep tries."""
 
 
-def _measured(context: Context, system: str, entrant: Entrant) -> SweepPoint:
+def _measured(context: Context, system: str, candidate: Candidate) -> SweepPoint:
+    """The candidate's error.
+
+    Its best setting is chosen on one set of runs, and judged on another.
+    """
     pilot, fresh = map(int, context.rng(f"contest {system}").integers(1 << 32, size=2))
     sweep = partial(
-        symkf.sweep, system, runs=RUNS, framework=entrant.framework, progress=context.progress
+        symkf.sweep, system, runs=RUNS, framework=candidate.framework, progress=context.progress
     )
 
     def measure() -> SweepPoint:
-        if (setting := entrant.setting) is None:
+        setting = candidate.setting
+        if setting is None:
             points = sweep(betas=_BETAS, seed=pilot).points
             best = min(points, key=lambda point: (point.failed_runs, point.actual))
             setting = best.rule, best.beta or 0
         return sweep(setting[0], [setting[1]], seed=fresh).points[0]
 
-    return context.shared((system, entrant), measure)
+    return context.shared((system, candidate), measure)
 
 
-def _has_less_error(system: str, context: Context, entrants: tuple[Entrant, Entrant]) -> Evidence:
+def _has_less_error(
+    system: str, context: Context, candidates: tuple[Candidate, Candidate]
+) -> Evidence:
     if not context.full:
         return Evidence("numeric", None, "It takes --full.")
-    first, second = points = [_measured(context, system, entrant) for entrant in entrants]
+    points = [_measured(context, system, candidate) for candidate in candidates]
+    first, second = points
     if first.failed_runs or second.failed_runs:
         return Evidence("numeric", None, "Some runs failed, so the errors cannot be compared.")
     ratio = resampled(first, "actual") / resampled(second, "actual")
@@ -57,12 +65,17 @@ def _has_less_error(system: str, context: Context, entrants: tuple[Entrant, Entr
         f"({CONFIDENCE:.0%} interval {interval(ratio.interval())})."
     )
     rows = [
-        (entrant.framework, p.rule, number(p.beta, 3), number(p.actual), str(p.diverged_runs))
-        for entrant, p in zip(entrants, points, strict=True)
+        (candidate.framework, p.rule, number(p.beta, 3), number(p.actual), str(p.diverged_runs))
+        for candidate, p in zip(candidates, points, strict=True)
     ]
+    holds: bool | None = None
+    if low > 1:
+        holds = False
+    elif high < 1:
+        holds = True
     return Evidence(
         "numeric",
-        False if low > 1 else high < 1 or None,
+        holds,
         f"{finding} The verdict goes by the wider {interval((low, high))}.",
         f"{system}, {RUNS:,} runs",
         witness=Witness(finding, system) if low > 1 else None,
@@ -77,7 +90,7 @@ def _has_less_error(system: str, context: Context, entrants: tuple[Entrant, Entr
     )
 
 
-def _claim(system: str, name: str, title: str, first: Entrant, second: Entrant) -> Claim:
+def _claim(system: str, name: str, title: str, first: Candidate, second: Candidate) -> Claim:
     verdict = "refuted" if (system, name) == ("tracking", "conventional") else "supported"
     return Claim(
         f"{system}/{name}",
@@ -90,12 +103,13 @@ def _claim(system: str, name: str, title: str, first: Entrant, second: Entrant) 
 
 
 def claims() -> list[Claim]:
-    found, slight = [], ("ckf", 0.01)
+    found = []
+    small_beta = ("ckf", 0.01)
     for system in ("tracking", "terrain", "generator"):
         for name in ("backtracking", "iterated", "conventional"):
             title = f"the best {name} filter beats the best of Algorithm 1"
-            found.append(_claim(system, name, title, Entrant(name), Entrant(_ALGORITHM_1)))
+            found.append(_claim(system, name, title, Candidate(name), Candidate(_ALGORITHM_1)))
         title = "Algorithm 1 beats the conventional ckf at β = 0.01"
-        pair = Entrant(_ALGORITHM_1, slight), Entrant("conventional", slight)
+        pair = Candidate(_ALGORITHM_1, small_beta), Candidate("conventional", small_beta)
         found.append(_claim(system, "small-beta", title, *pair))
     return found

@@ -1,4 +1,7 @@
-"""What the backtracking and iterated frameworks are, shown on the code that runs."""
+"""Two properties of the backtracking and iterated frameworks, proved on the filter's code.
+
+On a linear system each is the Kalman filter, and neither depends on the units of the states.
+"""
 
 from collections.abc import Iterator
 from functools import cache, partial
@@ -11,7 +14,13 @@ from proofs_check.support import arbitrary
 from proofs_check.support.arbitrary import ArbitraryRule, RuleCall
 from proofs_check.support.filter_harness import FilterHarness, StepResult
 from proofs_check.support.symbolic_arithmetic import Branch, SymbolicArithmetic
-from proofs_check.support.symbolic_step import M, N, SymbolicStep
+from proofs_check.support.symbolic_step import (
+    M,
+    N,
+    SymbolicStep,
+    placeholder_system,
+    sample_covariance,
+)
 from symkf.audit import Check, Claim, Context, Evidence, Proof
 from symkf.numeric.arithmetic import EXACT, Array
 from symkf.numeric.maps import Quadratic
@@ -28,8 +37,8 @@ LEMMAS = (
 )
 
 
-class _Symbols(SymbolicArithmetic):
-    """A root or divisor that comes up again has the same symbol, so two runs can be compared."""
+class _SharedDefinitions(SymbolicArithmetic):
+    """Gives a repeated square root or divisor the same symbol, so that two runs can be compared."""
 
     def __init__(self) -> None:
         self._known: dict[tuple[int, Any], Expr] = {}
@@ -43,8 +52,8 @@ class _Symbols(SymbolicArithmetic):
         return self._known[power, value]
 
 
-class Expanded(_Symbols):
-    """The slopes stay in sight, multiplied out, so that equal ones look the same."""
+class ExpandedSlopes(_SharedDefinitions):
+    """Multiplies out the slopes of a regression, so that equal slopes are equal expressions."""
 
     def label(self, name: str, values: Array) -> Array:
         if name.startswith("slope"):
@@ -52,36 +61,39 @@ class Expanded(_Symbols):
         return super().label(name, values)
 
 
-def correlated(size: int) -> Array:
-    return cast(Array, np.eye(size) + 1 / (2 + np.add.outer(range(size), range(size))))
-
-
 def _inputs(exact: SymbolicArithmetic) -> tuple[Array, Array, Array, Array]:
     """x, L, z and R, with a symbol for every entry."""
     return (
         exact.symbols("x", np.arange(N) + 1),
-        exact.symbols("L", np.tril(correlated(N))),
+        exact.symbols("L", np.tril(sample_covariance(N))),
         exact.symbols("z", np.arange(M) - 3),
-        exact.symbols("R", correlated(M) / 5, symmetric=True),
+        exact.symbols("R", sample_covariance(M) / 5, symmetric=True),
     )
 
 
 @cache
-def _hidden_line() -> FilterHarness:
-    """h = H x + c, with inputs for H and c, and a square times 0 so that no short cut is taken."""
-    x, zero = sympy.symbols(f"x:{N}"), sympy.Symbol("zero")
+def _disguised_affine_system() -> FilterHarness:
+    """h = H x + c, where H and c are inputs.
+
+    A square times 0 is added, so that the filter does not take its short cut for affine maps.
+    """
+    x = sympy.symbols(f"x:{N}")
+    zero = sympy.Symbol("zero")
     H = sympy.symarray("H", (M, N + 1))
     return FilterHarness(x, list(H @ [*x, 1] + zero * x[0] ** 2), x, [zero, *H.flat])
 
 
-class _Linear(NamedTuple):
-    """What is claimed: on h = H x + c + `curvature` x₀², the covariance is P − `share` K S Kᵀ."""
+class _KalmanClaim(NamedTuple):
+    """The claim that on h = H x + c + `curvature` x₀², the covariance is P − `share` K S Kᵀ.
+
+    The defaults are true, and other values are planted errors.
+    """
 
     share: int = 1
     curvature: int = 0
 
 
-def _kalman(framework: str, context: Context, claimed: _Linear) -> Evidence:
+def _kalman_proof(framework: str, context: Context, claimed: _KalmanClaim) -> Evidence:
     share, curvature = claimed
     proof = Proof(f"{_SCOPE}; each rule's code at n = {arbitrary.N}", lemmas=LEMMAS)
     proof.lemmas += [
@@ -96,8 +108,8 @@ def _kalman(framework: str, context: Context, claimed: _Linear) -> Evidence:
     )
     if not proof.holds:
         return proof.evidence()
-    exact = Expanded()
-    found, usual = (_on_a_line(name, exact, curvature) for name in (framework, "conventional"))
+    exact = ExpandedSlopes()
+    found, usual = (_affine_update(name, exact, curvature) for name in (framework, "conventional"))
     proof.equal(
         f"On h = H x + c, hidden from the short cut for affine maps, {framework} gives the same.",
         exact.gap(found, usual),
@@ -117,9 +129,13 @@ def _conventional_gap(share: int) -> Expr:
     return step.arithmetic.gap([found.x, found.P], expected)
 
 
-def _on_a_line(framework: str, exact: SymbolicArithmetic, curvature: int) -> list[Array]:
-    (x, L, z, R), line = _inputs(exact), exact.symbols("H", correlated(N + 1)[:M])
-    steps = _hidden_line().configured(get_rule("ekf"), exact, 0 * L, R, framework=framework)
+def _affine_update(framework: str, exact: SymbolicArithmetic, curvature: int) -> list[Array]:
+    """The mean and Cholesky factor after an update on the disguised affine system."""
+    x, L, z, R = _inputs(exact)
+    line = exact.symbols("H", sample_covariance(N + 1)[:M])
+    steps = _disguised_affine_system().configured(
+        get_rule("ekf"), exact, 0 * L, R, framework=framework
+    )
     steps.conditions[2 : 3 + line.size] = [sympy.S(curvature), *line.flat]  # After t and dt.
     return list(steps.update(x, L, z)[:2])
 
@@ -127,7 +143,8 @@ def _on_a_line(framework: str, exact: SymbolicArithmetic, curvature: int) -> lis
 def _affine_moments() -> list[tuple[str, Array, Array]]:
     J = sympy.symarray("J", (arbitrary.M, arbitrary.N))
     f = Quadratic(J, EXACT.array(np.zeros((*J.shape, arbitrary.N), int)), EXACT)
-    origin, unit = EXACT.array([0] * arbitrary.N), EXACT.array(np.eye(arbitrary.N, dtype=int))
+    origin = EXACT.array([0] * arbitrary.N)
+    unit = EXACT.array(np.eye(arbitrary.N, dtype=int))
     expected = np.vstack([0 * J[:, 0], J @ J.T, J.T, 0 * J @ J.T])
     return [
         (rule.name, np.vstack(rule.transform(f, origin, unit)[:4]), expected)
@@ -135,19 +152,15 @@ def _affine_moments() -> list[tuple[str, Array, Array]]:
     ]
 
 
-@cache
-def _curved() -> FilterHarness:
-    """An opaque rule never evaluates h, which only must not look affine."""
-    x = sympy.symbols(f"x:{N}")
-    return FilterHarness(x, [v**3 for v in x[:M]], x)
-
-
 def _answers(exact: SymbolicArithmetic, harmful: int) -> Iterator[Transformed]:
-    """Any moments. After the first, `harmful` of them have a slope that makes the gain harm."""
+    """Symbolic moments for five calls of a rule.
+
+    After the first, `harmful` of them have samples at which the gain raises the trace.
+    """
     for k in range(5):
         sign = -1 if 0 < k <= harmful else 1
-        P_uz = exact.symbols(f"C{k}", sign * correlated(N)[:, :M] / 2)
-        residual = exact.symbols(f"E{k}", correlated(M), symmetric=True)
+        P_uz = exact.symbols(f"C{k}", sign * sample_covariance(N)[:, :M] / 2)
+        residual = exact.symbols(f"E{k}", sample_covariance(M), symmetric=True)
         P_z = P_uz.T @ P_uz + residual
         yield Transformed(
             exact.symbols(f"h{k}", np.arange(M) + 0.5), P_z, P_uz, residual, np.diagonal(P_z)
@@ -160,7 +173,7 @@ class _UpdateInUnits(NamedTuple):
     branches: list[Branch]
 
     def estimates(self, units: Array) -> list[Array]:
-        """Each place where the rule was asked, and the result, with the states times `units`."""
+        """The mean and factor at each call of the rule and at the end, with the states rescaled."""
         places = [*((q.mean, q.root) for q in self.asked), self.outcome[:2]]
         return [part for x, L in places for part in (units * x, units[:, None] * L)]
 
@@ -168,14 +181,15 @@ class _UpdateInUnits(NamedTuple):
 def _in_units(
     framework: str, exact: SymbolicArithmetic, harmful: int, units: Array
 ) -> _UpdateInUnits:
-    (x, L, z, R), rule = _inputs(exact), ArbitraryRule.answering(*_answers(exact, harmful))
+    x, L, z, R = _inputs(exact)
+    rule = ArbitraryRule.answering(*_answers(exact, harmful))
     start = len(exact.branches)
-    steps = _curved().configured(rule, exact, 0 * L, R, framework=framework)
+    steps = placeholder_system().configured(rule, exact, 0 * L, R, framework=framework)
     outcome = steps.update(units * x, units[:, None] * L, z)
     return _UpdateInUnits(outcome, rule.asked, exact.branches[start:])
 
 
-def _unit_free(context: Context, framework: str) -> Evidence:
+def _units_proof(context: Context, framework: str) -> Evidence:
     proof = Proof(f"{_SCOPE}, every h and rule, no angles", lemmas=LEMMAS)
     proof.lemmas.append(
         "A rule sees only u ↦ h(x + L u), which is the same map in any units. So it gives the same "
@@ -183,19 +197,19 @@ def _unit_free(context: Context, framework: str) -> Evidence:
     )
     # Backtracking can end in five ways: with each of four gains, or by backing out.
     for harmful in range(5 if framework == "backtracking" else 1):
-        exact, ones = _Symbols(), EXACT.array([1] * N)
+        exact = _SharedDefinitions()
+        ones = EXACT.array([1] * N)
         units = exact.symbols("d", 2.0 + np.arange(N))
         plain, scaled = (_in_units(framework, exact, harmful, each) for each in (ones, units))
-        path = (
-            f"If {harmful} of the gains harm, " if framework == "backtracking" else "Throughout, "
-        )
+        path = "Throughout, "
         if framework == "backtracking":
+            path = f"If {harmful} of the gains harm, "
             kept = plain.asked[0 if harmful == 4 else harmful + 1].mean
             proof.equal(
                 f"{path}the next is kept, or else the prior.", exact.gap(plain.outcome.x, kept), 0
             )
         changed = sum(
-            not _same_test(exact, a, b, units)
+            not _same_branch(exact, a, b, units)
             for a, b in zip(plain.branches, scaled.branches, strict=True)
         )
         proof.equal(
@@ -209,7 +223,8 @@ def _unit_free(context: Context, framework: str) -> Evidence:
     return proof.evidence()
 
 
-def _same_test(exact: SymbolicArithmetic, a: Branch, b: Branch, units: Array) -> bool:
+def _same_branch(exact: SymbolicArithmetic, a: Branch, b: Branch, units: Array) -> bool:
+    """Whether two comparisons are the same, but for one of the units as a factor on both sides."""
     return a == b or (
         a.comparison == b.comparison
         and any(exact.gap([a.left * d, a.right * d], [b.left, b.right]) == 0 for d in (1, *units))
@@ -218,8 +233,8 @@ def _same_test(exact: SymbolicArithmetic, a: Branch, b: Branch, units: Array) ->
 
 def claims() -> list[Claim]:
     wrong = {
-        "the covariance lowered twice over": _Linear(share=2),
-        "a curved h": _Linear(curvature=1),
+        "the covariance lowered twice over": _KalmanClaim(share=2),
+        "a curved h": _KalmanClaim(curvature=1),
     }
     claim = partial(Claim, expected="proved", group=GROUP, published=False)
     return [
@@ -229,12 +244,12 @@ def claims() -> list[Claim]:
             claim(
                 f"{name}-linear",
                 f"On a linear system, the {name} framework is the Kalman filter",
-                [Check(partial(_kalman, name), _Linear(), planted=wrong)],
+                [Check(partial(_kalman_proof, name), _KalmanClaim(), planted=wrong)],
             ),
             claim(
                 f"{name}-units",
                 f"The {name} framework does not depend on the states' units",
-                [Check(_unit_free, name, planted={"the recalibrated framework": "recalibrated"})],
+                [Check(_units_proof, name, planted={"the recalibrated framework": "recalibrated"})],
                 statement="Multiplying each state by a positive number does the same to its "
                 "estimate, and changes nothing else.",
             ),

@@ -1,4 +1,7 @@
-"""⊞, ⊟ and the filter's charts, run on symbols."""
+"""The filter's handling of rotations, proved by running its code on symbols.
+
+q ⊞ δ turns the quaternion q by a small vector δ, and r ⊟ q is the vector that turns q into r.
+"""
 
 from functools import cache, partial
 from typing import NamedTuple
@@ -21,12 +24,14 @@ from symkf.symbolic.functions import CosOfRoot, Less, SincOfRoot, Where
 from symkf.symbolic.rotations import Rotation, exponential
 
 GROUP = "Rotations"
-_ONE = Space({"q": ROTATION})
-_Q, _R, _TURN = sympy.symarray("q", 4), sympy.symarray("r", 4), sympy.symarray("delta", 3)
+_ONE_ROTATION = Space({"q": ROTATION})
+_Q = sympy.symarray("q", 4)
+_R = sympy.symarray("r", 4)
+_DELTA = sympy.symarray("delta", 3)
 
 
-class _AsWritten(UnexpandedArithmetic):
-    """Exact, with nothing multiplied out, and with each decision left in the expression."""
+class _UndecidedArithmetic(UnexpandedArithmetic):
+    """Exact expressions in which nothing is multiplied out, and each branch stays as a `Where`."""
 
     def __init__(self) -> None:
         self.operations = {
@@ -37,17 +42,20 @@ class _AsWritten(UnexpandedArithmetic):
         }
 
 
-_EXACT = _AsWritten()
+_EXACT = _UndecidedArithmetic()
 
 
 def _reduced(polynomial: Expr) -> Expr:
-    """Its remainder by |q|² − 1 and |r|² − 1, so it is 0 if those two make it vanish."""
+    """The remainder on division by |q|² − 1 and |r|² − 1.
+
+    A remainder of 0 shows that the polynomial vanishes for all unit quaternions q and r.
+    """
     _, (dividend, *spheres) = sympy.sring([tidy(polynomial, always=True), _Q @ _Q - 1, _R @ _R - 1])
     return dividend.rem(spheres).as_expr()
 
 
 def _gaps(left: Array, right: Array) -> list[Expr]:
-    """For unit q and r, the numerators of the differences."""
+    """The numerators of the differences, simplified for unit quaternions q and r."""
 
     def inside(part: Expr) -> Expr:
         return part.func(*map(_reduced, part.args))
@@ -59,21 +67,22 @@ def _gaps(left: Array, right: Array) -> list[Expr]:
     return [_reduced(gap.as_numer_denom()[0]) for gap in gaps]
 
 
-def _same(proof: Proof, text: str, left: Array, right: Array) -> None:
-    """Once a step has failed, the later ones are not worth their time."""
+def _check_equal(proof: Proof, text: str, left: Array, right: Array) -> None:
+    """Add a step that the arrays are equal. It is skipped, to save time, once a step has failed."""
     if not proof.steps or proof.holds:
         gaps = _gaps(left, right)
         proof.equal(text, gaps, [0] * len(gaps))
 
 
-def _deciding(values: Array, outcome: int) -> Array:
-    """The values where every test in them comes out as `outcome`, 1 or 0."""
+def _with_branches(values: Array, outcome: int) -> Array:
+    """The values when every comparison in them has this outcome, 1 or 0."""
     return np.array([value.replace(Less, lambda *_: sympy.Integer(outcome)) for value in values])
 
 
 def _product(left: Array, right: Array) -> Array:
-    """Hamilton's, from its definition, so that it shares no code with the filter."""
-    (a, u), (b, v) = (left[0], left[1:]), (right[0], right[1:])
+    """Hamilton's product, from its definition, so that it shares no code with the filter."""
+    a, u = (left[0], left[1:])
+    b, v = (right[0], right[1:])
     return np.array([a * b - u @ v, *(a * v + b * u + np.cross(u, v))])
 
 
@@ -81,83 +90,93 @@ def _conjugate(q: Array) -> Array:
     return np.array([q[0], *-q[1:]])
 
 
-def _undoing(context: Context, swapped: bool) -> Evidence:
-    """What is claimed: (q ⊞ δ) ⊟ q is δ or, if `swapped`, q ⊟ (q ⊞ δ) is."""
+def _undoing_proof(context: Context, swapped: bool) -> Evidence:
+    """Prove that (q ⊞ δ) ⊟ q = δ. `swapped` plants an error, by swapping the operands of ⊟."""
     proof = Proof("every unit quaternion q, and δ up to half a turn")
-    turned = plus(_ONE, _Q, _TURN, _EXACT)
-    back = minus(_ONE, _Q, turned, _EXACT) if swapped else minus(_ONE, turned, _Q, _EXACT)
+    turned = plus(_ONE_ROTATION, _Q, _DELTA, _EXACT)
+    back = (
+        minus(_ONE_ROTATION, _Q, turned, _EXACT)
+        if swapped
+        else minus(_ONE_ROTATION, turned, _Q, _EXACT)
+    )
     (test,) = back[0].atoms(Less)
-    _same(
+    _check_equal(
         proof,
         "⊟ changes a sign only where 16 − |δ|² is negative.",
         np.array([test.args[0] - test.args[1]]),
-        np.array([(16 - _TURN @ _TURN) / (16 + _TURN @ _TURN)]),
+        np.array([(16 - _DELTA @ _DELTA) / (16 + _DELTA @ _DELTA)]),
     )
-    _same(proof, "Elsewhere (q ⊞ δ) ⊟ q = δ.", _deciding(back, 0), _TURN)
-    chart = Chart(_ONE, _Q, _EXACT)
-    _same(
+    _check_equal(proof, "Elsewhere (q ⊞ δ) ⊟ q = δ.", _with_branches(back, 0), _DELTA)
+    chart = Chart(_ONE_ROTATION, _Q, _EXACT)
+    _check_equal(
         proof,
         "The ⊟ that a rule sees of a continuous map changes no sign, and gives δ for every δ.",
         chart.to_coordinates(continuous=["q"]).value(turned),
-        _TURN,
+        _DELTA,
     )
-    _same(
+    _check_equal(
         proof,
         "−r ⊟ q, with its sign changed, is r ⊟ q.",
-        _deciding(minus(_ONE, -_R, _Q, _EXACT), 1),
-        _deciding(minus(_ONE, _R, _Q, _EXACT), 0),
+        _with_branches(minus(_ONE_ROTATION, -_R, _Q, _EXACT), 1),
+        _with_branches(minus(_ONE_ROTATION, _R, _Q, _EXACT), 0),
     )
     return proof.evidence()
 
 
-def _length(context: Context, first_order: bool) -> Evidence:
-    """What is claimed: the filter's ⊞ keeps the length, or else q (1, δ/2) does."""
+def _length_proof(context: Context, first_order: bool) -> Evidence:
+    """Prove that ⊞ keeps the length. `first_order` plants an error: q (1, δ/2) in place of ⊞."""
     proof = Proof("every unit quaternion q and r, and every δ")
 
     def has_length_1(text: str, q: Array) -> None:
-        _same(proof, text, np.array([q @ q]), np.array([sympy.S.One]))
+        _check_equal(proof, text, np.array([q @ q]), np.array([sympy.S.One]))
 
-    turned = plus(_ONE, _Q, _TURN, _EXACT)
-    has_length_1("|q ⊞ δ| = 1.", _product(_Q, np.r_[1, _TURN / 2]) if first_order else turned)
+    turned = plus(_ONE_ROTATION, _Q, _DELTA, _EXACT)
+    has_length_1("|q ⊞ δ| = 1.", _product(_Q, np.r_[1, _DELTA / 2]) if first_order else turned)
     has_length_1("|q*r| = 1.", np.array((Rotation(*_Q) * Rotation(*_R)).parts))
-    q = np.array(exponential(list(_TURN)).parts)
-    (cos,), (sinc,) = q[0].atoms(CosOfRoot), q[1].atoms(SincOfRoot)
+    q = np.array(exponential(list(_DELTA)).parts)
+    (cos,) = q[0].atoms(CosOfRoot)
+    (sinc,) = q[1].atoms(SincOfRoot)
     proof.equal(
         "|rotation(δ)|² is cos² θ + θ² (sin θ/θ)², with θ = |δ|/2, and that is 1.",
         [q @ q, cos.args[0], sinc.args[0]],
-        [cos**2 + cos.args[0] * sinc**2, _TURN @ _TURN / 4, _TURN @ _TURN / 4],
+        [cos**2 + cos.args[0] * sinc**2, _DELTA @ _DELTA / 4, _DELTA @ _DELTA / 4],
     )
     anything = sympy.symarray("a", 4)
-    has_length_1("Whatever f gives, the anchor has length 1.", _ONE.normalised(anything, _EXACT))
+    has_length_1(
+        "Whatever f gives, the anchor has length 1.", _ONE_ROTATION.normalised(anything, _EXACT)
+    )
     proof.lemmas.append("A step leaves each rotation at its anchor, or at its anchor ⊞ some δ.")
     return proof.evidence()
 
 
-def _new_axes(context: Context, carried: bool) -> Evidence:
-    """What is claimed: the covariance is `carried` by the filter's matrix, or left as it is."""
+def _new_axes_proof(context: Context, carried: bool) -> Evidence:
+    """Prove that the covariance follows the axes. Without `carried` it is wrongly left as it is."""
     proof = Proof(
         "every δ",
         lemmas=["A common factor on the left cancels in ⊟, so q = 1 stands for every q."],
     )
-    chart = Chart(_ONE, _EXACT.array([1, 0, 0, 0]), _EXACT)
+    chart = Chart(_ONE_ROTATION, _EXACT.array([1, 0, 0, 0]), _EXACT)
     unit = _EXACT.array(np.eye(3, dtype=int))
     step = sympy.symarray("epsilon", 3)
-    seen = Chart(_ONE, chart.point(_TURN), _EXACT).to_coordinates(continuous=["q"])
-    moved, at_zero = seen.value(chart.point(_TURN + step)), dict.fromkeys(step, sympy.S.Zero)
+    seen = Chart(_ONE_ROTATION, chart.point(_DELTA), _EXACT).to_coordinates(continuous=["q"])
+    moved = seen.value(chart.point(_DELTA + step))
+    at_zero = dict.fromkeys(step, sympy.S.Zero)
     derivative = np.array([[row.diff(entry).xreplace(at_zero) for entry in step] for row in moved])
-    around = chart.root_around(_TURN, unit) if carried else unit
-    _same(
+    around = chart.root_around(_DELTA, unit) if carried else unit
+    _check_equal(
         proof,
         "The factor is multiplied by the derivative of (q ⊞ (δ + ε)) ⊟ (q ⊞ δ) at ε = 0.",
         around,
         derivative,
     )
-    _same(proof, "The smoother's way back is its inverse.", chart.root_here(_TURN, around), unit)
+    _check_equal(
+        proof, "The smoother's way back is its inverse.", chart.root_here(_DELTA, around), unit
+    )
     return proof.evidence()
 
 
 class _Attitude(NamedTuple):
-    """What is claimed: with these dynamics, nothing changes if the world's axes are turned."""
+    """The claim that turning the world's axes changes nothing. Other values are planted errors."""
 
     dynamics: str = "q*rotation((gyro - bias)*dt)"
     field_turns: bool = True
@@ -176,7 +195,7 @@ def _attitude_filter(dynamics: str) -> FilterSpec:
     return FilterSpec(model, get_rule("ckf"), "recalibrated")
 
 
-def _world_axes(context: Context, claimed: _Attitude) -> Evidence:
+def _world_axes_proof(context: Context, claimed: _Attitude) -> Evidence:
     proof = Proof(
         "a gyroscope with a bias, and a known vector seen from the body; every rule and framework",
         lemmas=[
@@ -185,9 +204,13 @@ def _world_axes(context: Context, claimed: _Attitude) -> Evidence:
         ],
     )
     spec = _attitude_filter(claimed.dynamics)
-    states, gyro, field = spec.functions.states, sympy.symarray("w", 3), sympy.symarray("g", 3)
-    x, y = np.r_[_Q, sympy.symarray("b", 3)], sympy.symarray("y", 7)
-    local, L = np.r_[_TURN, sympy.symarray("c", 3)], np.tril(sympy.symarray("L", (6, 6)))
+    states = spec.functions.states
+    gyro = sympy.symarray("w", 3)
+    field = sympy.symarray("g", 3)
+    x = np.r_[_Q, sympy.symarray("b", 3)]
+    y = sympy.symarray("y", 7)
+    local = np.r_[_DELTA, sympy.symarray("c", 3)]
+    L = np.tril(sympy.symarray("L", (6, 6)))
     new_field = _product(_product(_R, np.r_[0, field]), _conjugate(_R))[1:]
     old = np.r_[sympy.symbols("t dt"), gyro, field]
     new = np.r_[old[:5], new_field if claimed.field_turns else field]
@@ -197,8 +220,9 @@ def _world_axes(context: Context, claimed: _Attitude) -> Evidence:
 
     f, new_f = (spec.dynamics(_EXACT, conditions).value for conditions in (old, new))
     h, new_h = (spec.functions.h.bind(_EXACT, conditions).value for conditions in (old, new))
-    chart, new_chart = Chart(states, x, _EXACT), Chart(states, turned(x), _EXACT)
-    same = partial(_same, proof)
+    chart = Chart(states, x, _EXACT)
+    new_chart = Chart(states, turned(x), _EXACT)
+    same = partial(_check_equal, proof)
     same("Turn the world's axes by r. Then f(r x) = r f(x).", new_f(turned(x)), turned(f(x)))
     same("With the known vector in the new axes, h(r x) = h(x).", new_h(turned(x)), h(x))
     same("(r x) ⊞ δ = r (x ⊞ δ).", new_chart.point(local), turned(chart.point(local)))
@@ -239,26 +263,26 @@ def claims() -> list[Claim]:
         claim(
             "minus-undoes-plus",
             "On rotations, ⊟ undoes ⊞",
-            [Check(_undoing, False, planted={"the operands of ⊟ swapped": True})],
+            [Check(_undoing_proof, False, planted={"the operands of ⊟ swapped": True})],
             statement="(q ⊞ δ) ⊟ q = δ, and ⊟ takes r and −r for the same rotation.",
         ),
         claim(
             "unit-length",
             "A rotation's quaternion keeps length 1",
-            [Check(_length, False, planted={"⊞ to first order only": True})],
+            [Check(_length_proof, False, planted={"⊞ to first order only": True})],
             statement="⊞, a product of rotations and rotation(v) all give unit quaternions.",
         ),
         claim(
             "change-of-chart",
             "A rotation's covariance follows it to its new axes",
-            [Check(_new_axes, True, planted={"the covariance left as it is": False})],
+            [Check(_new_axes_proof, True, planted={"the covariance left as it is": False})],
             statement="When q moves to q ⊞ δ, the covariance's factor is multiplied by the "
             "Jacobian of the change of coordinates.",
         ),
         claim(
             "world-axes",
             "An attitude filter does not depend on the choice of the world's axes",
-            [Check(_world_axes, _Attitude(), planted=wrong_attitudes)],
+            [Check(_world_axes_proof, _Attitude(), planted=wrong_attitudes)],
             statement="If the start and the known vector are turned by r, every estimate is "
             "turned by r, and every covariance and innovation stays as it was.",
         ),

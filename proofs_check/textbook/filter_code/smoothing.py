@@ -1,7 +1,7 @@
-"""The smoother and the likelihood against one joint Gaussian, shown on the code that runs."""
+"""The smoother and the likelihood against one joint Gaussian, proved on the filter's code."""
 
 from functools import cache
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -10,6 +10,7 @@ from sympy import BlockMatrix, Inverse, MatrixSymbol
 from proofs_check.support.arbitrary import ArbitraryRule
 from proofs_check.support.filter_harness import FilterHarness
 from proofs_check.support.symbolic_arithmetic import SymbolicArithmetic
+from proofs_check.support.symbolic_step import placeholder_system, sample_covariance
 from symkf.audit import Check, Claim, Context, Evidence, Proof, matrix_claim
 from symkf.filtering.algorithm import Estimate
 from symkf.filtering.batch.backward import BackStep
@@ -40,8 +41,8 @@ _LEMMAS = (
 )
 
 
-class _WithLogs(SymbolicArithmetic):
-    """Each logarithm is a symbol of its own, and `logs` has what it is the logarithm of."""
+class _WithLogarithms(SymbolicArithmetic):
+    """Gives each logarithm a new symbol. `logs` maps those symbols to their arguments."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -58,7 +59,11 @@ class _WithLogs(SymbolicArithmetic):
         return self.log_two_pi if value == sympy.log(2 * sympy.pi) else value
 
     def density_gap(self, found: Expr, residual: Array, cov: Array, constant: int) -> list[Expr]:
-        """Against −½ (residualᵀ cov⁻¹ residual + log det cov + `constant` × size × log 2π)."""
+        """Zeros if `found` is the Gaussian log density of the residual.
+
+        That is −½ (residualᵀ cov⁻¹ residual + log det cov + `constant` × size × log 2π), with a
+        true `constant` of 1.
+        """
         # The code counts the measurements in floats, which are whole numbers.
         found = found.xreplace({x: rational(x) for x in found.atoms(sympy.Float)})
         squares = residual @ self.inverse(cov) @ residual
@@ -70,28 +75,21 @@ class _WithLogs(SymbolicArithmetic):
         ]
 
 
-def _definite(size: int) -> Array:
-    return cast(Array, np.eye(size) + 1 / (2 + np.add.outer(range(size), range(size))))
-
-
-@cache
-def _curved() -> FilterHarness:
-    """An opaque rule never evaluates f or h, which only must not look affine."""
-    x = sympy.symbols(f"x:{_SIZE}")
-    return FilterHarness([v**2 for v in x], [v**3 for v in x], x)
-
-
-class _Step:
-    """Symbols for an estimate, for noise, and for any answer of a rule. S is P_z plus the noise."""
+class _SymbolicInputs:
+    """Symbols for an estimate, a noise, and any moments from a rule. S is P_z plus the noise."""
 
     def __init__(self, exact: SymbolicArithmetic) -> None:
-        sample, symbols = _definite(_SIZE), exact.symbols
+        sample = sample_covariance(_SIZE)
+        symbols = exact.symbols
         self.estimate = Estimate(symbols("x", sample[0]), symbols("L", np.tril(sample)))
-        noise, P_uz = symbols("N", sample / 3, symmetric=True), symbols("C", sample / 2)
-        self.S, self.P_xz = symbols("S", 3 * sample, symmetric=True), self.estimate.L @ P_uz
-        P_z, self.mean = self.S - noise, symbols("f", sample[1])
+        noise = symbols("N", sample / 3, symmetric=True)
+        P_uz = symbols("C", sample / 2)
+        self.S = symbols("S", 3 * sample, symmetric=True)
+        self.P_xz = self.estimate.L @ P_uz
+        P_z = self.S - noise
+        self.mean = symbols("f", sample[1])
         moments = Transformed(self.mean, P_z, P_uz, P_z - P_uz.T @ P_uz, np.diagonal(P_z))
-        self.spec, _, self.conditions = _curved().configured(
+        self.spec, _, self.conditions = placeholder_system(_SIZE, _SIZE).configured(
             ArbitraryRule.answering(moments), exact, noise, noise, framework="conventional"
         )
 
@@ -102,35 +100,40 @@ def _scalar_line() -> FilterHarness:
     return FilterHarness([a * x], [c * x], [x], [a, c])
 
 
-class _Log:
+class _FilteredLog:
     """A filtered log of x ← aₖ x + w and z = cₖ x + v, and the joint Gaussian of its x and z."""
 
     def __init__(self, exact: SymbolicArithmetic) -> None:
         samples = 1 + np.arange(_ROWS) / 7
         a, c, q, r, self.z = (exact.symbols(name, samples + k) for k, name in enumerate("acqrz"))
-        start, self.beta = exact.symbols("start", [0.3, 0.9]), exact.array([0])
+        start = exact.symbols("start", [0.3, 0.9])
+        self.beta = exact.array([0])
         self.spec = _scalar_line().configured(get_rule("ekf"), exact, q[None, :1], r[None, :1])[0]
         self.conditions = np.column_stack([exact.array([[0, 1]] * _ROWS), a, c, q, r])
-        carry, reach, reports, reaches = (
-            joined(start, self.beta),
-            np.eye(_ROWS + 1, dtype=int),
-            [],
-            [],
-        )
-        from_sources = reach[0]  # The sources are the first state, and each row's w.
+        carry = joined(start, self.beta)
+        reports = []
+        # Each state is a linear function of the first state and of each row's w. Row k of A has
+        # the coefficients for the state at row k.
+        unit = np.eye(_ROWS + 1, dtype=int)
+        coefficients = unit[0]
+        rows_of_A = []
         for k in range(_ROWS):
             data = joined(self.conditions[k], self.z[k, None])
             carry, report = RowStep(self.spec)(exact, carry, exact.array([]), data)
             reports.append(report)
-            reaches.append(from_sources := a[k] * from_sources + reach[k + 1])
-        self.rows, A = unpack_reports(self.spec, np.array(reports)), np.array(reaches)
-        self.x_mean, self.P_x = A[:, 0] * start[0], A * [start[1] ** 2, *q] @ A.T
+            coefficients = a[k] * coefficients + unit[k + 1]
+            rows_of_A.append(coefficients)
+        self.rows = unpack_reports(self.spec, np.array(reports))
+        A = np.array(rows_of_A)
+        self.x_mean = A[:, 0] * start[0]
+        self.P_x = A * [start[1] ** 2, *q] @ A.T
         self.P_xz, self.residual = self.P_x * c, self.z - c * self.x_mean
         self.P_z = c[:, None] * self.P_xz + np.diag(r)
 
     def smoothed(self, exact: SymbolicArithmetic) -> list[list[Expr]]:
-        """The first row's mean and variance, and the revision that it would hand to one before."""
-        (x, L), moved = self.rows.estimate, self.rows.moved
+        """The first row's smoothed mean and variance, and the correction that it passes back."""
+        x, L = self.rows.estimate
+        moved = self.rows.moved
         carry = pack_estimate(Estimate(moved[-1], L[-1]), self.beta)
         for k in reversed(range(_ROWS - 1)):
             data = pack_estimate(Estimate(x[k], L[k]), moved[k], *self.conditions[k : k + 2])
@@ -140,13 +143,13 @@ class _Log:
 
 
 class _Posterior(NamedTuple):
-    """What is claimed: the weight of P_pred in a step back, and the rows conditioned on."""
+    """The weight of P_pred in a step back, and the rows conditioned on. The defaults are true."""
 
     weight: int = 1
     rows: int = _ROWS
 
 
-def _batch_posterior(context: Context, claimed: _Posterior) -> Evidence:
+def _batch_posterior_proof(context: Context, claimed: _Posterior) -> Evidence:
     proof = Proof(
         f"a step at n = {_SIZE}, a whole log of {_ROWS} rows at n = m = 1; positive definite "
         "covariances, no angles",
@@ -157,7 +160,8 @@ def _batch_posterior(context: Context, claimed: _Posterior) -> Evidence:
         ],
     )
     exact = SymbolicArithmetic()
-    step, sample = _Step(exact), _definite(_SIZE)
+    step = _SymbolicInputs(exact)
+    sample = sample_covariance(_SIZE)
     later = Correction(exact.symbols("d", sample[0]), exact.symbols("M", np.tril(sample) / 2))
     found, _ = step_back(step.spec, exact, step.estimate, step.conditions, later)
     G = step.P_xz @ exact.inverse(step.S)
@@ -169,9 +173,12 @@ def _batch_posterior(context: Context, claimed: _Posterior) -> Evidence:
         0,
     )
     if proof.holds:
-        log, seen = _Log(exact := _WithLogs()), slice(claimed.rows)
+        exact = _WithLogarithms()
+        log = _FilteredLog(exact)
+        seen = slice(claimed.rows)
         K = log.P_xz[:, seen] @ exact.inverse(log.P_z[seen, seen])
-        mean, P = log.x_mean + K @ log.residual[seen], log.P_x - K @ log.P_xz[:, seen].T
+        mean = log.x_mean + K @ log.residual[seen]
+        P = log.P_x - K @ log.P_xz[:, seen].T
         proof.equal(
             "The code that filters a log and then smooths it gives the first state's mean and "
             "variance given all the measurements, and hands them on to the row before.",
@@ -184,13 +191,13 @@ def _batch_posterior(context: Context, claimed: _Posterior) -> Evidence:
 
 
 class _Density(NamedTuple):
-    """What is claimed: the weight of log 2π, and whether the measurements are correlated."""
+    """The weight of log 2π, and whether the rows are correlated. The defaults are true."""
 
     constant: int = 1
     correlated: bool = True
 
 
-def _joint_density(context: Context, claimed: _Density) -> Evidence:
+def _joint_density_proof(context: Context, claimed: _Density) -> Evidence:
     proof = Proof(
         f"an update at n = m = {_SIZE}, a whole log of {_ROWS} rows at n = m = 1; positive "
         "definite covariances, no angles",
@@ -200,8 +207,10 @@ def _joint_density(context: Context, claimed: _Density) -> Evidence:
             "A joint density is the product of each row's density given the rows before it.",
         ],
     )
-    step = _Step(exact := _WithLogs())
-    z, present = exact.symbols("z", np.arange(_SIZE) - 3), np.ones(_SIZE, dtype=bool)
+    exact = _WithLogarithms()
+    step = _SymbolicInputs(exact)
+    z = exact.symbols("z", np.arange(_SIZE) - 3)
+    present = np.ones(_SIZE, dtype=bool)
     update = step.spec.update(exact, step.estimate, step.conditions, z, present)
     proof.equal(
         "For any moments, the code gives a row the log density of its innovation under N(0, S).",
@@ -209,7 +218,8 @@ def _joint_density(context: Context, claimed: _Density) -> Evidence:
         [0, 0],
     )
     if proof.holds:
-        log = _Log(exact := _WithLogs())
+        exact = _WithLogarithms()
+        log = _FilteredLog(exact)
         cov = log.P_z if claimed.correlated else np.diag(np.diagonal(log.P_z))
         proof.equal(
             "Over a log, those sum to the log density of all the measurements as one Gaussian.",
@@ -219,10 +229,12 @@ def _joint_density(context: Context, claimed: _Density) -> Evidence:
     return proof.evidence()
 
 
-def _step_conditions(**details: Any) -> Claim:
+def _smoother_step_claim(**details: Any) -> Claim:
     n, m = sympy.symbols("n m")
     P, F, Q, P_pred, G = (MatrixSymbol(name, n, n) for name in ("P", "F", "Q", "P_pred", "G"))
-    M, N, S = MatrixSymbol("M", m, n), MatrixSymbol("N", m, m), MatrixSymbol("S", m, m)
+    M = MatrixSymbol("M", m, n)
+    N = MatrixSymbol("N", m, m)
+    S = MatrixSymbol("S", m, m)
     K_later, K = P_pred * M.T * Inverse(S), P * F.T * M.T * Inverse(S)
     return matrix_claim(
         "smoother-step",
@@ -252,18 +264,18 @@ def claims() -> list[Claim]:
         "independent rows": _Density(correlated=False),
     }
     return [
-        _step_conditions(**details),
+        _smoother_step_claim(**details),
         Claim(
             "smoother-batch",
             "On a linear system, the smoother is the batch posterior",
-            [Check(_batch_posterior, _Posterior(), planted=posteriors)],
+            [Check(_batch_posterior_proof, _Posterior(), planted=posteriors)],
             rests_on=["smoother-step"],
             **details,
         ),
         Claim(
             "likelihood-joint",
             "On a linear system, the log-likelihood is the joint Gaussian's",
-            [Check(_joint_density, _Density(), planted=densities)],
+            [Check(_joint_density_proof, _Density(), planted=densities)],
             **details,
         ),
     ]
