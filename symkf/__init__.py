@@ -1,6 +1,12 @@
 """Derive nonlinear Kalman filters, generate fast code from them, and audit claims about them.
 
-The names in `__all__` here, in `symkf.audit` and in `symkf.testing` are the public API.
+- To filter a log, start with `Model` and `Filter`. `simulate`, `fit`, `sweep` and `tune` help to
+  set a filter up, and `export` writes it as stand-alone C or Python.
+- To check mathematics, use `proofread` on a manuscript, and `run_audit` on a paper's claims.
+- To study a sigma-point rule, use `moments` and `check_rule`.
+
+The public API is what `__all__` lists here and in `symkf.audit`, `symkf.matrices` and
+`symkf.testing`. Each name is imported on first use, so that `import symkf` is quick.
 """
 
 from typing import TYPE_CHECKING

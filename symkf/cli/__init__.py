@@ -1,6 +1,10 @@
 """The command line. Each command is a thin shell over a public function.
 
-Modules here import the library inside their commands, so that `--help` does not wait for SymPy.
+This file lists the commands, and `main` turns errors into messages and exit codes. The commands are
+in `claims`, `manuscripts`, `rules`, `filters` and `studies`. They share `options`, and print
+through `output` and `progress`.
+
+These modules import the library inside their commands, so that `--help` does not wait for SymPy.
 """
 
 import gc
@@ -61,13 +65,18 @@ def _root(
 ) -> None:
     """Derive nonlinear Kalman filters, run them fast, and audit claims about them.
 
-    Exit codes: 0 fine, 1 a check failed, 2 bad input or usage.
+    Run symkf COMMAND --help for a command's options and examples.
+
+    The exit code is 0 for success, 1 if a check failed, and 2 for bad input or usage.
     """
 
 
 @contextmanager
 def _terminable() -> Iterator[list[int]]:
-    """SIGTERM and SIGHUP unwind as Ctrl-C does, so no scratch file stays. It lists what came."""
+    """Treat SIGTERM and SIGHUP like Ctrl-C, so that temporary files are removed.
+
+    Yields a list, to which the number of each such signal is added.
+    """
     received: list[int] = []
 
     def interrupt(number: int, frame: object) -> None:
@@ -75,8 +84,9 @@ def _terminable() -> Iterator[list[int]]:
         raise KeyboardInterrupt
 
     numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    in_charge = threading.current_thread() is threading.main_thread()
-    taken = [n for n in numbers if in_charge and signal.getsignal(n) == signal.SIG_DFL]
+    # Only the main thread may set a handler, and one that is already set, as by nohup, stays.
+    is_main = threading.current_thread() is threading.main_thread()
+    taken = [n for n in numbers if is_main and signal.getsignal(n) == signal.SIG_DFL]
     for number in taken:
         signal.signal(number, interrupt)
     try:
@@ -114,7 +124,7 @@ def main() -> None:
         sys.exit(2)
     except SystemExit as stop:
         if stop.code == 130:
-            # Files are already cleaned up. Python would now wait for the chunks that are running.
+            # Files are already cleaned up. A normal exit would wait for threads that still run.
             say("interrupted")
             os._exit(128 + signals[0] if signals else 130)
         raise

@@ -16,11 +16,15 @@ from symkf.cli.output import emit, show, show_json, show_tables, working
 if TYPE_CHECKING:
     from symkf.audit.results import AuditResult
 
-Ids = Annotated[list[str] | None, Argument(metavar="[ID]...", help="Which ones; all by default.")]
+Ids = Annotated[
+    list[str] | None, Argument(metavar="[ID]...", help="Only those with these ids.  [default: all]")
+]
 Manuscript = Annotated[
-    Path | None, Option(metavar="FILE.tex", help="Read the printed equations from this source.")
+    Path | None,
+    Option(metavar="FILE.tex", help="Read the paper's printed equations from this LaTeX file."),
 ]
 _MOST_IN_FULL = 4
+"""If the ids select no more claims than this, each is shown with its evidence."""
 
 
 def audit(
@@ -29,17 +33,27 @@ def audit(
         Path | None,
         Option(metavar="DIR", help="Write the HTML report, JSON, errata and JUnit XML."),
     ] = None,
-    ledger: Annotated[Path | None, Option(metavar="FILE.py", help="Audit your own claims.")] = None,
-    strict: Annotated[bool, Option("--strict", help="Exit 1 on any refutation too.")] = False,
+    ledger: Annotated[
+        Path | None, Option(metavar="FILE.py", help="Audit your own claims, from this file.")
+    ] = None,
+    strict: Annotated[
+        bool, Option("--strict", help="Also exit 1 if any claim is refuted, even as expected.")
+    ] = False,
     full: Annotated[
         bool, Option("--full", help="Spend minutes of Monte Carlo on the empirical claims.")
     ] = False,
     coq: Annotated[
-        bool, Option("--coq", help="Also have Coq check the theorems whole. It must be installed.")
+        bool,
+        Option(
+            "--coq", help="Also check the theorems' whole proofs in Coq, which must be installed."
+        ),
     ] = False,
     jobs: Annotated[
         int | None,
-        Option(help="Claims to check at once.  [default: all cores for the bundled paper, else 1]"),
+        Option(
+            help="How many claims to check at once.  "
+            "[default: all cores for the bundled paper, else 1]"
+        ),
     ] = None,
     seed: Seed = 0,
     paper: Paper = None,
@@ -49,8 +63,9 @@ def audit(
 ) -> None:
     """Find which of the paper's claims hold, and why.
 
-    Exits 1 if a verdict differs from the one on record. With --manuscript, a mended equation
-    passes, and one that is newly wrong, missing or unreadable does not.
+    Each claim has an expected verdict on record, and the exit code is 1 if a verdict differs from
+    that. With --manuscript, an equation that has been corrected passes. One that is newly wrong,
+    missing or unreadable does not.
 
     \b
     Examples:
@@ -81,29 +96,31 @@ def audit(
             progress=progress,
         )
         files = symkf.write_report(result, out, strict=strict, progress=progress) if out else []
-    if rule and not ids and not as_json:
-        findings = [(found.id, found.finding) for found in result.claims]
-        forms = [Table("", notes=str(eq).splitlines()) for eq in symkf.derive(rule=rule)]
-        *grid, tally = tables_of(result)
-        show_tables([*grid, Table("", (), findings), *forms, tally])
+    if as_json:
+        emit(result, as_json, files)
+    elif rule and not ids:
+        _show_one_rule(result, rule)
         emit(None, as_json, files)
-    elif ids and len(result.claims) <= max(_MOST_IN_FULL, len(ids)) and not as_json:
-        show_tables(
-            [
-                *(t for claim in result.claims for t in tables_of(claim)),
-                Table("", notes=result.tally()),
-            ]
-        )
+    elif ids and len(result.claims) <= max(_MOST_IN_FULL, len(ids)):
+        in_full = [table for claim in result.claims for table in tables_of(claim)]
+        show_tables([*in_full, Table("", notes=result.tally())])
         emit(None, as_json, files)
     else:
         emit(result, as_json, files)
-        if not as_json:
-            _show_closing(result, files)
+        _show_closing(result, files)
     raise Exit(0 if result.passed(strict=strict) else 1)
 
 
+def _show_one_rule(result: "AuditResult", rule: str) -> None:
+    """Show the rule's verdicts, the finding behind each, and the rule's closed forms."""
+    findings = [(found.id, found.finding) for found in result.claims]
+    forms = [Table("", notes=str(equation).splitlines()) for equation in symkf.derive(rule=rule)]
+    *grid, tally = tables_of(result)
+    show_tables([*grid, Table("", (), findings), *forms, tally])
+
+
 def _tune_libraries() -> None:
-    """NumPy and SymPy read these when they are first imported. The user's own settings stay."""
+    """Set what NumPy and SymPy read when they are first imported, unless the user has set it."""
     # An audit's matrices are small, and idle BLAS threads would spin on another job's core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # With its default of 1,000 entries, SymPy builds the same expressions again and again.
@@ -125,19 +142,24 @@ def _show_closing(result: "AuditResult", files: list[Path]) -> None:
 
 def derive(
     ids: Ids = None,
-    style: Annotated[str, Option("--format", metavar="text|latex", help="How to print.")] = "text",
-    out: Annotated[Path | None, Option(metavar="DIR", help="Write one .tex file for each.")] = None,
+    style: Annotated[
+        str, Option("--format", metavar="text|latex", help="Print plain text, or LaTeX.")
+    ] = "text",
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write a .tex file for each equation.")
+    ] = None,
     check: Annotated[
-        Path | None, Option(metavar="DIR", help="Exit 1 if the files there have drifted.")
+        Path | None,
+        Option(metavar="DIR", help="Exit 1 if the files there differ from what --out would write."),
     ] = None,
     paper: Paper = None,
     rule: OneRule = None,
     manuscript: Manuscript = None,
     as_json: Json = False,
 ) -> None:
-    """Derive the paper's equations, and compare them with print.
+    """Derive the paper's equations, and check the printed ones.
 
-    With --manuscript, exits 1 if an equation there is missing or unreadable.
+    With --manuscript, the exit code is 1 if an equation there is missing or unreadable.
 
     \b
     Examples:
@@ -160,11 +182,9 @@ def derive(
     elif out:
         show(f"Wrote {counted(len(files), 'file')} to {out}")
     elif check:
-        closing = (
-            f"{counted(len(drift), 'file')} drifted; write them again with --out."
-            if drift
-            else "No drift."
-        )
+        closing = "No drift."
+        if drift:
+            closing = f"{counted(len(drift), 'file')} drifted; write them again with --out."
         show_tables([Table("", (), list(drift.items()), [closing])])
     elif style == "latex":
         show("\n".join(equation.latex_file() for equation in equations))
@@ -174,7 +194,7 @@ def derive(
 
 
 def reproduce(
-    out: Annotated[Path, Option(metavar="DIR", help="Where to write PDF, PNG and CSV.")],
+    out: Annotated[Path, Option(metavar="DIR", help="Write the PDF, PNG and CSV files here.")],
     ids: Ids = None,
     runs: Runs = 10_000,
     seed: Seed = 0,

@@ -17,7 +17,9 @@ from symkf.cli.output import emit, working
 
 def filter_log(
     model: ModelName,
-    log: Annotated[Path, Argument(metavar="LOG", help="A CSV of t, inputs and measurements.")],
+    log: Annotated[
+        Path, Argument(metavar="LOG", help="A CSV file with t, the inputs and the measurements.")
+    ],
     others: options.With = None,
     rule: RuleName = "ckf",
     beta: Beta = None,
@@ -25,17 +27,22 @@ def filter_log(
     kappa: Kappa = None,
     framework: Framework = "recalibrated",
     backend: options.Backend = "auto",
-    out: Annotated[Path | None, Option(metavar="CSV", help="Write the estimates.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="CSV", help="Write the estimates and their stds.")
+    ] = None,
     plot: options.PlotFile = None,
     gate: options.Gate = None,
     joint: options.Joint = False,
     smooth: Annotated[
-        bool, Option("--smooth", help="Estimate each row from the whole log.")
+        bool, Option("--smooth", help="Also smooth, so that each estimate uses the whole log.")
     ] = False,
     sets: options.Set = None,
     as_json: Json = False,
 ) -> None:
     """Filter a log, and judge the filter's consistency.
+
+    The summary says whether the filter's errors match its own uncertainty. The notes under it say
+    what looks wrong, and what to try.
 
     \b
     Examples:
@@ -66,14 +73,7 @@ def filter_log(
         except symkf.FilterError as error:
             if not (error.partial and len(error.partial.t)):
                 raise
-            rows = len(error.partial.t)
-            before = f"the {counted(rows, 'row')}" + " before it" * (rows < (error.row or 0))
-            before += ", unsmoothed," * smooth
-            kept = (
-                f"Wrote {before} to {symkf.write_log(out, error.partial.columns())}"
-                if out
-                else f"--out would keep {before.rstrip(',')}"
-            )
+            kept = _keep_rows(error.partial, error.row, out, smooth)
             hints = "".join(f" {note}" for note in urgent(error.partial))
             raise symkf.FilterError(f"{error}. {kept}.{hints}") from None
         if out:
@@ -83,15 +83,32 @@ def filter_log(
     emit(result, as_json, [*filter(None, (out, plot))])
 
 
+def _keep_rows(
+    partial: "symkf.FilterResult", failed_row: int | None, out: Path | None, smooth: bool
+) -> str:
+    """Write the rows that were filtered before the filter stopped, and return what to say of it."""
+    rows = f"the {counted(len(partial.t), 'row')}"
+    if len(partial.t) < (failed_row or 0):
+        rows += " before it"
+    if smooth:
+        rows += ", unsmoothed,"
+    if out is None:
+        return f"--out would keep {rows.rstrip(',')}"
+    return f"Wrote {rows} to {symkf.write_log(out, partial.columns())}"
+
+
 def fit(
     model: ModelName,
-    logs: Annotated[list[Path], Argument(metavar="LOG...", help="One CSV, or several.")],
+    logs: Annotated[
+        list[Path],
+        Argument(metavar="LOG...", help="One CSV file, or several that are separate runs."),
+    ],
     free: Annotated[str, Option(metavar="A,B", help="The names in [parameters] to fit.")],
     bounds: Annotated[
         list[str] | None,
         Option(
             metavar="NAME=LOW:HIGH",
-            help="Keep a parameter in a range. Either end may be left out; may be repeated.",
+            help="Keep a parameter in a range. Either end may be left out. May be repeated.",
         ),
     ] = None,
     others: options.With = None,
@@ -101,7 +118,10 @@ def fit(
     kappa: Kappa = None,
     framework: Framework = "recalibrated",
     backend: options.Backend = "auto",
-    out: Annotated[Path | None, Option(metavar="FILE.toml", help="Write the fitted model.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE.toml", help="Write a copy of the model with the fitted values."),
+    ] = None,
     sets: options.Set = None,
     as_json: Json = False,
 ) -> None:
@@ -158,13 +178,17 @@ def _ranges(bounds: Sequence[str]) -> dict[str, list[float | None]]:
 
 def simulate(
     model: ModelName,
-    out: Annotated[Path, Option(metavar="CSV", help="Write the log, with its truth.")],
-    steps: Annotated[int | None, Option(help="How many rows.  [default: the model's]")] = None,
+    out: Annotated[Path, Option(metavar="CSV", help="Write the log, with the true states.")],
+    steps: Annotated[
+        int | None, Option(help="How many rows.  [default: that of [simulation]]")
+    ] = None,
     seed: options.Seed = 0,
     sets: options.Set = None,
     as_json: Json = False,
 ) -> None:
-    """Simulate one run of a model, as a log.
+    """Simulate one run of a model, and write it as a log.
+
+    The model needs a [simulation] section.
 
     \b
     Example:
@@ -180,8 +204,10 @@ def simulate(
 
 def export(
     model: ModelName,
-    out: Annotated[Path, Option(metavar="DIR", help="Where to write the code.")],
-    lang: Annotated[str, Option(metavar="c|python", help="C99, or Python with NumPy.")] = "c",
+    out: Annotated[Path, Option(metavar="DIR", help="Write the code into this folder.")],
+    lang: Annotated[
+        str, Option(metavar="c|python", help="Write C99, or Python that needs only NumPy.")
+    ] = "c",
     rule: RuleName = "ckf",
     beta: Beta = None,
     alpha: Alpha = None,

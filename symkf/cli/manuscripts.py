@@ -17,26 +17,37 @@ _FORMATS = ("text", "github")
 
 def proofread(
     files: Annotated[
-        list[Path], Argument(metavar="FILE...", help="LaTeX, Markdown, reST, notebooks or Python.")
+        list[Path],
+        Argument(metavar="FILE...", help="LaTeX, Markdown, reST, notebook or Python files."),
     ],
     symbols: Annotated[
-        Path | None, Option(metavar="FILE.toml", help="Shapes, symmetry, aliases, steps to skip.")
+        Path | None,
+        Option(
+            metavar="FILE.toml",
+            help="A file that declares shapes, symmetry, aliases and steps to skip.",
+        ),
     ] = None,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write the HTML report, JUnit and certificates.")
+        Path | None,
+        Option(metavar="DIR", help="Write the HTML report, JUnit XML and certificates."),
     ] = None,
     strict: Annotated[
-        bool, Option("--strict", help="Exit 1 on a formula that differs or a possible slip too.")
+        bool,
+        Option("--strict", help="Also exit 1 on a formula that differs, or on a possible slip."),
     ] = False,
     every: Annotated[bool, Option("--all", help="Show every step, not only the findings.")] = False,
     output_format: Annotated[
-        str, Option("--format", metavar="text|github", help="github annotates a pull request.")
+        str,
+        Option(
+            "--format", metavar="text|github", help="Print text, or annotations for a pull request."
+        ),
     ] = "text",
     as_json: Json = False,
 ) -> None:
-    """Check each step of a manuscript's mathematics: prove it, test it or refute it.
+    """Check each step of a manuscript's mathematics.
 
-    Exits 1 if a step is refuted.
+    It tries to prove or refute each step, and otherwise tests it at random points. The exit code
+    is 1 if a step is refuted.
 
     \b
     Examples:
@@ -66,12 +77,15 @@ def proofread(
 
 
 def verify(
-    file: Annotated[Path, Argument(metavar="FILE", help="A certificates.json.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="The certificates.json that a report came with.")
+    ],
     as_json: Json = False,
 ) -> None:
-    """Replay matrix proofs and counterexamples with a small, separate checker.
+    """Check a report's matrix proofs and counterexamples again.
 
-    Exits 1 if any fails.
+    A small checker, which shares no code with the prover, replays each certificate. The exit code
+    is 1 if it rejects any of them.
 
     \b
     Example:

@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""The options that several commands share, and the helpers that read and check their values."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -10,58 +10,99 @@ import symkf
 from symkf.base.errors import InputError, notify, quote
 from symkf.base.files import check_writable
 
-Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON document.")]
 Seed = Annotated[int, Option(help="Seed of the random numbers.")]
-Paper = Annotated[str | None, Option(metavar="NAME", help="Another installed paper.")]
+Paper = Annotated[
+    str | None, Option(metavar="NAME", help="Use another installed paper, such as textbook.")
+]
 ModelName = Annotated[
-    str, Argument(metavar="MODEL", help="A TOML file, or tracking, terrain or generator.")
+    str,
+    Argument(
+        metavar="MODEL", help="A TOML file, or a bundled model: tracking, terrain or generator."
+    ),
 ]
 RuleName = Annotated[
-    str, Option(metavar="NAME", help="Such as ekf, ekf2, ckf or ukf; or yours, as FILE.py:OBJECT.")
+    str,
+    Option(
+        metavar="NAME",
+        help="The moment rule, such as ekf, ekf2, ckf or ukf, or your own as FILE.py:OBJECT.",
+    ),
 ]
 OneRule = Annotated[
-    str | None, Option(metavar="FILE.py:OBJECT", help="Only this rule: yours, or one by name.")
+    str | None,
+    Option(
+        metavar="FILE.py:OBJECT", help="Cover only this rule: your own, or a built-in one by name."
+    ),
 ]
 Rules = Annotated[
     str | None, Option(metavar="A,B", help="The rules to compare: names, or FILE.py:OBJECT.")
 ]
 Betas = Annotated[
-    str | None, Option(metavar="A,B", help="Values of beta.  [default: 21, from 0.01 to 100]")
+    str | None,
+    Option(metavar="A,B", help="Values of beta.  [default: 21 values, from 0.01 to 100]"),
 ]
-Beta = Annotated[float | None, Option(help="Size of the compensation; the rule's own by default.")]
-Alpha = Annotated[float | None, Option(help="Spread of a scaled rule's points.  [default: 0.001]")]
+Beta = Annotated[
+    float | None,
+    Option(help="The size of the rule's covariance compensation.  [default: the rule's own]"),
+]
+Alpha = Annotated[
+    float | None, Option(help="The spread of a scaled rule's sigma points.  [default: 0.001]")
+]
 Kappa = Annotated[float | None, Option(help="The kappa of ukf.  [default: 0]")]
 Framework = Annotated[
     str,
     Option(
-        metavar="NAME", help="recalibrated (Algorithm 1), conventional, backtracking or iterated."
+        metavar="NAME",
+        help="How to update: recalibrated (Algorithm 1), conventional, backtracking or iterated.",
     ),
 ]
-Backend = Annotated[str, Option(metavar="auto|numpy|c", help="What runs the filter.")]
-Runs = Annotated[int, Option(help="Monte Carlo runs.")]
-Jobs = Annotated[int | None, Option(help="Chunks to run at once.  [default: all cores]")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Backend = Annotated[
+    str, Option(metavar="auto|numpy|c", help="Run in NumPy or in compiled C, or let symkf choose.")
+]
+Runs = Annotated[int, Option(help="How many Monte Carlo runs to simulate.")]
+Jobs = Annotated[
+    int | None, Option(help="How many batches of runs to compute at once.  [default: all cores]")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster that has this scheduler.")
+]
 Set = Annotated[
     list[str] | None,
-    Option("--set", metavar="NAME=VALUE", help="Change one of [parameters]; may be repeated."),
+    Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Override one of the model's [parameters]. May be repeated.",
+    ),
 ]
 Gate = Annotated[
     float | None,
-    Option(metavar="P", help="Skip a measurement beyond this chi-squared quantile, as 0.999."),
+    Option(
+        metavar="P",
+        help="Reject a measurement whose innovation is beyond this chi-squared quantile, "
+        "such as 0.999.",
+    ),
 ]
 Joint = Annotated[
     bool,
-    Option("--joint", help="With --gate, test each measurement against the row's others too."),
+    Option(
+        "--joint", help="With --gate, also test each measurement against the others in its row."
+    ),
 ]
 With = Annotated[
     list[Path] | None,
-    Option("--with", metavar="FILE", help="Merge another sensor's CSV by time; may be repeated."),
+    Option(
+        "--with",
+        metavar="FILE",
+        help="Merge another sensor's CSV into the log by time. May be repeated.",
+    ),
 ]
-PlotFile = Annotated[Path | None, Option(metavar="FILE", help="Draw it, as .png, .pdf or .svg.")]
+PlotFile = Annotated[
+    Path | None, Option(metavar="FILE", help="Plot the result to a .png, .pdf or .svg file.")
+]
 
 
 def load_model(name: str, sets: Sequence[str] | None) -> "symkf.Model":
-    """The model, with the values of `--set`."""
+    """Load the model, with the values of `--set` in its parameters."""
     values = {}
     for given in sets or ():
         key, _, value = (part.strip() for part in given.partition("="))
@@ -74,7 +115,7 @@ def load_model(name: str, sets: Sequence[str] | None) -> "symkf.Model":
 
 
 def merged(logs: Sequence[Path], others: Sequence[Path] | None) -> Sequence[Any]:
-    """The logs, with the files of `--with`."""
+    """The logs as they are or, if `--with` gives other files, as one merged log."""
     if not others:
         return logs
     if not logs:
@@ -91,7 +132,10 @@ def items(text: str) -> list[str]:
     """Split at the commas that are outside parentheses."""
     parts, depth = [""], 0
     for character in text:
-        depth += (character == "(") - (character == ")")
+        if character == "(":
+            depth += 1
+        elif character == ")":
+            depth -= 1
         if character == "," and depth == 0:
             parts.append("")
         else:
@@ -100,11 +144,12 @@ def items(text: str) -> list[str]:
 
 
 def given_lists(**options: str | None) -> dict[str, Any]:
-    """The options that were given, as lists; the library's defaults serve for the rest."""
+    """Split each option that was given into a list. The rest keep the library's defaults."""
     return {name: items(text) for name, text in options.items() if text is not None}
 
 
 def note_ignored(rules: Iterable[str], **parameters: object) -> None:
+    """Warn of a --beta, --alpha or --kappa that none of the rules has."""
     used = {name for rule in rules for name in symkf.get_rule(rule).parameters}
     for name, value in parameters.items():
         if value is not None and name not in used:
@@ -112,7 +157,7 @@ def note_ignored(rules: Iterable[str], **parameters: object) -> None:
 
 
 def check_outputs(table: Path | None, picture: Path | None, sources: Sequence[object]) -> None:
-    """Refuse, before any work, to write where it cannot be done or would destroy an input."""
+    """Before any work is done, refuse an output that cannot be written or that is an input."""
     if table:
         check_writable(table)
     if picture:

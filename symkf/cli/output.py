@@ -1,4 +1,4 @@
-"""Results on standard output, and everything else on standard error."""
+"""Printing: results go to standard output, and errors, notes and progress to standard error."""
 
 import os
 import shutil
@@ -15,9 +15,11 @@ from symkf.base.tables import Table, tables_of
 from symkf.cli.progress import watching
 
 _WIDEST = 110
+_CLEAR_LINE = "\x1b[K"
 
 
 def _fitted(text: str, stream: TextIO) -> str:
+    """The text without control characters, and without any that the stream cannot encode."""
     return encodable(printable(text), stream.encoding or "ascii")
 
 
@@ -25,6 +27,7 @@ def _write(text: str, stream: TextIO) -> None:
     try:
         print(text, file=stream, flush=True)
     except OSError as error:
+        # Discard what is still buffered, or Python would fail again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
         # If the reader, such as head, has had enough, the exit code should still be the verdict.
         if not isinstance(error, BrokenPipeError) and stream is not sys.stderr:
@@ -32,10 +35,13 @@ def _write(text: str, stream: TextIO) -> None:
 
 
 def say(message: str) -> None:
-    _write("\x1b[K" * sys.stderr.isatty() + _fitted(message, sys.stderr), sys.stderr)
+    """Print to standard error. On a terminal, this replaces the line of progress."""
+    prefix = _CLEAR_LINE if sys.stderr.isatty() else ""
+    _write(prefix + _fitted(message, sys.stderr), sys.stderr)
 
 
 def show(text: str) -> None:
+    """Print to standard output."""
     _write(_fitted(text, sys.stdout), sys.stdout)
 
 
@@ -57,7 +63,8 @@ def _coloured(text: str) -> str:
     from rich.console import Console
     from rich.text import Text
 
-    styled, console = Text(text), Console()
+    styled = Text(text)
+    console = Console()
     for words, style in (
         ("proved|supported|holds|consistent", "green"),
         ("refuted|FAILS|DEFECT|MISSED|UNEXPECTED|NO|overconfident", "bold red"),
@@ -70,9 +77,9 @@ def _coloured(text: str) -> str:
 
 
 def emit(result: Any, as_json: bool, files: Sequence[PathLike] = ()) -> None:
-    """A result that has tables and a dict, or None; and the files that were written.
+    """Print a result, which may be None, as tables or as JSON, and name the files written.
 
-    If one of them was standard output, the rest goes to standard error, and so stays out of it.
+    If one of those files was standard output, all this goes to standard error instead.
     """
     taken = any(descriptor_of(file) == 1 for file in files)
     with redirect_stdout(sys.stderr if taken else sys.stdout):
@@ -88,14 +95,13 @@ def emit(result: Any, as_json: bool, files: Sequence[PathLike] = ()) -> None:
 
 @contextmanager
 def working() -> Iterator[Progress]:
-    """Show progress once work has taken a moment, and keep users' prints out of the results."""
+    """Show progress once work has taken a moment, and send prints by users' code to stderr."""
     terminal = sys.stderr.isatty()
     with redirect_stdout(sys.stderr), watching(_status if terminal else say, terminal) as progress:
         yield progress
 
 
 def _status(text: str) -> None:
-    """One line of a terminal, which the next takes the place of."""
-    print(
-        f"\x1b[K{_fitted(text, sys.stderr)[: _width() - 1]}", end="\r", file=sys.stderr, flush=True
-    )
+    """Print a line on the terminal that the next one overwrites."""
+    line = _fitted(text, sys.stderr)[: _width() - 1]
+    print(_CLEAR_LINE + line, end="\r", file=sys.stderr, flush=True)

@@ -19,25 +19,37 @@ def _names(options: list[str] | None) -> list[str]:
 
 
 def moments(
-    expressions: Annotated[list[str], Argument(metavar="EXPR...", help="The components of f.")],
-    variables: Annotated[str, Option("--vars", metavar="X,Y", help="The names of x, in order.")],
-    mean: Annotated[str | None, Option(metavar="1,2", help="Mean of x.  [default: 0]")] = None,
+    expressions: Annotated[
+        list[str], Argument(metavar="EXPR...", help="An expression for each component of f(x).")
+    ],
+    variables: Annotated[
+        str, Option("--vars", metavar="X,Y", help="The names of the components of x, in order.")
+    ],
+    mean: Annotated[str | None, Option(metavar="1,2", help="The mean of x.  [default: 0]")] = None,
     cov: Annotated[
-        str | None, Option(metavar='"4,2;2,3"', help="Its covariance.  [default: I]")
+        str | None,
+        Option(metavar='"4,2;2,3"', help="The covariance of x, with ; between rows.  [default: I]"),
     ] = None,
     rule: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Only these; or FILE.py:OBJECT.")
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="Show only this rule, or your own as FILE.py:OBJECT. May be repeated.",
+        ),
     ] = None,
     beta: Beta = None,
     alpha: Alpha = None,
     kappa: Kappa = None,
     rotation: Annotated[
-        str | None, Option(metavar='"0,-1;1,0"', help="Turn the points by this orthogonal matrix.")
+        str | None,
+        Option(metavar='"0,-1;1,0"', help="Rotate the sigma points by this orthogonal matrix."),
     ] = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Compare the rules' exact moments of your own function.
+    """Compare the rules' means and covariances of a function.
+
+    Each rule's moments of f(x) are computed exactly, and shown beside those for a Gaussian x.
 
     \b
     Examples:
@@ -67,15 +79,18 @@ def moments(
 
 def check_rule(
     rule: Annotated[
-        str, Argument(metavar="NAME|FILE.py:OBJECT", help="A rule of symkf's, or yours.")
+        str, Argument(metavar="NAME|FILE.py:OBJECT", help="A built-in rule, or your own.")
     ],
     dim: Annotated[
-        int | None, Option(help="The dimension.  [default: the rule's own, or 2]")
+        int | None, Option(help="The dimension of x.  [default: the rule's own, or 2]")
     ] = None,
     require: Annotated[
-        list[str] | None, Option(metavar="ID", help="Fail if this guideline is missed.")
+        list[str] | None,
+        Option(metavar="ID", help="Also fail if the rule misses this guideline. May be repeated."),
     ] = None,
-    degree: Annotated[int, Option(help="What polynomial-degree asks for.")] = 2,
+    degree: Annotated[
+        int, Option(help="The degree that the property polynomial-degree asks for.")
+    ] = 2,
     equals: Annotated[
         str | None,
         Option(
@@ -90,9 +105,16 @@ def check_rule(
 ) -> None:
     """Check a sigma-point rule for defects, or against a named one.
 
-    Yours may be (points, Wm, Wc), a filterpy sigma-point object, a function (f, mean, cov) that
-    returns (mean, P_z, P_xz), a function of n that returns one of these, or a symkf.ShellRule.
-    Exits 1 on a defect, on a difference from the rule of --equals, or if it cannot tell.
+    The exit code is 1 on a defect, on a difference from the rule of --equals, or if the check
+    cannot tell.
+
+    \b
+    Your own rule may be:
+      a tuple (points, Wm, Wc)
+      a filterpy sigma-point object
+      a function (f, mean, cov) that returns (mean, P_z, P_xz)
+      a function of n that returns one of these
+      a symkf.ShellRule
 
     \b
     Examples:

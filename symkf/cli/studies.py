@@ -1,10 +1,7 @@
 """The commands that compare filters: sweep and tune."""
 
-import inspect
-from collections.abc import Callable
-from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -13,7 +10,8 @@ from symkf.cli import options
 from symkf.cli.output import emit, working
 
 
-def _shared(
+def sweep(
+    model: options.ModelName,
     rules: options.Rules = None,
     betas: options.Betas = None,
     seed: options.Seed = 0,
@@ -24,45 +22,19 @@ def _shared(
     backend: options.Backend = "auto",
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
-) -> dict[str, Any]:
-    """The options of both commands, as the library's arguments."""
-    same = {"seed": seed, "alpha": alpha, "kappa": kappa, "gate": gate, "joint": joint}
-    running = {"backend": backend, "jobs": jobs, "executor": scheduler}
-    return options.given_lists(rules=rules, betas=betas) | same | running
-
-
-def _with_shared(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the options of `_shared` where the command has its parameter `shared`."""
-    common = inspect.signature(_shared).parameters
-
-    @wraps(command)
-    def spliced(**given: Any) -> None:
-        command(shared=_shared(**{name: given.pop(name) for name in common}), **given)
-
-    parameters = [
-        each.replace(kind=each.KEYWORD_ONLY)
-        for own in inspect.signature(command).parameters.values()
-        for each in (common.values() if own.name == "shared" else [own])
-    ]
-    spliced.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    spliced.__annotations__ = {each.name: each.annotation for each in parameters}
-    return spliced
-
-
-@_with_shared
-def sweep(
-    model: options.ModelName,
-    shared: dict[str, Any],
     runs: options.Runs = 10_000,
     framework: options.Framework = "recalibrated",
     sets: options.Set = None,
-    out: Annotated[Path | None, Option(metavar="CSV", help="Write the results.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="CSV", help="Write a row for each rule and beta.")
+    ] = None,
     plot: options.PlotFile = None,
     as_json: options.Json = False,
 ) -> None:
     """Compare rules and values of beta by Monte Carlo.
 
-    Every filter sees the same noise. The default rules are ekf, ekf2, skf, ckf and sskf.
+    The model needs a [simulation] section. Every filter sees the same noise. The default rules are
+    ekf, ekf2, skf, ckf and sskf.
 
     \b
     Example:
@@ -70,8 +42,21 @@ def sweep(
     """
     options.check_outputs(out, plot, [model])
     with working() as progress:
-        loaded = options.load_model(model, sets)
-        result = symkf.sweep(loaded, runs=runs, framework=framework, progress=progress, **shared)
+        result = symkf.sweep(
+            options.load_model(model, sets),
+            **options.given_lists(rules=rules, betas=betas),
+            runs=runs,
+            seed=seed,
+            alpha=alpha,
+            kappa=kappa,
+            framework=framework,
+            gate=gate,
+            joint=joint,
+            backend=backend,
+            jobs=jobs,
+            executor=scheduler,
+            progress=progress,
+        )
         if out:
             result.write_csv(out)
         if plot:
@@ -79,15 +64,22 @@ def sweep(
     emit(result, as_json, [*filter(None, (out, plot))])
 
 
-@_with_shared
 def tune(
     model: options.ModelName,
     log: Annotated[
-        Path | None, Argument(metavar="[LOG]", help="Tune on this, not in simulation.")
+        Path | None, Argument(metavar="[LOG]", help="Tune on this CSV file, and not in simulation.")
     ] = None,
-    *,
     others: options.With = None,
-    shared: dict[str, Any],
+    rules: options.Rules = None,
+    betas: options.Betas = None,
+    seed: options.Seed = 0,
+    alpha: options.Alpha = None,
+    kappa: options.Kappa = None,
+    gate: options.Gate = None,
+    joint: options.Joint = False,
+    backend: options.Backend = "auto",
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
     runs: options.Runs = 4096,
     framework: Annotated[
         str | None, Option(metavar="NAME", help="Try only this framework.  [default: all four]")
@@ -95,19 +87,33 @@ def tune(
     sets: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
-    """Recommend a framework, a rule and beta, by Guideline 3.
+    """Recommend a framework, a rule and beta for a model.
 
-    The default rules are ckf, ekf2, skf and sskf.
+    It picks the least error, in simulation or on a log that has the true states. On any other log,
+    it picks the likeliest filter that is not overconfident (the paper's Guideline 3). The default
+    rules are ckf, ekf2, skf and sskf.
 
     \b
     Examples:
       symkf tune terrain
       symkf tune my_model.toml my_log.csv
     """
-    (source,) = options.merged([log] if log else [], others) or [None]
+    logs = options.merged([log] if log else [], others)
     with working() as progress:
-        loaded = options.load_model(model, sets)
         result = symkf.tune(
-            loaded, source, runs=runs, framework=framework, progress=progress, **shared
+            options.load_model(model, sets),
+            logs[0] if logs else None,
+            **options.given_lists(rules=rules, betas=betas),
+            runs=runs,
+            seed=seed,
+            alpha=alpha,
+            kappa=kappa,
+            framework=framework,
+            gate=gate,
+            joint=joint,
+            backend=backend,
+            jobs=jobs,
+            executor=scheduler,
+            progress=progress,
         )
     emit(result, as_json)

@@ -21,7 +21,7 @@ class Review(NamedTuple):
 def review(
     found: Uncertainty, converged: bool, nis: Consistency | None, results: Sequence[FilterResult]
 ) -> Review:
-    """`results` are the fitted filter's, one for each log."""
+    """Collect the notes of a fit. `results` are the fitted filter's, one for each log."""
     notes = [finding.sentence for finding in found.findings]
     if not found.has_maximum:
         return Review([*notes, *_filter_notes(results)], unsure=True)

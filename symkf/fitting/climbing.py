@@ -63,7 +63,9 @@ def polish(surface: Surface) -> bool:
         allowance = iter(range(_ITERATIONS + 5 * len(origin)))
 
         def cost(v: Array) -> tuple[float, Array]:
-            next(allowance)  # SciPy has no such limit, and a line search among jumps can go on.
+            # This raises StopIteration once the evaluations are used up. SciPy has no such limit,
+            # and a line search among jumps could go on for long.
+            next(allowance)
             u = origin + axes @ v
             if not np.isfinite(height := surface.visit(u[None])[0]):
                 return np.inf, np.zeros_like(v)
@@ -80,7 +82,8 @@ def crawl(surface: Surface) -> bool:
 
     A simplex can collapse short of the top, so only one that finds nothing more returns True.
     """
-    (origin, axes), p, height = _frame(surface), len(surface.best), surface.height
+    origin, axes = _frame(surface)
+    p, height = len(origin), surface.height
     simplex = {"initial_simplex": np.eye(p + 1, p, -1), "xatol": 0.005, "fatol": _SETTLED}
     found = minimize(
         lambda v: -surface.visit((origin + axes @ v)[None])[0],
@@ -94,5 +97,5 @@ def crawl(surface: Surface) -> bool:
 def _frame(surface: Surface) -> tuple[Array, Array]:
     """The best point, and columns that are each a standard error long, or at most about 1."""
     origin = surface.best
-    root = np.linalg.cholesky(surface.curvature(origin) + np.eye(len(origin)))
-    return origin, np.linalg.inv(root).T
+    factor = np.linalg.cholesky(surface.curvature(origin) + np.eye(len(origin)))
+    return origin, np.linalg.inv(factor).T

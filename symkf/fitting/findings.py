@@ -19,11 +19,11 @@ from symkf.fitting.surface import NEGLIGIBLE, Surface
 from symkf.numeric.arithmetic import Array
 
 REACH = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
-"""Half an interval, in standard errors."""
+"""Half the width of a confidence interval, in standard errors."""
 PLAUSIBLE = REACH**2 / 2
 """The loss of log-likelihood at the end of an interval."""
 SMALL_STEP = 0.05
-"""Of a standard error."""
+"""As a fraction of a standard error."""
 
 _AS_HIGH = 10 * NEGLIGIBLE
 _RIDGE_STEP = 0.1
@@ -312,7 +312,8 @@ def narrow_intervals(top: Top, ends: dict[int, Array]) -> Iterator[FitFinding]:
     evidence = top.evaluate(np.vstack(list(ends.values())))
     first = 0
     for k, rows in ends.items():
-        losses, first = evidence.losses[first : first + len(rows)], first + len(rows)
+        losses = evidence.losses[first : first + len(rows)]
+        first += len(rows)
         if losses.min() < PLAUSIBLE / 2:
             sentence = (
                 f"The interval of {top.names[k]} is too narrow. At "

@@ -26,9 +26,8 @@ from symkf.fitting.uncertainty import Uncertainty, assess
 from symkf.logs.log import Log, LogSource, load_log
 from symkf.models import sections
 from symkf.models.free_parameters import FreeModel
-from symkf.models.model import Model, as_model, parts_of
-from symkf.numeric.arithmetic import FLOATS, Array
-from symkf.numeric.linalg import cholesky
+from symkf.models.model import Model, as_model, initial_factor, parts_of
+from symkf.numeric.arithmetic import Array
 from symkf.rules.registry import RuleLike, get_rule
 
 _SAMPLED_ROWS = 200
@@ -64,23 +63,31 @@ def fit(
         rule, beta, alpha, kappa, framework, backend: as for `Filter`.
     """
     check_backend(backend)
-    model, chosen = as_model(model), get_rule(rule, beta=beta, alpha=alpha, kappa=kappa)
+    model = as_model(model)
+    chosen = get_rule(rule, beta=beta, alpha=alpha, kappa=kappa)
     with located("free"):
         opened = FreeModel(model, _names(free))
     with located("bounds"):
         limits = read_bounds(bounds, opened)
-    spec, loaded = FilterSpec(opened.model, chosen, framework), _load(logs, model)
+    spec = FilterSpec(opened.model, chosen, framework)
+    loaded = _load(logs, model)
+    names = opened.names
     sample = np.vstack([log.conditions[:: len(log) // _SAMPLED_ROWS + 1] for log in loaded])
-    names, positive, passes = opened.names, opened.positive(sample), count(1)
-    for k in np.flatnonzero(positive & (opened.start == 0)):
-        raise InputError(f"free: {names[k]} is a size of noise, so it has to start above 0")
+    positive = opened.positive(sample)
+    if (at_zero := positive & (opened.start == 0)).any():
+        name = names[at_zero.argmax()]
+        raise InputError(f"free: {name} is a size of noise, so it has to start above 0")
+    passes = count(1)
 
-    def tick() -> None:  # The number of passes is not known beforehand.
-        progress("fitting", done := next(passes), done + _USUAL_PASSES)
+    def tick() -> None:
+        done = next(passes)
+        progress("fitting", done, done + _USUAL_PASSES)  # The total is not known beforehand.
 
     with np.errstate(all="ignore"):
         likelihood = Likelihood(opened, spec, loaded, backend, tick)
-        if (summit := search(Surface(likelihood, opened.start, positive, limits))) is None:
+        summit = search(Surface(likelihood, opened.start, positive, limits))
+        if summit is None:
+            # If the filter stops at the start, this raises the error that says where and why.
             _filtered(FilterSpec(model, chosen, framework), loaded, backend, "at every start tried")
             raise FilterError("the likelihood is not finite at any start tried; check the units")
         summit, found = _checked(summit, names)
@@ -102,21 +109,23 @@ def fit(
         fitted,
         chosen,
         framework,
-        values,
-        {name: _known(error) for name, error in zip(names, found.std_errors, strict=True)},
-        {
+        parameters=values,
+        std_errors={
+            name: _known(error) for name, error in zip(names, found.std_errors, strict=True)
+        },
+        intervals={
             name: None if np.isnan(low) else (low, high)
             for name, (low, high) in zip(names, found.intervals.tolist(), strict=True)
         },
-        dict(zip(names, found.status, strict=True)),
-        sum(result.log_likelihood for result in results),
-        summit.converged,
-        review.notes,
-        review.unsure,
-        dict(zip(names, opened.start.tolist(), strict=True)),
-        before,
-        nis,
-        sum(map(len, loaded)),
+        status=dict(zip(names, found.status, strict=True)),
+        log_likelihood=sum(result.log_likelihood for result in results),
+        converged=summit.converged,
+        notes=review.notes,
+        _unsure=review.unsure,
+        _start=dict(zip(names, opened.start.tolist(), strict=True)),
+        _start_log_likelihood=before,
+        _nis_test=nis,
+        _rows=sum(map(len, loaded)),
     )
 
 
@@ -137,7 +146,8 @@ def _checked(summit: Summit, names: Sequence[str]) -> tuple[Summit, Uncertainty]
             is_close = bool(-higher.evidence.losses[0] < _WITHIN_ONE_ERROR)
             summit = summit._replace(converged=summit.converged and is_close)
             return summit, found._replace(findings=doubts)
-        summit, resumptions = resume(summit, higher.evidence.values[0]), resumptions + 1
+        summit = resume(summit, higher.evidence.values[0])
+        resumptions += 1
 
 
 def _known(value: Array) -> float | None:
@@ -169,8 +179,10 @@ def _load(logs: LogSource | Sequence[LogSource], model: Model) -> list[Log]:
 
 
 def _filtered(spec: FilterSpec, logs: Sequence[Log], backend: str, when: str) -> list[FilterResult]:
-    start = Estimate(spec.model.initial_mean, cholesky(spec.model.initial_cov, FLOATS).root)
-    runs, results = [Run(log, start, spec.beta) for log in logs], []
+    """Filter each log. If the filter stops, `when` says in the error at which values it did."""
+    start = Estimate(spec.model.initial_mean, initial_factor(spec.model))
+    runs = [Run(log, start, spec.beta) for log in logs]
+    results = []
     for outcome in LogRunner(spec, backend).run(runs, False, silent):
         if isinstance(outcome, FilterError):
             message, partial = f"the filter stops {when}: {outcome}", outcome.partial

@@ -29,12 +29,12 @@ from symkf.numeric.linalg import (
 )
 
 _WORK_WORTH_COMPILING = 10_000
-"""Of rows × points in a gradient × (states + measurements)²."""
+"""Work is counted as rows × points in a gradient × (states + measurements)²."""
 _NUMBERS_AT_ONCE = 1 << 20
 _FIRST_ROWS = 128
 _SPARE_REFINEMENT = 4
 _GAP = 3
-"""Times the usual dt."""
+"""A step is a gap in the log if it is this many times the usual dt."""
 _LOPSIDED = 2
 """If one side of a difference has this many times the other's information, it holds a jump."""
 
@@ -131,6 +131,7 @@ class Likelihood:
 
     def strict(self, wanted: bool) -> None:
         """Choose whether every step of [rates] is checked for accuracy, as the filter does."""
+        # For each log, the longest step that goes unchecked. No step is as short as −1.
         self._unchecked = [-1 if wanted else _GAP * (usual_dt(log) or np.inf) for log in self._logs]
         self._refinement.most = np.inf
 
@@ -139,18 +140,24 @@ class Likelihood:
         self._refinement.most = self._refinement.used * _SPARE_REFINEMENT
 
     def _stretches(self, points: Array, totals: Array) -> Iterator[Array]:
-        """The reports (points, rows, reported). By the end, `totals` has the log-likelihoods."""
+        """Filter the logs in stretches of rows, for each of the points, and yield the reports.
+
+        They have the shape (points, rows, reported). By the end, `totals` has the log-likelihoods.
+        The stretches start short, so that a point at which the filter stops is soon dropped.
+        """
         mean, cov = self._free.initial(points)
         start = pack_estimate(Estimate(mean, cholesky(cov, FLOATS).root), points)
         going, degrees = is_semidefinite(cov, FLOATS)[:, 0], np.zeros(len(points))
         reported = 3 + self._m * (self._m + 3) // 2
         longest = max(_NUMBERS_AT_ONCE // (len(points) * reported * self._m), 1)
         for log, unchecked in zip(self._logs, self._unchecked, strict=True):
-            carry, first, stride = start[:, None, :, None].copy(), 0, min(_FIRST_ROWS, longest)
+            carry = start[:, None, :, None].copy()
+            first, stride = 0, min(_FIRST_ROWS, longest)
             while first < len(log) and going.any():
                 rows = slice(first, first + stride)
                 data = np.hstack([log.conditions[rows], log.z[rows]])[None, None, ..., None]
-                reports, live = np.zeros((len(points), data.shape[2], reported)), carry[going]
+                reports = np.zeros((len(points), data.shape[2], reported))
+                live = carry[going]
                 shared = np.full((data.shape[2], 1), float(unchecked))
                 reports[going] = self._kernel.scan(live, shared, data)[..., 0]
                 carry[going] = live
@@ -181,18 +188,21 @@ class Likelihood:
         return cast(Array, stds[(stds > 0) & ~np.isnan(z[: len(stds), places])])
 
     def slope(self, centre: Array, sides: Array, steps: Array, allowed: Array) -> Slope:
-        """By differences to `sides` (2p, p), which are `steps` (p,) ahead, and then as far behind.
+        """The gradient and the information at `centre`, by finite differences.
 
-        A difference uses both sides if it can. It leaves out a side that is not `allowed`, or on
+        `sides` (2p, p) has the points that are `steps` (p,) ahead, and then those as far behind. A
+        difference uses both sides if it can. It leaves out a side that is not `allowed`, or on
         which the filter stops or jumps.
         """
         p, m = len(steps), self._m
         totals, products = np.zeros(2 * p + 1), np.zeros((2 * p, 2 * p))
         for reports in self._stretches(np.vstack([centre, sides]), totals):
-            root, changes = unpack(reports[0, :, 3 + m :], m), reports[1:] - reports[0]
-            lengths = diagonal(root)
+            # The information is a sum of products of the whitened changes in the innovation and S.
+            factor = unpack(reports[0, :, 3 + m :], m)
+            changes = reports[1:] - reports[0]
+            lengths = diagonal(factor)
             W = whitener(
-                CholeskyFactor(root, np.where(lengths > 0, 1 / lengths, 0), np.array([True])),
+                CholeskyFactor(factor, np.where(lengths > 0, 1 / lengths, 0), np.array([True])),
                 FLOATS,
             )
             spread = W @ unpack(changes[..., 3 + m :], m)
@@ -203,6 +213,7 @@ class Likelihood:
         sizes = np.where(np.isfinite(gains) & allowed, diagonal(products), np.inf).reshape(2, p)
         usable = np.isfinite(sizes) & (sizes <= _LOPSIDED * sizes[::-1])
         ahead, behind = usable / np.maximum(usable.sum(axis=0), 1) / steps
-        weights, usable = np.hstack([np.diag(ahead), -np.diag(behind)]), usable.ravel()
+        weights = np.hstack([np.diag(ahead), -np.diag(behind)])
+        usable = usable.ravel()
         products = np.where(np.outer(usable, usable), products, 0)
         return Slope(weights @ np.where(usable, gains, 0), weights @ products @ weights.T)

@@ -1,4 +1,4 @@
-"""What fitting gives."""
+"""The result of `fit`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class FitResult(Tabular):
     converged: bool
     """Whether the search came to rest at a peak."""
     notes: list[str]
-    """What was found about the likelihood, and every note that the fitted filter has."""
+    """What was found about the likelihood, and then the notes of the fitted filter."""
     _unsure: bool
     _start: Mapping[str, float]
     _start_log_likelihood: float

@@ -17,7 +17,7 @@ _CLIMBED_FROM_A_SCAN = 2
 _WORTH_POLISHING = 5
 """A peak this far below the highest, or less, may turn out to be as high."""
 _BELOW_ZERO = -np.array([1e-3, 0.1, 1])
-"""Times the start."""
+"""The negative values at which a positive parameter is tried, as multiples of its start."""
 
 
 class Summit(NamedTuple):
@@ -132,7 +132,7 @@ def _finish(surface: Surface, climbs: list[Surface]) -> bool:
 
     Each peak that is left behind is added to `climbs`.
     """
-    crawls = iter(range(_CRAWLS))
+    crawls = iter(range(_CRAWLS))  # All restarts share this allowance.
     for _ in range(_RESTARTS):
         converged = polish(surface) or any(crawl(surface) for _ in crawls)
         peak, height = surface.best, surface.height

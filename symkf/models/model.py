@@ -20,7 +20,9 @@ from symkf.models.noises import Noises, noise_shapes
 from symkf.models.quantities import all_names
 from symkf.models.scenario import Section, Simulation, read_initial, read_simulation
 from symkf.models.tables import read_tables
+from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.formulas import Formulas
+from symkf.numeric.linalg import cholesky
 from symkf.numeric.maps import VectorFunction
 from symkf.numeric.spaces import ROTATION, Shape, Space
 from symkf.symbolic import convert
@@ -310,6 +312,11 @@ def _written(value: object) -> str:
 
 def as_model(model: Model | PathLike) -> Model:
     return model if isinstance(model, Model) else Model.load(model)
+
+
+def initial_factor(model: Model) -> Array:
+    """The Cholesky factor of the initial covariance."""
+    return cholesky(model.initial_cov, FLOATS).root
 
 
 def parts_of(model: Model) -> ModelParts:

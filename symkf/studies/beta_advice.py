@@ -1,4 +1,4 @@
-"""From scored candidates to a recommendation, and the words that qualify it."""
+"""Choosing a rule and β within one framework, and the notes that explain the choice."""
 
 import math
 from collections.abc import Sequence
@@ -11,9 +11,9 @@ from symkf.studies.tune_result import TuneResult
 NEGLIGIBLE = 0.01
 """A relative change in the error, or in the likelihood, that is not worth leaving a default for."""
 _NOISY = 0.05
-"""With an interval on the gain wider than this, a flat curve cannot be told from a sloping one."""
+"""If the gain's interval is wider than this, noise could hide a gain."""
 _NIS_MARGIN = 1.1
-"""Thousands of runs tell an NIS of 0.97 from 1, though no user would call it inconsistent."""
+"""An NIS within this factor of 1 counts as consistent, even if many runs tell it from 1."""
 
 
 def _usable(candidates: Sequence[Candidate]) -> list[Candidate]:
@@ -31,29 +31,32 @@ def _usable(candidates: Sequence[Candidate]) -> list[Candidate]:
 
 
 def best_of(candidates: Sequence[Candidate], tie: float = 0) -> Candidate:
-    """The least loss, within Guideline 3 if any meets it; among near ties, the first listed."""
+    """The candidate with the least loss, among those that meet Guideline 3 if any does.
+
+    Of candidates within the fraction `tie` of the least loss, the first one listed wins.
+    """
     allowed = [candidate for candidate in candidates if candidate.is_cautious] or candidates
     least = min(allowed, key=lambda candidate: candidate.loss.logs[0])
     return next((c for c in allowed if (c.loss / least.loss).value <= 1 + tie), least)
 
 
 def mends_overconfidence(new: Candidate, old: Candidate) -> bool:
-    """Guideline 3 outranks the likelihood."""
+    """Whether `new` meets Guideline 3 and `old` clearly does not, which outranks the likelihood."""
     return new.is_cautious and not old.is_cautious and old.nis.interval()[0] > 1
 
 
 def shortlist(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """In one framework: the best, its rule at the default β, then the best of each other rule."""
+    """The finalists: the best, its rule at the default β, and then the best of each other rule."""
     usable = _usable(candidates)
     rules = dict.fromkeys(candidate.rule for candidate in usable)
     picks = [best_of([c for c in usable if c.rule == rule]) for rule in rules]
     best = best_of(picks, NEGLIGIBLE)
-    usual = next(c for c in candidates if c.rule == best.rule and c.has_default_beta)
-    return [best, usual, *(pick for pick in picks if pick is not best)]
+    default = next(c for c in candidates if c.rule == best.rule and c.has_default_beta)
+    return [best, default, *(pick for pick in picks if pick is not best)]
 
 
 def _misfit(candidates: Sequence[Candidate], simulated: bool) -> str:
-    """Advice, if every candidate's NIS is clearly off to the same side."""
+    """A note if every candidate's NIS is clearly off to the same side, or else an empty string."""
     intervals = [candidate.nis.interval() for candidate in _usable(candidates)]
     if all(low > _NIS_MARGIN for low, _ in intervals):
         fault, change = "overconfident", "raise"
@@ -69,54 +72,63 @@ def _misfit(candidates: Sequence[Candidate], simulated: bool) -> str:
     return f"No β makes the filter consistent: it is {fault} throughout. {remedy}"
 
 
-def _gain(
-    curve: Sequence[Candidate], best: Candidate, usual: Candidate, simulated: bool
+def _judge_gain(
+    curve: Sequence[Candidate], best: Candidate, default: Candidate, simulated: bool
 ) -> tuple[bool, str]:
-    """Whether to leave the default β, and a remark on that."""
+    """Whether the best β is worth leaving the default for, and a note on why, which may be empty.
+
+    `curve` has the best rule's usable candidates, in the order of β.
+    """
     if best.beta is None:
         return False, f"{best.rule.name} has no β to tune."
-    if usual.failure:
-        return True, f"The default β is ruled out: {usual.failure}"
-    if mends_overconfidence(best, usual):
+    if default.failure:
+        return True, f"The default β is ruled out: {default.failure}"
+    if mends_overconfidence(best, default):
         return True, "The default β is overconfident, which Guideline 3 rules out."
     losses = [candidate.loss.logs[0] for candidate in curve]
     if max(losses) - min(losses) <= math.log1p(NEGLIGIBLE):
         return False, "The curve is flat: β changes the result by under 1%, so keep the default."
-    ratio, more = best.loss / usual.loss, "More runs" if simulated else "A longer log"
-    (low, high), gains = ratio.interval(), ratio.value < 1 - NEGLIGIBLE
+    ratio = best.loss / default.loss
+    low, high = ratio.interval()
+    gains = ratio.value < 1 - NEGLIGIBLE
     if gains and high < 1:
-        at_edge = best.beta in (curve[0].beta, curve[-1].beta)
-        return True, "The best β is at the end of the range tried; try values beyond it." * at_edge
+        if best.beta in (curve[0].beta, curve[-1].beta):
+            return True, "The best β is at the end of the range tried; try values beyond it."
+        return True, ""
+    more = "More runs" if simulated else "A longer log"
     # Fresh noise measures a gain without bias. On a log, an unclear one may be a fit to its noise.
     if gains and simulated:
         return True, f"The gain is likely, but not certain. {more} would tell."
     if high - low <= _NOISY:
-        return (
-            False,
-            "The curve is flat near its best: no β gains a clear 1%, so keep the default.",
-        )
+        return False, "The curve is flat near its best: no β gains a clear 1%, so keep the default."
     return False, f"The noise hides any gain, so keep the default. {more} may show one."
 
 
 def divergence_note(chosen: Candidate) -> str:
+    """A note if some of this candidate's runs diverged, and otherwise an empty string."""
+    if not chosen.diverged_runs:
+        return ""
     return (
         f"With this choice {counted(chosen.diverged_runs, 'run')} diverged, "
         "which may outweigh all the others in the error."
-    ) * bool(chosen.diverged_runs)
+    )
 
 
 def conclude(
     model: str, method: str, candidates: Sequence[Candidate], finalists: Sequence[Candidate]
 ) -> TuneResult:
-    """`finalists` are in the order of `shortlist`."""
-    best, usual, *rivals = finalists
-    usable, simulated = _usable(candidates), method == "simulation"
-    gained, remark = _gain([c for c in usable if c.rule == best.rule], best, usual, simulated)
-    chosen = best if gained else usual
+    """The recommendation for one framework. `finalists` are in the order of `shortlist`."""
+    best, default, *rivals = finalists
+    usable = _usable(candidates)
+    simulated = method == "simulation"
+    curve = [candidate for candidate in usable if candidate.rule == best.rule]
+    gained, remark = _judge_gain(curve, best, default, simulated)
+    chosen = best if gained else default
     if not (gained or simulated):
         # The rule that won at its best β need not be the best at the default one.
         chosen = best_of([c for c in usable if c.has_default_beta] or [best], NEGLIGIBLE)
-    notes = [remark, misfit := _misfit(candidates, simulated)]
+    misfit = _misfit(candidates, simulated)
+    notes = [remark, misfit]
     if best.failure:
         notes.append(f"On fresh noise the best β fails too: {best.failure}")
     notes.append(divergence_note(chosen))
@@ -131,7 +143,7 @@ def conclude(
         method,
         chosen=chosen,
         best=best,
-        conventional=usual,
+        conventional=default,
         runners_up=rivals,
         flat=not gained,
         consistent=not misfit,

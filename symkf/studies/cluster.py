@@ -1,4 +1,4 @@
-"""A Dask cluster as an executor that fails with a message, where Dask would wait for ever."""
+"""A Dask cluster as an executor that fails with a message where Dask would wait for ever."""
 
 import importlib.metadata
 import logging
@@ -18,30 +18,38 @@ PATIENCE = 10.0
 _SILENT = "no longer answers"
 
 
-class _Watched(Executor):
-    """A lost worker's chunks run again. With no worker left, or no scheduler, every one fails."""
+class _WatchedExecutor(Executor):
+    """Dask's executor, with a watchdog.
+
+    Dask itself runs a lost worker's chunks again. If no worker is left, or the scheduler is gone,
+    the watchdog fails every chunk that is still waiting.
+    """
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
-        # Unique keys: hashing a chunk would cost more than it could ever save.
+        # With pure=False, Dask does not hash each chunk to find repeats, of which there are none.
         self._executor = client.get_executor(pure=False)
         self._waiting: set[Future[Any]] = set()
-        self._answered = self._staffed = time.monotonic()
+        self._last_answer = self._last_worker = time.monotonic()
         self._stopped = threading.Event()
-        for watch in (self._ask, self._judge):  # Asking a scheduler that is gone may never return.
+        # There are two threads, since a question to a scheduler that is gone may never return.
+        for watch in (self._poll_scheduler, self._fail_when_silent):
             threading.Thread(target=watch, daemon=True).start()
 
-    def _ask(self) -> None:
+    def _poll_scheduler(self) -> None:
         while not self._stopped.wait(PATIENCE / 10):
-            with suppress(Exception):  # Its errors share no base class.
+            with suppress(Exception):  # Dask's errors share no base class.
                 workers = self._client.nthreads()
-                self._answered = time.monotonic()
-                self._staffed = self._answered if workers else self._staffed
+                self._last_answer = time.monotonic()
+                if workers:
+                    self._last_worker = self._last_answer
 
-    def _judge(self) -> None:
+    def _fail_when_silent(self) -> None:
         while not self._stopped.wait(PATIENCE / 10):
-            if time.monotonic() - self._staffed > PATIENCE:
-                why = "has lost its last worker" if self._answered > self._staffed else _SILENT
+            if time.monotonic() - self._last_worker > PATIENCE:
+                why = (
+                    "has lost its last worker" if self._last_answer > self._last_worker else _SILENT
+                )
                 for future in list(self._waiting):
                     self._fail(future, why)
 
@@ -77,8 +85,8 @@ class _Watched(Executor):
 
 
 def _require_symkf(client: Any, address: str) -> None:
-    """The scheduler unpickles tasks too. What is asked needs only the standard library."""
-    version = importlib.metadata.version
+    """Require this version of symkf on the workers, and on the scheduler, which unpickles tasks."""
+    version = importlib.metadata.version  # It can be sent where symkf is not installed.
     found = client.run(version, "symkf", on_error="return")
     places = {f"the worker at {worker}": answer for worker, answer in found.items()}
     try:
@@ -93,7 +101,7 @@ def _require_symkf(client: Any, address: str) -> None:
 
 @contextmanager
 def cluster(address: str) -> Iterator[tuple[Executor, int]]:
-    """The executor, and how many tasks it runs at once."""
+    """Connect to a scheduler. Yields the executor, and how many tasks it runs at once."""
     try:
         import cloudpickle
         from distributed import Client
@@ -118,7 +126,7 @@ def cluster(address: str) -> Iterator[tuple[Executor, int]]:
             raise InputError(f"the Dask scheduler at {address} has no workers") from None
         except OSError as error:
             raise InputError(f"the Dask scheduler at {address} was lost: {error}") from None
-        with _Watched(client, address) as executor:
+        with _WatchedExecutor(client, address) as executor:
             yield executor, threads
     finally:
         level = logging.root.manager.disable

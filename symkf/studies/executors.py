@@ -1,4 +1,4 @@
-"""Where chunks run: threads here, any executor, or a Dask cluster."""
+"""Where chunks run: on local threads, on the caller's executor, or on a Dask cluster."""
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -17,7 +17,7 @@ Result = TypeVar("Result")
 def open_executor(
     executor: Executor | str | None, jobs: int | None
 ) -> Iterator[tuple[Executor, int]]:
-    """The executor, and how many tasks it runs at once. Text is a Dask scheduler's address."""
+    """Yield the executor, and how many tasks it runs at once. Text is a Dask address."""
     count = job_count(jobs)
     if isinstance(executor, str):
         with cluster(executor) as (remote, threads):
@@ -36,9 +36,9 @@ def open_executor(
 def in_order(
     executor: Executor, function: Callable[[Task], Result], tasks: Iterable[Task], width: int
 ) -> Generator[Result, None, None]:
-    """The results in the order of the tasks, so that sums do not depend on who finishes first.
+    """Yield the results in the order of the tasks, so that sums do not depend on timing.
 
-    Only a few tasks are in flight at a time, which bounds the memory.
+    Only about twice `width` tasks are submitted at a time, which bounds the memory.
     """
     pending: deque[Future[Result]] = deque()
     try:

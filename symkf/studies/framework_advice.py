@@ -1,4 +1,4 @@
-"""Whether to leave the default framework, and the words for that."""
+"""Choosing whether to leave the default framework, and the notes that explain the choice."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ from symkf.studies.tune_result import TuneResult, gain_text
 
 
 def is_fragile(result: TuneResult) -> bool:
-    """Where most settings stall on one log, the few that do not may well stall on the next."""
+    """Whether most candidates stall. The few that do not may then well stall on the next log."""
     return 2 * sum(c.stalls for c in result.candidates) > len(result.candidates)
 
 
@@ -25,27 +25,40 @@ def beats(new: Candidate, old: Candidate) -> bool:
 
 
 def choose_framework(default: TuneResult | None, others: Sequence[TuneResult]) -> TuneResult:
-    """The default's result, if it has one, unless it mostly stalls or is clearly beaten.
+    """Choose among the frameworks' results, and list the other frameworks as runners-up.
 
-    Its rival is picked by the first scores, so that fresh ones confirm it without bias.
+    The default framework wins unless it is clearly beaten. If it mostly stalls, it wins only if it
+    is clearly the better. `default` is None if all its candidates failed.
     """
-    picks = {
-        next(c for c in r.candidates if (c.rule, c.beta) == (r.chosen.rule, r.beta)): r
-        for r in others
-    }
-    winner = picks[best_of(list(picks))]
+    # The challenger is picked by its first scores, so that those on fresh noise stay unbiased.
+    by_first_score = {_first_score(result): result for result in others}
+    winner = by_first_score[best_of(list(by_first_score))]
+    results = list(others)
     if default is not None:
-        old, new = default.chosen, winner.chosen
-        if beats(old, new) if is_fragile(default) else not beats(new, old):
+        results.insert(0, default)
+        if is_fragile(default):
+            keeps_default = beats(default.chosen, winner.chosen)
+        else:
+            keeps_default = not beats(winner.chosen, default.chosen)
+        if keeps_default:
             remark = "No other framework is clearly better."
             winner = replace(default, notes=[*default.notes, remark])
-    results = [*filter(None, [default]), *others]
     rivals = [result.chosen for result in results if result.framework != winner.framework]
     return replace(winner, runners_up=[*winner.runners_up, *rivals])
 
 
+def _first_score(result: TuneResult) -> Candidate:
+    """The chosen rule and β as they were scored at first, before the run on fresh noise."""
+    setting = (result.chosen.rule, result.beta)
+    return next(c for c in result.candidates if (c.rule, c.beta) == setting)
+
+
 def framework_note(result: TuneResult, default: TuneResult | None, alone: Candidate) -> str:
-    """Why the framework has to be passed on. `alone` is the same rule and β in the default one."""
+    """The note that tells the user to pass the chosen framework on, and why.
+
+    `default` is the default framework's own result. `alone` is the chosen rule and β in that
+    framework, which is what a user gets who passes on only those two.
+    """
     chosen = result.chosen
     name = result.framework
     text = f'The framework matters: pass --framework {name}, or framework="{name}".'
@@ -71,19 +84,25 @@ def framework_note(result: TuneResult, default: TuneResult | None, alone: Candid
     return f"{text} Without the framework, {chosen} has {times} times the error."
 
 
-def keeping_setting(default: TuneResult, alike: Candidate | None, free: TuneResult) -> TuneResult:
-    """The default's rule and β, in `alike`'s framework if that helps. `free` may have any β."""
+def keep_default_setting(
+    default: TuneResult, same_setting: Candidate | None, overall: TuneResult
+) -> TuneResult:
+    """Recommend the default framework's rule and β, in another framework if that helps.
+
+    `same_setting` is the best of the other frameworks at that rule and β. `overall` is the best
+    result at any β, which is only mentioned.
+    """
     result, notes = default, list(default.notes)
-    if alike and beats(alike, default.chosen):
-        result = replace(default, chosen=alike)
+    if same_setting and beats(same_setting, default.chosen):
+        result = replace(default, chosen=same_setting)
         notes = [note for note in notes if note != divergence_note(default.chosen)]
-        notes += filter(
-            None, [divergence_note(alike), framework_note(result, default, default.chosen)]
-        )
-    rivals = [c for c in (free.chosen, *free.runners_up) if c.framework != default.framework]
-    if beats(free.chosen, result.chosen):
+        if diverged := divergence_note(same_setting):
+            notes.append(diverged)
+        notes.append(framework_note(result, default, default.chosen))
+    rivals = [c for c in (overall.chosen, *overall.runners_up) if c.framework != default.framework]
+    if beats(overall.chosen, result.chosen):
         notes.append(
-            f"Better still is {free.chosen} in {free.framework}, but it is poor in the default "
-            f"framework. To have it, tune with --framework {free.framework}."
+            f"Better still is {overall.chosen} in {overall.framework}, but it is poor in the "
+            f"default framework. To have it, tune with --framework {overall.framework}."
         )
     return replace(result, notes=notes, runners_up=[*default.runners_up, *rivals])

@@ -1,4 +1,8 @@
-"""Confidence intervals from resampling blocks, paired between the quantities that share them."""
+"""Confidence intervals by the bootstrap, over blocks of runs or of rows.
+
+Every statistic is computed on the same resamples. The interval of a ratio of two statistics
+therefore allows for the noise that they share.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,9 +19,9 @@ RESAMPLES = 250
 
 @cache
 def block_weights(blocks: int, resamples: int = RESAMPLES) -> Array:
-    """How often each block counts, in rows: the sample itself, each block alone, the resamples.
+    """How often each block counts, with a row for each way of counting.
 
-    The weights are the same for every quantity, which is what pairs their comparisons.
+    The first row is the sample itself. Then comes each block alone, and then the resamples.
     """
     draws = np.random.default_rng(blocks).multinomial(blocks, [1 / blocks] * blocks, resamples)
     return np.vstack([np.ones(blocks), np.eye(blocks), draws])
@@ -25,7 +29,7 @@ def block_weights(blocks: int, resamples: int = RESAMPLES) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Resampled:
-    """A positive statistic: its logarithm under each row of `block_weights(blocks)`."""
+    """A positive statistic, as its logarithm under each row of `block_weights(blocks)`."""
 
     logs: Array
     blocks: int
@@ -50,7 +54,7 @@ class Resampled:
         return float(resampled.std(ddof=1) * (self.blocks / (self.blocks - 1)) ** 0.5)
 
     def interval(self, confidence: float = CONFIDENCE) -> tuple[float, float]:
-        """A Student interval on the logarithm."""
+        """A confidence interval, from Student's t distribution on the logarithm."""
         from scipy.special import stdtrit
 
         reach = -stdtrit(self.blocks - 1, (1 - confidence) / 2) * self.relative_error
@@ -88,8 +92,9 @@ def exp_ratio(sums: Array, counts: Array) -> Resampled:
 
 
 def median_interval(samples: Array, false_alarm_rate: float) -> tuple[float, float]:
-    """Order statistics that bracket the median of independent samples, whatever their law."""
-    ordered, count = np.sort(samples), len(samples)
+    """A confidence interval for the median of independent samples, of any distribution."""
+    ordered = np.sort(samples)
+    count = len(samples)
     tails = accumulate(math.comb(count, k) / 2**count for k in range(count))
     depth = sum(2 * tail <= false_alarm_rate for tail in tails)
     if depth == 0 or np.isnan(ordered).any():

@@ -1,4 +1,4 @@
-"""What a sweep gives."""
+"""The result of `sweep`, and how its statistics come from the sums over runs."""
 
 import math
 from collections.abc import Sequence
@@ -19,11 +19,17 @@ STATISTICS = ("actual", "estimated", "nis")
 
 @dataclass(frozen=True, eq=False)
 class SweepPoint:
-    """One rule at one β, which is None for a rule that has none.
+    """How one rule did at one β.
 
-    `actual` and `estimated` are geometric means of the RMSE over all states and steps, step 0
-    included. `nis` is the mean for each measured component. A failed run counts up to its failure;
-    if every run fails, the three are NaN.
+    Attributes:
+        beta: None for a rule that has no β.
+        actual: the geometric mean of the RMSE, over all states and all steps from step 0.
+        estimated: the same mean of the filter's own standard deviations.
+        nis: the mean NIS per measured component. It is near 1 for a consistent filter.
+        failed_runs: runs that became non-finite or indefinite. Each counts up to its failure, and
+            if all runs fail, the three statistics above are NaN.
+        diverged_runs: runs that end over 10 standard deviations from the truth.
+        backed_out: the fraction of updates that the filter backed out of.
     """
 
     rule: str
@@ -34,13 +40,12 @@ class SweepPoint:
     failed_runs: int
     diverged_runs: int
     backed_out: float
-    """The fraction of updates."""
     _resampled: dict[str, Resampled]
 
     def interval(
         self, statistic: str = "actual", confidence: float = CONFIDENCE
     ) -> tuple[float, float]:
-        """For "actual", "estimated" or "nis", from resampling blocks of runs."""
+        """The confidence interval of "actual", "estimated" or "nis", from the bootstrap."""
         return self._resampled[statistic].interval(confidence)
 
     def to_dict(self) -> dict[str, Any]:
@@ -62,17 +67,23 @@ class SweepPoint:
 def summarise(
     rule: str, beta: float | None, sums: Array, runs: int, uncertain: Array, resamples: int
 ) -> SweepPoint:
-    """From sums (1 + steps, reported, blocks). The means cover the `uncertain` (1 + steps, n)."""
+    """The statistics of one rule at one β, from its sums (1 + steps, reported, blocks).
+
+    The means cover only the steps and states that are marked in `uncertain`, (1 + steps, n).
+    """
     sums = sums[..., : min(runs, sums.shape[-1])]
-    alive, totals = sums[:, ALIVE], sums[1:].sum(axis=0)
+    alive = sums[:, ALIVE]
+    totals = sums[1:].sum(axis=0)
     counts = np.broadcast_to(alive[:, None], (*uncertain.shape, alive.shape[-1]))[uncertain]
     squares, variances = np.split(sums[:, SQUARES:], 2, axis=1)
+    degrees = totals[DEGREES] if alive[-1].any() else np.zeros_like(totals[DEGREES])
     resampled = {
         "actual": mean_ratio(squares[uncertain], counts, 0.5, resamples),
         "estimated": mean_ratio(variances[uncertain], counts, 0.5, resamples),
-        "nis": mean_ratio(totals[NIS], totals[DEGREES] * alive[-1].any(), 1, resamples),
+        "nis": mean_ratio(totals[NIS], degrees, 1, resamples),
     }
-    failed, diverged = runs - int(alive[-1].sum()), int(sums[-1, DIVERGED].sum())
+    failed = runs - int(alive[-1].sum())
+    diverged = int(sums[-1, DIVERGED].sum())
     actual, estimated, nis = (
         found.value if failed < runs else math.nan for found in resampled.values()
     )
@@ -82,7 +93,7 @@ def summarise(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SweepResult(Tabular):
-    """The `points` of a sweep, rule by rule and then by β."""
+    """The result of `sweep`. `points` has a `SweepPoint` for each rule and β, rule by rule."""
 
     model: str
     framework: str
@@ -95,6 +106,7 @@ class SweepResult(Tabular):
     """How many pairs of state and step have no variance at all, and are left out of the means."""
 
     def curve(self, rule: str) -> list[SweepPoint]:
+        """The points of the rule with this name, one for each β."""
         return [point for point in self.points if point.rule == rule]
 
     @property
@@ -107,7 +119,7 @@ class SweepResult(Tabular):
         return {**{name: getattr(self, name) for name in names}, "results": results}
 
     def records(self) -> list[dict[str, Any]]:
-        """One row for each point, as in the CSV; ready for a data frame."""
+        """A dict for each point, with the columns of the CSV. `pandas.DataFrame` takes the list."""
         return [{"model": self.model, **point.to_dict()} for point in self.points]
 
     def write_csv(self, path: PathLike) -> Path:
@@ -159,5 +171,5 @@ class SweepResult(Tabular):
 
 
 def resampled(point: SweepPoint, statistic: str) -> Resampled:
-    """For paired comparisons between points."""
+    """A point's statistic with its resamples, for paired comparisons between points."""
     return point._resampled[statistic]  # noqa: SLF001

@@ -1,4 +1,4 @@
-"""Monte Carlo over rules and β, with the same noise for each: `symkf sweep`."""
+"""`sweep`: Monte Carlo over rules and β, in which every filter sees the same noise."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import tee
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,7 +31,7 @@ from symkf.studies.chunks import BLOCKS, SQUARES, Chunk, SweepStep, run_chunk
 from symkf.studies.executors import in_order, open_executor
 from symkf.studies.resampling import RESAMPLES
 from symkf.studies.simulation import schedule, with_enough_substeps
-from symkf.studies.sweep_result import SweepPoint, SweepResult, summarise
+from symkf.studies.sweep_result import SweepResult, summarise
 from symkf.symbolic.convert import constant, listed
 
 DEFAULT_BETAS = tuple(float(f"{beta:.4g}") for beta in np.logspace(-2, 2, 21))
@@ -41,6 +42,7 @@ _NUMBERS_PER_CHUNK = 1 << 22
 _NUMPY_WIDTH = 1 << 14
 """Runs in one NumPy operation: enough to hide the cost of the call, few enough for the cache."""
 _MAX_TOTALS = 1 << 27
+"""The most floats that a sweep's sums may take, which is 1 GB."""
 
 Plan = Mapping[Rule, Sequence[float]]
 """The values of β at which to run each rule."""
@@ -77,14 +79,18 @@ def sweep(
     executor: Executor | str | None = None,
     progress: Progress = silent,
 ) -> SweepResult:
-    """Filter `runs` simulations of the model with every rule at every β.
+    """Compare rules and values of β by Monte Carlo.
 
-    The numbers depend on the seed, and not on `jobs` or `executor`.
+    It simulates the model `runs` times, and filters each run with every rule at every β. The
+    numbers depend on the seed, and not on `jobs` or `executor`.
 
     Args:
-        gate, joint: as for `Filter`.
+        model: a `Model`, a TOML file, or the name of a bundled model. It needs `[simulation]`.
+        rules: one rule or several, each given as for `Filter`.
+        betas: the values of β. A rule that has no β runs once.
+        alpha, kappa, framework, gate, joint: as for `Filter`.
         backend: "numpy", "c", or "auto", which takes C where it works.
-        jobs: how many chunks run at once; by default, one for each core.
+        jobs: how many chunks of runs are computed at once; by default, one for each core.
         executor: any `concurrent.futures.Executor`, or the address of a Dask scheduler.
     """
     plan = dict.fromkeys(chosen_rules(rules, alpha, kappa), chosen_betas(betas))
@@ -101,17 +107,25 @@ def _kernel(spec: FilterSpec, backend: str, *, quick_build: bool) -> Kernel:
 
 
 def _chunk_size(model: Model, steps: int) -> int:
-    """It depends on the model alone, so that the noise does too."""
+    """The runs in a chunk. Each chunk has its own seed, so this must not depend on the machine."""
     n, m = len(model.states), len(model.measurements)
     fitting = _NUMBERS_PER_CHUNK // max(steps * (n + m), n * n * max(n, m))
     return BLOCKS * min(max(fitting // BLOCKS, 1), _RUNS_PER_CHUNK // BLOCKS)
 
 
 def _betas_at_once(kernel: Kernel, runs: int, betas: int) -> int:
+    """How many values of β go into one chunk, which depends on what runs it."""
     if isinstance(kernel, PythonKernel):
         groups = math.ceil(betas * runs / _NUMPY_WIDTH)
         return math.ceil(betas / groups)
     return 1 if isinstance(kernel, ArrayKernel) else betas
+
+
+class _Task(NamedTuple):
+    rule: Rule
+    betas: slice
+    """Which of the rule's values of β the chunk has."""
+    chunk: Chunk
 
 
 @dataclass(frozen=True)
@@ -124,86 +138,86 @@ class Study:
     gate: Gate | None
     backend: str
     pool: tuple[Executor, int]
+    """The executor, and how many tasks it runs at once."""
     progress: Progress
     is_rough: bool = False
     """Whether the runs are so few that optimised code and intervals are not worth their cost."""
 
     def run(self, plan: Plan, framework: str, *stream: int) -> SweepResult:
-        """The numbers of `stream` pick independent noise for the same seed."""
-        runs, backend, progress = self.runs, self.backend, self.progress
-        require_count("runs", runs, 1)
+        """Sweep a plan. Different numbers in `stream` give independent noise for the same seed."""
+        require_count("runs", self.runs, 1)
         require_count("seed", self.seed, 0)
-        check_backend(backend)
+        check_backend(self.backend)
         model = with_enough_substeps(self.model)
-        conditions, n = schedule(model), parts_of(model).functions.states.dimension
+        conditions = schedule(model)
+        n = parts_of(model).functions.states.dimension
         plan = {rule: betas if "beta" in rule.parameters else [0.0] for rule, betas in plan.items()}
+        filters = sum(map(len, plan.values()))
         shape = (len(conditions) + 1, SQUARES + 2 * n, BLOCKS)
-        points = sum(map(len, plan.values()))
-        if points * math.prod(shape) > _MAX_TOTALS:
+        if filters * math.prod(shape) > _MAX_TOTALS:
             raise InputError(
-                f"statistics for {points} filters over {len(conditions):,} steps would need more "
+                f"statistics for {filters} filters over {len(conditions):,} steps would need more "
                 "than 1 GB; shorten [simulation], or sweep fewer rules or betas at once"
             )
         sums = {rule: np.zeros((len(betas), *shape)) for rule, betas in plan.items()}
-        size, backends = _chunk_size(model, len(conditions)), set()
-
-        def tasks() -> Iterator[tuple[Rule, slice, Chunk]]:
-            for index, first in enumerate(range(0, runs, size)):
-                seed = np.random.SeedSequence(self.seed, spawn_key=(*stream, index))
-                for rule, betas in plan.items():
-                    # The first time, it is recorded while the chunks before it compile and run.
-                    spec = FilterSpec(model, rule, framework, self.gate, tolerance=None)
-                    kernel = _kernel(spec, backend, quick_build=self.is_rough)
-                    count = min(size, runs - first)
-                    width = _betas_at_once(kernel, count, len(betas))
-                    for part in (slice(k, k + width) for k in range(0, len(betas), width)):
-                        yield (
-                            rule,
-                            part,
-                            Chunk(model, kernel, conditions, tuple(betas[part]), count, seed),
-                        )
-
-        sent, awaited = tee(tasks())
-        (executor, jobs), done = self.pool, 0
-        progress(model.name, done, points * runs)
-        with closing(in_order(executor, run_chunk, (task[2] for task in sent), jobs)) as results:
-            for (totals, ran), (rule, part, chunk) in zip(results, awaited, strict=True):
-                backends.add(ran)
-                with np.errstate(over="ignore"):
-                    sums[rule][part] += totals
-                done += chunk.runs * len(chunk.betas)
-                progress(model.name, done, points * runs)
+        tasks = self._tasks(model, conditions, plan, framework, stream)
+        backends = self._add_up(tasks, sums, filters * self.runs)
 
         uncertain = _uncertain(list(sums.values()), n)
-        found: list[SweepPoint] = [
-            summarise(
-                rule.name,
-                beta if "beta" in rule.parameters else None,
-                sums[rule][k],
-                runs,
-                uncertain,
-                resamples=0 if self.is_rough else RESAMPLES,
-            )
-            for rule, betas in plan.items()
-            for k, beta in enumerate(betas)
-        ]
-        used = "+".join(sorted(backends))
+        resamples = 0 if self.is_rough else RESAMPLES
+        points = []
+        for rule, betas in plan.items():
+            for beta, totals in zip(betas, sums[rule], strict=True):
+                shown = beta if "beta" in rule.parameters else None
+                points.append(summarise(rule.name, shown, totals, self.runs, uncertain, resamples))
         return SweepResult(
             model.name,
             framework,
-            runs,
-            len(conditions),
-            self.seed,
-            used,
-            found,
-            int((~uncertain).sum()),
+            self.runs,
+            steps=len(conditions),
+            seed=self.seed,
+            backend="+".join(sorted(backends)),
+            points=points,
+            exact_entries=int((~uncertain).sum()),
         )
+
+    def _tasks(
+        self, model: Model, conditions: Array, plan: Plan, framework: str, stream: Sequence[int]
+    ) -> Iterator[_Task]:
+        """Split the work lazily, so that a kernel is generated while earlier chunks run."""
+        size = _chunk_size(model, len(conditions))
+        for index, first in enumerate(range(0, self.runs, size)):
+            seed = np.random.SeedSequence(self.seed, spawn_key=(*stream, index))
+            runs = min(size, self.runs - first)
+            for rule, betas in plan.items():
+                spec = FilterSpec(model, rule, framework, self.gate, tolerance=None)
+                kernel = _kernel(spec, self.backend, quick_build=self.is_rough)
+                at_once = _betas_at_once(kernel, runs, len(betas))
+                for k in range(0, len(betas), at_once):
+                    part = slice(k, k + at_once)
+                    chunk = Chunk(model, kernel, conditions, tuple(betas[part]), runs, seed)
+                    yield _Task(rule, part, chunk)
+
+    def _add_up(self, tasks: Iterator[_Task], sums: Mapping[Rule, Array], total: int) -> set[str]:
+        """Run the tasks, and add their results to `sums`. Returns the back ends that ran."""
+        executor, jobs = self.pool
+        sent, awaited = tee(tasks)
+        backends, done = set(), 0
+        self.progress(self.model.name, done, total)
+        with closing(in_order(executor, run_chunk, (task.chunk for task in sent), jobs)) as results:
+            for (totals, backend), task in zip(results, awaited, strict=True):
+                backends.add(backend)
+                with np.errstate(over="ignore"):
+                    sums[task.rule][task.betas] += totals
+                done += task.chunk.runs * len(task.chunk.betas)
+                self.progress(self.model.name, done, total)
+        return backends
 
 
 def _uncertain(sums: Sequence[Array], n: int) -> Array:
-    """The pairs of step and state, (1 + steps, n), that no surviving filter knows exactly.
+    """Mark the pairs of step and state, (1 + steps, n), that no surviving filter knows exactly.
 
-    One error of exactly zero would make a geometric mean zero.
+    The others are left out, since one error of exactly zero would make a geometric mean zero.
     """
     exact = np.zeros((sums[0].shape[1], n), dtype=bool)
     for totals in (part.sum(axis=-1) for part in sums):

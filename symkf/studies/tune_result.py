@@ -1,4 +1,4 @@
-"""What tuning gives."""
+"""The result of `tune`."""
 
 import math
 from collections.abc import Sequence
@@ -13,8 +13,10 @@ from symkf.studies.resampling import CONFIDENCE, Resampled
 def gain_text(ratio: Resampled) -> str:
     """How far a ratio of losses is below 1, with its interval."""
     low, high = ratio.interval()
-    bounds = f"{CONFIDENCE:.0%} interval {1 - high:.1%} to {1 - low:.1%}"
-    return f"{1 - ratio.value:.1%} ({bounds if math.isfinite(high) else 'no interval'})"
+    bounds = "no interval"
+    if math.isfinite(high):
+        bounds = f"{CONFIDENCE:.0%} interval {1 - high:.1%} to {1 - low:.1%}"
+    return f"{1 - ratio.value:.1%} ({bounds})"
 
 
 def _entry(candidate: Candidate) -> dict[str, Any]:
@@ -34,13 +36,18 @@ def _entry(candidate: Candidate) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TuneResult(Tabular):
-    """The recommended `framework`, `rule` and `beta`, with the evidence.
+    """The `framework`, `rule` and `beta` that `tune` recommends, with the evidence.
 
-    `best` and `conventional` are the best β and the default one, in the framework that β was
-    tuned for.
-    `flat` means that no β was found to beat the default, which is then what is recommended.
-    `consistent` is False when every candidate's NIS is over 10% off, to the same side.
-    In simulation, `best`, `conventional` and `runners_up` are measured on the same fresh noise.
+    Attributes:
+        method: "simulation", "log with truth" or "log without truth".
+        chosen: the recommended candidate.
+        best, conventional: the best β and the default β, in the framework that β was tuned for.
+        runners_up: the best of each other rule and framework. In simulation, they are scored on
+            the same fresh noise as `best` and `conventional`.
+        flat: True if no β was found to beat the default, which is then the recommendation.
+        consistent: False if every candidate's NIS is over 10% off, to the same side.
+        candidates: everything that was tried.
+        notes: what qualifies the recommendation.
     """
 
     model: str
@@ -72,14 +79,15 @@ class TuneResult(Tabular):
 
     @property
     def gain(self) -> float:
-        """By what fraction the best β lowers the default one's error, or else its surprise.
+        """The fraction by which the best β lowers the error of the default β.
 
-        That is exp(−log-likelihood) for each measured component.
+        On a log without truth, it lowers exp(−log-likelihood per measured component) instead.
         """
         return 1 - self._ratio.value
 
     @property
     def gain_interval(self) -> tuple[float, float]:
+        """The 95% confidence interval of `gain`."""
         low, high = self._ratio.interval()
         return 1 - high, 1 - low
 
@@ -102,36 +110,36 @@ class TuneResult(Tabular):
         }
 
     def _tables(self) -> list[Table]:
+        has_truth = self.method != "log without truth"
+        if has_truth:
+            scores, digits = {"actual": "actual", "estimated": "estimated"}, 4
+        else:
+            scores, digits = {"log-likelihood": "log_likelihood"}, 7
+
         def row(label: str, candidate: Candidate) -> list[str]:
             entry = _entry(candidate)
-            scores = [number(entry[name], 4 if known else 7) for name in columns.values()]
-            nis = [number(entry["nis"], 3), interval(entry["nis_interval"])]
             return [
                 label,
                 candidate.framework,
                 candidate.rule.name,
                 number(candidate.beta, 3),
-                *scores,
-                *nis,
+                *(number(entry[key], digits) for key in scores.values()),
+                number(entry["nis"], 3),
+                interval(entry["nis_interval"]),
             ]
 
-        known = self.method != "log without truth"
-        columns = (
-            {"actual": "actual", "estimated": "estimated"}
-            if known
-            else {"log-likelihood": "log_likelihood"}
-        )
+        has_beta = self.best.beta is not None
         rows = [row("best", self.best)]
-        if tunable := self.best.beta is not None:
+        if has_beta:
             rows.append(row("default β", self.conventional))
         rows += [row("runner-up", candidate) for candidate in self.runners_up]
         if self.chosen not in (self.best, self.conventional):
             rows.insert(0, row("chosen", self.chosen))
-        header = ["", "framework", "rule", "β", *columns, "NIS", f"its {CONFIDENCE:.0%} interval"]
+        header = ["", "framework", "rule", "β", *scores, "NIS", f"its {CONFIDENCE:.0%} interval"]
         notes = list(self.notes)
-        if tunable and math.isfinite(self.gain):
-            what = "error" if known else "likelihood, for each measurement,"
-            fresh = ", on fresh noise" * (self.method == "simulation")
+        if has_beta and math.isfinite(self.gain):
+            what = "error" if has_truth else "likelihood, for each measurement,"
+            fresh = ", on fresh noise" if self.method == "simulation" else ""
             notes.insert(0, f"Gain in {what} over the default β{fresh}: {gain_text(self._ratio)}.")
         choice = f"{self.chosen} and --framework {self.framework}"
         return [Table(f"{self.model}: use {choice} (from {self.method})", header, rows, notes)]
