@@ -27,7 +27,7 @@ COMMANDS = [
 def test_help_has_an_example(cli, command):
     done = cli(command, "--help")
     assert done.code == 0
-    assert f"  symkf {command} " in done.out
+    assert f"\n    symkf {command} " in done.out
     assert "--json" in done.out
     assert max(map(len, done.out.splitlines())) <= 80
 
