@@ -117,7 +117,7 @@ class ConfiguredFilter(NamedTuple):
         present = np.ones(z.shape[-1], dtype=bool)
         found = self.spec.update(self.arithmetic, Estimate(x, L), self.conditions, z, present)
         sound = np.asarray(joined(*found.checks.values()).all(axis=-1))
-        return StepResult(*found.estimate, sound, found.updated_x, found.backed_out[..., 0])
+        return StepResult(*found.estimate, sound, found.posterior.x, found.backed_out[..., 0])
 
 
 def gram_schmidt_columns(

@@ -11,17 +11,22 @@ from symkf.numeric.spaces import Space, spliced
 from symkf.rules.base import Rule
 
 _CANCELLATION = 0.1
-"""Of a std. The bound that is held to it overstates the error about tenfold."""
+"""The share of a std that the bound on cancellation may reach. The bound errs about tenfold."""
 
 _ROUNDING = 1024
+"""An error of integration within this many ε of the state's size may be only rounding."""
 
 
 def keeps_digits(rule: Rule, f: Map, at: Estimate, variance: Array) -> Array | None:
-    """Whether cancellation in f is small beside `variance`, (..., m). None if f has none."""
+    """Whether the error from cancellation in each value of f is small beside its `variance`.
+
+    The result is (..., m), or None if nothing in f can cancel.
+    """
     arithmetic, call = f.arithmetic, f.arithmetic.call
     if not arithmetic.epsilon:
         return None
-    rule, (x, L) = rule_for(rule, f), with_noises(f, *at)
+    rule = rule_for(rule, f)
+    x, L = with_noises(f, *at)
     sizes = f.cancelled(x, call("sqrt", variances(L)), rule.derivative_order)
     if sizes is None:
         return None
@@ -30,7 +35,7 @@ def keeps_digits(rule: Rule, f: Map, at: Estimate, variance: Array) -> Array | N
 
 
 def component_stds(space: Space, L: Array, arithmetic: Arithmetic) -> Array:
-    """The std of each component. A quaternion's four are held to its best known axis."""
+    """The std of each component. All four of a quaternion get that of its best known axis."""
     std = arithmetic.call("sqrt", variances(L))
     parts = []
     for rotation in space.rotations:
@@ -45,8 +50,8 @@ def integrates_well(
 ) -> Array:
     """Whether RK4's error is within `tolerance` of each predicted std, (..., 1).
 
-    All are of the components, and `after` is the predicted mean.
-    It is tried at the mean and a std away, since a mean at rest says nothing of the spread.
+    `after` is the predicted mean. In every argument, a rotation has its four components. The error
+    is estimated at the mean and also one std away, since a system may be at rest at its mean.
     """
     arithmetic, call = f.arithmetic, f.arithmetic.call
     x, L = with_noises(f, *before)
@@ -54,7 +59,7 @@ def integrates_well(
     shares = np.cos(np.arange(x.shape[-1]) * 0.7 % 1.1)
     at_mean, away = f.errors(x, apply(L, shares / np.linalg.norm(shares)))
     size = call("abs", after)
-    # A state that is known exactly is held to its own size.
+    # A state that is known exactly has no std, so its error is compared with its own size.
     own = (size + call("abs", after - before.x) * 1e-3) * 1e-2
     allowed = arithmetic.where(call("less", 0, std), std, own) * tolerance
     allowed = allowed + (size + call("abs", before.x)) * (_ROUNDING * arithmetic.epsilon)

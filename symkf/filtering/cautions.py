@@ -1,4 +1,4 @@
-"""What may be wrong with an update that did not fail. The step itself finds it, at little cost."""
+"""Signs that an update went wrong though it did not fail. They are computed within the step."""
 
 import math
 from enum import IntFlag
@@ -22,7 +22,7 @@ _UNSETTLED_SHARE = 1e-3
 
 
 class Caution(IntFlag):
-    """A step reports their sum. Exported code shows the numbers, so they never change."""
+    """A step reports a sum of these. Exported code shows the numbers, so they never change."""
 
     IMPRECISE = 1
     UNSETTLED = 2
@@ -30,11 +30,12 @@ class Caution(IntFlag):
 
 
 def cautions(update: Update, present: Array, arithmetic: Arithmetic) -> Array:
-    """The sum of those that apply, (..., 1)."""
+    """The sum of the `Caution` flags that apply to the update, (..., 1)."""
     found = {Caution.IMPRECISE: update.imprecise}
-    if arithmetic.epsilon:  # A proof has no use for the others, and would pay for their algebra.
-        if update.last_move is not None:
-            found[Caution.UNSETTLED] = _is_long(update.last_move, update.factor, arithmetic)
+    if arithmetic.epsilon:  # Exact proofs skip the other tests, whose algebra would be costly.
+        posterior = update.posterior
+        if posterior.last_move is not None:
+            found[Caution.UNSETTLED] = _is_long(posterior.last_move, posterior.factor, arithmetic)
         if present.shape[-1] > 1:
             found[Caution.DISAGREEMENT] = update.doubtful | _disagree(update, present, arithmetic)
     numbers = [arithmetic.where(applies, float(caution), 0.0) for caution, applies in found.items()]
@@ -42,7 +43,7 @@ def cautions(update: Update, present: Array, arithmetic: Arithmetic) -> Array:
 
 
 def _is_long(move: Array, posterior: CholeskyFactor, arithmetic: Arithmetic) -> Array:
-    """Whether the move is many stds of the posterior. Both are in the prior's coordinates u."""
+    """Whether the move is many stds of the posterior. Both are whitened by the prior."""
     call = arithmetic.call
     whitened = apply(whitener(posterior, arithmetic), move)
     exact = call("equal", posterior.reciprocals, 0)
@@ -69,5 +70,5 @@ def _disagree(update: Update, present: Array, arithmetic: Arithmetic) -> Array:
 
 
 def rows_with(caution: Caution, sums: Array) -> Array:
-    """Where it is among the reported sums, (T,)."""
+    """The rows that have this caution, given the sum of flags that each row reported."""
     return np.flatnonzero(sums.astype(int) & caution)

@@ -1,4 +1,8 @@
-"""The ways in which a step can fail."""
+"""The ways in which a step can fail.
+
+A step cannot raise an error, since it never branches on a value. It returns `Checks` instead, and
+whoever runs it raises the error, with a message from `diagnostics/fault_messages.py`.
+"""
 
 from enum import IntEnum
 from typing import Any, cast
@@ -24,11 +28,11 @@ class Fault(IntEnum):
     INTEGRATION = 12
     MEASUREMENT_CANCELS = 13
     NOT_A_ROTATION = 14
-    """Only exported code finds this in a step. Elsewhere it is refused as bad input."""
+    """A quaternion far from length 1, in exported code. Elsewhere that is an `InputError`."""
 
     @property
     def order(self) -> tuple[int, int]:
-        """Causes come before their effects."""
+        """A key for sorting, by which causes come before their effects."""
         after = {
             Fault.DYNAMICS_CANCEL: Fault.DYNAMICS_NOT_FINITE,
             Fault.INTEGRATION: Fault.DYNAMICS_NOT_FINITE,
@@ -38,11 +42,11 @@ class Fault(IntEnum):
 
 
 Checks = dict[Fault, Array]
-"""For each fault, whether it is absent, (..., 1)."""
+"""For each fault that was looked for, whether the step is free of it, (..., 1)."""
 
 
 def first_fault(checks: Checks, arithmetic: Arithmetic) -> Array:
-    """The number of the earliest fault, or 0, (..., 1)."""
+    """The number of the first fault whose check failed, or 0 if all passed, (..., 1)."""
     code: Any = float(Fault.NONE)
     for fault in sorted(checks, key=lambda fault: fault.order, reverse=True):
         code = arithmetic.where(checks[fault], code, float(fault))

@@ -1,4 +1,8 @@
-"""The filter that users hold."""
+"""The public `Filter`, which checks its arguments and keeps the time.
+
+The equations of a step are in `algorithm.py`. `online/` runs them one call at a time, and `batch/`
+runs them over whole logs.
+"""
 
 import copy
 import math
@@ -35,7 +39,7 @@ _SETTABLE = ("x", "P", "Q", "R", "t")
 
 
 class Filter:
-    """Algorithm 1 for a model and a rule.
+    """A nonlinear Kalman filter for a model: the paper's Algorithm 1, or another framework.
 
     Use `predict` and `update` online, or `run` and `run_batch` on logs. `save` and `restore`
     carry an online filter over a restart.
@@ -51,10 +55,12 @@ class Filter:
     Attributes:
         x, P: the estimate, (n,) and (n, n). They start at the model's, and may be set or edited.
             A rotation has four numbers in x, and three rows in P, Q, R and S.
-        Q, R: the noise, likewise. None stands for the model's, as it does at first if that varies.
+        Q, R: the covariances of the noise, which may also be set or edited. None stands for the
+            model's own, and is the starting value if the model's noise varies from step to step.
         t: the time of the estimate, or None before the first step of a model without `initial.t`.
             It reads as the model's own number, and may be set to that or to a timestamp.
-        nis, backed_out: of the last update; `nis` is for each component, and None if it had none.
+        nis: the last update's νᵀS⁻¹ν divided by the number of measurements, or None if it had none.
+        backed_out: whether the last update was undone.
         predicted, innovation, S, rejected, log_likelihood: of the last update, or None before it.
     """
 
@@ -76,8 +82,8 @@ class Filter:
         chosen = get_rule(rule, beta=beta, alpha=alpha, kappa=kappa)
         self._spec = FilterSpec(as_model(model), chosen, framework, chosen_gate(gate, joint))
         self._runner = LogRunner(self._spec, backend)
-        self._rows = QuickReader(self.model)
-        self._state = OnlineState(self._spec, backend, self._rows)
+        self._reader = QuickReader(self.model)
+        self._state = OnlineState(self._spec, backend, self._reader)
         self._clock = Clock.of(self.model)
         self._t = parts_of(self.model).start
         self._t_error = 0.0  # A bound on the rounding that adding steps has left in t.
@@ -89,12 +95,12 @@ class Filter:
         self._held = parts_of(self.model).held
         self._last_readings = np.full(len(self.model.measurements), np.nan)
         self._unchecked_angles = set(self._spec.functions.h.angles)
-        self._warned = 0
+        self._warned = 0  # The sum of the `Caution` flags that have been warned of.
         self._built = True
 
     def __setattr__(self, name: str, value: object) -> None:
-        # Another library's attribute, such as F or H, would be ignored in silence. A subclass may
-        # have attributes of its own.
+        # Someone used to another library may set F or H, which would silently have no effect.
+        # A subclass may have attributes of its own.
         if self._built and type(self) is Filter and not hasattr(self, name):
             raise AttributeError(
                 f"a Filter has no attribute {name!r}; {', '.join(_SETTABLE)} may be set, and the "
@@ -163,23 +169,23 @@ class Filter:
 
     @property
     def predicted(self) -> Array | None:
-        return cast("Array | None", self._state.seen("predicted"))
+        return cast("Array | None", self._state.last_update("predicted"))
 
     @property
     def innovation(self) -> Array | None:
-        return cast("Array | None", self._state.seen("innovation"))
+        return cast("Array | None", self._state.last_update("innovation"))
 
     @property
     def S(self) -> Array | None:
-        return cast("Array | None", self._state.seen("S"))
+        return cast("Array | None", self._state.last_update("S"))
 
     @property
     def rejected(self) -> Array | None:
-        return cast("Array | None", self._state.seen("rejected"))
+        return cast("Array | None", self._state.last_update("rejected"))
 
     @property
     def log_likelihood(self) -> float | None:
-        value = self._state.seen("log_likelihood")
+        value = self._state.last_update("log_likelihood")
         return None if value is None else float(value)
 
     def __repr__(self) -> str:
@@ -194,7 +200,7 @@ class Filter:
         """
         if t is None and dt is None and self._spec.functions.uses_time:
             raise InputError("the model uses time, so predict needs dt or t")
-        rows, clock, now = self._rows, self._clock, self._t
+        clock, now = self._clock, self._t
         if t is not None:
             t, clock = clock.time(t, now)
             if clock is not self._clock and dt is None:
@@ -208,24 +214,28 @@ class Filter:
             if math.isinf(t := (now or 0.0) + dt):
                 raise InputError("t: it is missing or not finite")
             t_error = self._t_error + EPSILON * abs(t) + EPSILON * dt
-        if inputs := rows.inputs(u):
-            rows.check_blanks(inputs, None)
-        self._state.step((t, dt, *inputs), False)
-        own = self.__dict__  # `__setattr__` would cost as much as the step.
-        own["_t"], own["_clock"], own["_dt"], own["_inputs"] = t, clock, dt, inputs
+        if inputs := self._reader.inputs(u):
+            self._reader.check_blanks(inputs, None)
+        self._state.step((t, dt, *inputs), update=False)
+        own = self.__dict__  # Going through `__setattr__` would cost as much as the step.
+        own["_t"] = t
         own["_t_error"] = t_error
+        own["_clock"] = clock
+        own["_dt"] = dt
+        own["_inputs"] = inputs
 
     def update(self, z: Any, u: Any = None) -> None:
         """Use the measurements `z` (m,), in order or by name. None, NaN and masked are missing.
 
         The time is that of the last `predict`. So are the inputs, unless `u` or `z` has them.
-        A copy of the last reading is missing too, if the model has that measurement in `held`.
+        If the model lists a measurement in `held`, a repeat of its last reading counts as missing.
         """
-        z, beside = self._rows.measurements(z)
-        inputs = self._inputs if u is None else self._rows.inputs(u)
-        if u is None and beside:
-            inputs = [beside.get(*pair) for pair in zip(self.model.inputs, inputs, strict=True)]
-            inputs = self._rows.unit_inputs(inputs)
+        z, inputs_in_z = self._reader.measurements(z)
+        inputs = self._inputs if u is None else self._reader.inputs(u)
+        if u is None and inputs_in_z:
+            named = zip(self.model.inputs, inputs, strict=True)
+            inputs = [inputs_in_z.get(name, old) for name, old in named]
+            inputs = self._reader.unit_inputs(inputs)
         last = self._last_readings
         if self._held.sensors:
             fresh, last = self._held.without_copies(np.array([z]), last)
@@ -233,12 +243,12 @@ class Filter:
         if self._unchecked_angles:
             self._check_angles(z)
         if inputs:
-            self._rows.check_blanks(inputs, z)
-        _, nis, backed_out, cautions = self._state.step(
-            (self._t or 0.0, self._dt, *inputs, *z), True
-        )
+            self._reader.check_blanks(inputs, z)
+        data = (self._t or 0.0, self._dt, *inputs, *z)
+        _, nis, backed_out, cautions = self._state.step(data, update=True)
         own = self.__dict__
-        own["nis"], own["backed_out"] = None if math.isnan(nis) else nis, backed_out > 0
+        own["nis"] = None if math.isnan(nis) else nis
+        own["backed_out"] = backed_out > 0
         own["_last_readings"] = last
         if cautions and int(cautions) & ~self._warned:
             self._warn(Caution(int(cautions) & ~self._warned))
@@ -283,7 +293,7 @@ class Filter:
         return self._results(runs, keep_cov, smooth, progress)
 
     def save(self, path: PathLike) -> Path:
-        """Write all that stepping depends on to a JSON file, whole or not at all.
+        """Write the filter's state to a JSON file. If that fails, an older file is left whole.
 
         `restore` reads it, in this release and in later ones.
         """
@@ -299,7 +309,7 @@ class Filter:
         return write_state(path, state, self.model)
 
     def restore(self, path: PathLike) -> None:
-        """Go on from where the filter that wrote this file with `save` was.
+        """Load the state that `save` wrote to this file, and go on from there.
 
         A file that is damaged, of a later format or for another model raises `InputError`, and
         the filter stays as it was.
@@ -318,7 +328,7 @@ class Filter:
         )
 
     def _note_undated_time(self) -> None:
-        """The first timestamp stands for the filter's time, which is safe only at the start."""
+        """Warn if the first timestamp comes late, since it is taken to be the filter's own time."""
         moved = self._t_was_set or self._t != parts_of(self.model).start
         if moved and self._t is not None and self._spec.functions.uses_time:
             notify(
@@ -331,9 +341,8 @@ class Filter:
         self, runs: Sequence[Run], keep_cov: bool, smooth: bool, progress: Progress
     ) -> list[FilterResult]:
         results = []
-        for outcome in self._runner.run(
-            runs, keep_cov, progress, self._state.noise(), smooth=smooth
-        ):
+        noise = self._state.noise()
+        for outcome in self._runner.run(runs, keep_cov, progress, noise, smooth=smooth):
             if isinstance(outcome, FilterError):
                 raise outcome
             notes.warn(notes.urgent(outcome))
@@ -341,14 +350,15 @@ class Filter:
         return results
 
     def _warn(self, cautions: Caution) -> None:
-        """Of each kind once, since a sensor that stays wrong would be named at every step."""
-        seen = Innovations(*map(self._state.seen, Innovations._fields))
+        """Warn of each kind of caution only once, or a bad sensor would warn at every step."""
+        seen = Innovations(*map(self._state.last_update, Innovations._fields))
         self._warned |= int(cautions)
         for caution in cautions:
             text = notes.caution_text(caution, self._spec, seen)
             notify(f"update: {text}. This filter will not warn of that again.")
 
     def _check_angles(self, z: list[float]) -> None:
+        """Warn if the first reading of an angle looks like degrees."""
         for k in [k for k in self._unchecked_angles if not math.isnan(z[k])]:
             self._unchecked_angles.remove(k)
             notes.warn(

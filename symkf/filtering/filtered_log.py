@@ -23,19 +23,22 @@ from symkf.numeric.spaces import ROTATION, Space, spliced
 from symkf.rules.base import Rule
 
 _UNKNOWN: Any = None
+"""The default of an array that a user may leave out, and that is then filled with blanks."""
 
 
 class Flagged(NamedTuple):
     """The rows of a log that have one caution."""
 
     rows: int
-    """How many they are."""
+    """How many rows have it."""
     first: int
     seen: Innovations
-    """Of the first."""
+    """The innovations of the first such row."""
 
 
 class Provenance(NamedTuple):
+    """What a result was made from, which the notes and the smoother need."""
+
     log: Log
     spec: FilterSpec
     start_std: Array
@@ -62,9 +65,9 @@ class FilteredLog:
     cov: Array | None
     """(T, n, n), if it was asked for."""
     nis: Array
-    """(T,), for each measured component; NaN where nothing was measured."""
+    """(T,): νᵀS⁻¹ν divided by `measured`; NaN where nothing was measured."""
     measured: Array
-    """(T,): how many components were."""
+    """(T,): how many measurements carried information."""
     backed_out: Array
     """(T,), boolean."""
     not_psd: Array
@@ -81,21 +84,26 @@ class FilteredLog:
     innovations: Array = _UNKNOWN
     """(T, m): measured less predicted; NaN where missing."""
     innovation_std: Array = _UNKNOWN
-    """(T, m): the root of the diagonal of S."""
+    """(T, m): the square root of the diagonal of S."""
     S: Array | None = None
     """(T, m, m), the innovations' covariance, kept if `cov` is."""
     rejected: Array = _UNKNOWN
-    """(T, m), boolean: what the gate turned away."""
+    """(T, m), boolean: the measurements that the gate rejected."""
     log_likelihood: float = np.nan
-    """Of the measurements that were used."""
+    """The Gaussian log-likelihood of the measurements that were used."""
     outputs: Mapping[str, Array] = field(default_factory=dict)
     output_std: Mapping[str, Array] = field(default_factory=dict)
     """(T,) for each name in [outputs]."""
     _provenance: Provenance | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        blanks = dict.fromkeys(("predicted", "innovations", "innovation_std"), np.nan)
-        for name, blank in (*blanks.items(), ("rejected", False)):
+        blanks = {
+            "predicted": np.nan,
+            "innovations": np.nan,
+            "innovation_std": np.nan,
+            "rejected": False,
+        }
+        for name, blank in blanks.items():
             if getattr(self, name) is _UNKNOWN:
                 z = parts_of(self.model).functions.measurements
                 shape = (len(self.t), z.size if name == "predicted" else z.dimension)
@@ -133,16 +141,15 @@ class Estimated(Protocol):
 
 
 def provenance_of(result: FilteredLog) -> Provenance:
-    """A result that a user put together from its arrays has a log with nothing in it."""
+    """What the result was made from. If a user built it from arrays, its log is a blank one."""
     if (known := result._provenance) is not None:  # noqa: SLF001
         return known
     model = result.model
     conditions = np.column_stack([result.t, np.ones((len(result.t), 1 + len(model.inputs)))])
     z = np.full(result.predicted.shape, np.nan)
     log = Log("the log", conditions, z, {}, has_time=False)
-    return Provenance(
-        log, FilterSpec(model, result.rule, result.framework), np.zeros(result.std.shape[1]), {}
-    )
+    spec = FilterSpec(model, result.rule, result.framework)
+    return Provenance(log, spec, start_std=np.zeros(result.std.shape[1]), cautions={})
 
 
 def measured_axes(result: FilteredLog) -> tuple[str, ...]:
@@ -151,8 +158,9 @@ def measured_axes(result: FilteredLog) -> tuple[str, ...]:
 
 
 def readings(result: FilteredLog) -> tuple[Array, Array]:
-    """What was measured and what was predicted, by axis. A rotation is seen from its prediction."""
-    space, z = parts_of(result.model).functions.measurements, provenance_of(result).log.z
+    """The measured and the predicted values. A rotation is given as a turn from its prediction."""
+    space = parts_of(result.model).functions.measurements
+    z = provenance_of(result).log.z
     places = [rotation.components for rotation in space.rotations]
     turns = [result.innovations[:, rotation.axes] for rotation in space.rotations]
     measured = spliced(z[: len(result.t)], places, turns)
@@ -193,7 +201,8 @@ def estimate_rows(
     model: Model, mean: Array, std: Array, rmse: Mapping[str, float]
 ) -> list[list[str]]:
     """One row's states and outputs for a table: the name, mean, std and, if there is any, RMSE."""
-    functions, rows = parts_of(model).functions, []
+    functions = parts_of(model).functions
+    rows = []
     space = functions.estimated
     spreads = by_name(space, mean, std)
     for name, shape, components, axes in space.part(range(space.size)).quantities:

@@ -17,7 +17,7 @@ from symkf.numeric.arithmetic import Arithmetic, Array, Arrays
 from symkf.numeric.linalg import apply, every, outer, transposed, variances
 
 PLAIN_OUTLIER = 7
-"""In stds. A sound filter meets no such innovation, so nothing subtler is needed to see it."""
+"""An innovation of this many stds is plainly an outlier: a sound filter never meets one."""
 
 _CLEAR_LEAD = 10.83
 """How far one χ² must exceed another to take the blame alone. It is the quantile 0.999 of χ²."""
@@ -33,7 +33,7 @@ class Gate:
 
     @property
     def limit(self) -> float:
-        """In stds: the root of the quantile of χ² with one degree of freedom."""
+        """The largest innovation that passes, in stds: the square root of the χ²(1) quantile."""
         return -NormalDist().inv_cdf((1 - self.probability) / 2)
 
     def __str__(self) -> str:
@@ -41,7 +41,7 @@ class Gate:
 
 
 def chosen_gate(probability: float | None, joint: bool) -> Gate | None:
-    """From the arguments `gate` and `joint`, as users give them."""
+    """The gate that a user's arguments `gate` and `joint` ask for, after checking them."""
     if not isinstance(joint, bool | np.bool_):
         raise InputError(f"joint must be True or False, not {quote(joint)}")
     if probability is None:
@@ -60,7 +60,7 @@ def chosen_gate(probability: float | None, joint: bool) -> Gate | None:
 
 class Rejections(NamedTuple):
     rejected: Array
-    """(..., m)"""
+    """Which measurements the gate rejected, (..., m)."""
     doubtful: Array = np.zeros(1, dtype=bool)
     """Whether a measurement was kept that was as much to blame as a rejected one, (..., 1)."""
 
@@ -90,7 +90,10 @@ def leave_one_out(W: Array, innovation: Array, arithmetic: Arithmetic) -> Array:
 
 
 def as_suspect(stds: Array, worst: Array, arithmetic: Arithmetic) -> Array:
-    """Which of `leave_one_out` are so near the `worst`, (..., 1), that either may be at fault."""
+    """Which measurements are so nearly as far off as the worst one that they may be at fault.
+
+    `stds` is from `leave_one_out`, and `worst`, (..., 1), is the largest of them.
+    """
     least = worst * worst * (1 - _TIE * arithmetic.epsilon) - _CLEAR_LEAD
     return arithmetic.call("less", least, stds * stds)
 
@@ -103,10 +106,11 @@ def worst_first(
     tested: Array,
     arithmetic: Arithmetic,
 ) -> Rejections:
-    """Reject the worst by `leave_one_out`, and test the rest anew, until all are within `limit`.
+    """The joint gate: reject the worst by `leave_one_out`, and repeat until all are within `limit`.
 
-    W is the inverse of the factor of S, and `variance` its diagonal. Only the `tested` can be
-    rejected. There is a round for each measurement, and one that finds nothing changes nothing.
+    W is the inverse of the Cholesky factor of S, and `variance` is the diagonal of S. Only the
+    `tested` measurements can be rejected. There are always m rounds, since the code cannot branch;
+    a round that finds no outlier changes nothing.
     """
     call, where = arithmetic.call, arithmetic.where
     own = in_stds(innovation, variance, arithmetic)
@@ -135,10 +139,11 @@ def worst_first(
 
 
 def _worst(stds: Array, own: Array, arithmetic: Arithmetic) -> Array:
-    """True for the largest of `stds` alone, (..., m).
+    """A mask, (..., m), that picks exactly one measurement: that with the largest of `stds`.
 
-    Under a very wide prior, two sensors of one quantity tie to within rounding. Then it is the one
-    further from the prior, by `own`, as it would be in exact arithmetic; and then the first.
+    Under a very wide prior, two sensors of one quantity tie to within rounding. The tie goes to the
+    one that is further from the prior, by `own`, as it would in exact arithmetic. If they still
+    tie, it goes to the first.
     """
     call, m = arithmetic.call, stds.shape[-1]
     lifted = stds * (1 + _TIE * arithmetic.epsilon)
@@ -151,7 +156,7 @@ def _worst(stds: Array, own: Array, arithmetic: Arithmetic) -> Array:
 
 
 def _without(W: Array, chosen: Array, arithmetic: Arithmetic) -> Array:
-    """W for the measurements but the `chosen` one: its column is projected out of the others."""
+    """W without the `chosen` measurement, whose column is projected out of the other columns."""
     call, where = arithmetic.call, arithmetic.where
     column = where(chosen[..., None, :], W, 0).sum(axis=-1)
     length = (column * column).sum(axis=-1, keepdims=True)

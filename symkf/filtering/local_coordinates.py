@@ -1,4 +1,7 @@
-"""How Algorithm 1, which knows only vectors, comes to serve rotations.
+"""Local coordinates, through which the filter's steps for plain vectors also handle rotations.
+
+x ⊞ δ is the rotation x turned by a small vector δ, and ⊟ gives the δ between two rotations.
+A `Chart` converts between rotations and their δ from a fixed rotation, its anchor.
 
 1. `localised` turns a function f and an estimate x into the map δ ↦ f(x ⊞ δ) ⊟ f(x) and an
    estimate of δ.
@@ -45,7 +48,7 @@ def localised(f: Map, estimate: Estimate, source: Space, target: Space) -> Local
 
 
 def recentred(chart: Chart, estimate: Estimate) -> Estimate:
-    """An estimate in that chart as a point, and a triangular factor in the chart around it."""
+    """The estimate with its rotations as quaternions, and its Cholesky factor about their axes."""
     if not chart.space.rotations:
         return estimate
     L = chart.root_around(*estimate)

@@ -1,4 +1,4 @@
-"""What filtering a log gives."""
+"""The results of filtering and of smoothing a log, with their printed summary and their JSON."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -60,7 +60,10 @@ class Smoothed(Tabular):
     def _tables(self) -> list[Table]:
         mean, std = side_by_side(self, slice(1))
         rows = estimate_rows(self._filtered.model, mean[0], std[0], self.rmse)
-        return [Table("", ["smoothed", "first", "std", *["RMSE"] * bool(self.rmse)], rows)]
+        header = ["smoothed", "first", "std"]
+        if self.rmse:
+            header.append("RMSE")
+        return [Table("", header, rows)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +75,7 @@ class FilterResult(FilteredLog, Tabular):
 
     @property
     def nis_by_measurement(self) -> dict[str, float | None]:
-        """Each one's mean ν²/S, over the rows that used it; None if none did."""
+        """Each measurement's mean ν²/S over the rows that used it, or None if no row did."""
         return {name: test.mean if test else None for name, test in own_tests(self).items()}
 
     @cached_property
@@ -132,7 +135,8 @@ class FilterResult(FilteredLog, Tabular):
     def _final_outputs(self) -> dict[str, dict[str, Any]]:
         if not self.outputs:
             return {}
-        functions, (mean, std) = parts_of(self.model).functions, self._final()
+        functions = parts_of(self.model).functions
+        mean, std = self._final()
         states = functions.states
         found = by_name(functions.outputs, mean[states.size :], std[states.dimension :])
         return {name: {"mean": x.tolist(), "std": s.tolist()} for name, (x, s) in found.items()}
@@ -142,7 +146,10 @@ class FilterResult(FilteredLog, Tabular):
         title = f"{self.model.name}: {self.rule}, {self.framework}, {counted(len(self.t), 'row')}"
         if dt := usual_dt(provenance_of(self).log):
             title += f", usual dt {number(dt)}"
-        return Table(title, ["state", "final", "std", *["RMSE"] * bool(self.rmse)], rows)
+        header = ["state", "final", "std"]
+        if self.rmse:
+            header.append("RMSE")
+        return Table(title, header, rows)
 
     def _test_rows(self) -> list[list[str]]:
         own = own_tests(self) if len(self.model.measurements) > 1 else {}
@@ -155,17 +162,20 @@ class FilterResult(FilteredLog, Tabular):
 
     def _worst_rows(self) -> list[list[str]]:
         measured, predicted = readings(self)
-        return [
-            [
-                provenance_of(self).log.place(row),
-                number(self.t[row], 12),
-                measured_axes(self)[k] + " (rejected)" * bool(self.rejected[row, k]),
-                number(measured[row, k], 6),
-                number(predicted[row, k], 6),
-                number(stds, 3),
-            ]
-            for row, k, stds in self._worst
-        ]
+        rows = []
+        for row, k, stds in self._worst:
+            name = measured_axes(self)[k]
+            rows.append(
+                [
+                    provenance_of(self).log.place(row),
+                    number(self.t[row], 12),
+                    f"{name} (rejected)" if self.rejected[row, k] else name,
+                    number(measured[row, k], 6),
+                    number(predicted[row, k], 6),
+                    number(stds, 3),
+                ]
+            )
+        return rows
 
     def _counts(self) -> list[str]:
         updates = counted(int((self.measured > 0).sum()), "update")
@@ -177,9 +187,8 @@ class FilterResult(FilteredLog, Tabular):
             counts = zip(measured_axes(self), self.rejected.sum(axis=0), strict=True)
             each = ", ".join(f"{name} {count:,}" for name, count in counts if count)
             given = counted(int((~np.isnan(self.innovations)).sum()), "measurement")
-            lines.append(
-                f"Rejected: {self.rejected.sum():,} of {given}{f' ({each})' * bool(each)}."
-            )
+            detail = f" ({each})" if each else ""
+            lines.append(f"Rejected: {self.rejected.sum():,} of {given}{detail}.")
         if steps := int(self.not_psd.any(axis=1).sum()):
             predictions, corrections = self.not_psd.sum(axis=0)
             lines.append(

@@ -1,4 +1,8 @@
-"""One row of a log as a step that can be recorded: Algorithm 1, and Guideline 1 on the side."""
+"""One row of a log, a predict and an update, in the form that `symkf.codegen` compiles.
+
+Generated code takes and returns flat vectors. This module packs the estimate and the diagnostics
+of a row into such vectors, and unpacks them again.
+"""
 
 from typing import NamedTuple, cast
 
@@ -34,11 +38,11 @@ from symkf.rules.taylor import Extended
 
 _ROUNDING = 64
 _MATTERS = 0.01
-"""The share of P_z by which P_com has to fall below zero to be worth a word."""
+"""P_com is reported as indefinite only if it falls below zero by this share of P_z."""
 
 
 class Report(NamedTuple):
-    """What each row reports first, one number each."""
+    """The single numbers with which a row's report begins."""
 
     fault: Array
     nis: Array
@@ -57,21 +61,18 @@ def log_density(update: Update, arithmetic: Arithmetic) -> Array:
     return cast(Array, -(update.nis + update.degrees * log_two_pi) / 2 - log_root)
 
 
-def _row_starts(n: int) -> Array:
-    """Where each row begins in a packed triangle."""
-    return np.cumsum(np.arange(n))
-
-
 class Innovations(NamedTuple):
-    """What an update saw."""
+    """How the measurements of an update compared with their predictions."""
 
     predicted: Array
-    """By component, where the rest is by axis. It is there for missing measurements too, though
-    NaN if an input that they need is blank."""
+    """ẑ, also for missing measurements, unless they need an input that is blank.
+
+    A rotation has four numbers here, and three in the other fields.
+    """
     innovation: Array
     """(..., m): NaN where the measurement is missing, but not where it was rejected."""
     packed_S: Array
-    """The lower triangle of S, of all the measurements, like `predicted`."""
+    """The lower triangle of S, row by row, for all the measurements."""
     rejected: Array
     """(..., m) booleans."""
     log_likelihood: Array
@@ -85,17 +86,18 @@ class Innovations(NamedTuple):
 
     @property
     def std(self) -> Array:
-        ends = _row_starts(self.innovation.shape[-1] + 1)[1:]
-        return np.sqrt(self.packed_S[..., ends - 1])
+        row_ends = np.cumsum(np.arange(1, self.innovation.shape[-1] + 1))
+        return np.sqrt(self.packed_S[..., row_ends - 1])
 
     @staticmethod
     def size(measurements: Space) -> int:
+        """The length of `packed`."""
         m = measurements.dimension
         return measurements.size + 2 * m + m * (m + 1) // 2 + 1
 
     @staticmethod
     def rejections(measurements: Space) -> slice:
-        """Where `rejected` is packed."""
+        """Where `rejected` lies in `packed`."""
         start = measurements.size + measurements.dimension
         return slice(start, start + measurements.dimension)
 
@@ -118,20 +120,19 @@ class Innovations(NamedTuple):
 
 
 class RowResults(NamedTuple):
-    """All that `RowStep` reports."""
+    """All that `RowStep` reports. A rotation has 4 numbers in `mean` and `outputs`, and else 3."""
 
     report: Report
     innovations: Innovations
     outputs: Array
     output_stds: Array
-    """By component and by axis; NaN where an output or its spread is undefined."""
+    """NaN where an output or its spread is undefined."""
     moved: Array
-    """By axis: the estimate less the prediction."""
+    """The updated mean less the predicted one."""
     variances: Array
-    """By axis."""
     mean: Array
     packed_root: Array
-    """Unpacking it for every row would take a fifth as long as filtering."""
+    """The Cholesky factor, still packed: unpacking every row's would add a fifth to the time."""
 
     @property
     def estimate(self) -> Estimate:
@@ -143,7 +144,7 @@ class RowResults(NamedTuple):
 
 
 def unpack_reports(spec: FilterSpec, block: Array) -> RowResults:
-    """From a block (..., reported) of floats. Its first column is the fault."""
+    """Name the parts of `RowStep`'s reports, (..., reported)."""
     functions = spec.functions
     x, z, y = functions.states, functions.measurements, functions.outputs
     of_states = x.dimension, x.dimension, x.size
@@ -153,6 +154,7 @@ def unpack_reports(spec: FilterSpec, block: Array) -> RowResults:
 
 
 def pack_estimate(estimate: Estimate, *extras: Array) -> Array:
+    """One flat vector: the mean, the lower triangle of its Cholesky factor, and the `extras`."""
     return joined(estimate.x, pack(estimate.L), *extras)
 
 
@@ -168,14 +170,18 @@ def unpack_estimate(carry: Array, states: Space) -> tuple[Estimate, Array]:
 
 
 class RowStep(StepFunction):
-    """It carries the estimate and β. A row's data is t, dt, the inputs and the measurements.
+    """Predict and update for one row.
 
-    `given` says whether Q and R are the user's; those are shared, as `Noise.flat`.
+    - `carry` is the packed estimate, and β.
+    - `shared` is `Noise.flat`, and `given` is `Noise.given`.
+    - `data` is t, dt, the inputs and the measurements.
+    - The report is a packed `RowResults`.
     """
 
     def __init__(self, spec: FilterSpec, given: tuple[bool, bool] = (False, False)) -> None:
         self._given = given
-        self.spec, self.states = spec, spec.functions.states.dimension
+        self.spec = spec
+        self.states = spec.functions.states.dimension
         self._split = 2 + len(spec.model.inputs)
         self.sizes = (
             packed_size(spec.functions.states) + 1,
@@ -192,13 +198,13 @@ class RowStep(StepFunction):
         self, arithmetic: Arithmetic, carry: Array, shared: Array, data: Array
     ) -> tuple[Array, Array]:
         before, beta = unpack_estimate(carry, self.spec.functions.states)
-        spec, functions = self.spec.with_beta(beta), self.spec.functions
-        spec = spec.with_noise(self._given, shared)
+        spec = self.spec.with_beta(beta).with_noise(self._given, shared)
+        states = spec.functions.states
         conditions, z = data[..., : self._split], data[..., self._split :]
         predicted = spec.predict(arithmetic, before, conditions)
         f = spec.local_dynamics(arithmetic, before, conditions)
         h = spec.local_measurement(arithmetic, predicted.estimate, conditions)
-        # The prediction needs P_z only in these two parts, and adding them costs least.
+        # The prediction has computed only the two parts of P_z, so their sum is the cheapest way.
         P_z = gram(transposed(predicted.moments.P_uz)) + predicted.moments.unexplained
         moments = predicted.moments._replace(P_z=P_z)
         predict_not_psd = self._not_psd(f, moments, np.ones(self.states, bool))
@@ -220,11 +226,11 @@ class RowStep(StepFunction):
             )
             seen = Innovations.packed(updated, present, arithmetic)
             outputs = spec.outputs(arithmetic, updated.estimate, conditions)
-            moved = minus(functions.states, updated.estimate.x, predicted.estimate.x, arithmetic)
+            moved = minus(states, updated.estimate.x, predicted.estimate.x, arithmetic)
             spread = variances(updated.estimate.L)
             return pack_estimate(updated.estimate), joined(*report, seen, *outputs, moved, spread)
 
-        # A recording that knows every measurement to be missing folds the update away.
+        # Many rows have no measurement. With z as constant NaNs, code generation drops the update.
         estimate, reported = arithmetic.special_case(
             every(arithmetic.call("logical_not", is_present(z, arithmetic))),
             lambda: rest_of_row(np.full(z.shape, np.nan), is_empty=True),
@@ -233,19 +239,23 @@ class RowStep(StepFunction):
         return joined(estimate, beta), joined(reported, estimate)
 
     def _not_psd(self, local: Local, moments: Transformed, present: Array) -> Array:
-        """1 where P_com, (3), is negative in some direction, by enough to matter beside P_z."""
+        """1 if the step breaks Guideline 1, and else 0.
+
+        That guideline asks that P_com, the paper's (3), be positive semidefinite. P_com is the
+        rule's P_z less the EKF's.
+        """
         f = local.f
         arithmetic, call = f.arithmetic, f.arithmetic.call
         if isinstance(rule_for(self.spec.rule, f), Extended):  # Its P_com is 0.
             return arithmetic.array([0])
         at = with_noises(f, *local.at)
-        gain = self.spec.rule.rounding_gain(at.x.shape[-1]) ** 0.5
-        baseline = masked(gram(f.jet(at, order=1)[1]), present, arithmetic)
-        spread = call("sqrt", moments.size + diagonal(baseline))
+        magnified = self.spec.rule.rounding_gain(at.x.shape[-1]) ** 0.5
+        ekf_P_z = masked(gram(f.jet(at, order=1)[1]), present, arithmetic)
+        spread = call("sqrt", moments.size + diagonal(ekf_P_z))
         # An offset f(point) − f(centre) is only as exact as f itself.
-        rounding = spread * (spread + call("abs", moments.mean) * gain)
+        rounding = spread * (spread + call("abs", moments.mean) * magnified)
         slack = rounding * (_ROUNDING * self.states * arithmetic.epsilon)
-        P_com = moments.P_z - baseline
+        P_com = moments.P_z - ekf_P_z
         lifted = (
             P_com
             + moments.P_z * _MATTERS

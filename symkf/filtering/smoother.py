@@ -9,7 +9,6 @@ from symkf.filtering.algorithm import Estimate
 from symkf.filtering.faults import Checks, Fault
 from symkf.filtering.local_coordinates import recentred
 from symkf.filtering.spec import FilterSpec
-from symkf.models.functions import noise_matrix
 from symkf.numeric.arithmetic import Arithmetic, Array
 from symkf.numeric.charts import Chart
 from symkf.numeric.linalg import (
@@ -41,8 +40,8 @@ _VAGUE = 1e-8
 class Correction(NamedTuple):
     """A smoothed estimate, as a change to an earlier one.
 
-    Without process noise, a step back magnifies whatever the dynamics shrank. A difference of two
-    means would bring their rounding along, so the change is carried by itself.
+    The change is kept by itself, and never found by subtracting two means. Without process noise a
+    step back magnifies whatever the dynamics shrank, and it would magnify their rounding too.
     """
 
     shift: Array
@@ -55,18 +54,21 @@ class Correction(NamedTuple):
 def smooth(
     L: Array, moments: Transformed, Q: Array, later: Correction, arithmetic: Arithmetic
 ) -> tuple[Correction, Checks]:
-    """Revise a filtered estimate, whose factor is L, given `later`, which revises its prediction.
+    """The correction to a filtered estimate, given the correction `later` to its prediction.
 
-    With the gain G = P_xz (P_z + Q)⁻¹ from the moments of f, the mean moves by G times the later
-    shift. The covariance, P + G (P_later − P_z − Q) Gᵀ, is in Joseph's form, where nothing cancels.
+    L is the Cholesky factor of the filtered covariance P, and `moments` are those of f over it.
+
+    With the gain G = P_xz (P_z + Q)⁻¹, the mean moves by G times the later shift. The covariance,
+    P + G (P_later − P_z − Q) Gᵀ, is computed in Joseph's form, where nothing cancels.
     """
     call, n = arithmetic.call, L.shape[-1]
     variance = diagonal(moments.P_z) + diagonal(Q)
     uncertain = call("less", arithmetic.epsilon**_UNDERFLOW, variance)
     slope = transposed(arithmetic.where(uncertain[..., None, :], moments.P_uz, 0))
-    N, size = masked(moments.unexplained + Q, uncertain, arithmetic), moments.size + diagonal(Q)
+    N = masked(moments.unexplained + Q, uncertain, arithmetic)
+    size = moments.size + diagonal(Q)
 
-    # As in the update, the work is done in the coordinates u, where P is I, so G = L G_u.
+    # As in the update, the work is done in whitened coordinates u, where P is I, so G = L G_u.
     # A tiny pivot is believed only where noise, or a vague prediction, accounts for it.
     noisy = call("less", 0, cholesky(Q, arithmetic).reciprocals)
     regular = noisy | call("less", variances(later.L), variance * _VAGUE)
@@ -97,16 +99,16 @@ def step_back(
     In `later`, a rotation is the smoothed quaternion itself, with L about its axes. The correction
     that comes out is in the chart around the filtered estimate.
     """
-    prediction, Q = spec.predict(arithmetic, filtered, conditions), spec.noise.Q
-    if Q is None:
-        Q = noise_matrix(spec.functions.Q, arithmetic, conditions)
+    prediction = spec.predict(arithmetic, filtered, conditions)
+    Q = spec.process_noise(arithmetic, conditions)
     if rotations := spec.functions.states.rotations:
         chart = spec.local_dynamics(arithmetic, filtered, conditions).target
-        there, places = chart.coordinates(later.shift), [rotation.axes for rotation in rotations]
+        there = chart.coordinates(later.shift)
+        places = [rotation.axes for rotation in rotations]
         turns = [there[..., place] - prediction.moments.mean[..., place] for place in places]
         later = Correction(spliced(there, places, turns), chart.root_here(there, later.L))
     correction, checks = smooth(filtered.L, prediction.moments, Q, later, arithmetic)
-    # The prediction's checks have [rates] integrated as finely as the filter did.
+    # With the prediction's checks, a long step of [rates] is retried just as it was when filtering.
     return correction, prediction.checks | checks
 
 

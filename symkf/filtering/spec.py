@@ -1,4 +1,7 @@
-"""The filter for one model, one rule and one framework."""
+"""The steps of `algorithm.py`, applied to one model with one rule, framework and gate.
+
+The `conditions` of a step are t, dt and the model's inputs, (..., 2 + p).
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -24,25 +27,29 @@ from symkf.rules.own import OwnRule
 from symkf.rules.taylor import Extended
 
 MAX_REFINED = 4096
-"""The most substeps that a gap in [rates] is given unasked."""
+"""The limit up to which the filter raises the substeps of [rates] by itself, for a long step."""
 
 
 class Noise(NamedTuple):
-    """Matrices that a user put in place of the model's. They reach a recording as shared data."""
+    """The Q and R that a user set in place of the model's. None stands for the model's own."""
 
     Q: Array | None = None
     R: Array | None = None
 
     @property
     def given(self) -> tuple[bool, bool]:
+        """Whether the user set Q, and whether they set R."""
         return self.Q is not None, self.R is not None
 
     def flat(self) -> Array:
+        """The matrices that were set, end to end. Generated code takes them in this form."""
         return np.concatenate([[], *(matrix.ravel() for matrix in self if matrix is not None)])
 
 
 @dataclass(frozen=True)
 class FilterSpec:
+    """All the choices that define a filter. It holds no estimate, and never changes."""
+
     model: Model
     rule: Rule
     framework: str
@@ -51,12 +58,12 @@ class FilterSpec:
     tolerance: float | None = 0.01
     """The error, in stds, past which integrating [rates] is a fault. None skips the check."""
     refinement: int = 1
-    """It multiplies the model's substeps."""
+    """The factor by which the model's substeps are multiplied."""
 
     def __post_init__(self) -> None:
         if self.framework not in FRAMEWORK_NAMES:
             raise unknown("framework", self.framework, FRAMEWORK_NAMES)
-        # A user's rule is checked now, though an affine model would never ask for its points.
+        # Ask a user's rule for its points now, to refuse a bad rule even on an affine model.
         if isinstance(self.rule, OwnRule):
             for function in (self.functions.f, self.functions.h, self.functions.g):
                 if function.expressions:
@@ -68,7 +75,7 @@ class FilterSpec:
 
     @property
     def beta(self) -> float:
-        """0 for a rule that has none."""
+        """The rule's β, or 0 if it has none."""
         return float(self.rule.parameters.get("beta", 0))
 
     @property
@@ -76,7 +83,7 @@ class FilterSpec:
         return self.gate is not None and self.gate.joint
 
     def with_beta(self, beta: Array) -> "FilterSpec":
-        """With a β (..., 1) for each run, so that one program serves every β."""
+        """A copy with its own β, (..., 1), for each run, so that one program serves every β."""
         if "beta" not in self.rule.parameters:
             return self
         return replace(self, rule=replace(self.rule, beta=beta[..., None]))  # type: ignore[call-arg]
@@ -88,6 +95,7 @@ class FilterSpec:
         return (Fault.INTEGRATION, Fault.DYNAMICS_NOT_FINITE) if integrated else ()
 
     def finer(self) -> "FilterSpec | None":
+        """A copy with four times the substeps, up to the limit; None once that is reached."""
         most = MAX_REFINED // self.functions.substeps
         if self.refinement >= most:
             return None
@@ -98,14 +106,30 @@ class FilterSpec:
 
     def noise_size(self, given: tuple[bool, bool]) -> int:
         """The length of `Noise.flat`."""
-        return given[0] * self.functions.Q.size + given[1] * self.functions.R.size
+        sizes = self.functions.Q.size, self.functions.R.size
+        return sum(size for size, is_set in zip(sizes, given, strict=True) if is_set)
 
     def with_noise(self, given: tuple[bool, bool], flat: Array) -> "FilterSpec":
+        """A copy with the Q and R that `Noise.flat` put into `flat`."""
         if not any(given):
             return self
         n, m = self.functions.states.dimension, self.functions.measurements.dimension
-        Q = flat[: n * n].reshape(n, n) if given[0] else None
-        return replace(self, noise=Noise(Q, flat[-m * m :].reshape(m, m) if given[1] else None))
+        has_Q, has_R = given
+        Q = flat[: n * n].reshape(n, n) if has_Q else None
+        R = flat[-m * m :].reshape(m, m) if has_R else None
+        return replace(self, noise=Noise(Q, R))
+
+    def process_noise(self, arithmetic: Arithmetic, conditions: Array) -> Array:
+        """Q: the user's if they set one, or else the model's."""
+        if self.noise.Q is not None:
+            return self.noise.Q
+        return noise_matrix(self.functions.Q, arithmetic, conditions)
+
+    def measurement_noise(self, arithmetic: Arithmetic, conditions: Array) -> Array:
+        """R: the user's if they set one, or else the model's."""
+        if self.noise.R is not None:
+            return self.noise.R
+        return noise_matrix(self.functions.R, arithmetic, conditions)
 
     def local_dynamics(
         self, arithmetic: Arithmetic, estimate: Estimate, conditions: Array
@@ -120,23 +144,29 @@ class FilterSpec:
         return localised(h, prior, self.functions.states, self.functions.measurements)
 
     def present(self, z: Array, arithmetic: Arithmetic) -> Array:
-        """Which axes of the measurements are there."""
+        """Which measurements are not missing. A rotation has an entry for each of its 3 axes."""
         return is_present(self.functions.measurements.on_axes(z), arithmetic)
 
     def predict(self, arithmetic: Arithmetic, estimate: Estimate, conditions: Array) -> Prediction:
-        """Its `moments` are in the charts of `local_dynamics`."""
+        """`algorithm.predict` for this model, with checks of Q, of cancellation and of [rates].
+
+        The `moments` of the result are in the coordinates of `local_dynamics`.
+        """
         f, at, source, target = self.local_dynamics(arithmetic, estimate, conditions)
-        if (Q := self.noise.Q) is None:
-            Q = noise_matrix(self.functions.Q, arithmetic, conditions)
+        Q = self.process_noise(arithmetic, conditions)
         found = algorithm.predict(self.rule, f, at, Q)
+
         if self.functions.Q.varies:  # Constant noise was checked with the model.
             found.checks[Fault.PROCESS_NOISE] = is_semidefinite(Q, arithmetic)
         kept = keeps_digits(self.rule, f, at, variances(found.estimate.L))
         if kept is not None:
             found.checks[Fault.DYNAMICS_CANCEL] = every(kept)
-        # The EKF's mean is f(x), which is the anchor.
-        placed = at_anchor if isinstance(self.rule, Extended) else recentred
-        x, L = placed(target, found.estimate)
+
+        if isinstance(self.rule, Extended):  # The EKF's mean is f(x), which is the anchor.
+            x, L = at_anchor(target, found.estimate)
+        else:
+            x, L = recentred(target, found.estimate)
+
         flow = self.dynamics(arithmetic, conditions)
         if isinstance(flow, RungeKutta) and self.tolerance is not None:
             before = Estimate(estimate.x, source.component_root(estimate.L))
@@ -147,13 +177,13 @@ class FilterSpec:
     def update(
         self, arithmetic: Arithmetic, prior: Estimate, conditions: Array, z: Array, present: Array
     ) -> Update:
-        """z has the components of the measurements, and `present` has their axes.
+        """`algorithm.update` for this model, with checks of R and of cancellation.
 
-        The states that come out, and `expected.mean`, are points. The rest is on the axes.
+        A rotation has four numbers in z, in the resulting states and in `expected.mean`. It has
+        three in `present` and everywhere else.
         """
         h, at, source, target = self.local_measurement(arithmetic, prior, conditions)
-        if (R := self.noise.R) is None:
-            R = noise_matrix(self.functions.R, arithmetic, conditions)
+        R = self.measurement_noise(arithmetic, conditions)
         found = algorithm.update(
             self.rule,
             h,
@@ -165,27 +195,32 @@ class FilterSpec:
             framework=FRAMEWORKS[self.framework],
             gate=self.gate,
         )
+
         if self.functions.R.varies:
-            found.checks[Fault.MEASUREMENT_NOISE] = is_semidefinite(
-                masked(R, present, arithmetic), arithmetic
-            )
+            present_R = masked(R, present, arithmetic)
+            found.checks[Fault.MEASUREMENT_NOISE] = is_semidefinite(present_R, arithmetic)
+        again = found.posterior.relinearised_at
         variance = arithmetic.where(present, diagonal(found.S), 0)
         if (kept := keeps_digits(self.rule, h, at, variance)) is not None:
-            if found.revisited is not None:
-                kept = kept & keeps_digits(self.rule, h, found.revisited, variance)
+            if again is not None:
+                kept = kept & keeps_digits(self.rule, h, again, variance)
             found.checks[Fault.MEASUREMENT_CANCELS] = every(kept)
-        if (again := found.revisited) is not None:
-            found = found._replace(revisited=Estimate(source.point(again.x), again.L))
+
+        # Turn the local coordinates of rotations back into quaternions.
+        if again is not None:
+            again = Estimate(source.point(again.x), again.L)
         return found._replace(
             estimate=recentred(source, found.estimate),
             expected=found.expected._replace(mean=target.point(found.expected.mean)),
-            updated_x=source.point(found.updated_x),
+            posterior=found.posterior._replace(
+                x=source.point(found.posterior.x), relinearised_at=again
+            ),
         )
 
     def outputs(
         self, arithmetic: Arithmetic, estimate: Estimate, conditions: Array
     ) -> tuple[Array, Array]:
-        """The rule's mean of `[outputs]` and the std of their axes, and NaN where there is none."""
+        """The mean and the std of the model's [outputs]. They are NaN where undefined."""
         if not self.model.outputs:
             return estimate.x[..., :0], estimate.x[..., :0]
         g: Map = self.functions.g.bind(arithmetic, conditions)

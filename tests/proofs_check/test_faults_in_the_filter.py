@@ -18,7 +18,7 @@ BACKTRACKING, ITERATED = framework_definitions.claims()
     ("function", "old", "new", "claim"),
     [
         (moments_of, " + by_noises", "", noises.claim()),
-        (backtracking, "proposal._replace(K_u=K_u)", "proposal", BACKTRACKING),
+        (backtracking, "gain._replace(K_u=K_u)", "gain", BACKTRACKING),
         (iterated, "local.unexplained", "0 * local.unexplained", ITERATED),
     ],
     ids=["the noises' variance dropped", "the full gain's covariance", "the residual dropped"],

@@ -30,7 +30,7 @@ def kf(request):
 
 
 def compiled(kf):
-    return {each._kernel.backend for each in kf._state._steppers.values()} == {"c"}
+    return {each._kernel.backend for each in kf._state._runners.values()} == {"c"}
 
 
 def test_edits_in_place_count(kf):

@@ -22,15 +22,19 @@ _NUMBERS_AT_ONCE = 1 << 19
 
 
 class BackStep(StepFunction):
-    """It carries the correction of the later row's prediction, and β.
+    """One step of the smoother, in the form that `symkf.codegen` compiles.
 
-    A row's data is its filtered estimate, how far its update moved the mean, its conditions and the
-    later row's. It reports a fault, the outputs, their stds and the smoothed estimate.
+    - `carry` is the correction to the later row's prediction, and β.
+    - `shared` is `Noise.flat`, and `given` is `Noise.given`.
+    - `data` is the row's filtered estimate, how far its update moved the mean, its conditions, and
+      the later row's conditions.
+    - The report is the fault, the outputs, their stds and the smoothed estimate.
     """
 
     def __init__(self, spec: FilterSpec, given: tuple[bool, bool] = (False, False)) -> None:
-        self.spec, self._given, self.states = spec, given, spec.functions.states.dimension
-        n, self._conditions = self.states, 2 + len(spec.model.inputs)
+        self.spec, self._given = spec, given
+        self.states = n = spec.functions.states.dimension
+        self._conditions = 2 + len(spec.model.inputs)
         estimate = packed_size(spec.functions.states)
         self.sizes = (estimate + 1, spec.noise_size(given), estimate + n + 2 * self._conditions)
         self.curable = spec.curable
@@ -43,7 +47,8 @@ class BackStep(StepFunction):
         self, arithmetic: Arithmetic, carry: Array, shared: Array, data: Array
     ) -> tuple[Array, Array]:
         states = self.spec.functions.states
-        (later, beta), (filtered, rest) = (unpack_estimate(part, states) for part in (carry, data))
+        later, beta = unpack_estimate(carry, states)
+        filtered, rest = unpack_estimate(data, states)
         moved, own, following = np.split(rest, [self.states, -self._conditions], axis=-1)
         spec = self.spec.with_beta(beta).with_noise(self._given, shared)
         correction, checks = step_back(spec, arithmetic, filtered, following, Correction(*later))
@@ -56,11 +61,15 @@ class BackStep(StepFunction):
 def with_smoothed(
     result: FilterResult, roots: Array, moved: Array, kernel: Kernel, progress: Progress
 ) -> FilterResult | FilterError:
-    """The result with its `smoothed`, from each row's packed factor and the move of its update."""
+    """Smooth a filtered log, and return the result with its `smoothed` filled in.
+
+    For each row, `roots` has the packed Cholesky factor, and `moved` how far the update moved the
+    mean. The kernel runs `BackStep`.
+    """
     log, spec = provenance_of(result).log, provenance_of(result).spec
     states, derived = spec.functions.states, spec.functions.outputs
     count, k = len(result.mean), derived.size
-    # The last row has seen everything already.
+    # Start from the filter's values. The last row keeps them, since no later row can improve it.
     mean, std = result.mean.copy(), result.std.copy()
     cov = None if result.cov is None else result.cov.copy()
     outputs, output_std = (
@@ -68,11 +77,11 @@ def with_smoothed(
         for by_name in (result.outputs, result.output_std)
     )
     last = Estimate(result.mean[-1], unpack(roots[-1], states.dimension))
-    _, later = corrected(
-        states, last, Correction(np.zeros(states.dimension), last.L), moved[-1], FLOATS
-    )
+    no_change = Correction(np.zeros(states.dimension), last.L)
+    _, later = corrected(states, last, no_change, moved[-1], FLOATS)
     carry = pack_estimate(Estimate(*later), np.array([spec.beta]))[None, None, :, None]
-    first, stride = last.L, _NUMBERS_AT_ONCE // carry.size + 1
+    earliest_L = last.L
+    stride = _NUMBERS_AT_ONCE // carry.size + 1
     for end in range(count - 1, 0, -stride):
         rows = np.arange(end - 1, max(end - stride, 0) - 1, -1)
         parts = (result.mean, roots, moved, log.conditions, log.conditions[1:])
@@ -84,12 +93,14 @@ def with_smoothed(
         )
         if faults.any():
             place = int(np.flatnonzero(faults)[0])
-            row, why = int(rows[place]), DESCRIPTIONS[Fault(int(faults[place, 0]))]
+            row = int(rows[place])
+            why = DESCRIPTIONS[Fault(int(faults[place, 0]))]
             return FilterError(
                 f"{log.name}: {log.place(row)}: in smoothing, {why}", row + 1, result
             )
         mean[rows], L = unpack_estimate(rest, states)[0]
-        std[rows], first = np.sqrt(variances(L)), L[-1]
+        std[rows] = np.sqrt(variances(L))
+        earliest_L = L[-1]
         if cov is not None:
             cov[rows] = gram(L)
         progress("smoothing", count - int(rows[-1]), count)
@@ -104,7 +115,7 @@ def with_smoothed(
         dict(zip(derived.components, outputs.T, strict=True)),
         dict(zip(derived.axes, output_std.T, strict=True)),
         {name: errors[name] for name in result.errors},
-        gram(first),
+        gram(earliest_L),
         result,
     )
     return replace(result, smoothed=smoothed)

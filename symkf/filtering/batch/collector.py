@@ -1,4 +1,4 @@
-"""From what the rows of one run report, a stretch at a time, to its result."""
+"""Building a `FilterResult` from the reports of a log's rows, which arrive a stretch at a time."""
 
 from dataclasses import replace
 
@@ -37,8 +37,12 @@ class Collector:
     ) -> None:
         self.smooth = smooth
         self.spec = replace(spec, rule=get_rule(spec.rule, beta=beta))
-        self.log, self.start, self.last, self.keep_cov = log, start, start, keep_cov
-        self.done, self.fault = 0, Fault.NONE
+        self.log, self.start, self.keep_cov = log, start, keep_cov
+        self.done = 0
+        """How many rows have been kept."""
+        self.last = start
+        """The estimate after the last of those rows."""
+        self.fault = Fault.NONE
         self.cautions: dict[Caution, Flagged] = {}
         self.nis_sum = self.nees_degrees = self.log_likelihood = 0.0
         self.kept: dict[str, Array] = {}
@@ -82,7 +86,8 @@ class Collector:
             self._count_cautions(report.cautions, reported)
         self.nis_sum += float(report.nis.sum())
         self.log_likelihood += float(seen.log_likelihood.sum())
-        self.done, self.last = rows.stop, unpack_reports(self.spec, reported[-1].copy()).estimate
+        self.done = rows.stop
+        self.last = unpack_reports(self.spec, reported[-1].copy()).estimate
 
     def _keep(self, rows: slice, **parts: Array) -> None:
         for name, part in parts.items():
@@ -100,14 +105,15 @@ class Collector:
             self.cautions[caution] = known._replace(rows=known.rows + len(rows))
 
     def _compare_with_truth(self, rows: slice, reported: Array) -> None:
-        known = self.truth.known(rows)  # In a navigation log, few rows are.
+        known = self.truth.known(rows)  # In a navigation log, few rows have a truth.
         found = unpack_reports(self.spec, reported[known])
         errors = np.full((len(reported), self.truth.space.dimension), np.nan)
         estimates = np.hstack([found.mean, found.outputs])
         errors[known] = self.truth.errors(rows.start + known, estimates)
         self._keep(rows, errors=errors)
-        if len(known) and (states := self.truth.state_axes):  # They come first.
-            errors, P = errors[known, : len(states)], gram(found.estimate.L[:, states])
+        if len(known) and (states := self.truth.state_axes):
+            errors = errors[known, : len(states)]  # The states come before the outputs.
+            P = gram(found.estimate.L[:, states])
             factor = cholesky(masked(P, ~np.isnan(errors), FLOATS), FLOATS)
             self.whitened.append(apply(whitener(factor, FLOATS), np.nan_to_num(errors)))
             self.nees_degrees += float(rank(factor, FLOATS).sum())
@@ -120,7 +126,7 @@ class Collector:
         return FilterError(f"{log.name}: {log.place(row)}: {why}", row + 1, self._result())
 
     def _result(self) -> FilterResult:
-        log, model, nees_test = self.log, self.spec.model, None
+        log, model = self.log, self.spec.model
         kept = {name: values[: self.done] for name, values in self.kept.items()}
         for name in ("roots", "moved"):  # These are for the smoother.
             kept.pop(name, None)
@@ -128,6 +134,7 @@ class Collector:
         errors = {name: column for name, column in columns if not np.isnan(column).all()}
         if imprecise := self.cautions.get(Caution.IMPRECISE):
             notify(f"{log.name}: {log.place(imprecise.first)}: {IMPRECISE}")
+        nees_test = None
         if self.nees_degrees:
             whitened = np.vstack(self.whitened)
             independent = self.nees_degrees / correlation_time(whitened)

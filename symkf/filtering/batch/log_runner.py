@@ -15,21 +15,24 @@ from symkf.filtering.row_step import Innovations, RowStep, pack_estimate
 from symkf.filtering.spec import FilterSpec, Noise
 from symkf.logs.log import Log
 
-_ROWS_WORTH_COMPILING, _LARGE_ROWS_WORTH_COMPILING = 10_000, 1_000
-"""Uncompiled, these take about as long as compiling does; a large model's row takes 2 ms."""
+# Uncompiled, this many rows take about as long as compiling does. A large model's row takes 2 ms.
+_ROWS_WORTH_COMPILING = 10_000
+_LARGE_ROWS_WORTH_COMPILING = 1_000
 _NUMBERS_AT_ONCE = 1 << 21
 _ROWS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """A log to filter, with the estimate to start from and the rule's β."""
+
     log: Log
     start: Estimate
     beta: float
 
 
 class LogRunner:
-    """Runs one spec on logs, and keeps the kernels that it builds."""
+    """Runs one filter on logs, and keeps its generated code for later calls."""
 
     def __init__(self, spec: FilterSpec, backend: str) -> None:
         check_backend(backend)
@@ -56,23 +59,23 @@ class LogRunner:
         *,
         smooth: bool = False,
     ) -> list[FilterResult | FilterError]:
-        total, done = sum(len(run.log) for run in runs), 0
+        """A result for each run, or the error at which it stopped."""
+        total = sum(len(run.log) for run in runs)
+        done = 0
         noise = noise or Noise()
-        kernel, spec = (
-            self._kernel(RowStep, total, noise.given),
-            replace(self._spec, noise=noise),
-        )
+        kernel = self._kernel(RowStep, total, noise.given)
+        spec = replace(self._spec, noise=noise)
         collectors = [
             Collector(spec, run.log, run.start, run.beta, keep_cov, smooth) for run in runs
         ]
-        seen = Innovations.size(spec.functions.measurements)
+        innovations_size = Innovations.size(spec.functions.measurements)
+        # Logs of the same length go through the kernel together.
         for length in dict.fromkeys(len(run.log) for run in runs):
             members = [k for k, run in enumerate(runs) if len(run.log) == length]
             starts = [pack_estimate(runs[k].start, np.array([runs[k].beta])) for k in members]
             carry = np.array(starts)[:, None, :, None].copy()
-            stride = min(
-                max(_NUMBERS_AT_ONCE // (carry.size + len(members) * seen), 1), _ROWS_AT_ONCE
-            )
+            numbers_per_row = carry.size + len(members) * innovations_size
+            stride = min(max(_NUMBERS_AT_ONCE // numbers_per_row, 1), _ROWS_AT_ONCE)
             for first in range(0, length, stride):
                 rows = slice(first, first + stride)
                 logs = (runs[k].log for k in members)

@@ -1,4 +1,4 @@
-"""Estimates against the truth that a log has."""
+"""The errors of the estimates, where a log has the true values."""
 
 import numpy as np
 
@@ -10,15 +10,16 @@ from symkf.numeric.spaces import ROTATION
 
 
 class Truth:
-    """Its `space` has the states, and then the outputs, that the log knows."""
+    """The true values in a log. `space` lists the states, and then the outputs, that have one."""
 
     def __init__(self, functions: ModelFunctions, log: Log) -> None:
-        self._log, self.space = log, functions.estimated.part(log.truth)
+        self._log = log
+        self.space = functions.estimated.part(log.truth)
         axes = functions.states.axes
         self.state_axes = [axes.index(axis) for axis in self.space.axes if axis in axes]
 
     def known(self, rows: slice) -> Array:
-        """The places among these rows at which anything is known."""
+        """Which of these rows have any true value, counted from the first of them."""
         blank = [np.isnan(column[rows]) for column in self._log.truth.values()]
         return np.flatnonzero(~np.all(blank, axis=0))
 

@@ -12,7 +12,7 @@ CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class Consistency:
-    """The `mean` of a squared normalised error for each component, against χ² `bounds` around 1."""
+    """A χ² test of normalised errors. In a consistent filter, their `mean` square is near 1."""
 
     mean: float
     bounds: tuple[float, float]
@@ -21,12 +21,17 @@ class Consistency:
 
 
 def consistency(total: float, count: float, degrees: float | None = None) -> Consistency | None:
-    """For `count` squared components that sum to `total`; by default they are independent."""
+    """Test `count` normalised errors whose squares sum to `total`. It is None if there are none.
+
+    `degrees` is their degrees of freedom. By default they are taken to be independent.
+    """
     from scipy.special import chdtri
 
     if count == 0:
         return None
-    mean, degrees, tail = total / count, degrees or count, (1 - CONFIDENCE) / 2
+    mean = total / count
+    degrees = degrees or count
+    tail = (1 - CONFIDENCE) / 2
     low, high = (float(chdtri(degrees, p)) / degrees for p in (1 - tail, tail))
     if mean > high:
         return Consistency(mean, (low, high), degrees, "overconfident")
@@ -40,11 +45,13 @@ def correlation_time(errors: Array) -> float:
     most sound filters inconsistent. The factor is Σρ² over the lags, until ρ drops into noise.
     Give only the rows that have a truth: zeros between them would hide the correlation.
     """
-    rows, factors = len(errors), []
+    rows = len(errors)
+    factors = []
     length = 2 ** (2 * rows).bit_length()  # A large prime factor would slow the FFT tenfold.
     for series in errors.T:
         if (peak := np.abs(series).max()) > 0:
             products = np.fft.irfft(np.abs(np.fft.rfft(series / peak, length)) ** 2)[:rows]
             rho = np.append(products[1:] / products[0], 0)
-            factors.append(1 + 2 * np.sum(rho[: (np.abs(rho) < rows**-0.5).argmax()] ** 2))
+            lags = (np.abs(rho) < rows**-0.5).argmax()
+            factors.append(1 + 2 * np.sum(rho[:lags] ** 2))
     return float(np.mean(factors)) if factors else 1.0

@@ -1,4 +1,4 @@
-"""Words for a row whose measurements contradict each other: which of them is to blame."""
+"""The message for a row whose measurements contradict each other, and which of them is to blame."""
 
 from collections.abc import Sequence
 
@@ -32,6 +32,7 @@ def _suspects(seen: Innovations, among: Array) -> tuple[Array, float] | None:
 
 
 def _of_used(seen: Innovations, used: Array, names: Sequence[str], remedy: str) -> str:
+    """The message for a disagreement among the measurements that were used."""
     if (found := _suspects(seen, used)) is None:
         return f"some of {_listed(names, used)} disagree far beyond chance. {remedy}"
     suspects, stds = found
@@ -59,7 +60,7 @@ def _disputed(seen: Innovations, used: Array) -> Array | None:
 
 
 def disagreement(seen: Innovations, names: Sequence[str], *, joint: bool) -> str:
-    """For one row with that caution: what follows "In row 5, ", without the last full stop."""
+    """The text for `Caution.DISAGREEMENT`. It follows "In row 5, ", and has no last full stop."""
     used = ~np.isnan(seen.innovation) & ~seen.rejected & (seen.std > 0)
     if joint and (suspects := _disputed(seen, used)) is not None:
         return (

@@ -1,4 +1,7 @@
-"""Words for a fault: the quantity, the expression, and a likely remedy."""
+"""The message for a failed step: the quantity or expression at fault, and a likely remedy.
+
+A step reports only the number of its fault, so parts of it are run again here to find the cause.
+"""
 
 from collections.abc import Sequence
 
@@ -59,11 +62,13 @@ DESCRIPTIONS = {
 
 
 def _state(names: Sequence[str], x: Array) -> str:
-    return ", ".join(f"{k} = {v:.6g}" for k, v in list(zip(names, x, strict=True))[:8])
+    """The first eight states, as "x = 1, v = 2"."""
+    values = [f"{name} = {value:.6g}" for name, value in zip(names, x, strict=True)]
+    return ", ".join(values[:8])
 
 
 def failed_integration(names: Sequence[str], x: Array, wanted: str = "finite") -> str:
-    """One bad rate spreads to other states through RK4's stages, so none is singled out."""
+    """The message names no single rate, since RK4's stages spread a bad one to the other states."""
     return (
         f"integrating [rates] from {_state(names, x)} gives no {wanted} result; check the "
         "signs, units and dt, raise substeps, or guard the rates with where()"
@@ -78,12 +83,13 @@ def _culprit(
     used: Array | bool,
     states: Space,
 ) -> str | None:
-    """The first expression that is not finite where the rule evaluates it."""
+    """A message that names the first expression that is not finite where the rule evaluates it."""
     if not np.isfinite(at.x).all():
         return None
     # Each component of f is looked at by itself, a quaternion's too.
     components = Space({str(row): 1 for row in range(len(sources))})
-    mean, local = at.x, localised(f, at, states, components)
+    mean = at.x
+    local = localised(f, at, states, components)
     at = with_noises(local.f, *local.at)
     moments = rule.transform(local.f, *at)
     if isinstance(rule, SigmaPointRule | OwnRule):
@@ -102,18 +108,16 @@ def _culprit(
     ):
         if (bad := ~np.isfinite(values) & used).any():
             name, source = sources[int(bad.argmax())]
-            return (
+            message = (
                 f"the expression for {name}, {quote(source, 100)}, {problem} "
                 f"{_state(states.components, mean)}; "
                 "if that state is absurd, check the units and dt; "
                 f"if not, {remedy}, or guard it with where()"
-                + ("; for sin(w)/w and its kin, use sinc" if _divides(f, bad) else "")
             )
+            if f.function.may_cancel[int(bad.argmax())]:
+                message += "; for sin(w)/w and its kin, use sinc"
+            return message
     return None
-
-
-def _divides(f: ExpressionMap, rows: Array) -> bool:
-    return f.function.may_cancel[int(rows.argmax())]
 
 
 def _cancelling(
@@ -123,6 +127,7 @@ def _cancelling(
     names: Sequence[str],
     x: Array,
 ) -> str | None:
+    """A message that names the first expression for which `keeps_digits` gave False."""
     if kept is None or kept.all():
         return None
     name, source = sources[rows.axis_places[int(kept.argmin())]]
@@ -133,7 +138,8 @@ def explain(
     spec: FilterSpec, fault: Fault, estimate: Estimate, conditions: Array, z: Array | None
 ) -> str:
     """Why predicting from `estimate` failed or, given `z`, why updating it did."""
-    functions, rule, names, culprit = spec.functions, spec.rule, spec.model.states, None
+    functions, rule, names = spec.functions, spec.rule, spec.model.states
+    culprit = None
     with np.errstate(all="ignore"):
         if fault == Fault.DYNAMICS_NOT_FINITE:
             f = functions.f.bind(FLOATS, conditions)
@@ -150,10 +156,8 @@ def explain(
                 kept, functions.f_component_sources, functions.states, names, estimate.x
             )
         elif z is not None and fault == Fault.MEASUREMENT_CANCELS:
-            present, local = (
-                spec.present(z, FLOATS),
-                spec.local_measurement(FLOATS, estimate, conditions),
-            )
+            present = spec.present(z, FLOATS)
+            local = spec.local_measurement(FLOATS, estimate, conditions)
             S = spec.update(FLOATS, estimate, conditions, z, present).S
             kept = keeps_digits(rule, local.f, local.at, np.where(present, diagonal(S), 0))
             culprit = _cancelling(
@@ -164,7 +168,8 @@ def explain(
         elif z is not None and fault in (Fault.MEASUREMENT_NOT_FINITE, Fault.UPDATE_NOT_FINITE):
             if fault == Fault.UPDATE_NOT_FINITE:
                 found = spec.update(FLOATS, estimate, conditions, z, spec.present(z, FLOATS))
-                estimate = found.revisited or Estimate(found.updated_x, estimate.L)
+                posterior = found.posterior
+                estimate = posterior.relinearised_at or Estimate(posterior.x, estimate.L)
             h = functions.h.bind(FLOATS, conditions)
             culprit = _culprit(
                 rule,
@@ -180,7 +185,7 @@ def explain(
 def explain_row(
     spec: FilterSpec, fault: Fault, before: Estimate, conditions: Array, z: Array
 ) -> str:
-    """The same for a whole row, from the estimate that the row before left."""
+    """Why a row of a log failed, given the estimate `before` that row."""
     if fault.order < Fault.MEASUREMENT_NOISE.order:
         return explain(spec, fault, before, conditions, None)
     with np.errstate(all="ignore"):

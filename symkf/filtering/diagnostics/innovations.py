@@ -1,4 +1,4 @@
-"""What the innovations say of each measurement, and of single rows."""
+"""Statistics of the innovations: the NIS of each measurement, and the worst rows."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ class Surprise(NamedTuple):
 
 
 def normalised(innovations: Array, stds: Array) -> Array:
-    """NaN where a measurement is missing, or has no spread to compare with."""
+    """The innovations in stds. They are NaN where a measurement is missing, or its std is 0."""
     with np.errstate(all="ignore"):
         return np.where(stds > 0, innovations / stds, np.nan)
 

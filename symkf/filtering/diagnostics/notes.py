@@ -1,4 +1,8 @@
-"""What a filtered log suggests is wrong, in words that say what to try."""
+"""The notes under a filter's summary: what looks wrong in a filtered log, and what to try.
+
+Each private function looks for one problem, and yields a note if it finds it. `notes`, at the end,
+runs them all. docs/filtering.md has a table of them.
+"""
 
 import math
 import warnings
@@ -17,23 +21,27 @@ from symkf.filtering.filtered_log import FilteredLog, measured_axes, own_tests, 
 from symkf.filtering.row_step import Innovations
 from symkf.filtering.spec import FilterSpec
 from symkf.logs.log import Log
-from symkf.models.functions import noise_matrix
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import FLOATS, Array
 
+_GROWING_NOISE = "For noise that grows with time, multiply its std by sqrt(dt)."
+
 _ABSURD_NIS = 100
 _STALLED = 10
-"""Backing out, or rejecting, keeps the prediction, so the next update may fare the same."""
+"""After this many updates in a row are backed out or rejected, the filter counts as stuck."""
 _REJECTED_TO_THE_END = 3
-_GROWING_NOISE = "For noise that grows with time, multiply its std by sqrt(dt)."
-_OUT_OF_LINE = 30
+"""At the end of a log, this many rejections in a row are enough."""
+_LONG_STEP = 30
+"""A step is a gap if it is this many times the usual one."""
 _GROWN = 100
+"""A std that grows by this factor suggests divergence."""
 _LEAST_CHANGES = 20
+"""A measurement has to change this often before it can be said to repeat its readings."""
 _FALSE_OUTLIER = 1e-4
 """The chance that a sound filter's log is said to have an outlier."""
 _UNIX_MILLISECONDS = 1e11
 _FULL_TURN = 2.1 * math.pi
-"""With room for noise."""
+"""A little over 2π, to leave room for noise."""
 
 
 class SummaryWarning(SymkfWarning):
@@ -46,7 +54,11 @@ def warn(notes: Iterator[str]) -> None:
 
 
 def degrees(model: Model, name: str, values: Array) -> Iterator[str]:
-    """Radians pass a full turn only if they were unwrapped, from a start within it and smoothly."""
+    """A note if an angle's values look like degrees.
+
+    Radians exceed a full turn only if they were unwrapped, and then they start within one turn and
+    change smoothly.
+    """
     values = values[~np.isnan(values)]
     beyond = np.abs(values) > _FULL_TURN
     if not beyond.any() or np.median(np.abs(values)) > 360:
@@ -76,10 +88,11 @@ def usual_dt(log: Log) -> float | None:
     return float(np.median(steps[steps > 0])) if log.has_time and (steps > 0).any() else None
 
 
-def _start(result: FilteredLog) -> Iterator[str]:
+def _late_start(result: FilteredLog) -> Iterator[str]:
     log = provenance_of(result).log
-    (t, dt), timed = log.conditions[0, :2], parts_of(result.model).functions.uses_time
-    if timed and dt > 0 and (usual := usual_dt(log)) and dt > _OUT_OF_LINE * usual:
+    t, dt = log.conditions[0, :2]
+    timed = parts_of(result.model).functions.uses_time
+    if timed and dt > 0 and (usual := usual_dt(log)) and dt > _LONG_STEP * usual:
         before = "the filter's t" if log.resumes else "initial.t"
         remedy = "" if log.resumes else " Without initial.t the filter starts at the first row."
         yield (
@@ -102,9 +115,9 @@ def _clock(result: FilteredLog) -> Iterator[str]:
             "t looks like Unix time in milliseconds, or a finer unit. If the model is in seconds, "
             'convert it, as with [columns] t = "t/1000".'
         )
-    if count := int((dt[1:] > _OUT_OF_LINE * usual).sum()):
+    if count := int((dt[1:] > _LONG_STEP * usual).sum()):
         row = int(dt[1:].argmax()) + 1
-        others = f", the longest of {count:,} such gaps" * (count > 1)
+        others = f", the longest of {count:,} such gaps" if count > 1 else ""
         yield (
             f"The step to {log.place(row)} is dt = {number(dt[row])}, against the usual "
             f"{number(usual)}{others}."
@@ -112,10 +125,11 @@ def _clock(result: FilteredLog) -> Iterator[str]:
 
 
 def _adds_noise_in_no_time(result: FilteredLog, row: int) -> bool:
-    if (Q := provenance_of(result).spec.noise.Q) is None:
-        conditions = provenance_of(result).log.conditions[row].copy()
-        conditions[1] = 0
-        Q = noise_matrix(parts_of(result.model).functions.Q, FLOATS, conditions)
+    """Whether this row would add process noise even if its dt were 0."""
+    source = provenance_of(result)
+    conditions = source.log.conditions[row].copy()
+    conditions[1] = 0
+    Q = source.spec.process_noise(FLOATS, conditions)
     return bool((Q > 0).any())
 
 
@@ -143,7 +157,7 @@ def _repeated_times(result: FilteredLog) -> Iterator[str]:
 
 
 def stall(result: FilteredLog) -> str:
-    """How the filter stalled, or nothing."""
+    """A clause that says how the filter stalled by backing out, or "" if it did not."""
     undone = result.backed_out[result.measured > 0]
     if (longest := longest_run(undone)[1]) >= _STALLED:
         return f"it backed out {longest:,} updates in a row"
@@ -157,14 +171,15 @@ def _lockouts(result: FilteredLog) -> Iterator[str]:
         rows = np.flatnonzero(~np.isnan(result.innovations[:, k]))
         rejected = result.rejected[rows, k]
         first, length = longest_run(rejected)
-        last = len(rows) if rejected.all() else int(rejected[::-1].argmin())
+        at_end = len(rows) if rejected.all() else int(rejected[::-1].argmin())
         if length < _STALLED:
-            first, length = len(rows) - last, last
-        if length >= _STALLED or last >= _REJECTED_TO_THE_END:
+            first, length = len(rows) - at_end, at_end
+        if length >= _STALLED or at_end >= _REJECTED_TO_THE_END:
+            until = " to the end" if first + length == len(rows) else ""
             yield (
                 f"The gate locked {measured_axes(result)[k]} out: it rejected {length:,} in a "
                 f"row, from {provenance_of(result).log.place(rows[first])}"
-                f"{' to the end' * (first + length == len(rows))}. If the sensor is sound, the "
+                f"{until}. If the sensor is sound, the "
                 "estimate is lost; raise the process noise or the initial std, or drop the gate."
             )
 
@@ -174,7 +189,8 @@ def _outliers(result: FilteredLog) -> Iterator[str]:
         return
     if not (found := worst(result.innovations, result.innovation_std, 1)):
         return
-    (row, k, stds), count = found[0], np.count_nonzero(~np.isnan(result.innovations))
+    row, k, stds = found[0]
+    count = np.count_nonzero(~np.isnan(result.innovations))
     if abs(stds) > -NormalDist().inv_cdf(_FALSE_OUTLIER / 2 / count):
         place = provenance_of(result).log.place(row)
         yield (
@@ -205,9 +221,11 @@ def _cautions(result: FilteredLog) -> Iterator[str]:
 
 
 def _held(result: FilteredLog) -> Iterator[str]:
-    """A fast logger writes a slow sensor's last reading again, and each copy counts as news."""
-    parts, readings = parts_of(result.model), provenance_of(result).log.z
-    space, held = parts.functions.measurements, {}
+    """A note if a fast logger seems to repeat the last reading of a slow sensor."""
+    parts = parts_of(result.model)
+    space = parts.functions.measurements
+    readings = provenance_of(result).log.z
+    held = {}
     for test, place in zip(own_tests(result).values(), space.axis_places, strict=True):
         z = readings[~np.isnan(readings[:, place]), place]
         changes = np.count_nonzero(np.diff(z))
@@ -250,15 +268,16 @@ def _undefined_outputs(result: FilteredLog) -> Iterator[str]:
 
 
 def urgent(result: FilteredLog) -> Iterator[str]:
-    """The notes without which the estimates would be wrong in silence."""
-    for find in (_degrees, _packed_times, _start, _lockouts):
+    """The notes that are also given as warnings, since the estimates are probably wrong."""
+    for find in (_degrees, _packed_times, _late_start, _lockouts):
         yield from find(result)
 
 
 def notes(result: FilteredLog, *, suggest_fit: bool = True) -> Iterator[str]:
     if not len(result.t):
         return
-    yield from (causes := list(urgent(result)))
+    causes = list(urgent(result))
+    yield from causes
     yield from _clock(result)
     yield from _repeated_times(result)
     yield from _added_rows(result)

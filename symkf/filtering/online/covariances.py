@@ -17,7 +17,7 @@ _FLOAT = np.dtype(float)
 
 
 def matrix(name: str, given: Any, size: int) -> Array:
-    """A new array of finite floats."""
+    """`given` as a new `size` x `size` array of finite floats, or an `InputError`."""
     try:
         if np.iscomplexobj(given) or np.ma.is_masked(given):
             raise TypeError
@@ -30,7 +30,7 @@ def matrix(name: str, given: Any, size: int) -> Array:
 
 
 def _is_plainly_covariance(P: Array) -> bool:
-    """The usual cases, at a tenth of the cost: noise may change at every step."""
+    """A quick test for a diagonal or positive definite P, since noise may be set at every step."""
     if np.count_nonzero(P) == np.count_nonzero(P.diagonal() > 0):
         return True
     with suppress(np.linalg.LinAlgError):
@@ -49,8 +49,8 @@ def check_covariance(name: str, P: Array) -> None:
         raise InputError(f"{name}: not a covariance: it has the negative eigenvalue {least:.6g}")
 
 
-def holds(given: Any, shape: tuple[int, ...], numbers: bytes) -> bool:
-    """Whether it is a plain array of just these floats."""
+def is_unchanged(given: Any, shape: tuple[int, ...], numbers: bytes) -> bool:
+    """Whether `given` is still a plain float array with this shape and exactly these numbers."""
     return (
         type(given) is np.ndarray
         and given.tobytes() == numbers
@@ -67,7 +67,8 @@ class SettableNoise:
 
     def __init__(self, name: str, spec: FilterSpec) -> None:
         noise = getattr(spec.functions, name)
-        self._name, self._size = name, round(noise.size**0.5)
+        self._name = name
+        self._size = round(noise.size**0.5)
         conditions = np.zeros(len(noise.symbols))
         self._own = None if noise.varies else noise_matrix(noise, FLOATS, conditions)
         self.value: Any = None if self._own is None else self._own.copy()
@@ -81,12 +82,13 @@ class SettableNoise:
         return twin
 
     def put(self, given: Array | None) -> None:
-        """The reverse of `given`."""
+        """Restore what the method `given` returned."""
         self.value = copy.copy(self._own) if given is None else given
 
     def flat(self) -> bytes:
-        """The numbers of the checked matrix, or none if it is the model's."""
-        value, (checked, numbers) = self.value, self._checked
+        """The bytes of the matrix, after checking it. They are empty if it is the model's own."""
+        value = self.value
+        checked, numbers = self._checked
         if value is checked and (numbers is None or value.tobytes() == numbers):
             return self._flat
         self._flat = self._check(value)
@@ -94,7 +96,7 @@ class SettableNoise:
             self._checked = value, value.tobytes()
         elif value is None or isinstance(value, int | float):
             self._checked = value, None
-        else:  # A list, say, can change without a sign.
+        else:  # An edit to a list, say, cannot be detected, so it is checked every time.
             self._checked = NotImplemented, None
         return self._flat
 

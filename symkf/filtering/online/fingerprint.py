@@ -16,9 +16,9 @@ _GOLDEN = (5**0.5 - 1) / 2
 _NOISE = 0.3
 """The value of each of the [noises], in stds."""
 _RELATIVE = 1e-9
-"""Another release may round differently, and an equation may magnify that."""
+"""The relative tolerance. Another release may round differently, and an equation magnify that."""
 _CANCELLED = 1e-12
-"""What may be left where terms near 1 cancel. A variance has no such floor: it may be tiny."""
+"""The absolute tolerance, for terms near 1 that cancel. Variances get none: they may be tiny."""
 
 
 def sample_points(model: Model, x: Array) -> Array:
@@ -33,7 +33,7 @@ def sample_points(model: Model, x: Array) -> Array:
 
 
 def fingerprint(model: Model, points: Array) -> dict[str, Array]:
-    """A row of values for each point, by the part of the model. What is undefined is NaN."""
+    """The values of each part of the model, with a row for each point, and NaN where undefined."""
     functions, n = parts_of(model).functions, len(model.states)
     x, conditions = points[:, :n], points[:, n:]
 

@@ -1,4 +1,4 @@
-"""A predict or an update alone: online, and in exported code."""
+"""A single predict or update, in the form that `symkf.codegen` compiles. Exports use it too."""
 
 import numpy as np
 
@@ -10,26 +10,31 @@ from symkf.filtering.spec import FilterSpec
 from symkf.numeric.arithmetic import Arithmetic, Array
 from symkf.numeric.linalg import joined
 
+OUTCOME_SIZE = 4
+"""A report begins with the fault, the NIS per measurement, backed out (0 or 1) and the cautions."""
+
 
 class OnlineStep(StepFunction):
-    """It carries x and the factor of P. Its data is t, dt, the inputs and, for an update, z.
+    """A predict or, with `update`, an update.
 
-    It reports the fault, the NIS for each component, whether it backed out, the sum of its
-    cautions and, for an update, the `Innovations`. `given` is as for `RowStep`.
+    - `carry` is the packed estimate.
+    - `shared` is `Noise.flat`, and `given` is `Noise.given`.
+    - `data` is t, dt, the inputs and, for an update, z.
+    - The report is the outcome and, for an update, the packed `Innovations`.
     """
 
     def __init__(
         self, spec: FilterSpec, *, update: bool, given: tuple[bool, bool] = (False, False)
     ) -> None:
-        model, n = spec.model, spec.functions.states.dimension
-        self.spec, self.update, self.states, self._given = spec, update, n, given
-        self._split = 2 + len(model.inputs)
-        self.sizes = (
-            packed_size(spec.functions.states),
-            spec.noise_size(given),
-            self._split + update * len(model.measurements),
-        )
-        self.reported = 4 + update * Innovations.size(spec.functions.measurements)
+        self.spec, self.update, self._given = spec, update, given
+        self.states = spec.functions.states.dimension
+        self._split = 2 + len(spec.model.inputs)
+        data_size = self._split
+        self.reported = OUTCOME_SIZE
+        if update:
+            data_size += len(spec.model.measurements)
+            self.reported += Innovations.size(spec.functions.measurements)
+        self.sizes = (packed_size(spec.functions.states), spec.noise_size(given), data_size)
         self.curable = () if update else spec.curable
         self._key = spec, update, given
 
@@ -47,12 +52,13 @@ class OnlineStep(StepFunction):
         self, arithmetic: Arithmetic, carry: Array, shared: Array, data: Array
     ) -> tuple[Array, Array]:
         before, _ = unpack_estimate(carry, self.spec.functions.states)
-        spec, where = self.spec.with_noise(self._given, shared), arithmetic.where
+        spec = self.spec.with_noise(self._given, shared)
+        where = arithmetic.where
         conditions, z = data[..., : self._split], data[..., self._split :]
         if not self.update:
             predicted = spec.predict(arithmetic, before, conditions)
             fault = first_fault(predicted.checks, arithmetic)
-            return pack_estimate(predicted.estimate), joined(fault, np.zeros(3))
+            return pack_estimate(predicted.estimate), joined(fault, np.zeros(OUTCOME_SIZE - 1))
         present = spec.present(z, arithmetic)
         found = spec.update(arithmetic, before, conditions, z, present)
         return pack_estimate(found.estimate), joined(

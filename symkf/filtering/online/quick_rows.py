@@ -1,6 +1,7 @@
-"""Plain numbers, lists and arrays, which need none of the conversion in symkf.logs.
+"""A fast way to read the usual arguments of an online step: plain numbers, lists and arrays.
 
-Whatever is in doubt or at fault goes to that conversion, so it alone decides and complains.
+Anything else, and anything invalid, goes to the general `RowReader`. So that reader alone decides
+what is an error, and words the message.
 """
 
 import math
@@ -21,7 +22,7 @@ _DTYPES = frozenset(map(np.dtype, _NUMBERS))
 
 
 def _plain(given: Any, size: int) -> list[float] | None:
-    """`size` numbers, of which some may be NaN but none is infinite."""
+    """`given` as a list, if it is plainly `size` numbers and none is infinite. Otherwise None."""
     kind = type(given)
     values: list[float]
     if kind is np.ndarray:
@@ -39,8 +40,9 @@ def _plain(given: Any, size: int) -> list[float] | None:
             return None
     else:
         return _plain([given], size) if kind in _NUMBERS else None
-    # A finite sum settles it at once.
-    return values if math.isfinite(sum(values)) or not any(map(math.isinf, values)) else None
+    if math.isfinite(sum(values)):  # The usual case, and the quickest test.
+        return values
+    return None if any(map(math.isinf, values)) else values
 
 
 def _with_unit_quaternions(values: list[float], space: Space, name: str) -> list[float]:
@@ -52,11 +54,13 @@ class QuickReader(RowReader):
         super().__init__(model)
         self._n, self._p, self._m = map(len, (model.states, model.inputs, model.measurements))
         self._functions = parts_of(model).functions
+        # The patterns of blank inputs and measurements that have already passed `check_blanks`.
         self._harmless_blanks: set[tuple[bool, ...]] = set()
 
     def state(self, given: object) -> Array:
         x = _plain(given, self._n)
-        state = super().state(given) if x is None or math.isnan(sum(x)) else np.array(x, float)
+        is_plain = x is not None and not math.isnan(sum(x))
+        state = np.array(x, float) if is_plain else super().state(given)
         return cast(Array, self._functions.states.checked(state[None], lambda _: "x")[0])
 
     def inputs(self, given: object) -> list[float]:
@@ -66,16 +70,17 @@ class QuickReader(RowReader):
         return self.unit_inputs(u) if self._functions.inputs.rotations else u
 
     def unit_inputs(self, u: list[float]) -> list[float]:
+        """The inputs, with each quaternion checked and scaled to length 1."""
         return _with_unit_quaternions(u, self._functions.inputs, "u")
 
     def measurements(self, given: object) -> tuple[list[float], dict[str, float]]:
-        beside: dict[str, float] = {}
+        inputs_in_z: dict[str, float] = {}
         if (z := _plain(given, self._m)) is None:
-            values, beside = super().measurements(given)
+            values, inputs_in_z = super().measurements(given)
             z = list(map(float, values))
         if self._functions.measurements.rotations:
             z = _with_unit_quaternions(z, self._functions.measurements, "z")
-        return z, beside
+        return z, inputs_in_z
 
     def check_blanks(self, inputs: list[float], z: list[float] | None) -> None:
         """Refuse a blank input that the predict or, given z, the update needs."""

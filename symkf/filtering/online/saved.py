@@ -29,7 +29,7 @@ from symkf.numeric.arithmetic import Array
 FORMAT = 1
 _KIND = "symkf filter state"
 _ROUNDING = 1e-12
-"""Of a sum of products, as a share of its size, with room for thousands of terms."""
+"""The relative rounding error allowed in L Lᵀ, with room for thousands of states."""
 _MOST_NANOSECONDS = 10**21
 """Past any date that a timestamp can have."""
 
@@ -44,9 +44,9 @@ class SavedState:
     noise: Noise
     dt: float
     inputs: list[float]
-    """With `dt`, those of the last predict, which an update uses too."""
+    """The dt and the inputs of the last predict, which an update uses too."""
     last_readings: Array
-    """Of each measurement in the model's `held`. It is NaN for the others, and before the first."""
+    """The last reading of each measurement in the model's `held`, and NaN where there is none."""
 
 
 def write_state(path: PathLike, state: SavedState, model: Model) -> Path:
@@ -69,7 +69,9 @@ def read_state(path: PathLike, model: Model) -> SavedState:
 
 
 def _document(state: SavedState, model: Model) -> dict[str, Any]:
-    (x, L), (Q, R), clock = state.estimate, state.noise, state.clock
+    x, L = state.estimate
+    Q, R = state.noise
+    clock = state.clock
     points = sample_points(model, x)
     origin = None
     if clock.origin is not None:
@@ -99,6 +101,7 @@ def _document(state: SavedState, model: Model) -> dict[str, Any]:
 
 
 def _outline(model: Model) -> dict[str, Any]:
+    """The names and the unit in which the saved model and the restoring one must agree."""
     functions = parts_of(model).functions
     return {
         "states": list(model.states),

@@ -12,8 +12,8 @@ from symkf.codegen.runtime.single_step import SingleStepRunner
 from symkf.filtering.algorithm import Estimate
 from symkf.filtering.diagnostics.fault_messages import explain
 from symkf.filtering.faults import Fault
-from symkf.filtering.online.covariances import SettableNoise, check_covariance, holds, matrix
-from symkf.filtering.online.online_step import OnlineStep
+from symkf.filtering.online.covariances import SettableNoise, check_covariance, is_unchanged, matrix
+from symkf.filtering.online.online_step import OUTCOME_SIZE, OnlineStep
 from symkf.filtering.result import FilterError
 from symkf.filtering.row_step import Innovations, pack_estimate, packed_size
 from symkf.filtering.spec import FilterSpec, Noise
@@ -21,32 +21,36 @@ from symkf.logs.online_rows import RowReader, in_order
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.linalg import cholesky, pack, unpack
 
-_outcome = struct.Struct("4d").unpack_from
+_outcome = struct.Struct(f"{OUTCOME_SIZE}d").unpack_from
+_FLOAT_BYTES = 8
 
 Snapshot = tuple[bytes, dict[str, Any]]
-"""What a step left, and the arrays that the user has since read or set, by name.
+"""The bytes that a step returned, and the arrays that the user has since read or set, by name.
 
-Arrays are made when they are first read, and a step starts a new snapshot, so none changes under
-the user. Nor can a thread that only reads put an old estimate back.
+An array is made only when it is first read. Each step starts a new snapshot, so an array that the
+user holds never changes, and a thread that only reads cannot put an old estimate back. Beside "P",
+the key "factored" has the bytes of the P that the step's Cholesky factor belongs to.
 """
 
 
 class OnlineState:
-    """Takes single steps.
+    """Takes single steps, and keeps the estimate as bytes in between, which is quickest.
 
-    Rebuilding the factor from P would lose precision, so the factor is kept until P changes.
+    Rebuilding the Cholesky factor from P would lose precision, so the factor is kept, and is found
+    again only when the user changes P.
     """
 
     def __init__(self, spec: FilterSpec, backend: str, rows: RowReader) -> None:
         model, states = spec.model, spec.functions.states
-        self._spec, self._backend, self._rows, self._n = spec, backend, rows, states.size
-        self._carried = packed_size(states)
-        # In a block that starts with 0.
-        self._places = unpack(1 + np.arange(states.size, self._carried), states.dimension)
+        self._spec, self._backend, self._rows = spec, backend, rows
+        self._n = states.size
+        self._packed_size = packed_size(states)
+        # The index of each entry of L in a packed estimate that has a 0 put in front of it.
+        self._places = unpack(1 + np.arange(states.size, self._packed_size), states.dimension)
         self.Q, self.R = SettableNoise("Q", spec), SettableNoise("R", spec)
         self._runners: dict[tuple[bool, bool, bool], SingleStepRunner] = {}
         start = {"x": model.initial_mean.copy(), "P": model.initial_cov.copy()}
-        self._now: Snapshot = bytes(8 * self._carried), start
+        self._now: Snapshot = bytes(_FLOAT_BYTES * self._packed_size), start
         self._updated: Snapshot | None = None
 
     def __copy__(self) -> "OnlineState":
@@ -59,7 +63,7 @@ class OnlineState:
         block, shown = self._now
         if "x" in shown:
             return shown["x"]
-        return shown.setdefault("x", np.frombuffer(bytearray(block[: 8 * self._n])))
+        return shown.setdefault("x", np.frombuffer(bytearray(block[: _FLOAT_BYTES * self._n])))
 
     def P(self) -> Any:
         block, shown = self._now
@@ -74,23 +78,23 @@ class OnlineState:
         """Set x or P. It is checked when it is next used."""
         self._now[1][name] = value
 
-    def seen(self, name: str) -> Any:
-        """One of the last update's `Innovations`, or None before the first."""
+    def last_update(self, name: str) -> Any:
+        """A field of the last update's `Innovations`, or None before the first update."""
         if self._updated is None:
             return None
         block, shown = self._updated
         if name not in shown:
-            packed = np.frombuffer(block)[self._carried + 4 :].copy()
+            packed = np.frombuffer(block)[self._packed_size + OUTCOME_SIZE :].copy()
             measurements = self._spec.functions.measurements
             shown[name] = getattr(Innovations.unpacked(packed, measurements), name)
         return shown[name]
 
     def noise(self) -> Noise:
-        """For `LogRunner.run`."""
+        """The Q and R that the user has set, after checking them."""
         return Noise(self.Q.given(), self.R.given())
 
     def estimate(self, mean: object) -> Estimate:
-        """That mean, with P as the user left it."""
+        """An estimate with the given mean, and with P as the user left it."""
         return Estimate(self._rows.state(mean), self._factor(self._with_P()))
 
     def current(self) -> Estimate:
@@ -99,36 +103,39 @@ class OnlineState:
         return Estimate(np.frombuffer(block, float, self._n).copy(), self._factor(block))
 
     def resume(self, estimate: Estimate, noise: Noise) -> None:
-        """Go on from what `current` and `noise` gave, with no update seen yet."""
-        self._now, self._updated = (pack_estimate(estimate).tobytes(), {}), None
+        """Restore what `current` and `noise` returned, and forget the last update."""
+        self._now = pack_estimate(estimate).tobytes(), {}
+        self._updated = None
         self.Q.put(noise.Q)
         self.R.put(noise.R)
 
     def _factor(self, block: bytes) -> Array:
-        return np.frombuffer(bytes(8) + block).take(self._places)
+        return np.frombuffer(bytes(_FLOAT_BYTES) + block).take(self._places)
 
     def _with_P(self) -> bytes:
-        """The carry, with the factor of P as the user left it."""
-        (block, shown), n = self._now, len(self._places)
-        if "P" not in shown or holds(shown["P"], (n, n), shown.get("factored", b"")):
+        """The packed estimate, with any change that the user made to P."""
+        block, shown = self._now
+        n = len(self._places)
+        if "P" not in shown or is_unchanged(shown["P"], (n, n), shown.get("factored", b"")):
             return block
         P = matrix("P", in_order(shown["P"], self._spec.functions.states.axes), n)
         if P.tobytes() != shown.get("factored"):
             check_covariance("P", P)
-            block = block[: 8 * self._n] + pack(cholesky(P, FLOATS).root).tobytes()
+            block = block[: _FLOAT_BYTES * self._n] + pack(cholesky(P, FLOATS).root).tobytes()
             self._now = block, shown | {"factored": P.tobytes()}
         return block
 
     def _edited(self) -> bytes:
-        """The carry, with both x and P as the user left them."""
-        (block, shown), n = self._now, self._n
-        if "x" not in shown or holds(shown["x"], (n,), block[: 8 * n]):
+        """The packed estimate, with any changes that the user made to x and P."""
+        block, shown = self._now
+        n = self._n
+        if "x" not in shown or is_unchanged(shown["x"], (n,), block[: _FLOAT_BYTES * n]):
             return self._with_P() if "P" in shown else block
         x: bytes = self._rows.state(shown["x"]).tobytes()
-        return x + self._with_P()[8 * n :]
+        return x + self._with_P()[_FLOAT_BYTES * n :]
 
     def step(self, data: Sequence[float], update: bool) -> tuple[float, ...]:
-        """A step on `OnlineStep`'s data, and the first four numbers that it reports.
+        """Predict or update with `OnlineStep`'s data. Return the outcome that it reports.
 
         A fault raises `FilterError`, and changes nothing.
         """
@@ -136,16 +143,19 @@ class OnlineState:
         if shown:
             before = self._edited()
         Q, R = self.Q.flat(), self.R.flat()
-        if (runner := self._runners.get(key := (update, not Q, not R))) is None:
+        key = (update, bool(Q), bool(R))
+        if (runner := self._runners.get(key)) is None:
             step = OnlineStep(self._spec, update=update, given=(bool(Q), bool(R)))
             runner = self._runners[key] = SingleStepRunner(step, step.reported, self._backend)
         after = runner.take(before, Q + R, data)
-        outcome = _outcome(after, 8 * self._carried)
-        if outcome[0] and not update and outcome[0] in self._spec.curable:
+        outcome = _outcome(after, _FLOAT_BYTES * self._packed_size)
+        fault = outcome[0]
+        if fault and not update and fault in self._spec.curable:
             after = runner.retake(before, Q + R, data)
-            outcome = _outcome(after, 8 * self._carried)
-        if outcome[0]:
-            raise self._failure(Fault(int(outcome[0])), before, data, update)
+            outcome = _outcome(after, _FLOAT_BYTES * self._packed_size)
+            fault = outcome[0]
+        if fault:
+            raise self._failure(Fault(int(fault)), before, data, update)
         self._now = after, {}
         if update:
             self._updated = after, {}
