@@ -54,7 +54,7 @@ class _RejectedError(CompilerError):
 
 
 def _functions(release: int) -> dict[str, int]:
-    """What that release's libmvec has, with the number of arguments."""
+    """The vector functions (libmvec) in that glibc release, each with its number of arguments."""
     return {
         name: count
         for since, functions in _VECTOR_FUNCTIONS.items()
@@ -74,7 +74,7 @@ def _declarations(release: int) -> str:
 
 
 def _probe(release: int) -> str:
-    """It links only if libmvec has every one of the functions."""
+    """C source that links only if libmvec has every function of that release."""
     calls = (f"{name}({', '.join(['x[i]'] * n)})" for name, n in _functions(release).items())
     return (
         "void probe(double *restrict x) {\n#pragma omp simd\n"
@@ -88,6 +88,8 @@ def _file_name(key: str, code: bytes) -> str:
 
 @dataclass(frozen=True)
 class Toolchain:
+    """A C compiler, with options that have been found to work."""
+
     command: tuple[str, ...]
     flags: tuple[str, ...]
     libraries: tuple[str, ...]
@@ -95,19 +97,20 @@ class Toolchain:
     identity: str
     """The compiler's version and the processor, which the cached code depends on."""
     plain: "Toolchain | None" = None
-    """The same without libmvec, for code that needs a form of a function that the probe did not."""
+    """A fallback without libmvec, for code that needs a vector function that the probe missed."""
 
     def for_a_quick_build(self) -> "Toolchain":
-        """It compiles in about half the time, which suits code that runs only briefly."""
+        """With less optimisation. It compiles in half the time, for code that runs only briefly."""
         flags = [flag for flag in self.flags if flag not in _SCHEDULING]
         return replace(self, flags=tuple("-O1" if flag == "-O2" else flag for flag in flags))
 
     def load(self, source: str) -> ctypes.CDLL:
+        """The compiled library, from the cache if it is there."""
         key = hashlib.sha256(repr((self, source)).encode()).hexdigest()[:32]
         folder = cache_folder()
         with _locks[key]:
             for library in folder.glob(f"{key}-*.so"):
-                # The loader would map a file that was cut short, and then crash.
+                # The name has a checksum, since loading a file that was cut short would crash.
                 with suppress(OSError):
                     if library.name == _file_name(key, library.read_bytes()):
                         return ctypes.CDLL(str(library))
@@ -198,7 +201,11 @@ def toolchain() -> Toolchain:
 
 
 def _words(command: str) -> tuple[str, ...]:
-    """CC as a path, or as a path and options. A backslash is an escape only if it has to be."""
+    """Split CC into a program and its options.
+
+    It is read as one path, then as words with literal backslashes (as on Windows), and then as a
+    shell would. The first reading whose program exists is taken.
+    """
     readings: list[tuple[str, ...]] = [(command,)]
     for escape in ("", "\\"):
         lexer = shlex.shlex(command, posix=True)
@@ -219,8 +226,10 @@ def vector_functions() -> frozenset[str]:
 
 @cache
 def _best_toolchain(command: tuple[str, ...]) -> Toolchain:
+    """Try sets of options from the fastest to the most portable, and keep the first that works."""
     version = _run([*command, "--version"])
-    if "clang" not in version:  # GCC links the code that flushes subnormals for this option too.
+    if "clang" not in version:
+        # If CC has -funsafe-math-optimizations, GCC also links code that flushes subnormals.
         command = (*command, "-fno-unsafe-math-optimizations")
     vector = ("-lmvec", "-lm", "-Wl,-z,defs")
     # Without builtins GCC cannot fuse sin and cos into a sincos, which has no vector form.

@@ -1,4 +1,4 @@
-"""A stand-alone filter in C99 or Python, printed from a recording of Algorithm 1."""
+"""A stand-alone filter in C99 or Python, generated from the same steps that `Filter` runs."""
 
 import re
 from collections.abc import Sequence
@@ -21,7 +21,10 @@ from symkf.models.model import Model, as_model, parts_of
 from symkf.rules.registry import RuleLike, get_rule
 
 _TOLERANCE = 0.1
-"""In stds, for [rates]. Exported code cannot take a step again, so it is slower to refuse one."""
+"""The error allowed in integrating [rates], in stds.
+
+It is looser than `Filter`'s, because exported code cannot retry a step with more substeps.
+"""
 _SUFFIXES = {"c": (".h", ".c"), "python": (".py",)}
 _CAUTIONS = {
     Caution.IMPRECISE: "Rounding lost a variance: the prior is too wide for the sensor.",
@@ -42,6 +45,14 @@ def _identifiers(names: Sequence[str]) -> list[str]:
             name += "_"
         spelled.append(name)
     return spelled
+
+
+def _file_stem(model_name: str) -> str:
+    """The name of the files, which also begins every name in the C."""
+    name = _identifier(model_name).lower()
+    if not name[:1].isalpha():
+        name = f"model_{name}"
+    return name.rstrip("_") + "_filter"
 
 
 def _comment(text: object) -> str:
@@ -79,22 +90,26 @@ def export(
         )
     chosen = get_rule(rule, beta=beta, alpha=alpha, kappa=kappa)
     spec = FilterSpec(model, chosen, framework, chosen_gate(gate, joint), tolerance=_TOLERANCE)
-    stem = re.sub(r"^(?![a-z])", "model_", _identifier(model.name).lower()).rstrip("_") + "_filter"
+    stem = _file_stem(model.name)
     functions = spec.functions
-    turning = any(
+    has_rotations = any(
         space.rotations for space in (functions.estimated, functions.inputs, functions.measurements)
     )
-    faults = [fault for fault in Fault if fault and (turning or fault != Fault.NOT_A_ROTATION)]
+    faults = [fault for fault in Fault if fault != Fault.NONE]
+    if not has_rotations:
+        faults.remove(Fault.NOT_A_ROTATION)
+    description = f"{model.name}: {spec.rule}, {framework} framework"
+    if spec.gate:
+        description += f", {spec.gate}"
     values: dict[str, Any] = {
         "stem": stem,
         "model": model,
         "start": parts_of(model).start or 0.0,
         "functions": spec.functions,
-        "description": f"{model.name}: {spec.rule}, {framework} framework"
-        + (f", {spec.gate}" if spec.gate else ""),
+        "description": description,
         "faults": {int(fault): (fault.name, DESCRIPTIONS[fault]) for fault in faults},
         "cautions": {int(caution): (caution.name, _CAUTIONS[caution]) for caution in Caution},
-        "turning": turning,
+        "has_rotations": has_rotations,
         **printed_steps(spec, lang),
     }
     if lang == "c":

@@ -1,4 +1,4 @@
-"""Looped programs as Python, where each statement is a line of NumPy."""
+"""Printing a looped program as Python, with a line of NumPy for each statement."""
 
 import inspect
 import re
@@ -7,14 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from symkf.codegen.looped.loop_printer import LoopPrinter, indented, linear, listed
+from symkf.codegen.looped.loop_printer import (
+    LoopPrinter,
+    indented,
+    linear,
+    listed,
+    triangle_indices,
+)
 from symkf.codegen.looped.program import (
     ArrayStatement,
     Buffer,
     Expression,
     StridedView,
     strided,
-    triangle,
     views_in,
 )
 from symkf.codegen.scalar.printers import NUMPY
@@ -39,21 +44,28 @@ def _places(places: Array) -> str:
 
 
 def _slice(start: int, step: int, count: int, size: int) -> str:
+    """The shortest slice that picks `count` elements from an axis of length `size`."""
     stop = start + step * (count - 1) + (1 if step > 0 else -1)
-    ends = start or "" if step > 0 else start, stop if 0 <= stop < size else ""
-    return f"{ends[0]}:{ends[1]}" + f":{step}" * (step != 1)
+    start_text = "" if start == 0 and step > 0 else str(start)
+    stop_text = str(stop) if 0 <= stop < size else ""
+    step_text = "" if step == 1 else f":{step}"
+    return f"{start_text}:{stop_text}{step_text}"
 
 
 class NumpyLoops(LoopPrinter):
-    language, comment, store = NUMPY, "# {}", "{} = {}"
+    language = NUMPY
+    comment = "# {}"
+    store = "{} = {}"
 
     def __init__(self, headings: Mapping[str, str]) -> None:
         super().__init__(headings)
         self._allocated: set[Buffer] = set()
 
     def declarations(self) -> list[str]:
-        whole_erf = ["erf = np.vectorize(erf, otypes=[float])"] * ("erf" in self.operations)
-        return [*whole_erf, *super().declarations()]
+        declarations = super().declarations()
+        if "erf" in self.operations:
+            declarations.insert(0, "erf = np.vectorize(erf, otypes=[float])")
+        return declarations
 
     def _name(self, buffer: Buffer) -> str:
         if buffer.kind != "constant":
@@ -70,31 +82,35 @@ class NumpyLoops(LoopPrinter):
             text = f"_sparse({values.shape}, {{{listed(entries)}}})"
         else:
             text = f"np.array([{listed(map(self.number, values.flat))}])"
-            text += f".reshape({values.shape})" * (values.ndim != 1)
+            if values.ndim != 1:
+                text += f".reshape({values.shape})"
         return self.shared("_CONSTANT", f"NAME = {text}")
 
     def _view(self, view: StridedView) -> str:
-        """It leaves the axes on which nothing changes to broadcasting."""
+        """The view as NumPy. Axes with a stride of 0 are left to broadcasting."""
         axes = [axis for axis, stride in enumerate(view.strides) if stride]
-        shape, strides = (tuple(part[axis] for axis in axes) for part in view[2:4])
+        shape = tuple(view.shape[axis] for axis in axes)
+        strides = tuple(view.strides[axis] for axis in axes)
         text = self._indexed(view._replace(shape=shape, strides=strides))
-        spread = [":" if stride else "None" for stride in view.strides[axes[0] :]] if axes else []
-        text += f"[{', '.join(spread)}]" * ("None" in spread)
+        from_first_axis = view.strides[axes[0] :] if axes else ()
+        if 0 in from_first_axis:
+            indices = [":" if stride else "None" for stride in from_first_axis]
+            text += f"[{', '.join(indices)}]"
         return text.replace(".T.T", "")
 
     def _indexed(self, view: StridedView) -> str:
-        name, sizes = self._name(view.buffer), view.buffer.shape
-        shape, strides, turns = view.shape, view.strides, []
-        if view.moving:
+        """The view as a diagonal, a reshape or slices of its buffer, or else by strides."""
+        name = self._name(view.buffer)
+        sizes = view.buffer.shape
+        shape, strides = view.shape, view.strides
+        turns = []
+        if view.moving:  # The loop's counter is treated as one more axis.
             counter, stride = view.moving
             shape, strides = (*shape, int(counter.values)), (*strides, stride)
             turns = [(stride, self.names[counter])]
-        start, steps = StridedView(view.buffer, view.offset, shape, strides).steps() or (None, None)
-        if sizes[:1] == sizes[1:] != () and (view.offset, shape, strides) == (
-            0,
-            sizes[1:],
-            (sizes[1] + 1,),
-        ):
+
+        is_square = len(sizes) == 2 and sizes[0] == sizes[1]
+        if is_square and view.offset == 0 and shape == sizes[1:] and strides == (sizes[1] + 1,):
             return f"{name}.diagonal()" + "".join(f"[{turn}]" for _, turn in turns)
         if (
             len(shape) > len(sizes)
@@ -102,13 +118,13 @@ class NumpyLoops(LoopPrinter):
             and np.array_equal(view.places().ravel(), range(view.buffer.size))
         ):
             return f"{name}.reshape{shape}"
-        if (
-            start is None
-            or steps is None
-            or any(((steps != 0).sum(axis=k) > 1).any() for k in (0, 1))
-        ):
+
+        # Slices serve if each axis of the view runs along one axis of the buffer, and no two share.
+        found = StridedView(view.buffer, view.offset, shape, strides).steps()
+        if found is None or any((np.count_nonzero(found[1], axis=k) > 1).any() for k in (0, 1)):
             self.shared("", _STRIDED)
             return f"_strided({name}, {linear(view.offset, turns)}, {view.shape}, {view.strides})"
+        start, steps = found
         parts, order = [], []
         for first, column, size in zip(start.tolist(), steps.T.tolist(), sizes, strict=True):
             axis = next((axis for axis, step in enumerate(column) if step), len(shape))
@@ -125,8 +141,9 @@ class NumpyLoops(LoopPrinter):
         return f"{text}.T" if len(order) == 2 else f"{text}.transpose({np.argsort(order).tolist()})"
 
     def _full(self, expression: Expression, shape: tuple[int, ...]) -> str:
-        """With exactly that shape."""
-        text, views = self.expression(expression, self._view), list(views_in(expression))
+        """The expression, broadcast to exactly this shape if it would have a smaller one."""
+        text = self.expression(expression, self._view)
+        views = list(views_in(expression))
         covered = all(any(view.strides[axis] for view in views) for axis in range(len(shape)))
         return text if covered else f"np.broadcast_to({text}, {shape})"
 
@@ -142,13 +159,13 @@ class NumpyLoops(LoopPrinter):
     def _map(self, _: ArrayStatement, result: StridedView, expression: Expression) -> list[str]:
         if not result.is_whole:
             target = self._view(result)
-            if target.endswith(".diagonal()"):  # That is for reading only.
-                text = (
-                    f"np.fill_diagonal({target[:-11]}, {self.expression(expression, self._view)})"
-                )
+            value = self.expression(expression, self._view)
+            if target.endswith(".diagonal()"):  # NumPy's view of a diagonal is read-only.
+                text = f"np.fill_diagonal({target.removesuffix('.diagonal()')}, {value})"
+            elif target.endswith("]"):
+                text = f"{target} = {value}"
             else:
-                target += "[...]" * (not target.endswith("]"))
-                text = f"{target} = {self.expression(expression, self._view)}"
+                text = f"{target}[...] = {value}"
             return [*self._allocation(result.buffer), text]
         if expression == 0.0:
             self._allocated.discard(result.buffer)
@@ -156,26 +173,25 @@ class NumpyLoops(LoopPrinter):
         text = self._full(expression, result.shape)
         if isinstance(expression, float):
             text = f"np.full({result.shape}, {text})"
-        fresh = not isinstance(expression, StridedView)
-        return [f"{self._name(result.buffer)} = {text if fresh else f'np.array({text})'}"]
+        elif isinstance(expression, StridedView):  # A copy, since its buffer may change later.
+            text = f"np.array({text})"
+        return [f"{self._name(result.buffer)} = {text}"]
 
     def _sum(
         self, statement: ArrayStatement, result: StridedView, expression: Expression
     ) -> list[str]:
         terms = self._full(expression, next(views_in(expression)).shape)
-        axis = f", axis={statement.detail}" * bool(result.shape)
+        axis = f", axis={statement.detail}" if result.shape else ""
         return [f"{self._name(result.buffer)} = np.sum({terms}{axis})"]
 
     def _scatter(
         self, statement: ArrayStatement, result: StridedView, source: StridedView
     ) -> list[str]:
-        lines, found = self._allocation(result.buffer), list(map(triangle, statement.detail))
-        if found[0] and found[1]:
-            terms = "i", "j", "i * (i + 1) // 2"
-            places = [linear(a, zip(b, terms, strict=True)) for _, (a, *b) in filter(None, found)]
-            lines.append(
-                f"i, j = {self.shared('_LOWER', f'NAME = np.tril_indices({found[0][0]})')}"
-            )
+        lines = self._allocation(result.buffer)
+        if found := triangle_indices(*statement.detail, division="//"):
+            size, places = found
+            indices = self.shared("_LOWER", f"NAME = np.tril_indices({size})")
+            lines.append(f"i, j = {indices}")
         else:
             places = [
                 self.shared("_PLACES", f"NAME = np.array({_places(x)})") for x in statement.detail
@@ -189,6 +205,7 @@ class NumpyLoops(LoopPrinter):
         return [f"{self._name(result.buffer)} = {self._operand(A)} @ {self._operand(B)}"]
 
     def _routine(self, function: Callable[..., Any], *operands: StridedView) -> str:
+        """A call of one of symkf's own functions, which is copied without its annotations."""
         source = re.sub(r": Any| -> .*(?=:\n)", "", inspect.getsource(function)).strip()
         self.shared("", source.replace("def ", "def _", 1))
         return f"_{function.__name__}({', '.join(map(self._operand, operands))})"

@@ -29,15 +29,16 @@ def straight_frame(program: Program) -> int:
 
 
 def looped_frame(program: LoopProgram, arrays: Mapping[str, int]) -> int:
-    """With the routines and formulas that it calls, since a compiler may inline them."""
+    """The frame of a looped step, with all that it calls, since a compiler may inline that."""
     statements = list(walk(program.statements))
     formulas = sum(straight_frame(s.detail) for s in statements if s.operation == "formulas")
     return _DOUBLE * sum(arrays.values()) + _STATEMENT * len(statements) + formulas + _ROUTINE
 
 
 def stack_bytes(steps: Mapping[str, Mapping[str, Any]], model: Model) -> int:
-    """For the deepest call, from the "frame" of each step. It is a multiple of 1,024."""
-    n, triangle = len(model.states), math.comb(len(model.states) + 1, 2)
+    """The bound for the deepest call, from the "frame" of each step, rounded up to 1,024 bytes."""
+    n = len(model.states)
+    triangle = n * (n + 1) // 2
     # The callers hold a copy of P, its factor, and the results of an update or of the outputs.
     results = max(n + 2 * triangle + len(model.measurements), 2 * len(model.outputs))
     callers = _DOUBLE * (n * n + triangle + results) + _FRAMES

@@ -1,4 +1,7 @@
-"""The functions of an exported filter, printed as straight-line code or as loops."""
+"""The generated functions of an exported filter: "factor", "predict", "update" and "outputs".
+
+They are printed as straight-line code if that is short, and otherwise as loops.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -20,7 +23,7 @@ from symkf.exporting.numpy_loops import NumpyLoops
 from symkf.exporting.stack import looped_frame, straight_frame
 from symkf.filtering.algorithm import Estimate
 from symkf.filtering.faults import Fault, first_fault
-from symkf.filtering.online.online_step import OnlineStep
+from symkf.filtering.online.online_step import OUTCOME_SIZE, OnlineStep
 from symkf.filtering.row_step import Innovations, unpack_estimate
 from symkf.filtering.spec import FilterSpec
 from symkf.numeric.arithmetic import Arithmetic, Array
@@ -44,7 +47,9 @@ _HEADINGS = {
 
 
 def _inputs(spec: FilterSpec, name: str) -> dict[str, int]:
-    model, n = spec.model, spec.functions.states.dimension
+    """The name and the length of each of the function's arguments."""
+    model = spec.model
+    n = spec.functions.states.dimension
     if name == "factor":
         return {"P": n * n}
     p, m = len(model.inputs), len(model.measurements)
@@ -54,10 +59,12 @@ def _inputs(spec: FilterSpec, name: str) -> dict[str, int]:
 def _define(
     spec: FilterSpec, name: str, arithmetic: Arithmetic, *inputs: Array
 ) -> dict[str, Array]:
-    """A function from `x` and `L`, a packed triangle, to `out`. "factor" goes from P to L.
+    """What the function of this name computes, as one vector `out`. This is what gets traced.
 
-    A step gives the fault, the NIS, whether it backed out, its cautions, x, the triangles of L and
-    of P and, for an update, which measurements it rejected.
+    - "factor" takes P, and gives the fault and the packed Cholesky factor L.
+    - "outputs" gives the means and the stds of the model's [outputs].
+    - "predict" and "update" give the fault, the NIS, whether the step backed out, its cautions, x,
+      and the lower triangles of L and of P. "update" adds which measurements it rejected.
     """
     functions = spec.functions
     n = functions.states.dimension
@@ -67,25 +74,26 @@ def _define(
         fault = first_fault({Fault.PRIOR_INDEFINITE: is_semidefinite(P, arithmetic)}, arithmetic)
         return {"out": joined(fault, pack(L))}
     x, L, time, u, z = inputs
-    # C may pass no array at all for what a step does not read.
+    # Check the quaternions, but only in arrays that the step reads. The others may be NULL.
     given = [(functions.states, x)]
     if _reads_inputs(spec, name):
         given.append((functions.inputs, u))
     if name == "update":
         given.append((functions.measurements, z))
     checks = [space.are_rotations(part, arithmetic) for space, part in given if space.rotations]
-    sound = every(joined(*checks)) if checks else np.ones(1, dtype=bool)
-    x, u = functions.states.normalised(x, arithmetic), functions.inputs.normalised(u, arithmetic)
+    are_unit = every(joined(*checks)) if checks else np.ones(1, dtype=bool)
+    x = functions.states.normalised(x, arithmetic)
+    u = functions.inputs.normalised(u, arithmetic)
     z = functions.measurements.normalised(z, arithmetic)
     if name == "outputs":
         outputs = spec.outputs(arithmetic, Estimate(x, unpack(L, n)), joined(time, u))
-        return {"out": arithmetic.where(sound, joined(*outputs), np.nan)}
+        return {"out": arithmetic.where(are_unit, joined(*outputs), np.nan)}
     step = OnlineStep(spec, update=name == "update")
     after, report = step(arithmetic, joined(x, L), x[:0], joined(time, u, z))
-    fault = arithmetic.where(sound, report[:1], float(Fault.NOT_A_ROTATION))
+    fault = arithmetic.where(are_unit, report[:1], float(Fault.NOT_A_ROTATION))
     P = gram(unpack_estimate(after, functions.states)[0].L)
-    rejected = report[4:][Innovations.rejections(functions.measurements)]
-    return {"out": joined(fault, report[1:4], after, pack(P), rejected)}
+    rejected = report[OUTCOME_SIZE:][Innovations.rejections(functions.measurements)]
+    return {"out": joined(fault, report[1:OUTCOME_SIZE], after, pack(P), rejected)}
 
 
 def _reads_inputs(spec: FilterSpec, name: str) -> bool:
@@ -97,10 +105,11 @@ def _reads_inputs(spec: FilterSpec, name: str) -> bool:
 def _body(
     program: Program, language: printers.Language, comment: Callable[[str], str]
 ) -> list[str]:
-    names, lines = program.names(), []
+    """The lines of a straight-line function: its inputs, then the work for each goal in turn."""
+    names = program.names()
     numbers = range(len(names))
     inputs = [k for k in numbers if program.statements[k].source]
-    lines += language.lines(program, names, only=inputs)
+    lines = language.lines(program, names, only=inputs)
     work = (k for k in numbers if not program.statements[k].source)
     for goal, group in groupby(work, lambda k: program.statements[k].goal):
         lines += [
@@ -112,7 +121,9 @@ def _body(
 
 
 def _straight(spec: FilterSpec, names: list[str], lang: str, most: int) -> dict[str, Any] | None:
-    (language, comment), programs = _LANGUAGES[lang], {}
+    """The functions as straight-line code, or None if one has more than `most` operations."""
+    language, comment = _LANGUAGES[lang]
+    programs = {}
     for name in names:
         recorder = Recorder(2 * most)
         inputs = (recorder.input(*pair) for pair in _inputs(spec, name).items())
@@ -145,8 +156,9 @@ def _looped(spec: FilterSpec, names: list[str], lang: str) -> dict[str, Any]:
         program = trace(partial(_define, spec, name), _inputs(spec, name), padding)
         if isinstance(printer, CLoops):
             arrays, body = printer.function(program)
-            declared = listed(f"{array}[{size}] = {{0}}" for array, size in arrays.items())
-            body = [*f"double {declared.strip()};".splitlines() * bool(arrays), *body]
+            if arrays:
+                declared = listed(f"{array}[{size}] = {{0}}" for array, size in arrays.items())
+                body = [*f"double {declared.strip()};".splitlines(), *body]
             steps[name] = {"cost": "loops", "body": body, "frame": looped_frame(program, arrays)}
         else:
             body = printer.lines(program.statements, headed=True)
@@ -159,10 +171,11 @@ def _looped(spec: FilterSpec, names: list[str], lang: str) -> dict[str, Any]:
 def printed_steps(spec: FilterSpec, lang: str) -> dict[str, Any]:
     """What the templates need of the functions: `steps`, `declarations` and `uses_erf`."""
     model = spec.model
-    names = ["factor", "predict", "update"] + ["outputs"] * bool(model.outputs)
-    if spec.functions.states.dimension <= MAX_STATES and (
-        short := _straight(spec, names, lang, MAX_FOR_ONE_RUN)
-    ):
+    names = ["factor", "predict", "update"]
+    if model.outputs:
+        names.append("outputs")
+    is_small = spec.functions.states.dimension <= MAX_STATES
+    if is_small and (short := _straight(spec, names, lang, MAX_FOR_ONE_RUN)):
         return short
     try:
         return _looped(spec, names, lang)

@@ -1,4 +1,8 @@
-"""The array that writes down what is done to it. Whatever it does not know, it refuses."""
+"""`TracedArray`, which stands in for a NumPy array while a step is traced.
+
+NumPy's operators and functions on it add statements to a program instead of computing. Any that it
+does not support raises `UntraceableError`, so tracing never gets an operation silently wrong.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -14,7 +18,7 @@ from symkf.numeric.arithmetic import ELEMENTARY, NUMPY_NAMES
 
 
 class UntraceableError(TypeError):
-    """The definition does something that has no looped form."""
+    """The step does something that cannot be traced into loops."""
 
 
 _UFUNCS = {
@@ -35,6 +39,8 @@ _JOINING = (np.concatenate, np.stack, np.hstack, np.vstack)
 
 
 def _rearranging(name: str) -> Callable[..., "TracedArray"]:
+    """A method that applies NumPy's method of this name to the cells."""
+
     def method(self: "TracedArray", *arguments: Any, **options: Any) -> "TracedArray":
         return self.like(getattr(self.cells, name)(*arguments, **options))
 
@@ -50,27 +56,30 @@ def is_condition(x: Any) -> bool:
 
 
 def applied(builder: ProgramBuilder, operation: str, *arguments: Any) -> "TracedArray":
-    """One of an `Arithmetic`'s primitives, element by element."""
+    """Trace one of an `Arithmetic`'s primitive operations, element by element."""
     conditions = list(map(is_condition, arguments))
     if operation.startswith("logical"):
-        sound = all(conditions)
-    else:  # NumPy's sum of two conditions is not that of two numbers.
-        sound = conditions[0] if operation == "where" else not all(conditions)
-    if not sound:
+        types_fit = all(conditions)
+    elif operation == "where":
+        types_fit = conditions[0]
+    else:  # NumPy adds two booleans as "or", which generated code would not.
+        types_fit = not all(conditions)
+    if not types_fit:
         raise UntraceableError(f"{operation} mixes conditions and numbers")
     cells = elementwise(builder, operation, *map(cells_of, arguments))
     return TracedArray(builder, cells, condition=operation in CONDITIONS or all(conditions))
 
 
 if TYPE_CHECKING:
-    _StandIn: TypeAlias = Any  # It passes for an array, which no type can say.
+    _StandIn: TypeAlias = Any  # Type checkers have to accept it wherever an ndarray goes.
 else:
     _StandIn = NDArrayOperatorsMixin
 
 
 class TracedArray(_StandIn):  # type: ignore[misc]
     def __init__(self, builder: ProgramBuilder, cells: Cells, *, condition: bool = False) -> None:
-        self.builder, self.cells = builder, np.asarray(cells)
+        self.builder = builder
+        self.cells = np.asarray(cells)
         self.dtype = np.dtype(bool if condition else float)
         self.shape, self.ndim, self.size = self.cells.shape, self.cells.ndim, self.cells.size
 
@@ -85,10 +94,10 @@ class TracedArray(_StandIn):  # type: ignore[misc]
         return self.transpose()
 
     def __array__(self, *arguments: Any, **options: Any) -> Any:
-        raise UntraceableError("a recorded value is put into a plain array")
+        raise UntraceableError("a traced value is put into a plain array")
 
     def __bool__(self) -> bool:
-        raise UntraceableError("recorded code cannot branch on a value; use where")
+        raise UntraceableError("traced code cannot branch on a value; use where")
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -101,10 +110,11 @@ class TracedArray(_StandIn):  # type: ignore[misc]
         counters = [part for part in parts if isinstance(part, TracedArray)]
         if not counters:
             return self.like(self.cells[key])
+        # The only traced index that is supported is the counter of a `repeat` loop.
         counter = self.builder.existing(counters[0].cells)
         plain = all(p is counters[0] or isinstance(p, slice | None) or p is ... for p in parts)
         if not (plain and counter and counter.buffer.kind == "counter" and not counter.shape):
-            raise UntraceableError("an index is a recorded value")
+            raise UntraceableError("an index is a traced value")
         picks = np.stack(
             [
                 self.cells[tuple(j if part is counters[0] else part for part in parts)]
@@ -137,7 +147,8 @@ class TracedArray(_StandIn):  # type: ignore[misc]
         return applied(self.builder, "equal", count, 0)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        name, builder = _UFUNCS.get(ufunc.__name__, ufunc.__name__), self.builder
+        name = _UFUNCS.get(ufunc.__name__, ufunc.__name__)
+        builder = self.builder
         reductions = {"add": self.sum, "logical_and": self.all, "logical_or": self.any}
         if method == "reduce" and name in reductions:
             return reductions[name](**{"axis": 0, **options})
@@ -151,7 +162,7 @@ class TracedArray(_StandIn):  # type: ignore[misc]
                 return applied(builder, name, *inputs)
             if name == "matmul" and not all(map(is_condition, inputs)):
                 return TracedArray(builder, _matmul(builder, *map(cells_of, inputs)))
-        raise UntraceableError(f"numpy.{ufunc.__name__} is not recorded in this form")
+        raise UntraceableError(f"numpy.{ufunc.__name__} cannot be traced in this form")
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         first, *rest = arguments
@@ -169,10 +180,12 @@ class TracedArray(_StandIn):  # type: ignore[misc]
             return getattr(self, function.__name__)(*rest, **options)
         if function in (np.shape, np.ndim, np.size):
             return function(self.cells, *rest, **options)
-        raise UntraceableError(f"numpy.{function.__name__} is not recorded")
+        raise UntraceableError(f"numpy.{function.__name__} cannot be traced")
 
 
 def _matmul(builder: ProgramBuilder, A: Cells, B: Cells) -> Cells:
     if B.ndim == 1:
         return _matmul(builder, A, B[:, None])[..., 0]
-    return product(builder, A[None], B)[..., 0, :] if A.ndim == 1 else product(builder, A, B)
+    if A.ndim == 1:
+        return product(builder, A[None], B)[..., 0, :]
+    return product(builder, A, B)

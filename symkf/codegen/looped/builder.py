@@ -1,8 +1,9 @@
-"""Where operations on whole arrays are written down.
+"""Building a looped program: its list of statements, and the memory that they work in.
 
-An array is known by its cells, which say where each element is kept, and its value if that is a
-constant. NumPy itself slices, transposes and joins cells, so those cost no statement. Elements are
-copied only when an operation needs them evenly spaced.
+During tracing, an array is described by its *cells*: a NumPy array with a record for each element.
+The record says in which buffer and at which place the element is stored, and its value if that is
+a known constant. Slicing, transposing and joining only rearrange cells, so they generate no code.
+Elements are copied only when an operation needs them evenly spaced in memory.
 """
 
 from collections.abc import Callable, Hashable, Iterator
@@ -18,6 +19,7 @@ from symkf.numeric.arithmetic import Array, Values
 Cells = Array
 _CELL = np.dtype([("buffer", "i4"), ("place", "i4"), ("value", "f8"), ("known", "i8")])
 _NOWHERE = -1
+"""The buffer of a constant that is stored in none."""
 _MAX_STATEMENTS = 5_000
 _MAX_ELEMENTS = 5_000_000
 _WORTH_CLEARING = 0.05
@@ -26,27 +28,32 @@ _WORTH_CLEARING = 0.05
 
 def constants(values: Any) -> Cells:
     cells = np.zeros(np.shape(values), _CELL)
-    cells["buffer"], cells["value"], cells["known"] = _NOWHERE, values, True
+    cells["buffer"] = _NOWHERE
+    cells["value"] = values
+    cells["known"] = True
     return cells
 
 
 def known(cells: Cells) -> Array:
+    """Which elements are constants."""
     return cells["known"] > 0
 
 
 def equals(cells: Cells, value: Values) -> Array:
+    """Which elements are constants with this value."""
     return cast(Array, known(cells) & (cells["value"] == value))
 
 
 def assuming(cells: Cells, fixed: Array, values: Values) -> Cells:
     """The same elements, of which the `fixed` ones are known to have these values."""
     cells = cells.copy()
-    cells["known"], cells["value"] = fixed, np.where(fixed, values, 0)
+    cells["known"] = fixed
+    cells["value"] = np.where(fixed, values, 0)
     return cells
 
 
 def collapsed(*arrays: Cells) -> list[Cells]:
-    """Arrays of one shape, cut to one element along each axis on which none of them changes."""
+    """Undo broadcasting: cut the arrays to length 1 on each axis along which none varies."""
     for axis in range(arrays[0].ndim):
         firsts = [cells[(slice(None),) * axis + (slice(1),)] for cells in arrays]
         pairs = list(zip(arrays, firsts, strict=True))
@@ -69,6 +76,8 @@ def lies_by_columns(cells: Cells) -> bool:
 
 
 class ProgramBuilder:
+    """Collects the statements of a program, and converts between cells and strided views."""
+
     def __init__(self, padding: int) -> None:
         self.padding = padding
         self.statements: list[ArrayStatement] = []
@@ -80,6 +89,7 @@ class ProgramBuilder:
         self._count = 0
 
     def new(self, shape: tuple[int, ...]) -> StridedView:
+        """The whole of a new buffer."""
         buffer = Buffer(shape, self.padding)
         if buffer.size > _MAX_ELEMENTS:
             raise TooLongError("the step is too large")
@@ -90,7 +100,8 @@ class ProgramBuilder:
             self._numbers[view.buffer] = len(self._buffers)
             self._buffers.append(view.buffer)
         cells = np.zeros(view.shape, _CELL)
-        cells["buffer"], cells["place"] = self._numbers[view.buffer], view.places()
+        cells["buffer"] = self._numbers[view.buffer]
+        cells["place"] = view.places()
         return cells
 
     def add(self, statement: ArrayStatement) -> None:
@@ -100,6 +111,7 @@ class ProgramBuilder:
         self.statements.append(statement)
 
     def once(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        """What `make` returns, remembered by `key`, so that the same work is not recorded twice."""
         if key not in self._made:
             self._made[key] = make()
         return self._made[key]
@@ -118,7 +130,7 @@ class ProgramBuilder:
 
     @contextmanager
     def block(self) -> Iterator[list[ArrayStatement]]:
-        """Statements that may not run, so that nothing outside may use what they make."""
+        """Collect the body of a branch or a loop. It may not run, so `once` forgets its results."""
         outside = self.statements, self._made
         self.statements, self._made = [], dict(self._made)
         try:
@@ -127,13 +139,14 @@ class ProgramBuilder:
             self.statements, self._made = outside
 
     def existing(self, cells: Cells) -> StridedView | None:
-        """The elements where they are, if they are evenly spaced in one buffer."""
+        """A view of the elements without a copy, if they are evenly spaced in one buffer."""
         number = int(cells["buffer"].flat[0])
         if number == _NOWHERE or (cells["buffer"] != number).any():
             return None
-        strides, first = strided(cells["place"]), int(cells["place"].flat[0])
+        strides = strided(cells["place"])
         if strides is None:
             return None
+        first = int(cells["place"].flat[0])
         return StridedView(self._buffers[number], first, cells.shape, strides).along_rows
 
     def mirrors(self, a: Cells, b: Cells) -> bool:
@@ -141,7 +154,10 @@ class ProgramBuilder:
         if a.ndim != 2 or a.shape != b.T.shape:
             return False
         same = (a == b.T) | (known(a) & equals(b.T, a["value"]))
-        return bool(same.all()) or (self.existing(a) or 0) == self.existing(b.T)
+        if same.all():
+            return True
+        view = self.existing(a)
+        return view is not None and view == self.existing(b.T)
 
     def symmetrised(self, cells: Cells) -> Cells:
         """Note that a statement's result is symmetric."""
@@ -149,6 +165,7 @@ class ProgramBuilder:
         return cells
 
     def view(self, cells: Cells) -> StridedView:
+        """A view of the elements. They are copied first if they are not evenly spaced."""
         if found := self.existing(cells):
             return found
         (core,) = collapsed(cells)
@@ -158,14 +175,14 @@ class ProgramBuilder:
         return StridedView(copy.buffer, copy.offset, cells.shape, spread)
 
     def _gathered(self, cells: Cells) -> StridedView:
-        """A copy that lies as its pieces do, so that they are copied a whole vector at a time."""
+        """A copy, stored by rows or by columns as its sources are, so that copying vectorises."""
         if self.existing(cells) or not lies_by_columns(cells):
             return self.rows(cells)
         turned = self.rows(cells.T)
         return turned._replace(shape=cells.shape, strides=turned.strides[::-1])
 
     def has_rows(self, cells: Cells) -> bool:
-        """Whether `rows` is free."""
+        """Whether `rows` would need no copy."""
         found = self.existing(cells)
         if found and found.buffer.kind == "work" and found.strides[-1:] in ((), (1,)):
             return True
@@ -201,7 +218,7 @@ class ProgramBuilder:
         return self._constants[key].whole
 
     def store(self, target: StridedView, cells: Cells) -> None:
-        """Copy into a whole buffer, from wherever the elements are."""
+        """Add statements that copy the elements, wherever they are, into a whole buffer."""
         if found := self.existing(cells):
             self.add(ArrayStatement("map", (target,), (found,)))
             return
@@ -225,29 +242,33 @@ class ProgramBuilder:
                 self._copy(target, places[chosen], source, np.arange(source.shape[0]))
 
     def _copy(self, target: StridedView, written: Array, source: Buffer, read: Array) -> None:
+        """Copy between two lists of places: by nested loops if they are regular, or by a table."""
         if source.symmetric:  # Reading only its upper triangle spares computing the lower.
             row, column = np.divmod(read, source.padded[-1])
             if (column <= row).all():
                 read = column * source.padded[-1] + row
         # A triangle may show its pattern only in the order of its source, or column by column.
-        for key in (written, read, written % target.buffer.padded[-1] if target.shape else read):
+        columns = written % target.buffer.padded[-1] if target.shape else read
+        for key in (written, read, columns):
             order = np.argsort(key, kind="stable")
             pair = written[order], read[order]
             if _nested(*pair) or all(map(triangle, pair)):
                 written, read = pair
                 break
         if layout := _nested(written, read):
-            shape, ahead, behind = layout
-            part = StridedView(target.buffer, int(written[0]), shape, ahead)
-            self.add(
-                ArrayStatement("map", (part,), (StridedView(source, int(read[0]), shape, behind),))
-            )
+            shape, write_strides, read_strides = layout
+            part = StridedView(target.buffer, int(written[0]), shape, write_strides)
+            origin = StridedView(source, int(read[0]), shape, read_strides)
+            self.add(ArrayStatement("map", (part,), (origin,)))
         else:
             self.add(ArrayStatement("scatter", (target,), (source.whole,), (written, read)))
 
 
 def _nested(written: Array, read: Array) -> tuple[tuple[int, ...], ...] | None:
-    """The shape and both strides of nested loops that visit these places, if there are such."""
+    """Nested loops that copy the places `read` to `written`, or None if they are too irregular.
+
+    The result is the loops' lengths, the strides for writing, and the strides for reading.
+    """
     if len(written) == 1:
         return (), (), ()
     gaps = np.diff([written, read])
@@ -257,5 +278,8 @@ def _nested(written: Array, read: Array) -> tuple[tuple[int, ...], ...] | None:
         return None
     if (np.diff(np.reshape([written, read], (2, -1, run))) != gaps[:, :1, None]).any():
         return None
-    outer, inner = _nested(written[::run], read[::run]), (run, *gaps[:, 0].tolist())
-    return outer and tuple((*part, last) for part, last in zip(outer, inner, strict=True))
+    outer = _nested(written[::run], read[::run])
+    if outer is None:
+        return None
+    inner = (run, *gaps[:, 0].tolist())
+    return tuple((*part, last) for part, last in zip(outer, inner, strict=True))

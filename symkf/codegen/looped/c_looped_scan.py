@@ -9,7 +9,7 @@ _OPTIONS = """
 #pragma GCC optimize("no-math-errno", "no-trapping-math")"""
 
 _SHORT_CARRY = 160
-"""Past about 16 states, -O2 costs the compiler half as much again, and no longer pays."""
+"""The carry of about 16 states. Past it, -O2 takes 50% longer to compile, and no longer pays."""
 
 _DRIVER = """
 typedef long long flag;

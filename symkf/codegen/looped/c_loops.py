@@ -1,4 +1,4 @@
-"""Looped programs as C."""
+"""Printing a looped program as C: plain loops, or calls of `c_routines` where those are quicker."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -7,7 +7,13 @@ from typing import Any, TypeGuard
 import numpy as np
 
 from symkf.codegen.looped.c_routines import PADDING, routines
-from symkf.codegen.looped.loop_printer import LoopPrinter, indented, linear, listed
+from symkf.codegen.looped.loop_printer import (
+    LoopPrinter,
+    indented,
+    linear,
+    listed,
+    triangle_indices,
+)
 from symkf.codegen.looped.program import (
     ArrayStatement,
     Buffer,
@@ -15,7 +21,7 @@ from symkf.codegen.looped.program import (
     Expression,
     LoopProgram,
     StridedView,
-    triangle,
+    rounded_up,
     views_in,
 )
 from symkf.codegen.scalar.printers import CHOOSE, C
@@ -25,12 +31,17 @@ from symkf.numeric.arithmetic import Array
 _INDICES = "ijklmn"
 _FEW_LAYERS = 4
 _FEW_RUNS = 16
-_SIMD, _WHOLE_VECTORS = "#pragma omp simd", "WHOLE_VECTORS"
+_SIMD = "#pragma omp simd"
+_WHOLE_VECTORS = "WHOLE_VECTORS"
+"""A macro that marks a loop whose length is a whole number of vectors. See `c_looped_scan`."""
 _CHEAP = CONDITIONS | {"add", "subtract", "multiply", "negative", "where", "abs", "divide", "sqrt"}
 
 
 def _lifetimes(statements: list[ArrayStatement]) -> dict[Buffer, list[int]]:
-    """When each buffer is first and last used. What enters a loop lives to its end."""
+    """The numbers of the statements that first and last use each buffer.
+
+    A buffer that is in use when a loop begins stays in use until the loop ends.
+    """
     spans: dict[Buffer, list[int]] = {}
 
     def visit(block: list[ArrayStatement], now: int) -> int:
@@ -42,7 +53,8 @@ def _lifetimes(statements: list[ArrayStatement]) -> dict[Buffer, list[int]]:
                 now = visit(inner, now)
             if statement.operation == "repeat":
                 for span in spans.values():
-                    span[1] = now if span[0] <= start <= span[1] else span[1]
+                    if span[0] <= start <= span[1]:
+                        span[1] = now
                 for view in (v for s in statement.blocks[0] for v in s.results if v.moving):
                     spans[view.buffer][0] = start
         return now
@@ -77,9 +89,13 @@ def _without_branches(expression: Expression) -> Expression:
 
 
 def _layers(view: StridedView) -> list[StridedView]:
-    """The view at each place along its first axis."""
+    """The view, split along its first axis."""
     layer = view._replace(shape=view.shape[1:], strides=view.strides[1:])
     return [layer._replace(offset=view.offset + k * view.strides[0]) for k in range(view.shape[0])]
+
+
+def _is_scalar_variable(buffer: Buffer) -> bool:
+    return not buffer.shape and buffer.kind != "constant"
 
 
 def _has_padded_rows(x: Expression) -> TypeGuard[StridedView]:
@@ -97,30 +113,40 @@ def _ends_in_padding(view: StridedView) -> bool:
 
 
 class CLoops(LoopPrinter):
-    language, comment, store = C, "/* {} */", "{} = {};"
+    language = C
+    comment = "/* {} */"
+    store = "{} = {};"
 
     def __init__(self, headings: Mapping[str, str] | None = None, *, simd: bool = False) -> None:
         """With `simd`, loops carry OpenMP's pragma, or the macro `WHOLE_VECTORS` in its place."""
         super().__init__(headings)
-        self._simd, self._is_repeating = simd, False
+        self._simd = simd
+        self._is_repeating = False
 
     def declarations(self, between: str = "") -> list[str]:
-        """`between` stands after the routines, and before all that was printed."""
-        choose = [CHOOSE] if "choose" in self.operations else []
-        before = [*routines(self.operations), *filter(None, [between]), *choose]
-        return [*before, *super().declarations()]
+        """What must precede the functions: the routines, `between`, and the shared declarations."""
+        parts = routines(self.operations)
+        if between:
+            parts.append(between)
+        if "choose" in self.operations:
+            parts.append(CHOOSE)
+        return [*parts, *super().declarations()]
 
     def function(self, program: LoopProgram, home: str = "") -> tuple[dict[str, int], list[str]]:
-        """The sizes of the arrays that it works in, and its body, which finds them at `home`."""
+        """The sizes of a function's working arrays, by name, and the lines of its body.
+
+        The caller declares the arrays. The body puts `home`, such as "w->", before their names.
+        """
         arrays: dict[str, int] = {}
         scalars: list[str] = []
+        # For each size, the memory declared so far, as [the statement that last uses it, its name].
         used: defaultdict[int, list[list[Any]]] = defaultdict(list)
         spans = sorted(_lifetimes(program.statements).items(), key=lambda item: item[1][0])
         for buffer, (first, last) in spans:
             if buffer.kind != "work":
                 self.names[buffer] = buffer.name
                 continue
-            # Memory passes on once its values are dead, so that it stays in the cache.
+            # Reuse memory whose values are no longer needed, so that the work stays in the cache.
             free = [slot for slot in used[buffer.size] if slot[0] < first]
             if not free and buffer.shape:
                 name = f"{'v' if len(buffer.shape) == 1 else 'm'}{len(arrays)}"
@@ -130,9 +156,13 @@ class CLoops(LoopPrinter):
                 scalars.append(f"s{len(scalars)}")
                 used[buffer.size].append([0, scalars[-1]])
             slot = max(free, default=used[buffer.size][-1])
-            slot[0], self.names[buffer] = last, slot[1]
-        head = [f"double {listed(f'{name} = 0' for name in scalars).strip()};"] * bool(scalars)
-        return arrays, "".join(head).splitlines() + self.lines(program.statements, headed=True)
+            slot[0] = last
+            self.names[buffer] = slot[1]
+        head = []
+        if scalars:
+            zeroed = listed(f"{name} = 0" for name in scalars)
+            head = f"double {zeroed.strip()};".splitlines()
+        return arrays, head + self.lines(program.statements, headed=True)
 
     def _name(self, buffer: Buffer) -> str:
         if buffer.kind != "constant":
@@ -151,8 +181,8 @@ class CLoops(LoopPrinter):
         return self.shared("places", f"static const int NAME[] = {{{listed(places)}}};")
 
     def _at(self, buffer: Buffer, place: str) -> str:
-        plain = not buffer.shape and buffer.kind != "constant"
-        return self._name(buffer) + ("" if plain else f"[{place}]")
+        name = self._name(buffer)
+        return name if _is_scalar_variable(buffer) else f"{name}[{place}]"
 
     def _place(self, view: StridedView, indices: str) -> str:
         moving = [(view.moving[1], self.names[view.moving[0]])] if view.moving else []
@@ -165,7 +195,7 @@ class CLoops(LoopPrinter):
         return self._at(view.buffer, self._place(view, indices))
 
     def _address(self, view: StridedView) -> str:
-        if not view.buffer.shape and view.buffer.kind != "constant":
+        if _is_scalar_variable(view.buffer):
             return f"&{self._name(view.buffer)}"
         return f"{self._name(view.buffer)} + {self._place(view, '')}".removesuffix(" + 0")
 
@@ -177,7 +207,7 @@ class CLoops(LoopPrinter):
         vector: bool = True,
         pragma: str = _SIMD,
     ) -> list[str]:
-        """The last is the innermost. It is the one that may be a `vector` loop."""
+        """Nest `body` in a loop for each of `sizes`. With `vector`, the innermost gets `pragma`."""
         for depth, (index, size) in enumerate(reversed(list(sizes.items()))):
             head = f"for (int {index} = 0; {index} < {size}; {index}++)"
             if len(body) == 1 and len(head + body[0]) < 84:
@@ -191,19 +221,24 @@ class CLoops(LoopPrinter):
         return body
 
     def _sizes(self, shape: tuple[int, ...], expression: Expression, *, roomy: bool) -> Any:
-        """The loops' lengths. The last runs on into the padding, where that does no harm."""
-        views = list(views_in(expression))
-        roomy &= bool(shape) and _is_cheap(expression)
-        roomy = roomy and all(
-            not view.strides[-1] or (view.strides[-1] == 1 and view.buffer.kind != "input")
-            for view in views
+        """The length of each loop, by its index.
+
+        If the result is `roomy`, which means that its padding may be overwritten, and the operands
+        allow it, the innermost loop runs on to a whole number of vectors.
+        """
+        can_read_on = all(
+            not view.strides[-1] or _has_padded_rows(view)
+            for view in views_in(expression)
+            if view.strides
         )
-        shape = (*shape[:-1], shape[-1] + -shape[-1] % PADDING) if roomy else shape
+        if roomy and shape and can_read_on and _is_cheap(expression):
+            shape = (*shape[:-1], rounded_up(shape[-1], PADDING))
         return dict(zip(_INDICES, shape, strict=False))
 
     def _map(
         self, statement: ArrayStatement, result: StridedView, expression: Expression
     ) -> list[str]:
+        # Clearing, copying and transposing have quicker forms than the general loop.
         roomy = result.is_whole and result.buffer.kind == "work"
         if roomy and result.shape and expression == 0.0:
             return self._call("clear", result.buffer.size, result)
@@ -221,25 +256,28 @@ class CLoops(LoopPrinter):
                 pairs = zip(_layers(result), _layers(source), strict=True)
                 return [line for pair in pairs for line in self._map(statement, *pair)]
         views = (result, *views_in(expression))
-        even = all(view.strides[-1:] in ((0,), (1,)) for view in views)
+        contiguous = all(view.strides[-1:] in ((0,), (1,)) for view in views)
         sizes = self._sizes(result.shape, expression, roomy=_ends_in_padding(result))
         is_cheap = _is_cheap(expression)
         element: Callable[[StridedView], str] = self._element
         if len(sizes) == 2:
-            if self._simd and even:
+            if self._simd and contiguous:
                 expression = _without_branches(expression)
             if all(view.strides == (sizes["j"], 1) for view in views):  # The rows lie end to end.
-                sizes, element = {"i": sizes["i"] * sizes["j"]}, self._flat_element
+                sizes = {"i": sizes["i"] * sizes["j"]}
+                element = self._flat_element
         line = f"{element(result)} = {self.expression(expression, element)};"
         # A repeat's body is mostly a fallback that seldom runs, so unrolling it would not pay.
         has_no_tail = bool(sizes) and list(sizes.values())[-1] % PADDING == 0
         unrolled = has_no_tail and is_cheap and not self._is_repeating
-        return self._loops(sizes, [line], vector=even, pragma=_WHOLE_VECTORS if unrolled else _SIMD)
+        pragma = _WHOLE_VECTORS if unrolled else _SIMD
+        return self._loops(sizes, [line], vector=contiguous, pragma=pragma)
 
     def _sum(
         self, statement: ArrayStatement, result: StridedView, expression: Expression
     ) -> list[str]:
-        shape, axis = next(views_in(expression)).shape, statement.detail
+        shape = next(views_in(expression)).shape
+        axis = statement.detail
         term = self.expression(expression, self._element)
         target = self._element(result, _INDICES.replace(_INDICES[axis], ""))
         sizes = self._sizes(shape, expression, roomy=axis < len(shape) - 1)
@@ -261,7 +299,8 @@ class CLoops(LoopPrinter):
         if isinstance(expression, StridedView) and len(shape) == 2 and expression.strides[1] == 1:
             ones = Buffer(shape[1:], PADDING, "constant", values=np.ones(shape[1])).whole
             return self._call("dots", *shape, result, expression, expression.strides[0], ones, 0)
-        adding = self._loops(dict([sizes.popitem()]), [f"{target} += {term};"], vector=False)
+        index, length = sizes.popitem()
+        adding = self._loops({index: length}, [f"{target} += {term};"], vector=False)
         return self._loops(sizes, [f"{target} = 0;", *adding], vector=False)
 
     def _sum_of_rows(self, result: StridedView, expression: Expression) -> list[str] | None:
@@ -286,13 +325,9 @@ class CLoops(LoopPrinter):
     ) -> list[str]:
         if lines := self._in_runs(result, source, *statement.detail):
             return lines
-        found = list(map(triangle, statement.detail))
-        if found[0] and found[1]:
-            terms = "i", "j", "i * (i + 1) / 2"
-            places = [
-                linear(a, zip(rest, terms, strict=True)) for _, (a, *rest) in filter(None, found)
-            ]
-            sizes: dict[str, object] = {"i": found[0][0], "j": "i + 1"}
+        if found := triangle_indices(*statement.detail, division="/"):
+            size, places = found
+            sizes: dict[str, object] = {"i": size, "j": "i + 1"}
         else:
             sizes = {"i": len(statement.detail[0])}
             places = [
@@ -362,13 +397,14 @@ class CLoops(LoopPrinter):
         body = self._loops(dict(zip("i", result.shape[1:], strict=False)), body)
         arguments = ["double *restrict out", *(f"const double *restrict {x}" for x in views)]
         head = f"static void NAME({', '.join(arguments)}) {{"
-        apart = ["__attribute__((noinline))"] * self._simd
+        apart = ["__attribute__((noinline))"] if self._simd else []
         name = self.shared("formulas", "\n".join([*apart, head, *indented(body), "}"]))
         return self._call(name, result, *views.values())
 
     def _repeat(self, statement: ArrayStatement, counter: StridedView) -> list[str]:
         sizes = {self.names[counter.buffer]: statement.detail}
-        outside, self._is_repeating = self._is_repeating, True
+        outside = self._is_repeating
+        self._is_repeating = True
         body = self.lines(statement.blocks[0])
         self._is_repeating = outside
         return self._loops(sizes, body, vector=False)

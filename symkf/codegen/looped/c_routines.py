@@ -1,7 +1,10 @@
-"""What looped C takes in place of BLAS and LAPACK. Each holds a few rows in vector registers.
+"""The linear algebra that looped C calls, so that it needs neither BLAS nor LAPACK.
 
-Rows of results are padded to `PADDING` numbers, and rows of operands may be read that far.
+Each routine holds a few rows in vector registers. Rows of results are padded to a multiple of
+`PADDING` numbers, and rows of operands may be read that far. A `pitch` is the stride of the rows.
 """
+
+from string import Template
 
 PADDING = 8
 
@@ -204,37 +207,36 @@ APART void dots(int rows, int n, double *sums, const double *A, long A_pitch, co
 }
 """
 
-_COLUMN_DOTS = """
-/* The product of each column of A with that of B. */
-APART void column_dots(int n, int columns, double *sums, const double *A, long A_pitch,
-                       const double *B, long B_pitch) {
+# Two routines share this loop. They are separate in C, so that neither tests its kind of B.
+_SUM_DOWN_COLUMNS = Template("""
+/* $purpose */
+APART void $name(int n, int columns, double *sums, const double *A, long A_pitch,
+        const double *B, long B_pitch) {
     for (int j = 0; j < columns; j += 2 * WIDTH) {
         const int k = j + WIDTH < columns ? j + WIDTH : j;
         block left = zeros, right = zeros;
         for (long i = 0; i < n; i++) {
-            left += READ(A + i * A_pitch + j) * READ(B + i * B_pitch + j);
-            right += READ(A + i * A_pitch + k) * READ(B + i * B_pitch + k);
+            left += READ(A + i * A_pitch + j) * $left;
+            right += READ(A + i * A_pitch + k) * $right;
         }
         BLOCK(sums + j) = left, BLOCK(sums + k) = right;
     }
 }
-"""
+""")
 
-_ROW_SUM = """
-/* The sum of the rows of A, each times its weight. */
-APART void row_sum(int n, int columns, double *sums, const double *A, long pitch,
-                   const double *weights, long step) {
-    for (int j = 0; j < columns; j += 2 * WIDTH) {
-        const int k = j + WIDTH < columns ? j + WIDTH : j;
-        block left = zeros, right = zeros;
-        for (long i = 0; i < n; i++) {
-            left += weights[i * step] * READ(A + i * pitch + j);
-            right += weights[i * step] * READ(A + i * pitch + k);
-        }
-        BLOCK(sums + j) = left, BLOCK(sums + k) = right;
-    }
-}
-"""
+_COLUMN_DOTS = _SUM_DOWN_COLUMNS.substitute(
+    name="column_dots",
+    purpose="The product of each column of A with that of B.",
+    left="READ(B + i * B_pitch + j)",
+    right="READ(B + i * B_pitch + k)",
+)
+
+_ROW_SUM = _SUM_DOWN_COLUMNS.substitute(
+    name="row_sum",
+    purpose="The sum of the rows of A, each times its weight in B.",
+    left="B[i * B_pitch]",
+    right="B[i * B_pitch]",
+)
 
 _TRANSPOSE = """
 /* B[i][j] = A[j][i]. */

@@ -6,9 +6,17 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, ClassVar
 
-from symkf.codegen.looped.program import ArrayStatement, Buffer, Call, Expression, StridedView
+from symkf.codegen.looped.program import (
+    ArrayStatement,
+    Buffer,
+    Call,
+    Expression,
+    StridedView,
+    triangle,
+)
 from symkf.codegen.scalar.printers import Language
 from symkf.codegen.scalar.program import CONDITIONS, Operand, Program
+from symkf.numeric.arithmetic import Array
 
 _BINDING = {"multiply": 2, "divide": 2, "add": 1, "subtract": 1}
 """Among these, the usual precedence spares parentheses."""
@@ -19,13 +27,21 @@ def indented(lines: Iterable[str]) -> list[str]:
 
 
 def listed(values: Iterable[object]) -> str:
+    """The values with commas between them. A long list is wrapped onto lines of its own."""
     text = ", ".join(map(str, values))
+    if len(text) < 50:
+        return text
+    # Lines may break only after a comma, so the other spaces are hidden as ~ while wrapping.
     rows = textwrap.wrap(re.sub(r"(?<!,) ", "~", text), 92, break_on_hyphens=False)
-    return text if len(text) < 50 else "\n    " + "\n    ".join(rows).replace("~", " ") + "\n"
+    return "\n    " + "\n    ".join(rows).replace("~", " ") + "\n"
 
 
 class LoopPrinter:
-    """One serves all the functions of a file, which share its constants and formulas."""
+    """One printer prints all the functions of a file, so that they share constants and formulas.
+
+    A subclass has a method for each operation, such as `_map` for "map". It takes the statement,
+    its results and its operands, and returns lines.
+    """
 
     language: ClassVar[Language]
     comment: ClassVar[str]
@@ -40,7 +56,10 @@ class LoopPrinter:
         self._shared: dict[Hashable, tuple[str, str]] = {}
 
     def shared(self, stem: str, template: str) -> str:
-        """The name of a declaration before the functions. `template` has NAME in its place."""
+        """Declare something once, before the functions, and return its name.
+
+        The name is `stem` with a number, and replaces the word NAME in `template`.
+        """
         if template not in self._shared:
             count = sum(name.rpartition("_")[0] == stem for name, _ in self._shared.values())
             name = f"{stem}_{count}"
@@ -57,49 +76,59 @@ class LoopPrinter:
     def expression(
         self, expression: Expression | str, element: Callable[[StridedView], str]
     ) -> str:
+        """The expression as text, with `element` spelling each view."""
         if isinstance(expression, str):
             return expression
+        if isinstance(expression, StridedView):
+            return element(expression)
         if not isinstance(expression, Call):
-            return (
-                element(expression)
-                if isinstance(expression, StridedView)
-                else self.number(expression)
-            )
-        operation, texts = expression.operation, []
+            return self.number(expression)
+        operation = expression.operation
         self.operations.add(operation)
-        infix = not self.language.forms.get(operation, ")").endswith(")")
-        for place, argument in enumerate(expression.arguments):
+        texts = []
+        for position, argument in enumerate(expression.arguments):
             text = self.expression(argument, element)
             inner = argument.operation if isinstance(argument, Call) else ""
-            bare = self.language.forms.get(inner, ")").endswith(")")
+            needs_brackets = self._is_infix(inner)
             if operation.startswith("logical") and inner not in CONDITIONS:
-                text, bare = f"{text} != 0" if bare else f"({text}) != 0", False
+                # A stored condition is a number.
+                text = f"({text}) != 0" if needs_brackets else f"{text} != 0"
+                needs_brackets = True
             elif inner in _BINDING and operation in ("less", "less_equal", "equal"):
-                bare = True
+                needs_brackets = False
             elif inner in _BINDING and operation in _BINDING:
-                bare = _BINDING[inner] + (place == 0) > _BINDING[operation]
-            texts.append(f"({text})" if infix and not bare else text)
+                if position == 0:
+                    needs_brackets = _BINDING[inner] < _BINDING[operation]
+                else:
+                    needs_brackets = _BINDING[inner] <= _BINDING[operation]
+            texts.append(f"({text})" if needs_brackets and self._is_infix(operation) else text)
         return self.language.applied(operation, texts)
 
+    def _is_infix(self, operation: str) -> bool:
+        """Whether the operation is written with an operator, and not as a call."""
+        form = self.language.forms.get(operation)
+        return form is not None and not form.endswith(")")
+
     def lines(self, statements: list[ArrayStatement], *, headed: bool = False) -> list[str]:
+        """The statements as lines. If `headed`, a comment announces each new goal."""
         lines: list[str] = []
         goal: str | None = None
         for statement in statements:
-            if headed and self.headings and goal != (goal := statement.goal):
-                lines += ["", self.comment.format(self.headings.get(str(goal), goal))]
+            if headed and self.headings and statement.goal != goal:
+                goal = statement.goal
+                lines += ["", self.comment.format(self.headings.get(goal, goal))]
             self.operations.add(statement.operation)
             lines += self._statement(statement)
         return lines
 
     def _statement(self, statement: ArrayStatement) -> list[str]:
-        """By the method that is named for its operation."""
-        repeats = statement.operation == "repeat"
-        if repeats:
+        outer_depth = self._depth
+        if statement.operation == "repeat":  # Nested counters are named turn, turn_, and so on.
             self.names[statement.results[0].buffer] = "turn" + "_" * self._depth
-        self._depth += repeats
+            self._depth += 1
         method = getattr(self, f"_{statement.operation}")
         lines: list[str] = method(statement, *statement.results, *statement.operands)
-        self._depth -= repeats
+        self._depth = outer_depth
         return lines
 
     def formula_lines(
@@ -109,9 +138,10 @@ class LoopPrinter:
         definition: str,
         call: Callable[[str, tuple[Any, ...]], Call] = Call,
     ) -> list[str]:
-        """A straight-line program, with a name only for what is used twice or grows long."""
+        """The lines of a straight-line program. A value is named only if it is reused or long."""
         self.scalar_programs.append(program)
-        outputs, lines = program.outputs["out"], []
+        outputs = program.outputs["out"]
+        lines = []
         operands = (*outputs, *(x for s in program.statements for x in s.operands))
         uses = Counter(x for x in operands if isinstance(x, int))
         values: list[Any] = []
@@ -120,11 +150,16 @@ class LoopPrinter:
             return values[x] if isinstance(x, int) else self.language.operand(x, [])
 
         for k, (operation, operands, source, *_) in enumerate(program.statements):
-            found = element(*source) if source else call(operation, tuple(map(value, operands)))
-            if not source and (len(text := self.expression(found, str)) > 64 or uses[k] > 1):
+            if source:
+                values.append(element(*source))
+                continue
+            found = call(operation, tuple(map(value, operands)))
+            text = self.expression(found, str)
+            if len(text) > 64 or uses[k] > 1:
                 lines.append(definition.format(f"v{k}", text))
-                found = f"v{k}"
-            values.append(found)
+                values.append(f"v{k}")
+            else:
+                values.append(found)
         stores = (
             self.store.format(element("out", place), self.expression(value(x), str))
             for place, x in enumerate(outputs)
@@ -132,7 +167,24 @@ class LoopPrinter:
         return [*lines, *stores]
 
 
+def triangle_indices(written: Array, read: Array, *, division: str) -> tuple[int, list[str]] | None:
+    """If both lists of places are lower triangles: their size, and each one's index in i and j.
+
+    `division` is the language's operator for dividing integers.
+    """
+    target, source = triangle(written), triangle(read)
+    if target is None or source is None:
+        return None
+    terms = "i", "j", f"i * (i + 1) {division} 2"
+    indices = []
+    for _, (offset, *factors) in (target, source):
+        indices.append(linear(offset, zip(factors, terms, strict=True)))
+    return target[0], indices
+
+
 def linear(offset: int, terms: Iterable[tuple[int, str]]) -> str:
-    """Such as "24 * i + j + 3"."""
+    """An index such as "24 * i + j + 3", from its offset and its (factor, name) terms."""
     parts = [name if factor == 1 else f"{factor} * {name}" for factor, name in terms if factor]
-    return " + ".join(parts + [str(offset)] * (offset != 0 or not parts)).replace("+ -", "- ")
+    if offset or not parts:
+        parts.append(str(offset))
+    return " + ".join(parts).replace("+ -", "- ")

@@ -1,4 +1,7 @@
-"""A looped program: statements on whole arrays, whose number does not grow with their size."""
+"""A looped program. Its statements work on whole arrays, so a large model needs no more of them.
+
+A *place* is an index into the flat memory of a `Buffer`.
+"""
 
 import math
 from collections.abc import Iterator
@@ -11,6 +14,10 @@ import numpy as np
 from symkf.numeric.arithmetic import Array
 
 
+def rounded_up(n: int, multiple: int) -> int:
+    return n + -n % multiple
+
+
 @dataclass(eq=False)
 class Buffer:
     """Memory for one array, row by row. Rows may be padded, so that vector loops need no tail."""
@@ -20,13 +27,16 @@ class Buffer:
     kind: Literal["work", "input", "constant", "counter", "output"] = "work"
     name: str = ""
     values: Any = None
-    """Of a constant; for a counter, the number of passes."""
+    """For a constant, its array. For a loop's counter, the number of passes."""
     symmetric: bool = False
-    """Exactly so, which makes a transpose free."""
+    """Whether it is exactly symmetric, so that it can serve as its own transpose."""
 
     @property
     def padded(self) -> tuple[int, ...]:
-        return (*self.shape[:-1], *(n + -n % self.padding for n in self.shape[-1:]))
+        """The shape with its padding."""
+        if not self.shape:
+            return ()
+        return (*self.shape[:-1], rounded_up(self.shape[-1], self.padding))
 
     @property
     def size(self) -> int:
@@ -39,6 +49,11 @@ class Buffer:
 
 
 class StridedView(NamedTuple):
+    """Evenly spaced elements of a buffer, like a NumPy view.
+
+    Element (i, j) is at the place offset + i * strides[0] + j * strides[1].
+    """
+
     buffer: Buffer
     offset: int
     shape: tuple[int, ...]
@@ -57,10 +72,14 @@ class StridedView(NamedTuple):
         return turned if self.buffer.symmetric and turned.is_whole else self
 
     def places(self) -> Array:
+        """The place of each element, in an array of the view's shape."""
         return np.asarray(self.offset + _offsets(self.shape, self.strides))
 
     def steps(self) -> tuple[Array, Array] | None:
-        """The buffer's index at its start, and that index's step along each axis, if it has one."""
+        """The view in terms of the buffer's own indices, or None if it is not linear in those.
+
+        That is the index of its first element, and how the index changes along each of its axes.
+        """
         if not self.buffer.shape:
             return np.zeros(0, int), np.zeros((len(self.shape), 0), int)
         index = np.stack(np.unravel_index(self.places(), self.buffer.padded), axis=-1)
@@ -74,13 +93,14 @@ class StridedView(NamedTuple):
 
 @lru_cache(maxsize=32)
 def _offsets(shape: tuple[int, ...], strides: tuple[int, ...]) -> Array:
-    """Of each element from the first. The array is shared, and must not be changed."""
+    """How far each element is from the first. The array is cached, and must not be changed."""
     return np.asarray(sum(map(np.multiply, np.indices(shape, sparse=True), strides), 0))
 
 
 def strided(places: Array) -> tuple[int, ...] | None:
     """The strides that give these places from the first, if any do."""
-    shape, first = places.shape, int(places.flat[0])
+    shape = places.shape
+    first = int(places.flat[0])
     strides = tuple(
         int(places.flat[math.prod(shape[axis + 1 :])]) - first if size > 1 else 0
         for axis, size in enumerate(shape)
@@ -89,7 +109,10 @@ def strided(places: Array) -> tuple[int, ...] | None:
 
 
 def triangle(places: Array) -> tuple[int, tuple[int, ...]] | None:
-    """n and (a, b, c, d), if the places are a + b i + c j + d i(i + 1)/2 for j ≤ i < n."""
+    """Recognise the places of a lower triangle, packed or not, so that two loops can visit them.
+
+    If they are a + b i + c j + d i(i + 1)/2 for j ≤ i < n, it returns n and (a, b, c, d).
+    """
     n = int((2 * len(places)) ** 0.5)
     if n < 3 or n * (n + 1) // 2 != len(places):
         return None
@@ -121,7 +144,8 @@ def views_in(expression: Expression) -> Iterator[StridedView]:
 
 @dataclass(eq=False)
 class ArrayStatement:
-    """
+    """One operation on whole arrays.
+
     | Operation | Results | Operands | Detail |
     |---|---|---|---|
     | map | a view | an expression | |
@@ -142,7 +166,7 @@ class ArrayStatement:
     detail: Any = None
     blocks: tuple[list["ArrayStatement"], ...] = ()
     goal: str = ""
-    """The labelled quantity that it works towards, such as "S"."""
+    """The next labelled quantity, such as "S". Exported code has a heading for each."""
 
     def reads(self) -> Iterator[StridedView]:
         for operand in self.operands:
@@ -150,7 +174,7 @@ class ArrayStatement:
 
 
 def walk(statements: list[ArrayStatement]) -> Iterator[ArrayStatement]:
-    """In the order of the text, each before its blocks."""
+    """Every statement in the order in which it is printed, including those in nested blocks."""
     for statement in statements:
         yield statement
         for block in statement.blocks:
@@ -161,10 +185,6 @@ def walk(statements: list[ArrayStatement]) -> Iterator[ArrayStatement]:
 class LoopProgram:
     statements: list[ArrayStatement]
     outputs: dict[str, Buffer] = field(default_factory=dict)
-
-    def buffers(self, kind: str) -> list[Buffer]:
-        views = (v for s in walk(self.statements) for v in (*s.reads(), *s.results))
-        return list(dict.fromkeys(view.buffer for view in views if view.buffer.kind == kind))
 
 
 def bands(mask: Array) -> tuple[int, int]:

@@ -29,9 +29,13 @@ def pruned(program: LoopProgram) -> LoopProgram:
     for buffer in program.outputs.values():
         needs.add(buffer.whole)
     statements = needs.kept(program.statements)
-    _sink(statements, Counter(view.buffer for s in walk(statements) for view in s.results))
+    _sink(statements, _count_writes(statements))
     _merge(statements, statements)
     return LoopProgram(statements, program.outputs)
+
+
+def _count_writes(statements: list[ArrayStatement]) -> Counter[Buffer]:
+    return Counter(view.buffer for statement in walk(statements) for view in statement.results)
 
 
 class _Needs:
@@ -46,13 +50,17 @@ class _Needs:
         return self._masks[buffer]
 
     def add(self, view: StridedView, which: Array | EllipsisType = ...) -> None:
-        self._mask(view.buffer)[... if view.moving else view.places()[which]] = True
+        """Mark these elements of the view as needed. A view that moves needs its whole buffer."""
+        places = ... if view.moving else view.places()[which]
+        self._mask(view.buffer)[places] = True
 
     def of(self, view: StridedView) -> Array:
+        """Which elements of the view are needed."""
         mask = self._mask(view.buffer)
         return np.full(view.shape, mask.any()) if view.moving else mask[view.places()]
 
     def kept(self, statements: list[ArrayStatement]) -> list[ArrayStatement]:
+        """The statements that write a needed element, found from the last to the first."""
         found = (self._needed(replace(statement)) for statement in reversed(statements))
         return [statement for statement in found if statement][::-1]
 
@@ -60,12 +68,16 @@ class _Needs:
         return sum(int(mask.sum()) for mask in self._masks.values())
 
     def _needed(self, statement: ArrayStatement) -> ArrayStatement | None:
-        operation, wanted = statement.operation, list(map(self.of, statement.results))
+        """The statement, if it is needed. What it reads is then marked as needed too."""
+        operation = statement.operation
+        wanted = list(map(self.of, statement.results))
         if blocks := statement.blocks:
-            before = None
-            while before != (before := self._count() if operation == "repeat" else 0):
-                # A pass may need what the one before it wrote.
+            # A pass of a loop may need what the pass before wrote, so go on until nothing is added.
+            while True:
+                before = self._count() if operation == "repeat" else None
                 statement.blocks = tuple(self.kept(block) for block in blocks)
+                if before is None or before == self._count():
+                    break
             wanted = [np.array(any(statement.blocks))]
         if not any(mask.any() for mask in wanted):
             return None
@@ -87,9 +99,10 @@ class _Needs:
 
 def _sink(statements: list[ArrayStatement], writes: Counter[Buffer]) -> None:
     """Move what only one side of a branch needs into that side."""
-    homes: defaultdict[Buffer, dict[int, list[ArrayStatement]]] = defaultdict(dict)
+    # For each buffer, the blocks that read it, by their id.
+    read_in: defaultdict[Buffer, dict[int, list[ArrayStatement]]] = defaultdict(dict)
     for statement in statements[::-1]:
-        sides = {k: side for v in statement.results for k, side in homes[v.buffer].items()}
+        sides = {k: side for v in statement.results for k, side in read_in[v.buffer].items()}
         home = statements
         plain = not statement.blocks and all(writes[v.buffer] == 1 for v in statement.results)
         if plain and len(sides) == 1 and id(statements) not in sides:
@@ -97,11 +110,11 @@ def _sink(statements: list[ArrayStatement], writes: Counter[Buffer]) -> None:
             statements.remove(statement)
             home.insert(0, statement)
         for view in statement.reads():
-            homes[view.buffer][id(home)] = home
+            read_in[view.buffer][id(home)] = home
         for block in statement.blocks:
             side = block if statement.operation == "branch" else statements
             for view in (view for inner in walk(block) for view in inner.reads()):
-                homes[view.buffer][id(side)] = side
+                read_in[view.buffer][id(side)] = side
     for statement in statements:
         if statement.operation == "branch":
             for block in statement.blocks:
@@ -109,13 +122,14 @@ def _sink(statements: list[ArrayStatement], writes: Counter[Buffer]) -> None:
 
 
 def _mapped(expression: Expression, change: Callable[[StridedView], Expression]) -> Expression:
+    """The expression with each view replaced by what `change` makes of it."""
     if isinstance(expression, Call):
         return Call(expression.operation, tuple(_mapped(x, change) for x in expression.arguments))
     return change(expression) if isinstance(expression, StridedView) else expression
 
 
 def _through(expression: Expression, view: StridedView) -> Expression | None:
-    """What `view` shows of a buffer that is filled with `expression`."""
+    """An expression for the elements of `view`, given that its buffer is filled by `expression`."""
     if view.moving or (found := view.steps()) is None:
         return None
     start, steps = found
@@ -133,7 +147,7 @@ def _through(expression: Expression, view: StridedView) -> Expression | None:
 
 def _merge(block: list[ArrayStatement], program: list[ArrayStatement]) -> None:
     """Compute elements where they are read, if that is no more work than storing them."""
-    writes = Counter(view.buffer for s in walk(program) for view in s.results)
+    writes = _count_writes(program)
     readers: defaultdict[Buffer, list[tuple[ArrayStatement, StridedView]]] = defaultdict(list)
     for statement in walk(program):
         for view in statement.reads():
@@ -143,7 +157,8 @@ def _merge(block: list[ArrayStatement], program: list[ArrayStatement]) -> None:
             _merge(inner, program)
         if statement.operation != "map":
             continue
-        (result,), (expression,) = statement.results, statement.operands
+        (result,) = statement.results
+        (expression,) = statement.operands
         if not (result.is_whole and result.buffer.kind == "work" and writes[result.buffer] == 1):
             continue
         uses = readers[result.buffer]
@@ -152,15 +167,16 @@ def _merge(block: list[ArrayStatement], program: list[ArrayStatement]) -> None:
             continue
         if _inline(statement, uses, block):
             block.remove(statement)
-            for leaf in set(views_in(expression)):
-                others = [use for use in readers[leaf.buffer] if use[0] is not statement]
-                changed = dict.fromkeys(reader for reader, _ in uses)
-                readers[leaf.buffer] = [use for use in others if use[0] not in changed] + [
-                    (reader, v)
-                    for reader in changed
-                    for v in reader.reads()
-                    if v.buffer is leaf.buffer
+            # Its readers now read what it read.
+            changed = dict.fromkeys(reader for reader, _ in uses)
+            for buffer in {leaf.buffer for leaf in views_in(expression)}:
+                others = [
+                    (reader, view)
+                    for reader, view in readers[buffer]
+                    if reader is not statement and reader not in changed
                 ]
+                new = [(s, view) for s in changed for view in s.reads() if view.buffer is buffer]
+                readers[buffer] = others + new
 
 
 def _inline(
@@ -168,7 +184,9 @@ def _inline(
     uses: list[tuple[ArrayStatement, StridedView]],
     block: list[ArrayStatement],
 ) -> bool:
-    (expression,), leaves = source.operands, list(source.reads())
+    """Put the expression of `source` into all its `uses` if that is safe and pays, and say so."""
+    (expression,) = source.operands
+    leaves = list(source.reads())
     if not all(s.operation in ("map", "sum") and s in block for s, _ in uses):
         return False
     if any(len(leaves) > 1 and len(leaves) + len(list(s.reads())) > _LONGEST + 1 for s, _ in uses):
@@ -179,13 +197,14 @@ def _inline(
             return False
         shown[view] = found
     for reader, view in uses:
-        # Routines are quicker than a merged loop at turning a matrix, and at products of rows.
+        # Routines are quicker than a merged loop at transposing, and at products of rows.
         leaves_shown = views_in(shown[view])
         if len(view.shape) == 2 and any(abs(v.strides[1]) > 1 for v in leaves_shown):
             return False
         if reader.operation == "sum" and len(view.shape) == 2 and reader.operands[0] != view:
             return False
-    # Nothing that it reads may change before the last use, but in place, element by element.
+    # What the expression reads must not change before its last use. That use itself may overwrite
+    # it, but only element by element.
     last = max((reader for reader, _ in uses), key=block.index)
     between = block[block.index(source) : block.index(last)]
     if {v.buffer for s in walk(between) for v in s.results} & {v.buffer for v in leaves}:

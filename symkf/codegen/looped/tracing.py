@@ -1,4 +1,8 @@
-"""The kind of number that records whole arrays, for models too large for straight-line code."""
+"""Tracing a step a whole array at a time, into a `LoopProgram`. `trace` is the way in.
+
+The `Arithmetic` here turns a step's loops, branches, Cholesky factors and model formulas into
+statements. Plain NumPy operations are handled by `TracedArray`.
+"""
 
 from collections.abc import Callable, Mapping
 from itertools import takewhile
@@ -25,13 +29,40 @@ from symkf.symbolic.exact import Expr
 _MAX_FORMULA = 200_000
 
 
+class _Variable:
+    """Memory that is written more than once: by each pass of a loop, or each side of a branch."""
+
+    def __init__(self, builder: ProgramBuilder, first_value: Array) -> None:
+        cells = cells_of(first_value)
+        core = cells.squeeze()
+        self._builder = builder
+        self._shape = cells.shape
+        # It is stored by columns if its first value is, since that saves transposing.
+        self._by_columns = (
+            core.ndim == 2 and not builder.has_rows(core) and builder.has_rows(core.T)
+        )
+        self.memory = builder.new(core.shape[::-1] if self._by_columns else core.shape)
+        stored = builder.cells(self.memory)
+        own = (stored.T if self._by_columns else stored).reshape(cells.shape)
+        self.array = TracedArray(builder, own, condition=is_condition(first_value))
+
+    def assign(self, value: Array, memory: StridedView | None = None) -> None:
+        """Store a value in the variable, or in other `memory` of the same shape."""
+        cells = cells_of(value)
+        if cells.shape != self._shape:
+            raise UntraceableError("a loop or a branch changes a shape")
+        core = cells.squeeze()
+        self._builder.store(memory or self.memory, core.T if self._by_columns else core)
+
+
 class _TracingArithmetic(Arithmetic):
-    """It is its own `library`, whose routines are single statements."""
+    """It also serves as its own `library`: each LAPACK routine becomes a single statement."""
 
     epsilon = FLOATS.epsilon
 
     def __init__(self, builder: ProgramBuilder) -> None:
-        self.builder, self.library = builder, self
+        self.builder = builder
+        self.library = self
         self.operations = with_composites({name: self._primitive(name) for name in PRIMITIVES})
 
     def _primitive(self, name: str) -> Callable[..., TracedArray]:
@@ -52,8 +83,9 @@ class _TracingArithmetic(Arithmetic):
         return values
 
     def evaluate(self, formulas: Formulas, *groups: Array) -> Array:
-        """One straight-line function, in a loop over the points."""
-        builder, arrays = self.builder, list(map(cells_of, groups))
+        """The model's formulas become one straight-line function, in a loop over the points."""
+        builder = self.builder
+        arrays = list(map(cells_of, groups))
         batch = np.broadcast_shapes(*(cells.shape[:-1] for cells in arrays))
         count = int(np.prod(batch))
         given = tuple(map(_known_values, arrays))
@@ -93,18 +125,21 @@ class _TracingArithmetic(Arithmetic):
         return cells
 
     def regular_cholesky(self, P: Array, negligible: Array) -> Arrays:
-        builder, cells = self.builder, self._matrix(P)
-        n, filled = len(cells), np.tril(~equals(cells, 0))
-        if not np.tril(filled, -1).any():
+        builder = self.builder
+        cells = self._matrix(P)
+        n = len(cells)
+        filled = np.tril(~equals(cells, 0))  # The entries that are not known to be zero.
+        if not np.tril(filled, -1).any():  # P is diagonal.
             variance = TracedArray(builder, np.diagonal(cells))
-            positive, length = negligible < variance, np.sqrt(variance)
+            positive = negligible < variance
+            length = np.sqrt(variance)
             L = np.where(np.eye(n, dtype=bool), length, 0.0)
             return (
                 L,
                 np.where(positive, 1 / length, 0.0),
                 cast(Array, (positive | (variance == 0)).all()),
             )
-        for j in range(n):
+        for j in range(n):  # Elimination fills in some of the zeros.
             filled[j:, j:] |= np.tril(np.outer(filled[j:, j], filled[j:, j]))
         operands = self._rows(cells.T), self._rows(cells_of(negligible))
 
@@ -121,7 +156,8 @@ class _TracingArithmetic(Arithmetic):
         return self.builder.rows(cells) if self.builder.padding > 1 else self.builder.view(cells)
 
     def triangular_inverse(self, L: Array, reciprocals: Array) -> Array:
-        builder, cells = self.builder, self._matrix(L)
+        builder = self.builder
+        cells = self._matrix(L)
         filled = np.tril(~equals(cells, 0)) | np.eye(len(cells), dtype=bool)
         if not np.tril(filled, -1).any():
             return np.where(filled, reciprocals, 0.0)
@@ -131,24 +167,6 @@ class _TracingArithmetic(Arithmetic):
         return TracedArray(
             builder, assuming(builder.compute("inverse", cells.shape, operands), ~filled, 0)
         )
-
-    def _home(self, values: Array) -> tuple[StridedView, Callable[[Cells], Cells], TracedArray]:
-        """New memory that lies as these values do, how to turn others to fit it, and its array."""
-        cells = cells_of(values)
-        core = cells.squeeze()
-        turned = (
-            core.ndim == 2 and not self.builder.has_rows(core) and self.builder.has_rows(core.T)
-        )
-        target = self.builder.new(core.shape[::-1] if turned else core.shape)
-        kept = self.builder.cells(target)
-
-        def fitted(other: Cells) -> Cells:
-            if other.shape != cells.shape:
-                raise UntraceableError("a loop or a branch changes a shape")
-            return other.squeeze().T if turned else other.squeeze()
-
-        array = (kept.T if turned else kept).reshape(cells.shape)
-        return target, fitted, TracedArray(self.builder, array, condition=is_condition(values))
 
     def shortcut(
         self, safe: Array, quick: Callable[[], Arrays], careful: Callable[[], Arrays]
@@ -171,33 +189,37 @@ class _TracingArithmetic(Arithmetic):
     def _branch(
         self, holds: Array, then: Callable[[], Arrays], otherwise: Callable[[], Arrays]
     ) -> list[tuple[TracedArray, Array]]:
-        """Each result of whichever side is taken, beside what `then` gave for it."""
-        builder, condition = self.builder, cells_of(holds).reshape(())
+        """Trace an if and its else.
+
+        For each result, it returns the array that both sides write, and the value from `then`.
+        """
+        builder = self.builder
         with builder.block() as first:
             found = then()
-            homes = list(map(self._home, found))
-            for (target, fitted, _), values in zip(homes, found, strict=True):
-                builder.store(target, fitted(cells_of(values)))
+            variables = [_Variable(builder, value) for value in found]
+            for variable, value in zip(variables, found, strict=True):
+                variable.assign(value)
         with builder.block() as second:
-            for (target, fitted, _), values in zip(homes, otherwise(), strict=True):
-                builder.store(target, fitted(cells_of(values)))
-        builder.add(
-            ArrayStatement("branch", (), (builder.view(condition),), blocks=(first, second))
-        )
-        return [(array, values) for (_, _, array), values in zip(homes, found, strict=True)]
+            for variable, value in zip(variables, otherwise(), strict=True):
+                variable.assign(value)
+        condition = builder.view(cells_of(holds).reshape(()))
+        builder.add(ArrayStatement("branch", (), (condition,), blocks=(first, second)))
+        return [(variable.array, value) for variable, value in zip(variables, found, strict=True)]
 
     def repeat(
         self, count: int, body: Callable[[Any, Arrays], tuple[Arrays, Arrays]], state: Arrays
     ) -> tuple[Arrays, Arrays]:
-        builder, counter = self.builder, Buffer((), kind="counter", values=count)
+        builder = self.builder
+        counter = Buffer((), kind="counter", values=count)
         if count == 1:
             state, results = body(0, state)
             return state, tuple(result[..., None] for result in results)
-        homes, stacks = list(map(self._home, state)), []
-        for (target, fitted, _), values in zip(homes, state, strict=True):
-            builder.store(target, fitted(cells_of(values)))
+        variables = [_Variable(builder, value) for value in state]
+        for variable, value in zip(variables, state, strict=True):
+            variable.assign(value)
+        stacks = []  # Each holds one of the body's results, from every pass.
         with builder.block() as block:
-            inside = tuple(array.copy() for _, _, array in homes)
+            inside = tuple(variable.array.copy() for variable in variables)
             state, results = body(TracedArray(builder, builder.cells(counter.whole)), inside)
             for result in results:
                 core = cells_of(result).squeeze()
@@ -208,13 +230,13 @@ class _TracingArithmetic(Arithmetic):
                 cells = np.moveaxis(builder.cells(stack), 0, -1).reshape(*result.shape, count)
                 stacks.append(TracedArray(builder, cells, condition=is_condition(result)))
             # The whole of the next state is set aside before any of this one is overwritten.
-            copies = [builder.new(target.shape) for target, _, _ in homes]
-            for copy, (_, fitted, _), values in zip(copies, homes, state, strict=True):
-                builder.store(copy, fitted(cells_of(values)))
-            for copy, (target, _, _) in zip(copies, homes, strict=True):
-                builder.add(ArrayStatement("map", (target,), (copy,)))
+            copies = [builder.new(variable.memory.shape) for variable in variables]
+            for variable, value, copy in zip(variables, state, copies, strict=True):
+                variable.assign(value, copy)
+            for variable, copy in zip(variables, copies, strict=True):
+                builder.add(ArrayStatement("map", (variable.memory,), (copy,)))
         builder.add(ArrayStatement("repeat", (counter.whole,), detail=count, blocks=(block,)))
-        return tuple(array for _, _, array in homes), tuple(stacks)
+        return tuple(variable.array for variable in variables), tuple(stacks)
 
 
 def _known_values(group: Cells) -> tuple[float | None, ...]:
@@ -234,7 +256,11 @@ def _picked(program: Program, groups: list[Cells]) -> list[Cells]:
 def _scalar_program(
     formulas: Formulas, given: tuple[tuple[float | None, ...], ...], *, dense: bool
 ) -> tuple[Program, Array, Array, Array]:
-    """The program, which formulas are constant, their values, and which of them it stores."""
+    """Trace the formulas into a straight-line program, with the `given` symbols as constants.
+
+    Besides the program, it returns which formulas are constant, the values of those, and which
+    formulas the program stores. With `dense`, it stores the constant ones too.
+    """
     recorder = Recorder(_MAX_FORMULA)
     groups = [recorder.input(f"in{k}", len(group)) for k, group in enumerate(given)]
     for inputs, group in zip(groups, given, strict=True):
@@ -251,7 +277,11 @@ def _scalar_program(
 def trace(
     function: Callable[..., Mapping[str, Array]], inputs: Mapping[str, int], padding: int
 ) -> LoopProgram:
-    """Record `function(arithmetic, *vectors)`, which gives vectors by name."""
+    """Trace `function(arithmetic, *vectors)`, which returns vectors by name.
+
+    `inputs` has the name and the length of each argument. Rows of arrays are padded to a multiple
+    of `padding`, which is 1 for NumPy.
+    """
     builder = ProgramBuilder(padding)
     buffers = (Buffer((size,), kind="input", name=name) for name, size in inputs.items())
     vectors = (TracedArray(builder, builder.cells(buffer.whole)) for buffer in buffers)

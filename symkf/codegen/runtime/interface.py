@@ -1,4 +1,4 @@
-"""A step of a recursion, and what it is to run one."""
+"""What code generation starts from, a `StepFunction`, and what it ends with, a `Kernel`."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,16 +9,23 @@ from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array
 
 
 class StepFunction(ABC):
-    """A pure function from what is carried and what arrives to what is carried on and reported."""
+    """One step of a recursion, as a pure function: (carry, shared, data) → (next carry, report).
+
+    All five are flat vectors. `carry` passes from each step to the next, as an estimate does.
+    `shared` is the step's input that is the same for every run, and `data` is each run's own.
+    """
 
     states: int
+    """The size of the model, which decides the form of the generated code."""
+
     sizes: tuple[int, int, int]
-    """The lengths of `carry`, of `shared` (the same for every run) and of `data`."""
+    """The lengths of `carry`, of `shared` and of `data`."""
 
     curable: tuple[int, ...] = ()
-    """The faults, reported first, after which a row is worth taking again with `finer`."""
+    """The faults after which a row is retried with `finer`. A report begins with its fault."""
 
     def finer(self) -> "StepFunction | None":
+        """The same step with more substeps, or None if there can be no more."""
         return None
 
     @abstractmethod
@@ -28,7 +35,12 @@ class StepFunction(ABC):
 
 
 class Kernel(ABC):
-    """Runs are laid out as (series, tiles, lanes). It can be pickled and used from many threads."""
+    """Runs a step over time, for many runs. It can be pickled, and used from many threads.
+
+    The runs have three axes. The *lanes* are computed side by side, in vector instructions. A
+    *tile* is one set of lanes, and a *series* is a set of tiles whose reports are added up. For a
+    log, each series is a single run.
+    """
 
     backend: str = "numpy"
 
@@ -48,7 +60,7 @@ class Kernel(ABC):
 
 @dataclass(frozen=True)
 class ArrayKernel(Kernel):
-    """The definition itself, on batches of floats."""
+    """Generates no code: it calls the step function itself, on NumPy arrays of all the runs."""
 
     step: StepFunction
 

@@ -1,4 +1,10 @@
-"""One step, repeated over time for many runs: in array form, as Python, or in either form of C."""
+"""Building the `Kernel` that runs a step. `build_kernel` chooses among four forms.
+
+| The step is | With a C compiler | Without one |
+|---|---|---|
+| small | straight-line C | straight-line Python (`PythonKernel`) |
+| large | looped C | the step function itself (`ArrayKernel`) |
+"""
 
 import ctypes
 import math
@@ -35,14 +41,18 @@ _MAX_STATEMENTS = 20_000
 """Past these, straight-line code takes long to make and gains little over loops or arrays."""
 
 MAX_FOR_ONE_RUN = 7_000
-"""Here straight-line C takes 2 s to compile, and on one run is not twice as fast as loops."""
+"""The limit on statements for a single run.
+
+At this length, straight-line C takes 2 s to compile, and is under twice as fast as looped C.
+"""
 
 UNTRACEABLE = (TooLongError, TypeError, AttributeError)
-"""What a step raises if it asks of a traced array what that does not offer."""
+"""The errors that tracing raises if a step is too large, or uses what `TracedArray` lacks."""
 
 _FEW_RUNS = 12
-"""Below this, NumPy's cost per call exceeds that of looping in Python."""
+"""With fewer runs than this, a loop over Python's floats is quicker than NumPy's arrays."""
 
+# It stands in for NumPy when the generated Python runs on plain floats.
 
 _MATH = SimpleNamespace(
     **{NUMPY_NAMES.get(name, name): getattr(math, name) for name in (*ELEMENTARY, "pow")},
@@ -75,13 +85,13 @@ def _python_function(source: str, *, plain_floats: bool = False) -> Callable[...
 
 
 class PythonKernel(Kernel):
-    """The recorded program, with one array for each scalar, or on plain floats for a few runs."""
+    """Straight-line Python. A variable is an array over the runs or, for few runs, a float."""
 
     def __init__(self, program: Program) -> None:
         self._reported = len(program.outputs["report"])
         self._program = program
 
-    # Printed when first needed, because a kernel that only stands by for C seldom runs.
+    # The source is printed only when it is needed, since a fallback for C seldom runs.
     @cached_property
     def _on_arrays(self) -> str:
         return _python_source(self._program, printers.NUMPY)
@@ -103,7 +113,8 @@ class PythonKernel(Kernel):
         return reports
 
     def _scan_arrays(self, carry: Array, shared: Array, data: Array, reports: Array) -> None:
-        step, shape = _python_function(self._on_arrays), carry[:, :, 0].shape
+        step = _python_function(self._on_arrays)
+        shape = carry[:, :, 0].shape
         state = list(np.moveaxis(carry, 2, 0).copy())
         for k, conditions in enumerate(shared):
             state, report = step(state, conditions, np.moveaxis(data[:, :, k], 2, 0).copy())
@@ -133,12 +144,13 @@ def _c_function(source: str, *, quick_build: bool) -> Any:
     tools = toolchain().for_a_quick_build() if quick_build else toolchain()
     function = tools.load(source).scan
     doubles = np.ctypeslib.ndpointer(np.float64, flags="C_CONTIGUOUS")
-    function.argtypes, function.restype = [*[ctypes.c_longlong] * 2, *[doubles] * 4], None
+    function.argtypes = [ctypes.c_longlong] * 2 + [doubles] * 4
+    function.restype = None
     return function
 
 
 class CompiledKernel(Kernel):
-    """A recording in C, straight-line or looped. It is compiled where it first runs."""
+    """Generated C, straight-line or looped. Each process compiles or loads it on first use."""
 
     backend = "c"
 
@@ -151,7 +163,7 @@ class CompiledKernel(Kernel):
         quick_build: bool = False,
         overwrites: bool = False,
     ) -> None:
-        """Code that `overwrites` the reports, and does not add to them, needs none cleared."""
+        """If the code `overwrites` the reports instead of adding to them, they are not zeroed."""
         self.source, self._reported, self._fallback = source, reported, fallback
         self._quick_build, self._overwrites = quick_build, overwrites
 
@@ -184,7 +196,7 @@ def check_backend(backend: str) -> None:
 
 
 def can_compile(backend: str) -> bool:
-    """Whether to use C. "auto" says once that it cannot; "c" refuses."""
+    """Whether to use C. If there is no compiler, "auto" gives one warning, and "c" an error."""
     check_backend(backend)
     try:
         return backend != "numpy" and bool(toolchain())
@@ -198,7 +210,7 @@ def can_compile(backend: str) -> bool:
 def record(
     step: StepFunction, most: int = _MAX_STATEMENTS, *, may_branch: bool = False
 ) -> Program | None:
-    """The step as a straight-line program, or None if it is too large to be worth it."""
+    """Trace the step into a straight-line program. It is None if that would be too long."""
     if step.states > MAX_STATES:
         return None
     recorder = Recorder(2 * most, may_branch=may_branch)
@@ -212,44 +224,51 @@ def record(
 
 
 def record_loops(step: StepFunction) -> LoopProgram:
-    return trace(
-        lambda *arguments: dict(zip(("next", "report"), step(*arguments), strict=True)),
-        dict(zip(_INPUTS, step.sizes, strict=True)),
-        PADDING,
-    )
+    """Trace the step into a looped program."""
+
+    def named_results(*arguments: Any) -> dict[str, Array]:
+        carry, report = step(*arguments)
+        return {"next": carry, "report": report}
+
+    return trace(named_results, dict(zip(_INPUTS, step.sizes, strict=True)), PADDING)
 
 
 def build_kernel(
     step: StepFunction, backend: str, lanes: int, *, quick_build: bool = False
 ) -> Kernel:
-    """With `quick_build`, straight-line C takes less time to compile and more to run."""
+    """The fastest kernel for the step that the back end allows, for `lanes` runs side by side.
+
+    With `quick_build`, straight-line C takes less time to compile and more to run.
+    """
     kernel = _plain_kernel(step, backend, lanes, quick_build=quick_build)
     if not step.curable:
         return kernel
-    finer = partial(
-        _plain_kernel, backend="auto" if kernel.backend == "c" else "numpy", lanes=lanes
-    )
-    return RetryingKernel(step, kernel, finer)
+    finer_backend = "auto" if kernel.backend == "c" else "numpy"
+    build_finer = partial(_plain_kernel, backend=finer_backend, lanes=lanes)
+    return RetryingKernel(step, kernel, build_finer)
 
 
 def _plain_kernel(
     step: StepFunction, backend: str, lanes: int, *, quick_build: bool = False
 ) -> Kernel:
+    """A kernel that does not retry rows."""
     if not can_compile(backend):
         return _uncompiled(step, record(step))
-    optional = backend != "c"
+    may_fall_back = backend != "c"
     most = _MAX_STATEMENTS if lanes > 1 else MAX_FOR_ONE_RUN
     if program := record(step, most, may_branch=lanes == 1):
-        source, reported = scan_source(program, step.sizes, lanes), len(program.outputs["report"])
-        fallback = PythonKernel(program) if optional else None
+        source = scan_source(program, step.sizes, lanes)
+        reported = len(program.outputs["report"])
+        fallback = PythonKernel(program) if may_fall_back else None
         return CompiledKernel(source, reported, fallback, quick_build=quick_build)
     try:
         loops = record_loops(step)
     except UNTRACEABLE as error:
         _announce_fallback(f"the step has no compiled form: {error}")
         return _uncompiled(step, record(step))
-    source, reported = looped_scan_source(loops, step.sizes, lanes), loops.outputs["report"].size
-    plain = ArrayKernel(step) if optional else None
+    source = looped_scan_source(loops, step.sizes, lanes)
+    reported = loops.outputs["report"].size
+    plain = ArrayKernel(step) if may_fall_back else None
     return CompiledKernel(source, reported, plain, overwrites=lanes == 1)
 
 

@@ -1,4 +1,4 @@
-"""One step of one run at a time, for little more than the cost of a call."""
+"""Running one step of one run at a time, with as little overhead as Python allows."""
 
 import copy
 import ctypes
@@ -18,7 +18,7 @@ _STEPS_WORTH_COMPILING = 5000
 
 @lru_cache(maxsize=64)
 def _plain_kernel(step: StepFunction, backend: str) -> Kernel:
-    """Without the retries. Equal steps share it, so a new track records nothing."""
+    """A kernel that does not retry. It is cached, so a second such filter generates no code."""
     once = copy.copy(step)
     once.curable = ()
     return build_kernel(once, backend, lanes=1)
@@ -26,26 +26,32 @@ def _plain_kernel(step: StepFunction, backend: str) -> Kernel:
 
 @lru_cache(maxsize=64)
 def _entry(source: str) -> Any:
-    """It declares no arguments, since checking them would cost more than the step."""
+    """The compiled `scan`. Its arguments are not declared: checking them costs more than a step."""
     function = toolchain().load(source).scan
     function.restype = None
     return function
 
 
 class SingleStepRunner:
-    """What goes in and out is bytes, which cannot change, so a failed step has nothing to undo."""
+    """Runs a step in Python at first, and with the back end "auto" compiles it after many calls.
+
+    The carry goes in and out as bytes, which cannot change, so a failed step has nothing to undo.
+    """
 
     def __init__(self, step: StepFunction, reported: int, backend: str) -> None:
         self._step, self._reported = step, reported
-        self._wait = _STEPS_WORTH_COMPILING if backend == "auto" else 0
-        self._use("auto" if backend == "c" else "numpy")  # Without a compiler, it says so and runs.
+        self._calls_before_compiling = _STEPS_WORTH_COMPILING if backend == "auto" else 0
+        # "c" is treated as "auto", which only warns if there is no compiler.
+        self._use("auto" if backend == "c" else "numpy")
 
     def _use(self, backend: str) -> None:
-        self._kernel, self._backend = _plain_kernel(self._step, backend), backend
+        self._kernel = _plain_kernel(self._step, backend)
+        self._backend = backend
         self._retrying: Kernel | None = None
         self._allocate()
 
     def _allocate(self) -> None:
+        """Set up one buffer for the carry, the report and the inputs, and the call that uses it."""
         carried, shared, data = self._step.sizes
         self._scratch = np.zeros(carried + self._reported + shared + data)
         self._parts = np.split(self._scratch, np.cumsum([carried, self._reported, shared]))
@@ -56,7 +62,7 @@ class SingleStepRunner:
         self._run: Callable[[], object] = self._scanning(self._kernel)
         if source := getattr(self._kernel, "source", None):
             carry, report, *given = (ctypes.c_void_p(part.ctypes.data) for part in self._parts)
-            with suppress(CompilerError):  # The kernel then says why, and runs without.
+            with suppress(CompilerError):  # The kernel's own `scan` then warns, and falls back.
                 one = ctypes.c_longlong(1)
                 self._run = partial(_entry(source), one, one, carry, *given, report)
 
@@ -78,17 +84,20 @@ class SingleStepRunner:
         self._allocate()
 
     def take(self, carry: bytes, shared: bytes, data: Sequence[float]) -> bytes:
-        """The new carry, then the report. Whatever follows the carry in `carry` is ignored."""
-        if self._wait:
-            self._wait -= 1
-            if not self._wait:
+        """Take a step, and return the new carry followed by the report.
+
+        That result can be passed back whole as the next `carry`; the report in it is ignored.
+        """
+        if self._calls_before_compiling:
+            self._calls_before_compiling -= 1
+            if not self._calls_before_compiling:
                 self._use("auto")
         self._fill(carry, shared, *data)
         self._run()
         return self._result.tobytes()
 
     def retake(self, carry: bytes, shared: bytes, data: Sequence[float]) -> bytes:
-        """The same, with finer steps after a curable fault."""
+        """Like `take`, but with more substeps for as long as the step has a curable fault."""
         self._retrying = self._retrying or build_kernel(self._step, self._backend, lanes=1)
         self._fill(carry, shared, *data)
         self._scanning(self._retrying)()

@@ -1,9 +1,11 @@
-"""The C source that runs a recorded step over time, for a tile of runs at once.
+"""The C source that runs a straight-line step over time, for several runs (lanes) at once.
 
-Two things would leave a loop over the lanes scalar, and are kept out of it. A `?:` is a branch, and
-GCC copies the code between branches on related conditions until it can no longer flatten them, so
-choices are made on bits. A call without a vector form stops the whole loop, so such calls have
-loops of their own, between stages of arithmetic.
+The compiler should vectorise the loop over the lanes. Two things would prevent that:
+
+- A `?:` is a branch. GCC copies the code between branches on related conditions until it can no
+  longer flatten them. So choices are made with bit masks instead.
+- A call of a function that has no vector form stops the whole loop from vectorising. So the
+  arithmetic is split into stages, and such calls get loops of their own between the stages.
 """
 
 from collections import defaultdict
@@ -50,6 +52,7 @@ def _loop(lines: Iterable[str], count: str = "LANES") -> list[str]:
 
 
 def _stores(program: Program, names: list[str]) -> list[str]:
+    """The lines that overwrite the carry, and add to the report."""
     return [
         f"{_element(array, place)} {sign} {C.operand(value, names)};"
         for array, sign in (("carry", "="), ("report", "+="))
@@ -82,16 +85,21 @@ def _stages(program: Program, varying: list[int], calls: set[int]) -> dict[int, 
 
 
 def _staged(program: Program, varying: list[int], calls: set[int], language: Language) -> list[str]:
-    names, stage = program.names(), _stages(program, varying, calls)
+    """For each stage of the `varying` statements, a loop over the lanes, and then its `calls`."""
+    names = program.names()
+    stage = _stages(program, varying, calls)
     last = max((stage[k] + 1 for k in calls), default=0)
     uses = [(x, stage[k]) for k in varying for x in _operands(program.statements[k])]
     uses += [(x, last) for values in program.outputs.values() for x in values if isinstance(x, int)]
+    # A value that a later stage uses is kept in an array, with an entry for each lane.
     kept = {x for x, when in uses if x in stage and stage[x] < when} - calls
-    lines, seen = [], list(names)  # How each value is spelled in the current stage.
+    lines = []
+    spelled = list(names)  # How each value is spelled in the current stage.
     for now in range(last + 1):
         here = [k for k in varying if stage[k] == now]
         plain = [k for k in here if k not in calls]
-        body, after = language.lines(program, seen, _element, plain), []
+        body = language.lines(program, spelled, _element, plain)
+        after = []
         batches: defaultdict[tuple[str, tuple[str, ...]], list[int]] = defaultdict(list)
         for k in here:
             operation, operands = program.statements[k][:2]
@@ -104,25 +112,28 @@ def _staged(program: Program, varying: list[int], calls: set[int], language: Lan
                 body.append(f"kept_{k}[lane] = {names[k]};")
         for (operation, columns), members in batches.items():
             # One loop serves all the calls of a function. Results replace the first argument.
-            array, size = f"call_{members[0]}", f"{len(members)} * LANES"
+            array = f"call_{members[0]}"
+            size = f"{len(members)} * LANES"
             count = len(program.statements[members[0]].operands) - len(columns)
             lines.append(f"double {array}[{count}][{size}];")
             for place, k in enumerate(members):
                 for which, x in enumerate(program.statements[k].operands[len(columns) :]):
-                    body.append(f"{_element(f'{array}[{which}]', place)} = {C.operand(x, seen)};")
-                seen[k] = _element(f"{array}[0]", place)
+                    body.append(
+                        f"{_element(f'{array}[{which}]', place)} = {C.operand(x, spelled)};"
+                    )
+                spelled[k] = _element(f"{array}[0]", place)
             arguments = [*columns, *(f"{array}[{k}][lane]" for k in range(count))]
             after += _loop([f"{array}[0][lane] = {C.applied(operation, arguments)};"], size)
         if now == last:
-            body += _stores(program, seen)
+            body += _stores(program, spelled)
         lines += [*_loop(body), *after]
         for k in kept.intersection(here):
-            seen[k] = f"kept_{k}[lane]"
+            spelled[k] = f"kept_{k}[lane]"
     return lines
 
 
 def _branching(program: Program, joins: list[int]) -> list[str]:
-    """For one run, with what only one side of the special case needs inside that side."""
+    """The body for a single run, with an `if` that skips what only the other case needs."""
     names, statements = program.names(), program.statements
 
     def lines(numbers: Iterable[int]) -> list[str]:
@@ -154,7 +165,9 @@ def _branching(program: Program, joins: list[int]) -> list[str]:
 
 
 def _unbranched(program: Program, lanes: int) -> list[str]:
-    names, varying = program.names(), program.depending_on("carry", "data")
+    """The body of a program that has no special case."""
+    names = program.names()
+    varying = program.depending_on("carry", "data")
     apart = _CALLS - vector_functions() if lanes > 1 else frozenset()
     calls = {k for k in varying if program.statements[k].operation in apart}
     language = _BRANCHLESS if lanes > 1 else C  # For one run, a predicted branch costs less.
@@ -164,7 +177,7 @@ def _unbranched(program: Program, lanes: int) -> list[str]:
 
 
 def scan_source(program: Program, sizes: tuple[int, int, int], lanes: int) -> str:
-    """A program with a special case is for one lane only."""
+    """C that defines `scan`. If the program has a special case, `lanes` must be 1."""
     joins = [k for k, statement in enumerate(program.statements) if statement.operation == "join"]
     return _DRIVER.format(
         *sizes,

@@ -1,4 +1,4 @@
-"""Programs as lines of Python or of C."""
+"""Printing a straight-line program as lines of Python or of C."""
 
 import math
 import textwrap
@@ -27,19 +27,23 @@ _INFIX = {
 
 @dataclass(frozen=True)
 class Language:
+    """How one language spells the parts of a program."""
+
     forms: Mapping[str, str]
-    """The operations that are not plain calls."""
+    """A format string for each operation that is not a plain call."""
     function: Callable[[str], str]
+    """The name of the function to call for any other operation."""
     assignment: Callable[[ScalarStatement], str]
+    """The format of a statement's line, which takes its name and its value."""
     infinity: str
     nan: str
     column: str
     """The declaration of a table's column, from its name and its values."""
     search: str = ""
-    """What the operation "piece" needs."""
+    """The helper function, if one is needed, with which "piece" searches a table."""
 
     def declarations(self, programs: Iterable[Program]) -> list[str]:
-        """What must stand before the programs' lines."""
+        """The tables, and their helper, that must be declared before the programs' lines."""
         operands = (x for p in programs for s in p.statements for x in s.operands)
         found = []
         for column in dict.fromkeys(x for x in operands if isinstance(x, TableColumn)):
@@ -86,7 +90,7 @@ class Language:
 
 def _python(forms: Mapping[str, str]) -> Language:
     return Language(
-        {
+        forms={
             **_INFIX,
             "erf": "erf({})",
             "join": "np.where({}, {}, {})",
@@ -94,11 +98,11 @@ def _python(forms: Mapping[str, str]) -> Language:
             "entry": "{}[{}]",
             **forms,
         },
-        lambda operation: f"np.{NUMPY_NAMES.get(operation, operation)}",
-        lambda statement: "{} = {}",
-        "np.inf",
-        "np.nan",
-        "{} = np.array([\n    {}\n])",
+        function=lambda operation: f"np.{NUMPY_NAMES.get(operation, operation)}",
+        assignment=lambda statement: "{} = {}",
+        infinity="np.inf",
+        nan="np.nan",
+        column="{} = np.array([\n    {}\n])",
     )
 
 
@@ -128,8 +132,15 @@ static inline double choose(flag condition, double then, double otherwise) {
 }"""
 """A `where` on bits, for vector loops. It needs a `flag` that is as wide as a double."""
 
+
+def _c_assignment(statement: ScalarStatement) -> str:
+    if statement.operation in CONDITIONS:
+        return "const flag {} = {};"
+    return "const double {} = {};"
+
+
 C = Language(
-    {
+    forms={
         **_INFIX,
         "where": "{} ? {} : {}",
         "logical_not": "!{}",
@@ -137,20 +148,21 @@ C = Language(
         "piece": "piece({0}, (int)(sizeof {0} / sizeof(double)), {1})",
         "entry": "{}[(int){}]",
     },
-    str,
-    lambda statement: (
-        f"const {'flag' if statement.operation in CONDITIONS else 'double'} {{}} = {{}};"
-    ),
-    "INFINITY",
-    "NAN",
-    "static const double {}[] = {{\n    {}\n}};",
-    _C_SEARCH,
+    function=str,
+    assignment=_c_assignment,
+    infinity="INFINITY",
+    nan="NAN",
+    column="static const double {}[] = {{\n    {}\n}};",
+    search=_C_SEARCH,
 )
 """The surrounding code defines `flag`, an integer type."""
 
 
 def recycled_names(program: Program) -> list[str]:
-    """Names that pass on once their value is dead, so that NumPy's arrays stay in the cache."""
+    """A name for each statement, reusing those of values that are no longer needed.
+
+    Reusing a name frees its NumPy array, which keeps the working memory within the cache.
+    """
     last_use = {
         x: k for k, s in enumerate(program.statements) for x in s.operands if isinstance(x, int)
     }

@@ -1,7 +1,7 @@
 """A straight-line program: every intermediate value has one statement.
 
-Nothing has to branch. The operation "join" is a `where` between the two sides of a special case,
-and a printer may leave out the side that is not taken.
+A program never has to branch. The operation "join" chooses between the two sides of an
+`Arithmetic.special_case`. A printer may treat it as a `where`, or skip the side that is not taken.
 """
 
 from collections import Counter
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from symkf.symbolic.lookup import TableColumn
 
 Operand = int | float | TableColumn
-"""An int is the number of an earlier statement; a float is a constant, and a column many."""
+"""The index of an earlier statement (an int), a constant (a float), or a column of a table."""
 
 CONDITIONS = frozenset({"less", "less_equal", "equal", "logical_and", "logical_or", "logical_not"})
 
@@ -25,7 +25,7 @@ class ScalarStatement(NamedTuple):
     label: str = ""
     """The quantity that it computes, such as "S_0_1"."""
     goal: str = ""
-    """The labelled quantity that it works towards, such as "S"."""
+    """The next labelled quantity, such as "S". Exported code has a heading for each."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,10 @@ class Program:
         ]
 
     def needed_for(self, values: Iterable[Operand], *, past_joins: bool = True) -> set[int]:
-        """The statements that these values take. Unless `past_joins`, a join takes neither side."""
+        """The statements that these values depend on.
+
+        Without `past_joins`, the search follows a join's condition, but neither of its sides.
+        """
         found = {x for x in values if isinstance(x, int)}
         for k in reversed(range(len(self.statements))):
             if k in found:

@@ -1,7 +1,8 @@
-"""The kind of number that writes down what is done to it.
+"""Tracing a step one number at a time, into a straight-line `Program`.
 
-Constants stay Python floats and fold at once, so structural zeros cost nothing. Equal operations
-on equal operands are recorded once, and whatever no output needs is dropped.
+A `Value` is a placeholder for a number. Arithmetic on it computes nothing, but adds a statement to
+its `Recorder`. Constants stay Python floats and are folded at once, so known zeros cost nothing.
+Equal operations on equal operands are recorded once, and whatever no output needs is dropped.
 """
 
 from collections.abc import Callable, Mapping
@@ -47,7 +48,8 @@ class Value:
 
     def __init__(self, recorder: "Recorder", operation: str, operands: tuple[Any, ...]) -> None:
         self.recorder, self.operation, self.operands = recorder, operation, operands
-        self.index, self.goal = len(recorder.values), ""
+        self.index = len(recorder.values)
+        self.goal = ""
         recorder.values.append(self)
 
     __add__ = __radd__ = _binary("add")
@@ -69,38 +71,75 @@ def _is_negative(x: Any) -> bool:
 
 
 def _simplified(operation: str, operands: tuple[Any, ...]) -> Any:
-    """An equivalent that needs less work, or None. Signs move outwards, where they cancel."""
-    a, b = operands[0], operands[-1]
+    """An equivalent that needs less work, or None if there is none.
+
+    Minus signs are moved outwards, where they may cancel. If the operation commutes, a constant
+    operand is the first.
+    """
     if operation in ("where", "join"):
-        if not isinstance(a, Value):
-            return operands[1] if a else b
-        return b if operands[1] == b else None
+        return _simplified_choice(*operands)
     if operation in ("logical_and", "logical_or"):
-        absorbing = operation == "logical_or"
-        return (
-            a
-            if a is b
-            else None
-            if isinstance(a, Value)
-            else absorbing
-            if bool(a) == absorbing
-            else b
-        )
+        return _simplified_logic(operation, *operands)
     if operation == "add":
-        return b if a == 0 else a - -b if _is_negative(b) else b - -a if _is_negative(a) else None
+        return _simplified_sum(*operands)
     if operation == "subtract":
-        if a is b or a == 0 or b == 0:
-            return 0.0 if a is b else -b if a == 0 else a
-        return a + -b if _is_negative(b) else -(-a + b) if _is_negative(a) else None
+        return _simplified_difference(*operands)
     if operation in ("multiply", "divide"):
-        if a == 0 or b == 1:
-            return a
-        if operation == "multiply" and a == 1:
-            return b
-        if _is_negative(a) or _is_negative(b):
-            return -(_apply(operation, -a, b) if _is_negative(a) else _apply(operation, a, -b))
-        if operation == "divide" and not isinstance(b, Value) and b:
-            return a * (1 / b)
+        return _simplified_product(operation, *operands)
+    return None
+
+
+def _simplified_choice(condition: Any, then: Any, otherwise: Any) -> Any:
+    if not isinstance(condition, Value):
+        return then if condition else otherwise
+    return otherwise if then == otherwise else None
+
+
+def _simplified_logic(operation: str, a: Any, b: Any) -> Any:
+    if a is b:
+        return a
+    if isinstance(a, Value):
+        return None
+    if operation == "logical_or":
+        return True if a else b
+    return b if a else False
+
+
+def _simplified_sum(a: Any, b: Any) -> Any:
+    if a == 0:
+        return b
+    if _is_negative(b):
+        return a - (-b)
+    if _is_negative(a):
+        return b - (-a)
+    return None
+
+
+def _simplified_difference(a: Any, b: Any) -> Any:
+    if a is b:
+        return 0.0
+    if a == 0:
+        return -b
+    if b == 0:
+        return a
+    if _is_negative(b):
+        return a + (-b)
+    if _is_negative(a):
+        return -(-a + b)
+    return None
+
+
+def _simplified_product(operation: str, a: Any, b: Any) -> Any:
+    if a == 0 or b == 1:
+        return a
+    if operation == "multiply" and a == 1:
+        return b
+    if _is_negative(a):
+        return -_apply(operation, -a, b)
+    if _is_negative(b):
+        return -_apply(operation, a, -b)
+    if operation == "divide" and not isinstance(b, Value) and b:
+        return a * (1 / b)
     return None
 
 
@@ -109,6 +148,7 @@ def _operand(x: Any) -> Any:
 
 
 def _apply(operation: str, *operands: Any) -> Any:
+    """Record an operation, or compute it now if all its operands are constants."""
     recorder = next((x.recorder for x in operands if isinstance(x, Value)), None)
     if recorder is None:
         with np.errstate(all="ignore"):
@@ -155,6 +195,7 @@ class _Recorded(ObjectArithmetic):
 
 
 RECORDED = _Recorded()
+"""The arithmetic to run a step with, on a `Recorder`'s inputs."""
 
 
 class Recorder:
@@ -173,11 +214,13 @@ class Recorder:
         return np.array(values, dtype=object)
 
     def label(self, value: Value, name: str, index: tuple[int, ...]) -> None:
+        """Name the value, and make it the goal of all that was recorded since the last label."""
         self._labels.setdefault(value, "_".join([name, *map(str, index)]))
         for recent in takewhile(lambda recent: not recent.goal, reversed(self.values)):
             recent.goal = name
 
     def program(self, outputs: Mapping[str, Array]) -> Program:
+        """The statements that these outputs need."""
         needed = {x for array in outputs.values() for x in array.flat if isinstance(x, Value)}
         for value in reversed(self.values):
             if value in needed:
