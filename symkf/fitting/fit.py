@@ -76,7 +76,7 @@ def fit(
     positive = opened.positive(sample)
     if (at_zero := positive & (opened.start == 0)).any():
         name = names[at_zero.argmax()]
-        raise InputError(f"free: {name} is a size of noise, so it has to start above 0")
+        raise InputError(f"free: {name} is a std or a variance, so it has to start above 0")
     passes = count(1)
 
     def tick() -> None:

@@ -86,8 +86,11 @@ class FitResult(Tabular):
         title = f"{self.model.name}: {self.rule}, {self.framework}, {counted(self._rows, 'row')}"
         header = ["parameter", "start", "fitted", "std error", f"{CONFIDENCE:.0%} interval"]
         before = self._start_log_likelihood
-        was = f"from {number(before, 8)}" if before > -float("inf") else "from none"
-        lines = [f"Log-likelihood: {number(self.log_likelihood, 8)}, {was} at the start."]
+        line = f"Log-likelihood: {number(self.log_likelihood, 8)}"
+        if before > -float("inf"):
+            lines = [f"{line}, from {number(before, 8)} at the start."]
+        else:
+            lines = [f"{line}. The starting values had no finite likelihood."]
         if test := self._nis_test:
             lines.append(f"NIS: {number(test.mean)}, {test.verdict}.")
         rows = [self._row(name) for name in self.parameters]

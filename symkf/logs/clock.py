@@ -223,5 +223,5 @@ def _midnights(t: Array, before: float, day: float) -> Array:
 
 def _finite(time: float) -> float:
     if not math.isfinite(time):
-        raise InputError("it is missing or not finite")
+        raise InputError("the value is missing or not finite")
     return float(time)

@@ -214,8 +214,10 @@ class ColumnRequest:
         column, cells = self.columns[name], list(map(_bare, header))
         near = get_close_matches(absent, cells, n=1, cutoff=0.6)
         hint = f" (did you mean {quote(near[0])}?)" if near else ""
-        doubt = f", and it is no expression: {column.parse_error}" if column.parse_error else ""
-        return f"[columns] {name}: there is no column {quote(absent)}{hint}{doubt}"
+        message = f"[columns] {name}: there is no column {quote(absent)}{hint}"
+        if column.parse_error:
+            message += f", and it is not a valid expression either: {column.parse_error}"
+        return message
 
     def require(self, header: Sequence[str]) -> HeaderLayout:
         """Like `find`, but refuses a header row that lacks a required quantity."""

@@ -156,12 +156,12 @@ def _report_left_out(kept: Array, sensors: Sequence[Sensor], files: Sequence[Mer
     for file in files:
         lost = ~kept & file.present
         ends = []
-        for when, side in (("before they begin", before), ("after they end", ~before)):
+        for when, side in (("before the inputs begin", before), ("after they end", ~before)):
             rows = file.rows[lost & side]
             if len(rows):
                 ends.append(f"{counted(len(rows), 'row')} {when} ({_range(rows, file.lines)})")
         if ends:
-            notify(f"{file.name}: left out for want of inputs: {' and '.join(ends)}")
+            notify(f"{file.name}: rows that no inputs cover are left out: {' and '.join(ends)}")
 
 
 def _range(rows: Array, lines: Array | None) -> str:

@@ -96,6 +96,7 @@ class Model(Tabular):
         outputs: Section | None = None,
         name: str = "model",
     ) -> None:
+        # This has to come first, while the arguments are the only local variables.
         keys = {k: sections.copied(v) for k, v in locals().items() if k != "self"}
         self.name = printable(str(name))
 
@@ -120,9 +121,9 @@ class Model(Tabular):
             z_shapes, h = quantities.shapes_and_components(h_entries, scope)
         with located("[outputs]"):
             y_shapes, g = quantities.shapes_and_components(g_entries, scope)
-        with located("[measurements] and inputs share a log"):
+        with located("[measurements], inputs and t are a log's columns, so need distinct names"):
             declare([*all_names(z_shapes), *all_names(u_shapes), "t"])
-        with located("[outputs] and states share a result"):
+        with located("[outputs], states and t are a result's columns, so need distinct names"):
             declare([*all_names(y_shapes), *all_names(x_shapes), "t"])
         with located("angles"):
             wrapping = _angles(angles, x_shapes, z_shapes, y_shapes)
@@ -141,7 +142,7 @@ class Model(Tabular):
             inner = Noises.read(noise_entries, scope, x)
             inner.check_uses(f, h)
         with located("[outputs]"):
-            sections.require_free_of(g, inner.stds, "an output describes the state")
+            sections.require_free_of(g, inner.stds, "an output is a function of the states")
         f_noises, h_noises = inner.used_in(f), inner.used_in(h)
         # In [rates], a noise is integrated with the states, and stays constant over the step.
         noise_rates = [] if rates is None else [sympy.S.Zero] * len(f_noises)

@@ -31,7 +31,9 @@ class Noises:
         names = Space(shapes).components
         symbols = [scope[name] for name in names]
         sections.require_deviations(names, stds)
-        sections.require_free_of(stds, [*x, *symbols], "a std is known before the step")
+        sections.require_free_of(
+            stds, [*x, *symbols], "a noise's std has to be known before the step"
+        )
         return cls(dict(zip(symbols, stds, strict=True)))
 
     def used_in(self, expressions: Sequence[Expr]) -> list[Expr]:
@@ -72,7 +74,9 @@ class Noises:
         with located(key):
             keys = sections.table({"std": 0} if section is None else section, ("std", "cov"))
             matrix = sympy.Matrix(quantities.covariance(keys, space, scope))
-            sections.require_free_of([matrix], [*x, *self.stds], "noise is additive")
+            sections.require_free_of(
+                [matrix], [*x, *self.stds], "unlike [noises], this noise is simply added"
+            )
         for k, moving in enumerate(_by_axis(space, rows)):
             for symbol in self.used_in(moving):
                 matrix[k, k] = sections.unless_negative(self.stds[symbol], matrix[k, k])
@@ -106,7 +110,7 @@ def noise_shapes(
         for name, shape in shapes.items():
             if shape == ROTATION:
                 raise InputError(
-                    f"{name}: a std is no rotation; give a list of three stds, and write "
+                    f"{name}: a std cannot be a rotation; give a list of three stds, and write "
                     f"rotation({name}) where the noise is used"
                 )
     return shapes

@@ -27,7 +27,7 @@ def declared_shapes(given: object, least: int) -> dict[str, Shape]:
     else:
         names = sections.name_list(given)
         sizes = [1] * len(names)
-    require_count("their number", len(names), least, MAX_STATES)
+    require_count("the number of names", len(names), least, MAX_STATES)
     shapes = {name: _shape(name, size) for name, size in zip(declare(names), sizes, strict=True)}
     return _within_limit(shapes)
 

@@ -30,7 +30,7 @@ def read_initial(
     """The initial mean, the initial covariance, and `initial.t` if it is given."""
     section = sections.table(given, ("mean", "std", "cov", "t"))
     if "mean" not in section:
-        raise InputError("there is no mean")
+        raise InputError("the key 'mean' is missing")
     mean, cov = initial_expressions(section, states, constants)
     start = None
     if "t" in section:
@@ -61,7 +61,7 @@ def read_simulation(
     section = sections.table(given, ("steps", "dt", "inputs"))
     require_count("steps", section.get("steps"), 1, MAX_STEPS)
     if "dt" not in section and uses_time:
-        raise InputError("there is no dt")
+        raise InputError("the key 'dt' is missing, and the model uses t or dt")
     (dt,) = sections.expressions({"dt": section.get("dt", constants.get("dt", 1))}, constants)
     if not 0 < FLOATS.number(dt) < 1e100:
         raise InputError("dt must be positive, and below 1e100")

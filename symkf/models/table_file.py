@@ -177,7 +177,7 @@ class TableFile:
         for name in (x, y):
             if _folded(name) not in map(_folded, words):
                 raise unknown("column or row", name, dict.fromkeys(words))
-        raise InputError(f"{quote(x)} and {quote(y)} head neither two columns nor two rows")
+        raise InputError(f"{quote(x)} and {quote(y)} are not the names of two columns or two rows")
 
     def by_number(self, x: int, y: int) -> tuple[Array, Array]:
         """The columns at these places, counted from 1."""

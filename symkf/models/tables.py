@@ -39,7 +39,7 @@ def _table(name: str, given: object, expressions: str | None) -> Lookup:
     if keys.keys() == {"x", "y"}:
         return _interpolant(_numbers("x", keys["x"]), _numbers("y", keys["y"]), kind)
     if "file" not in keys or any(map(convert.is_listed, (keys.get("x"), keys.get("y")))):
-        raise InputError("give the points as either x and y, or file")
+        raise InputError("give the points either as the lists x and y, or as a file")
     if not isinstance(path := keys.pop("file"), str | os.PathLike) or "\0" in str(path):
         raise InputError(f"file: expected a path, not {quote(path)}")
     with located(path):
@@ -63,7 +63,7 @@ def _chosen(file: TableFile, x: object, y: object) -> tuple[Array, Array]:
     elif type(x) is int and type(y) is int and min(x, y) >= 1:
         xs, ys = file.by_number(x, y)
     else:
-        raise InputError("beside file, x and y are two names, or two column numbers from 1")
+        raise InputError("with a file, x and y must be two names, or two column numbers from 1")
     return (xs[::-1], ys[::-1]) if (xs[1:] < xs[:-1]).all() else (xs, ys)
 
 

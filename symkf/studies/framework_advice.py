@@ -103,6 +103,6 @@ def keep_default_setting(
     if beats(overall.chosen, result.chosen):
         notes.append(
             f"Better still is {overall.chosen} in {overall.framework}, but it is poor in the "
-            f"default framework. To have it, tune with --framework {overall.framework}."
+            f"default framework. To get it, tune with --framework {overall.framework}."
         )
     return replace(result, notes=notes, runners_up=[*default.runners_up, *rivals])

@@ -75,10 +75,12 @@ def test_times_that_differ_by_rounding_are_equal():
 
 def test_rows_that_no_inputs_cover_are_left_out(files):
     (gps,) = files(gps="t,z | 0,1 | # A comment | 0.5,2 | 2,3 | 4,4")
-    note = r"gps.csv: .* 2 rows before they begin \(lines 2 to 4\) and 1 row after .*\(line 6\)"
+    note = (
+        r"gps.csv: .* 2 rows before the inputs begin \(lines 2 to 4\) and 1 row after .*\(line 6\)"
+    )
     with pytest.warns(SymkfWarning, match=note):
         assert_array_equal(rows(WHEELS, gps), [[1, 10, nan], [2, 20, 3], [3, 30, nan]])
-    with pytest.warns(SymkfWarning, match=r"1 row before they begin \(line 2\)"):
+    with pytest.warns(SymkfWarning, match=r"1 row before the inputs begin \(line 2\)"):
         assert_array_equal(rows(WHEELS, gps, start=0.25)[0], [0.5, 10, 2])
 
 

@@ -114,7 +114,7 @@ class TestTables:
         ({"tables": {"g": {"x": [0, nan], "y": [0, 1]}}}, "point 2, 'nan', is not a finite"),
         ({"tables": {"g": {"x": [0], "y": [0]}}}, "from 2 to"),
         ({"tables": {"g": TABLE | {"kind": "cubic"}}}, "unknown kind 'cubic'"),
-        ({"tables": {"g": TABLE | {"file": "g.csv"}}}, "either x and y, or file"),
+        ({"tables": {"g": TABLE | {"file": "g.csv"}}}, "the lists x and y, or as a file"),
         ({"tables": {"sin": TABLE}}, "built-in"),
         ({"tables": {"x": TABLE}}, "used twice"),
         ({"tables": {"g": TABLE}, "h": "g + x"}, "g is a table"),
