@@ -1,4 +1,4 @@
-"""Mathematical text in ASCII, for consoles and file formats that cannot carry more."""
+"""Adapting mathematical text to where it is shown: an ASCII console, XML or a web page."""
 
 import re
 import unicodedata
@@ -16,6 +16,7 @@ _SCRIPTS = re.compile(
     r"(?<=\b[A-Za-zΣβξ])_(com|xz|uz|even|op|[a-z0-9]|\{[\w,|+-]+\})(?![A-Za-z0-9_]|\.[a-z])"
     r"|(?<=[\w)])\^([0-9]+)\b(?!\.[0-9])"
 )
+"""A subscript as in P_com, in the first group, or a superscript as in x^3, in the second."""
 
 
 def greek_name(character: str) -> str | None:
@@ -28,6 +29,7 @@ def greek_name(character: str) -> str | None:
 
 
 def _spelled(character: str) -> str:
+    """An ASCII spelling of one character."""
     plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
     return _SIGNS.get(character) or greek_name(character) or plain or f"U+{ord(character):04X}"
 
@@ -38,21 +40,21 @@ def encodable(text: str, encoding: str = "ascii") -> str:
 
 
 def printable(text: str) -> str:
-    """Without control characters, which could drive a terminal or break XML."""
+    """The text with spaces for control characters, which could drive a terminal or break XML."""
     return "".join(
         c if c == "\n" or unicodedata.category(c) not in ("Cc", "Cs", "Cn") else " " for c in text
     )
 
 
 def scripted(text: str) -> Iterator[tuple[str, str]]:
-    """The text in pieces, each marked "", "sub" (as in P_com) or "sup" (as in x^3)."""
+    """The text in pieces, each with its position: "", "sub" (as in P_com) or "sup" (as in x^3)."""
     pieces = _SCRIPTS.split(text)
     places = zip(cycle(("", "sub", "sup")), pieces)
     return ((place, piece.strip("{}") if place else piece) for place, piece in places if piece)
 
 
 def written(text: str) -> str:
-    """Formulas in a program's syntax, such as 2*alpha - 1, as they are written by hand."""
+    """The text with its formulas as they are written by hand: 2*alpha - 1 becomes 2α − 1."""
     text = re.sub(
         r"(?<![\w/.-])(alpha|beta|kappa)(?![A-Za-z/-]|\.\w)", lambda m: _GREEK[m[0]], text
     )
@@ -62,6 +64,7 @@ def written(text: str) -> str:
 
 
 def _product(star: re.Match[str]) -> str:
+    """What replaces a `*`: a dot before a digit, nothing after a digit or bracket, else a space."""
     before, after = star.string[star.start() - 1], star.string[star.end()]
     if after.isdigit():
         return "·"

@@ -15,7 +15,7 @@ class InputError(SymkfError, ValueError):
 
 
 class SymkfWarning(UserWarning):
-    """Something that was handled, in a way the user should know of."""
+    """A problem that symkf worked around, in a way that the user should know of."""
 
 
 def notify(message: str) -> None:
@@ -29,11 +29,11 @@ def quote(text: object, limit: int = 60) -> str:
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one that is."""
+    """The error for a name that is not among `known`. It suggests the nearest known name."""
     names = list(known)
     folded = {candidate.casefold(): candidate for candidate in names}
     message = f"unknown {kind} {quote(name)}"
-    cutoff = 0.5 if len(name) > 1 else 1  # One letter is half of too many names.
+    cutoff = 0.5 if len(name) > 1 else 1  # A single letter resembles too many names.
     if nearest := get_close_matches(name.casefold()[:100], folded, n=1, cutoff=cutoff):
         message += f"; did you mean {quote(folded[nearest[0]])}?"
     if names and len(names) <= 16:
@@ -52,7 +52,9 @@ def located(place: object) -> Iterator[None]:
 
 def require_count(name: str, value: object, least: int, most: int | None = None) -> None:
     """Refuse a `value` that is not a whole number within the bounds."""
-    number = None if isinstance(value, bool) else getattr(value, "__index__", lambda: None)()
+    number = None
+    if hasattr(value, "__index__") and not isinstance(value, bool):
+        number = value.__index__()
     if number is None or number < least or (most is not None and number > most):
         bounds = f"of at least {least}" if most is None else f"from {least} to {most:,}"
         raise InputError(f"{name} must be a whole number {bounds}, not {value!r}")

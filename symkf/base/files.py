@@ -1,4 +1,4 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""Reading text in whatever encoding it was saved in, and writing files whole or not at all."""
 
 import codecs
 import csv
@@ -20,9 +20,9 @@ from symkf.base.errors import InputError
 PathLike = str | os.PathLike[str]
 
 SPREADSHEET_ERROR = re.compile(r"\s*#((?i:N/A)|[A-Z/0]+[!?]|#+(?=[,;\t]|$))")
-"""Such as #DIV/0!, which must pass neither for a comment nor for a unit."""
+"""A spreadsheet's error cell, such as #DIV/0!. It must not be taken for a comment or a unit."""
 
-# UTF-32 first: its little-endian mark begins with that of UTF-16.
+# Byte-order marks. UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,6 +35,7 @@ def _encoding(data: bytes) -> str:
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name
+    # Without a mark, UTF-16 shows itself by a zero in every other byte.
     head = data[:400]
     if head.count(0) > len(head) // 4:
         return "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
@@ -55,7 +56,7 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def open_text(path: PathLike) -> TextIO:
-    """The file's text, decoded by its own marks, with every kind of line end read as one."""
+    """The file's text, in the encoding that its bytes show. Every kind of line end becomes LF."""
     return decoded(read_bytes(path))
 
 
@@ -80,10 +81,11 @@ def is_comment(line: str) -> bool:
 
 
 def descriptor_of(path: PathLike) -> int | None:
-    """The open stream that a name such as - or /dev/stdout stands for."""
+    """The file descriptor that a name such as - or /dev/stdout stands for, if any."""
     name = os.fspath(path)
-    numbered = re.fullmatch(r"(?:/dev|/proc/self)/fd/([0-9]{1,6})", name)
-    return int(numbered[1]) if numbered else {"-": 1, "/dev/stdout": 1, "/dev/stderr": 2}.get(name)
+    if numbered := re.fullmatch(r"(?:/dev|/proc/self)/fd/([0-9]{1,6})", name):
+        return int(numbered[1])
+    return {"-": 1, "/dev/stdout": 1, "/dev/stderr": 2}.get(name)
 
 
 def _is_stream(path: PathLike) -> bool:
@@ -92,9 +94,14 @@ def _is_stream(path: PathLike) -> bool:
 
 @contextmanager
 def _streaming(path: PathLike) -> Iterator[Path]:
-    """Opening a descriptor's name again would lose its place, or erase what it was appending to."""
+    """Yield a scratch file, and afterwards copy it to the stream.
+
+    An open descriptor is duplicated. Opening its name again would lose its position, or erase the
+    file that it was appending to.
+    """
     with tempfile.TemporaryDirectory() as folder:
-        yield (scratch := Path(folder, "whole"))
+        scratch = Path(folder, "whole")
+        yield scratch
         number = descriptor_of(path)
         with (
             suppress(BrokenPipeError),  # The reader, such as head, has had enough.
@@ -106,10 +113,12 @@ def _streaming(path: PathLike) -> Iterator[Path]:
 
 @contextmanager
 def _renaming(target: Path) -> Iterator[Path]:
+    """Yield a scratch file beside the target, and afterwards rename it to the target."""
     scratch = target.with_name(f".{secrets.token_hex(6)}.tmp")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        if target.exists():  # Before it holds anything, so that a private file is never exposed.
+        if target.exists():
+            # Copy the owner and mode before writing, so that private content is never exposed.
             scratch.touch(0o600)
             with suppress(OSError, AttributeError):
                 os.chown(scratch, target.stat().st_uid, target.stat().st_gid)
@@ -123,21 +132,21 @@ def _renaming(target: Path) -> Iterator[Path]:
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """A scratch file, which once whole takes the place of `path`, or goes down that stream."""
+    """Yield a scratch file to write. If nothing fails, it then takes the place of `path`.
+
+    If `path` is a stream, such as /dev/stdout, the finished file is copied to it.
+    """
     check_writable(path)
     try:
-        with (
-            _streaming(path)
-            if _is_stream(path)
-            else _renaming(Path(os.path.realpath(path))) as scratch
-        ):
+        writing = _streaming(path) if _is_stream(path) else _renaming(Path(os.path.realpath(path)))
+        with writing as scratch:
             yield scratch
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 def check_writable(path: PathLike, *, folder: bool = False) -> None:
-    """Refuse an impossible destination, so that a command can do so before its work."""
+    """Refuse a destination that cannot be written. A command calls this before its long work."""
     target = Path(path)
     if _is_stream(path):
         if folder:
@@ -145,7 +154,7 @@ def check_writable(path: PathLike, *, folder: bool = False) -> None:
         return
     if target.exists() and not (target.is_dir() if folder else target.is_file()):
         raise InputError(f"{path}: exists and is not a {'folder' if folder else 'regular file'}")
-    # A rename would get past the file's own mode, and so would root.
+    # Renaming ignores a file's mode, and `os.access` always allows the superuser. So test both.
     if target.is_file() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
         raise InputError(f"{path}: is read-only; choose another name, or make it writable")
     start = target.absolute() if folder else target.absolute().parent
@@ -174,7 +183,7 @@ def json_text(document: Mapping[str, Any]) -> str:
 
 
 def _as_text(value: object) -> object:
-    """A spreadsheet would run some text as a formula, unless it starts with an apostrophe."""
+    """Put an apostrophe before text that a spreadsheet would otherwise run as a formula."""
     risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{value}" if risky else value
 
@@ -189,5 +198,5 @@ def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[obj
 
 
 def write_records(path: PathLike, records: Sequence[Mapping[str, object]]) -> Path:
-    """The same for rows by name, which all have the keys of the first."""
+    """Write a CSV file from rows given as mappings, which all have the keys of the first."""
     return write_csv(path, list(records[0]), (list(record.values()) for record in records))

@@ -12,4 +12,6 @@ def job_count(jobs: int | None) -> int:
     if jobs is not None:
         require_count("jobs", jobs, 1, _MAX_JOBS)
         return jobs
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

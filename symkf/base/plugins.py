@@ -1,4 +1,4 @@
-"""Finding a paper's equations, claims and figures: installed, or in a file of the user's."""
+"""Loading code from outside the library: a paper's entry points, or a user's Python file."""
 
 import importlib.util
 import secrets
@@ -14,9 +14,10 @@ from symkf.base.errors import InputError, unknown
 from symkf.base.files import PathLike
 
 USER_MODULE = "_symkf_user_"
-"""How the name of a module made from a user's file starts."""
+"""The prefix of the name of each module that is loaded from a user's file."""
 BUNDLED_PAPER = "covariance-compensation"
 _COMMANDS = {"symkf.ledgers": "audit", "symkf.equations": "derive", "symkf.figures": "reproduce"}
+"""Each group of entry points, with the command that uses it."""
 
 
 def load_entry_point(group: str, paper: str | None, *arguments: object) -> Any:
@@ -35,13 +36,14 @@ def load_entry_point(group: str, paper: str | None, *arguments: object) -> Any:
 
 
 def describe_exception(error: BaseException, file: PathLike | None = None) -> str:
-    """One line for an exception in users' code: what it was and, within `file`, where."""
+    """An exception in a user's code, on one line, with its place: within `file`, if possible."""
+    what = f"{type(error).__name__}: {error}"
     frames = traceback.extract_tb(error.__traceback__)
-    own = [f for f in frames if file and Path(f.filename).resolve() == Path(file).resolve()]
-    where = f" ({Path(f[-1].filename).name}, line {f[-1].lineno})" if (f := own or frames) else ""
-    if isinstance(error, SyntaxError):
-        where = ""
-    return f"{type(error).__name__}: {error}{where}"
+    if isinstance(error, SyntaxError) or not frames:  # A syntax error names its own place.
+        return what
+    in_file = [f for f in frames if file and Path(f.filename).resolve() == Path(file).resolve()]
+    innermost = (in_file or frames)[-1]
+    return f"{what} ({Path(innermost.filename).name}, line {innermost.lineno})"
 
 
 def load_python_file(path: PathLike) -> ModuleType:
@@ -63,19 +65,18 @@ def load_python_file(path: PathLike) -> ModuleType:
 
 @lru_cache(maxsize=32)
 def _module(path: str, state: tuple[Path, bytes] | None) -> ModuleType:
-    """A command may ask for one file several times; it runs again only if its `state` changed."""
+    """The loaded file. `state`, its full path and contents, makes an edited file run again."""
     return load_python_file(path)
 
 
 def load_object(reference: str) -> Any:
-    """What "FILE.py:OBJECT" names."""
+    """The object that a reference of the form "FILE.py:OBJECT" names."""
     if reference.endswith(".py"):
         raise InputError(f"{reference}: name the object in it, as in {reference}:rule")
     path, _, name = reference.rpartition(":")
     file = Path(path)
     module = _module(path, (file.resolve(), file.read_bytes()) if file.is_file() else None)
     if not hasattr(module, name):
-        raise unknown(
-            f"object in {path},", name, (k for k in vars(module) if not k.startswith("_"))
-        )
+        public_names = [known for known in vars(module) if not known.startswith("_")]
+        raise unknown(f"object in {path},", name, public_names)
     return getattr(module, name)

@@ -1,4 +1,4 @@
-"""How long computations say where they are."""
+"""The callback through which a long computation reports its progress."""
 
 from collections.abc import Callable
 

@@ -1,5 +1,6 @@
 """Results as tables of text, which the terminal, Jupyter and the report all draw."""
 
+import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -32,6 +33,8 @@ class Table:
         return title + table + notes + code
 
     def mapped(self, change: Callable[[str], str]) -> "Table":
+        """The table with `change` applied to every piece of its text."""
+
         def each(texts: Sequence[str]) -> list[str]:
             return [change(text) for text in texts]
 
@@ -39,29 +42,31 @@ class Table:
         return Table(change(self.title), each(self.header), rows, each(self.notes), each(self.code))
 
     def text(self, width: int = 80) -> str:
-        """Aligned columns. The widest are wrapped, between words, until the table fits."""
+        """The table in aligned columns, wrapped between words to fit the width."""
         rows = [row for row in (self.header, *self.rows) if row]
-        columns = list(zip(*rows, strict=True))
-        widths = [
-            max(len(line) for cell in column for line in cell.split("\n")) for column in columns
-        ]
-        least = [
-            max(len(word) for cell in column for word in re.split("[ \n]", cell))
-            for column in columns
-        ]
-        while sum(widths) + 2 * (len(widths) - 1) > width:
-            slack = [k for k in range(len(widths)) if widths[k] > least[k]]
-            if not slack:
-                break
-            widths[max(slack, key=lambda k: widths[k] - least[k])] -= 1
+        widths = _column_widths(rows, width)
         lines = _wrap(self.title, width) if self.title else []
         for number, row in enumerate(rows):
-            pieces = zip_longest(*map(_wrap, row, widths), fillvalue="")
-            lines += ["  ".join(map(str.ljust, piece, widths)).rstrip() for piece in pieces]
+            wrapped_cells = map(_wrap, row, widths)
+            for pieces in zip_longest(*wrapped_cells, fillvalue=""):
+                lines.append("  ".join(map(str.ljust, pieces, widths)).rstrip())
             if self.header and number == 0:
                 lines.append("  ".join("-" * size for size in widths))
         lines += [line for note in self.notes for line in _wrap(note, width)]
         return "\n".join([*lines, *self.code]).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def _column_widths(rows: Sequence[Sequence[str]], width: int) -> list[int]:
+    """Narrow the columns until they fit the width, but never below their longest word."""
+    columns = ["\n".join(cells) for cells in zip(*rows, strict=True)]
+    widths = [max(map(len, column.split("\n"))) for column in columns]
+    longest_words = [max(map(len, re.split("[ \n]", column))) for column in columns]
+    while sum(widths) + 2 * (len(widths) - 1) > width:
+        spare = [now - least for now, least in zip(widths, longest_words, strict=True)]
+        if not any(spare):
+            break
+        widths[spare.index(max(spare))] -= 1
+    return widths
 
 
 def _wrap(text: str, width: int) -> list[str]:
@@ -91,12 +96,15 @@ class Tabular(ABC):
 
 
 def tables_of(result: Tabular) -> list[Table]:
-    """A function, since a method would be part of every public result."""
+    """A result's tables. This is a function, since a method would be public on every result."""
     return result._tables()  # noqa: SLF001
 
 
 def number(value: float | None, digits: int = 4) -> str:
-    return "-" if value is None or value != value else f"{value + 0.0:.{digits}g}"
+    """A number to so many significant digits, or "-" for None or NaN."""
+    if value is None or math.isnan(value):
+        return "-"
+    return f"{value + 0.0:.{digits}g}"  # Adding 0.0 turns -0.0 into 0.0.
 
 
 def interval(bounds: Sequence[float] | None, digits: int = 3) -> str:

@@ -1,8 +1,14 @@
-"""The kinds of number that one definition runs on.
+"""The kinds of number that the rules and the filter can run on.
 
-Rules and Algorithm 1 use NumPy notation on arrays whose leading axes are a batch. Exact and
-high-precision numbers sit in arrays of objects, so +, -, * and @ serve every kind. The few
-operations that do not are an `Arithmetic`'s.
+Each rule, and Algorithm 1, is written once in NumPy notation. The same code then runs on:
+
+- `FLOATS`: ordinary arrays of floats;
+- `EXACT`: SymPy expressions, for derivations and proofs;
+- `Precise(digits)`: mpmath numbers, as a reference for rounding error;
+- the traced values of `symkf.codegen`, which write down each operation to generate code.
+
+NumPy holds SymPy and mpmath numbers in arrays of objects, so +, -, * and @ work for every kind.
+Anything else, such as a square root, a comparison or a loop, goes through an `Arithmetic`.
 """
 
 import math
@@ -23,7 +29,7 @@ from symkf.symbolic import functions, lookup
 from symkf.symbolic.exact import Expr, rational, real_value, tidy
 
 Array: TypeAlias = npt.NDArray[Any]
-"""Of floats, or of objects of one kind of number. Docstrings give shapes; ... is the batch."""
+"""An array of any one kind of number. Docstrings give its shape, where "..." is the batch."""
 
 Values: TypeAlias = Array | float
 """An array, or one number that stands for every entry."""
@@ -31,6 +37,7 @@ Values: TypeAlias = Array | float
 Arrays = tuple[Array, ...]
 
 Operations = Mapping[str, Callable[..., Any]]
+"""Functions by name, such as "sqrt", for one kind of number."""
 
 ELEMENTARY = (
     *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"),
@@ -39,20 +46,28 @@ ELEMENTARY = (
 )
 """Operations that C and Python's `math` know by these names."""
 
-NUMPY_NAMES = {name: f"arc{name[1:]}" for name in ELEMENTARY if name[0] == "a"} | {"pow": "power"}
+NUMPY_NAMES = {
+    **{name: f"arc{name[1:]}" for name in ELEMENTARY if name.startswith("a")},
+    "pow": "power",
+}
+"""The operations that NumPy spells differently: asin is arcsin, and so on."""
 
 _LOGIC = ("less", "less_equal", "equal", "logical_and", "logical_not", "where")
 _LOOKUPS: Operations = {"piece": lookup.piece, "entry": lookup.entry}
 _AS_WRITTEN: Operations = {"quotient": np.divide, "rounded": lambda x: x + 0.0}
-"""A division, and a value, that generated code must keep as they are.
+"""Two operations that stop generated code from changing how a result is rounded.
 
-The recorder turns a "divide" by a constant into a product. A C compiler may fuse a product with the
-sum that it goes into, and skip its rounding; but if 0.0 is added first, it is fused with that.
+- "quotient" is a true division, whereas a "divide" by a constant may become a multiplication.
+- "rounded" forces a product to be rounded. A C compiler may fuse a product with the sum that it
+  goes into, which skips one rounding. With 0.0 added first, the product is fused with that harmless
+  sum instead.
 """
 PRIMITIVES = (*ELEMENTARY, *_LOGIC, *_LOOKUPS, *_AS_WRITTEN, "abs", "pow", "divide")
+"""The operations that a kind of number supplies. `with_composites` builds the others."""
 
 
 def _whole_power(base: Any, power: int) -> Any:
+    """A positive whole power, by repeated squaring."""
     if power == 1:
         return base
     half = _whole_power(base, power // 2)
@@ -60,7 +75,7 @@ def _whole_power(base: Any, power: int) -> Any:
 
 
 def with_composites(primitives: Operations) -> Operations:
-    """Add the operations that are written in terms of the primitives."""
+    """The primitive operations, together with those that are written in terms of them."""
     where, less, equal = (primitives[name] for name in ("where", "less", "equal"))
 
     def sign(x: Any) -> Any:
@@ -70,17 +85,18 @@ def with_composites(primitives: Operations) -> Operations:
         return where(primitives["less_equal"](a, b), a, where(less(b, a), b, math.nan))
 
     def bearing(y: Any, x: Any) -> Any:
-        """atan2, which unlike libm's does not pretend that the origin has a direction."""
+        """atan2, except that it is NaN at the origin, which has no direction."""
         at_origin = primitives["logical_and"](equal(x, 0.0), equal(y, 0.0))
         return where(at_origin, math.nan, primitives["atan2"](y, x))
 
     def remainder(x: Any, period: Any) -> Any:
-        """Python's `%`. The exact `fmod` has the sign of x, and this has that of the period."""
+        """Python's `%`, which has the sign of the period. C's `fmod` has the sign of x."""
         rest = primitives["fmod"](x, period)
         opposite = less(rest * sign(period), 0.0)
         return rest + where(opposite, period, 0.0)
 
     def periods(x: Any, period: Any) -> Any:
+        """Python's `//`: the number of whole periods that `remainder` takes away."""
         return primitives["floor"](primitives["divide"](x - remainder(x, period), period) + 0.5)
 
     composites: Operations = {
@@ -97,13 +113,15 @@ def with_composites(primitives: Operations) -> Operations:
 
 
 class Arithmetic(ABC):
+    """One kind of number, with the operations that NumPy's notation does not cover."""
+
     epsilon: float
-    """The relative rounding error of one operation."""
+    """The relative rounding error of one operation, ε. It is 0 for exact numbers."""
 
     operations: Operations
 
     library: Any = None
-    """What offers the routines of `lapack`, if this kind works on whole arrays of floats."""
+    """An object with the routines of `lapack.py`, if this kind works on whole arrays of floats."""
 
     @abstractmethod
     def number(self, value: Expr) -> Any:
@@ -111,61 +129,73 @@ class Arithmetic(ABC):
 
     @abstractmethod
     def call(self, operation: str, *arguments: Any) -> Array:
-        """A named operation, element by element."""
+        """Apply one of the `operations`, such as "sqrt" or "less", element by element."""
 
     @abstractmethod
     def evaluate(self, formulas: Formulas, *groups: Array) -> Array:
-        """The formulas (..., k) at one array (..., size of group) for each group of symbols."""
+        """The values (..., k) of k formulas.
+
+        Each group of the formulas' symbols takes its values from one array, (..., size of group).
+        """
 
     def array(self, values: Any) -> Array:
-        """SymPy or Python constants, in any nesting, as numbers of this kind."""
-        convert = cache(lambda x: self.number(x if isinstance(x, sympy.Basic) else rational(x)))
+        """SymPy or Python constants, in lists or an array, as an array of this kind of number."""
+
+        @cache
+        def convert(value: Any) -> Any:
+            return self.number(value if isinstance(value, sympy.Basic) else rational(value))
+
         return np.asarray(np.frompyfunc(convert, 1, 1)(np.array(values, dtype=object)), object)
 
     def where(self, condition: Any, then: Any, otherwise: Any) -> Array:
         return self.call("where", condition, then, otherwise)
 
     def label(self, name: str, values: Array) -> Array:
-        """Name a quantity for the readers of generated code."""
+        """Return the values unchanged. In generated code, their variables get this name."""
         return values
 
     def repeat(
         self, count: int, body: Callable[[Any, Arrays], tuple[Arrays, Arrays]], state: Arrays
     ) -> tuple[Arrays, Arrays]:
-        """A loop that a recording may keep as one. `body(j, state)` gives a state and results.
+        """A loop over j = 0, ..., count − 1, which generated code can keep as a loop.
 
-        Returns the last state, and each result with a new last axis for j. The body may compute
-        with j and index by it, but neither slice nor branch.
+        `body(j, state)` returns the next state and the results of that pass. This method returns
+        the last state, and each result stacked along a new last axis. Since j may be a traced
+        value, the body may compute with j and index by it, but may not slice or branch on it.
         """
         passes = []
         for j in range(count):
             state, results = body(j, state)
             passes.append(results)
-        return state, tuple(
-            np.stack(np.broadcast_arrays(*parts), axis=-1) for parts in zip(*passes, strict=True)
-        )
+        by_result = zip(*passes, strict=True)
+        return state, tuple(np.stack(np.broadcast_arrays(*parts), axis=-1) for parts in by_result)
 
     def shortcut(
         self, safe: Array, quick: Callable[[], Arrays], careful: Callable[[], Arrays]
     ) -> Arrays:
-        """Two ways to the same quantities, of which only one is taken. It needs a `library`."""
+        """Compute the same quantities the `quick` way if that is `safe`, or else the `careful` way.
+
+        `safe` is one truth value for the whole batch. Only a kind with a `library` has this choice.
+        """
         return quick() if safe else careful()
 
     def special_case(
         self, applies: Array, special: Callable[[], Arrays], general: Callable[[], Arrays]
     ) -> Arrays:
-        """What `general` gives. Where the case `applies`, (..., 1), `special` gives the same.
+        """The result of `general`, which `special` gives with less work where the case `applies`.
 
-        Code that is compiled for one run branches, and so saves the work that `special` leaves out.
+        `applies` has the shape (..., 1). Most kinds of number always call `general`, since the
+        members of a batch may differ. Code that is compiled for a single run branches instead.
         """
         return general()
 
 
 def common_batch(*vectors: Array) -> tuple[int, ...]:
-    """Their leading axes, broadcast. NumPy is slow at that, and there are few distinct shapes."""
+    """The batch shape that the vectors broadcast to: all their axes but the last."""
     return _broadcast_shapes(*(vector.shape[:-1] for vector in vectors))
 
 
+# NumPy is slow at this, and a filter meets few distinct shapes.
 _broadcast_shapes = lru_cache(maxsize=1024)(np.broadcast_shapes)
 
 
@@ -175,16 +205,18 @@ def _erf(x: Array) -> Array:
     return cast(Array, erf(x))
 
 
+def _float_primitives() -> Operations:
+    not_in_numpy = {"erf": _erf, **_LOOKUPS, **_AS_WRITTEN}
+    return {
+        name: not_in_numpy.get(name) or getattr(np, NUMPY_NAMES.get(name, name))
+        for name in PRIMITIVES
+    }
+
+
 class _Floats(Arithmetic):
     epsilon = float(np.finfo(float).eps)
     library = lapack
-    operations = with_composites(
-        {
-            **{name: getattr(np, NUMPY_NAMES.get(name, name), _erf) for name in PRIMITIVES},
-            **_LOOKUPS,
-            **_AS_WRITTEN,
-        }
-    )
+    operations = with_composites(_float_primitives())
 
     def number(self, value: Expr) -> float:
         return real_value(value)
@@ -202,17 +234,16 @@ class _Floats(Arithmetic):
         result = np.zeros((*batch, formulas.size))
         if not formulas.places:
             return result
-        # NumPy's scalars are ten times quicker than its arrays of one element.
-        columns = [
-            column
-            for group in groups
-            for column in (
-                group.flat if group.size == group.shape[-1] else np.moveaxis(group, -1, 0)
-            )
-        ]
+        columns: list[Any] = []
+        for group in groups:
+            if group.size == group.shape[-1]:
+                # NumPy's scalars are ten times quicker than its arrays of one element.
+                columns.extend(group.flat)
+            else:
+                columns.extend(np.moveaxis(group, -1, 0))
         with np.errstate(all="ignore"):  # Both branches of a `where` are computed.
             values = formulas.function("floats", self.operations)(*columns)
-        if result.size == formulas.size:
+        if result.size == formulas.size:  # A batch of one.
             result.flat[formulas.places] = values
             return result
         for place, value in zip(formulas.places, values, strict=True):
@@ -224,7 +255,8 @@ class ObjectArithmetic(Arithmetic):
     """A kind of number that NumPy holds as objects, one at a time."""
 
     @abstractmethod
-    def _function(self, formulas: Formulas) -> Callable[..., list[Any]]: ...
+    def _function(self, formulas: Formulas) -> Callable[..., list[Any]]:
+        """A function from the values of all symbols to the values of the non-zero formulas."""
 
     def call(self, operation: str, *arguments: Any) -> Array:
         return cast(Array, np.frompyfunc(self.operations[operation], len(arguments), 1)(*arguments))
@@ -232,7 +264,8 @@ class ObjectArithmetic(Arithmetic):
     def evaluate(self, formulas: Formulas, *groups: Array) -> Array:
         batch = common_batch(*groups)
         spread = [np.broadcast_to(group, (*batch, group.shape[-1])) for group in groups]
-        arguments, function = np.concatenate(spread, axis=-1), self._function(formulas)
+        arguments = np.concatenate(spread, axis=-1)
+        function = self._function(formulas)
         result = np.full((*batch, formulas.size), self.number(sympy.S.Zero), dtype=object)
         for index in np.ndindex(*batch):
             for place, value in zip(formulas.places, function(*arguments[index]), strict=True):
@@ -313,7 +346,7 @@ EXACT: Arithmetic = _Exact()
 
 
 def is_array(value: object) -> bool:
-    """Whether it is NumPy's array, or one that stands in for it in a recording."""
+    """Whether the value is a NumPy array, or a traced array that stands in for one."""
     return hasattr(value, "__array_function__")
 
 

@@ -1,5 +1,6 @@
-"""SymPy expressions as Python functions, through `sympy.lambdify`."""
+"""SymPy expressions as Python functions that any kind of number can be passed to."""
 
+import math
 import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
@@ -14,11 +15,15 @@ from symkf.symbolic.lookup import TableColumn
 from symkf.symbolic.written import AsWritten
 
 _TINY = sympy.Rational(1, 2**600)
-"""Small, but a float that scales others without rounding."""
+"""A very small power of 2, so that multiplying by it causes no rounding."""
 
 
 class Formulas:
-    """A list of expressions in groups of symbols, lambdified once for each kind of number."""
+    """A list of expressions, which `sympy.lambdify` compiles once for each kind of number.
+
+    The symbols come in `groups`, such as states and parameters. `places` has the indices of the
+    expressions that are not zero, and `expressions` has only those.
+    """
 
     def __init__(self, groups: Sequence[Sequence[Expr]], expressions: Sequence[Expr]) -> None:
         self.symbols = [symbol for group in groups for symbol in group]
@@ -30,6 +35,7 @@ class Formulas:
         self._functions: dict[Hashable, Callable[..., list[Any]]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
+        """Compiled functions cannot be pickled, so they are left out and made again."""
         return {**vars(self), "_functions": {}}
 
     def uses(self, symbols: Sequence[Expr]) -> bool:
@@ -38,9 +44,10 @@ class Formulas:
     def function(
         self, kind: Hashable, operations: Mapping[str, Any], digits: int | None = None
     ) -> Callable[..., list[Any]]:
-        """The non-zero entries as a function of all symbols, calling only `operations`.
+        """A function from the values of all symbols to the values of the non-zero expressions.
 
-        With `digits`, constants keep that precision and only the branch taken is evaluated.
+        It is cached under `kind`, and calls only the given `operations`. With `digits`, constants
+        keep that precision, and a `where` evaluates only the branch that it takes.
         """
         if kind not in self._functions:
             # Users' names stay out of generated code.
@@ -60,7 +67,7 @@ class Formulas:
 
 
 def _computable(expr: Expr, digits: int) -> Expr:
-    """With series written out, and with only the steps of what has both a formula and steps."""
+    """The expression with special functions written out, and `AsWritten` replaced by its steps."""
     return expr.replace(
         lambda part: isinstance(part, SeriesFunction | AsWritten),
         lambda part: part.args[1] if isinstance(part, AsWritten) else part.elementary(digits),
@@ -75,11 +82,12 @@ def _source(expr: Expr, digits: int | None) -> str:
     if expr.is_number:
         if digits:
             return f"number('{expr.evalf(digits + 5)}')"
-        return f"float('{real_value(expr)!r}')" if _is_huge(expr) else f"({real_value(expr)!r})"
+        value = real_value(expr)
+        return f"({value!r})" if math.isfinite(value) else f"float('{value!r}')"
     if expr.is_Add:
         return f"({' + '.join(map(source, expr.args))})"
     if expr.is_Mul and not digits and _underflows(factor := _constant_factor(expr)):
-        # The rest may be large enough to make up for it, so it is applied in two parts.
+        # The constant is too small for a float, but the product may not be. Apply it in two parts.
         rest = sympy.Mul(*(f for f in expr.args if not f.is_number))
         return f"({source(_TINY)} * {source(rest)} * {source(factor / _TINY)})"
     if expr.is_Mul or _is_reciprocal(expr):
@@ -96,18 +104,14 @@ def _source(expr: Expr, digits: int | None) -> str:
         return "({1} if {0} else {2})".format(*map(source, expr.args))
     if isinstance(expr, sympy.atan2):
         return "bearing({}, {})".format(*map(source, expr.args))
-    if isinstance(expr, sympy.cot):  # SymPy makes it of tan(π/2 − x).
+    if isinstance(expr, sympy.cot):  # SymPy rewrites tan(π/2 − x) as cot(x).
         return f"divide(1, tan({source(expr.args[0])}))"
-    if isinstance(expr, sympy.Abs):  # And this of √(x²), if it knows x to be real.
+    if isinstance(expr, sympy.Abs):  # SymPy rewrites √(x²) as |x|, if x is real.
         return f"abs({source(expr.args[0])})"
     if not expr.is_Function:
         raise InputError(f"cannot evaluate {type(expr).__name__}")
     name = getattr(expr, "operation", type(expr).__name__)
     return f"{name}({', '.join(map(source, expr.args))})"
-
-
-def _is_huge(constant: Expr) -> bool:
-    return not abs(real_value(constant)) < float("inf")
 
 
 def _constant_factor(product: Expr) -> Expr:

@@ -1,4 +1,8 @@
-"""Functions from ℝⁿ to ℝᵐ, as a moment rule sees them."""
+"""Functions from ℝⁿ to ℝᵐ, such as a model's f and h, in the form that a moment rule needs.
+
+A `Map` gives a rule its `value`, its `offsets` at sigma points, and its `jet` of derivatives. The
+usual map is an `ExpressionMap`, which `VectorFunction.bind` makes from SymPy expressions.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -18,18 +22,21 @@ from symkf.symbolic.functions import Stepwise
 from symkf.symbolic.written import AsWritten
 
 Jet = tuple[Array, ...]
-"""A value (..., k), then as many of its derivatives as are wanted: (..., k, n), (..., k, n, n).
+"""A function's value (..., k) and, as far as wanted, its Jacobian and Hessians.
 
-An argument's jet may stop after its first derivative, when the second is zero.
+The Jacobian has the shape (..., k, n), and the Hessians (..., k, n, n). The jet of an affine
+function may leave out its Hessians. So `(mean, L)` is the jet of u ↦ mean + L u at u = 0.
 """
 
 
 class Map(ABC):
+    """A function f from ℝⁿ to ℝᵐ, on one kind of number."""
+
     arithmetic: Arithmetic
 
     @property
     def angles(self) -> tuple[int, ...]:
-        """The outputs that wrap around."""
+        """The indices of the outputs that are angles, and so wrap around."""
         return ()
 
     @property
@@ -42,57 +49,67 @@ class Map(ABC):
         return 0
 
     def may_jump(self, values: slice) -> bool:
-        """Whether these of its values may be discontinuous in its arguments."""
+        """Whether these outputs may be discontinuous in the arguments."""
         return False
 
     def depends_on(self, arguments: slice) -> bool:
-        """Whether its value may change with these arguments."""
+        """Whether any output may change with these arguments."""
         return True
 
     def cancelled(self, x: Array, stds: Array, order: int) -> Array | None:
-        """The size of the terms, (..., m), that may cancel in its Taylor series up to `order`."""
+        """The size (..., m) of the terms that may cancel in f near x, or None if none can.
+
+        An expression such as (1 − cos w)/w loses digits near w = 0. Its rounding error is about ε
+        times this size. The size covers the Taylor series of f up to `order`, for steps of `stds`,
+        (..., n).
+        """
         return None
 
     @abstractmethod
     def value(self, x: Array) -> Array:
-        """f(x), (..., m)."""
+        """f(x), (..., m), for x of shape (..., n)."""
 
     @abstractmethod
     def offsets(self, x: Array, steps: Array) -> Array:
-        """f(x + step) − f(x), (..., N, m), for `steps` of shape (..., N, n)."""
+        """f(x + step) − f(x), (..., N, m), for N `steps` of shape (..., N, n).
+
+        A map can often find this difference more accurately than by subtracting two values.
+        """
 
     @abstractmethod
     def jet(self, inner: Jet, order: int) -> Jet:
-        """The jet of f∘g up to `order`, 1 or 2, from the jet of g."""
+        """The jet of u ↦ f(g(u)) up to `order`, which is 1 or 2, given the `inner` jet of g."""
 
 
 class DifferentiableMap(Map):
-    """A map with its own Jacobian and Hessians, composed by the chain rule."""
+    """A map that knows its Jacobian and Hessians, and gets its jet by the chain rule."""
 
     @abstractmethod
     def jacobian(self, x: Array) -> Array:
-        """(..., m, n)."""
+        """The Jacobian at x, (..., m, n)."""
 
     @abstractmethod
     def hessians(self, x: Array) -> Array:
-        """(..., m, n, n)."""
+        """The Hessian of each output at x, (..., m, n, n)."""
 
     def jet(self, inner: Jet, order: int) -> Jet:
         x, slope = inner[:2]
         J = self.jacobian(x)
         if order == 1:
             return self.value(x), J @ slope
-        each = slope[..., None, :, :]
-        H = transposed(each) @ self.hessians(x) @ each
+        # With G for the slope of g, the Hessian of output i is Gᵀ Hᵢ G + Σₖ Jᵢₖ (Hessian of gₖ).
+        G = slope[..., None, :, :]
+        H = transposed(G) @ self.hessians(x) @ G
         if len(inner) > 2:
-            carried = J @ inner[2].reshape(*inner[2].shape[:-2], -1)
-            H = H + carried.reshape(*carried.shape[:-1], *H.shape[-2:])
+            inner_hessians = inner[2]
+            from_inner = J @ inner_hessians.reshape(*inner_hessians.shape[:-2], -1)
+            H = H + from_inner.reshape(*from_inner.shape[:-1], *H.shape[-2:])
         return self.value(x), J @ slope, H
 
 
 @dataclass(frozen=True, eq=False)
 class Quadratic(DifferentiableMap):
-    """f(x) = J x + ½[xᵀHᵢx], for symmetric Hᵢ."""
+    """fᵢ(x) = (J x)ᵢ + ½ xᵀHᵢx, for J of shape (m, n) and symmetric Hᵢ in H, (m, n, n)."""
 
     J: Array
     H: Array
@@ -113,34 +130,37 @@ class Quadratic(DifferentiableMap):
         return self.H
 
 
-def _split(expr: Expr, variables: frozenset[Expr]) -> tuple[Expr, Expr]:
-    """The terms that are plainly affine in the variables, and the rest."""
+def _affine_and_rest(expr: Expr, variables: frozenset[Expr]) -> tuple[Expr, Expr]:
+    """Split an expression into the terms that are plainly affine in the variables, and the rest."""
     if expr.is_Symbol or variables.isdisjoint(expr.free_symbols):
         return expr, sympy.S.Zero
     if expr.is_Add:
-        affine, rest = zip(*(_split(term, variables) for term in expr.args), strict=True)
+        affine, rest = zip(*(_affine_and_rest(term, variables) for term in expr.args), strict=True)
         return sympy.Add(*affine), sympy.Add(*rest)
     if expr.is_Mul:
         factor, varying = expr.as_independent(*variables, as_Add=False)
         if not varying.is_Mul:
-            first, second = _split(varying, variables)
-            return factor * first, factor * second
+            affine, rest = _affine_and_rest(varying, variables)
+            return factor * affine, factor * rest
     if isinstance(expr, AsWritten):
-        affine, rest = _split(expr.args[0], variables)
-        if affine != 0:  # As in mod(x, 360), which is x less whole periods.
+        affine, rest = _affine_and_rest(expr.args[0], variables)
+        if affine != 0:  # As in mod(x, 360), which is x minus a number of whole periods.
             return affine, rest
     return sympy.S.Zero, expr
 
 
 def _derivative(expr: Expr, x: Expr) -> Expr:
-    """The commonest cases are written out, because `diff` asks at length if each part is zero."""
+    """The same as `expr.diff(x)`, but quicker in the commonest cases.
+
+    SymPy's `diff` spends most of its time asking whether each part is zero.
+    """
     if x not in expr.free_symbols:
         return sympy.S.Zero
     if expr.is_Add:
         return sympy.Add(*(_derivative(term, x) for term in expr.args))
     if isinstance(expr, sympy.sin | sympy.cos | sympy.exp):
         return expr.fdiff() * _derivative(expr.args[0], x)
-    if expr.is_Pow and expr.exp.is_Integer:  # In SymPy's own form, so that the results are alike.
+    if expr.is_Pow and expr.exp.is_Integer:  # Written as `diff` writes it, to give the same tree.
         return expr * (_derivative(expr.base, x) * expr.exp / expr.base)
     if expr.is_Mul:
         factor, varying = expr.as_coeff_Mul()
@@ -150,7 +170,11 @@ def _derivative(expr: Expr, x: Expr) -> Expr:
 
 
 class VectorFunction:
-    """Expressions in variables and parameters, with derivatives made when first needed."""
+    """A list of SymPy expressions in variables and parameters, with their derivatives.
+
+    It belongs to no kind of number; `bind` makes the `Map` for one. Jacobians and Hessians are
+    derived when they are first needed. `angles` and `noises` are as for a `Map`.
+    """
 
     def __init__(
         self,
@@ -160,13 +184,17 @@ class VectorFunction:
         angles: Sequence[int] = (),
         noises: int = 0,
     ) -> None:
+        self.expressions = tuple(expressions)
+        self.variables = tuple(variables)
+        self.parameters = tuple(parameters)
+        self.angles = tuple(angles)
         self.noises = noises
-        self.expressions, self.variables = tuple(expressions), tuple(variables)
-        self.parameters, self.angles = tuple(parameters), tuple(angles)
         self.value = self._formulas(self.expressions)
-        parts = [_split(expr, frozenset(variables)) for expr in self.expressions]
+        parts = [_affine_and_rest(expr, frozenset(variables)) for expr in self.expressions]
         self.slopes = self._formulas(self._derivatives([affine for affine, _ in parts]))
+        """The Jacobian of the affine terms."""
         self.remainder = self._formulas([rest for _, rest in parts])
+        """The terms that are not affine."""
         self._sizes: dict[int, Formulas] = {}
 
     def _formulas(self, expressions: Sequence[Expr]) -> Formulas:
@@ -175,6 +203,7 @@ class VectorFunction:
         )
 
     def _derivatives(self, expressions: Sequence[Expr]) -> list[Expr]:
+        """Each expression's derivative in each variable, row by row."""
         return [_derivative(expr, x) for expr in expressions for x in self.variables]
 
     @cached_property
@@ -198,10 +227,13 @@ class VectorFunction:
 
     @cached_property
     def may_cancel(self) -> list[bool]:
+        """For each output, whether its terms may cancel and so lose digits."""
         return list(map(stable.may_cancel, self.expressions))
 
     @cached_property
     def may_jump(self) -> list[bool]:
+        """For each output, whether it may be discontinuous in the variables."""
+
         def jumps(expr: Expr) -> bool:
             parts = expr.atoms(Stepwise, sympy.atan2, sympy.atan)
             return any(not part.free_symbols.isdisjoint(self.variables) for part in parts)
@@ -209,24 +241,32 @@ class VectorFunction:
         return list(map(jumps, self.expressions))
 
     def sizes(self, order: int) -> Formulas:
-        """The size of the terms in the derivatives of that order, of the rows that may cancel."""
+        """The size of the terms in the derivatives of that order, for outputs that may cancel."""
         if order not in self._sizes:
-            formulas = getattr(self, ("remainder", "jacobian", "hessians")[order])
-            each, sizes = formulas.size // len(self.expressions), [sympy.S.Zero] * formulas.size
+            formulas = self._formulas_of_order(order)
+            per_output = formulas.size // len(self.expressions)
+            sizes = [sympy.S.Zero] * formulas.size
             for place, expr in zip(formulas.places, formulas.expressions, strict=True):
-                if self.may_cancel[place // each]:
+                if self.may_cancel[place // per_output]:
                     sizes[place] = stable.size_of_terms(expr)
             self._sizes[order] = self._formulas(sizes)
         return self._sizes[order]
 
+    def _formulas_of_order(self, order: int) -> Formulas:
+        if order == 0:
+            return self.remainder
+        return self.jacobian if order == 1 else self.hessians
+
     def bind(self, arithmetic: Arithmetic, parameters: Array | None = None) -> "ExpressionMap":
-        """The map for one kind of number and values (..., p) of the parameters."""
+        """The function as a map on one kind of number, at these parameter values, (..., p)."""
         values = arithmetic.array([]) if parameters is None else parameters
         return ExpressionMap(self, values, arithmetic)
 
 
 @dataclass(frozen=True, eq=False)
 class ExpressionMap(DifferentiableMap):
+    """A `VectorFunction` at given values of its parameters."""
+
     function: VectorFunction
     parameters: Array
     arithmetic: Arithmetic
@@ -258,6 +298,7 @@ class ExpressionMap(DifferentiableMap):
         return sizes[0] + apply(sizes[1], stds) if order else sizes[0]
 
     def _evaluate(self, formulas: Formulas, x: Array, derivatives: int) -> Array:
+        """The formulas at x, shaped (..., m) with one more axis of n for each derivative taken."""
         values = self.arithmetic.evaluate(formulas, x, self.parameters)
         shape = (len(self.function.expressions), *[x.shape[-1]] * derivatives)
         return values.reshape(*values.shape[:-1], *shape)
@@ -272,10 +313,13 @@ class ExpressionMap(DifferentiableMap):
         return self._evaluate(self.function.hessians, x, 2)
 
     def offsets(self, x: Array, steps: Array) -> Array:
-        # Affine terms act on the step alone. Large coordinates then cost them no digits, and an
-        # angle's own spread is never wrapped; only jumps, as of atan2, are.
+        # The affine terms are applied to the step alone, so a large x costs them no digits.
         linear = steps @ transposed(self._evaluate(self.function.slopes, x, 1))
-        remainder, evaluate = self.function.remainder, self.arithmetic.evaluate
-        moved = evaluate(remainder, x[..., None, :] + steps, self.parameters[..., None, :])
-        change = moved - evaluate(remainder, x, self.parameters)[..., None, :]
+        remainder = self.function.remainder
+        points = x[..., None, :] + steps
+        at_points = self.arithmetic.evaluate(remainder, points, self.parameters[..., None, :])
+        at_x = self.arithmetic.evaluate(remainder, x, self.parameters)
+        change = at_points - at_x[..., None, :]
+        # Only this part is wrapped. That removes the jump of an atan2, but keeps a wide spread of
+        # an angle in the state.
         return cast(Array, linear + wrapped(change, self.angles, self.arithmetic))

@@ -33,7 +33,7 @@ def axis_names(name: str, shape: Shape) -> list[str]:
 
 
 class Quantity(NamedTuple):
-    """One name, and where it lies among the components and among the axes."""
+    """One named scalar, vector or rotation, and where it lies among the components and the axes."""
 
     name: str
     shape: Shape
@@ -42,7 +42,11 @@ class Quantity(NamedTuple):
 
 
 class Space:
-    """The states, inputs, measurements or outputs of a model. `angles` name those that wrap."""
+    """The layout of a model's states, inputs, measurements or outputs in one array.
+
+    `shapes` has each name with its shape, in order. `angles` names the scalars, vectors or
+    components that wrap around.
+    """
 
     def __init__(self, shapes: Mapping[str, Shape], angles: Collection[str] = ()) -> None:
         self.shapes = dict(shapes)
@@ -52,7 +56,7 @@ class Space:
         self.owners: list[str] = []
         """The name that each component belongs to."""
         self.axis_places: list[int] = []
-        """A component for each axis. A rotation's are its x, y and z."""
+        """For each axis, the index of the matching component. A rotation's are its x, y and z."""
         for name, shape in shapes.items():
             first, first_axis = len(self.components), len(self.axes)
             self.components += tuple(component_names(name, shape))
@@ -65,12 +69,15 @@ class Space:
             self.axis_places += range(end - (end_axis - first_axis), end)
         self.size, self.dimension = len(self.components), len(self.axes)
         self.rotations = [quantity for quantity in self.quantities if quantity.shape == ROTATION]
-        pairs = enumerate(zip(self.components, self.owners, strict=True))
-        self.angles = tuple(k for k, (own, owner) in pairs if own in angles or owner in angles)
+        self.angles = tuple(
+            k for k in range(self.size) if self.components[k] in angles or self.owners[k] in angles
+        )
+        """The indices of the components that wrap around."""
         self.axis_angles = tuple(k for k, at in enumerate(self.axis_places) if at in self.angles)
+        """The indices of the same among the axes."""
 
     def part(self, places: Collection[int]) -> "Space":
-        """The components at these places as scalars, and any rotation among them whole."""
+        """The space of the components at these indices, as scalars. A rotation stays whole."""
         shapes: dict[str, Shape] = {}
         for place in sorted(places):
             if self.shapes[owner := self.owners[place]] == ROTATION:
@@ -84,32 +91,39 @@ class Space:
         return [self.components[place] for place in self.angles]
 
     def with_quaternions(self, values: Array, change: Callable[[Array], Array]) -> Array:
-        """Components (..., size), with `change` made to each rotation's four."""
+        """The values (..., size), with `change` applied to the four numbers of each rotation."""
         places = [rotation.components for rotation in self.rotations]
         return spliced(values, places, [change(values[..., place]) for place in places])
 
     def on_axes(self, values: Array) -> Array:
-        """What holds for each component, such as that it is present, for each axis."""
+        """Turn a flag for each component, (..., size), into one per axis, (..., dimension)."""
         return self.with_quaternions(values, lambda quaternion: quaternion[..., 1:])
 
     def normalised(self, values: Array, arithmetic: Arithmetic) -> Array:
+        """The values (..., size), with each quaternion scaled to length 1."""
+
         def scaled(q: Array) -> Array:
             return q * arithmetic.call("divide", 1, arithmetic.call("sqrt", total(q * q)))
 
         return self.with_quaternions(values, scaled)
 
     def are_rotations(self, values: Array, arithmetic: Arithmetic) -> Array:
-        """For each rotation, (..., rotations): whether it is near length 1, or wholly missing."""
-        call, found = arithmetic.call, []
+        """Whether each quaternion has a length near 1 or is wholly NaN, (..., rotations)."""
+        call = arithmetic.call
+        found = []
         for rotation in self.rotations:
             q = values[..., rotation.components]
-            missing = every(call("logical_not", call("less_equal", 0, call("abs", q))))
-            off = call("abs", call("sqrt", total(q * q)) - 1)
-            found.append(missing | call("less_equal", off, UNIT_TOLERANCE))
+            is_nan = call("logical_not", call("less_equal", 0, call("abs", q)))
+            missing = every(is_nan)
+            length_error = call("abs", call("sqrt", total(q * q)) - 1)
+            found.append(missing | call("less_equal", length_error, UNIT_TOLERANCE))
         return joined(*found)
 
     def checked(self, rows: Array, place: Callable[[int], str]) -> Array:
-        """Rows of floats, with quaternions scaled to length 1. `place` names a faulty row."""
+        """Rows of floats with their quaternions scaled to length 1. A bad quaternion is refused.
+
+        `place(row)` says where a row came from, for the error message.
+        """
         if not self.rotations:
             return rows
         with np.errstate(over="ignore"):
@@ -117,19 +131,21 @@ class Space:
         if len(faults):
             row, rotation = int(faults[0, 0]), self.rotations[faults[0, 1]]
             length = float(np.hypot.reduce(rows[row, rotation.components]))
-            why = (
-                "only some of its four numbers are given" if np.isnan(length) else not_unit(length)
-            )
+            if np.isnan(length):
+                why = "only some of its four numbers are given"
+            else:
+                why = not_unit(length)
             raise InputError(f"{place(row)}: {rotation.name}: {why}")
         return self.normalised(rows, FLOATS)
 
 
 def spliced(values: Array, places: list[slice], parts: list[Array]) -> Array:
-    """The vector with `parts`, of any length, in place of what it has at `places`."""
+    """The vector with each slice in `places` replaced by its part, whose length may differ."""
     if not places:
         return values
     pieces, done = [], 0
     for place, part in zip(places, parts, strict=True):
         pieces += [values[..., done : place.start], part]
         done = place.stop
-    return joined(*(piece for piece in (*pieces, values[..., done:]) if piece.shape[-1]))
+    pieces.append(values[..., done:])
+    return joined(*(piece for piece in pieces if piece.shape[-1]))

@@ -1,4 +1,4 @@
-"""What a moment rule is."""
+"""The interface of a moment rule, and what a rule returns."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
@@ -13,22 +13,32 @@ from symkf.symbolic.convert import constant
 
 
 class Transformed(NamedTuple):
-    """The moments of z = f(mean + L u), where u has mean 0 and covariance I."""
+    """A rule's estimate of the moments of z = f(x), for n inputs and m outputs.
+
+    They are in whitened coordinates: x = mean + L u, where L Lᵀ is the covariance of x. So u has
+    mean 0 and covariance I.
+    """
 
     mean: Array
-    """(..., m)"""
+    """The mean of z, (..., m)."""
 
     P_z: Array
-    """(..., m, m)"""
+    """The covariance of z, (..., m, m)."""
 
     P_uz: Array
-    """(..., n, m); in the original coordinates, P_xz = L P_uz."""
+    """The cross-covariance of u and z, (..., n, m). That of x and z is P_xz = L P_uz."""
 
     unexplained: Any = None
-    """P_z − P_uzᵀ P_uz, (..., m, m), found without that subtraction, which would cancel."""
+    """The part of P_z that a linear regression on u leaves, P_z − P_uzᵀ P_uz, (..., m, m).
+
+    A rule computes it directly, since that subtraction would lose digits.
+    """
 
     size: Any = None
-    """(..., m): the size of the terms in the diagonal of P_z, and so of its rounding error."""
+    """The size of the terms that were summed in each variance of z, (..., m).
+
+    The rounding error in that variance is about ε times this size.
+    """
 
 
 @dataclass(frozen=True)
@@ -40,11 +50,11 @@ class Rule(ABC):
 
     name: ClassVar[str]
     derivative_order: ClassVar[int] = 0
-    """The highest derivative of f that it takes."""
+    """The highest derivative of f that the rule uses."""
 
     def __post_init__(self) -> None:
         for name, value in self.parameters.items():
-            # Proofs put symbols here, and sweeps an array with a value for each run.
+            # A proof passes a symbol, and a sweep passes an array with one value for each run.
             if not (isinstance(value, sympy.Symbol) or is_array(value)):
                 object.__setattr__(self, name, constant(name, value))
         alpha = self.parameters.get("alpha", sympy.S.One)
@@ -56,25 +66,29 @@ class Rule(ABC):
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __str__(self) -> str:
-        values = ", ".join(
-            f"{name} = {f'{float(value):g}' if value.is_number else value}"
-            for name, value in self.parameters.items()
-        )
-        return f"{self.name} ({values})" if values else self.name
+        settings = []
+        for name, value in self.parameters.items():
+            shown = f"{float(value):g}" if value.is_number else value
+            settings.append(f"{name} = {shown}")
+        return f"{self.name} ({', '.join(settings)})" if settings else self.name
 
     @abstractmethod
     def transform(self, f: Map, mean: Array, root: Array) -> Transformed:
-        """The moments for a mean (..., n) and any square root (..., n, n) of the covariance.
+        """Estimate the moments of f(x).
 
-        To rotate the points by an orthogonal A, pass the root L A.
+        Args:
+            f: a map from n inputs to m outputs. Its `arithmetic` says what kind of number is used.
+            mean: the mean of x, (..., n).
+            root: any square root L of the covariance of x, (..., n, n). The filter passes the
+                Cholesky factor. To rotate the sigma points by an orthogonal A, pass L A.
         """
 
     def rounding_gain(self, n: int) -> float:
-        """Σ|w|: how much the rule can magnify rounding errors in the values of f."""
+        """How much the rule can magnify rounding in the values of f: Σ|w| over its points."""
         return 1.0
 
     def is_exact(self, n: int) -> bool:
-        """Whether its numbers are exact. Those of a user's rule may be floats."""
+        """Whether its points and weights are exact numbers. A user's rule may give floats."""
         return True
 
 

@@ -32,15 +32,17 @@ MAX_VARIABLES = 100
 _ROUNDING = 64 * FLOATS.epsilon
 _SHORT = 18
 """Exact values up to this many characters are shown as they are."""
+_PSD_WORDS = {True: "yes", False: "NO", None: "unclear"}
 
 
 @dataclass(frozen=True, eq=False)
 class RuleMoments:
-    """Float arrays `mean` (m,), `P_z` (m, m), `P_xz` (n, m) and `P_com` (m, m).
+    """One estimate of the moments: `mean` (m,), `P_z` (m, m), `P_xz` (n, m) and `P_com` (m, m).
 
-    `exact` has the same four as SymPy matrices. Where it is None the rule was given in floats, or
-    the values are sampled and `standard_error` is the largest among them. `psd` is None where
-    rounding or sampling cannot tell.
+    Those four are arrays of floats, and `exact` has them as SymPy matrices. `exact` is None if the
+    rule was given in floats, or if the values were sampled. In the second case `standard_error` is
+    their largest standard error. `psd` says whether P_com is positive semidefinite, and is None if
+    rounding or sampling error leaves that open.
     """
 
     mean: Array
@@ -62,7 +64,10 @@ class RuleMoments:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MomentComparison(Tabular):
-    """The estimates of `rules`, by name, and the truth for a `gaussian` x where it is defined."""
+    """Each rule's estimate by name, in `rules`, and the true moments for a `gaussian` x.
+
+    `gaussian` is None if those moments are undefined.
+    """
 
     expressions: tuple[str, ...]
     rules: Mapping[str, RuleMoments]
@@ -76,22 +81,27 @@ class MomentComparison(Tabular):
         }
 
     def _tables(self) -> list[Table]:
-        found = {**self.rules, **({"Gaussian": self.gaussian} if self.gaussian else {})}
-        title = f"Moments of {', '.join(self.expressions)}"
-        notes = [self._truth_note(), "Values with a decimal point are rounded."]
-        # Matrices need the width, so they take two tables.
-        scalar = len(self.expressions) == 1
-        groups = [Moments._fields] if scalar else [("mean", "P_z"), ("P_xz",), ("P_com",)]
+        estimates = dict(self.rules)
+        if self.gaussian:
+            estimates["Gaussian"] = self.gaussian
+        # Matrices are too wide to stand side by side, so they are spread over three tables.
+        is_scalar = len(self.expressions) == 1
+        groups = [Moments._fields] if is_scalar else [("mean", "P_z"), ("P_xz",), ("P_com",)]
         tables: list[Table] = []
         for names in groups:
-            last = names is groups[-1]
+            title = "" if tables else f"Moments of {', '.join(self.expressions)}"
+            header = ["rule", *names]
             rows = [
-                [rule, *(_cell(value, name) for name in names)]
-                + [{True: "yes", False: "NO", None: "unclear"}[value.psd]] * last
-                for rule, value in found.items()
+                [rule, *(_cell(estimate, name) for name in names)]
+                for rule, estimate in estimates.items()
             ]
-            header = ["rule", *names] + ["PSD"] * last
-            tables.append(Table("" if tables else title, header, rows, notes if last else ()))
+            notes = []
+            if "P_com" in names:
+                header.append("PSD")
+                for row, estimate in zip(rows, estimates.values(), strict=True):
+                    row.append(_PSD_WORDS[estimate.psd])
+                notes = [self._truth_note(), "Values with a decimal point are rounded."]
+            tables.append(Table(title, header, rows, notes))
         return tables
 
     def _truth_note(self) -> str:
@@ -104,6 +114,7 @@ class MomentComparison(Tabular):
 
 
 def _cell(found: RuleMoments, name: str) -> str:
+    """One moment as aligned text. An entry is exact if that is short, and is rounded otherwise."""
     values = getattr(found, name)
     values = values.reshape(len(values), -1)
     exact = getattr(found.exact, name) if found.exact else None
@@ -188,8 +199,12 @@ def _orthogonal(rows: object, n: int) -> Array:
 def _require_finite(
     rules: Sequence[Rule], function: VectorFunction, labels: Sequence[str], mean: Array, root: Array
 ) -> None:
-    """Floats find what is undefined or enormous at once, where exact algebra could take ages."""
-    f, at = function.bind(FLOATS), (FLOATS.array(mean), FLOATS.array(root))
+    """Refuse an f that is undefined or enormous at the mean or at a sigma point.
+
+    This is tried in floats, since exact algebra could take very long to find out.
+    """
+    f = function.bind(FLOATS)
+    at = FLOATS.array(mean), FLOATS.array(root)
     for rule in rules:
         with np.errstate(all="ignore"):
             value, J = f.jet(at, order=1)
@@ -203,17 +218,20 @@ def _require_finite(
                 f"has no finite moments under {rule.name}; move the mean or shrink the covariance",
             ),
         ):
-            if not (fine := np.isfinite(values).reshape(len(value), -1).all(axis=1)).all():
-                raise InputError(f"{quote(labels[int(fine.argmin())])} {problem}")
+            is_finite = np.isfinite(values).reshape(len(labels), -1).all(axis=1)
+            if not is_finite.all():
+                raise InputError(f"{quote(labels[int(is_finite.argmin())])} {problem}")
 
 
 def _estimate(rule: Rule, function: VectorFunction, mean: Array, root: Array) -> RuleMoments:
     if rule.is_exact(len(mean)):
-        return _judged(as_matrices(rule_moments(rule, function.bind(EXACT), mean, root)))
-    f, at = function.bind(FLOATS), (FLOATS.array(mean), FLOATS.array(root))
+        return _from_exact(as_matrices(rule_moments(rule, function.bind(EXACT), mean, root)))
+    f = function.bind(FLOATS)
+    at = FLOATS.array(mean), FLOATS.array(root)
     raw = rule.transform(f, *at)
     found = in_original_coordinates(raw, f, *at)
-    # An offset f(point) − f(centre) is only as exact as f and its argument.
+    # P_com is scaled by the size of its rounding error, to see whether its sign can be trusted.
+    # An offset f(point) − f(centre) carries the rounding of f and of its argument: the `level`.
     spread = np.sqrt(raw.size + np.abs(np.diagonal(found.P_com)))
     level = np.abs(raw.mean) + np.abs(f.jacobian(at[0])) @ np.abs(at[0])
     scale = np.sqrt(spread * (spread + level * rule.rounding_gain(len(mean))))
@@ -223,7 +241,7 @@ def _estimate(rule: Rule, function: VectorFunction, mean: Array, root: Array) ->
     return RuleMoments(*found, psd=bool(least > 0) if clear else None, exact=None)
 
 
-def _judged(exact: Moments) -> RuleMoments:
+def _from_exact(exact: Moments) -> RuleMoments:
     values = as_floats(exact)
     if not all(np.isfinite(part).all() for part in values):
         raise InputError("f is singular at the mean or at a sigma point; choose another mean")
@@ -231,8 +249,9 @@ def _judged(exact: Moments) -> RuleMoments:
 
 
 def _gaussian(function: VectorFunction, mean: Array, root: Array, seed: int) -> RuleMoments | None:
+    """The true moments for a Gaussian x: exact if possible, else sampled, or None if undefined."""
     if exact := exact_gaussian(function, mean, root):
-        return _judged(exact) if all(np.isfinite(p).all() for p in as_floats(exact)) else None
+        return _from_exact(exact) if all(np.isfinite(p).all() for p in as_floats(exact)) else None
     with np.errstate(all="ignore"):
         sampled = sampled_gaussian(
             function.bind(FLOATS), FLOATS.array(mean), FLOATS.array(root), seed

@@ -1,4 +1,4 @@
-"""One rule's moments of users' expressions, and the true Gaussian ones."""
+"""The moments of f(x) in the original coordinates: by a rule, or truly, for a Gaussian x."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class Moments(NamedTuple):
 
 
 def in_original_coordinates(found: Transformed, f: Map, mean: Array, root: Array) -> Moments:
-    """Add P_xz, and P_com = P_z − J P Jᵀ, (3)."""
+    """A rule's whitened moments with P_xz for P_uz, and with P_com = P_z − J P Jᵀ, (3)."""
     _, J = f.jet((mean, root), order=1)
     return Moments(found.mean, found.P_z, root @ found.P_uz, found.P_z - gram(J))
 
@@ -45,16 +45,19 @@ def as_matrices(moments: Moments) -> Moments:
 def exact_gaussian(
     function: VectorFunction, mean: Array, root: Array, parameters: Array | None = None
 ) -> Moments | None:
-    """The moments for a Gaussian x in closed form, where there is one."""
+    """The true moments for a Gaussian x, or None if they have no closed form that is known here."""
     u = np.array([sympy.Dummy(real=True) for _ in mean])
     at = dict(zip(function.variables, mean + root @ u, strict=True))
     at |= zip(function.parameters, () if parameters is None else parameters, strict=True)
     z = [expr.xreplace(at) for expr in function.expressions]
 
     def products(left: Sequence[Any]) -> Array:
+        """E[a zⱼ] for each a in `left` and each output zⱼ."""
         return np.array([[expectation(a * b, list(u)) for b in z] for a in left], dtype=object)
 
-    first, second, cross = products([1])[0], products(z), products(list(u))
+    first = products([1])[0]
+    second = products(z)
+    cross = products(list(u))
     if any(entry is None for part in (first, second, cross) for entry in part.flat):
         return None
     found = Transformed(first, second - np.outer(first, first), cross)
@@ -69,10 +72,15 @@ class SampledMoments:
 
 
 def sampled_gaussian(f: Map, mean: Array, root: Array, seed: int) -> SampledMoments:
-    """The moments for a Gaussian x by scrambled Sobol points; repeats give the standard errors."""
+    """The true moments for a Gaussian x, estimated from scrambled Sobol points.
+
+    Independent repeats give the standard errors.
+    """
     from scipy.stats import qmc
 
-    rng, repeats = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    repeats = []
+
     for _ in range(_SOBOL_REPEATS):
         u = qmc.MultivariateNormalQMC(np.zeros(len(mean)), rng=rng).random(_SOBOL_POINTS)
         z = f.value(mean + u @ root.T)

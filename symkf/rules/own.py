@@ -1,4 +1,7 @@
-"""Users' own rules: a function of n, a filterpy object, or shells for a symbolic n."""
+"""A user's own sigma points, wrapped as a `Rule`.
+
+They may be given as a function of n, as a filterpy object, or as a `ShellRule`.
+"""
 
 import inspect
 from abc import ABC, abstractmethod
@@ -23,7 +26,7 @@ from symkf.symbolic.exact import Expr
 
 
 class SigmaPoints(Protocol):
-    """An object like filterpy's."""
+    """An object with the interface of filterpy's sigma-point classes."""
 
     Wm: Any
     Wc: Any
@@ -32,9 +35,10 @@ class SigmaPoints(Protocol):
 
 
 class ShellRule(ABC):
-    """Subclass it to give a rule of your own for every n at once, so that proofs cover all n.
+    """A base class for your own rule, stated for every n at once so that proofs cover all n.
 
-    The centre takes the weight that the shells leave. `beta` is the rule's default β.
+    Override `shells`. The centre gets whatever weight makes the total 1. `beta` is the rule's
+    default β.
     """
 
     beta: Any = 0
@@ -56,9 +60,10 @@ def _checked_shells(rule: ShellRule, n: Expr) -> tuple[Shell, ...]:
     shells = list(rule.shells(n))
     if not shells or not all(type(shell) is SignedShell and shell.n == n for shell in shells):
         raise InputError("shells(n) must return a list of symkf.SignedShell(n, weight, coordinate)")
-    exact = sympy.S.One  # It makes a Python number one of SymPy's, and refuses text.
+    # Multiplying by SymPy's 1 converts a Python number. Unlike `sympify`, it refuses text.
+    one = sympy.S.One
     return tuple(
-        replace(shell, n=n, weight=exact * shell.weight, coordinate=exact * shell.coordinate)
+        replace(shell, n=n, weight=one * shell.weight, coordinate=one * shell.coordinate)
         for shell in shells
     )
 
@@ -69,7 +74,7 @@ def _is_filterpy(given: Any) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class RuleSource:
-    """What the user gave, under its name. It is asked once for each dimension."""
+    """The object that a user gave as a rule, and its name. It is run once for each dimension."""
 
     name: str
     given: Any
@@ -77,7 +82,7 @@ class RuleSource:
 
     @property
     def dimension(self) -> int | None:
-        """The one n that it is for, if it is not a function of n."""
+        """The only dimension that the points are for, or None if they are a function of n."""
         if callable(self.given):
             return None
         with self.running("its points"):
@@ -87,7 +92,7 @@ class RuleSource:
 
     @contextmanager
     def running(self, what: object) -> Iterator[None]:
-        """Whatever users' code raises becomes a message with the rule's name."""
+        """Turn any exception in the user's code into an input error that names the rule."""
         with located(f"the rule {self.name}, for {what}"):
             try:
                 yield
@@ -106,19 +111,24 @@ class RuleSource:
         return self._tables[n]
 
     def _unit_points(self, made: Any, n: int) -> tuple[Array, Array, Array]:
+        """A filterpy object's points for mean 0 and covariance I, and its weights."""
         if getattr(made, "n", n) != n:
             raise InputError(f"it is for n = {made.n}; give a function of n that makes it")
         unit = np.array(made.sigma_points(np.zeros(n), np.eye(n)), dtype=float)
+        # A correlated covariance shows which square root the object uses.
         P = np.eye(n) + 1
         gap = made.sigma_points(np.zeros(n), P.copy()) - unit @ np.linalg.cholesky(P).T
         if np.abs(gap).max() > FLOATS.epsilon**0.5 * np.abs(unit).max():
-            notify(f"{self.name} takes its own root of P; symkf uses the lower Cholesky factor")
+            notify(
+                f"{self.name} takes its own square root of P; symkf uses the lower Cholesky factor"
+            )
+
         return unit, made.Wm, made.Wc
 
 
 @dataclass(frozen=True)
 class OwnRule(Rule):
-    """A user's points and weights. β adds β μ μᵀ to the P_z that they give."""
+    """A rule from a user's points and weights. β adds β μ μᵀ to the P_z that they give."""
 
     beta: Any = 0
     source: RuleSource = field(kw_only=True)
@@ -136,33 +146,42 @@ class OwnRule(Rule):
 
     def rounding_gain(self, n: int) -> float:
         table = self.source.table(n)
-        return float(np.abs(table.numbers(FLOATS)[1][table.off_centre]).sum())
+        _, Wm, _ = table.numbers(FLOATS)
+        return float(np.abs(Wm[table.off_centre]).sum())
 
     def transform(self, f: Map, mean: Array, root: Array) -> Transformed:
-        table, beta = self.source.table(mean.shape[-1]), parameter(self.beta, f.arithmetic)
+        table = self.source.table(mean.shape[-1])
+        beta = parameter(self.beta, f.arithmetic)
         points, Wm, Wc = table.numbers(f.arithmetic)
         if not table.has_one_weight:
             return _with_two_weights(f, mean, root, (points, Wm, Wc), beta)
-        excess, outside = beta + ((Wc - Wm).sum() - 1), table.off_centre
+        # Wc and Wm differ only at the centre, so Σ Wc (d − μ)(d − μ)ᵀ is Σ Wm d dᵀ plus a
+        # multiple of μ μᵀ.
+        excess = beta + ((Wc - Wm).sum() - 1)
 
         def covariance(mu: Array, scatter: Array, arithmetic: Arithmetic) -> Array:
             return cast(Array, scatter + outer(mu, mu) * excess)
 
-        return point_moments(f, mean, root, points[outside], Wm[outside], covariance)
+        off_centre = table.off_centre
+        return point_moments(f, mean, root, points[off_centre], Wm[off_centre], covariance)
 
 
 def _with_two_weights(
     f: Map, mean: Array, root: Array, table: tuple[Array, Array, Array], beta: Any
 ) -> Transformed:
+    """The moments by their textbook sums, for a rule whose Wm and Wc differ off the centre."""
     points, Wm, Wc = table
     d = f.offsets(mean, points @ transposed(root))
     mu = (d * Wm[:, None]).sum(axis=-2)
     spread = d - mu[..., None, :]
     P_uz = points.T @ (spread * Wc[:, None])
-    P_z, unexplained = (
-        transposed(part * Wc[:, None]) @ part + outer(mu, mu) * beta
-        for part in (spread, spread - points @ P_uz)
-    )
+
+    def covariance_of(deviations: Array) -> Array:
+        return cast(Array, transposed(deviations * Wc[:, None]) @ deviations + outer(mu, mu) * beta)
+
+    residuals = spread - points @ P_uz
+    P_z = covariance_of(spread)
+    unexplained = covariance_of(residuals)
     size = (spread * np.abs(Wc)[:, None] * spread).sum(axis=-2)
     return Transformed(f.value(mean) + mu, P_z, P_uz, unexplained, size)
 
@@ -176,7 +195,8 @@ class OwnShells(SigmaPointRule, OwnRule):
             return _checked_shells(self.source.given, n)
 
     def points(self, n: int, arithmetic: Arithmetic) -> tuple[Array, Array]:
-        self.source.table(n).numbers(arithmetic)  # It refuses a defect, and floats as exact.
+        # This call raises if the points are wrong, or are floats where exact numbers are needed.
+        self.source.table(n).numbers(arithmetic)
         return super().points(n, arithmetic)
 
 
@@ -189,12 +209,15 @@ def _takes_n(function: Callable[..., Any]) -> bool:
 
 
 def own_rule(given: Any, name: str) -> OwnRule:
+    """Wrap any of the forms that a user's rule may have."""
     if inspect.isclass(given) and issubclass(given, ShellRule):
         with RuleSource(name, given).running("its class"):
             given = given()
     if isinstance(given, ShellRule):
         return OwnShells(beta=given.beta, source=RuleSource(name, given))
-    if _takes_n(given) if callable(given) else _is_filterpy(given) or isinstance(given, tuple):
+    is_function_of_n = callable(given) and _takes_n(given)
+    is_for_one_n = not callable(given) and (_is_filterpy(given) or isinstance(given, tuple))
+    if is_function_of_n or is_for_one_n:
         return OwnRule(source=RuleSource(name, given))
     raise InputError(
         f"{name} is not a rule that a filter can run: give a function of n that returns "

@@ -1,4 +1,4 @@
-"""A user's sigma points and weights in one dimension, checked before any filter relies on them."""
+"""A user's sigma points and weights for one n, checked before any filter relies on them."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -15,18 +15,20 @@ from symkf.symbolic.exact import approximate, tidy
 MAX_POINTS = 100_000
 _ROUNDING = 64 * FLOATS.epsilon
 _LOOSEST = 1e-6
-"""Large weights excuse rounding only up to here, or they would excuse any defect."""
+"""The most error that is put down to rounding. Without it, huge weights would excuse anything."""
 _SHORT_DECIMAL = 9
 
 
 def _is_rounded(value: Any) -> bool:
-    """A float such as 0.25 is the decimal that it prints as; 0.3333333333333333 is not."""
+    """Whether a number was probably rounded: 0.3333333333333333 was, and 0.25 was not."""
     if isinstance(value, sympy.Basic):
         return any(_is_rounded(float(part)) for part in value.atoms(sympy.Float))
     return isinstance(value, float) and float(f"{value:.{_SHORT_DECIMAL}g}") != value
 
 
 def _numbers(values: Any) -> Array:
+    """The values as an array of objects. A SymPy number that holds a float becomes a float."""
+
     def plain(value: Any) -> Any:
         inexact = isinstance(value, sympy.Expr) and value.has(sympy.Float)
         return float(value) if inexact else value
@@ -38,7 +40,7 @@ def _numbers(values: Any) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class PointTable:
-    """Points (N, n) for mean 0 and covariance I, and the weights (N,) of the mean and of P_z."""
+    """Points (N, n) for mean 0 and covariance I, with weights (N,) for the mean and for P_z."""
 
     points: Array
     Wm: Array
@@ -46,7 +48,7 @@ class PointTable:
 
     @classmethod
     def read(cls, given: Any, n: int) -> "PointTable":
-        """From `(points, Wm)` or `(points, Wm, Wc)`; a defective rule is refused."""
+        """Read `(points, Wm)` or `(points, Wm, Wc)`, and refuse a rule whose moments are wrong."""
         if not isinstance(given, tuple | list) or len(given) not in (2, 3):
             raise InputError("expected (points, Wm) or (points, Wm, Wc)")
         try:
@@ -66,7 +68,11 @@ class PointTable:
         return table
 
     def _require_sound(self) -> None:
-        """Affine maps bypass the rule, and Joseph's form takes its covariance to be I."""
+        """Refuse a rule unless its weights sum to 1, its mean is 0, and its covariance is I.
+
+        The filter relies on all three: it skips the rule for an affine map, and its update assumes
+        that the points have the covariance I.
+        """
         xi, Wm, Wc = _converted(self, FLOATS)
         if not all(np.isfinite(part).all() for part in (xi, Wm, Wc)):
             raise InputError("a point or weight is not a finite real number")
@@ -80,6 +86,7 @@ class PointTable:
                 )
 
     def _gaps(self, arithmetic: Arithmetic) -> dict[str, Array]:
+        """Each possible defect in words, with a difference that is 0 if the rule is sound."""
         xi, Wm, Wc = _converted(self, arithmetic)
         unit = identity(xi.shape[1], arithmetic)
         return {
@@ -90,7 +97,7 @@ class PointTable:
 
     @cached_property
     def is_exact(self) -> bool:
-        """Whether these are the very numbers meant, so that exact algebra may judge them."""
+        """Whether no number was rounded, so that exact algebra may judge the rule."""
         if any(_is_rounded(x) for part in (self.points, self.Wm, self.Wc) for x in part.flat):
             return False
         gaps = (entry for gap in self._gaps(EXACT).values() for entry in gap.flat)
@@ -98,6 +105,7 @@ class PointTable:
 
     @cached_property
     def off_centre(self) -> Array:
+        """Which points are not the origin, (N,)."""
         return np.asarray(_converted(self, FLOATS)[0].any(axis=1))
 
     @cached_property
@@ -106,6 +114,7 @@ class PointTable:
         return bool((self.Wm == self.Wc)[self.off_centre].all())
 
     def numbers(self, arithmetic: Arithmetic) -> tuple[Array, Array, Array]:
+        """The points, Wm and Wc as one kind of number."""
         if arithmetic is EXACT and not self.is_exact:
             raise InputError("a rule given in floats has no exact results; use SymPy numbers")
         return _converted(self, arithmetic)

@@ -1,4 +1,4 @@
-"""The rules by name. A rule listed here is in every command."""
+"""Finding a rule by its name. A rule that is listed here is available in every command."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -28,7 +28,7 @@ RULE_NAMES: tuple[str, ...] = tuple(rule.name for rule in _RULES)
 """The name of every rule."""
 
 RuleLike: TypeAlias = str | Rule | ShellRule | type[ShellRule] | Callable[[int], Any] | SigmaPoints
-"""A name, "FILE.py:OBJECT", a rule, or a rule of the user's own."""
+"""A rule's name, "FILE.py:OBJECT", a `Rule`, or one of the forms of a user's own rule."""
 
 
 def _resolved(rule: RuleLike) -> Rule:
@@ -48,17 +48,20 @@ def _resolved(rule: RuleLike) -> Rule:
 def get_rule(
     rule: RuleLike, *, beta: object = None, alpha: object = None, kappa: object = None
 ) -> Rule:
-    """The rule, at its defaults except for the values given.
+    """A moment rule, with its default parameters except for those that are given.
 
-    `rule` is a name or one of your own: a function of n that returns `(points, Wm)` or
-    `(points, Wm, Wc)`, a filterpy sigma-point object, a `ShellRule`, or "FILE.py:OBJECT" for any
-    of those. A value that the rule has no use for is ignored, so one set of options serves many.
+    `rule` is one of `RULE_NAMES`, or a rule of your own: a function of n that returns
+    `(points, Wm)` or `(points, Wm, Wc)`, a filterpy sigma-point object, a `ShellRule`, or
+    "FILE.py:OBJECT" for any of those. A parameter that the rule does not have is ignored, so the
+    same options can be passed for several rules.
     """
-    found, given = _resolved(rule), {"beta": beta, "alpha": alpha, "kappa": kappa}
-    return replace(found, **{k: given[k] for k in found.parameters if given.get(k) is not None})
+    found = _resolved(rule)
+    given = {"beta": beta, "alpha": alpha, "kappa": kappa}
+    changes = {name: given[name] for name in found.parameters if given.get(name) is not None}
+    return replace(found, **changes)
 
 
 def get_rules(rules: RuleLike | Iterable[RuleLike], **parameters: object) -> list[Rule]:
-    """One rule or several."""
+    """`get_rule` for one rule or for several, always as a list."""
     several = rules if isinstance(rules, Iterable) and not isinstance(rules, str) else [rules]
     return [get_rule(rule, **parameters) for rule in several]

@@ -1,7 +1,8 @@
-"""Sets of equally weighted points on one sphere.
+"""Shells: sets of sigma points that have equal weights and lie on one sphere.
 
-A shell's constants make sense for a symbolic dimension, which lets proofs about the rules that
-run cover every n. Only `points` needs a number.
+A shell's count and moments are formulas in the dimension n, which may be a symbol. So a proof can
+read the very rule that the filter runs, and still cover every n. Only `points` needs n to be a
+number.
 """
 
 from abc import ABC, abstractmethod
@@ -17,18 +18,23 @@ from symkf.symbolic.exact import Expr
 class Shell(ABC):
     n: Expr
     weight: Expr
-    """Of each point."""
+    """The weight of each point."""
 
     @property
     @abstractmethod
-    def count(self) -> Expr: ...
+    def count(self) -> Expr:
+        """The number of points."""
 
     @abstractmethod
-    def points(self) -> list[list[Expr]]: ...
+    def points(self) -> list[list[Expr]]:
+        """The points, each as a list of n coordinates."""
 
     @abstractmethod
     def moment(self, *powers: int) -> Expr:
-        """Σ w ξ_a^p ξ_b^q ... over the shell, for distinct coordinates a, b, ..."""
+        """Σ w ξ₁^p ξ₂^q ... over the points ξ, for the powers p, q, ...
+
+        By symmetry, any other distinct coordinates give the same sum.
+        """
 
 
 @dataclass(frozen=True)
@@ -52,14 +58,12 @@ class SignedShell(Shell):
         )
 
     def points(self) -> list[list[Expr]]:
-        return [
-            [
-                dict(zip(places, signs, strict=True)).get(k, 0) * self.coordinate
-                for k in range(self.n)
-            ]
-            for signs in product((1, -1), repeat=self.nonzero)
-            for places in combinations(range(self.n), self.nonzero)
-        ]
+        points = []
+        for signs in product((1, -1), repeat=self.nonzero):
+            for places in combinations(range(self.n), self.nonzero):
+                sign_at = dict(zip(places, signs, strict=True))
+                points.append([sign_at.get(k, 0) * self.coordinate for k in range(self.n)])
+        return points
 
     def moment(self, *powers: int) -> Expr:
         if any(power % 2 for power in powers):
@@ -69,7 +73,10 @@ class SignedShell(Shell):
 
 @dataclass(frozen=True)
 class SimplexShell(Shell):
-    """The n points `stretch`·eᵢ − `offset`·1 and the point `last`·1, as in (8)."""
+    """The n + 1 vertices of a simplex, as in (8).
+
+    With 1 for the vector of ones, they are `stretch`·eᵢ − `offset`·1 for each axis i, and `last`·1.
+    """
 
     stretch: Expr
     offset: Expr
@@ -81,10 +88,14 @@ class SimplexShell(Shell):
 
     def points(self) -> list[list[Expr]]:
         axes = range(self.n)
-        leaning = [[self.stretch * int(i == k) - self.offset for k in axes] for i in axes]
-        return [*leaning, [self.last for _ in axes]]
+        peak, rest = self.stretch - self.offset, -self.offset
+        near_axes = [[peak if k == i else rest for k in axes] for i in axes]
+        return [*near_axes, [self.last for _ in axes]]
 
     def moment(self, *powers: int) -> Expr:
-        degree, peak, rest = sum(powers), self.stretch - self.offset, -self.offset
+        degree = sum(powers)
+        peak, rest = self.stretch - self.offset, -self.offset
+        # One point has its peak at each coordinate that is used. The others have none there.
+
         peaked = sum(peak**power * rest ** (degree - power) for power in powers)
         return self.weight * (peaked + (self.n - len(powers)) * rest**degree + self.last**degree)

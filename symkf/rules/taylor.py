@@ -1,4 +1,8 @@
-"""Rules built on derivatives. J and the Hessians Hᵢ are those of f(mean + L u) in u."""
+"""Rules that use the derivatives of f at the mean.
+
+The derivatives are those of f(mean + L u) in the whitened variable u. So J, (..., m, n), is the
+usual Jacobian times L, and J Jᵀ is the EKF's covariance. Hᵢ is the Hessian of output i.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -14,7 +18,7 @@ from symkf.rules.base import Rule, Transformed, parameter
 
 @dataclass(frozen=True)
 class Extended(Rule):
-    """The EKF, (2)."""
+    """The extended Kalman filter (EKF), which linearises f at the mean, (2)."""
 
     name: ClassVar[str] = "ekf"
     derivative_order: ClassVar[int] = 1
@@ -27,17 +31,26 @@ class Extended(Rule):
 
 @dataclass(frozen=True)
 class SecondOrder(Rule):
-    """The form of (4): the mean gains τ/2 and the covariance a compensation."""
+    """A rule that corrects the EKF with the Hessians, as in (4).
+
+    The mean of output i gains tr(Hᵢ)/2. The covariance gains the *compensation* P_com, which is all
+    that differs between these rules.
+    """
 
     derivative_order: ClassVar[int] = 2
 
     @abstractmethod
     def compensation(self, T: Array, tau: Array, n: Any, arithmetic: Arithmetic) -> Array:
-        """P_com from T = [tr(HᵢHⱼ)] and τ = [tr Hᵢ]. The dimension n may be a symbol."""
+        """P_com, (..., m, m), from Tᵢⱼ = tr(Hᵢ Hⱼ) and τᵢ = tr(Hᵢ).
+
+        T has the shape (..., m, m), and `tau` has (..., m). The dimension n may be a symbol.
+        """
 
     def transform(self, f: Map, mean: Array, root: Array) -> Transformed:
         value, J, H = f.jet((mean, root), order=2)
-        T, tau = gram(H.reshape(*H.shape[:-2], -1)), diagonal(H).sum(axis=-1)
+        # For symmetric matrices, tr(Hᵢ Hⱼ) is the dot product of their entries.
+        T = gram(H.reshape(*H.shape[:-2], -1))
+        tau = diagonal(H).sum(axis=-1)
         P_com = self.compensation(T, tau, J.shape[-1], f.arithmetic)
         P_z = gram(J) + P_com
         return Transformed(value + tau / 2, P_z, transposed(J), P_com, diagonal(P_z) + diagonal(T))
@@ -45,7 +58,7 @@ class SecondOrder(Rule):
 
 @dataclass(frozen=True)
 class GaussianSecondOrder(SecondOrder):
-    """EKF2, (7)."""
+    """The second-order EKF (EKF2), (7). At β = 2 it is exact for a Gaussian x and a quadratic f."""
 
     name: ClassVar[str] = "ekf2"
     beta: Any = 2
@@ -56,7 +69,7 @@ class GaussianSecondOrder(SecondOrder):
 
 @dataclass(frozen=True)
 class SphericalSecondOrder(SecondOrder):
-    """EKF2 for states on a sphere, (6)."""
+    """The second-order EKF for states that are uniform on a sphere, (6)."""
 
     name: ClassVar[str] = "ekf2-sphere"
 
@@ -66,7 +79,7 @@ class SphericalSecondOrder(SecondOrder):
 
 @dataclass(frozen=True)
 class ScaledLimit(SecondOrder):
-    """What SSKF and SCKF tend to as α → 0, (17)."""
+    """The limit of the scaled simplex and cubature rules as α → 0, (17)."""
 
     name: ClassVar[str] = "sskf-limit"
     beta: Any = 2
