@@ -2,19 +2,24 @@
 
 It imports only the standard library, and runs alone as `python checker.py certificates.json`.
 
-A certificate has a *statement* about real matrices, and either a *proof* or a *witness*.
+A certificate has a *statement* about real matrices and scalars, which are called *letters*. It also
+has either a *proof* of the statement or a *witness*, which is a counterexample.
 
 - A proof is a list of terms. The checker multiplies each one out, and reads from its form whether
-  it is zero, PSD or positive definite. The last must multiply out to the claim's left side minus
-  its right side, and have the sign that the claim needs.
+  it is zero, positive semidefinite (PSD) or positive definite. The last term must multiply out to
+  the claim's left side minus its right side, and have the sign that the claim needs.
 - A witness gives each letter a value in fractions. The checker computes both sides of every
-  relation. What is given must hold, and the claim must fail.
+  relation. The hypotheses must hold, and the claim must fail.
 
-"PSD" and "definite" always include "symmetric". Every size is at least 1. A letter may be random.
-Relations and declarations then hold at every outcome, and every mean is taken to exist.
+For example, suppose that P is declared PSD and the claim is H P Hᵀ >= 0. One term proves it:
+("congruence", H, P) multiplies out to H P Hᵀ, and a congruence of a PSD matrix is PSD.
 
-The parts of this file are, in order: statements, expansions, signs and proofs, witnesses, and the
-words in which a result is printed. Nothing here searches, and nothing is rounded.
+"PSD" and "definite" always include "symmetric", and a "root" is the PSD square root. Every size is
+at least 1. A letter may be random. Relations and declarations then hold at every outcome, and every
+mean is taken to exist.
+
+The parts of this file are, in order: statements, expansions, signs and proofs, witnesses, and
+printing. Nothing here searches, and nothing is rounded.
 """
 
 import json
@@ -34,6 +39,7 @@ class CertificateError(ValueError):
 
 
 def need(condition: object, complaint: str) -> None:
+    """Reject the certificate, with this complaint, unless the condition holds."""
     if not condition:
         raise CertificateError(complaint)
 
@@ -41,7 +47,10 @@ def need(condition: object, complaint: str) -> None:
 # Part 1. Statements
 
 Term = tuple[Any, ...]
-"""An operation's name and its operands, such as ("transpose", ("letter", "A"))."""
+"""An operation's name and its operands, such as ("transpose", ("letter", "A")).
+
+`check_grammar` lists the operations. ("above", A, B) is the block matrix with A on top of B.
+"""
 
 Sizes = tuple[str, ...]
 """The sizes of the blocks along one axis. Each is a name, or a whole number as text."""
@@ -54,7 +63,7 @@ ONE: Term = ("number", "1")
 
 
 class Shape(NamedTuple):
-    """The shape of a matrix. A scalar has None in its place, and is not a 1 × 1 matrix."""
+    """The shape of a matrix. The shape of a scalar is None, so a scalar is not a 1 × 1 matrix."""
 
     rows: Sizes
     columns: Sizes
@@ -82,6 +91,7 @@ class Relation(NamedTuple):
 
     @property
     def gap(self) -> Term:
+        """The term left − right."""
         return minus(self.left, self.right)
 
 
@@ -163,7 +173,7 @@ def read_letter(name: str, declaration: Any) -> Letter:
 
 
 def check_grammar(term: Term, letters: Mapping[str, Letter]) -> None:
-    """A statement may use only these terms. The further terms of a proof have no place in it."""
+    """Check that a statement uses only the terms listed here. A proof may use more."""
     match term:
         case ("letter", str(name)):
             need(name in letters, f"{name!r} is not declared")
@@ -199,10 +209,11 @@ def read_statement(data: Mapping[str, Any]) -> Statement:
 # A term is multiplied out into a sum of products of *atoms*. An atom is a scalar or one block of a
 # matrix, about which nothing is known but its transpose and whether it is random. Every step below
 # is an identity of real matrices, so two terms with the same expansion are equal at all sizes.
-# The converse is false, and is not needed: that A inv(A) is I, for one, is a law in Part 3.
+# Equal terms may still have different expansions, as A inv(A) and I do. A proof bridges such a
+# gap with a law from Part 3.
 
 Word = tuple[int, ...]
-"""A product of atoms. Each atom goes by its number, which is its place in `Algebra.atoms`."""
+"""A product of atoms. Each atom is given by its number, which is its index in `Algebra.atoms`."""
 
 Coefficient = Fraction | int
 _MOST_PRODUCTS = 200_000
@@ -220,6 +231,8 @@ class Summand(NamedTuple):
 
 
 class Expansion(NamedTuple):
+    """A term that is multiplied out: a sum of products of atoms, each with its coefficient."""
+
     shape: Shape | None
     summands: Mapping[Summand, Coefficient]
     """No coefficient is 0, so equal sums are equal mappings."""
@@ -255,6 +268,8 @@ class ApplicationAtom:
 
 @dataclass(frozen=True)
 class TraceAtom:
+    """The trace of a product of matrix atoms."""
+
     word: Word
 
 
@@ -314,7 +329,7 @@ def multiplied(left: Expansion, right: Expansion) -> Expansion:
 
 
 def stacked(top: Expansion, bottom: Expansion) -> Expansion:
-    """The lower matrix's blocks move down by the number of block rows in the upper one."""
+    """One matrix above another. The lower one's blocks move down by the upper one's block rows."""
     if not (top.shape and bottom.shape and top.shape.columns == bottom.shape.columns):
         raise CertificateError("blocks do not fit")
     summands = dict(top.summands)
@@ -342,7 +357,9 @@ class Algebra:
         self.statement = statement
         self.atoms: list[Atom] = []
         self.transpose_of: dict[int, int] = {}
+        """For each atom's number, the number of its transpose."""
         self.random: set[int] = set()
+        """The numbers of the atoms that are random."""
         self.assumed: dict[Application, Term] = {}
         """The inverses and roots that the statement writes, and so assumes to exist."""
         self._numbers: dict[Atom, int] = {}
@@ -392,7 +409,10 @@ class Algebra:
         raise CertificateError("a term is malformed")
 
     def _number(self, atom: Atom, *, random: bool, transpose: Atom | None = None) -> int:
-        """The atom's number. With no `transpose`, it is its own, as a scalar is."""
+        """The atom's number, which is assigned when the atom is first met.
+
+        An atom that is given no `transpose` is its own transpose, as a scalar is.
+        """
         pair = []
         for each in (atom, transpose or atom):
             if each not in self._numbers:
@@ -406,7 +426,11 @@ class Algebra:
         return own
 
     def _letter(self, name: str) -> Expansion:
-        """Block (i, j) of A, transposed, is block (j, i) of Aᵀ. Only a general Aᵀ is not A."""
+        """A letter, with one atom for each of its blocks.
+
+        The transpose of block (i, j) of A is block (j, i) of Aᵀ. Aᵀ is A itself, unless A is a
+        matrix of the general kind.
+        """
         letter = self.statement.letters[name]
         has_other_transpose = letter.shape is not None and letter.kind == GENERAL
         atoms = {}
@@ -429,8 +453,8 @@ class Algebra:
         need(application in self.assumed, f"the statement does not have this {function}")
         transpose = application
         if function == "inverse":
-            turned = self._transposed(argument)
-            transpose = Application(function, shape, frozenset(turned.summands.items()))
+            transposed = self._transposed(argument)
+            transpose = Application(function, shape, frozenset(transposed.summands.items()))
         atoms = {}
         for row, column in _places(shape):
             atoms[row, column] = self._number(
@@ -469,10 +493,11 @@ class Algebra:
         return collected(None, parts)
 
     def _trace_of_word(self, word: Word, size: str) -> Word:
+        """The trace of one diagonal block, as a product of scalar atoms. The empty product is 1."""
         if not word:
             return () if size == "1" else (self._number(SizeAtom(size), random=False),)
         # tr(A B) = tr(B A) and tr(Aᵀ) = tr(A). So every rotation of the word or of its transpose
-        # has the same trace, and the least of them stands for all.
+        # has the same trace, and the first of them in sorted order stands for all.
         rotations = [
             each[k:] + each[:k]
             for each in (word, self.transposed_word(word))
@@ -542,6 +567,8 @@ SIGN_OF_KIND = {PSD: Sign.SEMIDEFINITE, DEFINITE: Sign.DEFINITE}
 
 
 class Lemma(NamedTuple):
+    """A term of a proof after it was checked: its expansion, and the sign that its form shows."""
+
     value: Expansion
     sign: Sign
 
@@ -600,14 +627,14 @@ class ProofAlgebra(Algebra):
         return super()._expand(term)
 
     def _law(self, name: str, x: Term) -> Relation:
-        """The equations that hold for any x, beyond those that expanding already uses."""
+        """An equation that holds for every x, but that expanding alone does not show."""
         shape = self.expand(x).shape
         match name:
-            case "left inverse":  # This and the next are what an inverse is.
+            case "left inverse":  # This law and the next define an inverse.
                 return Relation(("mul", ("inverse", x), x), "=", identity(shape))
             case "right inverse":
                 return Relation(("mul", x, ("inverse", x)), "=", identity(shape))
-            case "root":  # This is what a root is.
+            case "root":  # This law defines a square root.
                 return Relation(("mul", ("root", x), ("root", x)), "=", x)
             case "one by one":  # The only entry of a 1 × 1 matrix is its trace.
                 need(shape == Shape(UNIT, UNIT), "a matrix is not 1 x 1")
@@ -617,7 +644,10 @@ class ProofAlgebra(Algebra):
         raise CertificateError("there is no such law")
 
     def sign(self, term: Term) -> Sign:
-        """What a term is by its form alone. It must have been expanded, which checks that form."""
+        """The sign that a term has by its form alone.
+
+        The term must have been expanded before, since expanding checks that it is well formed.
+        """
         match term:
             case ("zero" | "law", *_):
                 return Sign.ZERO
@@ -639,7 +669,7 @@ class ProofAlgebra(Algebra):
                 return self.sign(x)
             case ("trace", ("mul", a, b)):
                 # Write A = C Cᵀ, with C invertible if A is definite. Then tr(A B) = tr(Cᵀ B C),
-                # so the signs combine as those of two numbers do. So they do if A or B is a scalar.
+                # so the signs combine like those of two numbers. That also covers a scalar A or B.
                 return sign_of_scaling([self.sign(a), self.sign(b)])
             case ("trace", x):  # It is the sum of eᵀ A e over one or more unit vectors e.
                 return self.sign(x)
@@ -698,7 +728,8 @@ def check_proof(statement: Statement, proof: Sequence[Any]) -> None:
 
 # Part 4. Witnesses
 #
-# This part shares no algebra with the proofs. It computes with matrices of fractions.
+# A witness is a counterexample. This part checks one by computing with matrices of fractions, and
+# shares no algebra with the proofs.
 
 _LARGEST_SIZE = 100
 _MOST_OUTCOMES = 1000
@@ -800,7 +831,8 @@ class Evaluation:
     def __init__(self, statement: Statement, witness: Mapping[str, Any]) -> None:
         need(1 <= witness["outcomes"] <= _MOST_OUTCOMES, "there are no outcomes, or too many")
         self.outcomes = range(witness["outcomes"])
-        self._letters, self._witness = statement.letters, witness
+        self._letters = statement.letters
+        self._witness = witness
         self._hints = [_read_entries(hint) for hint in witness["hints"]]
         self._values: dict[tuple[Term, int], Numbers] = {}
 
@@ -859,7 +891,11 @@ class Evaluation:
         return value
 
     def _from_hints(self, function: str, argument: Numbers) -> Numbers:
-        """The witness offers its inverses and roots. Each is unique, so a product confirms it."""
+        """An inverse or a root, taken from the `hints` of the witness.
+
+        The checker does not compute these. Each is unique, so it is enough to find a hint that has
+        the defining property.
+        """
         size = argument.height
         need(argument.width == size, f"the {function} of a matrix that is not square")
         for entries in self._hints:
@@ -876,7 +912,7 @@ class Evaluation:
 
 
 def check_witness(statement: Statement, witness: Mapping[str, Any]) -> None:
-    """Every outcome must satisfy the declarations and what is given, and one break the claim."""
+    """The declarations and hypotheses must hold at every outcome, and the claim fail at one."""
     at = Evaluation(statement, witness)
     for outcome in at.outcomes:
         for name, letter in statement.letters.items():
@@ -892,7 +928,7 @@ def check_witness(statement: Statement, witness: Mapping[str, Any]) -> None:
     need(not all(holds), "the witness satisfies the claim")
 
 
-# Part 5. Words
+# Part 5. Printing
 #
 # A reader believes the printed statement, so two different statements must never print alike.
 
@@ -902,7 +938,8 @@ _RESERVED_NAMES = {*_FUNCTION_NAMES.values(), "E", "I"}
 
 class Printer:
     def __init__(self, statement: Statement) -> None:
-        self._statement, self._size_names = statement, statement.size_names()
+        self._statement = statement
+        self._size_names = statement.size_names()
 
     def letter(self, name: str) -> str:
         """A name is quoted if it could pass for a formula, a function or a size."""
@@ -949,9 +986,10 @@ class Printer:
         """One line for each letter, and one for each hypothesis."""
         lines = []
         for name, letter in self._statement.letters.items():
-            facts = [letter.kind, "scalar"]
+            size = "scalar"
             if letter.shape:
-                facts[1] = f"{self.sizes(letter.shape.rows)} by {self.sizes(letter.shape.columns)}"
+                size = f"{self.sizes(letter.shape.rows)} by {self.sizes(letter.shape.columns)}"
+            facts = [letter.kind, size]
             if letter.random:
                 facts.append("random")
             if name in self._size_names:
@@ -973,7 +1011,7 @@ class Printer:
 
 
 def established(certificate: Mapping[str, Any]) -> str:
-    """What the certificate establishes, in words. It raises if that is nothing."""
+    """Check the certificate, and say in words what it establishes. A failed check raises."""
     statement = read_statement(certificate["statement"])
     printer = Printer(statement)
     if "proof" in certificate:
@@ -982,13 +1020,14 @@ def established(certificate: Mapping[str, Any]) -> str:
         verdict = "Proved wherever the assumptions hold" if assumptions else "Proved for all sizes"
     else:
         check_witness(statement, certificate["witness"])
-        assumptions, verdict = [], "Refuted"
+        assumptions = []
+        verdict = "Refuted"
     headline = f"{verdict}: {printer.relation(statement.claim)}"
     return "\n".join([headline, *printer.conditions(), *assumptions])
 
 
 def verify(certificate: Mapping[str, Any]) -> tuple[bool, str]:
-    """Whether it stands, and in words what it establishes or why it fails."""
+    """Whether the certificate is valid, and in words what it establishes or why it fails."""
     try:
         return True, established(certificate)
     except CertificateError as error:
@@ -1011,7 +1050,7 @@ def read_certificates(text: str) -> list[dict[str, Any]]:
 
 
 def main(arguments: Sequence[str]) -> int:
-    """The exit code is 0 if every certificate stands, 1 if one fails, and 2 for a bad file."""
+    """The exit code is 0 if every certificate is valid, 1 if one fails, and 2 for a bad file."""
     if len(arguments) != 1:
         print("Usage: python checker.py certificates.json", file=sys.stderr)
         return 2
@@ -1023,7 +1062,7 @@ def main(arguments: Sequence[str]) -> int:
         return 2
     results = [verify(certificate) for certificate in certificates]
     print("\n\n".join(text for _, text in results) or "The file holds no certificate.")
-    return 0 if all(stands for stands, _ in results) else 1
+    return 0 if all(is_valid for is_valid, _ in results) else 1
 
 
 if __name__ == "__main__":

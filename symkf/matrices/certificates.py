@@ -12,27 +12,29 @@ from symkf.base.tables import Table, Tabular, counted
 
 
 def certificates_text(named: Iterable[tuple[str, Mapping[str, Any]]]) -> str:
-    """One line for each certificate, which keeps the file small and easy to compare."""
+    """The text of a `certificates.json`. Each certificate has one line, so diffs stay small."""
     lines = ",\n".join(json.dumps({"id": name, **certificate}) for name, certificate in named)
     return f'{{"format": {checker.FORMAT}, "certificates": [\n{lines}\n]}}\n'
 
 
 def _label(name: str) -> str:
-    """An id with a line break in it could pass for a statement."""
+    """The id as it is shown. A line break is escaped, or the id could fake a statement."""
     return name if name.isprintable() else ascii(name)
 
 
 @dataclass(frozen=True)
 class Replay:
+    """The result of checking one certificate. It `stands` if the checker accepts it."""
+
     id: str
     stands: bool
     statement: str
-    """What it establishes, or why it fails."""
+    """What the certificate establishes, or why it fails."""
 
 
 @dataclass(frozen=True, repr=False)
 class Verification(Tabular):
-    """The `certificates` of one file, replayed."""
+    """The result of checking each of the `certificates` in one file."""
 
     certificates: Sequence[Replay]
 
@@ -55,15 +57,14 @@ class Verification(Tabular):
 
 
 def verify(path: PathLike) -> Verification:
-    """Replay each proof and witness in a `certificates.json`, with `symkf/checker.py` alone."""
+    """Check each proof and counterexample in a `certificates.json`, with `checker.py` alone."""
     with located(path):
         try:
             entries = checker.read_certificates(open_text(path).read())
         except checker.CertificateError as error:
             raise InputError(str(error)) from None
-    return Verification(
-        [
-            Replay(str(entry.get("id", k)), *checker.verify(entry))
-            for k, entry in enumerate(entries, 1)
-        ]
-    )
+    replays = []
+    for number, entry in enumerate(entries, 1):
+        stands, statement = checker.verify(entry)
+        replays.append(Replay(str(entry.get("id", number)), stands, statement))
+    return Verification(replays)

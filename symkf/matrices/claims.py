@@ -1,4 +1,4 @@
-"""Matrix claims in SymPy's terms, and their verdicts."""
+"""`prove`, and the functions that state a matrix claim in SymPy's terms."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -28,7 +28,9 @@ from symkf.symbolic.exact import Expr, Matrix, text
 
 _SIGNS = {"=": "=", ">=": "⪰", ">": "≻"}
 _WORDS = {SYMMETRIC: "symmetric", PSD: "PSD", DEFINITE: "positive definite"}
+_KINDS_BY_STRENGTH = (GENERAL, SYMMETRIC, PSD, DEFINITE)
 _PARTIAL = {"inverse": "inverses", "root": "PSD roots", "mean": "means"}
+"""The operations whose result may not exist, as the scope names them."""
 _IDENTICAL = (
     "Both sides arrived identical, so nothing was left to prove. If they were written differently, "
     "SymPy simplified them before the call, and that step is unchecked and may be wrong."
@@ -36,7 +38,7 @@ _IDENTICAL = (
 
 
 class MatrixRelation(NamedTuple):
-    """Made by `equal`, `at_least` or `at_most`."""
+    """An equation or an inequality, made by `equal`, `at_least` or `at_most`."""
 
     left: Any
     sign: str
@@ -47,32 +49,37 @@ class MatrixRelation(NamedTuple):
 
 
 def equal(left: Any, right: Any) -> MatrixRelation:
-    """left = right. Unlike `sympy.Eq`, it decides nothing by itself. A side may be 0."""
+    """The relation left = right. A side may be 0.
+
+    Unlike `sympy.Eq`, it is never evaluated to True or False when it is made.
+    """
     return MatrixRelation(left, "=", right)
 
 
 def at_least(left: Any, right: Any, *, strictly: bool = False) -> MatrixRelation:
-    """left − right is symmetric and PSD or, `strictly`, positive definite."""
+    """The relation that left − right is symmetric and PSD or, `strictly`, positive definite."""
     return MatrixRelation(left, ">" if strictly else ">=", right)
 
 
 def at_most(left: Any, right: Any, *, strictly: bool = False) -> MatrixRelation:
-    """The same for right − left."""
+    """The relation that right − left is symmetric and PSD or, `strictly`, positive definite."""
     return at_least(right, left, strictly=strictly)
 
 
 def expectation(expr: Expr) -> Expr:
-    """E[expr], which is linear. Whatever `prove` is not told is `random` comes out of it."""
+    """The mean E[expr]. Only the symbols that `prove` is given as `random` vary inside it."""
     expr = as_sympy(expr)
     return MatrixMean(expr) if isinstance(expr, sympy.MatrixExpr) else ScalarMean(expr)
 
 
 @dataclass(frozen=True, repr=False)
 class MatrixVerdict(Tabular):
-    """The `verdict` is "proved", "refuted" or "undecided"; `reason` says why, in words.
+    """The result of `prove`.
 
-    `witness` has each symbol's exact value by name: for a random one, a list of equally likely
-    values. `certificate` is what `symkf verify` replays.
+    `verdict` is "proved", "refuted" or "undecided", and `reason` says why in words. `scope` says
+    what a proof covers, or the sizes of a counterexample. `witness` is that counterexample: each
+    symbol's exact value by name or, for a random symbol, a list of equally likely values.
+    `certificate` is what `symkf verify` checks.
     """
 
     claim: str
@@ -98,13 +105,16 @@ class MatrixVerdict(Tabular):
 
 
 def as_relation(given: Any) -> MatrixRelation:
+    """A `MatrixRelation` from one, or from a SymPy equation or inequality."""
     if isinstance(given, MatrixRelation):
         return given
-    makers: dict[str, Any] = {"==": equal, ">=": at_least, "<=": at_most}
-    if (operator := getattr(given, "rel_op", None)) in makers:
-        return makers[operator](given.lhs, given.rhs)  # type: ignore[no-any-return]
-    if operator in (">", "<"):
-        return at_least(given.gts, given.lts, strictly=True)
+    operator = getattr(given, "rel_op", None)
+    if operator == "==":
+        return equal(given.lhs, given.rhs)
+    if operator in (">=", ">"):
+        return at_least(given.lhs, given.rhs, strictly=operator == ">")
+    if operator in ("<=", "<"):
+        return at_most(given.lhs, given.rhs, strictly=operator == "<")
     raise InputError(
         f"{quote(given)} is not a relation; write equal(left, right), at_least or at_most, "
         "since == and sympy.Eq may turn into True or False at once"
@@ -112,19 +122,22 @@ def as_relation(given: Any) -> MatrixRelation:
 
 
 def several(given: Any) -> list[Any]:
+    """One item or an iterable of them, always as a list."""
     is_one = isinstance(given, MatrixRelation | sympy.Basic) or not isinstance(given, Iterable)
     return [given] if is_one else list(given)
 
 
-def _exact(decision: Decision) -> dict[str, Matrix] | None:
+def _witness_values(decision: Decision) -> dict[str, Matrix] | None:
+    """The counterexample's values as SymPy numbers and matrices, if there is one."""
     if not decision.witness:
         return None
     found = {}
     for name, outcomes in decision.witness["values"].items():
-        rows, _, _, random = decision.statement.letters[name]
+        declared = decision.statement.letters[name]
         values = [sympy.Matrix([[*map(Fraction, row)] for row in matrix]) for matrix in outcomes]
-        values = values if rows else [value[0] for value in values]
-        found[name] = values if random else values[0]
+        if declared.shape is None:
+            values = [matrix[0] for matrix in values]
+        found[name] = values if declared.random else values[0]
     return found
 
 
@@ -134,6 +147,7 @@ def scope_parts(verdict: MatrixVerdict) -> tuple[str | MatrixRelation, ...]:
 
 
 def _scope(statement: Statement, hypotheses: list[MatrixRelation]) -> list[str | MatrixRelation]:
+    """What a proof of the statement covers, as phrases and hypotheses."""
     parts: list[str | MatrixRelation] = ["all sizes"]
     for kind, word in _WORDS.items():
         if names := [name for name, found in statement.letters.items() if found.kind == kind]:
@@ -159,19 +173,21 @@ def prove(
     random: Iterable[Expr] = (),
     seconds: float = 10,
 ) -> MatrixVerdict:
-    """Prove a relation between real matrices for all sizes, or refute it with the smallest ones.
+    """Prove a relation between real matrices for all sizes, or find a small counterexample.
 
     Args:
-        claim, given: relations between expressions in `sympy.MatrixSymbol`s, from `equal`,
-            `at_least` or `at_most`; a `sympy.Eq` or a scalar inequality will do too.
-        symmetric, psd, positive_definite: symbols, or expressions, that are so.
+        claim: a relation between expressions in `sympy.MatrixSymbol`s, from `equal`, `at_least` or
+            `at_most`. A `sympy.Eq` or a scalar inequality is accepted too.
+        given: one or more such relations, which are assumed.
+        symmetric, psd, positive_definite: the symbols or expressions that have that property.
         random: the symbols that vary inside an `expectation`. A symbol that `given` defines from
             them varies too.
-        seconds: past this, the verdict is "undecided".
+        seconds: the time limit, after which the verdict is "undecided".
     """
     if not seconds > 0:
         raise InputError(f"seconds must be positive, not {seconds!r}")
-    goal, hypotheses = as_relation(claim), [as_relation(each) for each in several(given)]
+    goal = as_relation(claim)
+    hypotheses = [as_relation(each) for each in several(given)]
     kinds = {}
     for kind, group in ((SYMMETRIC, symmetric), (PSD, psd), (DEFINITE, positive_definite)):
         for expr in several(group):
@@ -186,7 +202,8 @@ def prove(
     question = _Question(goal, hypotheses, kinds, several(random))
     try:
         return _verdict(question, seconds)
-    except (UnsupportedError, ShapeError) as error:  # Sizes are compared first, so it is blocks.
+    except (UnsupportedError, ShapeError) as error:
+        # Unequal sizes were found earlier, so this ShapeError is of blocks that do not line up.
         return MatrixVerdict(str(goal), "undecided", "none", f"It cannot be read: {error}.")
 
 
@@ -199,8 +216,9 @@ class _Question(NamedTuple):
 
 def _verdict(question: _Question, seconds: float) -> MatrixVerdict:
     goal, hypotheses = question.goal, question.hypotheses
-    converter = Converter(side for relation in (*hypotheses, goal) for side in relation[::2])
-    # Converting comes first, since only what the prover reads has a shape that it can trust.
+    relations = [*hypotheses, goal]
+    converter = Converter(side for each in relations for side in (each.left, each.right))
+    # Converting comes first. It refuses the expressions whose shapes `misfit` could misjudge.
     unshaped = _statement(converter, question)
     for hypothesis in hypotheses:
         if clash := misfit(*hypothesis):
@@ -208,8 +226,10 @@ def _verdict(question: _Question, seconds: float) -> MatrixVerdict:
     if clash := misfit(*goal):
         return _verdict_on_shapes(question, clash, seconds)
     statement = with_shapes(with_random_definitions(unshaped, [*map(str, hypotheses)]))
-    found, scope = decide(statement, seconds), _scope(statement, hypotheses)
-    reason, values = found.reason or "The checker accepts its certificate.", _exact(found)
+    found = decide(statement, seconds)
+    scope = _scope(statement, hypotheses)
+    reason = found.reason or "The checker accepts its certificate."
+    values = _witness_values(found)
     if found.proof and _arrived_identical(goal):
         scope.append("both sides arrived identical")
         reason = _IDENTICAL
@@ -218,7 +238,8 @@ def _verdict(question: _Question, seconds: float) -> MatrixVerdict:
             reason = f"The only counterexample found breaks SymPy's assumptions on {broken}."
             return _with_scope(MatrixVerdict(str(goal), "undecided", "", reason), scope)
         sizes = (f"{name} = {size}" for name, size in found.witness["sizes"].items())
-        scope, reason = [", ".join(sizes) or "the sizes as written"], witness_text(found)
+        scope = [", ".join(sizes) or "the sizes as written"]
+        reason = witness_text(found)
         is_larger = max(found.witness["sizes"].values(), default=1) > 1
         if is_larger and holds_for_scalars(statement, seconds / 10):
             reason += " It holds for scalars."
@@ -237,16 +258,20 @@ def _arrived_identical(goal: MatrixRelation) -> bool:
 
 
 def _verdict_on_shapes(question: _Question, clash: Misfit, seconds: float) -> MatrixVerdict:
-    """Two sizes must be equal for the claim to make sense, so it is refuted if they need not be.
+    """The verdict on a claim whose shapes fit only if two sizes, say n and m, are equal.
 
-    They may have to be: n = m can be given outright, or follow from H Hᵀ = I and Hᵀ H = I, or from
-    both products having an inverse. So values are sought that satisfy all this with unequal sizes.
+    The claim is refuted if the sizes can differ. They may not be able to: n = m may be given, or
+    follow from H Hᵀ = I and Hᵀ H = I, or from both products having an inverse. So this function
+    searches for a counterexample to n = m, under the same hypotheses.
     """
-    claim, reason = str(question.goal), f"The shapes differ: {clash.text}."
+    claim = str(question.goal)
+    reason = f"The shapes differ: {clash.text}."
     if (clash.size - clash.other_size).is_number:
         return MatrixVerdict(claim, "refuted", "all sizes", reason)
     sizes = (sympy.Trace(sympy.Identity(size)) for size in (clash.size, clash.other_size))
-    conditions = [equal(part, part) for part in existence_conditions(question.goal[::2])]
+    # The hypothesis X = X says only that X exists.
+    must_exist = existence_conditions([question.goal.left, question.goal.right])
+    conditions = [equal(part, part) for part in must_exist]
     agree = question._replace(goal=equal(*sizes), hypotheses=[*question.hypotheses, *conditions])
     found = _verdict(agree, seconds)
     if found.verdict == "refuted":
@@ -259,7 +284,10 @@ def _verdict_on_shapes(question: _Question, clash: Misfit, seconds: float) -> Ma
 
 
 def _broken_assumption(converter: Converter, values: Mapping[str, Any]) -> str:
-    """The search knows only signs, so a scalar or size that is even, say, may have been missed."""
+    """The name of a symbol whose value breaks its SymPy assumptions, or "" if there is none.
+
+    The search respects only signs. It does not know that a scalar or a size is even, for example.
+    """
     for name, symbol in converter.symbols.items():
         if isinstance(symbol, sympy.Symbol) and name in values:
             outcomes = values[name] if isinstance(values[name], list) else [values[name]]
@@ -269,7 +297,7 @@ def _broken_assumption(converter: Converter, values: Mapping[str, Any]) -> str:
 
 
 def _statement(converter: Converter, question: _Question) -> Statement:
-    """The question in the checker's terms, but for the shapes that are still to be inferred."""
+    """The question in the checker's terms. Some of its sizes are still to be inferred."""
 
     def converted(relation: MatrixRelation) -> Relation:
         return Relation(
@@ -280,7 +308,8 @@ def _statement(converter: Converter, question: _Question) -> Statement:
     for symbol in random:
         if not isinstance(symbol, sympy.MatrixSymbol | sympy.Symbol):
             raise InputError(f"only a symbol can be random, and {quote(symbol)} is not one")
-    hypotheses, claim = [*map(converted, given)], converted(goal)
+    hypotheses = [converted(relation) for relation in given]
+    claim = converted(goal)
     for symbol in (*kinds, *random):
         if converter.symbols.get(symbol.name, symbol) != symbol:
             raise InputError(f"two different symbols are called {quote(symbol.name)}")
@@ -292,7 +321,7 @@ def _statement(converter: Converter, question: _Question) -> Statement:
         symbol = converter.symbols[name]
         if symbol in kinds and found.rows and symbol.rows != symbol.cols:
             raise InputError(f"{name} is said to be {_WORDS[kinds[symbol]]}, but is not square")
-        kind = max(found.kind, kinds.get(symbol, GENERAL), key=[GENERAL, *_WORDS].index)
+        kind = max(found.kind, kinds.get(symbol, GENERAL), key=_KINDS_BY_STRENGTH.index)
         letters[name] = found._replace(kind=kind, random=symbol in random)
     raw = Statement(letters, hypotheses, claim)
     if any(term[0] == "mean" for term in raw.subterms()) and not random:

@@ -1,4 +1,4 @@
-"""Matrix expressions as nested tuples, in the form that the checker reads."""
+"""Building matrix expressions as *terms*: the nested tuples that the checker reads."""
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -34,6 +34,7 @@ def transposed(term: Term) -> Term:
 
 
 def combined(operation: str, parts: Sequence[Term]) -> Term:
+    """The sum ("add") or the product ("mul") of the parts. A single part is returned as it is."""
     return parts[0] if len(parts) == 1 else (operation, *parts)
 
 
@@ -42,7 +43,7 @@ def weighted_sum(parts: Sequence[tuple[Fraction, Term]]) -> Term:
 
 
 def block(rows: Sequence[Sequence[Term]]) -> Term:
-    """The checker knows only stacking, so a row is a transposed column."""
+    """A block matrix. The checker can only stack, so a row is written as a transposed column."""
 
     def stacked(parts: Sequence[Term]) -> Term:
         return reduce(lambda top, bottom: ("above", top, bottom), parts)

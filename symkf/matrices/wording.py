@@ -1,4 +1,4 @@
-"""A witness in words."""
+"""A counterexample in words."""
 
 from collections.abc import Sequence
 
@@ -13,13 +13,18 @@ def matrix_text(rows: Sequence[Sequence[str]]) -> str:
 
 
 def outcomes_text(outcomes: Sequence[Sequence[Sequence[str]]]) -> str:
+    """A matrix or, if it is random, its value at each outcome, in braces."""
     texts = [matrix_text(matrix) for matrix in outcomes]
     return texts[0] if len(set(texts)) == 1 else "{" + ", ".join(texts) + "}"
 
 
 def witness_text(decision: Decision) -> str:
-    """The letters that others define are left out; the certificate has them all."""
-    witness, statement = decision.witness, decision.statement
+    """The values of the letters and of both sides, as a sentence.
+
+    A letter that a hypothesis defines from the others is left out. The certificate has them all.
+    """
+    witness = decision.witness
+    statement = decision.statement
     assert witness is not None
     defined = {
         left[1]
@@ -29,9 +34,11 @@ def witness_text(decision: Decision) -> str:
     values = [f"{k} = {outcomes_text(v)}" for k, v in witness["values"].items() if k not in defined]
     at = f"At {', '.join(values)}," if values else "Here"
     left, right = (outcomes_text(witness[side]) for side in ("left", "right"))
-    gap = f"the left side is {left} and the right is {right}"
-    if statement.claim.sign != "=":
-        gap = f"{left} is not {'above' if statement.claim.sign == '>' else 'at least'} {right}"
+    gap = {
+        "=": f"the left side is {left} and the right is {right}",
+        ">=": f"{left} is not at least {right}",
+        ">": f"{left} is not above {right}",
+    }[statement.claim.sign]
     if witness["outcomes"] > 1:
         return f"{at} {gap}. Braces list equally likely outcomes."
     return f"{at} {gap}."

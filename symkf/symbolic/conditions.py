@@ -1,4 +1,8 @@
-"""Where an expression is defined, and what its sign evidently is."""
+"""The conditions under which an expression is defined, and signs that are evident from form.
+
+A proof that divides by n − 1 holds only where n − 1 ≠ 0. Such side conditions are collected here,
+and added to the scope of the claim.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
@@ -18,19 +22,22 @@ _POLES = {
     sympy.coth: sympy.sinh,
     sympy.atanh: lambda x: 1 - x**2,
 }
+"""For each function with a pole, what is zero there, as a function of its argument."""
 _MOST_TERMS_TO_FACTOR = 60
 _LONGEST_CONDITION = 60
 
 
 class Condition(NamedTuple):
-    """What a statement needs in order to make sense."""
+    """A side condition, such as "n − 1 ≠ 0", without which a statement is undefined."""
 
     expr: Expr
     relation: Literal["≠ 0", "> 0", "is invertible"] = "≠ 0"
 
     def holds_at(self, values: Mapping[Expr, Expr]) -> bool:
         value = real_value(self.expr.xreplace(values))
-        return (value if self.relation == "> 0" else abs(value)) > 0
+        if self.relation == "> 0":
+            return value > 0
+        return abs(value) > 0  # Unlike `value != 0`, this is false for NaN.
 
 
 def _evident_sign(polynomial: Expr) -> int | None:
@@ -61,17 +68,17 @@ def evidently_nonnegative(expr: Expr) -> bool:
 
 @lru_cache(maxsize=1024)
 def nonzero(divisor: Expr) -> tuple[Condition, ...]:
-    """What it takes to divide by this, less what the assumptions on its symbols settle."""
+    """The conditions for dividing by this, except those that its symbols' assumptions ensure."""
     if not divisor.is_commutative:
         return (Condition(divisor, "is invertible"),)
     if divisor.is_zero is False:
         return ()
-    top = sympy.numer(reduced(divisor))
-    if top.has(sympy.Function) and sympy.simplify(top) == 0:
-        top = sympy.S.Zero
-    if expanded_terms(top) <= _MOST_TERMS_TO_FACTOR:
-        top = sympy.factor(top)
-    bases = (factor.base if factor.is_Pow else factor for factor in sympy.Mul.make_args(top))
+    numerator = sympy.numer(reduced(divisor))
+    if numerator.has(sympy.Function) and sympy.simplify(numerator) == 0:
+        numerator = sympy.S.Zero
+    if expanded_terms(numerator) <= _MOST_TERMS_TO_FACTOR:
+        numerator = sympy.factor(numerator)
+    bases = (factor.base if factor.is_Pow else factor for factor in sympy.Mul.make_args(numerator))
     return tuple(Condition(base) for base in bases if base.is_zero is not False)
 
 
@@ -85,13 +92,17 @@ def _conditions(expr: Expr, seen: set[Expr]) -> Iterator[Condition]:
             yield from nonzero(expr.base)
         elif expr.func in _POLES:
             yield from nonzero(_POLES[expr.func](expr.args[0]))
-        # Infinity is a fine bound of a sum or an integral.
-        for part in expr.args[:1] if hasattr(expr, "limits") else expr.args:
+        # The limits of a sum or an integral are skipped, since they may be infinite.
+        parts = expr.args[:1] if hasattr(expr, "limits") else expr.args
+        for part in parts:
             yield from _conditions(part, seen)
 
 
 def side_conditions(expressions: Iterable[Expr]) -> list[Condition]:
-    """What must not vanish for all of these to be defined; 0 itself, if one never is."""
+    """The conditions under which all the expressions are defined.
+
+    If one of them is never defined, the list includes the impossible condition 0 ≠ 0.
+    """
     seen: set[Expr] = set()
     return list(dict.fromkeys(found for expr in expressions for found in _conditions(expr, seen)))
 
@@ -101,11 +112,19 @@ def never_met(conditions: Iterable[Condition]) -> bool:
 
 
 def scope_with(scope: str, conditions: Iterable[Condition]) -> str:
-    """The scope, narrowed by the conditions that it does not state yet."""
+    """The text of a scope, followed by "where ..." and the conditions that it does not state."""
     given = list(conditions)
-    needed = (c for c in given if c.relation != "≠ 0" or Condition(c.expr, "> 0") not in given)
-    words = (f"{text(expr)} {relation}" for expr, relation in needed)
-    short = (w if len(w) <= _LONGEST_CONDITION else "no denominator is 0" for w in words)
     stated = [part.strip() for part in scope.replace(";", ",").split(",")]
-    missing = " and ".join(word for word in dict.fromkeys(short) if word not in stated)
-    return ", ".join(filter(None, [scope, missing and f"where {missing}"]))
+    missing = []
+    for expr, relation in given:
+        if relation == "≠ 0" and Condition(expr, "> 0") in given:
+            continue
+        words = f"{text(expr)} {relation}"
+        if len(words) > _LONGEST_CONDITION:
+            words = "no denominator is 0"
+        if words not in stated and words not in missing:
+            missing.append(words)
+    if not missing:
+        return scope
+    clause = f"where {' and '.join(missing)}"
+    return f"{scope}, {clause}" if scope else clause

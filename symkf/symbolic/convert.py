@@ -1,4 +1,7 @@
-"""Whatever users give for an expression or a matrix, as checked exact values."""
+"""Converting what a user passes, such as text, lists or SymPy objects, to checked exact values.
+
+A `scope` maps each name that an expression may use to what the name stands for.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import cache, reduce
@@ -31,7 +34,10 @@ _ROUNDING = 1e-13
 
 
 def expression(value: object, scope: Mapping[str, Expr]) -> Expr:
-    """Text, a number or a SymPy expression, over the names of `scope`."""
+    """A scalar expression from text, a number or a SymPy expression, in the names of `scope`.
+
+    A SymPy expression is rebuilt node by node, so that it obeys the same limits as text does.
+    """
     if isinstance(value, str):
         return parse(value, scope)
     if not isinstance(value, sympy.Expr) or value.is_Matrix:
@@ -58,19 +64,22 @@ def expression(value: object, scope: Mapping[str, Expr]) -> Expr:
             branches = [(rebuild(test), rebuild(then)) for then, test in expr.args]
             if branches[-1][0] != 1:
                 raise InputError("a Piecewise needs a last branch whose condition is True")
-            return reduce(lambda rest, case: Where(*case, rest), branches[-2::-1], branches[-1][1])
+            _, result = branches.pop()
+            for test, then in reversed(branches):
+                result = Where(test, then, result)
+            return result
         return checked(_combine(expr, [rebuild(argument) for argument in expr.args]))
 
     return rebuild(value)
 
 
 def is_listed(given: object) -> bool:
-    """Whether it is a list, an array or a SymPy matrix."""
+    """Whether the value is a list, a tuple, an array or a SymPy matrix."""
     return isinstance(given, list | tuple | sympy.MatrixBase) or getattr(given, "ndim", 0) > 0
 
 
 def shaped(given: object, scope: Mapping[str, Value], *, as_written: bool = False) -> Value:
-    """Like `expression`, but it may be a vector, a matrix or a rotation, as text or as lists."""
+    """Like `expression`, but the value may also be a vector, a matrix or a rotation."""
     if isinstance(given, str):
         return parse_value(given, scope, as_written=as_written)
     if isinstance(given, sympy.Symbol):
@@ -84,7 +93,7 @@ def shaped(given: object, scope: Mapping[str, Value], *, as_written: bool = Fals
 
 
 def defined(given: object, scope: Mapping[str, Value]) -> Value | DerivedValue:
-    """What a name for `given` stands for in a scope. A constant is just its value."""
+    """The entry of a scope for a name that is defined as `given`. A constant is just its value."""
     value = shaped(given, scope)
     if all(entry.is_number for entry in scalars(value)):
         return value
@@ -95,10 +104,12 @@ def defined(given: object, scope: Mapping[str, Value]) -> Value | DerivedValue:
 
 
 def _truth(atom: Expr) -> Expr:
+    """True and False as 1 and 0. Any other atom is unchanged."""
     return sympy.Integer(bool(atom)) if atom.is_Boolean else atom
 
 
 def _combine(expr: Expr, arguments: list[Expr]) -> Expr:
+    """Apply the outermost operation of a SymPy expression to its rebuilt arguments."""
     name = _SYMPY_NAMES.get(type(expr).__name__, type(expr).__name__)
     if expr.is_Add or expr.is_Mul or isinstance(expr, RealFunction):
         return expr.func(*arguments)
@@ -107,9 +118,12 @@ def _combine(expr: Expr, arguments: list[Expr]) -> Expr:
         return Power(*arguments)
     if expr.is_Relational:
         return COMPARISONS[expr.rel_op](*map(written.with_one_division, arguments))
-    if name in ("And", "Or", "Not"):
-        join = {"And": Both, "Or": either}.get(name)
-        return reduce(join, arguments) if join else Not(*arguments)
+    if name == "And":
+        return reduce(Both, arguments)
+    if name == "Or":
+        return reduce(either, arguments)
+    if name == "Not":
+        return Not(*arguments)
     if name not in FUNCTIONS or isinstance(expr, sympy.core.function.AppliedUndef):
         raise unknown("function", name, FUNCTIONS)
     if name in written.JUMPS:
@@ -123,9 +137,9 @@ def listed(values: Any) -> list[Any]:
         return list(values) if 1 in values.shape else list(values.tolist())
     if hasattr(values, "tolist"):
         values = values.tolist()
-    return (
-        list(values) if isinstance(values, Sequence) and not isinstance(values, str) else [values]
-    )
+    if isinstance(values, Sequence) and not isinstance(values, str):
+        return list(values)
+    return [values]
 
 
 def vector(values: object, size: int, scope: Mapping[str, Expr]) -> list[Expr]:
@@ -149,7 +163,7 @@ def square_matrix(rows: object, size: int, scope: Mapping[str, Expr]) -> Matrix:
 
 
 def covariance(rows: object, size: int, scope: Mapping[str, Expr]) -> Matrix:
-    """A symmetric matrix, refused if it is constant and not positive semidefinite."""
+    """A covariance matrix. It must be symmetric and, if it is constant, positive semidefinite."""
     matrix = square_matrix(rows, size, scope)
     for i in range(size):
         for j in range(i):
@@ -169,6 +183,7 @@ def covariance(rows: object, size: int, scope: Mapping[str, Expr]) -> Matrix:
 
 
 def _mirrored(matrix: Matrix, i: int, j: int) -> bool:
+    """Whether the entries (i, j) and (j, i) are equal, to within rounding if they are numbers."""
     gap, scale = matrix[i, j] - matrix[j, i], matrix[i, i] * matrix[j, j]
     if gap.is_number and scale.is_number:
         return bool(abs(real_value(gap)) <= _ROUNDING * abs(real_value(scale)) ** 0.5)
@@ -176,5 +191,6 @@ def _mirrored(matrix: Matrix, i: int, j: int) -> bool:
 
 
 def constant(name: str, value: object) -> Expr:
+    """An exact constant. Any error message starts with `name`."""
     with located(name):
         return expression(value, {})

@@ -1,7 +1,8 @@
-"""Even functions of a root or of `abs`, such as cos(hypot(a, b)).
+"""Rewriting even functions of a square root or of `abs`, so that they have derivatives at 0.
 
-They are smooth where the root is 0, although the root is not. The chain rule gives 0/0 there for a
-root, and for `abs` it loses the curvature.
+cos(√(a² + b²)) is smooth at the origin, although the square root is not, and the chain rule gives
+0/0 there. Likewise cos|x| is smooth, but the chain rule loses its second derivative at 0. This
+module finds such parts of an expression, and replaces them by equal ones that differentiate well.
 """
 
 import math
@@ -12,17 +13,18 @@ from symkf.symbolic.exact import Expr
 from symkf.symbolic.functions import Less, Magnitude, Sinc, Where
 
 _NEAR_ZERO = sympy.Rational(1, 10**60)
-"""Below this s, the series in s is used, well before the derivatives of √s overflow."""
+"""For |s| below this, a series in s is used. The derivatives of √s are still far from overflow."""
 
 _ODD = (sympy.sin, sympy.tan, sympy.sinh, sympy.tanh, sympy.erf)
 _ODD_INVERSES = (sympy.asin, sympy.atan, sympy.asinh, sympy.atanh)
 _EVEN = (sympy.cos, sympy.cosh, Sinc)
 
 _ROOT = sympy.Dummy("root")
+"""A placeholder for the square root, or the `abs`, that is being examined."""
 
 
 def _parity(expr: Expr) -> int:
-    """1 if it is plainly even in the root, −1 if it is plainly odd, and 0 otherwise."""
+    """1 if the expression is plainly even in `_ROOT`, −1 if it is plainly odd, and 0 otherwise."""
     if expr == _ROOT:
         return -1
     if not expr.has(_ROOT):
@@ -43,7 +45,7 @@ def _parity(expr: Expr) -> int:
 
 
 def _even_parts(expr: Expr) -> set[Expr]:
-    """The smallest parts that hold the root, and are even in it."""
+    """The smallest parts of the expression that contain `_ROOT` and are even in it."""
     if not expr.has(_ROOT):
         return set()
     inner = set[Expr]().union(*map(_even_parts, expr.args))
@@ -51,16 +53,19 @@ def _even_parts(expr: Expr) -> set[Expr]:
 
 
 def _with_series(even: Expr, square: Expr) -> Expr:
-    """Near 0 it is its series in the root's square, as far as second derivatives need it."""
+    """An even function of √square, with its Taylor series in `square` used near 0.
+
+    The series has as many terms as second derivatives need.
+    """
     closed = even.xreplace({_ROOT: sympy.sqrt(square)})
-    # A sum of squares is of second order already, so its own square is not needed.
+    # A sum of squares is of second order already, so the series can stop before square².
     count = 2 if square.is_polynomial() and _of_reals(square).is_nonnegative else 3
     terms = (
         even.diff(_ROOT, 2 * k).xreplace({_ROOT: sympy.S.Zero}) * square**k / math.factorial(2 * k)
         for k in range(count)
     )
     series = sympy.Add(*terms)
-    if series.has(sympy.nan, sympy.zoo):  # As sin(r)/r, it has no value there either.
+    if series.has(sympy.nan, sympy.zoo):  # Like sin(r)/r, it is undefined at 0 anyway.
         return closed
     return Where(Less(Magnitude(square), _NEAR_ZERO), series, closed)
 
@@ -70,7 +75,7 @@ def _is_root(expr: Expr) -> bool:
 
 
 def _of_reals(expr: Expr) -> Expr:
-    """The same in symbols that SymPy knows to be real, so that it can tell its sign."""
+    """The expression in symbols that are known to be real, so that SymPy can tell its sign."""
     return expr.xreplace({symbol: sympy.Dummy(real=True) for symbol in expr.free_symbols})
 
 
@@ -97,8 +102,9 @@ def _largest_first(parts: set[Expr]) -> list[Expr]:
 
 
 def smooth_at_zero(expr: Expr) -> Expr:
-    """The same function, whose even functions of a root or of `abs` have derivatives at 0."""
-    # Outer ones come first, since mending an inner one changes what an outer one is of.
+    """An equal expression, whose even functions of a square root or `abs` have derivatives at 0."""
+    # Outer ones come first, since rewriting an inner one changes an outer one's argument.
+
     for magnitude in _largest_first(expr.atoms(Magnitude)):
         expr = _smooth_in_magnitude(expr, magnitude)
     calls = expr.atoms(*_ODD, *_ODD_INVERSES, *_EVEN, sympy.exp)

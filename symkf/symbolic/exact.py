@@ -1,4 +1,4 @@
-"""Making, simplifying and judging exact values."""
+"""Exact numbers and expressions: making them, simplifying them, and testing them for zero."""
 
 import math
 import operator
@@ -62,7 +62,11 @@ def expanded_terms(expr: Expr) -> int:
 
 
 def _expanded(expr: Expr) -> Expr:
-    """`sympy.expand`, many times faster on large polynomials: sparse ones do the multiplying."""
+    """The same as `sympy.expand`, but far quicker on large polynomials.
+
+    Each part that is not a sum, product or whole power is a *leaf*. The leaves become the variables
+    of a sparse polynomial ring, which does the multiplying.
+    """
     if not expr.is_commutative:
         return sympy.expand(expr)
 
@@ -88,13 +92,16 @@ def _expanded(expr: Expr) -> Expr:
     ring, *variables = sympy.ring(f"x:{len(leaves(expr))}", sympy.QQ)
     generators = dict(zip(leaves(expr), variables, strict=True))
     result = polynomial(expr).as_expr(*generators)
-    # Powers of other leaves, such as √(n + 1), may have made new sums.
+    # The square of a leaf such as √(n + 1) is a new sum, which is still to be multiplied out.
     plain = all(leaf.is_Symbol or all(arg.is_Atom for arg in leaf.args) for leaf in generators)
     return result if plain else sympy.expand(result)
 
 
 def tidy(value: Any, *, always: bool = False) -> Expr:
-    """Expanded, so that terms cancel: `always`, or unless that would be enormous."""
+    """The value expanded, so that its terms cancel.
+
+    An expression that would have too many terms is returned unchanged, unless `always` is set.
+    """
     expr = value if isinstance(value, sympy.Basic) else rational(value)
     if expr.is_Atom or (not always and expanded_terms(expr) > _MAX_EXPANDED_TERMS):
         return expr
@@ -102,7 +109,7 @@ def tidy(value: Any, *, always: bool = False) -> Expr:
 
 
 def reduced(expr: Expr) -> Expr:
-    """A form of `expr` that is 0 when it vanishes as a rational function of its atoms."""
+    """The expression as one fraction, which is 0 if the expression is 0 as a rational function."""
     expr = expr if expr.is_Atom else _expanded(expr)
     if expr == 0 or not expr.is_commutative:
         return expr
@@ -112,10 +119,11 @@ def reduced(expr: Expr) -> Expr:
 
 
 def _vanishes_by_monomials(expr: Expr) -> bool:
-    """Whether an expanded sum is 0 because the coefficient of each of its monomials is.
+    """Whether an expanded sum is 0 because the coefficient of each of its monomials is 0.
 
-    The monomials are in the symbols that stand under no root, divisor or function. Their
-    coefficients are small and often alike, so this is far quicker than one common denominator.
+    The monomials are in those symbols that never occur inside a square root, a denominator or a
+    function. Their coefficients are small and often equal, so testing each of them is far quicker
+    than putting the whole sum over one denominator.
     """
     terms = [sympy.Mul.make_args(term) for term in sympy.Add.make_args(expr)]
 
@@ -151,7 +159,7 @@ def entries(value: Any) -> list[Expr]:
 
 
 def _word(expr: Expr) -> Expr:
-    """A matrix expression in non-commuting letters, which `expand` multiplies out in full."""
+    """A matrix expression in non-commuting symbols, which `expand` can multiply out in full."""
     if not isinstance(expr, sympy.MatrixExpr):
         return expr
     if expr.is_Identity or expr.is_ZeroMatrix:
@@ -164,6 +172,7 @@ def _word(expr: Expr) -> Expr:
 
 
 def _difference(left: Expr, right: Expr) -> Expr:
+    """left − right, simplified so that it is 0 if the two are found to be equal."""
     if not isinstance(left, sympy.MatrixExpr):
         return reduced(left - right)
     gap = (left if right == 0 else left - right).doit()
@@ -186,7 +195,7 @@ def residual(left: Any, right: Any) -> Expr:
 
 
 def approximate(expr: Expr, digits: int = _DIGITS) -> Expr:
-    """A constant to `digits` correct digits; one that cancels to nothing is 0."""
+    """A constant evaluated to `digits` correct digits, or 0 if its terms cancel completely."""
     try:
         return expr.evalf(digits, maxn=digits + 400, strict=True)
     except PrecisionExhausted:
@@ -203,14 +212,15 @@ def real_value(expr: Expr) -> float:
 
 
 def least_eigenvalue(matrix: Matrix) -> float | None:
-    """The least eigenvalue of a constant symmetric matrix if it is negative, else None.
+    """The least eigenvalue of a constant symmetric matrix if it is negative, and otherwise None.
 
-    The decision is made to 100 digits after scaling to a unit diagonal, so units do not matter.
+    The matrix is first scaled to a unit diagonal, so units do not matter. The test uses 100 digits.
     """
     context = mpmath.mp.clone()
     context.dps = _DIGITS
     values = context.matrix(matrix.applyfunc(approximate).tolist())
     size = values.rows
+    # In a PSD matrix, a zero on the diagonal has only zeros in its row.
     if any(values[i, j] for i in range(size) if not values[i, i] for j in range(size)):
         return float(min(context.eigsy(values, eigvals_only=True)))
     scale = context.diag([1 / context.sqrt(abs(values[i, i]) or 1) for i in range(size)])

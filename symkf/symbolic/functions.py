@@ -1,8 +1,10 @@
-"""Real functions whose SymPy counterparts do not suit a filter.
+"""The functions that a user's expression may call, where SymPy's own would not suit a filter.
 
-SymPy's own `Abs`, `sign`, `Mod` and `Piecewise` differentiate into deltas and unevaluated
-derivatives. These take the derivative that holds on either side of the kink. Conditions are
-ordinary expressions worth 1 or 0.
+SymPy's `Abs`, `sign`, `Mod` and `Piecewise` differentiate into Dirac deltas and unevaluated
+derivatives. The functions here have the derivative that holds on either side of the kink or jump. A
+condition is an ordinary expression whose value is 1 or 0.
+
+As always in SymPy, `eval` returns the simplified value of a call, or None to leave it unevaluated.
 """
 
 import math
@@ -27,6 +29,8 @@ def _sign_of(expr: Expr) -> int | None:
 
 
 class RealFunction(sympy.Function):  # type: ignore[misc]
+    """The base class of symkf's own SymPy functions."""
+
     operation: ClassVar[str]
     """Its name in printed text and in numeric code."""
 
@@ -41,12 +45,15 @@ class RealFunction(sympy.Function):  # type: ignore[misc]
 
 
 class Stepwise(RealFunction):
+    """A piecewise constant function. Its derivative is taken to be 0 everywhere."""
+
     def _eval_derivative(self, symbol: Expr) -> Expr:
         return sympy.S.Zero
 
 
 class _OrderTest(Stepwise):
     signs: ClassVar[tuple[int, ...]]
+    """The signs of left − right for which the comparison is true."""
 
     @classmethod
     def eval(cls, left: Expr, right: Expr) -> Expr:
@@ -55,15 +62,18 @@ class _OrderTest(Stepwise):
 
 
 class Less(_OrderTest):
-    operation, signs = "less", (-1,)
+    operation = "less"
+    signs = (-1,)
 
 
 class LessEqual(_OrderTest):
-    operation, signs = "less_equal", (-1, 0)
+    operation = "less_equal"
+    signs = (-1, 0)
 
 
 class Equal(_OrderTest):
-    operation, signs = "equal", (0,)
+    operation = "equal"
+    signs = (0,)
 
 
 class Both(Stepwise):
@@ -73,7 +83,9 @@ class Both(Stepwise):
     def eval(cls, left: Expr, right: Expr) -> Expr:
         if left == 0 or right == 0:
             return sympy.S.Zero
-        return right if left == 1 else left if right == 1 else None
+        if left == 1:
+            return right
+        return left if right == 1 else None
 
 
 class Not(Stepwise):
@@ -135,14 +147,16 @@ class Magnitude(RealFunction):
 
 
 class Minimum(RealFunction):
-    """Unlike a `Where`, it is undefined when either argument is."""
+    """The smaller of two values. Unlike a `Where`, it is undefined if either of them is."""
 
     operation = "minimum"
 
     @classmethod
     def eval(cls, left: Expr, right: Expr) -> Expr:
         sign = _sign_of(left - right)
-        return None if sign is None else left if sign <= 0 else right
+        if sign is None:
+            return None
+        return left if sign <= 0 else right
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
         left, right = self.args
@@ -150,7 +164,7 @@ class Minimum(RealFunction):
 
 
 class Logarithm(RealFunction):
-    """SymPy would rewrite exp(c log 3) as 3^c and then compute all of its digits."""
+    """The natural logarithm. With its own, SymPy would turn exp(c log 3) into a huge exact 3^c."""
 
     operation = "log"
 
@@ -167,8 +181,8 @@ class Logarithm(RealFunction):
         return sympy.log(self.args[0], evaluate=False)._evalf(prec)
 
 
-def _strands_a_factor(base: Expr, exponent: Expr) -> bool:
-    """Whether SymPy would take out a factor too small for a float, as from (x/1e30)^12."""
+def _factor_would_underflow(base: Expr, exponent: Expr) -> bool:
+    """Whether SymPy would split off a factor too small for a float, as from (x/1e30)^12."""
     if base.is_number or not base.is_Mul:
         return False
     factor, _ = base.as_independent(*base.free_symbols, as_Add=False)
@@ -177,14 +191,17 @@ def _strands_a_factor(base: Expr, exponent: Expr) -> bool:
 
 
 class Power(RealFunction):
-    """A power that stays as written: SymPy would try to simplify 12^0.123456789 by factoring."""
+    """A power that stays unevaluated, unless its exponent is a simple fraction.
+
+    SymPy's own power would try to simplify 12^0.123456789 by factoring, which is very slow.
+    """
 
     operation = "pow"
 
     @classmethod
     def eval(cls, base: Expr, exponent: Expr) -> Expr:
         small = exponent.is_Rational and exponent.q <= _MAX_ROOT and abs(exponent) <= 1000
-        if base in (0, 1) or (small and not _strands_a_factor(base, exponent)):
+        if base in (0, 1) or (small and not _factor_would_underflow(base, exponent)):
             return base**exponent
         return None
 
@@ -198,14 +215,15 @@ class Power(RealFunction):
 
 
 class SeriesFunction(RealFunction):
-    """A function that no numeric library has, and that is written out before it is evaluated."""
+    """A function that no numeric library has, so it is written out before it is evaluated."""
 
     def elementary(self, digits: int) -> Expr:
+        """The same value in elementary functions, correct to `digits` digits."""
         raise NotImplementedError
 
 
 class Sinc(SeriesFunction):
-    """The derivative of sin(x)/x of the order given as second argument."""
+    """`Sinc(x, k)` is the k-th derivative of sin(x)/x."""
 
     operation = "sinc"
 
@@ -230,6 +248,7 @@ class Sinc(SeriesFunction):
 
 @cache
 def _sinc_forms(order: int, terms: int = 4) -> tuple[Expr, Expr, Expr]:
+    """A variable x, and that derivative of sin(x)/x as a Taylor series and in closed form."""
     x = sympy.Dummy("x")
     series = sum((-x * x) ** k / math.factorial(2 * k + 1) for k in range(terms + order))
     return x, sympy.diff(series, x, order), sympy.diff(sympy.sin(x) / x, x, order)
@@ -252,7 +271,7 @@ class CosOfRoot(SeriesFunction):
 
 
 class SincOfRoot(SeriesFunction):
-    """The derivative in s of sin(√s)/√s, of the order given as second argument."""
+    """`SincOfRoot(s, k)` is the k-th derivative in s of sin(√s)/√s."""
 
     operation = "sinc_of_root"
 
@@ -277,6 +296,7 @@ class SincOfRoot(SeriesFunction):
 
 @cache
 def _root_sinc_forms(order: int, terms: int) -> tuple[Expr, Expr, Expr]:
+    """A variable s, and that derivative of sin(√s)/√s as a Taylor series and in closed form."""
     s = sympy.Dummy("s")
     series = sum((-s) ** k / math.factorial(2 * k + 1) for k in range(terms + order))
     closed = sympy.sin(sympy.sqrt(s)) / sympy.sqrt(s)
@@ -324,7 +344,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Expr], int | None]] = {
     "sinc": (lambda x: Sinc(x, 0), 1),
     "where": (Where, 3),
 }
-"""What an expression may call, with the number of arguments (None: two or more)."""
+"""Each function that an expression may call, with its number of arguments (None: two or more)."""
 
 COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
     "<": Less,

@@ -16,35 +16,43 @@ _EXPONENTIALS = (sympy.exp, sympy.sin, sympy.cos, sympy.sinh, sympy.cosh)
 
 @cache
 def normal_moment(power: int) -> int:
+    """E[x^power] for a standard normal x."""
     return 0 if power % 2 else int(sympy.factorial2(power - 1))
 
 
 def polynomial_moments(
     rows: Sequence[Sequence[Expr]], monomials: Sequence[Expr], variables: Sequence[Expr]
 ) -> tuple[list[Expr], list[list[Expr]], list[list[Expr]]]:
-    """The mean, covariance and E[x fᵀ] of fᵢ = Σ rows[i][k] monomials[k], with nothing expanded."""
+    """The mean, the covariance and E[x fᵀ] of a polynomial f of standard normal variables x.
+
+    Output i is Σₖ rows[i][k] · monomials[k]. The coefficients are never expanded.
+    """
 
     def powers(monomial: Expr) -> list[int]:
         found = sympy.S(monomial).as_powers_dict()
         return [int(found[x]) for x in variables]
 
     def mean(*factors: list[int]) -> int:
+        """The mean of a product of monomials, each given by its powers."""
         return math.prod(normal_moment(sum(each)) for each in zip(*factors, strict=True))
 
     exponents = list(map(powers, monomials))
     terms = [[(c, p) for c, p in zip(row, exponents, strict=True) if c != 0] for row in rows]
 
     def covariance(i: int, j: int) -> Expr:
-        pairs = product(terms[i], terms[j])
-        weighted = ((a, b, mean(p, q) - mean(p) * mean(q)) for (a, p), (b, q) in pairs)
-        return sympy.Add(*(sympy.Mul(weight, a, b) for a, b, weight in weighted if weight))
+        summands = []
+        for (a, p), (b, q) in product(terms[i], terms[j]):
+            if of_monomials := mean(p, q) - mean(p) * mean(q):
+                summands.append(sympy.Mul(of_monomials, a, b))
+        return sympy.Add(*summands)
 
-    def times(*factor: list[int]) -> list[Expr]:
-        return [sympy.Add(*(c * mean(p, *factor) for c, p in row)) for row in terms]
+    def mean_of_f_times(monomial: Expr) -> list[Expr]:
+        factor = powers(monomial)
+        return [sympy.Add(*(c * mean(p, factor) for c, p in row)) for row in terms]
 
     outputs = range(len(rows))
     P_z = [[covariance(i, j) for j in outputs] for i in outputs]
-    return times(), P_z, [times(powers(x)) for x in variables]
+    return mean_of_f_times(sympy.S.One), P_z, [mean_of_f_times(x) for x in variables]
 
 
 def _polynomial_mean(expr: Expr, variables: Sequence[Expr]) -> Expr:
@@ -59,19 +67,19 @@ def _has_closed_form(expr: Expr, variables: Sequence[Expr]) -> bool:
     if expr.is_Symbol or not expr.has(*variables):
         return True
     if isinstance(expr, _EXPONENTIALS):
-        return not any(expr.args[0].diff(x).has(*variables) for x in variables) and bool(
-            expr.args[0].is_polynomial(*variables)
-        )
-    whole_power = expr.is_Pow and expr.exp.is_Integer and expr.exp > 0
-    return bool(expr.is_Add or expr.is_Mul or whole_power) and all(
-        _has_closed_form(argument, variables) for argument in expr.args
-    )
+        argument = expr.args[0]
+        has_constant_slopes = not any(argument.diff(x).has(*variables) for x in variables)
+        return has_constant_slopes and bool(argument.is_polynomial(*variables))
+    is_whole_power = expr.is_Pow and expr.exp.is_Integer and expr.exp > 0
+    if not (expr.is_Add or expr.is_Mul or is_whole_power):
+        return False
+    return all(_has_closed_form(argument, variables) for argument in expr.args)
 
 
 def expectation(expr: Expr, variables: Sequence[Expr]) -> Expr | None:
-    """E[expr] over independent standard normals, or None where no closed form is at hand.
+    """E[expr] for independent standard normal variables, or None if no closed form is found.
 
-    It covers polynomials times exponentials, sines and cosines of affine arguments, by
+    It covers polynomials times exponentials, sines and cosines of affine arguments, by the identity
     E[p(x) exp(aᵀx)] = exp(aᵀa/2) E[p(x + a)].
     """
     if not _has_closed_form(expr, variables):

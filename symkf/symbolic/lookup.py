@@ -1,6 +1,8 @@
-"""Tables as functions: a search for the piece, then a polynomial whose coefficients are looked up.
+"""A model's lookup tables, as SymPy expressions.
 
-The search and the coefficients are constant within a piece, so derivatives need no code here.
+A table is a piecewise polynomial. `TablePiece` finds the piece that x lies in, and `Entry` looks up
+that piece's coefficients. Both are constant within a piece, so SymPy differentiates the polynomial
+with no further help.
 """
 
 import hashlib
@@ -16,7 +18,7 @@ from symkf.symbolic.functions import Stepwise
 
 
 class TableColumn(sympy.AtomicExpr):  # type: ignore[misc]
-    """A list of floats as one leaf of an expression. Its name comes from its values alone."""
+    """A list of floats as one leaf of an expression. Equal lists have the same name."""
 
     is_commutative = True
     values: Any
@@ -39,7 +41,7 @@ class TableColumn(sympy.AtomicExpr):  # type: ignore[misc]
 
 
 def piece(knots: TableColumn, x: Any) -> Any:
-    """How many knots are at or below x; all of them, for NaN."""
+    """The index of x's piece: the number of knots at or below x. NaN is in the last piece."""
     return np.searchsorted(knots.values, x, "right")
 
 
@@ -69,12 +71,14 @@ class Lookup:
 
     knots: TableColumn
     origins: TableColumn
+    """For each piece, the point that its polynomial is expanded around."""
     coefficients: tuple[TableColumn, ...]
-    """Of the powers of x − origin, from the highest."""
+    """One column for each power of x − origin, the highest first."""
 
     def __call__(self, x: Expr) -> Expr:
         place = TablePiece(self.knots, x)
-        offset, value = x - Entry(self.origins, place), sympy.S.Zero
-        for column in self.coefficients:
+        offset = x - Entry(self.origins, place)
+        value = sympy.S.Zero
+        for column in self.coefficients:  # Horner's rule.
             value = value * offset + Entry(column, place)
         return value

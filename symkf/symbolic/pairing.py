@@ -1,4 +1,4 @@
-"""Setting the two sides of an equation against each other, entry by entry."""
+"""Pairing the entries of an equation's two sides, which may be scalars, lists or matrices."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from symkf.symbolic.exact import Expr, entries
 
 
 class UnpairedSidesError(ValueError):
-    """Two sides that cannot be compared."""
+    """The two sides have different shapes, or no entries."""
 
 
 def _nested(value: Any) -> Any:
@@ -23,6 +23,10 @@ def _shape(value: Any) -> tuple[Any, ...]:
     return tuple(value.shape) if isinstance(value, sympy.MatrixExpr) else ()
 
 
+def _shape_text(value: Any) -> str:
+    return " × ".join(map(str, _shape(value))) or "a scalar"
+
+
 def _explicit(value: Any) -> Any:
     """A matrix expression of known size as its entries."""
     if isinstance(value, sympy.MatrixExpr) and all(sympy.S(k).is_Integer for k in value.shape):
@@ -35,6 +39,7 @@ def _is_zero(value: Any) -> bool:
 
 
 def _pairs(left: Any, right: Any) -> list[tuple[Expr, Expr]] | None:
+    """The pairs of entries of two nested lists, or None if their shapes differ."""
     if isinstance(left, list) != isinstance(right, list):
         left, right = _explicit(left), _explicit(right)
     shapes = _shape(left), _shape(right)
@@ -51,17 +56,20 @@ def _pairs(left: Any, right: Any) -> list[tuple[Expr, Expr]] | None:
         right = [right]
     if len(left) != len(right):
         return None
-    parts = [_pairs(a, b) for a, b in zip(left, right, strict=True)]
-    return None if None in parts else [pair for part in parts for pair in part or ()]
+    pairs = []
+    for a, b in zip(left, right, strict=True):
+        if (part := _pairs(a, b)) is None:
+            return None
+        pairs += part
+    return pairs
 
 
 def paired(left: Any, right: Any) -> list[tuple[Expr, Expr]]:
-    """The entries of two sides of one shape. A right side of 0 fits any."""
+    """Each entry of the left side with its entry of the right. A right side of 0 fits any shape."""
     left, right = _nested(left), _nested(right)
     pairs = _pairs(left, right)
     if pairs is None:
-        shapes = (" × ".join(map(str, _shape(side))) or "a scalar" for side in (left, right))
-        first, second = shapes
+        first, second = _shape_text(left), _shape_text(right)
         detail = f"{first} and {second}" if first != second else "their parts differ"
         raise UnpairedSidesError(f"The sides have different shapes: {detail}.")
     if not pairs:

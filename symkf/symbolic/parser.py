@@ -1,4 +1,11 @@
-"""From users' text to SymPy, by an allow-list. Text never reaches `eval` or `sympify`."""
+"""From a user's text to a SymPy expression. The text never reaches `eval` or `sympify`.
+
+`syntax.py` turns the text into a tree. This module checks each name against an allow-list, and
+gives the tree its value. A `scope` maps the names that the text may use to what they stand for.
+
+A value has two forms. Its *formula* is ordinary SymPy, which may rearrange it. Its *steps* keep the
+arithmetic in the order that it was written, for the reason that `written.py` gives.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -24,24 +31,26 @@ _CALLABLE = {**FUNCTIONS, **VECTOR_FUNCTIONS}
 
 @dataclass(frozen=True)
 class DerivedValue:
-    """What a name in a scope stands for, if that was worked out from variables."""
+    """An entry of a scope that is defined from variables, in both of its forms."""
 
     value: Value
     steps: Value | InputError
-    """The same as it was written, or why that is past the limits. Only a jump needs it."""
+    """The value as written, or the error that reading it gave. Only a jump needs the steps."""
 
 
 def named(meaning: Value | DerivedValue, *, as_written: bool = False) -> Value:
-    """The value of an entry of a scope."""
+    """The value of an entry of a scope: its formula or, with `as_written`, its steps."""
     if not isinstance(meaning, DerivedValue):
         return meaning
-    if as_written and isinstance(meaning.steps, InputError):
+    if not as_written:
+        return meaning.value
+    if isinstance(meaning.steps, InputError):
         raise meaning.steps
-    return meaning.steps if as_written else meaning.value
+    return meaning.steps
 
 
 def declare(names: Iterable[str]) -> dict[str, Expr]:
-    """A plain symbol for each name. SymPy's and Python's own names are as good as any."""
+    """A scope with a plain symbol for each name. Even `E`, `I` and `lambda` are allowed."""
     spelled = [normal_name(name) for name in names]
     for name, count in Counter(spelled).items():
         if not name.isidentifier() or name in KEYWORDS:
@@ -57,7 +66,8 @@ def declare(names: Iterable[str]) -> dict[str, Expr]:
 def parse(text: str, scope: Mapping[str, Value], *, as_written: bool = False) -> Expr:
     """The scalar expression in `text`, whose names stand for what `scope` gives them.
 
-    With `as_written`, all of it is computed step by step, and not only what decides a jump.
+    The arguments of a function with a jump always keep their order of operations. With
+    `as_written`, the whole expression does.
     """
     value = parse_value(text, scope, as_written=as_written)
     with located(f"in {quote(text)}"):
@@ -65,7 +75,7 @@ def parse(text: str, scope: Mapping[str, Value], *, as_written: bool = False) ->
 
 
 def parse_value(text: str, scope: Mapping[str, Value], *, as_written: bool = False) -> Value:
-    """Likewise, but it may be a vector, a matrix or a rotation."""
+    """Like `parse`, but the value may also be a vector, a matrix or a rotation."""
     with located(f"in {quote(text)}"):
         tree = read_tree(text)
         names = {**CONSTANTS, **scope}
@@ -96,8 +106,10 @@ def _check_names(node: Node, names: Mapping[str, Expr]) -> None:
         if node.text not in _CALLABLE:
             tables = [name for name, value in names.items() if isinstance(value, Lookup)]
             raise unknown("function", node.text, [*_CALLABLE, *tables])
-        wanted, given = _CALLABLE[node.text][1], len(node.operands)
-        if given < 2 if wanted is None else given != wanted:
+        _, wanted = _CALLABLE[node.text]
+        given = len(node.operands)
+        fits = given >= 2 if wanted is None else given == wanted
+        if not fits:
             raise InputError(f"{node.text} takes {wanted or '2 or more'} argument(s), not {given}")
 
 
@@ -109,13 +121,14 @@ def _number(text: str) -> Expr:
 
 
 class _TreeEvaluator:
-    """Gives a tree its value: as a formula that SymPy may rewrite, or `as_written`.
+    """Gives a tree its value: as a formula that SymPy may rearrange, or `as_written`.
 
-    Whatever decides a jump is read as written, wherever it stands.
+    Either way, comparisons and the arguments of a function with a jump are read as written.
     """
 
     def __init__(self, names: Mapping[str, Value], *, as_written: bool) -> None:
-        self.names, self.as_written = names, as_written
+        self.names = names
+        self.as_written = as_written
 
     def value(self, node: Node) -> Value:
         return values.within_limits(self._unchecked_value(node))
@@ -148,7 +161,8 @@ class _TreeEvaluator:
         return self._product(operands, node.operators)
 
     def _called(self, node: Node) -> Value:
-        name, operands = node.text, [self.value(operand) for operand in node.operands]
+        name = node.text
+        operands = [self.value(operand) for operand in node.operands]
         if isinstance(self.names.get(name), Lookup):
             return values.entrywise(name, self.names[name], *operands)
         if name in VECTOR_FUNCTIONS:
@@ -161,9 +175,10 @@ class _TreeEvaluator:
         return values.entrywise(name, function, *operands)
 
     def _product(self, operands: list[Value], signs: tuple[str, ...]) -> Value:
-        product, rest = operands[0], zip(signs, operands[1:], strict=True)
+        product = operands[0]
+        rest = zip(signs, operands[1:], strict=True)
         if not self.as_written and "@" not in signs and all(map(values.is_scalar, operands)):
-            # All at once, since SymPy would multiply out a number times a sum.
+            # Multiplied two at a time, SymPy would distribute a number over a sum.
             return sympy.Mul(product, *(x if sign == "*" else checked(1 / x) for sign, x in rest))
         for sign, factor in rest:
             if sign == "@":
@@ -182,12 +197,15 @@ class _TreeEvaluator:
         condition = self._condition(test, compared)
         if condition.is_Integer:  # The branch not taken may be undefined, as the guard intends.
             return self.value(then if condition else otherwise)
-        # In where(s >= 0, sqrt(s), 0), the root must be of the very float that was compared.
+        # In where(s >= 0, sqrt(s), 0), both uses of s must round in the same way.
         branches = (values.replaced(self.value(branch), compared) for branch in (then, otherwise))
         return values.chosen(condition, *branches)
 
     def _condition(self, node: Node, compared: dict[Expr, Expr]) -> Expr:
-        """`compared` gains each sum that is compared, with the same sum as it was written."""
+        """The value of a condition, which is 1 or 0.
+
+        Each sum that it compares is added to `compared`, mapped to a form that keeps its steps.
+        """
         if node.kind == "prefix" and node.text == "not":
             return Not(self._condition(node.operands[0], compared))
         if node.kind == "chain" and node.text in ("and", "or"):

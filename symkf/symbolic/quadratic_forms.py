@@ -13,8 +13,12 @@ _DIGITS = 60
 
 
 def quadratic_form(expr: Expr, variables: Sequence[Expr]) -> Matrix | None:
-    """The symmetric M with expr = zᵀ M z for z = (variables, 1), if an expanded expr has one."""
-    places, last = {x: k for k, x in enumerate(variables)}, len(variables)
+    """The symmetric M for which expr = zᵀ M z, with z = (variables, 1).
+
+    The expression must be expanded. The result is None if it is not quadratic in the variables.
+    """
+    places = {x: k for k, x in enumerate(variables)}
+    last = len(variables)  # The place of the constant 1 in z.
     parts: dict[tuple[int, int], list[Expr]] = {}
     for term in sympy.Add.make_args(expr):
         used, others = [], []
@@ -36,12 +40,15 @@ def quadratic_form(expr: Expr, variables: Sequence[Expr]) -> Matrix | None:
 
 
 class Definiteness(NamedTuple):
-    """Neither is set where a pivot's sign is unclear, as it may be if it holds symbols."""
+    """Evidence that a symmetric matrix M is PSD, or that it is not.
+
+    Neither field is set if the sign of a pivot is unclear, as it may be if M holds symbols.
+    """
 
     squares: list[tuple[Expr, list[Expr]]] | None = None
-    """Weights d ≥ 0 and vectors v with M = Σ d v vᵀ."""
+    """If M is PSD: weights d ≥ 0 and vectors v with M = Σ d v vᵀ."""
     direction: list[Expr] | None = None
-    """Fractions z with zᵀ M z < 0; to 60 digits, if M is irrational."""
+    """If M is not PSD: a vector z of fractions with zᵀ M z < 0, to 60 digits if M is irrational."""
 
 
 def _sign(value: Expr) -> int | None:
@@ -52,8 +59,9 @@ def _sign(value: Expr) -> int | None:
 
 
 def decide(matrix: Matrix) -> Definiteness:
-    """Complete the squares of a symmetric matrix in turn, in exact arithmetic."""
-    size, known = matrix.rows, matrix.todok()
+    """Decide whether a symmetric matrix is PSD, by an exact L D Lᵀ factorisation."""
+    size = matrix.rows
+    known = matrix.todok()
     if not known:
         return Definiteness(squares=[])
     field, values = construct_domain(list(known.values()), field=True, extension=True)
@@ -64,7 +72,7 @@ def decide(matrix: Matrix) -> Definiteness:
     pivots: list[int] = []
 
     def negative_along(start: dict[int, Expr]) -> Definiteness:
-        # The coordinates already used make their squares vanish.
+        # The coordinates of the earlier pivots are chosen to make the earlier squares 0.
         z = [start.get(k, sympy.S.Zero) for k in range(size)]
         if any(entry.free_symbols for part in (z, *(v for _, v in squares)) for entry in part):
             return Definiteness()
@@ -76,7 +84,7 @@ def decide(matrix: Matrix) -> Definiteness:
         row = {j: value for j, value in rows[k].items() if j >= k and value}
         if not row:
             continue
-        if k not in row:
+        if k not in row:  # A zero pivot with another entry in its row is indefinite.
             j = min(row)
             cross, far = field.to_sympy(row[j]), field.to_sympy(rows[j].get(j, field.zero))
             return negative_along({k: -(abs(far) + 1) / cross, j: sympy.S.One})

@@ -9,16 +9,17 @@ from symkf.symbolic.exact import Expr, Matrix
 from symkf.symbolic.functions import CosOfRoot, Less, SincOfRoot, Where
 
 UNIT_TOLERANCE = 0.01
-"""A quaternion this near to length 1 was rounded, and is scaled. Any other is a mistake."""
+"""A quaternion whose length is this close to 1 is normalised. Any other is refused."""
 
 
 def not_unit(length: float) -> str:
+    """The error message for a quaternion of the wrong length."""
     return f"a rotation is a quaternion w, x, y, z of length 1, but this one has {length:.6g}"
 
 
 @dataclass(frozen=True)
 class Rotation:
-    """It takes a vector from the body's axes to the world's."""
+    """A unit quaternion, which takes a vector from the body's axes to the world's."""
 
     w: Expr
     x: Expr
@@ -62,7 +63,7 @@ def normalised(parts: Sequence[Expr]) -> Rotation:
 
 
 def exponential(vector: Sequence[Expr]) -> Rotation:
-    """The turn about a vector by its length. No root is taken, so it is smooth at 0."""
+    """The rotation about a vector by its length in radians. It has derivatives at 0 too."""
     half_angle_squared = squared_length(vector) / 4
     scale = SincOfRoot(half_angle_squared, 0) / 2
     return Rotation(CosOfRoot(half_angle_squared), *(scale * entry for entry in vector))
@@ -87,8 +88,8 @@ def plus(q: Rotation, turn: Sequence[Expr]) -> Rotation:
 def minus(q: Rotation, anchor: Rotation, *, shortest: bool) -> list[Expr]:
     """q ⊟ anchor: the δ for which anchor ⊞ δ is q.
 
-    The `shortest` one is the same for q and −q, and so it jumps at half a turn. The other one is
-    continuous up to a whole turn.
+    With `shortest`, q and −q give the same δ, which therefore jumps at half a turn. Without it, δ
+    is continuous up to a whole turn.
     """
     w, *vector = (anchor.inverse() * q).parts
     side = Where(Less(w, 0), -1, 1) if shortest else 1
@@ -96,12 +97,15 @@ def minus(q: Rotation, anchor: Rotation, *, shortest: bool) -> list[Expr]:
 
 
 def from_turned_axes(turn: Sequence[Expr]) -> Matrix:
-    """The derivative of ((q ⊞ δ) ⊞ ε) ⊟ q in ε at 0. It does not depend on q."""
+    """The Jacobian that takes a small turn ε about the axes of q ⊞ δ to the chart around q.
+
+    It is the derivative of ((q ⊞ δ) ⊞ ε) ⊟ q in ε at 0, and does not depend on q.
+    """
     p = sympy.Matrix(turn) / 4
     crossing = sympy.Matrix([[0, -p[2], p[1]], [p[2], 0, -p[0]], [-p[1], p[0], 0]])
     return (1 - p.dot(p)) * sympy.eye(3) + 2 * crossing + 2 * p * p.T
 
 
 def to_turned_axes(turn: Sequence[Expr]) -> Matrix:
-    """Its inverse: the derivative of (q ⊞ (δ + ε)) ⊟ (q ⊞ δ) in ε at 0."""
+    """The inverse of `from_turned_axes`: the derivative of (q ⊞ (δ + ε)) ⊟ (q ⊞ δ) in ε at 0."""
     return from_turned_axes(turn).T / (1 + squared_length(turn) / 16) ** 2

@@ -1,4 +1,4 @@
-"""Bounds that keep every accepted expression quick to build, differentiate and print."""
+"""Limits on an expression's size, which keep it quick to build, differentiate and print."""
 
 from functools import lru_cache
 
@@ -18,7 +18,10 @@ _UNDEFINED = (sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I)
 
 @lru_cache(maxsize=1 << 16)
 def _measure(expr: Expr) -> tuple[int, int]:
-    """Depth and size as a tree. Shared parts are measured once, and counted at each use."""
+    """The depth and size of the expression as a tree. It raises if a limit is broken.
+
+    A shared part counts at each of its uses, but the cache measures it only once.
+    """
     if expr in _UNDEFINED:
         raise InputError("it divides by zero or has no real value")
     if expr.is_Rational and max(abs(expr.p), expr.q) >= 10**MAX_DIGITS:
@@ -43,5 +46,6 @@ def check_exponent(exponent: Expr) -> None:
 
 
 def checked(expr: Expr) -> Expr:
+    """The expression itself, if it is within the limits and its constants are finite and real."""
     _measure(expr)
     return expr

@@ -1,4 +1,8 @@
-"""Where floats let an expression down: overflow and 0/0 in its derivatives, and cancellation."""
+"""Keeping an expression and its derivatives accurate in floats.
+
+`differentiable` rewrites an expression so that its derivatives give no ∞/∞ or 0/0 where they exist.
+`may_cancel` and `size_of_terms` find where its terms cancel, and how many digits are lost.
+"""
 
 from functools import lru_cache
 
@@ -39,7 +43,7 @@ class _Sech(RealFunction):
 
 
 def _bounded(power: Expr) -> Expr:
-    """A power of 1/(c + k exp(u)) or of 1/cosh(u), whose usual derivative is ∞/∞ far out."""
+    """Rewrite a power of 1/(c + k exp(u)) or of 1/cosh(u), whose derivative is ∞/∞ at large u."""
     base, exponent = power.args
     if isinstance(base, sympy.cosh):
         return _Sech(base.args[0]) ** -exponent
@@ -51,18 +55,25 @@ def _bounded(power: Expr) -> Expr:
 
 
 def _is_norm(expr: Expr) -> bool:
-    """Whether it is an odd power of the root of a sum of squares."""
+    """Whether the expression is a positive odd power of the square root of a sum of squares."""
     if not (expr.is_Pow and expr.exp.is_Rational and expr.exp.q == 2 and expr.exp > 0):
         return False
-    terms = (term.as_coeff_Mul() for term in sympy.Add.make_args(expr.base))
-    return all(
-        c > 0 and all(f.is_Pow and f.exp.is_even and f.exp > 0 for f in sympy.Mul.make_args(rest))
-        for c, rest in terms
-    )
+    return all(map(_is_square, sympy.Add.make_args(expr.base)))
 
 
-def _at_rest(expr: Expr) -> Expr:
-    """A norm has no derivative at 0, but its cube has, and so has its product with a zero."""
+def _is_square(term: Expr) -> bool:
+    """Whether the term is a positive number times even powers."""
+    coefficient, rest = term.as_coeff_Mul()
+    factors = sympy.Mul.make_args(rest)
+    return coefficient > 0 and all(f.is_Pow and f.exp.is_even and f.exp > 0 for f in factors)
+
+
+def _guarded_at_zero(expr: Expr) -> Expr:
+    """Give a power or product that holds a norm its true derivative where the norm is 0.
+
+    ‖v‖ has no derivative at v = 0, but ‖v‖³ and the drag term v‖v‖ do. The chain rule gives 0/0 for
+    them, so a `Where` treats that point separately.
+    """
     if _is_norm(expr) and expr.exp > 1:
         return Where(Equal(expr.base, 0), 0, expr)
     if not expr.is_Mul:
@@ -71,9 +82,9 @@ def _at_rest(expr: Expr) -> Expr:
     guarded = expr
     for norm in sorted(filter(_is_norm, expr.atoms(sympy.Pow)), key=sympy.default_sort_key):
         if not smooth.free_symbols.isdisjoint(norm.free_symbols):
-            resting = expr.xreplace({norm: sympy.S.Zero})
-            if not resting.has(sympy.nan, sympy.zoo):
-                guarded = Where(Both(Equal(norm.base, 0), Equal(smooth, 0)), resting, guarded)
+            at_zero = expr.xreplace({norm: sympy.S.Zero})
+            if not at_zero.has(sympy.nan, sympy.zoo):
+                guarded = Where(Both(Equal(norm.base, 0), Equal(smooth, 0)), at_zero, guarded)
     return guarded
 
 
@@ -88,17 +99,19 @@ def differentiable(expr: Expr) -> Expr:
     """The same function, in a form whose derivatives can be evaluated wherever they exist."""
     expr = smooth_at_zero(expr)
     if any(map(_is_norm, expr.atoms(sympy.Pow))):
-        expr = expr.replace(lambda e: e.is_Mul or e.is_Pow, _at_rest)
+        expr = expr.replace(lambda e: e.is_Mul or e.is_Pow, _guarded_at_zero)
     return without_overflow(expr)
 
 
 def written_out(expr: Expr) -> Expr:
+    """The expression with the helper functions of `without_overflow` replaced by their formulas."""
     if not expr.has(_Logistic, _Sech):
         return expr
     return expr.replace(lambda e: isinstance(e, _Logistic | _Sech), lambda e: e.written_out())
 
 
 def _is_curved(expr: Expr) -> bool:
+    """Whether the outermost operation is a smooth nonlinear function, other than a square."""
     elementary = expr.is_Function and not isinstance(expr, RealFunction)
     return bool(
         elementary or isinstance(expr, Logarithm | Power) or (expr.is_Pow and expr.exp != 2)
@@ -106,12 +119,14 @@ def _is_curved(expr: Expr) -> bool:
 
 
 def may_cancel(expr: Expr) -> bool:
-    """Whether it divides a function of a quantity by that quantity, as (1 − cos w)/w does."""
+    """Whether a function of a quantity is divided by that quantity, as in (1 − cos w)/w."""
     for product in expr.atoms(sympy.Mul):
-        below = [f for f in product.args if f.is_Pow and f.exp.is_negative]
-        symbols = {symbol for factor in below for symbol in factor.free_symbols}
-        above = (f for f in product.args if symbols and f not in below)
-        parts = (part for factor in above for part in sympy.preorder_traversal(factor))
+        divisors = [f for f in product.args if f.is_Pow and f.exp.is_negative]
+        symbols = {symbol for divisor in divisors for symbol in divisor.free_symbols}
+        if not symbols:
+            continue
+        numerator = [f for f in product.args if f not in divisors]
+        parts = (part for factor in numerator for part in sympy.preorder_traversal(factor))
         if any(_is_curved(part) and not symbols.isdisjoint(part.free_symbols) for part in parts):
             return True
     return False
@@ -119,7 +134,7 @@ def may_cancel(expr: Expr) -> bool:
 
 @lru_cache(maxsize=1 << 14)
 def size_of_terms(expr: Expr) -> Expr:
-    """Its value if no terms cancelled. Its rounding error is about ε times that."""
+    """The expression's size if no terms cancelled. Its rounding error is about ε times this."""
     if expr.is_Add or expr.is_Mul:
         return expr.func(*map(size_of_terms, expr.args))
     if isinstance(expr, Where):

@@ -19,8 +19,9 @@ _TOKEN = re.compile(
 )
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "÷": "/"})
 _SPELLINGS = {"**": "^", "&": "and", "|": "or"}
-# Operators that chain from the left, loosest first. `not` binds between "and" and comparisons.
+# Binary operators by precedence, the loosest first. `not` binds between "and" and comparisons.
 _LEVELS = (("or",), ("and",), ("<", "<=", ">", ">=", "==", "!="), ("+", "-"), ("*", "/", "@"))
+_COMPARISON_LEVEL = 2
 
 
 class ExpressionToken(NamedTuple):
@@ -30,7 +31,11 @@ class ExpressionToken(NamedTuple):
 
 
 class Node(NamedTuple):
-    """A number, name, call, list, index, prefix operator, or chain joined by `operators`."""
+    """A node of an expression's tree.
+
+    Its `kind` is "number", "name", "call", "list", "index", "prefix", "power" or "chain". A chain
+    is a run of operands at one precedence, such as a − b + c, with `operators` between them.
+    """
 
     kind: str
     text: str
@@ -50,13 +55,16 @@ def _tokens(text: str) -> Iterator[ExpressionToken]:
         if kind == "other" or (kind == "name" and not word.isidentifier()):
             at = next(i for i in range(len(word)) if not word[: i + 1].isidentifier())
             raise InputError(f"unexpected {quote(word[at])} at column {column + at}")
-        yield ExpressionToken(
-            "operator" if word in KEYWORDS else kind, _SPELLINGS.get(word, word), column
-        )
+        if word in KEYWORDS:
+            kind = "operator"
+        yield ExpressionToken(kind, _SPELLINGS.get(word, word), column)
+
     yield ExpressionToken("end", "", len(text) + 1)
 
 
 class _ExpressionParser:
+    """A recursive-descent parser. The tokens are kept in reverse, so the next one is the last."""
+
     def __init__(self, text: str) -> None:
         self.tokens = list(_tokens(text))[::-1]
         self.nesting = 0
@@ -66,6 +74,7 @@ class _ExpressionParser:
         return self.tokens[-1]
 
     def accept(self, *operators: str) -> ExpressionToken | None:
+        """Take the next token if it is one of these operators."""
         found = self.ahead.kind == "operator" and self.ahead.text in operators
         return self.tokens.pop() if found else None
 
@@ -78,6 +87,7 @@ class _ExpressionParser:
         return InputError(message)
 
     def nested(self, level: int = 0) -> Node:
+        """Parse a part that lies inside another, and enforce the limit on nesting."""
         self.nesting += 1
         if self.nesting > MAX_NESTING:
             raise InputError(f"it is nested more than {MAX_NESTING} levels deep")
@@ -86,11 +96,13 @@ class _ExpressionParser:
         return node
 
     def chain(self, level: int) -> Node:
+        """Parse operands that are joined by the operators of `_LEVELS[level]`."""
         if level == len(_LEVELS):
             return self.factor()
-        if level == 2 and (token := self.accept("not")):
+        if level == _COMPARISON_LEVEL and (token := self.accept("not")):
             return Node("prefix", "not", token.column, (self.nested(level),))
-        operands, operators = [self.chain(level + 1)], []
+        operands = [self.chain(level + 1)]
+        operators = []
         while token := self.accept(*_LEVELS[level]):
             operators.append(token.text)
             operands.append(self.chain(level + 1))

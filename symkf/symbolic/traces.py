@@ -1,4 +1,8 @@
-"""Matrix algebra for any dimension: words of non-commuting symbols, traces and moments."""
+"""Matrix algebra for any dimension, with traces and the moments of quadratic forms.
+
+A matrix is a non-commuting SymPy symbol, and its transpose is the symbol with a prime added. A
+*word* is a product of such symbols. The dimension enters only as the trace of I.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
@@ -47,8 +51,8 @@ def _transposed(word: Word) -> Word:
             return factor
         if isinstance(base, OrthogonalMatrix):
             return 1 / factor
-        name = base.name
-        return matrix(name.removesuffix("'") if name.endswith("'") else name + "'") ** power
+        name = base.name.removesuffix("'") if base.name.endswith("'") else base.name + "'"
+        return matrix(name) ** power
 
     return tuple(flip(factor) for factor in reversed(word))
 
@@ -58,7 +62,10 @@ def transpose(expr: Expr) -> Expr:
 
 
 def trace(expr: Expr, dimension: Expr) -> Expr:
-    """The trace, as a sum of scalar symbols: one for all the words that must share a trace."""
+    """The trace, in terms of scalar symbols such as `tr(A B)`.
+
+    Words that are equal up to cyclic order and transposition get the same symbol.
+    """
 
     def of_word(word: Word) -> Expr:
         if not word:
@@ -75,7 +82,7 @@ def trace(expr: Expr, dimension: Expr) -> Expr:
 
 
 def apply_linear(expr: Expr, atoms: Sequence[Expr], of_monomial: Callable[[Expr], Expr]) -> Expr:
-    """A linear operator, such as a sum over points, given by its value on monomials in `atoms`."""
+    """Apply a linear operator, such as a mean, given by its value on monomials in `atoms`."""
     split = (
         term.as_independent(*atoms, as_Add=False)
         for term in sympy.Add.make_args(sympy.expand(expr))
@@ -84,6 +91,7 @@ def apply_linear(expr: Expr, atoms: Sequence[Expr], of_monomial: Callable[[Expr]
 
 
 def _pairings(slots: Sequence[int]) -> Iterator[dict[int, int]]:
+    """Every way to split the slots into pairs, each as a map from a slot to its partner."""
     if not slots:
         yield {}
         return
@@ -94,17 +102,22 @@ def _pairings(slots: Sequence[int]) -> Iterator[dict[int, int]]:
 
 
 def _sum_over_pairings(forms: Sequence[Expr], dimension: Expr) -> Expr:
-    """Contract the indices of the matrices in pairs, in every way. Each loop is a trace."""
+    """Contract the indices of the matrices in pairs, in every way. Each closed loop is a trace.
+
+    Matrix k has the slot 2k for its row index, and the slot 2k + 1 for its column index.
+    """
     total = sympy.S.Zero
     for pairing in _pairings(range(2 * len(forms))):
-        unvisited, product = set(range(len(forms))), sympy.S.One
+        unvisited = set(range(len(forms)))
+        product = sympy.S.One
         while unvisited:
-            slot, loop = 2 * min(unvisited), []
+            slot = 2 * min(unvisited)
+            loop = []
             while (index := slot // 2) in unvisited:
                 unvisited.remove(index)
                 # A loop that enters by the column index reads the matrix backwards.
                 loop.append(transpose(forms[index]) if slot % 2 else forms[index])
-                slot = pairing[slot ^ 1]
+                slot = pairing[slot ^ 1]  # Leave by the matrix's other index.
             product *= trace(reduce(sympy.Mul, loop), dimension)
         total += product
     return total
@@ -120,7 +133,8 @@ def radial_moment(
 ) -> Expr:
     """E[(xᵀAx)(xᵀBx)...] for a rotation-invariant x with E[‖x‖^k] = radius_moment(k).
 
-    Such a law has the Gaussian moment tensors up to a factor, which A = B = ... = I fixes.
+    The moments of such an x are those of a Gaussian, times a factor that depends only on the
+    degree. Taking A = B = ... = I gives that factor.
     """
     of_identities = gaussian_moment([sympy.S.One] * len(forms), dimension)
     factor = radius_moment(2 * len(forms)) / sympy.factor(of_identities)

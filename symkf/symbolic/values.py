@@ -1,7 +1,7 @@
-"""What an expression can be worth: a scalar, a vector, a matrix or a rotation.
+"""The values that an expression can have: scalars, vectors, matrices and rotations.
 
 A vector or a matrix is a NumPy array of scalar expressions. Each operation here checks its sizes
-and works out the entries, so nothing after the parser sees anything but scalars.
+and works out the entries, so the code after the parser sees only scalars.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -37,6 +37,7 @@ def is_matrix(value: Value) -> bool:
 
 
 def described(value: Value) -> str:
+    """The value's kind and size in words, for messages."""
     if isinstance(value, Rotation):
         return "a rotation"
     if is_matrix(value):
@@ -91,7 +92,7 @@ def entry(value: Value, index: Value) -> Value:
 
 
 def entrywise(name: str, function: Callable[..., Expr], *operands: Value) -> Value:
-    """A function of scalars on vectors of one size. A scalar serves every entry."""
+    """Apply a function of scalars to vectors of one size. A scalar is used for every entry."""
     if all(map(is_scalar, operands)):
         return function(*operands)
     _require_one_size(name, operands)
@@ -101,11 +102,11 @@ def entrywise(name: str, function: Callable[..., Expr], *operands: Value) -> Val
 def _require_one_size(name: str, operands: Sequence[Value]) -> None:
     shaped = [operand for operand in operands if not is_scalar(operand)]
     if not all(is_vector(operand, len(scalars(shaped[0]))) for operand in shaped):
-        raise InputError(f"{name} takes scalars, or vectors of one size, not {_both(*shaped)}")
+        raise InputError(f"{name} takes scalars, or vectors of one size, not {_kinds(*shaped)}")
 
 
 def jump(name: str, formulas: Sequence[Value], steps: Sequence[Value]) -> Value:
-    """A function with a jump, entry by entry, from both forms of its arguments."""
+    """Apply a function with a jump entry by entry, given its arguments as formulas and as steps."""
     count = len(formulas)
 
     def one(*both: Expr) -> Expr:
@@ -116,11 +117,12 @@ def jump(name: str, formulas: Sequence[Value], steps: Sequence[Value]) -> Value:
 
 
 def _each(function: Callable[..., Expr], *operands: Value) -> Value:
-    with np.errstate(all="ignore"):  # SymPy's trials with floats are not NumPy's to warn of.
+    with np.errstate(all="ignore"):  # Or NumPy would warn of SymPy's internal float trials.
         return np.frompyfunc(function, len(operands), 1)(*operands)
 
 
-def _both(*operands: Value) -> str:
+def _kinds(*operands: Value) -> str:
+    """The operands' kinds and sizes in words, for messages."""
     return " and ".join(map(described, operands))
 
 
@@ -131,12 +133,12 @@ def negative(value: Value) -> Value:
 
 
 def added(terms: Sequence[Value], signs: Sequence[str], *, as_written: bool = False) -> Value:
-    """The terms, with the signs that stand between them."""
+    """The sum of the terms. `signs` has the "+" or "-" between each term and the next."""
     if any(isinstance(term, Rotation) for term in terms):
         raise InputError("rotations are not added; turn q by a vector v with q*rotation(v)")
     for term in terms[1:]:
         if described(term) != described(terms[0]):
-            raise InputError(f"cannot add or subtract {_both(terms[0], term)}")
+            raise InputError(f"cannot add or subtract {_kinds(terms[0], term)}")
     signed = [x if sign == "+" else -x for sign, x in zip(["+", *signs], terms, strict=True)]
     if as_written:
         return reduce(lambda left, right: _each(written.add, left, right), signed)
@@ -149,16 +151,17 @@ def times(left: Value, right: Value, multiply: Callable[..., Expr] = sympy.Mul) 
     """A scaling, a product of rotations, or a product of two vectors entry by entry."""
     if isinstance(left, Rotation) or isinstance(right, Rotation):
         if not all(isinstance(x, Rotation) or is_vector(x, 4) for x in (left, right)):
-            raise InputError(f"cannot multiply {_both(left, right)}; rotate(q, v) turns a vector")
+            raise InputError(f"cannot multiply {_kinds(left, right)}; rotate(q, v) turns a vector")
         return as_rotation(left) * as_rotation(right)
     if is_scalar(left) or is_scalar(right):
         return _each(multiply, left, right)
     if is_matrix(left) or is_matrix(right):
-        raise InputError(f"the product of {_both(left, right)} is written with @")
+        raise InputError(f"the product of {_kinds(left, right)} is written with @")
     return entrywise("*", multiply, left, right)
 
 
 def over(left: Value, right: Value, *, as_written: bool = False) -> Value:
+    """left / right."""
     if isinstance(left, Rotation) or isinstance(right, Rotation) or is_matrix(right):
         raise InputError(f"cannot divide {described(left)} by {described(right)}")
     if as_written:
@@ -173,19 +176,19 @@ def power(base: Value, exponent: Value) -> Value:
 
 
 def matrix_product(left: Value, right: Value) -> Value:
-    """A vector is a column or a row, as the other side needs. A single entry is a scalar."""
+    """left @ right. A vector acts as a row or a column, as needed. A 1 × 1 result is a scalar."""
     if is_vector(left) and is_matrix(right) and len(right) == 1:
         left = left[:, None]
     arrays = isinstance(left, np.ndarray) and isinstance(right, np.ndarray)
     if not arrays or left.shape[-1] != len(right):
-        raise InputError(f"the sizes do not fit for @: {_both(left, right)}")
+        raise InputError(f"the sizes do not fit for @: {_kinds(left, right)}")
     _require_few(left.size * right.size // len(right) ** 2)
     product = left @ right
     return scalars(product)[0] if len(scalars(product)) == 1 else product
 
 
 def chosen(condition: Expr, then: Value, otherwise: Value) -> Value:
-    """where(condition, then, otherwise). A scalar serves every entry of a vector."""
+    """where(condition, then, otherwise). A scalar is used for every entry of a vector."""
     if isinstance(then, Rotation) and isinstance(otherwise, Rotation):
         pairs = zip(then.parts, otherwise.parts, strict=True)
         return Rotation(*(Where(condition, *pair) for pair in pairs))
@@ -195,6 +198,7 @@ def chosen(condition: Expr, then: Value, otherwise: Value) -> Value:
 
 
 def replaced(value: Value, parts: Mapping[Expr, Expr]) -> Value:
+    """The value with the given parts substituted in each of its entries."""
     if isinstance(value, Rotation):
         return Rotation(*(part.xreplace(parts) for part in value.parts))
     return _each(lambda entry: entry.xreplace(parts), value)
@@ -213,6 +217,7 @@ def as_rotation(value: Value) -> Rotation:
 
 
 def rotation(value: Value) -> Rotation:
+    """The rotation for a rotation vector of 3, or for a quaternion of 4, which is normalised."""
     if is_vector(value, 3):
         return rotations.exponential(list(value))
     if not is_vector(value, 4):
@@ -228,13 +233,13 @@ def rotation(value: Value) -> Rotation:
 
 def _dot(left: Value, right: Value) -> Expr:
     if not (is_vector(left) and is_vector(right, len(left))):
-        raise InputError(f"dot takes two vectors of one size, not {_both(left, right)}")
+        raise InputError(f"dot takes two vectors of one size, not {_kinds(left, right)}")
     return sympy.Add(*(left * right))
 
 
 def _cross(a: Value, b: Value) -> Value:
     if not (is_vector(a, 3) and is_vector(b, 3)):
-        raise InputError(f"cross takes two vectors of 3, not {_both(a, b)}")
+        raise InputError(f"cross takes two vectors of 3, not {_kinds(a, b)}")
     return listing([a[i] * b[j] - a[j] * b[i] for i, j in ((1, 2), (2, 0), (0, 1))])
 
 
@@ -254,7 +259,7 @@ def _transpose(value: Value) -> Value:
 
 def _rotate(q: Value, vector: Value) -> Value:
     if not is_vector(vector, 3):
-        raise InputError(f"rotate takes a rotation and a vector of 3, not {_both(q, vector)}")
+        raise InputError(f"rotate takes a rotation and a vector of 3, not {_kinds(q, vector)}")
     return np.array(as_rotation(q).matrix().tolist(), dtype=object) @ vector
 
 
@@ -273,4 +278,4 @@ VECTOR_FUNCTIONS: dict[str, tuple[Callable[..., Value], int]] = {
     "inverse": (_inverse, 1),
     "rotation": (rotation, 1),
 }
-"""With the number of their arguments. A model's table may take one of these names for itself."""
+"""Each function of vectors, with its number of arguments. A model's table may reuse such a name."""

@@ -1,9 +1,9 @@
-"""Arithmetic that stays as the user wrote it, for whatever decides a jump.
+"""Arithmetic that keeps the order in which the user wrote it, for the arguments of a jump.
 
-SymPy turns (k + 1)/3 into k/3 + 1/3, and each third is then rounded. That costs a smooth function
-its last digit, but `floor` a whole unit. SymPy, the recorder and a C compiler all leave the
-operations here as they are, so floats take the steps that they would in Python. As everywhere, a
-part that is constant is worked out exactly, and rounded once.
+SymPy turns (k + 1)/3 into k/3 + 1/3, and each third is then rounded. In a smooth function that
+changes the last digit, but inside `floor` it can change the result by a whole unit. Neither SymPy,
+the code generators nor a C compiler rearrange the operations here, so floats take the same *steps*
+as they would in Python. As everywhere, a constant part is computed exactly and rounded once.
 """
 
 from collections.abc import Sequence
@@ -19,7 +19,11 @@ _WHOLE_FLOATS = 2**53
 
 
 class _Operation(RealFunction):
-    """It is differentiated, shown and worked out for constants as its ordinary formula is."""
+    """An operation that SymPy cannot rearrange.
+
+    Its ordinary `formula` is used to differentiate it, to print it, and to evaluate it on
+    constants.
+    """
 
     @staticmethod
     def formula(*operands: Expr) -> Expr:
@@ -41,7 +45,7 @@ class _Operation(RealFunction):
 
 
 class Sum(_Operation):
-    """From left to right."""
+    """A sum that is computed from left to right."""
 
     operation = "sum_in_order"
 
@@ -51,7 +55,7 @@ class Sum(_Operation):
 
 
 class Product(_Operation):
-    """From left to right."""
+    """A product that is computed from left to right."""
 
     operation = "product_in_order"
 
@@ -131,7 +135,7 @@ class AsWritten(_Operation):
 
 
 def add(left: Expr, right: Expr) -> Expr:
-    """A long sum stays flat, and so within the limit on depth."""
+    """left + right, as written. A long sum is kept flat, to stay within the depth limit."""
     if left == 0 or right == 0:
         return left + right
     return Sum(*left.args, right) if isinstance(left, Sum) else Sum(left, right)
@@ -152,37 +156,37 @@ def divide(left: Expr, right: Expr) -> Expr:
 
 
 STEPS = {"mod": Remainder, "log2": Log2, "log10": Log10}
-"""The functions whose steps differ from their formulas."""
+"""The functions that are computed differently from their ordinary formulas."""
 
 JUMPS = ("floor", "ceil", "sign", "mod", "atan2")
 """The functions with a jump, besides `where`."""
 
 
 def jump(name: str, formulas: Sequence[Expr], steps: Sequence[Expr]) -> Expr:
-    """One of the `JUMPS`, from both forms of its arguments."""
+    """Apply one of the `JUMPS`, given its arguments both as formulas and as steps."""
     function = FUNCTIONS[name][0]
     if name == "mod":
         x, period = formulas
         return AsWritten(x - period * Periods(*steps), Remainder(*steps))
     if name != "atan2":
         return function(*steps)
-    # Most bearings are of plain differences. Those are exact anyway, and share work with their
-    # derivatives.
+    # The arguments of most bearings are plain differences, which SymPy cannot reorder. The formula
+    # is then used, so that generated code can share work between it and its derivatives.
     if all(map(_is_plain, steps)):
         return function(*formulas)
     return AsWritten(function(*formulas), function(*steps))
 
 
 def _is_plain(steps: Expr) -> bool:
-    """Whether it is at most one addition, which has no other order."""
+    """Whether the steps are at most one addition, which can be done in only one order."""
     terms = steps.args if isinstance(steps, Sum) else [steps]
     return len(terms) <= 2 and not any(term.has(_Operation) for term in terms)
 
 
 def with_one_division(formula: Expr) -> Expr:
-    """Steps for a formula that came from SymPy, which has forgotten how it was written.
+    """Steps for an expression that was given in SymPy, where the order of writing is lost.
 
-    Its fractions are brought over one denominator, so k/3 + 1/3 is (k + 1)/3 again.
+    Its fractions are put over one denominator, so k/3 + 1/3 becomes (k + 1)/3 again.
     """
     if formula.is_Atom or formula.is_number or isinstance(formula, Stepwise):
         return formula

@@ -9,8 +9,8 @@ from sympy import Identity, Inverse, MatrixSymbol, Trace, symbols
 from symkf import checker
 from symkf.matrices import at_least, at_most, equal, prove
 from symkf.matrices import expectation as E
+from symkf.matrices.proving.budget import Budget
 from symkf.matrices.proving.gram import Gram, sum_of_squares
-from symkf.matrices.proving.rewriting import Budget
 
 n, m, r, s, t, w = symbols("n m r s t w")
 A, B, C, P, Q = (MatrixSymbol(name, n, n) for name in "ABCPQ")

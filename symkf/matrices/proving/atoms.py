@@ -1,4 +1,9 @@
-"""The prover's view of the checker's atoms: their terms, shapes and weights."""
+"""Polynomials in the checker's atoms, and the order in which they are rewritten.
+
+The checker multiplies a term out into products of numbered *atoms*: letters, inverses, roots,
+traces and means. The search works on those products. This module turns them back into terms, and
+gives each a *weight*. Rewriting always replaces a heavier product by lighter ones, so it ends.
+"""
 
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
@@ -19,33 +24,44 @@ from symkf.checker import (
 from symkf.matrices.terms import Statement, combined, letter, number, transposed
 
 Monomial = tuple[Word, Word]
-"""Commuting atoms, in order, and a word of matrix atoms."""
+"""A product: its scalar atoms, sorted, and its *word* of matrix atoms, in their order."""
 Polynomial = dict[Monomial, Fraction]
 Place = tuple[int, int]
 """The row and column of a block."""
 
-_PLAIN = 2
-"""A letter's weight. A trace weighs one less than its word, so a 1 × 1 word becomes a scalar."""
+_LETTER_WEIGHT = 2
+"""A trace weighs 1 less than its word, so a 1 × 1 word is rewritten to its trace."""
 
 
-def rotations(word: Word) -> list[Word]:
+def cyclic_shifts(word: Word) -> list[Word]:
     """The words that have this one's trace, by tr(A B) = tr(B A)."""
     return [word[k:] + word[:k] for k in range(len(word))]
 
 
+def _definitions(statement: Statement) -> dict[str, Term]:
+    """The letters that stand alone on one side of a given equation, each with the other side."""
+    found: dict[str, Term] = {}
+    for left, sign, right in statement.given:
+        for side, other_side in ((left, right), (right, left)):
+            if sign == "=" and side[0] == "letter" and side[1] not in found:
+                found[side[1]] = other_side
+                break
+    return found
+
+
 class Atoms:
-    """With `unfolding`, a defined letter outweighs its definition, and so is replaced by it."""
+    """The atoms of one statement.
+
+    With `unfolding`, a letter that a hypothesis defines weighs more than its definition, and so is
+    replaced by that definition. Without it, the definition is replaced by the letter.
+    """
 
     def __init__(self, statement: Statement, unfolding: bool) -> None:
         self.algebra = ProofAlgebra(statement)
-        self._definitions: dict[str, Term] = {}
-        for left, sign, right in statement.given if unfolding else ():
-            for name, value in ((left, right), (right, left)):
-                if sign == "=" and name[0] == "letter" and name[1] not in self._definitions:
-                    self._definitions[name[1]] = value
-                    break
+        self._definitions = _definitions(statement) if unfolding else {}
         self._weights: dict[int, int] = {}
-        self.term, self.order = cache(self._term), cache(self._order)
+        self.term = cache(self._term)
+        self.order = cache(self._order)
         self._shape_of = cache(self._atom_shape)
 
     def operator(self, atom: int) -> str | None:
@@ -67,6 +83,7 @@ class Atoms:
         return (), ()
 
     def _term(self, atom: int) -> Term:
+        """A term that expands to this atom alone."""
         match self.algebra.atoms[atom]:
             case SizeAtom(size):
                 return ("trace", ("identity", (size,)))
@@ -84,20 +101,21 @@ class Atoms:
         return ("entry", whole, row, column) if has_blocks else whole
 
     def product(self, *words: Iterable[int]) -> Term:
+        """The term for the product of all the atoms in these words."""
         return combined("mul", [self.term(a) for word in words for a in word] or [number(1)])
 
     def _atom_shape(self, atom: int) -> Shape:
-        """A scalar's has no rows and no columns."""
+        """The atom's shape. That of a scalar has no rows and no columns."""
         return self.algebra.expand(self.term(atom)).shape or Shape((), ())
 
     def shape(self, word: Word) -> Shape | None:
-        """That of a product of matrix atoms. The empty word has none."""
+        """The shape of a product of matrix atoms, or None for the empty word."""
         if not word:
             return None
         return Shape(self._shape_of(word[0]).rows, self._shape_of(word[-1]).columns)
 
     def rows(self, atom: int) -> str | None:
-        """The size of its rows, or None for a scalar."""
+        """The size of the atom's rows, or None for a scalar."""
         rows = self._shape_of(atom).rows
         return rows[0] if rows else None
 
@@ -116,6 +134,7 @@ class Atoms:
                 yield slice(start, k + 1)
 
     def written(self, polynomial: Polynomial, shape: Shape | None) -> Term:
+        """A polynomial as a term of the given shape."""
         terms = []
         for (scalars, word), coefficient in polynomial.items():
             unit = [("identity", shape.rows)] if shape and not word else []
@@ -123,6 +142,7 @@ class Atoms:
         return combined("add", terms or [("zero", *(shape or (None, None)))])
 
     def blocks(self, term: Term) -> dict[Place, tuple[Shape | None, Polynomial]]:
+        """The term multiplied out, as the shape and the polynomial of each of its blocks."""
         shape, summands = self.algebra.expand(term)
         found: dict[Place, tuple[Shape | None, Polynomial]] = {(0, 0): (None, {})}
         if shape:
@@ -137,7 +157,7 @@ class Atoms:
 
     def weight(self, atom: int) -> int:
         if atom not in self._weights:
-            self._weights[atom] = _PLAIN  # A definition may lead back here.
+            self._weights[atom] = _LETTER_WEIGHT  # Set first, since definitions may be circular.
             match self.algebra.atoms[atom]:
                 case TraceAtom(word):
                     self._weights[atom] = max(sum(map(self.weight, word)) - 1, 1)
@@ -146,11 +166,15 @@ class Atoms:
                 case LetterAtom(name) if name in self._definitions:
                     summands = self.algebra.expand(self._definitions[name]).summands
                     weights = [sum(map(self.weight, s.scalars + s.word)) for s in summands]
-                    self._weights[atom] = max(weights, default=0) + _PLAIN
+                    self._weights[atom] = max(weights, default=0) + _LETTER_WEIGHT
         return self._weights[atom]
 
     def _order(self, monomial: Monomial) -> tuple[int, ...]:
-        """Heavier monomials come first; multiplying two by the same thing keeps their order."""
+        """A sort key that puts heavier monomials first.
+
+        Multiplying two monomials by the same factor keeps their order, as Buchberger's algorithm
+        needs.
+        """
         scalars, word = monomial
         total = sum(map(self.weight, scalars + word))
         return tuple(-x for x in (total, len(word), *word, len(scalars), *scalars[::-1]))

@@ -1,7 +1,8 @@
-"""The candidates for X in a square X M Xᵀ.
+"""The candidates for the factor X of a square X M Xᵀ.
 
-If a sum of such squares is the target, the target's products tend to begin with the products in X.
-So the candidates are those beginnings, and in a wider search also their continuations.
+If the target is a sum of such squares, its products tend to begin with the products in some X. So
+the candidates are the beginnings of the target's products. A wider search also extends those
+beginnings by further atoms.
 """
 
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from symkf.checker import ApplicationAtom, LetterAtom, Sizes, Term, Word
-from symkf.matrices.proving.atoms import Monomial, rotations
+from symkf.matrices.proving.atoms import Monomial, cyclic_shifts
 from symkf.matrices.proving.linear_equations import independent
 from symkf.matrices.proving.normal_forms import NormalForms
 from symkf.matrices.terms import block, combined, transposed
@@ -23,14 +24,17 @@ class Width(IntEnum):
     HALVES = 0
     """The beginnings that reach no further than the middle of a product of the target."""
     BEGINNINGS = 1
-    """All beginnings, also with a scalar in front or with an inverse behind."""
+    """All beginnings, also with a scalar in front or an inverse at the end."""
     ONE_MORE = 2
-    """Also with any one atom more."""
+    """Also extended by any one atom."""
     TWO_MORE = 3
 
 
 class Path(NamedTuple):
-    """A product of atoms, with the sizes of its rows and columns. A scalar has None for both."""
+    """A product of atoms, with the sizes of its rows (`start`) and of its columns (`end`).
+
+    A scalar has None for both sizes.
+    """
 
     start: str | None
     scalars: Word
@@ -39,7 +43,10 @@ class Path(NamedTuple):
 
 
 def _selector(sizes: Sizes, place: int) -> list[Term]:
-    """The block column with I at one place, as a list of factors. One block needs none."""
+    """The block column with I at one place and 0 elsewhere, as a list of factors.
+
+    The list is empty if there is only one block.
+    """
     if len(sizes) == 1:
         return []
     one = (sizes[place],)
@@ -48,8 +55,11 @@ def _selector(sizes: Sizes, place: int) -> list[Term]:
 
 
 class Factors:
+    """The candidate factors for one target, at one width."""
+
     def __init__(self, normal: NormalForms, target: Term, width: Width) -> None:
-        self._normal, self._atoms = normal, normal.atoms
+        self._normal = normal
+        self._atoms = normal.atoms
         self._found: dict[tuple[Sizes | None, Sizes | None], list[Term]] = {}
         self._width = width
         paths = sorted(dict.fromkeys(self._beginnings(target)), key=lambda path: len(path.word))
@@ -71,8 +81,9 @@ class Factors:
                 yield from self._beginnings_of(monomial, start)
 
     def _beginnings_of(self, monomial: Monomial, start: str | None) -> Iterator[Path]:
-        """A beginning may end inside a mean, and inside a trace it may start anywhere."""
-        atoms, (scalars, word) = self._atoms, monomial
+        """One product's beginnings. They may end inside a mean, or start anywhere in a trace."""
+        atoms = self._atoms
+        scalars, word = monomial
         longest = len(word) // 2 if self._width is Width.HALVES else len(word)
         for length in range(longest + 1):
             shape = atoms.shape(word[:length])
@@ -89,11 +100,13 @@ class Factors:
             if varying:
                 yield from self._beginnings_of((varying, word), start)
             if traced and start is None:
-                for each in rotations(traced) + rotations(atoms.algebra.transposed_word(traced)):
+                for each in cyclic_shifts(traced) + cyclic_shifts(
+                    atoms.algebra.transposed_word(traced)
+                ):
                     yield from self._beginnings_of((others, each), atoms.rows(each[0]))
 
     def _steps(self) -> list[int]:
-        """The atoms that may continue a path: letters, inverses, roots, and the paths' own."""
+        """The atoms that may extend a path: letters, inverses, roots, and those already in one."""
         algebra = self._atoms.algebra
         own = {atom for path in self.paths for atom in path.word}
         own |= {algebra.transpose_of[atom] for atom in own}
@@ -104,6 +117,7 @@ class Factors:
         ]
 
     def _continue_with(self, steps: list[int]) -> None:
+        """Add each path times each of these atoms, where the shapes fit."""
         longer, scaled = [], []
         self._normal.budget.spend(len(self.paths) * len(steps) // 16)
         for path in self.paths:
@@ -117,7 +131,7 @@ class Factors:
         self.paths = list(dict.fromkeys(self.paths + longer + scaled))
 
     def between(self, rows: Sizes | None, columns: Sizes | None) -> list[Term]:
-        """Factors of this shape, or scalar ones, of which none is a combination of the others."""
+        """Linearly independent factors of this shape. None for a size asks for scalars."""
         if (rows, columns) not in self._found:
             terms = list(self._terms(rows, columns))[: 4 * _MOST_FACTORS]
             places = independent([self._normal.of(term) for term in terms], self._normal.budget)

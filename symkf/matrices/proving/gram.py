@@ -2,10 +2,12 @@
 
 A family has factors X₁, X₂, ... and a bilinear product B. Its squares are B(X, X), for any
 combination X of its factors. A sum of them is Σ Gᵢⱼ B(Xᵢ, Xⱼ) with a PSD Gram matrix G, and that
-sum is linear in G. So the search is for one PSD matrix a family, under linear equations.
+sum is linear in G. So the search is for one PSD matrix for each family, under linear equations.
+That is a semidefinite program.
 
-Floats find such matrices. A positive definite one can be rounded to fractions and corrected. A
-singular one cannot, so its family is first narrowed to the matrix's range, and the search repeated.
+The program is solved in floats. A positive definite solution stays so when it is rounded to
+fractions and corrected. A singular one does not, so its family is first *narrowed* to the range of
+that solution, and the search is repeated.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symkf.matrices.proving.budget import Budget
 from symkf.matrices.proving.interior_point import Coefficients, psd_solution
 from symkf.matrices.proving.linear_equations import (
     RIGHT,
@@ -26,20 +29,19 @@ from symkf.matrices.proving.linear_equations import (
     equations,
     solve,
 )
-from symkf.matrices.proving.rewriting import Budget
 from symkf.numeric.arithmetic import Array
 
 _MOST_EQUATIONS = 1500
-"""A step in floats cannot be interrupted, so its problem is kept small."""
+"""The solver in floats cannot be interrupted within a step, so its problem is kept small."""
 _MOST_NARROWINGS = 4
 _NEGLIGIBLE = (1e-7, 1e-4, 1e-2)
-"""Eigenvalues below each of these in turn are tried as zeros. The goal is scaled to about 1."""
+"""Thresholds below which an eigenvalue is guessed to be 0. The goal is scaled to about 1."""
 _NEAR = 1e-3
-"""A range is known to about the root of the misfit, so it is rounded this coarsely."""
+"""A range is rounded this coarsely, since its error is about the square root of the misfit."""
 _DENOMINATORS = (2, 12, 720, 10**6)
 
 Combination = dict[int, Fraction]
-"""A combination of the factors that a family began with, by their places."""
+"""A linear combination of a family's original factors: the weight of each, by its index."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class Gram:
     """For i ≤ j, the symmetric part (B(Xᵢ, Xⱼ) + B(Xⱼ, Xᵢ)) / 2."""
 
     def combined(self, weights: Combination) -> Combination:
+        """A combination of the present factors, as one of the original factors."""
         total: Combination = {}
         for i, weight in weights.items():
             for place, value in self.factors[i].items():
@@ -77,7 +80,7 @@ class Gram:
 
 
 class Square(NamedTuple):
-    """weight · B(factor, factor), in the family at this place."""
+    """weight · B(factor, factor), in the family with this index."""
 
     family: int
     weight: Fraction
@@ -93,13 +96,14 @@ class _Unknown(NamedTuple):
 
 
 class _System:
-    """The equations on the Gram matrices, after dropping factors that can have no part in them."""
+    """The linear equations on the Gram matrices, without the factors that cannot be used."""
 
     def __init__(self, grams: Sequence[Gram], goal: Vector, budget: Budget) -> None:
-        self.grams, self._budget = list(grams), budget
+        self.grams = list(grams)
+        self._budget = budget
         while True:
             unknowns = [_Unknown(f, *at) for f, g in enumerate(self.grams) for at in g.products]
-            # The diagonal is eliminated last, which leaves rows that speak of it alone.
+            # The diagonal is eliminated last, which tends to leave rows in its entries alone.
             self.unknowns = sorted(unknowns, key=lambda unknown: unknown.i != unknown.j)
             budget.spend(1 + len(unknowns) // 4)
             rows = equations([self.grams[f].products[i, j] for f, i, j in self.unknowns], goal)
@@ -112,7 +116,11 @@ class _System:
                 break
 
     def _drop_idle_factors(self, rows: Sequence[Row]) -> bool:
-        """If a sum of diagonal entries is 0, each is 0, and in a PSD matrix so is its whole row."""
+        """Drop each factor whose diagonal entry must be 0, and return whether there was one.
+
+        If a positive combination of diagonal entries is 0, each of them is. In a PSD matrix, the
+        whole row of such an entry is then 0.
+        """
         idle: list[set[int]] = [set() for _ in self.grams]
         for row in rows:
             if RIGHT in row or len({value > 0 for value in row.values()}) > 1:
@@ -125,7 +133,7 @@ class _System:
         return any(idle)
 
     def in_floats(self) -> dict[int, Array] | None:
-        """A PSD solution for each family that has factors left."""
+        """A PSD solution in floats for each family that has factors left, or None."""
         from scipy.sparse import lil_matrix
 
         rows = self.echelon.independent
@@ -199,7 +207,10 @@ def _simple_fraction(value: float) -> Fraction:
 
 
 def _rational_range(matrix: Array, negligible: float) -> list[Combination]:
-    """A basis of the range. In echelon form it is unique, and so tends to be simple fractions."""
+    """A basis of the matrix's range, in fractions.
+
+    A basis in echelon form is unique, so its entries tend to be simple fractions.
+    """
     from scipy.linalg import qr
 
     values, vectors = np.linalg.eigh(matrix)
@@ -220,14 +231,16 @@ def _search(grams: Sequence[Gram], goal: Vector, budget: Budget, depth: int) -> 
     for denominator in _DENOMINATORS:
         if squares := system.rounded(floats, denominator):
             return squares
-    for narrower in system.narrowings(floats) if depth < _MOST_NARROWINGS else ():
+    if depth >= _MOST_NARROWINGS:
+        return None
+    for narrower in system.narrowings(floats):
         if squares := _search(narrower, goal, budget, depth + 1):
             return squares
     return None
 
 
 def sum_of_squares(grams: Sequence[Gram], goal: Vector, budget: Budget) -> list[Square] | None:
-    """Squares whose sum is exactly the goal, which is not 0. None if none were found."""
+    """Squares whose sum is exactly the goal, or None if none are found. The goal must not be 0."""
     scale = max(map(abs, goal.values()))
     squares = _search(grams, combination([(1 / scale, goal)]), budget, 0)
     return squares and [square._replace(weight=square.weight * scale) for square in squares]
@@ -236,7 +249,10 @@ def sum_of_squares(grams: Sequence[Gram], goal: Vector, budget: Budget) -> list[
 def nonnegative_weights(
     columns: Sequence[Vector], goal: Vector, budget: Budget
 ) -> dict[int, Fraction] | None:
-    """The goal as a sum of a few of the columns. This is the quick case of diagonal matrices."""
+    """Exact positive weights, by index, with which some of the columns add up to the goal.
+
+    This is the quick case of `sum_of_squares`, in which the Gram matrices are diagonal.
+    """
     from scipy.optimize import nnls
 
     rows = equations(columns, goal)

@@ -1,4 +1,7 @@
-"""Proofs that left − right is PSD or definite: given the equations, it is a sum of squares."""
+"""Proving that left − right is PSD or definite, by writing it as a sum of squares.
+
+The sum need equal left − right only under the given equations, which `identities.py` then proves.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -33,21 +36,27 @@ from symkf.matrices.terms import (
 
 _ZEROS = (number(0), negated(number(0)))
 _GROWTH = (12, 36)
-"""The rules to derive before the first search, and before the second."""
+"""How many rules to derive before the first search, and how many more before the second."""
 
 
-def _known(statement: Statement, normal: NormalForms) -> list[Term]:
-    """PSD terms: those declared or given, roots, and the means and inverses of sums of squares."""
+def _known_psd(statement: Statement, normal: NormalForms) -> list[Term]:
+    """Terms that are PSD by their form, and so may be the middle M of a square X M Xᵀ.
+
+    They are the PSD letters, the given inequalities, the roots, and the means and inverses of sums
+    of squares.
+    """
     letters = statement.letters
     known = [letter(name) for name in letters if letters[name].kind in (PSD, DEFINITE)]
     known += [("given", k) for k, relation in enumerate(statement.given) if relation.sign != "="]
     inner_first = list(dict.fromkeys(reversed(list(statement.subterms()))))
     known += [term for term in inner_first if term[0] == "root"]
     inverses = [term for term in normal.atoms.algebra.assumed.values() if term[0] == "inverse"]
-    for term in [*(term for term in inner_first if term[0] == "mean"), *inverses]:
-        if not normal.of(term[1]) or normal.of(term[1]) != normal.of(transposed(term[1])):
-            continue
-        squares = SquareSearch(normal, term[1], known, Width.BEGINNINGS).of_single_products()
+    means = [term for term in inner_first if term[0] == "mean"]
+    for term in means + inverses:
+        argument = term[1]
+        if not normal.of(argument) or normal.of(argument) != normal.of(transposed(argument)):
+            continue  # It is zero, or is not symmetric.
+        squares = SquareSearch(normal, argument, known, Width.BEGINNINGS).of_single_products()
         if squares and term[0] == "mean":
             known.append(("mean", total(squares)))
         elif squares:  # T⁻¹ = T⁻¹ T T⁻ᵀ.
@@ -56,7 +65,7 @@ def _known(statement: Statement, normal: NormalForms) -> list[Term]:
 
 
 def _untraced(term: Term) -> Term:
-    """Without its traces, and without a scalar 0, which no longer fits."""
+    """The term with X for each tr(X). A scalar 0 in a sum would no longer fit, and is dropped."""
 
     def lifted(part: Term) -> Term:
         if part[0] == "add":
@@ -67,8 +76,12 @@ def _untraced(term: Term) -> Term:
 
 
 def _targets(gap: Term, theory: Theory) -> list[Term]:
-    """The gap and, before it, a matrix whose trace it is. That search is the smaller one."""
-    algebra, lifted = theory.atoms.algebra, _untraced(gap)
+    """What to write as a sum of squares: a matrix whose trace is the gap, if any, then the gap.
+
+    The matrix comes first, since its search is smaller.
+    """
+    algebra = theory.atoms.algebra
+    lifted = _untraced(gap)
     with suppress(CertificateError):  # The traces may be of matrices of different sizes.
         if algebra.expand(("trace", lifted)) == algebra.expand(gap):
             return [lifted, gap]
@@ -78,7 +91,7 @@ def _targets(gap: Term, theory: Theory) -> list[Term]:
 def _decompositions(
     statement: Statement, theory: Theory
 ) -> Iterator[tuple[Term, list[WeightedSquare]]]:
-    """Each target with squares that add up to it, from ever longer searches."""
+    """Yield a target and squares that add up to it, from ever wider searches."""
     targets = _targets(statement.claim.gap, theory)
     sums = [term for term in dict.fromkeys(statement.subterms()) if term[0] == "add"]
     theory.settle()
@@ -88,7 +101,7 @@ def _decompositions(
         theory.grow(growth)
         is_last = growth == _GROWTH[-1] or theory.rules.next_weight is None
         normal = NormalForms(theory)
-        known = _known(statement, normal)
+        known = _known_psd(statement, normal)
         widths = list(Width) if is_last else [Width.HALVES, Width.BEGINNINGS]
         for width, target in product(widths, targets):
             if not normal.of(target):
@@ -104,21 +117,23 @@ def _decompositions(
 
 
 def _spanning(squares: Sequence[WeightedSquare], theory: Theory) -> tuple[list[Term], Term] | None:
-    """Lemmas, and the sum of the squares as a term that is definite by the checker's rule.
+    """Show that a sum of squares is definite. Returns lemmas, and the sum as a "spanning" term.
 
-    That rule needs a Y for each square, with Σ W Y = I. This is linear in the Y.
+    The checker's rule, in `_sign_of_spanning`, needs a Y for each square such that Σ W Y = I. That
+    equation is linear in the Y, so each Y is sought as a combination of candidate products.
     """
-    normal, algebra = NormalForms(theory), theory.atoms.algebra
+    normal = NormalForms(theory)
+    algebra = theory.atoms.algebra
     shape = algebra.expand(total(squares)).shape
     unit = identity(shape)
     factors = Factors(normal, ("add", unit, total(squares)), Width.TWO_MORE)
     parts: list[tuple[Term, Term, Term]] = []  # X, M and W.
-    others: list[Term] = []
-    unknowns: list[
-        tuple[int, Term]
-    ] = []  # A place in `parts`, and one product that its Y may have.
+    others: list[Term] = []  # The squares that the rule cannot use.
+    # Each unknown is the weight of one product in one Y: an index into `parts`, and that product.
+    unknowns: list[tuple[int, Term]] = []
     for square in squares:
-        x, middle = square.factor or unit, ("mul", number(square.weight), square.family.middle)
+        x = square.factor or unit
+        middle = ("mul", number(square.weight), square.family.middle)
         is_random = algebra.is_random(algebra.expand(("congruence", x, middle)))
         if square.family.traced_with or (square.family.averaged and is_random):
             others.append(square.term)
@@ -144,15 +159,19 @@ def _spanning(squares: Sequence[WeightedSquare], theory: Theory) -> tuple[list[T
 
 
 def prove_semidefinite(statement: Statement, theory: Theory) -> list[Term] | None:
-    """Lemmas of which the last expands to left − right, and has the claim's sign."""
-    algebra, gap = theory.atoms.algebra, statement.claim.gap
+    """A proof of the statement's inequality, or None if none is found.
+
+    The proof's last lemma expands to left − right, and has the claim's sign by its form.
+    """
+    algebra = theory.atoms.algebra
+    gap = statement.claim.gap
     wanted = SIGN_OF_RELATION[statement.claim.sign]
     for target, squares in _decompositions(statement, theory):
         zero = ("zero", *(algebra.expand(target).shape or (None, None)))
         plain = total(squares) if squares else zero
         lemmas: list[Term] = []
         signed = plain
-        if not algebra.sign(plain).implies(wanted):
+        if not algebra.sign(plain).implies(wanted):  # The claim is strict, and needs more evidence.
             if not squares or not (spanning := _spanning(squares, theory)):
                 continue
             lemmas, signed = spanning

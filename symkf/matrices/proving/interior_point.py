@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from symkf.matrices.proving.rewriting import Budget
+from symkf.matrices.proving.budget import Budget
 from symkf.numeric.arithmetic import Array
 
 _MOST_ITERATIONS = 60
@@ -36,7 +36,7 @@ def _applied(blocks: Sequence[Coefficients], matrices: Sequence[Array]) -> Array
 
 
 def _longest_step(matrices: Sequence[Array], changes: Sequence[Array]) -> float:
-    """Up to 1, such that each matrix stays positive definite."""
+    """The length of step, at most 1, that keeps every matrix safely positive definite."""
     lowest = -_MARGIN
     for matrix, change in zip(matrices, changes, strict=True):
         whitener = np.linalg.inv(np.linalg.cholesky(matrix))
@@ -82,10 +82,15 @@ def _step(
 def psd_solution(
     blocks: Sequence[Coefficients], right: Array, budget: Budget
 ) -> list[Array] | None:
-    """One matrix for each block. The equations must be independent, with entries of about 1."""
+    """A PSD matrix for each block that solves the equations, or None if none is found.
+
+    The equations must be independent, and have coefficients of about 1.
+    """
     primal = [np.eye(block.size) for block in blocks]
-    dual, y = primal, np.zeros(len(right))
-    best, least = None, _USABLE
+    dual = primal
+    y = np.zeros(len(right))
+    best = None
+    least_misfit = _USABLE
     for _ in range(_MOST_ITERATIONS):
         budget.spend(20 * len(blocks) + len(right) ** 2 // 500)
         try:
@@ -94,8 +99,9 @@ def psd_solution(
         except (np.linalg.LinAlgError, FloatingPointError, ValueError):
             break  # The matrices have become too nearly singular to go on.
         misfit = np.abs(_applied(blocks, primal) - right).max()
-        if misfit < least:
-            best, least = primal, misfit
+        if misfit < least_misfit:
+            best = primal
+            least_misfit = misfit
         # For a solution X, right·y = ⟨X, Aᵀ(y)⟩, which tends to −⟨X, Z⟩ ≤ 0.
         has_no_solution = right @ y > 1 / _USABLE
         if misfit < _SOLVED or has_no_solution:

@@ -3,10 +3,10 @@
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
 
-from symkf.matrices.proving.rewriting import Budget
+from symkf.matrices.proving.budget import Budget
 
 Vector = dict[Hashable, Fraction]
-"""Coefficients by any kind of key. None of them is 0."""
+"""A sparse vector: its non-zero coefficients, under keys of any kind."""
 
 Row = dict[int, Fraction]
 """An equation: the coefficient of each unknown by its number, and the right side at `RIGHT`."""
@@ -15,6 +15,7 @@ RIGHT = -1
 
 
 def combination(parts: Iterable[tuple[Fraction, Vector]]) -> Vector:
+    """The sum of the vectors, each times its factor."""
     total: Vector = {}
     for factor, vector in parts:
         for key, value in vector.items():
@@ -23,7 +24,7 @@ def combination(parts: Iterable[tuple[Fraction, Vector]]) -> Vector:
 
 
 def equations(columns: Sequence[Vector], goal: Vector) -> list[Row]:
-    """One for each key, which together say that a combination of the columns is the goal."""
+    """The equations, one for each key, which say that a combination of the columns is the goal."""
     rows: dict[Hashable, Row] = {}
     for unknown, column in [*enumerate(columns), (RIGHT, goal)]:
         for key, value in column.items():
@@ -81,7 +82,7 @@ def solve(columns: Sequence[Vector], goal: Vector, budget: Budget) -> list[Fract
 
 
 def independent(vectors: Sequence[Vector], budget: Budget) -> list[int]:
-    """The places of the vectors that are no combination of those before them."""
+    """The indices of the vectors that are not combinations of those before them."""
     numbers: dict[Hashable, int] = {}
     rows = [
         {numbers.setdefault(key, len(numbers)): value for key, value in vector.items()}

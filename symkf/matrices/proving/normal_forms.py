@@ -9,21 +9,26 @@ from fractions import Fraction
 from functools import cache
 
 from symkf.checker import UNIT, Shape, Term, Word
-from symkf.matrices.proving.atoms import Monomial, Polynomial, rotations
+from symkf.matrices.proving.atoms import Monomial, Polynomial, cyclic_shifts
 from symkf.matrices.proving.identities import Theory
 from symkf.matrices.proving.linear_equations import Vector
 
 
 class NormalForms:
-    """They follow the rules that the theory has now, so they must not outlive its next rule."""
+    """Normal forms under the theory's present rules.
+
+    The results are cached, so make a new instance after the theory gains a rule.
+    """
 
     def __init__(self, theory: Theory) -> None:
-        self.atoms, self.budget = theory.atoms, theory.rules.budget
+        self.atoms = theory.atoms
+        self.budget = theory.rules.budget
         self._rules = theory.rules
         self._opened: dict[Monomial, Polynomial] = {}
         self.of = cache(self._of)
 
     def _of(self, term: Term) -> Vector:
+        """The term's normal form, as coefficients by block and monomial."""
         self.budget.spend(4)
         return {
             (place, monomial): coefficient
@@ -42,7 +47,7 @@ class NormalForms:
     def _open(self, monomial: Monomial) -> Polynomial:
         """The monomial with its traces and means rewritten, and its 1 × 1 parts as scalars."""
         if monomial not in self._opened:
-            self._opened[monomial] = {monomial: Fraction(1)}  # Rewriting may lead back here.
+            self._opened[monomial] = {monomial: Fraction(1)}  # Set first, to end any cycle.
             scalars, word = monomial
             factors = [*map(self._open_atom, scalars), *self._open_word(word)]
             if factors != [self.atoms.term(atom) for atom in scalars + word]:
@@ -55,6 +60,7 @@ class NormalForms:
         return self.atoms.blocks(term)[0, 0][1]
 
     def _open_word(self, word: Word) -> Iterator[Term]:
+        """The word's factors, rewritten inside. If none changes, a 1 × 1 part becomes a trace."""
         factors = [self._open_atom(atom) for atom in word]
         is_rewritten = factors != [self.atoms.term(atom) for atom in word]
         span = next(self.atoms.one_by_one_spans(word), None)
@@ -66,13 +72,15 @@ class NormalForms:
             yield from factors[span.stop :]
 
     def _open_atom(self, atom: int) -> Term:
-        operator, (scalars, word) = self.atoms.operator(atom), self.atoms.inside(atom)
+        """The atom as a term. If it is a trace or a mean, what is inside is rewritten."""
+        operator = self.atoms.operator(atom)
+        scalars, word = self.atoms.inside(atom)
         if operator is None:
             return self.atoms.term(atom)
         is_mean_of_one_scalar = operator == "mean" and not word and len(scalars) == 1
         if is_mean_of_one_scalar and self.atoms.operator(scalars[0]) == "trace":
             return self._trace_of_mean(self.atoms.inside(scalars[0])[1])
-        for each in rotations(word) if operator == "trace" else [word]:
+        for each in cyclic_shifts(word) if operator == "trace" else [word]:
             inside = self.of_polynomial({(scalars, each): Fraction(1)})
             if inside != {(scalars, each): 1}:
                 term = (operator, self.atoms.written(inside, self.atoms.shape(each)))
@@ -81,11 +89,12 @@ class NormalForms:
         return self.atoms.term(atom)
 
     def _trace_of_mean(self, word: Word) -> Term:
-        """E[tr X] = tr E[X], with X rotated so that as little as possible stays in the mean."""
+        """E[tr X] as tr E[X], with X shifted so that as little as possible stays in the mean."""
 
-        def inside_the_mean(rotation: Word) -> tuple[int, bool]:
-            places = [k for k, atom in enumerate(rotation) if atom in self.atoms.algebra.random]
-            core = rotation[places[0] : places[-1] + 1]
+        def inside_the_mean(shifted: Word) -> tuple[int, bool]:
+            places = [k for k, atom in enumerate(shifted) if atom in self.atoms.algebra.random]
+            core = shifted[places[0] : places[-1] + 1]
             return len(core), self.atoms.shape(core) == Shape(UNIT, UNIT)
 
-        return ("trace", ("mean", self.atoms.product(min(rotations(word), key=inside_the_mean))))
+        best = min(cyclic_shifts(word), key=inside_the_mean)
+        return ("trace", ("mean", self.atoms.product(best)))

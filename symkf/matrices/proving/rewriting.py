@@ -1,7 +1,12 @@
-"""Buchberger's algorithm for non-commuting letters, with a record of how each rule arose."""
+"""Buchberger's algorithm for non-commuting letters, with a record of how each rule arose.
+
+A *rule* is a polynomial that is known to be zero. It rewrites its heaviest monomial, its *lead*, as
+minus the rest. Where two leads overlap, one monomial can be rewritten in two ways, and the
+difference of the results may be a new rule. Each rule keeps the sum that it came from, and those
+sums become the lemmas of a proof.
+"""
 
 import heapq
-import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -11,37 +16,16 @@ from typing import NamedTuple
 
 from symkf.checker import Shape, Term, Word
 from symkf.matrices.proving.atoms import Atoms, Monomial, Polynomial
+from symkf.matrices.proving.budget import Budget
 from symkf.matrices.terms import combined, number
-
-
-class OutOfBudgetError(Exception):
-    """The search has used its time, or its steps."""
 
 
 class ContradictionError(Exception):
     """The hypotheses give I = 0, from which anything would follow."""
 
 
-@dataclass
-class Budget:
-    """Counting steps makes a verdict the same on every machine that is fast enough."""
-
-    deadline: float
-    steps: float = float("inf")
-
-    def spend(self, steps: int) -> None:
-        self.steps -= steps
-        if self.steps < 0 or time.monotonic() > self.deadline:
-            raise OutOfBudgetError
-
-    def require(self, steps: int) -> None:
-        """Give up now, and not halfway, if work of this many steps cannot be finished."""
-        if steps > self.steps:
-            raise OutOfBudgetError
-
-
 class Multiple(NamedTuple):
-    """coefficient · scalars · left · fact · right."""
+    """The product coefficient · scalars · left · fact · right, which is zero since `fact` is."""
 
     coefficient: Fraction
     scalars: Word
@@ -55,20 +39,25 @@ class Multiple(NamedTuple):
 
 @dataclass(eq=False)
 class KnownZero:
-    """A polynomial that is zero: an `axiom`, or the sum of `uses`, perhaps `under` an operator."""
+    """A polynomial that is zero, and why: it is an `axiom`, or it is the sum of `uses`."""
 
     polynomial: Polynomial
     shape: Shape | None
     uses: list[Multiple] = field(default_factory=list)
     axiom: Term | None = None
+    """The hypothesis or law that it comes from, as a term of a proof."""
     under: tuple[str, Shape | None] | None = None
+    """If it is the trace or the mean of that sum: the operator, and the shape of the sum."""
     lead: Monomial = ((), ())
+    """For a rule, the monomial that it rewrites."""
     retired: bool = False
+    """Whether a newer rule has taken this rule's place."""
 
 
 def _without(scalars: Word, removed: Word) -> tuple[Word, bool]:
-    """The scalars that are left, and whether all that were to be removed were there."""
-    left, complete = list(scalars), True
+    """The scalars without those in `removed`, and whether all of those were among them."""
+    left = list(scalars)
+    complete = True
     for atom in removed:
         if atom in left:
             left.remove(atom)
@@ -84,10 +73,11 @@ def _expanded(use: Multiple) -> Iterator[tuple[Monomial, Fraction]]:
 
 
 class Rules:
-    """Each rule replaces its leading monomial by lighter ones."""
+    """The rewriting rules found so far, and a queue of the overlaps that are still to be tried."""
 
     def __init__(self, atoms: Atoms, budget: Budget) -> None:
-        self.atoms, self.budget = atoms, budget
+        self.atoms = atoms
+        self.budget = budget
         self.active: list[KnownZero] = []
         self._by_word: dict[Word, list[KnownZero]] = defaultdict(list)
         self._lengths: list[int] = []
@@ -102,6 +92,7 @@ class Rules:
         heapq.heappush(self._pending, (weight, next(self._serial), shape, uses))
 
     def _match(self, monomial: Monomial) -> Multiple | None:
+        """A multiple of some rule whose lead is this monomial, or None if no rule applies."""
         scalars, word = monomial
         for length in self._lengths:
             for start in range(len(word) - length + 1 if length else 1):
@@ -114,8 +105,9 @@ class Rules:
         return None
 
     def reduce(self, polynomial: Polynomial) -> tuple[Polynomial, list[Multiple]]:
-        """The normal form, and the uses that were taken away to reach it."""
-        work, order = dict(polynomial), self.atoms.order
+        """Rewrite until no rule applies. Returns the result, and the multiples subtracted."""
+        order = self.atoms.order
+        work = dict(polynomial)
         heap = [(order(monomial), monomial) for monomial in work]
         heapq.heapify(heap)
         normal, uses = {}, []
@@ -126,7 +118,8 @@ class Rules:
             if (use := self._match(monomial)) is None:
                 normal[monomial] = coefficient
                 continue
-            uses.append(use := use.scaled(coefficient))
+            use = use.scaled(coefficient)
+            uses.append(use)
             self.budget.spend(len(use.fact.polynomial))
             for other, change in _expanded(use):
                 if other != monomial:
@@ -137,22 +130,24 @@ class Rules:
 
     @property
     def next_weight(self) -> int | None:
-        """That of the lightest overlap still to be tried; 0 for an assumption."""
+        """The weight of the next item in the queue: 0 for an assumption, None if it is empty."""
         return self._pending[0][0] if self._pending else None
 
     def advance(self) -> bool:
-        """Try that overlap, and say whether it gave a new rule."""
+        """Take the lightest item from the queue, and return whether it gave a new rule."""
         weight, _, shape, uses = heapq.heappop(self._pending)
         self.budget.spend(1)
         if weight and any(use.fact.retired for use in uses):
             return False
         total: Polynomial = defaultdict(Fraction)
-        for monomial, coefficient in (pair for use in uses for pair in _expanded(use)):
-            total[monomial] += coefficient
+        for use in uses:
+            for monomial, coefficient in _expanded(use):
+                total[monomial] += coefficient
         normal, taken = self.reduce(total)
         if not normal:
             return False
-        lead, factor = next(iter(normal)), 1 / next(iter(normal.values()))
+        lead = next(iter(normal))  # `reduce` gives the heaviest monomial first.
+        factor = 1 / normal[lead]
         if lead == ((), ()):
             raise ContradictionError
         uses = [use.scaled(factor) for use in uses] + [use.scaled(-factor) for use in taken]
@@ -164,7 +159,7 @@ class Rules:
         for old in [*self.active, new]:
             for weight, shape, uses in self._overlaps(old, new):
                 if old is not new and not (uses[0].scalars or uses[0].left or uses[0].right):
-                    # The new rule rewrites the old one's lead, so that comes back reduced.
+                    # The new rule rewrites the old lead. Queue the old rule again, to be reduced.
                     old.retired = True
                     self.active.remove(old)
                     self._by_word[old.lead[1]].remove(old)
@@ -178,13 +173,22 @@ class Rules:
     def _overlaps(
         self, a: KnownZero, b: KnownZero
     ) -> Iterator[tuple[int, Shape | None, list[Multiple]]]:
-        """Each way for the two leads to meet in one monomial, which then has two rewritings."""
-        (s, u), (t, v) = a.lead, b.lead
-        extra_a, extra_b = _without(t, s)[0], _without(s, t)[0]
-        shifts = list(range(1 - len(v), len(u) if a is not b else 0))
-        if not (u and v):
-            scalar = not (u or a.shape) or not (v or b.shape)
-            shifts = [0] if scalar and extra_a != t and a is not b else []
+        """Each way for the leads of a and b to overlap in one monomial.
+
+        It yields the monomial's weight and shape, and the two multiples whose leads cancel.
+        """
+        a_scalars, u = a.lead
+        b_scalars, v = b.lead
+        # The scalars that each lead lacks of the other's.
+        extra_a, _ = _without(b_scalars, a_scalars)
+        extra_b, _ = _without(a_scalars, b_scalars)
+        # A shift is where the word v starts, counted from the start of the word u.
+        if u and v:
+            shifts = list(range(1 - len(v), len(u) if a is not b else 0))
+        else:
+            one_is_scalar = not (u or a.shape) or not (v or b.shape)
+            share_a_scalar = extra_a != b_scalars
+            shifts = [0] if one_is_scalar and share_a_scalar and a is not b else []
         for shift in shifts:
             if all(u[k] == v[k - shift] for k in range(max(shift, 0), min(len(u), shift + len(v)))):
                 before, after = v[: max(-shift, 0)], v[len(u) - shift :]
@@ -194,14 +198,14 @@ class Rules:
                     Multiple(Fraction(1), extra_a, before, a, after),
                     Multiple(Fraction(-1), extra_b, word[:start], b, word[start + len(v) :]),
                 ]
-                weight = sum(map(self.atoms.weight, word + s + extra_a))
+                weight = sum(map(self.atoms.weight, word + a_scalars + extra_a))
                 yield weight, self.atoms.shape(word) or a.shape or b.shape, uses
 
 
 def total_term(
     atoms: Atoms, uses: list[Multiple], shape: Shape | None, places: dict[KnownZero, int]
 ) -> Term:
-    """The sum of the uses, given each fact's place among the lemmas."""
+    """The sum of the multiples as a term of a proof. `places` has each fact's lemma number."""
     terms = []
     for coefficient, scalars, left, fact, right in uses:
         factors = [] if coefficient == 1 else [number(coefficient)]
@@ -216,7 +220,10 @@ def total_term(
 def lemmas_for(
     atoms: Atoms, uses: list[Multiple], earlier: Sequence[Term]
 ) -> tuple[list[Term], dict[KnownZero, int]]:
-    """The `earlier` lemmas, then the facts that these uses rest on, each after its own grounds."""
+    """The `earlier` lemmas, then one for each fact that the multiples rest on, and its number.
+
+    Each lemma comes after those that it cites.
+    """
     lemmas = list(earlier)
     places: dict[KnownZero, int] = {}
     stack = [use.fact for use in uses]

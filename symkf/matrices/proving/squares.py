@@ -21,13 +21,16 @@ _MOST_PRODUCTS = 8000
 
 
 class Family(NamedTuple):
-    """The squares that differ only in X."""
+    """A set of squares that differ only in their factor X."""
 
     middle: Term
     traced_with: Term | None = None
+    """The N of tr(N X M Xᵀ), if the squares are such traces."""
     averaged: bool = False
+    """Whether the mean of each square is taken."""
 
     def around(self, term: Term) -> Term:
+        """The term inside the family's trace and mean, where it has them."""
         if self.traced_with:
             term = ("trace", ("mul", self.traced_with, term))
         return ("mean", term) if self.averaged else term
@@ -37,7 +40,7 @@ class WeightedSquare(NamedTuple):
     weight: Fraction
     family: Family
     factor: Term | None
-    """X. With None, the square is the middle itself, which keeps a definite middle definite."""
+    """X, or None for the middle alone. The checker then sees that a definite M is definite."""
 
     @property
     def term(self) -> Term:
@@ -47,13 +50,16 @@ class WeightedSquare(NamedTuple):
 
 
 class SquareSearch:
-    """`known` are terms that are PSD by their form."""
+    """The search for squares that add up to a target. `known` are terms that are PSD by form."""
 
     def __init__(
         self, normal: NormalForms, target: Term, known: Sequence[Term], width: Width
     ) -> None:
-        self._normal, self._algebra, self._known = normal, normal.atoms.algebra, known
-        self._goal, self._rows = normal.of(target), self._size(target)
+        self._normal = normal
+        self._algebra = normal.atoms.algebra
+        self._known = known
+        self._goal = normal.of(target)
+        self._rows = self._size(target)
         self._factors = Factors(normal, target, width)
         is_constant = not self._algebra.is_random(self._algebra.expand(target))
         self._averaged = is_constant and bool(self._algebra.random)
@@ -63,6 +69,7 @@ class SquareSearch:
         return shape.rows if shape else None
 
     def _distinct(self, terms: Sequence[Term]) -> list[Term]:
+        """The terms, without those that are zero or equal to an earlier one."""
         first: dict[object, Term] = {}
         for term in terms:
             if vector := self._normal.of(term):
@@ -70,7 +77,11 @@ class SquareSearch:
         return list(first.values())
 
     def _families(self) -> Iterator[tuple[Family, list[Term]]]:
-        """Each with its factors. A middle may be scaled by one or two nonnegative scalars."""
+        """Each family with its candidate factors.
+
+        A middle is a known PSD matrix or I, times up to two scalars that are known not to be
+        negative.
+        """
         scalars = [term for term in self._known if not self._size(term)]
         scales = self._distinct(
             [ONE, *scalars, *(("mul", *two) for two in combinations(scalars, 2))]
@@ -90,7 +101,7 @@ class SquareSearch:
             yield family._replace(averaged=self._averaged), factors
 
     def of_single_products(self, sums: Sequence[Term] = ()) -> list[WeightedSquare] | None:
-        """The quick search, in which each X is one product, or one of these sums."""
+        """The quick search, in which each X is a single product, or one of the given `sums`."""
         squares = []
         for family, factors in self._families():
             rows = self._size(family.traced_with) if family.traced_with else self._rows
@@ -126,6 +137,8 @@ class SquareSearch:
         return squares
 
     def _gram(self, family: Family, factors: Sequence[Term]) -> Gram:
+        """The family's symmetrised products Xᵢ M Xⱼᵀ, in normal form."""
+
         def one_way(i: int, j: int) -> Vector:
             term = ("mul", factors[i], family.middle, transposed(factors[j]))
             return self._normal.of(family.around(term))

@@ -1,4 +1,4 @@
-"""SymPy's matrix expressions as terms."""
+"""Converting SymPy's matrix expressions to the checker's terms."""
 
 from collections.abc import Iterable
 from fractions import Fraction
@@ -22,6 +22,8 @@ class UnsupportedError(Exception):
 
 
 class MatrixMean(sympy.MatrixExpr):  # type: ignore[misc]
+    """The mean E[X] of a matrix expression."""
+
     @property
     def shape(self) -> Any:
         return self.args[0].shape
@@ -34,19 +36,22 @@ class MatrixMean(sympy.MatrixExpr):  # type: ignore[misc]
 
 
 ScalarMean = sympy.Function("E", nargs=1)
-"""`nargs` sets it apart from a function that a user happens to call E."""
+"""The mean E(x) of a scalar. `nargs` sets it apart from a user's own function called E."""
 
 
 def power(base: Term, exponent: Fraction) -> Term | None:
-    """A whole or half power, as products, inverses and roots."""
+    """A whole or half power in terms of products, inverses and roots. None for any other."""
     if exponent.denominator > 2 or not 0 < abs(exponent.numerator) <= MAX_POWER:
         return None
-    base = ("root", base) if exponent.denominator == 2 else base
-    return combined("mul", [("inverse", base) if exponent < 0 else base] * abs(exponent.numerator))
+    if exponent.denominator == 2:
+        base = ("root", base)
+    if exponent < 0:
+        base = ("inverse", base)
+    return combined("mul", [base] * abs(exponent.numerator))
 
 
 def as_sympy(side: Any) -> Any:
-    """A side as SymPy's. A float stays one, so that it can be told from an exact number."""
+    """A side of a relation as a SymPy object. A float stays a float, so that it can be refused."""
     if isinstance(side, sympy.MatrixBase):
         return side.as_immutable()
     if isinstance(side, sympy.Basic):
@@ -55,12 +60,21 @@ def as_sympy(side: Any) -> Any:
     return exact if isinstance(side, Rational) else sympy.Float(exact)
 
 
+def _kind_of_scalar(symbol: Expr) -> str:
+    if symbol.is_positive:
+        return DEFINITE
+    return PSD if symbol.is_nonnegative else GENERAL
+
+
 class Converter:
-    """It collects the letters of the expressions that it converts, which are among `sides`."""
+    """Converts expressions to terms, and collects the letters that they use.
+
+    It is given all the `sides` beforehand, to learn which symbols are sizes of matrices.
+    """
 
     def __init__(self, sides: Iterable[Any]) -> None:
         self.symbols: dict[str, Expr] = {}
-        """Those that were converted. A bound one, such as the index of a sum, never is."""
+        """The symbols met so far, by name. The index of a sum is never among them."""
         self.letters: dict[str, Letter] = {}
         self._serial = count()
         self._dimensions: set[Expr] = set()
@@ -68,12 +82,16 @@ class Converter:
             for matrix in side.atoms(sympy.MatrixSymbol, sympy.Identity, sympy.ZeroMatrix):
                 self._dimensions |= sympy.Tuple(*matrix.shape).free_symbols
 
-    def _meet(self, symbol: Expr) -> None:
+    def _register(self, symbol: Expr) -> None:
         if self.symbols.setdefault(symbol.name, symbol) != symbol:
             raise InputError(f"two different symbols are called {quote(symbol.name)}")
 
     def _sizes(self, size: Expr) -> Sizes:
-        """A sum, or a number above 1, may turn out to be split into blocks in some order."""
+        """The blocks along an axis of this size.
+
+        A sum, or a number above 1, may turn out to be split into blocks in any order. It becomes an
+        unknown size, written "?=serial=a+b", which `shape_inference.py` resolves.
+        """
         size = sympy.S.One * size
         if size.is_Symbol or size == 1:
             return (self._size_name(size),)
@@ -88,14 +106,14 @@ class Converter:
 
     def _size_name(self, size: Expr) -> str:
         if size.is_Symbol:
-            self._meet(size)
+            self._register(size)
             if not size.name.isidentifier():
                 raise InputError(f"the size {quote(size)} needs a plain name, such as n")
             return str(size.name)
         return str(size)
 
     def _letter(self, symbol: Expr) -> Term:
-        self._meet(symbol)
+        self._register(symbol)
         if symbol in self._dimensions:  # As a coefficient, a size is still that size.
             return ("trace", ("identity", self._sizes(symbol)))
         if symbol.name in self.letters:
@@ -105,8 +123,7 @@ class Converter:
         elif symbol.is_real is False or not symbol.is_commutative:
             raise UnsupportedError(f"{symbol} is not a real scalar")
         else:
-            kind = DEFINITE if symbol.is_positive else PSD if symbol.is_nonnegative else GENERAL
-            self.letters[symbol.name] = Letter(None, None, kind)
+            self.letters[symbol.name] = Letter(None, None, _kind_of_scalar(symbol))
         return letter(symbol.name)
 
     def term(self, expr: Any) -> Term:
@@ -134,9 +151,8 @@ class Converter:
         if isinstance(expr, sympy.BlockMatrix):
             return block([[*map(self.term, row)] for row in expr.blocks.tolist()])
         if isinstance(expr, sympy.Add | sympy.Mul):
-            return combined(
-                "add" if isinstance(expr, sympy.Add) else "mul", [*map(self.term, expr.args)]
-            )
+            operation = "add" if isinstance(expr, sympy.Add) else "mul"
+            return combined(operation, [self.term(argument) for argument in expr.args])
         if isinstance(expr, sympy.Transpose):
             return transposed(self.term(expr.arg))
         if isinstance(expr, sympy.Trace | MatrixMean | ScalarMean):

@@ -1,7 +1,7 @@
-"""The one entry of a 1 × 1 product, as a trace.
+"""Reading the only entry of a 1 × 1 product as a trace.
 
-SymPy turns (x.T*A*y)[0, 0] into a sum of products of entries over indices of its own. This module
-puts the product back together.
+SymPy turns (x.T*A*y)[0, 0] into a sum over products of single entries, which the prover cannot
+read. This module puts the matrix product back together.
 """
 
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from symkf.symbolic.exact import Expr
 
 
 def _ranges(expr: Expr) -> tuple[Expr, dict[Expr, Expr]] | None:
-    """A sum's summand, and the number of values of each index. Each must count from 0."""
+    """A sum's summand, and how many values each index takes. None unless all start from 0."""
     if not isinstance(expr, sympy.Sum):
         return expr, {}
     lengths = {index: last + 1 for index, first, last in expr.limits if first == 0}
@@ -21,14 +21,18 @@ def _ranges(expr: Expr) -> tuple[Expr, dict[Expr, Expr]] | None:
 
 
 def _chained(entries: list[Expr], lengths: Mapping[Expr, Expr]) -> Expr | None:
-    """Σ a[0, i] B[i, j] c[j, 0] is tr(a B c), if every index runs over the whole of two axes."""
+    """A summed product of entries as traces: Σ a[0, i] B[i, j] c[j, 0] is tr(a B c).
+
+    The result is None unless every index occurs twice, and runs over the whole of both its axes.
+    """
     axes = [pair for e in entries for pair in zip((e.i, e.j), e.parent.shape, strict=True)]
     indices = [index for index, _ in axes]
     if any(indices.count(index) != 2 or index == 0 for index in lengths):
         return None
     if any(size != (1 if index == 0 else lengths.get(index)) for index, size in axes):
         return None
-    traces, rest = [], list(entries)
+    traces = []
+    rest = list(entries)
     while rest:
         # Begin at an end if there is one. Otherwise the chain is a loop, which is a trace too.
         ends = (entry for entry in rest if 0 in (entry.i, entry.j))
@@ -47,7 +51,7 @@ def _chained(entries: list[Expr], lengths: Mapping[Expr, Expr]) -> Expr | None:
 
 
 def as_trace(expr: Expr) -> Expr | None:
-    """An entry, or a sum over products of entries, in terms of traces. None if it is not that."""
+    """An entry, or a sum over products of entries, in terms of traces. Otherwise None."""
     if not isinstance(expr, MatrixElement | sympy.Sum) or not (ranges := _ranges(expr)):
         return None
     summand, lengths = ranges

@@ -1,7 +1,7 @@
-"""Which letters are random, beyond those that are declared so.
+"""Inferring which letters are random, beyond those that are declared to be.
 
-Take z = H x + v with x and v random. If z stayed constant, the equation would say that H x + v does
-not vary, and would prove E[z zᵀ] = E[z] E[z]ᵀ. Nobody means that, so z is random too.
+Take z = H x + v, with x and v random. If z were constant, the equation would say that H x + v does
+not vary, and that would prove E[z zᵀ] = E[z] E[z]ᵀ. Nobody means that, so z is made random too.
 """
 
 from collections.abc import Sequence, Set
@@ -35,7 +35,7 @@ def _constant_summands(term: Term, random: Set[str]) -> list[str] | None:
 
 
 def _held_constant(relation: Relation, random: Set[str]) -> list[str]:
-    """The letters of which an equation says that something random adds up to them."""
+    """The constant letters that this equation sets equal to something random."""
     if relation.sign != "=" or not _varies(relation.gap, random):
         return []
     return _constant_summands(relation.gap, random) or []
@@ -46,6 +46,7 @@ def _random_names(statement: Statement) -> set[str]:
 
 
 def _defined_from(random: Set[str], given: Sequence[Relation]) -> set[str]:
+    """The letters that stand alone on one side of an equation whose other side is random."""
     return {
         name[1]
         for left, sign, right in given
@@ -55,10 +56,11 @@ def _defined_from(random: Set[str], given: Sequence[Relation]) -> set[str]:
 
 
 def with_random_definitions(statement: Statement, texts: Sequence[str]) -> Statement:
-    """A letter that is equal to something random is random. `texts` are the hypotheses in words.
+    """The statement, with each letter made random that is defined from random ones.
 
-    An equation such as z − H x = v does not say which letter it defines, so it is refused. One with
-    a random letter alone on its left, such as x = μ + e, defines that letter, and μ stays constant.
+    An equation such as z − H x = v does not say which letter it defines, so it is refused. `texts`
+    has the hypotheses in words, for that message. An equation with a random letter alone on its
+    left, such as x = μ + e, defines that letter, and μ stays constant.
     """
     random = _random_names(statement)
     while defined := _defined_from(random, statement.given) - random:

@@ -1,6 +1,7 @@
-"""The most general shapes under which a statement makes sense, by unification.
+"""Inferring the most general shapes under which a statement makes sense, by unification.
 
-Before this, a size that starts with "?" is unknown, and so is one left as None in I or 0.
+In the input, a size is unknown if its name starts with "?", or if it is None in an I or a 0. In the
+output, every size is a name or a number.
 """
 
 from collections import Counter
@@ -22,9 +23,11 @@ class PartitionError(ShapeError):
 
 @dataclass(eq=False)
 class _Size:
+    """A size during inference. It is split into `parts` as more becomes known of it."""
+
     name: str = ""
     parts: "tuple[_Size, ...]" = ()
-    """What it is made of; one part means that it is that size."""
+    """The sizes of its blocks. A single part means that the two sizes are the same."""
 
     def leaves(self) -> "list[_Size]":
         return [leaf for part in self.parts for leaf in part.leaves()] if self.parts else [self]
@@ -35,6 +38,7 @@ class _Size:
 
 
 def _unify(one: _Size, other: _Size) -> None:
+    """Make two sizes the same, by giving an unknown one the blocks of the other."""
     a, b = one.leaves(), other.leaves()
     if len(a) == len(b) > 1:
         for x, y in zip(a, b, strict=True):
@@ -42,7 +46,7 @@ def _unify(one: _Size, other: _Size) -> None:
         return
     if a == b:
         return
-    # A nameless size gives way first, so that a name's default is kept.
+    # A nameless size is replaced first, since a name such as "?=a+b" holds information.
     for single, rest in sorted([(a, b), (b, a)], key=lambda pair: bool(pair[0][0].name)):
         if len(single) == 1 and single[0].is_unknown:
             if single[0] in rest:
@@ -55,6 +59,7 @@ def _unify(one: _Size, other: _Size) -> None:
 
 
 def _total(sizes: Iterable[str]) -> Counter[str]:
+    """The sum of the sizes, as a count of each name. Numbers count under "1"."""
     total: Counter[str] = Counter()
     for name in sizes:
         total.update({"1": int(name)} if name.isdigit() else {name: 1})
@@ -63,7 +68,7 @@ def _total(sizes: Iterable[str]) -> Counter[str]:
 
 Shape = tuple[_Size, _Size] | None
 Built = tuple[Shape, Callable[[], Term]]
-"""A term's shape, and what writes the term once every size is known."""
+"""A term's shape, and a function that writes the term once every size is known."""
 
 
 class _Inference:
@@ -71,8 +76,9 @@ class _Inference:
         self._named: dict[str, _Size] = {}
         self.shapes: dict[str, Shape] = {}
         for name, (rows, columns, kind, _) in statement.letters.items():
-            shape = self.shapes[name] = (self._size(rows), self._size(columns)) if rows else None
-            if shape and kind != GENERAL:
+            shape = (self._size(rows), self._size(columns)) if rows else None
+            self.shapes[name] = shape
+            if shape and kind != GENERAL:  # A symmetric matrix is square.
                 _unify(*shape)
         spare = chain("nmpqrs", (f"n{k}" for k in count(1)))
         self._spare = (name for name in spare if name not in self._named)
@@ -83,7 +89,11 @@ class _Inference:
         return _Size(parts=tuple(self._named.setdefault(name, _Size(name)) for name in sizes))
 
     def sizes(self, size: _Size) -> Sizes:
-        """An unknown size written "?=a+b" is the blocks a and b, unless others were found."""
+        """The final names of a size's blocks.
+
+        If a size "?=a+b" is still unknown, it becomes the blocks a and b. Any other unknown size
+        gets an unused name.
+        """
         for leaf in size.leaves():
             if leaf.name.startswith("?="):
                 leaf.parts = self._size(tuple(leaf.name.split("=")[-1].split("+"))).parts
@@ -99,7 +109,7 @@ class _Inference:
                 raise PartitionError("the blocks of two matrices do not line up")
 
     def _as_matrix(self, term: Term, built: Built) -> Built:
-        """Beside a matrix, 0 has any shape and another scalar is 1 × 1."""
+        """A scalar that stands where a matrix must: 0 takes any shape, and any other is 1 × 1."""
         if built[0]:
             return built
         while term[0] == "transpose":
@@ -110,6 +120,7 @@ class _Inference:
         return (one, one), lambda: ("mul", built[1](), ("identity", UNIT))
 
     def alike(self, *terms: Term) -> tuple[Shape, list[Callable[[], Term]]]:
+        """Give the terms one shape. Returns that shape, and the function that writes each term."""
         parts = [self.visit(term) for term in terms]
         if any(shape for shape, _ in parts):
             parts = [self._as_matrix(*pair) for pair in zip(terms, parts, strict=True)]
@@ -121,9 +132,12 @@ class _Inference:
         return first, [write for _, write in parts]
 
     def visit(self, term: Term) -> Built:
+        """Unify the sizes that the term's operations need to be equal."""
         operation = term[0]
-        if operation in ("letter", "number"):
-            return self.shapes[term[1]] if operation == "letter" else None, lambda: term
+        if operation == "letter":
+            return self.shapes[term[1]], lambda: term
+        if operation == "number":
+            return None, lambda: term
         if operation in ("identity", "zero"):
             axes = [self._size(sizes) for sizes in term[1:]]
             return (axes[0], axes[-1]), lambda: (operation, *map(self.sizes, axes))
@@ -133,7 +147,8 @@ class _Inference:
             parts = [self.visit(part) for part in term[1:]]
             if operation == "above":
                 parts = [self._as_matrix(*pair) for pair in zip(term[1:], parts, strict=True)]
-            shapes, writers = [shape for shape, _ in parts if shape], [write for _, write in parts]
+            shapes = [shape for shape, _ in parts if shape]
+            writers = [write for _, write in parts]
             if operation == "trace" and not shapes:
                 return parts[0]
             shape = _result(operation, shapes) if shapes else None
@@ -141,6 +156,7 @@ class _Inference:
 
 
 def _result(operation: str, shapes: list[tuple[_Size, _Size]]) -> Shape:
+    """The shape of an operation's result, given those of its operands that are matrices."""
     first, last = shapes[0], shapes[-1]
     if operation == "mul":
         for left, right in pairwise(shapes):
@@ -151,12 +167,18 @@ def _result(operation: str, shapes: list[tuple[_Size, _Size]]) -> Shape:
         return _Size(parts=(first[0], last[0])), first[1]
     if operation in ("inverse", "root", "trace"):
         _unify(*first)
-    return None if operation == "trace" else first[::-1] if operation == "transpose" else first
+    if operation == "trace":
+        return None
+    if operation == "transpose":
+        return first[1], first[0]
+    return first
 
 
 def with_shapes(statement: Statement) -> Statement:
     """The statement with every size named, as the checker needs it."""
-    inference, sides = _Inference(statement), []
+    inference = _Inference(statement)
+    sides = []
+
     for left, sign, right in statement.relations:
         shape, writers = inference.alike(left, right)
         if shape and sign != "=":

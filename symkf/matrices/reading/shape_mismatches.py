@@ -1,4 +1,7 @@
-"""Shapes that do not agree, in expressions that the prover reads. SymPy objects only to numbers."""
+"""Finding shapes that do not agree in a SymPy expression.
+
+SymPy itself objects only if both sizes are numbers. It accepts an n × n plus an m × m matrix.
+"""
 
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
@@ -13,7 +16,7 @@ _SCALAR = (sympy.S.One, sympy.S.One)
 
 
 class Misfit(NamedTuple):
-    """Two sizes that would have to be equal, and where."""
+    """Two different sizes that would have to be equal, and in `text`, where they meet."""
 
     size: Expr
     other_size: Expr
@@ -21,7 +24,7 @@ class Misfit(NamedTuple):
 
 
 def _shape(expr: Expr) -> tuple[Expr, Expr] | None:
-    """None for a scalar. A plain Add or Mul of matrices has no `shape`, and is no scalar."""
+    """The shape, or None for a scalar. A plain Add or Mul of matrices has no `shape` of its own."""
     if isinstance(expr, sympy.MatrixExpr):
         return sympy.S.One * expr.rows, sympy.S.One * expr.cols
     if isinstance(expr, sympy.Add | sympy.Mul | sympy.Pow) and (shapes := _shapes(expr.args)):
@@ -59,14 +62,13 @@ def misfit(left: Any, sign: str, right: Any) -> Misfit | None:
         text = f"the left side is {shapes[0]} and the right is {shapes[1]}"
         found += [Misfit(size, other, text) for size, other in zip(*shapes, strict=True)]
     if sign != "=" and shapes:
-        found.append(
-            Misfit(*shapes[0], f"only square matrices are ordered, and this is {shapes[0]}")
-        )
+        text = f"only square matrices are ordered, and this is {shapes[0]}"
+        found.append(Misfit(*shapes[0], text))
     return next((each for each in found if each.size != each.other_size), None)
 
 
 def existence_conditions(sides: Iterable[Any]) -> list[Expr]:
-    """The inverses and roots in these sides whose own shapes agree."""
+    """The inverses and roots that these sides need to exist, except those with bad shapes."""
     powers = [
         part
         for side in sides

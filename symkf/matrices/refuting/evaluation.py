@@ -1,6 +1,7 @@
-"""Terms at actual matrices: in floats to screen, and in fractions for a witness.
+"""Evaluating terms at actual matrices: in floats to screen them, and in fractions to confirm.
 
-A value has the shape (outcomes or 1, rows, columns), and a scalar's is (outcomes or 1,).
+A value has the shape (outcomes, rows, columns), or (outcomes,) for a scalar. A value that is not
+random has only one outcome.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -15,8 +16,9 @@ from symkf.matrices.terms import Relation, Sizes
 from symkf.numeric.arithmetic import Array
 
 _SINGULAR = 1e7
+"""A matrix with a condition number above about this counts as singular."""
 _SLACK = 1e-7
-"""Floats only screen, so these decide how much exact work is done, and never a verdict."""
+"""The relative tolerance in floats. Floats only screen, so no verdict depends on it."""
 _fractions = np.frompyfunc(Fraction, 1, 1)
 
 
@@ -24,43 +26,41 @@ class UndefinedTermError(Exception):
     """An inverse or a root does not exist at these values, or a float cannot hold one."""
 
 
-def solve_exactly(rows: Sequence[Sequence[Fraction]], unknowns: int) -> list[list[Fraction]] | None:
-    """X with A X = B for the rows [A B], by Gauss–Jordan; None unless there is just one."""
-    work = [list(row) for row in rows]
-    for k in range(unknowns):
-        place = next((i for i in range(k, len(work)) if work[i][k]), None)
+def _exact_inverse(matrix: Array) -> Array:
+    """The inverse of a matrix of fractions, by Gauss–Jordan elimination on [A I]."""
+    n = len(matrix)
+    work = np.hstack([matrix, np.eye(n, dtype=int).astype(object)])
+    for k in range(n):
+        place = next((i for i in range(k, n) if work[i, k]), None)
         if place is None:
-            return None
-        pivot = [Fraction(entry) / work[place][k] for entry in work[place]]
+            raise UndefinedTermError
+        pivot_row = work[place] / Fraction(work[place, k])
         work[place] = work[k]
-        work = [
-            pivot if i == k else [a - row[k] * b for a, b in zip(row, pivot, strict=True)]
-            for i, row in enumerate(work)
-        ]
-    return (
-        None
-        if any(any(row) for row in work[unknowns:])
-        else [r[unknowns:] for r in work[:unknowns]]
-    )
+        work = work - np.outer(work[:, k], pivot_row)
+        work[k] = pivot_row
+    return work[:, n:]
 
 
 def _product(a: Array, b: Array) -> Array:
-    if a.ndim == b.ndim:
-        return a @ b if a.ndim == 3 else a * b
-    return a[:, None, None] * b if a.ndim == 1 else a * b[:, None, None]
+    if a.ndim != b.ndim:  # A scalar times a matrix.
+        return as_matrices(a) * as_matrices(b)
+    return a @ b if a.ndim == 3 else a * b
 
 
 def as_matrices(value: Array) -> Array:
+    """The value, with a scalar made 1 × 1."""
     return value if value.ndim == 3 else value[:, None, None]
 
 
 class TermEvaluator:
-    """`lookup` gives a letter's value, or the term that defines it."""
+    """Evaluates terms at given sizes. `lookup` gives a letter's value, or its defining term."""
 
     def __init__(
         self, sizes: Mapping[str, int], lookup: Callable[[str], Array | Term], *, exact: bool
     ) -> None:
-        self._sizes, self._lookup, self._exact = sizes, lookup, exact
+        self._sizes = sizes
+        self._lookup = lookup
+        self._exact = exact
         self._values: dict[Term, Array] = {}
 
     def _numbers(self, values: Array | Sequence[object]) -> Array:
@@ -86,9 +86,10 @@ class TermEvaluator:
             return self(value) if isinstance(value, tuple) else self._numbers(value)
         if operation == "number":
             return self._numbers([Fraction(term[1])])
-        if operation in ("identity", "zero"):
-            unit = np.eye(self.size(term[1]), self.size(term[-1]), dtype=int)
-            return self._numbers([unit * (operation == "identity")])
+        if operation == "identity":
+            return self._numbers([np.eye(self.size(term[1]), dtype=int)])
+        if operation == "zero":
+            return self._numbers([np.zeros((self.size(term[1]), self.size(term[2])), dtype=int)])
         first, *rest = map(self, term[1:])
         if operation in ("add", "mul"):
             return reduce(np.add if operation == "add" else _product, rest, first)
@@ -108,10 +109,7 @@ class TermEvaluator:
 
     def _inverse(self, matrix: Array) -> Array:
         if self._exact:
-            unit = np.eye(len(matrix), dtype=int).astype(object)
-            if (solved := solve_exactly(np.hstack([matrix, unit]).tolist(), len(matrix))) is None:
-                raise UndefinedTermError
-            return np.array(solved, dtype=object)
+            return _exact_inverse(matrix)
         try:
             inverse = np.linalg.inv(matrix)
         except np.linalg.LinAlgError:
@@ -121,7 +119,7 @@ class TermEvaluator:
         return inverse
 
     def _root(self, matrix: Array) -> Array:
-        """In fractions it is a guess, which the checker will judge."""
+        """The PSD square root. In fractions it is only a guess, which the checker will test."""
         floats = matrix.astype(float)
         if not has_sign(floats[None], ">=", np.abs(floats).max()):
             raise UndefinedTermError
@@ -137,13 +135,13 @@ class TermEvaluator:
         return has_sign(left - right, relation.sign, scale)
 
     def hints(self) -> list[Array]:
-        """The inverses and roots met so far."""
+        """The inverses and roots computed so far, which a witness must supply to the checker."""
         found = (v for term, v in self._values.items() if term[0] in ("inverse", "root"))
         return [matrix for value in found for matrix in as_matrices(value)]
 
 
 def has_sign(matrices: Array, sign: str, scale: float) -> bool:
-    """Whether they are zero, or symmetric and at least (>=) or above (>) zero, by floats."""
+    """Whether every matrix is zero ("="), PSD (">=") or definite (">"), to within the slack."""
     slack = _SLACK * (1 + scale)
     if sign == "=":
         return bool(np.abs(matrices).max() <= slack)
