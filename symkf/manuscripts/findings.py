@@ -1,6 +1,6 @@
-"""What an author should read, sorted by how much it matters.
+"""Sorting a result's steps into the groups that an author should read, the most important first.
 
-The terminal, the page and GitHub's annotations all show these groups, in this order.
+The terminal, the HTML report and GitHub's annotations all show these groups, in this order.
 """
 
 from collections import Counter
@@ -15,12 +15,12 @@ GUESSES_TITLE = "Assumed, though the text was not seen to say so:"
 
 _LIKELY_FAULTS = ("unclosed-bracket", POSSIBLE_SLIP)
 _QUESTIONS = ("if-", "narrow-shapes", "uncertain-reading")
-"""A step whose code starts with one of these holds if something more is granted."""
+"""A step whose code starts with one of these holds under an extra assumption."""
 
 
 @dataclass
 class Findings:
-    """Each step is in one group at most."""
+    """The steps that need attention, each in one group at most, and the limits of the check."""
 
     failures: list[ProofreadStep] = field(default_factory=list)
     suspects: list[ProofreadStep] = field(default_factory=list)
@@ -29,8 +29,10 @@ class Findings:
     omissions: list[Omission] = field(default_factory=list)
     with_unknown_macros: list[ProofreadStep] = field(default_factory=list)
     guesses: dict[str, list[str]] = field(default_factory=dict)
-    """The symbols of which each thing was guessed, as in {"a covariance": ["P", "R"]}.
-    A guess that is a plain string has no symbols."""
+    """Each guessed property with its symbols, as in {"a covariance": ["P", "R"]}.
+
+    A guess that is a plain string, and not a `LatexPhrase`, has no symbols.
+    """
 
 
 def group_findings(
@@ -58,7 +60,7 @@ def group_findings(
 
 def _is_suspect(step: ProofreadStep) -> bool:
     if step.verdict == "differs":
-        return step.code != "redefined"  # A symbol that is merely used anew is seldom a slip.
+        return step.code != "redefined"  # Reusing a letter for something else is seldom a slip.
     return step.code in _LIKELY_FAULTS or bool(step.suggestion)
 
 
@@ -69,7 +71,7 @@ def guesses_of(steps: Sequence[ProofreadStep]) -> list[str]:
 
 
 def listed(names: Sequence[str], most: int | None = None) -> str:
-    """Such as "P", "P and R", or "P, R and 5 more"."""
+    """Join names as in "P and R". With `most`, cut them short as in "P, R and 5 more"."""
     shown = list(names[:most])
     if len(shown) < len(names):
         shown.append(f"{len(names) - len(shown):,} more")

@@ -1,4 +1,4 @@
-"""A proofreading's findings as GitHub's workflow commands, which annotate a pull request."""
+"""The findings as GitHub workflow commands, which annotate the lines of a pull request."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -65,7 +65,7 @@ def _of_steps(level: str, steps: Sequence[ProofreadStep]) -> Iterator[_Annotatio
 
 
 def _relative(file: str) -> str:
-    """GitHub matches paths from the repository's root, which is where a workflow starts."""
+    """The path from the current folder. A workflow starts in the repository's root."""
     with suppress(ValueError):  # On Windows, a file on another drive has no relative path.
         file = os.path.relpath(os.path.realpath(file))
     return Path(file).as_posix()

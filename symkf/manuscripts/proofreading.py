@@ -1,4 +1,4 @@
-"""`symkf proofread`: the four stages, one after another."""
+"""`symkf proofread`: running the four stages on each file, and collecting the steps."""
 
 import os
 import time
@@ -13,13 +13,15 @@ from symkf.manuscripts.checking.manuscript import ManuscriptChecker
 from symkf.manuscripts.checking.verdicts.outcome import StepOutcome
 from symkf.manuscripts.inference.declarations import Declarations, from_comment, load_symbols
 from symkf.manuscripts.inference.symbol_table import SymbolTable
-from symkf.manuscripts.result import ProofreadResult, ProofreadStep
+from symkf.manuscripts.result import ProofreadResult
 from symkf.manuscripts.sources import Macros, read_document
 from symkf.manuscripts.sources.document import Document, Omission
+from symkf.manuscripts.steps import ProofreadStep
 from symkf.manuscripts.syntax.sides import parsed_chains
 
 
 def _reported(step: ParsedStep, outcome: StepOutcome, seconds: float) -> ProofreadStep:
+    """A checked step in its public form."""
     found = outcome.counterexample
     evidence = outcome.proof or found
     return ProofreadStep(
@@ -41,17 +43,20 @@ def _reported(step: ParsedStep, outcome: StepOutcome, seconds: float) -> Proofre
 
 
 def _steps_of(
-    document: Document, settled: Declarations, met: set[str | None]
+    document: Document, declared: Declarations, keys_seen: set[str | None]
 ) -> Iterator[tuple[ProofreadStep, int]]:
-    """Each step, and how many there are. The symbols file's entries that occur go in `met`."""
-    declarations = [(0, settled), *((c.passage, from_comment(c)) for c in document.comments)]
+    """Check one document, and yield each step with the total number of steps.
+
+    The symbols file's keys that occur in the document are added to `keys_seen`.
+    """
+    declarations = [(0, declared), *((c.passage, from_comment(c)) for c in document.comments)]
     aliases = {old: new for _, each in declarations for old, new in each.aliases.items()}
     primes = [
         each.prime_transposes for _, each in declarations if each.prime_transposes is not None
     ]
     chains = parsed_chains(document.passages, primes[-1] if primes else None, aliases)
     sides = (side.expr for chain in chains for side in chain.sides if side.expr)
-    met.update(settled.key_for(name) for side in sides for name in side.names)
+    keys_seen.update(declared.key_for(name) for side in sides for name in side.names)
     steps = list(parsed_steps(chains, document.passages))
     skipped_passages = {passage for passage, each in declarations if each.skips_passage}
     with_places = [each for _, each in declarations if each.skip]
@@ -77,25 +82,25 @@ def proofread(
 ) -> ProofreadResult:
     """Check each step of the mathematics in LaTeX, Markdown, reST, notebooks and docstrings.
 
-    Each file is followed on its own, though it knows the macros of those before it.
-    `symbols` is a TOML file that settles shapes, symmetry, aliases and steps to skip.
+    Each file is checked on its own, but can use the macros of the files before it.
+    `symbols` is a TOML file that declares shapes, symmetry, aliases and steps to skip.
     """
     paths = [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
     if not paths:
         raise InputError("give at least one file to proofread")
-    settled = Declarations() if symbols is None else load_symbols(Path(symbols))
+    declared = Declarations() if symbols is None else load_symbols(Path(symbols))
     macros = Macros()
-    for path in settled.macros:
+    for path in declared.macros:
         read_document(path, macros)
     steps: list[ProofreadStep] = []
     omissions: list[Omission] = []
-    met: set[str | None] = set()
+    keys_seen: set[str | None] = set()
     for path in dict.fromkeys(paths):
         document = read_document(path, macros)
         omissions += document.omissions
-        for done, (step, count) in enumerate(_steps_of(document, settled, met), 1):
+        for done, (step, count) in enumerate(_steps_of(document, declared, keys_seen), 1):
             steps.append(step)
             progress(path.name, done, count)
-    if unused := [key for key in settled.symbols if key not in met]:
+    if unused := [key for key in declared.symbols if key not in keys_seen]:
         notify(f"{symbols}: no step has {', '.join(unused)}")
     return ProofreadResult([str(path) for path in paths], steps, omissions)

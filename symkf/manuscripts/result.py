@@ -1,4 +1,4 @@
-"""What proofreading gives."""
+"""The result of proofreading: every step with its verdict."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,10 +8,8 @@ from typing import Any
 from symkf.base.tables import Table, Tabular, counted
 from symkf.manuscripts.findings import group_findings, guesses_of
 from symkf.manuscripts.sources.document import Omission
-from symkf.manuscripts.steps import VERDICTS, LatexPhrase, ProofreadStep
+from symkf.manuscripts.steps import VERDICTS, ProofreadStep
 from symkf.manuscripts.terminal import every_step_tables, findings_tables
-
-__all__ = ["VERDICTS", "LatexPhrase", "ProofreadResult", "ProofreadStep", "result_tables"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,7 +54,7 @@ class ProofreadResult(Tabular):
 def result_tables(
     result: ProofreadResult, *, strict: bool = False, every: bool = False
 ) -> list[Table]:
-    """The findings, or `every` step. With `strict`, a suspect formula is a failure too."""
+    """The findings, or `every` step. With `strict`, differences and possible slips are failures."""
     found = group_findings(result.steps, result.omissions, strict=strict)
     if every:
         return every_step_tables(result.steps, found, result.tally())

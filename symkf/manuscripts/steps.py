@@ -10,10 +10,14 @@ POSSIBLE_SLIP = "possible-slip"
 """The code of a step that fails as it was read, with too little evidence to be refuted."""
 
 Rows = list[list[str]]
+"""A matrix as text, row by row."""
 
 
 class LatexPhrase(str):
-    """A formula or a symbol with some words after it, such as "P is a covariance"."""
+    """A string that is some LaTeX followed by some words, such as "P is a covariance".
+
+    It keeps the two parts, so that a report can typeset the LaTeX.
+    """
 
     __slots__ = ("latex", "words")
     latex: str
@@ -30,14 +34,15 @@ class LatexPhrase(str):
 
 @dataclass(frozen=True)
 class ProofreadStep:
-    """One relation sign, and its verdict.
+    """One relation sign with its two sides, and its verdict.
 
-    `given` has the formulas and statements of the text that the verdict rests on, and `assumes`
-    what was guessed besides. A step that is not given, proved or supported has a `code`, which
-    names the fault or the doubt.
+    `given` lists the formulas and statements of the text that the verdict rests on, and `assumes`
+    lists what was guessed besides. A step that is not given, proved or supported has a `code`,
+    which names the fault or the doubt.
 
-    A refuted step has a `witness`, each symbol's value by name, unless its shapes cannot agree.
-    Where one `edit` makes a step hold, `suggestion` is the edited step in LaTeX.
+    A refuted step has a counterexample in `witness`, which maps each symbol to its value. It has
+    none if it was refuted by its shapes. If one `edit` makes a step hold, `suggestion` is the
+    edited step in LaTeX.
     """
 
     file: str
@@ -101,5 +106,5 @@ def advice(step: ProofreadStep) -> str:
 
 
 def sides_of(step: ProofreadStep) -> tuple[Rows, Rows] | None:
-    """The values of the two sides at the witness. A function, so that they are not public."""
+    """The two sides' values at the counterexample. As a method, this would be public."""
     return step._sides  # noqa: SLF001

@@ -1,4 +1,4 @@
-"""A proofreading's findings as text, for the terminal, Jupyter and failed assertions."""
+"""The findings as text, for the terminal, Jupyter and failed assertions."""
 
 from collections.abc import Iterator, Sequence
 
@@ -13,7 +13,7 @@ from symkf.manuscripts.findings import (
 )
 from symkf.manuscripts.steps import ProofreadStep
 
-# Long lists are cut, so that they do not bury the failures. Those are always shown in full.
+# Long lists are cut short, so that they do not bury the failures, which are all shown.
 _MOST_SUSPECTS = 20
 _MOST_QUESTIONS = 10
 _MOST_OMISSIONS = 10
@@ -77,7 +77,7 @@ def _first_lines(lines: list[str], most: int) -> list[str]:
 
 
 def _limits(found: Findings, *, in_full: bool) -> Iterator[Table]:
-    """What was not checked, and what the checks rest on."""
+    """The parts that were not checked, and the guesses that the checks rest on."""
     if found.omissions:
         lines = [omission_line(omission) for omission in found.omissions]
         yield _heading("Skipped parts of the source", len(lines))

@@ -5,11 +5,11 @@ import time
 MAX_OPERATIONS = 80_000
 """Counting operations, and not seconds, gives the same verdict on every machine."""
 MAX_SECONDS = 20.0
-"""Only a step whose single operations are huge gets this far."""
+"""A backstop for a step whose individual operations are very slow."""
 
 
 class TooLargeError(Exception):
-    """An expression is too large to evaluate, though a smaller reading of the step may not be."""
+    """An expression is too large to evaluate. With fewer formulas substituted, it may not be."""
 
 
 class StepBudgetError(Exception):
@@ -17,6 +17,8 @@ class StepBudgetError(Exception):
 
 
 class StepBudget:
+    """Counts the work spent on one step. `spend` raises `StepBudgetError` past the limit."""
+
     def __init__(self) -> None:
         self.operations = 0
         self.deadline = time.monotonic() + MAX_SECONDS

@@ -1,4 +1,8 @@
-"""The steps of a manuscript: one link for each relation sign of each chain."""
+"""One step of a manuscript as it was parsed, and the context in which it is checked.
+
+A chain such as a = b = c has one step for each relation sign. A step's context is what the text has
+established before it, and the prose around it.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -23,29 +27,33 @@ from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.sides import ParsedChain, Side
 
 _EXPLAINED_WITHIN = 10
-"""How many links after "where" may still be explaining the formula before it."""
+"""The most definitions after "where" that count as explaining the formula before it."""
 _SHORT_PROSE = 200
+"""An explanation ends if more characters of prose than this stand between two definitions."""
 _DISTANT = 400
-"""No formula is used after this many steps."""
+"""A formula from more than this many steps back is never used."""
 TRUSTED = frozenset({FormulaStatus.DEFINITION, FormulaStatus.CONDITION})
+"""The statuses of the formulas from which a step may be confirmed."""
 WITH_SPECIAL_CASES = TRUSTED | {FormulaStatus.SPECIAL_CASE}
 WITH_DOUBTED = TRUSTED | {FormulaStatus.DOUBTED}
 
 
 @dataclass(frozen=True, eq=False)
 class ParsedStep:
+    """One relation sign of a chain, with the sides to its left and right."""
+
     left: Side
     sign: Token
     right: Side
     chain: ParsedChain
     position: int
-    """Which of its chain's signs it is."""
+    """The index of the sign within its chain."""
     place: Place
     prose: NearbyProse
 
     @property
     def sides(self) -> tuple[Expr, Expr]:
-        """Of a link that was read."""
+        """The left and right expressions. Both sides must have been read."""
         assert self.left.expr is not None
         assert self.right.expr is not None
         return self.left.expr, self.right.expr
@@ -56,7 +64,7 @@ class ParsedStep:
 
     @property
     def is_first(self) -> bool:
-        """Whether no equals sign leads up to it in its chain."""
+        """Whether the step starts a run of equalities: the sign before it, if any, is not =."""
         before = self.chain.chain.signs[: self.position][-1:]
         return not any(sign.text in (EQUALS, DEFINES) for sign in before)
 
@@ -66,12 +74,12 @@ class ParsedStep:
 
 
 def is_single_symbol(expr: Expr | None) -> bool:
-    """Whether it is one symbol, or one function with its arguments."""
+    """Whether an expression is one symbol, or one function with its arguments."""
     return expr is not None and expr.op in ("symbol", "call") and bool(expr.data.base)
 
 
 def parsed_steps(chains: list[ParsedChain], passages: list[Passage]) -> Iterator[ParsedStep]:
-    """In the order of the text, although a chain may be taken up again after other formulas."""
+    """The steps in the order of the text. Other formulas may interrupt a chain."""
     signs = [
         (number, parsed, position)
         for parsed in chains
@@ -81,9 +89,9 @@ def parsed_steps(chains: list[ParsedChain], passages: list[Passage]) -> Iterator
     for index, (number, parsed, position) in enumerate(signs):
         sign = parsed.chain.signs[position]
         place = Place(index, number, passages[number].section, sign.file, sign.line)
-        words = NearbyProse(passages, number, parsed.chain.lead)
+        prose = NearbyProse(passages, number, parsed.chain.lead)
         left, right = parsed.sides[position : position + 2]
-        yield ParsedStep(left, sign, right, parsed, position, place, words)
+        yield ParsedStep(left, sign, right, parsed, position, place, prose)
 
 
 def explanations_after(
@@ -101,16 +109,12 @@ def explanations_after(
             continue
         words = prose.lstrip(" \n,.;")
         is_explaining = is_explaining or keywords.STARTS_EXPLANATION.match(words) is not None
-        if (
-            not is_explaining
-            or len(words) > _SHORT_PROSE
-            or keywords.ENDS_EXPLANATION.search(words)
-        ):
+        has_ended = len(words) > _SHORT_PROSE or keywords.ENDS_EXPLANATION.search(words)
+        if not is_explaining or has_ended:
             break
         head, body = later.left.expr, later.right.expr
-        if not (
-            head and body and later.position == 0 and later.is_equality and is_single_symbol(head)
-        ):
+        starts_an_equation = later.position == 0 and later.is_equality
+        if not (head and body and starts_an_equation and is_single_symbol(head)):
             continue
         if body.names and head not in walk(body) and head is not step.chain.sides[0].expr:
             formulas.append(Formula(head, body, later.latex, later.place))
@@ -119,12 +123,14 @@ def explanations_after(
 
 @dataclass(frozen=True, eq=False)
 class StepContext:
+    """Everything that a step is checked against, and the budget for checking it."""
+
     place: Place
     symbol_table: SymbolTable
     store: FormulaStore
     prose: NearbyProse
     explanations: Sequence[Formula] = ()
-    """The formulas that follow the step after "where". They come before any earlier ones."""
+    """The formulas that follow the step after "where". They are preferred to earlier ones."""
     is_zero: bool = False
     """Whether the step's chain starts or ends with 0."""
     is_understood_so_far: bool = False
@@ -132,7 +138,7 @@ class StepContext:
     budget: StepBudget = field(default_factory=StepBudget)
 
     def forget(self, name: Name) -> None:
-        """The symbol gets a new value, so all that was said of the old one ends."""
+        """Drop all that is known of a symbol, because it is being given a new value."""
         self.store.forget(name)
         self.symbol_table.forget(name, self.place.passage)
 
@@ -143,9 +149,11 @@ class StepContext:
         *,
         distant: bool = False,
     ) -> Lookup:
-        """Finds the latest formula with one of these standings, after trying those in `first`.
+        """A function that finds the latest formula with one of these statuses.
 
-        One from far back is found only if asked for, because its letters may have changed meaning.
+        The formulas in `first` are tried before any other, and default to the step's explanations.
+        A formula from far back is found only if `distant` is set, because its letters may have
+        changed their meaning since.
         """
         preferred = self.explanations if first is None else first
 

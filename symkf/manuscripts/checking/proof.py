@@ -1,7 +1,7 @@
 """Handing a step to the algebraic prover, for a proof that holds at all sizes.
 
-A part that is not matrix algebra, such as a logarithm, becomes a letter of its own. A proof then
-holds whatever the part's value is, so it holds for the right one.
+A part that is not matrix algebra, such as a logarithm, is replaced by a new letter. A proof then
+holds for any value of that letter, and so for the part's true value too.
 """
 
 from collections.abc import Sequence
@@ -23,8 +23,10 @@ from symkf.matrices.reading import conversion, shape_inference
 from symkf.matrices.refuting.search import Sampler
 from symkf.matrices.terms import GENERAL, SYMMETRIC, Letter, Relation, Statement
 
-_QUICK_SEARCH, _LONG_SEARCH = 4000, 20_000
-"""The steps that the prover may take: more where it is the only way to confirm a step."""
+_QUICK_SEARCH = 4000
+"""The steps that the prover may take for an equation that already holds at random points."""
+_LONG_SEARCH = 20_000
+"""The steps that the prover may take where a proof is the only way to confirm a step."""
 _MAX_LEAVES = 300
 _KINDS = {
     Property.DEFINITE: DEFINITE,
@@ -32,17 +34,19 @@ _KINDS = {
     Property.COVARIANCE: DEFINITE,
     Property.SYMMETRIC: SYMMETRIC,
 }
-"""The first of these traits that a symbol has is its kind."""
+"""The prover's kind of matrix for each property. The first that a symbol has decides."""
 _UNDERSTOOD = {*_KINDS, Property.SCALAR, Property.CONSTANT, Property.POSITIVE}
+"""The properties that the prover's counterexamples respect."""
 _SAME_NAME = {"add", "transpose", "inverse", "root", "trace"}
+"""The operators that have the same name in the prover's terms."""
 
 
 class _NotAlgebraicError(Exception):
-    """The prover has no way to write it."""
+    """The step cannot be written in the prover's terms."""
 
 
 class ProverInput:
-    """A step as the prover's `statement`, which is None if it cannot be written so."""
+    """A step translated into the prover's `statement`, which is None if that is impossible."""
 
     def __init__(
         self, prepared: PreparedClaim, sign: str = "=", conditions: Sequence[StatedCondition] = ()
@@ -78,12 +82,16 @@ class ProverInput:
         return decision if decision.proof else None
 
     def checked_proof(self) -> Decision | None:
-        """A proof from conditions, which counts only if some values are found that meet them."""
+        """A proof from conditions, provided that some values are found that meet the conditions.
+
+        Contradictory conditions would prove anything.
+        """
         if self.statement is None or Sampler(self.statement).seems_false() is not False:
             return None
         return self.proof(_LONG_SEARCH)
 
     def counterexample(self) -> Decision | None:
+        """An exact counterexample from the prover, if one is found and applies to the step."""
         if self.statement is None or not self.is_exact:
             return None
         witness = Sampler(self.statement).witness(self._prepared.claim.budget.deadline)
@@ -114,6 +122,7 @@ class ProverInput:
         return ("trace", term) if term[0] in ("mul", "above") and self._is_scalar(expr) else term
 
     def _algebraic(self, expr: Expr) -> Term | None:
+        """The prover's term for an expression, or None if it has no such operator."""
         op, args = expr.op, expr.args
         if op == "number":
             return terms.number(expr.data)
@@ -161,42 +170,36 @@ class ProverInput:
         return conversion.power(self._term(base), value)
 
     def _letter(self, expr: Expr) -> Term:
+        """The letter for a symbol or a non-algebraic part. It is declared on first use."""
         prepared = self._prepared
         formula = prepared.used.get(form(expr))
         substituted = prepared.prepare(expr)
         key = form(expr) if formula else substituted
         if key not in self._names:
-            name = expr.data.key if expr.op == "symbol" else written(expr)
-            while name in self._letters:
-                name = (
-                    f"{{{name}}}"
-                    if expr.op != "symbol" or name == expr.data.latex
-                    else expr.data.latex
-                )
-            self._names[key] = name
+            name = self._names[key] = self._unused_name(expr)
             shape = prepared.shapes.of(substituted)
             rows, columns = (None, None) if is_scalar(shape) else map(self._sizes, shape)
             is_free = substituted.op in ("symbol", "call") and not formula
             properties = prepared.properties[substituted.data] if is_free else frozenset()
-            kind = next((_KINDS[prop] for prop in _KINDS if prop in properties), GENERAL)
-            if rows is None:
-                kind = (
-                    DEFINITE
-                    if Property.POSITIVE in properties
-                    else GENERAL
-                    if kind == SYMMETRIC
-                    else kind
-                )
-            elif rows != columns:
-                kind = GENERAL
-            self._letters[name] = Letter(rows, columns, kind, self._varies(substituted))
-            self.is_exact &= properties <= _UNDERSTOOD and (
-                substituted.op == "symbol" or bool(formula)
-            )
+            kind = _kind(properties, rows, columns)
+            self._letters[name] = Letter(rows, columns, kind, self._is_random(substituted))
+            is_stand_in = substituted.op != "symbol" and not formula
+            if is_stand_in or not properties <= _UNDERSTOOD:
+                self.is_exact = False
             self._add_definition(
                 terms.letter(name), formula.body if formula else None, properties, rows, columns
             )
         return terms.letter(self._names[key])
+
+    def _unused_name(self, expr: Expr) -> str:
+        """The expression's LaTeX. If that is taken, its font is added, and then braces."""
+        name = expr.data.key if expr.op == "symbol" else written(expr)
+        while name in self._letters:
+            if expr.op == "symbol" and name != expr.data.latex:
+                name = expr.data.latex
+            else:
+                name = f"{{{name}}}"
+        return name
 
     def _add_definition(
         self,
@@ -206,25 +209,41 @@ class ProverInput:
         rows: terms.Sizes | None,
         columns: terms.Sizes | None,
     ) -> None:
-        turned = terms.transposed(letter)
+        """Give the prover the letter's formula, or the equations that its properties imply."""
+        transposed = terms.transposed(letter)
         if body is not None:
             relation = Relation(letter, "=", self._term(body))
             self._given.append(relation)
         elif properties & {Property.ORTHOGONAL, Property.ROTATION} and rows and rows == columns:
-            self._given.append(Relation(("mul", turned, letter), "=", ("identity", rows)))
-            self._given.append(Relation(("mul", letter, turned), "=", ("identity", rows)))
+            self._given.append(Relation(("mul", transposed, letter), "=", ("identity", rows)))
+            self._given.append(Relation(("mul", letter, transposed), "=", ("identity", rows)))
         elif Property.UNIT in properties and columns == terms.UNIT:
-            self._given.append(Relation(("mul", turned, letter), "=", ("identity", terms.UNIT)))
+            self._given.append(Relation(("mul", transposed, letter), "=", ("identity", terms.UNIT)))
 
-    def _varies(self, substituted: Expr) -> bool:
+    def _is_random(self, substituted: Expr) -> bool:
         if substituted.names.isdisjoint(self._prepared.random):
             return False
         if substituted.op == "mean":
             return bool(substituted.data)
-        return substituted.data in self._prepared.random or any(map(self._varies, substituted.args))
+        return substituted.data in self._prepared.random or any(
+            map(self._is_random, substituted.args)
+        )
+
+
+def _kind(
+    properties: frozenset[Property], rows: terms.Sizes | None, columns: terms.Sizes | None
+) -> str:
+    """The prover's kind for a letter. A scalar has None for its rows and columns."""
+    kind = next((_KINDS[prop] for prop in _KINDS if prop in properties), GENERAL)
+    if rows is not None:
+        return kind if rows == columns else GENERAL
+    if Property.POSITIVE in properties:
+        return DEFINITE
+    return GENERAL if kind == SYMMETRIC else kind
 
 
 def _rational(expr: Expr) -> Fraction | None:
+    """The value of an exponent such as 2, -1 or 1/2, or None if it is not such a number."""
     if expr.op == "number":
         return Fraction(expr.data)
     values = [_rational(arg) for arg in expr.args]

@@ -1,4 +1,4 @@
-"""What the user settles, in a symbols file or in a `% symkf:` comment beside an equation."""
+"""What the user declares, in a symbols file or in a `% symkf:` comment beside an equation."""
 
 import re
 import tomllib
@@ -34,29 +34,32 @@ _LISTS = {
     "zero_mean": Property.CENTRED,
     "independent": Property.INDEPENDENT,
 }
-"""The keys that list symbols, and what each says of them."""
+"""The keys that list symbols, and the property that each key gives them."""
 _KEYS = (*_LISTS, "shapes", "aliases", "skip", "macros", "prime")
 _SQUARE = {Property.SYMMETRIC, Property.SEMIDEFINITE, Property.DEFINITE, Property.DIAGONAL}
 
 
 @dataclass(frozen=True)
 class Declarations:
+    """The contents of one symbols file or one comment."""
+
     symbols: Mapping[str, Description] = field(default_factory=dict)
-    """By each symbol's LaTeX."""
+    """What is declared of each symbol, by its LaTeX."""
     aliases: Mapping[str, Name] = field(default_factory=dict)
     skip: tuple[str, ...] = ()
-    """Places, each a line or "file:line"."""
+    """The places to leave unread, each a line number or "file:line"."""
     skips_passage: bool = False
     """Whether a comment says to skip the equation beside it."""
     macros: tuple[Path, ...] = ()
     prime_transposes: bool | None = None
+    """Whether a prime is a transpose, or None if that is not declared."""
 
     def skips(self, file: str, line: int) -> bool:
         place = f"/{Path(file).as_posix()}:{line}"
         return any(entry == str(line) or place.endswith(f"/{entry}") for entry in self.skip)
 
     def key_for(self, name: Name) -> str | None:
-        """The entry that covers a name. One for P covers P_k, P_{k|k-1} and P^-, but not P_{xz}."""
+        """The entry that covers a name. One for P covers P_k and P^-, but not P_{xz}."""
         if name.key in self.symbols:
             return name.key
         has_label = bool(name.family.subscript or name.family.label)
@@ -75,14 +78,17 @@ def _name(text: object) -> Name:
 
 
 def _spelling(text: str) -> str:
-    """What an alias replaces. That may be a symbol with its arguments, such as S(β)."""
+    """The text that an alias replaces. It may be a symbol with arguments, such as S(β)."""
     name = _name(text)
     written = spelled(plain(tokenised(text)))
     is_called = parsed_latex(text).op == "call" and not name.arguments
-    return name.key + written[written.rindex("(") :] if is_called and "(" in written else name.key
+    if is_called and "(" in written:
+        return name.key + written[written.rindex("(") :]
+    return name.key
 
 
 def _sizes(given: object) -> tuple[str, str]:
+    """The rows and columns of a shape such as "m x n". A single size is a column."""
     sizes = re.split(r"\s+x\s+|\s*[×,]\s*", given) if isinstance(given, str) else given
     if isinstance(sizes, list) and len(sizes) in (1, 2):
         rows, columns = (str(size).strip() for size in [*sizes, 1][:2])
@@ -105,7 +111,8 @@ def _descriptions(keys: Mapping[str, Any], source: str) -> dict[str, Description
             known = found.get(_name(text).key, nothing)
             found[_name(text).key] = replace(known, properties=known.properties | {prop})
     for text, shape in _entry(keys, "shapes", dict).items():
-        name, (rows, columns) = _name(text).key, _sizes(shape)
+        name = _name(text).key
+        rows, columns = _sizes(shape)
         known = found.get(name, nothing)
         if rows != columns and (square := known.properties & _SQUARE):
             raise InputError(
@@ -120,8 +127,8 @@ def _declarations(text: str, source: str, folder: Path) -> Declarations:
         keys = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"is not valid TOML: {error}; put LaTeX in 'single quotes'") from None
-    for key in sorted(keys.keys() - _KEYS):
-        raise unknown("key", key, _KEYS)
+    if unknown_keys := keys.keys() - _KEYS:
+        raise unknown("key", min(unknown_keys), _KEYS)
     if keys.get("prime", "name") not in ("name", "transpose"):
         raise InputError('prime must be "transpose" or "name"')
     skips_passage = keys.get("skip") is True
@@ -130,12 +137,12 @@ def _declarations(text: str, source: str, folder: Path) -> Declarations:
         if not re.fullmatch(r"(.+:)?[0-9]+", place):
             raise InputError(f'skip: {quote(place)} is neither a line nor "file:line"')
     return Declarations(
-        _descriptions(keys, source),
-        {_spelling(old): _name(new) for old, new in _entry(keys, "aliases", dict).items()},
-        skip,
-        skips_passage,
-        tuple(folder / str(name) for name in _entry(keys, "macros", list)),
-        keys["prime"] == "transpose" if "prime" in keys else None,
+        symbols=_descriptions(keys, source),
+        aliases={_spelling(old): _name(new) for old, new in _entry(keys, "aliases", dict).items()},
+        skip=skip,
+        skips_passage=skips_passage,
+        macros=tuple(folder / str(name) for name in _entry(keys, "macros", list)),
+        prime_transposes=keys["prime"] == "transpose" if "prime" in keys else None,
     )
 
 
@@ -149,7 +156,7 @@ def load_symbols(path: Path) -> Declarations:
 
 
 def from_comment(comment: Comment) -> Declarations:
-    """A comment holds TOML, with a semicolon for a new line. `skip` alone is `skip = true`."""
+    """Read a comment, which is TOML with semicolons for new lines. `skip` means `skip = true`."""
     entries = re.findall(r"""(?:"[^"]*"|'[^']*'|[^;])+""", comment.text)
     lines = ["skip = true" if entry.strip() == "skip" else entry.strip() for entry in entries]
     with located(f"{comment.file}:{comment.line}: the symkf comment"):

@@ -1,7 +1,7 @@
-"""What the text says of its symbols: "the covariance $P$", "$A$ is symmetric", $x ∈ ℝⁿ$.
+"""Reading what the text says of its symbols: "the covariance $P$", "$A$ is symmetric", $x ∈ ℝⁿ$.
 
-Only a few plain forms of sentence are understood. Words that are near a step but not understood
-can still keep it from being refuted: see `keywords`.
+Only a few plain forms of sentence are understood. Other words near a step can still keep it from
+being refuted: see `keywords.py`.
 """
 
 import re
@@ -57,7 +57,11 @@ _PHRASES = [
         Property.SCALAR,
     ),
 ]
-"""In order. Each phrase that matches is taken out, so that a later one cannot match inside it."""
+"""Phrases and the properties that they state, tried in order.
+
+Each match is removed from the text, so that a later phrase cannot match inside it. A phrase with
+None for its property is only removed.
+"""
 _PATTERNS = [(re.compile(pattern), prop) for pattern, prop in _PHRASES]
 
 _STOP_WORDS = (
@@ -76,7 +80,7 @@ _SET = re.compile(r"(?:\\(?:mathbb|mathcal)\{([A-Z])\}|(R|C|\\text\{Re\}))((?:[_
 
 @dataclass(frozen=True)
 class Remark:
-    """A description, and where it stands."""
+    """A description of one symbol, and where it stands in the text."""
 
     name: Name
     description: Description
@@ -96,7 +100,10 @@ def properties_in(words: str) -> frozenset[Property]:
 
 
 def _not_understood(words: str) -> set[Property]:
-    """ "A is stable" may be any reason for a step, and "the bearing b" may imply a structure."""
+    """A marker for a description that was not understood, but may explain a failing step.
+
+    "A is stable" gives UNKNOWN. "The bearing b" gives NAMED, since a noun may imply a structure.
+    """
     if properties_in(words) - ROLES:
         return set()
     if re.match(r"(?:is|are|be) (?!the\b|an?\b|\$)\w", words) and not properties_in(words):
@@ -112,7 +119,7 @@ def _tidy(prose: str) -> str:
 
 
 def _subjects(chains: list[ParsedChain]) -> list[Name]:
-    """The symbols that a passage is about, as $A, B ∈ ℝⁿ$ and $A = B C$ are about A."""
+    """The symbols that a passage is about: A and B in $A, B ∈ ℝⁿ$, and A in $A = B C$."""
     heads = [parsed.sides[0].expr for parsed in chains]
     if not all(head is not None and head.op in ("symbol", "call") for head in heads):
         return []
@@ -120,7 +127,7 @@ def _subjects(chains: list[ParsedChain]) -> list[Name]:
 
 
 def _predicate(passages: list[Passage], number: int) -> tuple[str, bool]:
-    """What the words after a passage say that it is, and whether their verb is plural."""
+    """The words after a passage that describe it, and whether their verb is plural."""
     after = _tidy(passages[number].after[:200])
     for following in passages[number + 1 : number + 2]:  # As in "is an $n × n$ matrix".
         if len(after) < 40 and r"\times" in spelled(following.tokens[:12]):
@@ -135,7 +142,7 @@ def _predicate(passages: list[Passage], number: int) -> tuple[str, bool]:
 def _in_words(
     passages: list[Passage], subjects: dict[int, list[Name]]
 ) -> Iterator[tuple[int, str]]:
-    """The words that describe each passage. Those of a list describe all its members."""
+    """Each passage's number with words that describe it. A list's words apply to all members."""
     shared_noun = ""
     listed: list[int] = []
     for number in subjects:
@@ -143,9 +150,10 @@ def _in_words(
         joined = _LISTED.fullmatch(before) if listed[-1:] == [number - 1] else None
         noun = _NOUN_PHRASE.search(before + " ")
         if not joined:
-            listed, shared_noun = [], ""
+            listed = []
+            shared_noun = ""
         if noun:
-            shared_noun = noun[0] if noun[0].endswith(("s ", "ces ")) else ""
+            shared_noun = noun[0] if noun[0].endswith("s ") else ""
         listed.append(number)
         yield number, noun[0] if noun else shared_noun
         predicate, is_plural = _predicate(passages, number)
@@ -154,7 +162,7 @@ def _in_words(
 
 
 def _in_set(tokens: list[Token]) -> tuple[set[Property], tuple[str, str] | None]:
-    """What it means to be in ℝⁿ, ℝᵐˣⁿ, 𝕊ⁿ₊ or SO(3)."""
+    """The properties and sizes of a member of a set such as ℝⁿ, ℝᵐˣⁿ, 𝕊ⁿ₊ or SO(3)."""
     text = spelled(tokens)
     if group := re.fullmatch(r"(?:\\text\{|\\math\w+\{)?(S?O)\}?\((\w)\)", text):
         return {Property.ROTATION if group[1] == "SO" else Property.ORTHOGONAL}, (
@@ -166,11 +174,13 @@ def _in_set(tokens: list[Token]) -> tuple[set[Property], tuple[str, str] | None]
     space = _SET.fullmatch(text)
     if not space:
         return set(), None
-    letter, marks = space[1] or space[2], split(tokens, {"^"})
+    letter = space[1] or space[2]
+    marks = split(tokens, {"^"})
     properties = {Property.COMPLEX} if letter == "C" else set()
     if letter == "S" and r"\mathbb" in text:
-        kind = Property.DEFINITE if "++" in text else Property.SEMIDEFINITE if "+" in text else None
-        return {kind or Property.GENERAL}, None
+        if "++" in text:
+            return {Property.DEFINITE}, None
+        return {Property.SEMIDEFINITE if "+" in text else Property.GENERAL}, None
     if letter not in ("R", "C", "N", "Z", r"\text{Re}") or r"\mathcal" in text:
         return set(), None
     if len(marks) == 1 or spelled(marks[1]) == "{+}":
@@ -185,7 +195,7 @@ def _in_set(tokens: list[Token]) -> tuple[set[Property], tuple[str, str] | None]
 def _in_signs(
     chains: list[ParsedChain],
 ) -> Iterator[tuple[Name, set[Property], tuple[str, str] | None]]:
-    """What ∈ and ∼ say. In $a, b ∈ ℝⁿ$, they say it of both."""
+    """The properties and sizes that ∈ and ∼ give. In $a, b ∈ ℝⁿ$, both symbols get them."""
     listed: list[Name] = []
     for parsed in chains:
         head = parsed.sides[0].expr
@@ -227,8 +237,9 @@ def remarks_of(passages: list[Passage], chains: list[ParsedChain]) -> list[Remar
             remarks.append(Remark(name, description, number, passage.section))
 
     for number, words in _in_words(passages, subjects):
-        for name in subjects[number] if words else ():
-            add(number, name, properties_in(words) | _not_understood(words), None)
+        if words:
+            for name in subjects[number]:
+                add(number, name, properties_in(words) | _not_understood(words), None)
     for number, found in by_passage.items():
         for name, properties, sizes in _in_signs(found):
             add(number, name, frozenset(properties), sizes)

@@ -1,4 +1,4 @@
-"""The formulas and conditions that a manuscript has laid down so far."""
+"""The formulas and conditions that a manuscript has stated so far."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -15,13 +15,20 @@ from symkf.manuscripts.syntax.expressions import (
 from symkf.manuscripts.syntax.names import Name
 
 NEAR = 40
-"""A formula is near a step within this many steps in one file, or thrice that in one section."""
-_KEPT = 12
-"""The most formulas that are kept for one letter, and four times as many conditions."""
+"""A formula is near a step within this many steps in one file, or three times as many in a section.
+"""
+_MOST_FORMULAS = 96
+"""The most formulas that are kept for one letter."""
+_MOST_GENERAL_FORMULAS = 12
+"""The most formulas with other indices or arguments that one look-up tries to fit."""
+_EARLIER_CONDITIONS = 48
+"""How many conditions are kept besides the latest."""
 
 
 @dataclass(frozen=True)
 class Place:
+    """Where a step stands: the numbers of the step, its passage and its section, and its line."""
+
     step: int
     passage: int
     section: int
@@ -36,20 +43,25 @@ class Place:
 
 
 class FormulaStatus(Enum):
+    """Where a formula came from, which decides how far it is trusted."""
+
     DEFINITION = auto()
     CONDITION = auto()
-    """It was solved from an equation, which may hold only at one point."""
+    """Solved from an equation, which may hold only at one point."""
     SPECIAL_CASE = auto()
-    """Such as Q = 0. It lasts for a few steps, and refutes nothing."""
+    """A value such as Q = 0, which lasts for a few steps and refutes nothing."""
     RESTATEMENT = auto()
-    """It followed from the symbol's definition, so it adds nothing."""
+    """Derived from the symbol's definition, and so adding nothing to it."""
     DOUBTED = auto()
-    """It comes from a step that was not decided, so nothing is proved from it."""
+    """From a step that was not confirmed. Nothing is proved from it."""
 
 
 @dataclass(frozen=True)
 class Formula:
-    """The `head`, mostly a symbol, equals the `body`. With no body, it is unknown again."""
+    """`head` = `body`, where the head is usually a symbol.
+
+    A formula with no body cancels the earlier ones, so that the head is unknown again.
+    """
 
     head: Expr
     body: Expr | None
@@ -57,10 +69,11 @@ class Formula:
     place: Place
     status: FormulaStatus = FormulaStatus.DEFINITION
     last_step: int | None = None
+    """The number of the last step for which it holds, or None if it does not expire."""
     assumes: tuple[LatexPhrase, ...] = ()
-    """The guesses under which it was derived."""
+    """The guesses under which the formula was derived."""
     is_of_function: bool = False
-    """Whether it is the formula for f(x), offered for a bare f."""
+    """Whether it is the formula for f(x), returned for an f without arguments."""
 
     def lasts_until(self, place: Place) -> bool:
         if self.last_step is None:
@@ -89,38 +102,41 @@ Lookup = Callable[[Expr], Formula | None]
 
 
 def _bucket_key(head: Expr) -> object:
-    """What all the heads have in common that one formula can serve."""
+    """A key that is the same for all the heads that one formula could be fitted to."""
     return (head.data.base, head.data.bold) if head.op in ("symbol", "call") else head.op
 
 
 def _may_be_power_of(name: Name, base: Name) -> bool:
+    """Whether a name such as x^k, read as x with a label, may really be a power of `base`."""
     return name._replace(label=()) == base and any(name.indices)
 
 
 class FormulaStore:
+    """The formulas and conditions in force, which change as the steps are checked in order."""
+
     def __init__(self) -> None:
         self._formulas: dict[object, list[Formula]] = defaultdict(list)
         self._conditions: list[StatedCondition] = []
         self._hypotheses: set[Place] = set()
         self.stationary_point: StatedCondition | None = None
-        """That the latest derivative is zero. It counts only where the words say so."""
+        """The latest derivative, set to zero. It is used only if the prose says "set to zero"."""
 
     def add(self, formula: Formula) -> None:
         bucket = self._formulas[_bucket_key(formula.head)]
         bucket.append(formula)
-        if len(bucket) > 8 * _KEPT:
+        if len(bucket) > _MOST_FORMULAS:
             del bucket[0]
 
-    def suppose(self, condition: StatedCondition) -> None:
-        self._conditions = [*self._conditions[-4 * _KEPT :], condition]
+    def add_condition(self, condition: StatedCondition) -> None:
+        self._conditions = [*self._conditions[-_EARLIER_CONDITIONS:], condition]
 
     def conditions(self, place: Place) -> list[StatedCondition]:
-        """Those that are in force, the latest first."""
+        """The conditions that are in force at a place, the latest first."""
         lasting = (c for c in self._conditions[::-1] if place.step <= c.last_step)
         return [condition for condition in lasting if condition.place.is_near(place)]
 
     def mark_hypothesis(self, place: Place) -> None:
-        """What is laid down at this place is only supposed, as after "if"."""
+        """Mark what is stated at this place as only supposed, as it is after "if"."""
         self._hypotheses.add(place)
 
     def end_hypotheses(self) -> None:
@@ -139,7 +155,7 @@ class FormulaStore:
         self._conditions = [each for each in self._conditions if not is_ended(each)]
 
     def forget(self, name: Name) -> None:
-        """A symbol gets a new value, so nothing that mentions it holds any longer."""
+        """Cancel every formula and condition that mentions a symbol, which has a new value."""
 
         def mentions(expr: Expr | None) -> bool:
             names = expr.names if expr else frozenset()
@@ -152,7 +168,7 @@ class FormulaStore:
         self._conditions = [c for c in self._conditions if name not in c.names]
 
     def written_for(self, head: Expr) -> list[Formula]:
-        """The formulas whose head is written just so, and was not made to fit."""
+        """The formulas that were written for exactly this head, with no fitting of indices."""
         return [
             each
             for each in self._formulas.get(_bucket_key(head), [])
@@ -160,9 +176,9 @@ class FormulaStore:
         ]
 
     def formulas(self, wanted: Expr, place: Place) -> Iterator[Formula]:
-        """The formulas for an expression, the latest first, each with its indices made to fit.
+        """The formulas for an expression, the latest first, each with its indices fitted.
 
-        One for exactly these indices comes before any that holds for all of them.
+        Formulas for exactly these indices come before those that hold for every index.
         """
         general: list[Formula] = []
         for formula in self._formulas.get(_bucket_key(wanted), [])[::-1]:
@@ -170,14 +186,20 @@ class FormulaStore:
                 continue
             if form(formula.head) is form(wanted):
                 yield formula
-            elif len(general) < _KEPT and formula.status != FormulaStatus.SPECIAL_CASE:
+            elif (
+                len(general) < _MOST_GENERAL_FORMULAS
+                and formula.status != FormulaStatus.SPECIAL_CASE
+            ):
                 general.append(formula)
         for formula in general:
             if fitted := self.fitted(formula, wanted, place):
                 yield fitted
 
     def fitted(self, formula: Formula, wanted: Expr, place: Place) -> Formula | None:
-        """A formula for x_k as one for x_{k+1}, or a formula for f(x) as one for f(a)."""
+        """A formula for x_k rewritten for x_{k+1}, or one for f(x) rewritten for f(a).
+
+        It returns None if the formula does not apply to the `wanted` expression.
+        """
         head, body = formula.head, formula.body
         if form(head) is form(wanted):
             return formula
@@ -209,16 +231,15 @@ class FormulaStore:
         return replace(formula, head=wanted, body=body, is_of_function=head.op != wanted.op)
 
     def _hides_an_index(self, body: Expr, letters: set[str], place: Place) -> bool:
-        """Whether a symbol with no such index stands for something that has one, as b = B u_k."""
+        """Whether a symbol without these indices has a formula with one, as in b = B u_k."""
         for name in body.names:
-            if name.index_letters.isdisjoint(letters):
-                for formula in self._formulas.get((name.base, name.bold), [])[::-1]:
-                    if formula.head.data == name:
-                        inner = formula.body
-                        is_bound = inner is not None and not inner.ops.isdisjoint(
-                            {"sum", "product"}
-                        )
-                        if inner and not is_bound and letters & inner.letters:
-                            return formula.lasts_until(place)
-                        break
+            if not name.index_letters.isdisjoint(letters):
+                continue
+            bucket = self._formulas.get((name.base, name.bold), [])
+            latest = next((each for each in reversed(bucket) if each.head.data == name), None)
+            if latest is None or latest.body is None:
+                continue
+            binds_indices = not latest.body.ops.isdisjoint({"sum", "product"})
+            if not binds_indices and letters & latest.body.letters:
+                return latest.lasts_until(place)
         return False

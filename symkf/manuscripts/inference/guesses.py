@@ -1,6 +1,7 @@
-"""What a step may assume of its symbols: what the text states, and what is the convention.
+"""What a step may assume of its symbols: what the text states, and what convention implies.
 
-A guess is made only where an author would take it for granted, and never against their words.
+A guess is made only where an author would take it for granted, and never against the author's
+words.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -18,11 +19,21 @@ from symkf.manuscripts.syntax.expressions import Expr, walk
 from symkf.manuscripts.syntax.names import Name
 
 Meaning = Callable[[Name], Expr | None]
-"""What a symbol would stand for if it were unfolded, or None if it has no formula."""
+"""Gives a symbol's formula, unfolded, or None if the symbol has no formula."""
 
 _COVARIANCE_LETTERS = {"P", "Q", "R", "S", r"\Sigma"}
-_CONSTANT_LETTERS = {*"abcmnkt", r"\mu", r"\sigma", r"\lambda", r"\alpha", r"\beta", r"\gamma"}
-_CONSTANT_LETTERS |= {r"\rho", r"\phi", r"\pi"}
+_CONSTANT_LETTERS = {
+    *"abcmnkt",
+    r"\mu",
+    r"\sigma",
+    r"\lambda",
+    r"\alpha",
+    r"\beta",
+    r"\gamma",
+    r"\rho",
+    r"\phi",
+    r"\pi",
+}
 _NOT_ASSUMED = ROLES | {
     Property.GENERAL,
     Property.UNKNOWN,
@@ -33,7 +44,9 @@ _NOT_ASSUMED = ROLES | {
     Property.TRIANGULAR,
     Property.SINGULAR,
 }
+"""The properties that never become assumptions, even if they are stated."""
 _OF_MOMENTS = {Property.CONSTANT, Property.CENTRED, Property.INDEPENDENT}
+"""The properties that matter only in a step that has means."""
 _OF_SMALL_LETTERS = {Property.POSITIVE, Property.UNIT}
 
 
@@ -59,6 +72,7 @@ def assumptions(
 
 
 def _stated(name: Name, evidence: SymbolEvidence, *, has_means: bool) -> Iterator[Assumption]:
+    """The assumptions that come from what the text or the user says of a symbol."""
     stated = evidence.known(name).stated
     is_matrix = name.is_capital or Property.MATRIX in stated
     for prop, source in stated.items():
@@ -82,12 +96,16 @@ def _as_a_covariance(name: Name, evidence: SymbolEvidence) -> Property:
 
 
 def _decides_symmetry(name: Name, meaning: Expr) -> bool:
-    """A formula does, unless it has no value or is a recursion, which has to start somewhere."""
+    """Whether a symbol's formula settles its symmetry, so that no guess is needed.
+
+    A formula that cannot be evaluated does not. Nor does a recursion, which needs a starting value.
+    """
     is_recursion = any(other.base == name.base for other in meaning.names)
     return meaning.ops.isdisjoint({"mean", "covariance", "opaque"}) and not is_recursion
 
 
 def _is_covariance(name: Name, evidence: SymbolEvidence, meaning: Expr | None) -> bool:
+    """Whether to guess that a symbol is a covariance, from its use or from its letter."""
     known, uses = evidence.known(name), evidence.uses(name)
     is_described = not (SYMMETRIC_KINDS | {Property.SCALAR, Property.VECTOR}).isdisjoint(
         known.stated
@@ -113,6 +131,7 @@ def _is_covariance(name: Name, evidence: SymbolEvidence, meaning: Expr | None) -
 
 
 def _is_scalar_capital(name: Name, evidence: SymbolEvidence) -> bool:
+    """Whether to guess that a capital letter is a scalar, and not a matrix."""
     known, uses = evidence.known(name), evidence.uses(name)
     if not name.is_capital or name.bold or known.sized or not ROLES.isdisjoint(known.stated):
         return False
@@ -126,7 +145,8 @@ def _is_scalar_capital(name: Name, evidence: SymbolEvidence) -> bool:
 
 def names_outside_means(*sides: Expr) -> set[Name]:
     found: set[Name] = set()
-    waiting, seen = list(sides), set(sides)
+    waiting = list(sides)
+    seen = set(sides)
     while waiting:
         part = waiting.pop()
         if isinstance(part.data, Name):
@@ -144,7 +164,7 @@ def _constants(
     evidence: SymbolEvidence,
     meaning: Meaning,
 ) -> list[Name]:
-    """The symbols under a mean that are taken not to be random."""
+    """The symbols inside a mean that are guessed not to be random."""
 
     def looks_constant(name: Name) -> bool:
         if Property.RANDOM in evidence.known(name).properties or r"\hat" in name.base:
@@ -157,10 +177,11 @@ def _constants(
 
     averaged = frozenset[Name]().union(*(mean.names for mean in means))
     constants = [name for name in names if name in averaged and is_constant(name)]
-    for mean in means:  # Nobody takes the mean of what cannot vary.
+    for mean in means:  # Nobody takes the mean of a constant, so something in it is random.
         if mean.names.issubset(constants):
-            varying = mean.names - outside or mean.names
+            varying = (mean.names - outside) or mean.names
             constants = [name for name in constants if name not in varying]
+    # If one of X, Y and Z is a random variable, then the others are too.
     if any(name.letter in ("X", "Y", "Z") for name in averaged.difference(constants)):
         return [name for name in constants if name.letter not in ("X", "Y", "Z")]
     return constants

@@ -1,4 +1,4 @@
-"""Words near a formula that say how it is meant."""
+"""Words near a formula that say how it is meant, such as "if", "approximately" or "wrongly"."""
 
 import re
 from dataclasses import dataclass
@@ -10,9 +10,11 @@ from symkf.manuscripts.sources.tokens import spelled
 _REACH = 300
 """The most characters of prose, on either side of a formula, that count as near it."""
 _PASSAGES = 12
+"""The most formulas, on either side, that the nearby prose may extend past."""
 
 
 def any_word(pattern: str) -> re.Pattern[str]:
+    """A regular expression that matches whole words only, in any case."""
     return re.compile(rf"\b(?:{pattern})\b", re.IGNORECASE)
 
 
@@ -21,9 +23,11 @@ SUPPOSED = any_word(
     r"|requir\w*|conditions?|constraints?|subject to|s\.t|impos\w*|want|need"
     r"|must|should|solv\w*|solutions?"
 )
-"""The formula is a condition that is laid down, and not a fact that is derived."""
+"""The formula is a condition that the author imposes, and not a fact that is derived."""
 HYPOTHETICAL = any_word(r"if|when(?:ever)?|case|unless|otherwise|example|e\.g|instance|say|under")
+"""The formula holds only in one case or example."""
 COUNTERFACTUAL = any_word(r"unless|would|were")
+"""The formula describes a case that does not hold."""
 DENIED = any_word(
     r"not (?:true|hold|equal|the case|generally|necessarily|always|have|follow|imply|mean|say)"
     r"|n't|cannot|false|wrong\w*|incorrect\w*|mistak\w*|errat\w*|typos?|tempt\w*|naive\w*|fails?"
@@ -36,6 +40,7 @@ APPROXIMATE = any_word(
     r"approximat\w*|neglect\w*|negligible|ignor\w*|first[- ]order|second[- ]order|higher[- ]order"
     r"|lineari[sz]\w*|taylor|small|dropp\w*|omitt\w*|up to|asymptotic\w*|proportional"
 )
+"""Small terms may have been dropped."""
 DERIVED = any_word(
     r"substitut\w*|simplif\w*|re-?writ\w*|writ\w+|becomes?|yield\w*|gives|giving|gets?|obtain\w*"
     r"|hence|thus|therefore|so|then|equivalent\w*|follows?|using|plug\w*|rearrang\w*|reduces?|also"
@@ -64,15 +69,17 @@ UNCHANGING = any_word(
     r"stationar\w*|steady|converg\w*|invariant|i\.?i\.?d|identical\w*|equilibri\w*|fixed point"
     r"|constant|martingale"
 )
+"""A quantity may have the same value at every index."""
 ABSORBED = any_word(
     r"absorb\w*|up to|constant factors?|proportional|rescal\w*|fold\w* into"
     r"|homogeneous|line to line"
 )
+"""A constant factor may have been absorbed into another symbol."""
 CONTINUES = re.compile(
     r"\s*(?:then|hence|thus|so|therefore|this|it follows|we (?:then|have|get)|in th\w+ case|\$|$)",
     re.IGNORECASE,
 )
-"""A sentence that starts so is still under the hypothesis of the one before."""
+"""A sentence that starts like this is still under the hypothesis of the one before."""
 IN_GENERAL = any_word(r"otherwise|else|in general|general case|more generally")
 OPERATOR = any_word(
     r"(?:forward|backward|back)[- ]?shift|(?:shift|lag|delay|differential) operator"
@@ -84,13 +91,13 @@ _SENTENCE_END = re.compile(r"(?<!e\.g)(?<!i\.e)(?<!s\.t)[.!?](?:\s|$)|\n\n")
 
 
 def ends_a_hypothesis(prose: str) -> bool:
-    """Whether some prose starts a sentence that does not go on from the one before."""
+    """Whether the prose starts a sentence that does not continue the one before."""
     _, *later = _SENTENCE_END.split(prose)
     return not all(map(CONTINUES.match, later))
 
 
 def _placeholder(passage: Passage) -> str:
-    """A display may hold the full stop of its sentence."""
+    """What stands for a formula in the prose. It keeps a full stop that ends the formula."""
     last = [token.text for token in passage.tokens[-12:] if not token.text.isspace()][-1:]
     return " $. " if last == ["."] else " $ "
 
@@ -101,6 +108,7 @@ class NearbyProse:
 
     passages: list[Passage]
     number: int
+    """The index of the passage, which is one inline or displayed piece of mathematics."""
     inner_lead: str
     """The words inside the passage that stand just before the chain."""
 
@@ -110,8 +118,11 @@ class NearbyProse:
 
     @cached_property
     def before(self) -> str:
-        parts, length = [], 0
-        for passage in self.passages[max(self.number - _PASSAGES, 0) : self.number + 1][::-1]:
+        """The prose before the formula, within its section."""
+        parts = []
+        length = 0
+        first = max(self.number - _PASSAGES, 0)
+        for passage in reversed(self.passages[first : self.number + 1]):
             if length < _REACH and passage.section == self.passages[self.number].section:
                 parts.append(passage.before[-_REACH:] + _placeholder(passage))
                 length += len(passage.before)
@@ -119,7 +130,8 @@ class NearbyProse:
 
     @cached_property
     def _after(self) -> str:
-        parts, length = [], 0
+        parts = []
+        length = 0
         for passage in self.passages[self.number : self.number + _PASSAGES]:
             if length < _REACH and passage.section == self.passages[self.number].section:
                 parts.append(passage.after[:_REACH])
@@ -147,9 +159,8 @@ class NearbyProse:
 
     @cached_property
     def sentence_and_next(self) -> str:
-        return " ".join(
-            [self.sentence_before, *_SENTENCE_END.split(self._after.lstrip(" \n.,"))[:2]]
-        )
+        following = _SENTENCE_END.split(self._after.lstrip(" \n.,"))
+        return " ".join([self.sentence_before, *following[:2]])
 
     @cached_property
     def nearby(self) -> str:

@@ -1,4 +1,4 @@
-"""What can be said, or guessed, of a symbol."""
+"""The properties that a symbol can be said, or guessed, to have."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -8,7 +8,7 @@ from symkf.manuscripts.syntax.names import Name
 
 
 class Property(StrEnum):
-    """Each value ends the sentence "A is …"."""
+    """Each value completes the sentence "A is …"."""
 
     SCALAR = "a scalar"
     VECTOR = "a vector"
@@ -46,6 +46,7 @@ ROLES = frozenset({Property.SCALAR, Property.VECTOR, Property.MATRIX})
 SYMMETRIC_KINDS = frozenset(
     {Property.SYMMETRIC, Property.SEMIDEFINITE, Property.COVARIANCE, Property.DEFINITE}
 )
+ORTHOGONAL_KINDS = frozenset({Property.ORTHOGONAL, Property.ORTHONORMAL, Property.ROTATION})
 OTHER_KINDS = frozenset(
     {
         Property.GENERAL,
@@ -60,7 +61,10 @@ OTHER_KINDS = frozenset(
 
 
 class Assumption(NamedTuple):
-    """A trait that a step is checked under. A guess has no `source`."""
+    """A property under which a step is checked. `source` says where it is stated.
+
+    A guess has an empty source.
+    """
 
     name: Name
     prop: Property

@@ -1,4 +1,4 @@
-"""Whether a letter is a scalar, a vector or a matrix in one step."""
+"""Deciding each symbol's role in one step: a scalar, a vector or a matrix."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -21,14 +21,15 @@ _SCALAR_WORDS = ("min", "max", "sup", "inf", "log", "weight", "step", "rank", "d
 class Role:
     hint: ShapeHint
     is_surely_array: bool = False
-    """If it has to be 1 × 1 for the shapes to agree, then the step is probably wrong."""
+    """Whether the symbol cannot be a scalar. A step that needs it to be one is probably wrong."""
 
 
 class SymbolEvidence:
-    """What one step and the text around it show of the step's symbols."""
+    """What one step, and the text around it, show about the step's symbols."""
 
     def __init__(self, parts: Iterable[Expr], symbol_table: SymbolTable, passage: int) -> None:
-        self.symbol_table, self.passage = symbol_table, passage
+        self.symbol_table = symbol_table
+        self.passage = passage
         self._own: dict[Name, set[Usage]] = defaultdict(set)
         self._of_family: dict[Name, set[Usage]] = defaultdict(set)
         for part in parts:
@@ -40,7 +41,10 @@ class SymbolEvidence:
         return self._own.get(name, set())
 
     def uses(self, name: Name) -> set[Usage]:
-        """In this step. What x_k does counts for x_{k+1}, unless that shows its own role."""
+        """How a symbol is used in this step.
+
+        The uses of x_k count for x_{k+1} too, unless the uses of x_{k+1} show its role.
+        """
         own = self.own_uses(name)
         return own if own & {Usage.ARRAY, Usage.SCALAR} else self._of_family.get(name.family, own)
 
@@ -50,6 +54,7 @@ class SymbolEvidence:
         )
 
     def distance(self, name: Name, use: Usage) -> float:
+        """The number of passages to the nearest such use, which is infinite if none is near."""
         found = self.symbol_table.distance(name, use, self.passage)
         return float("inf") if found is None else found
 
@@ -57,17 +62,18 @@ class SymbolEvidence:
         return self.distance(name, use) <= _CLOSE
 
     def leans_to_scalar(self, name: Name) -> bool:
-        """Whether the nearest use that shows its role shows a scalar."""
+        """Whether the symbol's nearest use as a scalar is nearer than any as an array."""
         return self.distance(name, Usage.SCALAR) < self.distance(name, Usage.ARRAY)
 
     def role(self, name: Name) -> Role:
+        """A symbol's role, from what is stated, or else its uses, or else its letter and font."""
         known, uses = self.known(name), self.uses(name)
         if known.sized and (known.sized.is_declared or name.is_capital or Usage.SCALAR not in uses):
             sizes = known.sized.sizes
             return Role(ShapeHint(Property.MATRIX, sizes), is_surely_array=sizes != ("1", "1"))
         if Property.SCALAR in known.stated and Usage.ARRAY not in uses:
             return Role(ShapeHint(Property.SCALAR))
-        if not name.letter:
+        if not name.letter:  # A word, such as "rank".
             is_scalar = any(word in name.base for word in _SCALAR_WORDS) and "arg" not in name.base
             is_scalar |= name.base == r"\|" or Usage.SCALAR in uses
             return Role(ShapeHint(Property.SCALAR if is_scalar else Property.MATRIX))

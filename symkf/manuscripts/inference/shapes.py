@@ -1,4 +1,4 @@
-"""The most general shapes under which some expressions make sense."""
+"""Inferring the most general shapes under which some expressions make sense."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ GRADIENT_IS_A_COLUMN, NUMERATOR, DENOMINATOR = LAYOUTS = ("mixed", "numerator", 
 
 @dataclass(frozen=True)
 class ShapeHint:
-    """What is settled of a symbol's shape before its uses are looked at."""
+    """What is known of a symbol's shape before inference starts."""
 
     role: Property
     """A scalar, a vector or a matrix. A vector is a column."""
@@ -25,11 +25,12 @@ class ShapeHint:
 
 
 class Shapes:
-    """Infers the shape of each part that it is shown, or raises `SizeConflictError`."""
+    """Infers and remembers shapes. Its methods raise `SizeConflictError` if none fit."""
 
     def __init__(self, hints: Mapping[Name, ShapeHint], layout: str) -> None:
         self.sizes = Sizes()
-        self._hints, self._layout = hints, layout
+        self._hints = hints
+        self._layout = layout
         self.flattens_a_matrix = False
         """Whether a product of matrices had to be a scalar, to be differentiated by a matrix."""
         self.of_name: dict[Name, Shape] = {}
@@ -72,12 +73,15 @@ class Shapes:
         return shape_rules.square(sizes, shape) if hint.is_square else shape
 
     def _unsized(self, op: str, written: str) -> Shape:
+        """The shape of an I, a 0 or a vector of ones, whose `written` subscript may give sizes."""
         sizes = self.sizes
         first, _, second = written.replace(",", r"\times").partition(r"\times")
         rows = sizes.called(first) if first and (second or op != "zero") else sizes.free()
         if second:
             return rows, sizes.called(second)
-        return rows, rows if op == "identity" else sizes.one if op == "ones" else sizes.free()
+        if op == "identity":
+            return rows, rows
+        return rows, sizes.one if op == "ones" else sizes.free()
 
     def _derivative(self, body: Shape, variable: Shape) -> Shape:
         sizes = self.sizes

@@ -1,11 +1,11 @@
-"""All that is known of each symbol apart from its formulas: declarations, prose and usage.
+"""What is known of each symbol apart from its formulas: declarations, prose and usage.
 
-A letter is used again for other things in a long text, so every question is asked at a place,
-and what stands nearest to that place answers it.
+A long text uses one letter for several things. So every query is about one place in the text, and
+is answered from what stands nearest to that place.
 """
 
 from bisect import bisect_left, bisect_right, insort
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -24,14 +24,14 @@ from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.sides import ParsedChain
 
 _AHEAD = 8
-"""A symbol is often described just after the formula that has it. This many passages count."""
+"""A symbol is often described just after its formula, so this many later passages count too."""
 _RECENT = 6
 """The most remarks on one symbol that are looked at."""
 _NEAR = 300
 """Beyond this many passages, a letter has probably been given another meaning."""
 _KINDS = SYMMETRIC_KINDS | OTHER_KINDS | {Property.DIAGONAL}
 _GROUPS = [ROLES, frozenset({Property.RANDOM, Property.CONSTANT}), _KINDS]
-"""A later description with a trait of one of these groups replaces the earlier ones of it."""
+"""A description with a property from one group replaces earlier properties from that group."""
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,11 @@ class SymbolInfo:
     """What is said of one symbol, at one place."""
 
     stated: dict[Property, str]
-    """Each trait that is declared, or said in this section, and where."""
+    """Each property that is declared, or stated in this section, and where that is."""
     elsewhere: frozenset[Property]
-    """What was said only in an earlier section, or of a symbol with other scripts."""
+    """The properties stated only in an earlier section, or of a symbol with other scripts."""
     sized: Description | None
+    """The latest description that gives the symbol's sizes."""
 
     @property
     def properties(self) -> frozenset[Property]:
@@ -57,37 +58,43 @@ class SymbolTable:
         declarations: Sequence[tuple[int, Declarations]],
     ) -> None:
         """Each of the `declarations` holds from the passage with its number onwards."""
-        self._passages, self._declarations = passages, declarations
+        self._passages = passages
+        self._declarations = declarations
         self._remarks: dict[tuple[str, bool], list[Remark]] = defaultdict(list)
         for remark in remarks_of(passages, chains):
             self._remarks[remark.name.base, remark.name.bold].append(remark)
         self._uses: dict[tuple[Name, Usage], list[int]] = defaultdict(list)
         self._ended: dict[Name, int] = {}
+        """The passage at which each symbol was last given a new value."""
         self._answers: dict[tuple[Name, int], SymbolInfo] = {}
-        arrays: Counter[bool] = Counter()
+        transposed: list[Name] = []
         for parsed in chains:
             for side in parsed.sides:
-                for name, uses in uses_in(side.expr).items() if side.expr else ():
+                if side.expr is None:
+                    continue
+                for name, uses in uses_in(side.expr).items():
                     for use in uses:
                         self._uses[name.family, use].append(parsed.chain.number)
-                    arrays[name.bold] += Usage.TRANSPOSED in uses
-        self.arrays_are_bold = arrays[True] >= 5 and arrays[True] >= 6 * arrays[False]
-        """Whether the author sets vectors and matrices in bold, so that plain letters are not."""
+                    if Usage.TRANSPOSED in uses:
+                        transposed.append(name)
+        bold = sum(name.bold for name in transposed)
+        self.arrays_are_bold = bold >= 5 and bold >= 6 * (len(transposed) - bold)
+        """Whether the author's vectors and matrices are bold, so plain letters are scalars."""
 
     def distance(self, name: Name, use: Usage, passage: int) -> int | None:
-        """How many passages away the symbol is used so, if it is anywhere near."""
+        """The number of passages to the nearest such use of a symbol, or None if none is near."""
         places = self._uses.get((name.family, use), [])
         after = bisect_left(places, passage)
         distances = [abs(place - passage) for place in places[max(after - 1, 0) : after + 1]]
         return min(distances) if distances and min(distances) <= _NEAR else None
 
     def forget(self, name: Name, passage: int) -> None:
-        """The symbol is given a new value here, so what was said of the old one ends."""
+        """Drop what was said of a symbol before this passage, which gives it a new value."""
         self._ended[name] = passage
         self._answers.clear()
 
     def add(self, name: Name, prop: Property, passage: int, line: int) -> None:
-        """Note what a formula says of a symbol, as P ≻ 0 does."""
+        """Add a property that a formula gives to a symbol, as P ≻ 0 does."""
         description = Description(frozenset({prop}), None, f"line {line}")
         remark = Remark(name, description, passage, self._passages[passage].section)
         insort(self._remarks[name.base, name.bold], remark, key=lambda each: each.passage)
@@ -104,7 +111,8 @@ class SymbolTable:
         sized = None
         for description, is_stated in self._descriptions(name, passage):
             is_refinement = _refines(description.properties, {*stated, *elsewhere})
-            for group in () if is_refinement else _GROUPS:
+            groups_to_replace = [] if is_refinement else _GROUPS
+            for group in groups_to_replace:
                 if group & description.properties and (is_stated or group.isdisjoint(stated)):
                     stated = {t: source for t, source in stated.items() if t not in group}
                     elsewhere -= group
@@ -120,7 +128,7 @@ class SymbolTable:
         return SymbolInfo(stated, frozenset(elsewhere), sized)
 
     def _descriptions(self, name: Name, passage: int) -> list[tuple[Description, bool]]:
-        """The weakest first, each with whether it is surely about this symbol here."""
+        """A symbol's descriptions, the weakest first, each with whether it surely applies here."""
         section = self._passages[passage].section
         remarks = self._remarks.get((name.base, name.bold), [])
         end = bisect_right(remarks, passage + _AHEAD, key=lambda remark: remark.passage)
@@ -147,4 +155,5 @@ class SymbolTable:
 
 def _refines(new: frozenset[Property], old: set[Property]) -> bool:
     """Whether a description only adds to an earlier one, as "diagonal" does to "a covariance"."""
-    return bool(new & _KINDS) and (new | old) & _KINDS <= SYMMETRIC_KINDS | {Property.DIAGONAL}
+    kinds = (new | old) & _KINDS
+    return bool(new & _KINDS) and kinds <= (SYMMETRIC_KINDS | {Property.DIAGONAL})

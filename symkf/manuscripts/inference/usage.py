@@ -1,4 +1,4 @@
-"""What the way in which a symbol is used shows of it: a transposed letter is no scalar."""
+"""What a symbol's position in a formula shows about it, as xᵀ shows that x is no scalar."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,12 +8,30 @@ from functools import lru_cache
 from symkf.manuscripts.syntax.expressions import NAMED, OVER_AN_INDEX, Expr, form, walk
 from symkf.manuscripts.syntax.names import Name
 
-_OF_SCALARS = {"log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan", "arccos", "arcsin"}
-_OF_SCALARS |= {"atan2", "factorial", "binomial", "max", "min"}
+_OF_SCALARS = {
+    "log",
+    "sin",
+    "cos",
+    "tan",
+    "sinh",
+    "cosh",
+    "tanh",
+    "arctan",
+    "arccos",
+    "arcsin",
+    "atan2",
+    "factorial",
+    "binomial",
+    "max",
+    "min",
+}
+"""The functions whose arguments are scalars."""
 _KEEP_SHAPE = ("add", "negate", "mean", "sum", "integral")
 
 
 class Usage(Enum):
+    """A way in which a symbol is used in a formula."""
+
     TRANSPOSED = auto()
     """The symbol itself has a transpose on it."""
     ARRAY = auto()
@@ -66,6 +84,7 @@ def _scalar_parts(expr: Expr) -> Iterator[Name]:
 
 
 def _is_sandwich(factors: tuple[Expr, ...], place: int) -> bool:
+    """Whether a factor stands between a matrix and its transpose, as P does in H P Hᵀ."""
     if not 0 < place < len(factors) - 1:
         return False
     before, after = factors[place - 1], factors[place + 1]
@@ -85,13 +104,16 @@ def _uses_in_product(factors: tuple[Expr, ...]) -> Iterator[tuple[Name, Usage]]:
             yield from ((name, Usage.COVARIANCE) for name in _named_terms(_without_inverse(factor)))
         if place < len(factors) - 1:
             following = factors[place + 1]
-            is_small = [not name.is_capital for name in _named_terms(following)]
+            next_names = _named_terms(following)
+            precedes_small = next_names and not any(name.is_capital for name in next_names)
+            # In the outer product x yᵀ, x is not a coefficient.
+            precedes_a_row = following.op == "transpose" and not any(
+                name.is_capital for name in _last_factors(following.args[0])
+            )
             for name in _named_terms(factor):
-                if following.op != "transpose" or not all(
-                    not inner.is_capital for inner in _last_factors(following.args[0])
-                ):
+                if not precedes_a_row:
                     yield name, Usage.COEFFICIENT
-                if name.is_capital and is_small and all(is_small):
+                if name.is_capital and precedes_small:
                     yield name, Usage.APPLIED
         elif any(name.is_capital for other in factors[:-1] for name in other.names):
             yield from ((name, Usage.OPERAND) for name in _named_terms(factor))
@@ -109,6 +131,7 @@ def _uses_in_sum(expr: Expr) -> Iterator[tuple[Name, Usage]]:
 
 
 def _uses_at(expr: Expr) -> Iterator[tuple[Name, Usage]]:
+    """The uses that one operator makes of the symbols in its arguments."""
     op, args = expr.op, expr.args
     scalars: tuple[Expr, ...] = ()
     if op == "multiply":

@@ -1,7 +1,7 @@
 """Notation that the text may have given another meaning, such as a logarithm to base 2.
 
-Each operator has one value here. Where the words near a step point to another, the step is neither
-confirmed nor refuted.
+Each operator is evaluated in only one way. If the words near a step suggest another meaning, the
+step is neither confirmed nor refuted.
 """
 
 from collections.abc import Callable
@@ -15,9 +15,11 @@ from symkf.manuscripts.syntax.sizes import is_scalar
 
 class Convention(NamedTuple):
     is_used: Callable[[Expr, PreparedClaim], bool]
+    """Whether one part of a step relies on the convention."""
     others: str
-    """A pattern for the words that point to another meaning."""
+    """A regular expression for the words that suggest another meaning."""
     meaning: str
+    """The meaning that is evaluated, as the end of the sentence "It holds if …"."""
     is_local: bool = False
     """Whether the words count only in the step's own sentence."""
 
@@ -33,9 +35,9 @@ def _is_matrix_root(part: Expr, prepared: PreparedClaim) -> bool:
 
 def _is_product_of_small_letters(part: Expr, _: PreparedClaim) -> bool:
     small = [arg for arg in part.args if any(not name.is_capital for name in arg.names)]
-    return (part.op in ("multiply", "kronecker") and len(small) > 1) or (
-        part.op == "power" and bool(small)
-    )
+    if part.op == "power":
+        return bool(small)
+    return part.op in ("multiply", "kronecker") and len(small) > 1
 
 
 # fmt: off
@@ -44,7 +46,7 @@ CONVENTIONS = [
     Convention(_operator("norm"),
                r"(?:the \$|l_?1|1|max\w*|infinity|sup|any|arbitrary|general|dual|mahalanobis)"
                r"[- ]+norms?",
-               "a norm is Euclid's"),
+               "the norm is Euclidean"),
     Convention(_operator("log"), r"base[- ](?:2|10|two|ten|\$)|bits?|decibels?",
                "a logarithm is natural"),
     Convention(_operator("vec"), r"row[- ]?(?:major|wise)|stack\w* (?:\w+ )?rows",

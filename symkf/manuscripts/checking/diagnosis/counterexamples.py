@@ -17,6 +17,7 @@ from symkf.manuscripts.checking.evaluation.points import EvaluationPoint
 from symkf.manuscripts.checking.evaluation.random_values import ValueRange
 from symkf.manuscripts.checking.proof import ProverInput
 from symkf.manuscripts.checking.substitution.prepared_claim import PreparedClaim
+from symkf.manuscripts.steps import Rows
 from symkf.manuscripts.syntax.decimals import Matrix, NoValueError
 from symkf.manuscripts.syntax.expressions import Expr
 from symkf.manuscripts.syntax.names import Name
@@ -24,9 +25,8 @@ from symkf.manuscripts.syntax.to_latex import written
 from symkf.matrices.deciding import Decision
 from symkf.matrices.wording import outcomes_text, witness_text
 
-Rows = list[list[str]]
-
 _SIZES = ((1,), (2,), (2, 1), (1, 2), (3, 2))
+_SIZES_ABOVE_ONE = ((2,), (3, 2))
 _SEEDS = 6
 _SHOWN_DIGITS = 5
 
@@ -34,14 +34,15 @@ _SHOWN_DIGITS = 5
 @dataclass(frozen=True)
 class Counterexample:
     values: dict[str, Any]
-    """Each symbol's matrix by its name, or a list of them if it is random."""
+    """Each symbol's matrix, by name. A random symbol has a list, with one for each outcome."""
     sides: tuple[Rows, Rows] | None
-    """The two sides' values, unless they have one for each of several outcomes."""
+    """The values of the two sides, or None if they differ from outcome to outcome."""
     text: str
     certificate: dict[str, Any] | None = None
 
 
 def exact_counterexample(decision: Decision) -> Counterexample:
+    """The counterexample that the prover found, which comes with a certificate."""
     witness = decision.witness
     assert witness is not None
     values = {str(k): each[0] if len(each) == 1 else each for k, each in witness["values"].items()}
@@ -50,7 +51,10 @@ def exact_counterexample(decision: Decision) -> Counterexample:
 
 
 def counterexample(comparison: SideComparison) -> Counterexample | None:
-    """For a trial that failed. It is None if the failure may be due to rounding."""
+    """Values at which a failed comparison fails, or None if that may be due to rounding.
+
+    Exact values from the prover are preferred, then round ones, and then the random point itself.
+    """
     assert comparison.prepared is not None
     assert comparison.last is not None
     if decision := ProverInput(comparison.prepared).counterexample():
@@ -68,8 +72,8 @@ def counterexample(comparison: SideComparison) -> Counterexample | None:
 def _round_failures(prepared: PreparedClaim) -> Iterator[tuple[PreparedClaim, EvaluationPoint]]:
     """The first round point at which the sides clearly differ, if there is one."""
     ops = prepared.sides[0].ops | prepared.sides[1].ops
-    # At size 1, |A| and a cross product would be taken for other operators.
-    sizes = _SIZES[1:2] + _SIZES[4:] if ops & {"bars", "cross"} else _SIZES
+    # At size 1, a reader would take |A| for an absolute value, and a × b for a plain product.
+    sizes = _SIZES_ABOVE_ONE if ops & {"bars", "cross"} else _SIZES
     for preferred, value_range, seed in product(
         sizes, (ValueRange.ROUND, ValueRange.HALVES), range(_SEEDS)
     ):
@@ -93,6 +97,7 @@ def _rows(matrix: Matrix) -> Rows:
 
 
 def _described(prepared: PreparedClaim, point: EvaluationPoint) -> Counterexample:
+    """The counterexample at one point, with the sentence that reports it."""
     outcomes = [point.at(outcome) for outcome in point.outcomes()]
     values: dict[str, list[Rows]] = {
         written(count): [[[str(value)]]] for count, value in prepared.expander.counts.items()
@@ -111,7 +116,7 @@ def _described(prepared: PreparedClaim, point: EvaluationPoint) -> Counterexampl
     text = f"At {listed}," if listed else "Here"
     text += f" the left side is {outcomes_text([left])} and the right is {outcomes_text([right])}."
     if prepared.random:
-        text += " Braces list equally likely outcomes, and the sides are those of the first."
+        text += " Braces list equally likely outcomes, and the sides are shown for the first one."
     if functions:
         text += f" Arbitrary smooth functions stand for {', '.join(functions)}."
     flat = {name: each[0] if len(each) == 1 else each for name, each in values.items()}

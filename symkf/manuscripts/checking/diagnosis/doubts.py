@@ -1,14 +1,16 @@
-"""The reasons not to refute a step that fails. The first rule in `DOUBTS` that applies is its code.
+"""The reasons not to refute a step that fails.
 
-Each names something that would excuse the step. If none applies, `proved.py` still asks for
-positive evidence of a slip. Meet a new kind of false alarm there first, and not with a rule here.
+Each rule in `DOUBTS` looks for one thing that would excuse the step. The first rule that applies
+gives the step its code. If none applies, `slip_evidence.py` still asks for positive evidence of a
+slip. To stop a new kind of false alarm, try asking for more evidence there before adding a rule
+here.
 """
 
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from decimal import Decimal
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 from symkf.manuscripts.checking.diagnosis import extra_assumptions
@@ -26,15 +28,22 @@ from symkf.manuscripts.checking.substitution.prepared_claim import EvaluationOpt
 from symkf.manuscripts.inference import keywords
 from symkf.manuscripts.inference.formula_store import FormulaStatus
 from symkf.manuscripts.inference.properties import Property
-from symkf.manuscripts.syntax.expressions import MOMENTS, form, symbol, walk
+from symkf.manuscripts.syntax.expressions import MOMENTS, Expr, form, symbol, walk
 from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.to_latex import written
 
-_MOST_READINGS, _SHORT_STEP, _FEW_WORDS = 5, 12, 3
+_MOST_AMBIGUITIES = 5
+_SHORT_STEP = 12
+"""Only a step with at most this many symbols and numbers is tried under unlikely assumptions."""
+_FEW_WORDS = 3
 _WITHOUT_VALUE = ("opaque", "extremum", "integral")
+"""The operators whose true value cannot be computed."""
 _OF_SHAPES = (Slip.TRANSPOSE, Slip.ORDER, Slip.MISSING_FACTOR)
+"""The slips that can also make the shapes wrong."""
 _OF_OTHER_MODELS = (Slip.POWER, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR, Slip.FUNCTION)
+"""The differences that are usual between two models of the same thing."""
 _OF_FACTORS = (Slip.SIGN, Slip.COEFFICIENT, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
+"""The slips that multiply a term by something."""
 _OF_NUMBERS = (Slip.SIGN, Slip.COEFFICIENT)
 
 
@@ -77,45 +86,46 @@ def holds_only_for_narrower_shapes(failure: Failure) -> Doubt | None:
 def cannot_be_evaluated(failure: Failure) -> Doubt | None:
     comparison = failure.check.most_informative
     if comparison.result == Agreement.TOO_LARGE:
-        return Doubt("too-large", "With its formulas unfolded, it is too large to evaluate.")
+        return Doubt("too-large", "With its formulas substituted, it is too large to evaluate.")
     if comparison.result == Agreement.UNDEFINED:
         return Doubt("undefined", "Too few points were found at which both sides have a value.")
     is_repaired = failure.repair and (
         failure.repair.edit.slip in _OF_SHAPES or failure.comparison.fails_plainly
     )
-    if (
-        failure.comparison.result == Agreement.MISFIT
-    ):  # Shapes that were only inferred refute nothing.
+    # Shapes that were only inferred, and not declared, refute nothing.
+    if failure.comparison.result == Agreement.MISFIT:
         return Doubt("shapes", f"The shapes were not understood: {failure.comparison.misfit}.")
     if comparison.narrowing and not is_repaired:
         return Doubt("shapes", f"The shapes were not understood: {comparison.narrowing}.")
     return None
 
 
+def _parts_with_no_value(*sides: Expr) -> set[Expr]:
+    return {form(part) for part in walk(*sides) if part.op in _WITHOUT_VALUE}
+
+
 def differs_inside_a_part_with_no_value(failure: Failure) -> Doubt | None:
-    check = failure.check
-    if failure.repair:  # The edit may lie outside every such part.
-        before, after = failure.repair.failing.prepared, failure.repair.holding.prepared
-        sides = [each.claim for each in (before, after) if each]
-        pair = [{form(p) for p in walk(c.left, c.right) if p.op in _WITHOUT_VALUE} for c in sides]
-        if len(pair) == 2 and pair[0] == pair[1]:
-            return None
-    left, right = (
-        {form(part) for part in walk(side) if part.op in _WITHOUT_VALUE}
-        for side in (check.left, check.right)
-    )
-    if left == right:
+    repair = failure.repair
+    if repair and repair.failing.prepared and repair.holding.prepared:
+        before, after = repair.failing.claim, repair.holding.claim
+        unedited = _parts_with_no_value(before.left, before.right)
+        if unedited == _parts_with_no_value(after.left, after.right):
+            return None  # The edit lies outside every such part.
+    if _parts_with_no_value(failure.check.left) == _parts_with_no_value(failure.check.right):
         return None
-    return Doubt(
-        "no-value", "Its sides differ in an integral, an extremum or another part with no value."
-    )
+    reason = "Its sides differ in a part that cannot be evaluated, such as an integral or minimum."
+    return Doubt("no-value", reason)
 
 
 def holds_if_read_another_way(failure: Failure) -> Doubt | None:
+    """Try the other meaning of each ambiguous notation, and then of all of them at once."""
     if failure.written is None:
         return None
-    points = list(dict.fromkeys(p for side in failure.written for p in side.context.ambiguities))
-    choices = [[point] for point in points[:_MOST_READINGS]] + ([points] if len(points) > 1 else [])
+    noted = (each for side in failure.written for each in side.context.ambiguities)
+    ambiguities = list(dict.fromkeys(noted))
+    choices = [[each] for each in ambiguities[:_MOST_AMBIGUITIES]]
+    if len(ambiguities) > 1:
+        choices.append(ambiguities)
     for chosen in choices:
         left, right = (side.read_as(frozenset(chosen)) for side in failure.written)
         if left and right:
@@ -126,50 +136,62 @@ def holds_if_read_another_way(failure: Failure) -> Doubt | None:
 
 
 def _is_about_other_symbols(comparison: SideComparison) -> bool:
-    """If each side has a symbol of its own, no assumption about the symbols can make them equal."""
+    """Whether each side has a symbol of its own. No assumption can then make them equal."""
     left, right = comparison.unshared_symbols
     return bool(left and right) and not any(name.is_cross for name in left | right)
 
 
-def _generous_comparisons(failure: Failure, *, plausible: bool) -> Iterator[SideComparison]:
+def _with_few_formulas(failure: Failure) -> Iterator[SideComparison]:
+    """Lenient comparisons with few formulas substituted, in case one of them was misread."""
     check = failure.check
-    if plausible:
-        yield from unfolded_comparisons(check)
-        for premises in check.trusted.premise_choices()[
-            :2
-        ]:  # A symbol's formula may have been misread.
-            if not check.trusted.each_side_has_own_symbols(premises):
-                claim = check.claim(check.trusted, premises)
-                if folded := check.comparison(claim, EvaluationOptions()).prepared:
-                    yield check.comparison(claim, extra_assumptions.lenient(folded, failure.nearby))
-    for comparison in {
-        id(each): each for each in (check.most_informative, failure.comparison)
-    }.values():
-        prepared = comparison.prepared
-        if prepared is None or _is_about_other_symbols(comparison):
+    for premises in check.trusted.premise_choices()[:2]:
+        if check.trusted.each_side_has_own_symbols(premises):
             continue
-        usual = replace(comparison.options, granted=frozenset(), mirrors=False, equal_sizes=False)
-        lenient = extra_assumptions.lenient(prepared, failure.nearby)
+        claim = check.claim(check.trusted, premises)
+        if prepared := check.comparison(claim, EvaluationOptions()).prepared:
+            yield check.comparison(claim, extra_assumptions.lenient(prepared, failure.prose.nearby))
+
+
+def _with_extra_assumptions(
+    failure: Failure, failing: SideComparison, *, plausible: bool
+) -> Iterator[SideComparison]:
+    """A comparison that failed, made again under each extra assumption in turn."""
+    check, prepared, nearby = failure.check, failing.prepared, failure.prose.nearby
+    if prepared is None or _is_about_other_symbols(failing):
+        return
+    usual = replace(failing.options, granted=frozenset(), mirrors=False, equal_sizes=False)
+    lenient = extra_assumptions.lenient(prepared, nearby)
+    if plausible:
+        yield check.comparison(failing.claim, lenient)
+    # Only a step that would be refuted is worth trying under every combination.
+    starts = (usual, lenient) if failure.repair or failure.is_expansion else (lenient,)
+    for extra in extra_assumptions.EXTRA_ASSUMPTIONS:
         if plausible:
-            yield check.comparison(comparison.claim, lenient)
-        for extra in extra_assumptions.EXTRA_ASSUMPTIONS:
-            groups = list(extra_assumptions.plausible_groups(extra, prepared, failure.nearby))
-            for names in groups if plausible else [extra_assumptions.candidates(extra, prepared)]:
-                # Only a step that would be refuted is worth trying under every combination.
-                for options in (
-                    (usual, lenient) if failure.repair or failure.is_expansion else (lenient,)
-                ):
-                    if names:
-                        yield check.comparison(
-                            comparison.claim, extra_assumptions.granting(options, names, extra.prop)
-                        )
+            groups = list(extra_assumptions.plausible_groups(extra, prepared, nearby))
+        else:
+            groups = [extra_assumptions.candidates(extra, prepared)]
+        for names, options in product(groups, starts):
+            if names:
+                granted = extra_assumptions.granting(options, names, extra.prop)
+                yield check.comparison(failing.claim, granted)
+
+
+def _generous_comparisons(failure: Failure, *, plausible: bool) -> Iterator[SideComparison]:
+    """The step under extra assumptions: those that are `plausible`, or else all that could fit."""
+    if plausible:
+        yield from unfolded_comparisons(failure.check)
+        yield from _with_few_formulas(failure)
+    first, second = failure.check.most_informative, failure.comparison
+    yield from _with_extra_assumptions(failure, first, plausible=plausible)
+    if second is not first:
+        yield from _with_extra_assumptions(failure, second, plausible=plausible)
 
 
 def _holds_if(failure: Failure, *, plausible: bool) -> Doubt | None:
     for comparison in _generous_comparisons(failure, plausible=plausible):
-        # Told that all is scalar, a reader is not put off by transposes that are still written.
-        is_scalar = any(prop == Property.SCALAR for _, prop in comparison.options.granted)
-        is_scalar &= keywords.SCALARS.search(failure.nearby) is not None
+        # If the text says that its symbols are scalars, narrowing is no fault.
+        grants_scalars = any(prop == Property.SCALAR for _, prop in comparison.options.granted)
+        is_scalar = grants_scalars and keywords.SCALARS.search(failure.prose.nearby)
         if comparison.passes or (comparison.result == Agreement.HOLDS and is_scalar):
             least = minimised(comparison) if comparison.passes else comparison
             assert least.prepared is not None
@@ -191,31 +213,30 @@ def holds_with_a_formula_left_out(failure: Failure) -> Doubt | None:
     bodies = {part.args[0] for part in failure.parts if part.op == "derivative"}
     for key in (key for key in claim.premises if key in claim.unfolding.needed):
         others = {other: formula for other, formula in claim.premises.items() if other is not key}
-        # In the product rule, a factor is named and held at its value. Let go, it counts twice.
+        # In the product rule, an author names one factor and holds it constant. If its formula
+        # is substituted, that factor is differentiated too, and the term counts twice.
         is_a_factor = key.op == "symbol" and bool(bodies) and key not in bodies
         is_counted_twice = is_a_factor and failure.repair.edit.slip == Slip.COEFFICIENT
-        if (
-            is_counted_twice
-            or failure.check.comparison(replace(claim, premises=others), options).passes
-        ):
+        without_it = replace(claim, premises=others)
+        if is_counted_twice or failure.check.comparison(without_it, options).passes:
             return Doubt("if-constant", f"It may hold if {written(key)} is held constant.")
     return None
 
 
 def may_mix_layouts(failure: Failure) -> Doubt | None:
     """Authors transpose a gradient or a Jacobian freely, even within one step."""
-    edit = failure.repair.edit if failure.repair else None
+    edit = failure.edit
     if edit is None or edit.slip != Slip.TRANSPOSE:
         return None
     has_derivative = any(part.op == "derivative" for part in failure.parts)
     if "derivative" in edit.side.ops or (has_derivative and edit.old is edit.side):
-        return Doubt("layout", "Its derivatives may be laid out in different ways.")
+        return Doubt("layout", "It may mix the row and column layouts of derivatives.")
     return None
 
 
 def may_have_lost_a_common_factor(failure: Failure) -> Doubt | None:
     """In a chain that is set to zero, a factor of a whole side makes no difference."""
-    edit = failure.repair.edit if failure.repair else None
+    edit = failure.edit
     is_of_whole_side = edit is not None and edit.depth <= 1 and edit.side.op != "add"
     if edit and is_of_whole_side and edit.slip in _OF_FACTORS and failure.check.context.is_zero:
         return Doubt("common-factor", "Its sides differ by a factor, but both are set to zero.")
@@ -223,24 +244,24 @@ def may_have_lost_a_common_factor(failure: Failure) -> Doubt | None:
 
 
 def may_use_an_event(failure: Failure) -> Doubt | None:
-    """A condition such as Y = y is only a name here, but tells the author what Y is."""
+    """A condition such as Y = y is evaluated as a mere label, but it also gives Y a value."""
     events = [name for part in failure.parts if part.op in MOMENTS for name in part.data]
     letters = {text for event in events for text in event.arguments + event.subscript}
     if failure.repair and any(name.letter in letters for name in failure.repair.edit.old.names):
-        return Doubt("condition-unused", "It may rest on what its means are conditional on.")
+        return Doubt("condition-unused", "It may use the event that its means are conditional on.")
     return None
 
 
 def may_be_meant_as_a_condition(failure: Failure) -> Doubt | None:
-    words = failure.check.context.prose
-    if failure.stands_alone and not failure.check.proposal and keywords.SUPPOSED.search(words.lead):
+    may_be_one = failure.stands_alone and not failure.check.proposal
+    if may_be_one and keywords.SUPPOSED.search(failure.prose.lead):
         return Doubt("condition", "The words before it make it a condition.")
     return None
 
 
 def may_be_shown_as_a_mistake(failure: Failure) -> Doubt | None:
-    if keywords.DENIED.search(failure.check.context.prose.sentence_and_next):
-        return Doubt("denied", "It fails, but the words beside it may say that it does.")
+    if keywords.DENIED.search(failure.prose.sentence_and_next):
+        return Doubt("denied", "It fails, but the text may be showing it as a mistake.")
     return None
 
 
@@ -258,12 +279,16 @@ def has_rounded_numbers(failure: Failure) -> Doubt | None:
 
 def may_be_about_complex_numbers(failure: Failure) -> Doubt | None:
     prepared = failure.comparison.prepared
-    has_unit = prepared is not None and not {Name("i"), Name("j")}.isdisjoint(prepared.names)
+    has_imaginary_unit = prepared is not None and not {Name("i"), Name("j")}.isdisjoint(
+        prepared.names
+    )
     has_conjugate = any(
         isinstance(part.data, Name) and set(part.data.label) & {"*", "H", r"\dagger"}
         for part in failure.parts
     )
-    if has_unit or (has_conjugate and keywords.COMPLEX_NUMBERS.search(failure.nearby)):
+    if has_imaginary_unit or (
+        has_conjugate and keywords.COMPLEX_NUMBERS.search(failure.prose.nearby)
+    ):
         return Doubt("complex", "It fails for real numbers, but may be about complex ones.")
     return None
 
@@ -273,12 +298,11 @@ def may_drop_small_terms(failure: Failure) -> Doubt | None:
         isinstance(p.data, Name) and "const" in p.data.base.lower() for p in failure.parts
     )
     slip = failure.repair.edit.slip if failure.repair else None
-    sentence = failure.check.context.prose.sentence
+    sentence = failure.prose.sentence
     is_of_a_factor = slip in (None, Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR)
     is_dropped = is_of_a_factor and (has_constant or keywords.APPROXIMATE.search(sentence))
-    is_absorbed = (is_of_a_factor or slip == Slip.COEFFICIENT) and keywords.ABSORBED.search(
-        sentence
-    )
+    is_of_a_scale = is_of_a_factor or slip == Slip.COEFFICIENT
+    is_absorbed = is_of_a_scale and keywords.ABSORBED.search(sentence)
     if is_dropped or is_absorbed:
         return Doubt("approximation", "It is not exact, but the text may mean it up to some terms.")
     return None
@@ -296,12 +320,9 @@ def may_be_of_another_model(failure: Failure) -> Doubt | None:
 
 
 def may_have_an_operator(failure: Failure) -> Doubt | None:
-    """Ẽ may be a mean, and the D of D f(x) a derivative. Neither is a factor."""
+    """A letter may be an operator and not a factor, such as Ẽ for a mean or D in D f(x)."""
     names = failure.repair.edit.old.names if failure.repair else failure.check.left.names
-    is_structural = not failure.repair or failure.repair.edit.slip in (
-        *_OF_OTHER_MODELS,
-        Slip.ORDER,
-    )
+    is_structural = not failure.edit or failure.edit.slip in (*_OF_OTHER_MODELS, Slip.ORDER)
     may_be_a_mean = is_structural and any(name.letter == "E" and not name.bold for name in names)
     is_a_derivative = any(
         first is symbol(Name("D")) and second.op == "call"
@@ -309,108 +330,101 @@ def may_have_an_operator(failure: Failure) -> Doubt | None:
         if part.op == "multiply"
         for first, second in pairwise(part.args)
     )
-    if (
-        may_be_a_mean
-        or is_a_derivative
-        or keywords.OPERATOR.search(failure.check.context.prose.sentence)
-    ):
+    if may_be_a_mean or is_a_derivative or keywords.OPERATOR.search(failure.prose.sentence):
         return Doubt("operator", "It fails for matrices, but a letter may be an operator.")
     return None
 
 
 def may_rest_on_a_condition(failure: Failure) -> Doubt | None:
-    """The random points do not meet the conditions that were laid down for the same symbols."""
-    context, unfolding = failure.check.context, failure.check.doubted
-    needed = failure.repaired
-    names = (
-        needed.names if needed else unfolding.names_from(failure.check.left, failure.check.right)
-    )
+    """The text may have stated a condition on these symbols that random points do not meet."""
+    check, unfolding = failure.check, failure.check.doubted
+    repaired = failure.repaired
+    names = repaired.names if repaired else unfolding.names_from(check.left, check.right)
     families = {name.family for name in names}
-    solved = [each for each in unfolding.premises.values() if each.head.op == "symbol"]
-    used = [
-        *solved,
-        *(failure.comparison.prepared.used.values() if failure.comparison.prepared else ()),
-    ]
-    ops = {part.op for part in failure.parts}
-    for condition in context.store.conditions(context.place):
+    used = [each for each in unfolding.premises.values() if each.head.op == "symbol"]
+    if failure.comparison.prepared:
+        used += failure.comparison.prepared.used.values()
+    has_means = any(part.op in MOMENTS for part in failure.parts)
+    for condition in check.context.store.conditions(check.context.place):
         is_met = any(formula.place == condition.place for formula in used)
-        is_checked = {condition.left, condition.right} == {
-            failure.check.left,
-            failure.check.right,
-        }
-        own = {name.family for name in condition.names}
+        is_this_step = {condition.left, condition.right} == {check.left, check.right}
         is_about_means = not (condition.left.ops | condition.right.ops).isdisjoint(MOMENTS)
-        is_met |= is_about_means and ops.isdisjoint(MOMENTS)
-        if condition.sign == "=" and not (is_met or is_checked) and own and own <= families:
+        if condition.sign != "=" or is_met or is_this_step or (is_about_means and not has_means):
+            continue
+        own = {name.family for name in condition.names}
+        if own and own <= families:
             return Doubt("condition-unused", f"It may rest on line {condition.place.line}.")
     return None
 
 
 def has_no_likely_slip(failure: Failure) -> Doubt | None:
-    # With no slip to point to, any words in its sentence may be the reason why it holds.
-    is_bare = len(re.findall(r"[A-Za-z]{2,}", failure.check.context.prose.sentence)) <= _FEW_WORDS
+    """A step that no single edit mends is refuted only if it is a plain expansion of brackets."""
+    # With no slip to point to, any words in the sentence may be the reason why the step holds.
+    is_bare = len(re.findall(r"[A-Za-z]{2,}", failure.prose.sentence)) <= _FEW_WORDS
     if failure.repair or (failure.is_expansion and is_bare):
         return None
-    is_short = failure.check.left.leaves + failure.check.right.leaves <= _SHORT_STEP
-    unlikely = (
-        _holds_if(failure, plausible=False)
-        if is_short and failure.free[0] >= failure.free[1]
-        else None
-    )
-    reason = "It does not follow from the formulas that were read, and no one edit mends it."
-    return unlikely or Doubt("not-derived", reason)
+    may_hold = failure.check.leaves <= _SHORT_STEP and failure.free[0] >= failure.free[1]
+    if may_hold and (doubt := _holds_if(failure, plausible=False)):
+        return doubt
+    reason = "It does not follow from the formulas that were read, and no single edit mends it."
+    return Doubt("not-derived", reason)
 
 
 def may_use_another_convention(failure: Failure) -> Doubt | None:
     prepared = failure.comparison.prepared
     if prepared is None:
         return None
-    meaning = convention_in_doubt(prepared, failure.check.context.prose)
+    meaning = convention_in_doubt(prepared, failure.prose)
     spreads = [part.args[2] for part in prepared.parts if part.op == "gaussian"]
     if any(spread.op == "symbol" and spread.data.letter == r"\sigma" for spread in spreads):
         meaning = "σ in a Gaussian is its variance"
-    return (
-        Doubt("convention", f"It fails if {meaning}, but the text may mean otherwise.")
-        if meaning
-        else None
-    )
+    if meaning is None:
+        return None
+    return Doubt("convention", f"It fails if {meaning}, but the text may mean otherwise.")
 
 
 def has_a_symbol_with_few_values(failure: Failure) -> Doubt | None:
     prepared = failure.comparison.prepared
-    for name in prepared.names if prepared else ():
-        if prepared and Property.DISCRETE in prepared.evidence.known(name).properties:
+    if prepared is None:
+        return None
+    for name in prepared.names:
+        if Property.DISCRETE in prepared.evidence.known(name).properties:
             return Doubt("discrete", f"It may hold for the few values that {name.key} can take.")
     return None
 
 
 def may_be_a_variant(failure: Failure) -> Doubt | None:
+    """A very short equation, or a near copy of an earlier formula, may be another case."""
     check = failure.check
-    leaves = check.left.leaves + check.right.leaves
+    leaves = check.leaves
     may_constrain = failure.stands_alone and not (failure.is_expansion or check.trusted.premises)
     is_small = leaves < FEWEST_LEAVES or (
         leaves == FEWEST_LEAVES and may_constrain and failure.is_algebra
     )
     if (is_small and not check.proposal) or (failure.repair and repeats_a_formula(failure.repair)):
-        return Doubt("variant", "The difference is so plain that it may be meant.")
+        return Doubt("variant", "The difference is so obvious that it may be intended.")
     return None
 
 
+def _may_rest_on_prose_about(subject: str) -> Doubt:
+    return Doubt("unknown-symbol", f"It may rest on something that the text says of {subject}.")
+
+
 def has_a_symbol_on_one_side_only(failure: Failure) -> Doubt | None:
-    """The prose may say what that symbol is, or that it equals another."""
+    """The edit changes a symbol that only one side has. The prose may say what that symbol is."""
     repair = failure.repair
     is_of_an_accent = repair is not None and repair.edit.slip == Slip.ACCENT and not repair.formula
     if repair is None or not (repair.edit.slip in SLIPS_OF_SYMBOLS or is_of_an_accent):
         return None
     if repair.edit.restores_a_bracket:
         return None  # No prose says that a whole bracket is 1.
-    if repair.edit.shifts_an_index and not keywords.UNCHANGING.search(failure.nearby):
+    if repair.edit.shifts_an_index and not keywords.UNCHANGING.search(failure.prose.nearby):
         return None  # Only in a steady state may x_k stand for x_{k+1}.
     unfolding = repair.failing.claim.unfolding
     left, right = (unfolding.free_names(side) for side in (failure.check.left, failure.check.right))
-    touched = unfolding.free_names(repair.edit.old) ^ repair.holding.claim.unfolding.free_names(
-        repair.edit.new
-    )
+    old_names = unfolding.free_names(repair.edit.old)
+    new_names = repair.holding.claim.unfolding.free_names(repair.edit.new)
+    touched = old_names ^ new_names
     if repair.edit.slip in (Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR):
         touched |= unfolding.free_names(repair.edit.factor)
     else:  # Exchanging two symbols explains nothing unless both sides are about the same ones.
@@ -418,22 +432,21 @@ def has_a_symbol_on_one_side_only(failure: Failure) -> Doubt | None:
     counts = repair.failing.prepared.expander.counts if repair.failing.prepared else {}
     touched -= {count.data for count in counts}
     if lone := sorted(touched - (left & right)):
-        return Doubt("unknown-symbol", f"It may rest on something that was said of {lone[0].key}.")
+        return _may_rest_on_prose_about(lone[0].key)
     return None
 
 
 def brings_in_a_symbol(failure: Failure) -> Doubt | None:
-    """If the mended step still has a symbol on its right alone, the edit only made it cancel."""
+    """If a symbol is still on one side only after the edit, the edit merely made it cancel."""
     repair = failure.repair
     if repair is None or failure.check.proposal:
         return None
-    lost, new = repair.holding.unshared_symbols
+    only_left, only_right = repair.holding.unshared_symbols
+    if only_right:
+        return _may_rest_on_prose_about(min(only_right).key)
     is_set_to_a_constant = not failure.check.right.names and repair.edit.slip not in _OF_NUMBERS
-    if unshared_symbols := sorted(new or (lost if is_set_to_a_constant else ())):
-        return Doubt(
-            "unknown-symbol",
-            f"It may rest on something that was said of {unshared_symbols[0].key}.",
-        )
+    if only_left and is_set_to_a_constant:
+        return _may_rest_on_prose_about(min(only_left).key)
     return None
 
 
@@ -442,18 +455,18 @@ def _has_scripts(name: Name) -> bool:
 
 
 def swaps_unlike_symbols(failure: Failure) -> Doubt | None:
-    """A slip of the pen gives r_x for r_z. Another letter, or an index more, is often meant."""
-    edit = failure.repair.edit if failure.repair else None
+    """r_x for r_z is a likely slip. A different letter, or an added index, is often intended."""
+    edit = failure.edit
     if edit is None or edit.slip not in (Slip.SYMBOL, Slip.INDEX):
         return None
     old, new = (next(iter(part.names), None) for part in (edit.old, edit.new))
     if old and new and old.letter == new.letter and _has_scripts(old) == _has_scripts(new):
         return None
-    return Doubt("unknown-symbol", "It may rest on something that was said of its symbols.")
+    return _may_rest_on_prose_about("its symbols")
 
 
 def has_differentials_or_orders(failure: Failure) -> Doubt | None:
-    """dB and O(ε) are read as symbols, so the rules that they obey are not known."""
+    """dB and O(ε) are read as plain symbols, so the rules that they obey are not known."""
     names = failure.check.left.names | failure.check.right.names
     has_differentials = any(name.base.startswith("d ") for name in names)
     edited = failure.repair.edit.old if failure.repair else failure.check.right
@@ -464,7 +477,7 @@ def has_differentials_or_orders(failure: Failure) -> Doubt | None:
 
 
 def rests_on_more_than_definitions(failure: Failure) -> Doubt | None:
-    """Only a plain definition is sure to mean, here too, what it meant where it stood."""
+    """Of the formulas that a step conflicts with, only a plain definition surely still holds."""
     needed = failure.repaired
     for formula in needed.used.values() if needed else ():
         line = formula.place.line
@@ -481,30 +494,33 @@ def rests_on_more_than_definitions(failure: Failure) -> Doubt | None:
 
 
 def edits_what_is_not_understood(failure: Failure) -> Doubt | None:
-    """An unknown function may be its own inverse, its square a composition, and a hat a map."""
+    """The edit may touch notation that was misread.
+
+    For example, f⁻¹ may equal f, f² may mean f ∘ f, and x̂ may be a cross-product matrix.
+    """
     if failure.repair is None:
         return None
     edit = failure.repair.edit
     targets = (edit.old, *edit.old.args[:1]) if edit.old.op in ("power", "inverse") else (edit.old,)
-    is_of_a_function = edit.slip in (Slip.POWER, Slip.INVERSE) and any(
-        t.op == "call" for t in targets
-    )
+    edits_a_call = any(target.op == "call" for target in targets)
+    is_of_a_function = edits_a_call and edit.slip in (Slip.POWER, Slip.INVERSE)
     has_hats = any(name.base.startswith(r"\hat") and not name.is_capital for name in edit.old.names)
-    is_about_rotations = "unskew" in edit.side.ops or keywords.HAT_MAP.search(failure.nearby)
+    is_about_rotations = "unskew" in edit.side.ops or keywords.HAT_MAP.search(failure.prose.nearby)
     if is_of_a_function or (has_hats and is_about_rotations):
         return Doubt("operator", "It may hold by a property of a function that is not known here.")
     return None
 
 
 def may_be_a_new_definition(failure: Failure) -> Doubt | None:
-    """A second formula for a symbol is claimed to follow only if the words before it say so."""
-    check, words = failure.check, failure.check.context.prose
+    """A second formula for a symbol need follow from the first only if the text says it does."""
+    check = failure.check
+    lead_in = failure.prose.sentence_before
     is_of_one_symbol = failure.stands_alone and check.left.op in ("symbol", "call")
     if is_of_one_symbol and failure.repair and failure.repair.edit.slip == Slip.COEFFICIENT:
         return Doubt("variant", "With another coefficient, it may be another case.")
     is_restated = failure.stands_alone and form(check.left) in check.doubted.premises
-    has_words = re.search(r"[A-Za-z]{2,}", words.sentence_before) is not None
-    if is_restated and has_words and not keywords.DERIVED.search(words.sentence_before):
+    has_words = re.search(r"[A-Za-z]{2,}", lead_in) is not None
+    if is_restated and has_words and not keywords.DERIVED.search(lead_in):
         return Doubt("variant", "Nothing before it says that it follows from the earlier formula.")
     return None
 
@@ -543,4 +559,7 @@ DOUBTS: list[Rule] = [
 
 
 def first_doubt(failure: Failure) -> Doubt | None:
-    return next(filter(None, (rule(failure) for rule in DOUBTS)), None)
+    for rule in DOUBTS:
+        if doubt := rule(failure):
+            return doubt
+    return None

@@ -1,4 +1,4 @@
-"""The slips that people make in formulas, as single edits that would undo them."""
+"""The slips that people make in formulas, and the single edits that would undo them."""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -23,7 +23,7 @@ from symkf.manuscripts.syntax.to_latex import written
 
 
 class Slip(Enum):
-    """In the order in which they are looked for."""
+    """The kinds of slip, in the order in which they are looked for. Their names make the codes."""
 
     SIGN = auto()
     TRANSPOSE = auto()
@@ -45,33 +45,33 @@ SLIPS_OF_SYMBOLS = (Slip.SYMBOL, Slip.INDEX, Slip.EXTRA_FACTOR, Slip.MISSING_FAC
 
 @dataclass(frozen=True)
 class Edit:
+    """Replacing the part `old` of a `side` by `new`."""
+
     slip: Slip
     side: Expr
     result: Expr
-    """The whole side, edited."""
+    """The whole side after the edit."""
     old: Expr
     new: Expr
     depth: int = 0
-    """How far inside the side it is."""
+    """How deeply `old` is nested in the side."""
 
     @property
     def advice(self) -> str:
         if self.slip == Slip.SIGN:
-            term = self.old.args[0] if self.old.op == "negate" else self.old
-            return f"change the sign of {written(term)}"
+            return f"change the sign of {written(_unsigned(self.old))}"
         return f"write {written(self.new)} for {written(self.old)}"
 
     @property
     def factor(self) -> Expr:
-        """The factor that it puts in or takes out."""
-        old, new = (
-            Counter(_factors(e.args[0] if e.op == "negate" else e)) for e in (self.old, self.new)
-        )
+        """The factor that the edit puts in or takes out."""
+        old = Counter(_factors(_unsigned(self.old)))
+        new = Counter(_factors(_unsigned(self.new)))
         return multiplied(list((old - new) + (new - old)))
 
     @property
     def shifts_an_index(self) -> bool:
-        """As from x_k to x_{k+1}."""
+        """Whether the edit only shifts an index, as from x_k to x_{k+1}."""
         if self.slip != Slip.INDEX or self.new.op != "symbol":
             return False
         old, new = self.old.data, self.new.data
@@ -83,6 +83,7 @@ class Edit:
 
     @property
     def restores_a_bracket(self) -> bool:
+        """Whether the edit puts in a whole bracketed factor, and not one symbol."""
         return self.slip == Slip.MISSING_FACTOR and self.new.leaves > self.old.leaves + 1
 
     @property
@@ -93,7 +94,7 @@ class Edit:
 
 @dataclass(frozen=True)
 class _Site:
-    """A part of a side, with what puts another part in its place."""
+    """A part of a side. `put` returns the whole side with another part in its place."""
 
     part: Expr
     parent: Expr | None
@@ -118,9 +119,10 @@ def _sites(
     part: Expr,
     parent: Expr | None,
     put: Callable[[Expr], Expr],
-    sound: Collection[Expr] = (),
+    copied: Collection[Expr] = (),
     depth: int = 0,
 ) -> Iterator[_Site]:
+    """Every part that may be edited, outside the terms whose forms are in `copied`."""
     yield _Site(part, parent, put, depth)
     is_named_by_text = part.op == "call" and part.data.arguments
     if part.op in _NOT_EDITED or is_named_by_text:
@@ -131,8 +133,12 @@ def _sites(
         def put_inside(new: Expr, place: int = place) -> Expr:
             return put(part.with_args([*part.args[:place], new, *part.args[place + 1 :]]))
 
-        if part.op != "add" or form(arg) not in sound:
+        if part.op != "add" or form(arg) not in copied:
             yield from _sites(arg, part, put_inside, (), depth + 1)
+
+
+def _unsigned(term: Expr) -> Expr:
+    return term.args[0] if term.op == "negate" else term
 
 
 def _factors(expr: Expr) -> list[Expr]:
@@ -140,6 +146,7 @@ def _factors(expr: Expr) -> list[Expr]:
 
 
 def _scaled(term: Expr, factor: Fraction) -> Expr:
+    """The term times a number, which is merged into its coefficient if it has one."""
     if term.op == "negate":
         return negated(_scaled(term.args[0], factor))
     first, *rest = _factors(term)
@@ -155,7 +162,7 @@ def _scaled(term: Expr, factor: Fraction) -> Expr:
 
 
 def _toggled(site: _Site, op: str) -> Iterator[Expr]:
-    """The part with a transpose or an inverse taken off, or put on."""
+    """The part with its transpose or inverse removed, or with one added."""
     part, around = site.part, site.parent.op if site.parent else ""
     is_factor = part.op in NAMED or (bool(part.names) and around == "multiply")
     has_the_other = part.op in ("transpose", "inverse") and part.args[0].op != op
@@ -166,6 +173,7 @@ def _toggled(site: _Site, op: str) -> Iterator[Expr]:
 
 
 def _of_products(factors: list[Expr]) -> Iterator[tuple[Slip, Expr]]:
+    """A product with two neighbouring factors swapped, or with one factor dropped."""
     for place, factor in enumerate(factors):
         before, after = factors[:place], factors[place + 1 :]
         if after and factor.names and after[0].names:
@@ -175,13 +183,12 @@ def _of_products(factors: list[Expr]) -> Iterator[tuple[Slip, Expr]]:
 
 
 def _of_symbols(name: Name, others: Sequence[Name]) -> Iterator[tuple[Slip, Name]]:
+    """The names that may have been meant: another index, prime or accent, or another symbol."""
     for letter in sorted(name.index_letters & COUNTERS):
         for shift in (-1, 1):
             yield Slip.INDEX, name.at({letter: index({letter: 1, "": shift})})
-    yield (
-        Slip.ACCENT,
-        name._replace(label=name.label[:-1] if "'" in name.label[-1:] else (*name.label, "'")),
-    )
+    has_prime = "'" in name.label[-1:]
+    yield Slip.ACCENT, name._replace(label=name.label[:-1] if has_prime else (*name.label, "'"))
     for base in (name.letter, *(f"{accent}{{{name.letter}}}" for accent in _ACCENTS)):
         if base != name.base and name.letter:
             yield Slip.ACCENT, name._replace(base=base)
@@ -195,17 +202,19 @@ def _of_symbols(name: Name, others: Sequence[Name]) -> Iterator[tuple[Slip, Name
 
 
 def _changes(site: _Site, others: Sequence[Name]) -> Iterator[tuple[Slip, Expr]]:
+    """Each expression that may have been meant at one site, with the kind of slip."""
     part = site.part
     if site.is_term:
         yield Slip.SIGN, negated(part)
         for factor in (Fraction(2), Fraction(1, 2)):
             yield Slip.COEFFICIENT, _scaled(part, factor)
-        bare = part.args[0] if part.op == "negate" else part
+        bare = _unsigned(part)
         factors = _factors(bare)
-        for other in others[:6] if bare.names and len(factors) < 6 else ():
-            for place in range(len(factors) + 1):
-                longer = multiplied([*factors[:place], symbol(other), *factors[place:]])
-                yield Slip.MISSING_FACTOR, longer if bare is part else negated(longer)
+        if bare.names and len(factors) < 6:
+            for other in others[:6]:
+                for place in range(len(factors) + 1):
+                    longer = multiplied([*factors[:place], symbol(other), *factors[place:]])
+                    yield Slip.MISSING_FACTOR, longer if bare is part else negated(longer)
     elif part.op == "add" and site.parent is None:
         yield Slip.SIGN, negated(part)
     yield from ((Slip.TRANSPOSE, new) for new in _toggled(site, "transpose"))
@@ -241,23 +250,25 @@ def _changes(site: _Site, others: Sequence[Name]) -> Iterator[tuple[Slip, Expr]]
 
 
 def edits_of(
-    side: Expr, others: Sequence[Name], sound: Collection[Expr] = (), factors: Sequence[Expr] = ()
+    side: Expr, others: Sequence[Name], copied: Collection[Expr] = (), factors: Sequence[Expr] = ()
 ) -> list[Edit]:
-    """Every single edit of a side, outside the terms whose forms are in `sound`.
+    """Every single edit of a side, outside the terms whose forms are in `copied`.
 
-    `others` are the symbols that it may be missing, and `factors` the brackets.
+    `others` are the symbols that may have been meant, and `factors` the brackets that may be
+    missing.
     """
     found: dict[Expr, Edit] = {}
-    for site in _sites(side, None, lambda whole: whole, sound):
+    for site in _sites(side, None, lambda whole: whole, copied):
         for slip, new in _changes(site, others):
             result = site.put(new)
             is_new = result not in found or found[result].slip == Slip.ACCENT
             if is_new and form(result) is not form(side):
                 found[result] = Edit(slip, side, result, site.part, new, site.depth)
-    for factor in factors if side.op != "add" else ():
-        for longer in ([*_factors(side), factor], [factor, *_factors(side)]):
-            result = multiplied(longer)
-            found.setdefault(result, Edit(Slip.MISSING_FACTOR, side, result, side, result))
+    if side.op != "add":
+        for factor in factors:
+            for longer in ([*_factors(side), factor], [factor, *_factors(side)]):
+                result = multiplied(longer)
+                found.setdefault(result, Edit(Slip.MISSING_FACTOR, side, result, side, result))
     return sorted(found.values(), key=lambda edit: edit.rank)
 
 

@@ -1,7 +1,7 @@
-"""The generous readings: what an author may have taken for granted without saying it.
+"""Assumptions that an author may have taken for granted without stating them.
 
-Each is a thing that could make a failing step true, such as "A and B commute". It is plausible
-if it is the convention, or if the words near the step point to it.
+Each could make a failing step true, as "A and B commute" could. An assumption is plausible if it is
+the convention for those symbols, or if the words near the step suggest it.
 """
 
 import re
@@ -9,19 +9,25 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from symkf.manuscripts.checking.substitution.prepared_claim import EvaluationOptions, PreparedClaim
+from symkf.manuscripts.findings import listed
 from symkf.manuscripts.inference import keywords
 from symkf.manuscripts.inference.guesses import names_outside_means
-from symkf.manuscripts.inference.properties import OTHER_KINDS, SYMMETRIC_KINDS, Property
+from symkf.manuscripts.inference.properties import (
+    ORTHOGONAL_KINDS,
+    OTHER_KINDS,
+    SYMMETRIC_KINDS,
+    Property,
+)
 from symkf.manuscripts.inference.usage import Usage
 from symkf.manuscripts.syntax.expressions import Expr
 from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.sizes import is_scalar
 
-Test = Callable[[Name, PreparedClaim], bool]
+SymbolTest = Callable[[Name, PreparedClaim], bool]
 
 _OF_MATRICES = {"inverse", "kronecker", "vec", "trace", "det", "skew", "diag", "identity"}
 _STRUCTURES = {Property.ROTATION, Property.ORTHONORMAL, Property.IDEMPOTENT, Property.UNIT}
-"""What a noun such as "bearing" or "centring matrix" may imply."""
+"""The properties that a noun such as "bearing" or "centring matrix" may imply."""
 _SCALAR_CAPITALS = {"T", "N", r"\Delta"}
 _SYMMETRIC_LETTERS = {"P", "Q", "R", "S", "V", "W", r"\Sigma", r"\Lambda", r"\Omega"}
 _ORTHOGONAL_LETTERS = {"Q", "R", "U", "V"}
@@ -40,16 +46,20 @@ _NOISE_LETTERS = {
 
 @dataclass(frozen=True)
 class ExtraAssumption:
+    """A property that some symbols might have, and the step's code if it holds only then."""
+
     code: str
     prop: Property
     plural: str
-    """Ends the sentence "It holds if A and B …"."""
-    applies: Test
-    is_conventional: Test
+    """The end of the sentence "It holds if A and B …"."""
+    applies: SymbolTest
+    """Whether a symbol could have the property at all."""
+    is_conventional: SymbolTest
+    """Whether a symbol's name or use suggests the property."""
     words: re.Pattern[str] | None = None
-    """Near the step, these make it plausible for any symbol."""
+    """Words that, near the step, make the property plausible for any symbol."""
     combines: bool = False
-    """Whether it is mild enough to be granted together with others."""
+    """Whether the assumption is mild enough to be made together with others."""
 
 
 def _is_matrix(name: Name, prepared: PreparedClaim) -> bool:
@@ -61,7 +71,8 @@ def _is_matrix(name: Name, prepared: PreparedClaim) -> bool:
     )
 
 
-def _is_free_matrix(name: Name, prepared: PreparedClaim) -> bool:
+def _is_unrestricted_matrix(name: Name, prepared: PreparedClaim) -> bool:
+    """Whether it is a matrix that is not said to be general or skew-symmetric."""
     said = prepared.evidence.known(name).stated
     return _is_matrix(name, prepared) and Property.GENERAL not in said and Property.SKEW not in said
 
@@ -85,7 +96,9 @@ def _looks_scalar(name: Name, prepared: PreparedClaim) -> bool:
     return (is_far_from_matrices and not has_matrix_operators) or evidence.leans_to_scalar(name)
 
 
-def _letter_in(letters: set[str], *properties: Property) -> Test:
+def _letter_in(letters: set[str], *properties: Property) -> SymbolTest:
+    """A test for a symbol that has one of these letters, or is said to have such a property."""
+
     def test(name: Name, prepared: PreparedClaim) -> bool:
         known = prepared.evidence.known(name).properties
         return name.letter in letters or not known.isdisjoint(properties)
@@ -96,7 +109,7 @@ def _letter_in(letters: set[str], *properties: Property) -> Test:
 def _looks_symmetric(name: Name, prepared: PreparedClaim) -> bool:
     evidence = prepared.evidence
     known = evidence.known(name).properties
-    if name.is_cross or known & OTHER_KINDS - {Property.GENERAL}:
+    if name.is_cross or known & (OTHER_KINDS - {Property.GENERAL}):
         return False
     is_used_so = evidence.distance(name, Usage.COVARIANCE) < float("inf")
     return name.letter in _SYMMETRIC_LETTERS or is_used_so or bool(known & SYMMETRIC_KINDS)
@@ -106,16 +119,12 @@ def _may_be_orthogonal(name: Name, prepared: PreparedClaim) -> bool:
     is_covariance = (
         prepared.properties[name] & SYMMETRIC_KINDS and name.letter not in _ORTHOGONAL_LETTERS
     )
-    return _is_free_matrix(name, prepared) and not is_covariance
+    return _is_unrestricted_matrix(name, prepared) and not is_covariance
 
 
 def _looks_orthogonal(name: Name, prepared: PreparedClaim) -> bool:
     evidence = prepared.evidence
-    if evidence.known(name).properties & {
-        Property.ORTHOGONAL,
-        Property.ORTHONORMAL,
-        Property.ROTATION,
-    }:
+    if evidence.known(name).properties & ORTHOGONAL_KINDS:
         return True
     return name.letter in _ORTHOGONAL_LETTERS and Usage.COVARIANCE not in evidence.uses(name)
 
@@ -138,7 +147,7 @@ def _is_random(name: Name, prepared: PreparedClaim) -> bool:
 
 
 def _may_be_centred(name: Name, prepared: PreparedClaim) -> bool:
-    """Not if the right side keeps its mean, which the author would then have dropped."""
+    """Whether a symbol is random, and the author has not kept its mean on the right side."""
 
     def keeps(expr: Expr) -> bool:
         is_its_mean = expr.op == "mean" and expr.args[0].data == name
@@ -153,7 +162,7 @@ def _is_noise(name: Name, prepared: PreparedClaim) -> bool:
 
 
 def _may_be_constant(name: Name, prepared: PreparedClaim) -> bool:
-    """The author has taken it out of a mean, and does not call it random."""
+    """Whether the author has moved a symbol out of a mean, and does not call it random."""
     is_said_random = Property.RANDOM in prepared.evidence.known(name).stated
     return (
         name in prepared.random
@@ -175,7 +184,7 @@ EXTRA_ASSUMPTIONS = [
         "if-symmetric",
         Property.SYMMETRIC,
         "are symmetric",
-        _is_free_matrix,
+        _is_unrestricted_matrix,
         _looks_symmetric,
         keywords.SYMMETRY,
         combines=True,
@@ -239,7 +248,7 @@ EXTRA_ASSUMPTIONS = [
         "if-idempotent",
         Property.IDEMPOTENT,
         "are projections",
-        _is_free_matrix,
+        _is_unrestricted_matrix,
         _letter_in({r"\Pi", "E"}, Property.IDEMPOTENT),
         keywords.PROJECTION,
     ),
@@ -247,7 +256,7 @@ EXTRA_ASSUMPTIONS = [
         "if-commuting",
         Property.COMMUTING,
         "commute",
-        _is_free_matrix,
+        _is_unrestricted_matrix,
         _letter_in(set()),
         keywords.COMMUTING,
     ),
@@ -255,7 +264,7 @@ EXTRA_ASSUMPTIONS = [
         "if-diagonal",
         Property.DIAGONAL,
         "are diagonal",
-        _is_free_matrix,
+        _is_unrestricted_matrix,
         _letter_in(_DIAGONAL_LETTERS, Property.DIAGONAL),
         keywords.COMMUTING,
     ),
@@ -266,10 +275,12 @@ EXTRA_ASSUMPTIONS = [
 
 
 def granting(options: EvaluationOptions, names: list[Name], prop: Property) -> EvaluationOptions:
+    """The options, with the added assumption that these symbols have a property."""
     return replace(options, granted=options.granted | {(name.family, prop) for name in names})
 
 
 def candidates(extra: ExtraAssumption, prepared: PreparedClaim) -> list[Name]:
+    """The symbols that could have the property, and are not yet assumed to."""
     return [
         name
         for name in prepared.names
@@ -280,27 +291,29 @@ def candidates(extra: ExtraAssumption, prepared: PreparedClaim) -> list[Name]:
 def plausible_groups(
     extra: ExtraAssumption, prepared: PreparedClaim, nearby: str
 ) -> Iterator[list[Name]]:
-    """The sets of symbols of which the author may well have meant it, the likeliest first."""
+    """The sets of symbols for which the assumption is plausible, the likeliest first."""
     names = candidates(extra, prepared)
     conventional = [name for name in names if extra.is_conventional(name, prepared)]
     if extra.words and extra.words.search(nearby):
-        pointed = names
+        suggested = names
     else:
-        unclear = (
-            {Property.UNKNOWN, Property.NAMED} if extra.prop in _STRUCTURES else {Property.UNKNOWN}
-        )
+        unclear = {Property.UNKNOWN}
+        if extra.prop in _STRUCTURES:
+            unclear.add(Property.NAMED)
         unexplained = (
             n for n in names if not unclear.isdisjoint(prepared.evidence.known(n).stated)
         )
-        pointed = list(dict.fromkeys([*conventional, *unexplained]))
-    singles = [[name] for name in pointed[:4]] if not extra.combines else []
-    for group in dict.fromkeys(map(tuple, (conventional, pointed, *singles))):
+        suggested = list(dict.fromkeys([*conventional, *unexplained]))
+    groups = [conventional, suggested]
+    if not extra.combines:
+        groups += [[name] for name in suggested[:4]]
+    for group in dict.fromkeys(map(tuple, groups)):
         if group:
             yield list(group)
 
 
 def lenient(prepared: PreparedClaim, nearby: str) -> EvaluationOptions:
-    """The instance's setting, with all the mild and plausible allowances together."""
+    """A claim's options, with every assumption added that is both mild and plausible."""
     options = replace(prepared.options, mirrors=any(n.is_cross for n in prepared.names))
     if prepared.size_letters or prepared.floating_sizes():
         options = replace(options, size=0, equal_sizes=True)
@@ -314,17 +327,16 @@ def lenient(prepared: PreparedClaim, nearby: str) -> EvaluationOptions:
 
 
 def in_words(options: EvaluationOptions, prepared: PreparedClaim) -> tuple[str, str]:
-    """The name of what a setting grants, and a clause such as "A and B commute"."""
+    """The code for the options' extra assumptions, and a clause such as "A and B commute"."""
     codes, clauses = [], []
     for extra in EXTRA_ASSUMPTIONS:
         granted = (n for n in prepared.names if (n.family, extra.prop) in options.granted)
         names = list(dict.fromkeys(prepared.as_written(name).key for name in granted))
         if names:
-            listed = names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
             prop = Property.ORTHOGONAL if extra.prop == Property.ROTATION else extra.prop
             ending = f"is {prop.value}" if len(names) == 1 else extra.plural
             codes.append(extra.code)
-            clauses.append(f"{listed} {ending}")
+            clauses.append(f"{listed(names)} {ending}")
     for name in sorted(prepared.mirrored):
         codes.append("if-transposed")
         clauses.append(f"{name.key} is the transpose of {name.mirrored.key}")

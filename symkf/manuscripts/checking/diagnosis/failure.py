@@ -1,60 +1,81 @@
-"""An equation that does not follow, and what the doubts need to know about it."""
+"""An equation that does not follow, with the facts about it that the diagnosis needs."""
 
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
-from symkf.manuscripts.checking.diagnosis.repair import (
-    Repair,
-    find_repair,
-)
+from symkf.manuscripts.checking.diagnosis.edits import Edit
+from symkf.manuscripts.checking.diagnosis.repair import Repair, find_repair
 from symkf.manuscripts.checking.evaluation.comparison import SideComparison
 from symkf.manuscripts.checking.evaluation.equation_check import EquationCheck, minimised
 from symkf.manuscripts.checking.substitution.prepared_claim import PreparedClaim
+from symkf.manuscripts.inference.keywords import NearbyProse
 from symkf.manuscripts.syntax.expressions import Expr, form, walk
 from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.sides import Side
 
-_ALGEBRA = {"symbol", "number", "identity", "zero", "add", "negate", "multiply", "divide", "power"}
-_ALGEBRA |= {"transpose", "inverse", "trace", "det"}
+_ALGEBRA = {
+    "symbol",
+    "number",
+    "identity",
+    "zero",
+    "add",
+    "negate",
+    "multiply",
+    "divide",
+    "power",
+    "transpose",
+    "inverse",
+    "trace",
+    "det",
+}
+"""The operators of plain matrix algebra."""
 
 
 @dataclass(frozen=True, eq=False)
 class Failure:
-    """An equation that does not follow from what is trusted."""
+    """An equation that does not follow from the trusted formulas."""
 
     check: EquationCheck
     editable: list[Expr]
-    """The sides in which a slip is looked for, the likelier first."""
+    """The sides in which to look for a slip, the likelier first."""
     written: tuple[Side, Side] | None
+    """The sides as the author wrote them. It is None if a solution is being checked."""
     stands_alone: bool
-    """Whether it starts its chain, and so may be a condition or a new definition."""
+    """Whether the step starts its chain, and so may be a condition or a new definition."""
 
     @cached_property
     def free(self) -> tuple[set[Name], set[Name]]:
-        """The symbols that each side comes down to."""
+        """The symbols that are left in each side once every formula is substituted."""
         unfolding = self.check.doubted
         return unfolding.free_names(self.check.left), unfolding.free_names(self.check.right)
 
     @cached_property
     def repair(self) -> Repair | None:
+        """The edit that makes the equation hold, if any. The search runs on first use."""
         return find_repair(self.check, self.editable)
+
+    @property
+    def edit(self) -> Edit | None:
+        return self.repair.edit if self.repair else None
 
     @cached_property
     def repaired(self) -> PreparedClaim | None:
-        """The step with its edit, and with only the formulas that it then needs."""
+        """The edited step, with only the formulas and assumptions that it needs."""
         return minimised(self.repair.holding).prepared if self.repair else None
 
     @cached_property
     def comparison(self) -> SideComparison:
+        """The comparison that shows the failure."""
         return self.repair.failing if self.repair else self.check.most_informative
 
     @property
-    def nearby(self) -> str:
-        return self.check.context.prose.nearby
+    def prose(self) -> NearbyProse:
+        return self.check.context.prose
 
     @cached_property
     def parts(self) -> list[Expr]:
+        """Every part of the step, and of the trusted formulas that it leads to."""
         return self.check.trusted.reached_from(self.check.left, self.check.right)
 
     @property
@@ -63,9 +84,10 @@ class Failure:
 
     @cached_property
     def is_expansion(self) -> bool:
-        """Whether it is plain algebra in the same symbols on both sides, with a bracket opened.
+        """Whether the step only multiplies out a bracket, with the same symbols on both sides.
 
-        Nobody lays that down as a condition, so it is wrong even if no one edit mends it.
+        Nobody states such an equation as a condition, so it is wrong even if no single edit mends
+        it.
         """
         left, right = self.check.left, self.check.right
         has_bracket = any(
@@ -74,11 +96,12 @@ class Failure:
             if part.op in ("multiply", "transpose", "inverse", "power", "trace", "det")
             for arg in part.args
         )
-        is_free = not (self.check.distant.premises or self.check.doubted.premises)
-        is_closed = left.names == right.names and bool(left.names) and is_free
-        # N may be N₁ + N₂, so symbols that share a letter are not taken to be unrelated.
-        is_closed &= len({name.letter for name in left.names}) == len(left.names)
-        return is_closed and self.is_algebra and has_bracket and not _only_rearranges(left, right)
+        has_formulas = self.check.distant.premises or self.check.doubted.premises
+        if has_formulas or left.names != right.names or not left.names:
+            return False
+        if len({name.letter for name in left.names}) < len(left.names):
+            return False  # Symbols that share a letter may be related, as in N = N₁ + N₂.
+        return self.is_algebra and has_bracket and not _only_rearranges(left, right)
 
 
 def _only_rearranges(left: Expr, right: Expr) -> bool:

@@ -1,8 +1,12 @@
-"""Looking for the one edit that makes a failing step hold."""
+"""Looking for the single edit that makes a failing step hold.
+
+Each edit is first screened at the point where the step failed, which is cheap. The edits that pass
+are then compared in full. An edit that changes the shapes cannot be screened, so those are tried in
+a second pass, and only a few of them.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
 
 from symkf.manuscripts.checking.context import TRUSTED, WITH_DOUBTED
 from symkf.manuscripts.checking.diagnosis import extra_assumptions
@@ -21,35 +25,42 @@ from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.sizes import is_scalar
 
 FEWEST_LEAVES = 4
-"""Almost any shorter equation is one edit from some true one."""
-_MOST_READINGS = 5
+"""An equation with fewer symbols and numbers is almost always one edit from a true one."""
+_MOST_FAILURES = 5
 _FULL_COMPARISONS = 16
-"""How many edits that change the shapes are tried, for one reading. They cost far more."""
-_OTHER_FORMULA = (Slip.INDEX, Slip.ACCENT)
-"""These bring in a symbol that has a formula of its own."""
-_CHANGE_SHAPES = (Slip.TRANSPOSE, Slip.ORDER, *_OTHER_FORMULA)
+"""The most edits that are compared without screening, for each failing comparison."""
+_BRING_OWN_FORMULA = (Slip.INDEX, Slip.ACCENT)
+"""Undoing these slips brings in a symbol that may have a formula of its own."""
+_CHANGE_SHAPES = (Slip.TRANSPOSE, Slip.ORDER, *_BRING_OWN_FORMULA)
 _IN_FORMULAS = (Slip.SIGN, Slip.TRANSPOSE, Slip.INVERSE)
+"""The slips that are looked for in earlier formulas too."""
 _FIT_SHAPES = (Slip.SYMBOL, Slip.MISSING_FACTOR)
+"""The slips that change the shapes only sometimes."""
 _COMMON = (Slip.SIGN, Slip.TRANSPOSE, Slip.INVERSE, Slip.ORDER, Slip.COEFFICIENT)
-_SHORT_FORMULA, _MAX_LEAVES = 3, 150
-_RECENT_STEPS, _RECENT_FORMULAS = 12, 3
+_SHORT_FORMULA = 3
+_MAX_LEAVES = 150
+_RECENT_STEPS = 12
+_RECENT_FORMULAS = 3
 
 
 @dataclass(frozen=True)
 class Repair:
+    """An edit that makes a failing step hold."""
+
     edit: Edit
     formula: Formula | None
     """The formula that is edited, if the edit is not to the step itself."""
     failing: SideComparison
     """The step as it is written."""
     holding: SideComparison
-    """The step with the edit, under the same reading."""
+    """The step with the edit, under the same options."""
 
 
 def unfolded_comparisons(check: EquationCheck) -> Iterator[SideComparison]:
-    """The step with its formulas unfolded in full, under each likely choice of them.
+    """Comparisons with every formula substituted, for each likely choice of formulas.
 
-    The most generous reading comes first, because an edit that works in another works in it too.
+    The most lenient options come first, because an edit that works under others works under them
+    too.
     """
     nearby = check.context.prose.nearby
     for unfolding in (check.doubted, check.trusted, check.distant):
@@ -60,54 +71,50 @@ def unfolded_comparisons(check: EquationCheck) -> Iterator[SideComparison]:
         for claim in (everything, check.claim_with_definitions(unfolding)):
             usual = check.comparison(claim, EvaluationOptions())
             if usual.prepared and not _is_hopeless(usual):
-                yield from check.comparisons(
-                    claim, extra_assumptions.lenient(usual.prepared, nearby)
-                )
+                lenient = extra_assumptions.lenient(usual.prepared, nearby)
+                yield from check.comparisons(claim, lenient)
             yield usual
         if unfolding is check.trusted:
             yield check.most_informative
 
 
-def _failures(check: EquationCheck) -> list[SideComparison]:
-    """The readings in which to look for an edit, those with sound shapes first.
+def _failing_comparisons(check: EquationCheck) -> list[SideComparison]:
+    """The comparisons in which to look for an edit, those with sound shapes first.
 
-    A reading is left out if a more generous one with the same formulas and layout has sound shapes.
+    Only one is kept for each choice of formulas and layout.
     """
     chosen: dict[object, SideComparison] = {}
     comparisons = (
-        t for t in unfolded_comparisons(check) if t.result == Agreement.FAILS or t.narrowing
+        each
+        for each in unfolded_comparisons(check)
+        if each.result == Agreement.FAILS or each.narrowing
     )
     for comparison in sorted(comparisons, key=lambda comparison: bool(comparison.narrowing)):
         if not _is_hopeless(comparison):
             key = (tuple(comparison.claim.premises.values()), comparison.options.derivatives)
             chosen.setdefault(key, comparison)
-    return list(chosen.values())[:_MOST_READINGS]
+    return list(chosen.values())[:_MOST_FAILURES]
 
 
-def _plainest(repair: Repair, check: EquationCheck) -> Repair:
-    """The same edit in the usual setting if that is enough, for a simpler counterexample."""
+def _with_usual_options(repair: Repair, check: EquationCheck) -> Repair:
+    """The same repair under the usual options if it works there, for a simpler counterexample."""
     usual = EvaluationOptions(derivatives=repair.failing.options.derivatives)
     if repair.failing.options == usual:
         return repair
-    failing, holding = (
-        check.comparison(repair.failing.claim, usual),
-        compare_sides(repair.holding.claim, usual),
-    )
-    return (
-        replace(repair, failing=failing, holding=holding)
-        if holding.passes and not failing.passes
-        else repair
-    )
+    failing = check.comparison(repair.failing.claim, usual)
+    holding = compare_sides(repair.holding.claim, usual)
+    if holding.passes and not failing.passes:
+        return replace(repair, failing=failing, holding=holding)
+    return repair
 
 
 def _is_on_an_unshared_symbol(edit: Edit, comparison: SideComparison) -> bool:
-    """Whether it replaces a symbol that only one side has, or brings in one that its side lacks."""
+    """Whether an edit replaces a symbol that only its side has, or adds one that it lacks."""
     left, right = comparison.unshared_symbols
     own, others = (left, right) if edit.side is comparison.claim.left else (right, left)
-    is_brought_in = edit.old.op == "identity" and any(
-        name.family in others for name in edit.new.names
-    )
-    return is_brought_in or any(name.family in own for name in edit.old.names)
+    if edit.old.op == "identity" and any(name.family in others for name in edit.new.names):
+        return True
+    return any(name.family in own for name in edit.old.names)
 
 
 def _may_repair(edit: Edit, comparison: SideComparison) -> bool:
@@ -119,7 +126,7 @@ def _may_repair(edit: Edit, comparison: SideComparison) -> bool:
 
 
 def _is_hopeless(comparison: SideComparison) -> bool:
-    """Whether the sides are about such different symbols, accents apart, that no edit can help."""
+    """Whether the sides have such different symbols, accents apart, that no edit can help."""
     left, right = (
         {(name.letter, name.subscript) for name in names} for names in comparison.unshared_symbols
     )
@@ -128,7 +135,7 @@ def _is_hopeless(comparison: SideComparison) -> bool:
 
 
 def _other_symbols(check: EquationCheck, comparison: SideComparison) -> list[Name]:
-    """Those of the step, then those of the formulas for them."""
+    """The symbols that an edit may put in: those of the step, then those of their formulas."""
     depths = comparison.claim.unfolding.depths
     bodies = [
         each.body
@@ -149,7 +156,7 @@ def _brackets(side: Expr) -> list[Expr]:
 
 
 def _shared_terms(left: Expr, right: Expr) -> set[Expr]:
-    """A term that both sides have was copied, and is not where the slip is."""
+    """The terms that both sides have. They were copied, so the slip is not in them."""
     first, second = (
         {*map(form, side.args)} if side.op == "add" else set() for side in (left, right)
     )
@@ -173,12 +180,16 @@ def _promising(
     *,
     reshaping: bool,
 ) -> Iterator[Edit]:
-    """The edits that hold at one point or, if `reshaping`, those that need shapes of their own."""
-    unseen = 0
+    """The edits that are worth a full comparison.
+
+    Without `reshaping`, they are the edits that pass `quick_test`. With it, they are the edits that
+    may change the shapes, and that `quick_test` cannot judge.
+    """
+    unscreened = 0
     for edit in edits:
         if comparison.claim.budget.is_half_spent:
             return
-        if unseen == _FULL_COMPARISONS and edit.slip != Slip.ACCENT:
+        if unscreened == _FULL_COMPARISONS and edit.slip != Slip.ACCENT:
             continue
         may_reshape = edit.slip in _CHANGE_SHAPES or (
             edit.slip in _FIT_SHAPES and _may_have_wrong_shapes(edit, comparison)
@@ -187,16 +198,18 @@ def _promising(
             continue
         looks_right = quick_test(edit)
         # At narrowed shapes a step may hold as it is, and most edits then change nothing.
-        is_clear = looks_right is False or (looks_right and comparison.result != Agreement.HOLDS)
-        if reshaping and not is_clear:
-            unseen += edit.slip != Slip.ACCENT
-            yield edit
-        elif looks_right and is_clear and not reshaping:
+        passes = looks_right and comparison.result != Agreement.HOLDS
+        if not reshaping:
+            if passes:
+                yield edit
+        elif not passes and looks_right is not False:
+            if edit.slip != Slip.ACCENT:
+                unscreened += 1
             yield edit
 
 
 def _repairs(holding: SideComparison, failing: SideComparison) -> bool:
-    """An edit mends nothing if it only forces a matrix down to a scalar, at which all commutes."""
+    """Whether the edited step holds, without forcing a matrix to be a scalar, which commutes."""
     if not holding.passes or holding.prepared is None:
         return False
     if failing.prepared is None or failing.narrowing:
@@ -212,26 +225,27 @@ def _repairs(holding: SideComparison, failing: SideComparison) -> bool:
 def _in_the_step(
     check: EquationCheck, comparison: SideComparison, edits: list[Edit], *, reshaping: bool
 ) -> Repair | None:
+    """The first of these edits to the step's own sides that makes it hold."""
+
     def sides(edit: Edit) -> tuple[Expr, Expr]:
         is_left = edit.side is check.left
         return (edit.result, check.right) if is_left else (check.left, edit.result)
 
+    def quick_test(edit: Edit) -> bool | None:
+        return comparison.holds_when_edited(*sides(edit), None)
+
     possible = (edit for edit in edits if _may_repair(edit, comparison))
-    for edit in _promising(
-        possible,
-        comparison,
-        lambda each: comparison.holds_when_edited(*sides(each), None),
-        reshaping=reshaping,
-    ):
+    for edit in _promising(possible, comparison, quick_test, reshaping=reshaping):
         left, right = sides(edit)
         claim = replace(comparison.claim, left=left, right=right)
-        if edit.slip in _OTHER_FORMULA:
+        if edit.slip in _BRING_OWN_FORMULA:
             statuses = WITH_DOUBTED if claim.unfolding is check.doubted else TRUSTED
             unfolding = Unfolding.of((left, right), check.lookup(statuses))
             claim = replace(check.claim_with_definitions(unfolding), left=left, right=right)
-        if form(left) is not form(right) and _repairs(
-            holding := compare_sides(claim, comparison.options), comparison
-        ):
+        if form(left) is form(right):
+            continue
+        holding = compare_sides(claim, comparison.options)
+        if _repairs(holding, comparison):
             return Repair(edit, None, comparison, holding)
     return None
 
@@ -239,18 +253,19 @@ def _in_the_step(
 def _in_a_formula(
     check: EquationCheck, comparison: SideComparison, formula: Formula
 ) -> Repair | None:
+    """The first edit to one of the step's premises that makes the step hold."""
     fewest = 1 if formula is check.proposal else 2
     if formula.body is None or not fewest <= formula.body.leaves <= _MAX_LEAVES // 3:
         return None
     if formula is check.proposal:
         edits = edits_of(formula.body, _other_symbols(check, comparison))
-        edits = [edit for edit in edits if edit.slip not in _OTHER_FORMULA]
+        edits = [edit for edit in edits if edit.slip not in _BRING_OWN_FORMULA]
     else:
         edits = [edit for edit in edits_of(formula.body, ()) if edit.slip in _IN_FORMULAS]
         is_recent = abs(check.context.place.step - formula.place.step) <= _RECENT_STEPS
-        edits = (
-            edits if is_recent and not all(comparison.unshared_symbols) else []
-        ) + accent_edits(formula.body, walk(check.left, check.right))
+        if not is_recent or all(comparison.unshared_symbols):
+            edits = []
+        edits += accent_edits(formula.body, walk(check.left, check.right))
 
     def premises(edit: Edit) -> Premises:
         return {**comparison.claim.premises, form(formula.head): replace(formula, body=edit.result)}
@@ -258,16 +273,12 @@ def _in_a_formula(
     def quick_test(edit: Edit) -> bool | None:
         return comparison.holds_when_edited(check.left, check.right, premises(edit))
 
-    for edit in chain(
-        *(_promising(edits, comparison, quick_test, reshaping=each) for each in (False, True))
-    ):
-        if _repairs(
-            holding := compare_sides(
-                replace(comparison.claim, premises=premises(edit)), comparison.options
-            ),
-            comparison,
-        ):
-            return Repair(edit, formula, comparison, holding)
+    for reshaping in (False, True):
+        for edit in _promising(edits, comparison, quick_test, reshaping=reshaping):
+            claim = replace(comparison.claim, premises=premises(edit))
+            holding = compare_sides(claim, comparison.options)
+            if _repairs(holding, comparison):
+                return Repair(edit, formula, comparison, holding)
     return None
 
 
@@ -275,11 +286,13 @@ def _nearby_formulas(
     check: EquationCheck, comparison: SideComparison, sides: list[Expr]
 ) -> list[Formula]:
     """The definitions just before or after the step, in which the slip may be instead."""
+    if comparison.prepared is None:
+        return []
     place = check.context.place
     own = {form(check.left), form(check.right)} - set(map(form, sides))
     return [
         formula
-        for key, formula in (comparison.prepared.used.items() if comparison.prepared else ())
+        for key, formula in comparison.prepared.used.items()
         if formula.status == FormulaStatus.DEFINITION and formula.place.is_near(place)
         if key not in own and comparison.claim.unfolding.depths[key] == 0
     ][:_RECENT_FORMULAS]
@@ -300,25 +313,23 @@ def repeats_a_formula(repair: Repair) -> bool:
 
 
 def _attempts(check: EquationCheck, sides: list[Expr]) -> Iterator[Repair | None]:
-    """The common slips are looked for in every reading, and the rarer ones in the best two."""
-    failures = _failures(check)
+    """The result of each search, in the order in which to try them.
+
+    The common slips are looked for in every failing comparison, and the rarer ones in the best two.
+    """
+    failures = _failing_comparisons(check)
     if not failures:
         return
     if proposal := check.proposal:
         yield from (_in_a_formula(check, comparison, proposal) for comparison in failures[:3])
         return
-    others, shared = (
-        _other_symbols(check, failures[0]),
-        _shared_terms(check.left, check.right),
-    )
-    edits = [
-        edit
-        for side in sides
-        if side.leaves <= _MAX_LEAVES
-        for edit in edits_of(
-            side, others, shared, _brackets(check.right if side is check.left else check.left)
-        )
-    ]
+    others = _other_symbols(check, failures[0])
+    shared = _shared_terms(check.left, check.right)
+    edits: list[Edit] = []
+    for side in sides:
+        if side.leaves <= _MAX_LEAVES:
+            opposite = check.right if side is check.left else check.left
+            edits += edits_of(side, others, shared, _brackets(opposite))
     is_defined = check.lookup(TRUSTED)
     edits = [edit for edit in edits if edit.slip != Slip.ACCENT or is_defined(edit.new)]
     # An edit that restores an earlier formula word for word is the likeliest of all.
@@ -337,7 +348,9 @@ def _attempts(check: EquationCheck, sides: list[Expr]) -> Iterator[Repair | None
 
 def find_repair(check: EquationCheck, sides: list[Expr]) -> Repair | None:
     """An edit of one of these sides or, failing that, of a formula that the step rests on."""
-    if check.left.leaves + check.right.leaves < FEWEST_LEAVES and not check.proposal:
+    if check.leaves < FEWEST_LEAVES and not check.proposal:
         return None
-    repair = next(filter(None, _attempts(check, sides)), None)
-    return repair and _plainest(repair, check)
+    for repair in _attempts(check, sides):
+        if repair:
+            return _with_usual_options(repair, check)
+    return None

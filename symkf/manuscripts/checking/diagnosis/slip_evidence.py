@@ -1,12 +1,12 @@
-"""The evidence that a step which fails is a slip, and not a step that was misunderstood.
+"""The evidence that a failing step is the author's slip, and was not just misunderstood.
 
-A step can fail at a point and still be right. It may rest on something that only the prose says,
-or use notation that means something else in its field. No list of doubts can name all such
-reasons. One edit that mends the step does not settle the matter either: hundreds of edits are
-tried, so one of them mends many a short step by chance.
+A step can fail at a point and still be right. It may rest on something that only the prose says, or
+use notation that means something else in its field. No list of doubts can name all such reasons.
+Finding an edit that mends the step does not settle the matter either: hundreds of edits are tried,
+so a short step is often mended by chance.
 
-A step is therefore refuted only on one of the grounds below. Each makes it unlikely that
-something unread explains the failure. Without one, the step is only shown as a possible slip.
+A step is therefore refuted only if `has_evidence_of_a_slip`. Each rule here makes it unlikely that
+something unread explains the failure. If none applies, the step is only shown as a possible slip.
 """
 
 from collections.abc import Callable
@@ -22,8 +22,8 @@ from symkf.manuscripts.inference.properties import Property
 from symkf.manuscripts.syntax.expressions import Expr, form, walk
 
 _LONG_ALGEBRA = 12
-"""The symbols and numbers that a mended step must rearrange for the edit to be no accident."""
-_LONG_ALGEBRA_FOR_A_LOOSE_EDIT = 14
+"""If a repaired step rearranges this many symbols and numbers, the edit is no accident."""
+_LONG_ALGEBRA_IF_EXPLAINABLE = 14
 _OF_SYMBOLS = (*SLIPS_OF_SYMBOLS, Slip.ACCENT)
 _OF_MEANS = (Property.CENTRED, Property.INDEPENDENT)
 _OF_MATRICES = {"transpose", "inverse", "trace", "det", "kronecker", "vec", "skew", "cross"}
@@ -35,14 +35,14 @@ _STRUCTURES = (
     Property.UNIT,
 )
 _NOT_FULLY_KNOWN = {"call", "opaque", "derivative", "integral", "extremum"}
-"""These may obey rules that the text takes for granted, and that their stand-ins do not obey."""
+"""Operators that may obey rules which the text takes for granted, but which are not evaluated."""
 
 
-def _is_loose(edit: Edit) -> bool:
-    """Whether something unread often has the same effect as this edit.
+def _could_be_explained(edit: Edit) -> bool:
+    """Whether something that was not read often has the same effect as this edit.
 
-    Changing or dropping a symbol is what "here a equals b" would do, and squaring one is what
-    "a is 0 or 1" would. A factor on a whole side is what another convention would give.
+    The words "here a equals b" would change or drop a symbol, and "a is 0 or 1" would allow
+    squaring one. Another convention would put a factor on a whole side.
     """
     is_of_whole_side = edit.slip in (Slip.SIGN, Slip.COEFFICIENT) and edit.old is edit.side
     squares_a_symbol = edit.slip == Slip.POWER and edit.old.op == "symbol"
@@ -50,9 +50,9 @@ def _is_loose(edit: Edit) -> bool:
 
 
 def _rearranged_count(repair: Repair) -> int:
-    """How many symbols and numbers the mended step rearranges, rather than copies.
+    """How many symbols and numbers the repaired step rearranges, rather than copies.
 
-    A term that both sides have counts for nothing, and any other part that they share counts once.
+    A term that both sides have counts as 0, and any other part that they share counts as 1.
     """
     claim = repair.holding.claim
     left_parts, right_parts = ({*map(form, walk(side))} for side in (claim.left, claim.right))
@@ -71,13 +71,13 @@ def _rearranged_count(repair: Repair) -> int:
 
 
 def is_long_algebra(failure: Failure) -> bool:
-    """So much algebra comes right after one edit that the author must have been doing it."""
+    """One edit makes so much algebra come out right that it cannot be chance."""
     if failure.repair is None:
         return False
-    if _is_loose(failure.repair.edit):
+    if _could_be_explained(failure.repair.edit):
         return (
             not failure.stands_alone
-            and _rearranged_count(failure.repair) >= _LONG_ALGEBRA_FOR_A_LOOSE_EDIT
+            and _rearranged_count(failure.repair) >= _LONG_ALGEBRA_IF_EXPLAINABLE
         )
     return _rearranged_count(failure.repair) >= _LONG_ALGEBRA
 
@@ -87,11 +87,15 @@ def _is_fully_known(*parts: Expr) -> bool:
 
 
 def is_a_closed_identity(failure: Failure) -> bool:
-    """It needs no other formula, and all of it has a known meaning, as in (A B)ᵀ = Aᵀ Bᵀ."""
+    """The step needs no other formula, and all its notation is known, as in (A B)ᵀ = Aᵀ Bᵀ."""
     repair, left, right = failure.repair, failure.check.left, failure.check.right
     if repair is None:
         return False
-    if _is_loose(repair.edit) or left.names != right.names or not _is_fully_known(left, right):
+    if (
+        _could_be_explained(repair.edit)
+        or left.names != right.names
+        or not _is_fully_known(left, right)
+    ):
         return False
     is_of_matrices = not _OF_MATRICES.isdisjoint(left.ops | right.ops)
     if failure.stands_alone and not (is_of_matrices or failure.is_expansion):
@@ -100,12 +104,17 @@ def is_a_closed_identity(failure: Failure) -> bool:
 
 
 def is_long_once_unfolded(failure: Failure) -> bool:
-    """The same as a long working, where the algebra is in formulas that the step substitutes.
+    """Like `is_long_algebra`, but counting the formulas that are substituted into the step.
 
     An earlier formula for a whole side does not count, because the step may be a variant of it.
     """
     repair, sides = failure.repair, (failure.check.left, failure.check.right)
-    if repair is None or failure.repaired is None or repair.formula or _is_loose(repair.edit):
+    if (
+        repair is None
+        or failure.repaired is None
+        or repair.formula
+        or _could_be_explained(repair.edit)
+    ):
         return False
     bodies = {head: formula.body for head, formula in failure.repaired.used.items() if formula.body}
     substituted = sum(body.leaves for head, body in bodies.items() if head not in sides)
@@ -114,7 +123,7 @@ def is_long_once_unfolded(failure: Failure) -> bool:
 
 
 def is_confirmed_by_the_text(failure: Failure) -> bool:
-    """The step itself quotes the mended formula, so the text spells one formula in two ways."""
+    """The step quotes the repaired formula, so the text spells one formula in two ways."""
     repair = failure.repair
     if repair is None or repair.formula is None:
         return False
@@ -122,7 +131,7 @@ def is_confirmed_by_the_text(failure: Failure) -> bool:
 
 
 def follows_a_text_that_was_understood(failure: Failure) -> bool:
-    """Every recent step was read and decided, so this one was probably read rightly too."""
+    """Every recent step was read and decided, so this one was probably read correctly too."""
     if failure.stands_alone and failure.repair and failure.repair.edit.slip in _OF_SYMBOLS:
         return False  # The same formula in other symbols is mostly about something else.
     return failure.check.context.is_understood_so_far
@@ -130,6 +139,8 @@ def follows_a_text_that_was_understood(failure: Failure) -> bool:
 
 def _repairs_by_dropping_terms(repair: Repair) -> bool:
     """Whether the edit works only if means vanish or split, which leaves little of the step."""
+    # `Failure.repaired` minimises the same comparison. Reusing its result would spend less of the
+    # budget, and so change the verdict on a step that is close to the limit.
     return any(prop in _OF_MEANS for _, prop in minimised(repair.holding).options.granted)
 
 
@@ -164,7 +175,7 @@ EVIDENCE_RULES: list[Callable[[Failure], bool]] = [
     is_long_once_unfolded,
     is_confirmed_by_the_text,
 ]
-"""Those that hold even in a text of which much was not understood."""
+"""The kinds of evidence that count even if much of the text was not understood."""
 
 
 def has_evidence_of_a_slip(failure: Failure) -> bool:
@@ -175,5 +186,5 @@ def has_evidence_of_a_slip(failure: Failure) -> bool:
         return True
     if repair is None or not any(rule(failure) for rule in EVIDENCE_RULES):
         return False
-    # What was not understood may give one function or one matrix a property that explains it.
+    # The unread parts may give one function or matrix a property that explains the failure.
     return not (_edits_an_argument(repair) or _holds_for_a_special_matrix(failure))

@@ -1,7 +1,7 @@
 """Evaluating expressions at one point: one size for each matrix, and one value for each symbol.
 
-A random symbol has a value for each of a few equally likely outcomes, and a mean is an average
-over them. Each thing that a mean is conditional on splits the outcomes in two.
+A random symbol has a value for each of a few equally likely outcomes, and a mean is an average over
+those. Each variable that a mean is conditional on splits the outcomes into two halves.
 """
 
 import random
@@ -28,7 +28,7 @@ from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.operators import OPERATORS
 
 _DRAWS = 5
-"""A prime, so that `_draw_number` can make several variables independent in pairs."""
+"""The outcomes in each half. It is prime, so that `_case` can make variables independent."""
 _COSTS = {
     "inverse": 3,
     "det": 3,
@@ -45,8 +45,10 @@ _BUMPS = 4
 
 
 class RandomOutcome(NamedTuple):
+    """One of the equally likely outcomes over which a mean is taken."""
+
     halves: tuple[int, ...]
-    """Which half it lies in, for each thing that a mean is conditional on."""
+    """For each variable that a mean is conditional on, the half that the outcome lies in."""
     number: int
 
     def __repr__(self) -> str:
@@ -56,6 +58,8 @@ class RandomOutcome(NamedTuple):
 
 @dataclass(frozen=True)
 class EvaluationPoint:
+    """A value for every free symbol. Each is drawn when it is first needed, from the seed."""
+
     spec: PointSpec
     seed: int
     value_range: ValueRange
@@ -64,7 +68,7 @@ class EvaluationPoint:
     moved: Mapping[Name, Matrix] = field(default_factory=dict)
     """The variables of the derivatives that are being taken, with their shifted values."""
     base: "EvaluationPoint | None" = None
-    """The point from which this one differs only in the symbols in `changed`."""
+    """A point that differs from this one only in the `changed` symbols, and shares values."""
     changed: frozenset[Name] = frozenset()
     _values: dict[Expr, Matrix] = field(default_factory=dict)
     _means: dict[tuple[Expr, tuple[int, ...]], Matrix] = field(default_factory=dict)
@@ -72,7 +76,7 @@ class EvaluationPoint:
     _draws: dict[object, Matrix] = field(default_factory=dict)
 
     def value(self, expr: Expr) -> Matrix:
-        """It raises `NoValueError` outside the domain of an operator."""
+        """The value of an expression. It raises `NoValueError` outside an operator's domain."""
         try:
             return self._value(expr)
         except (DecimalException, ZeroDivisionError, OverflowError):
@@ -119,6 +123,7 @@ class EvaluationPoint:
             yield from (RandomOutcome(halves, number) for number in range(draws))
 
     def at(self, outcome: RandomOutcome) -> "EvaluationPoint":
+        """This point, with each random symbol at its value for the given outcome."""
         base = self.base if self.base and self.changed is self.spec.random else self
         shared = (self.spec, self.seed, self.value_range, self.budget)
         if outcome not in self._outcomes:
@@ -140,6 +145,7 @@ class EvaluationPoint:
         return self.outcome or RandomOutcome((0,) * len(self.spec.conditions), 0)
 
     def _mean(self, expr: Expr) -> Matrix:
+        """The average over the outcomes that match the current one in the mean's conditions."""
         if not set(expr.data) <= set(self.spec.conditions):
             raise MisfitError
         known = [self.spec.conditions.index(name) for name in expr.data]
@@ -151,7 +157,7 @@ class EvaluationPoint:
         return self._means[expr, cell]
 
     def symbol(self, name: Name, part: int = 0) -> Matrix:
-        """`part` asks for another value of the same kind, for building an unknown function."""
+        """A symbol's value. Each other `part` is a further draw, to build an unknown function."""
         if name in self.spec.fixed:
             return decimals.scalar(self.spec.fixed[name])
         shape, properties = self._shape(name), self.spec.properties.get(name, frozenset())
@@ -159,6 +165,7 @@ class EvaluationPoint:
         def drawn(case: object) -> Matrix:
             key = (name, part, case)
             if key not in self._draws:
+                # The key's repr is part of the seed, and so is the repr of `Name`.
                 self._draws[key] = draw(f"{self.seed} {key}", shape, properties, self.value_range)
             return self._draws[key]
 
@@ -175,7 +182,7 @@ class EvaluationPoint:
         return value - self._draws[name, part, "mean", halves]
 
     def _case(self, name: Name, outcome: RandomOutcome) -> object:
-        """What of an outcome the symbol's value depends on."""
+        """The part of an outcome on which the symbol's value depends."""
         if name in self.spec.conditions:
             return outcome.halves[self.spec.conditions.index(name)]
         independent = self.spec.independent
@@ -191,14 +198,12 @@ class EvaluationPoint:
     # Functions and their derivatives
 
     def _unknown_function(self, expr: Expr) -> Matrix:
-        """A smooth function with no special property, apart from the traits of its name."""
+        """The value of a smooth function that has the properties of its name, and no others."""
         name, properties = expr.data, self.spec.properties.get(expr.data, frozenset())
         value = self.symbol(name)
-        is_turned = (
-            properties & {Property.ROTATION, Property.ORTHOGONAL}
-            and value.shape[0] == value.shape[1]
-        )
-        if not properties <= _KEPT_BY_SUMS:
+        is_square = value.shape[0] == value.shape[1]
+        is_orthogonal = is_square and properties & {Property.ROTATION, Property.ORTHOGONAL}
+        if not properties <= _FUNCTION_PROPERTIES:
             raise NoValueError
         arguments = [self._value(arg) for arg in expr.args]
         for bump in range(1, _BUMPS + 1):
@@ -207,17 +212,20 @@ class EvaluationPoint:
                 weights = _weights((self.seed, name.base, bump, place), argument.size)
                 position += sum(map(mul, weights, argument.flat))
             height = 1 / (1 + position * position)
-            if is_turned:
+            if is_orthogonal:  # A sum would not stay orthogonal, so multiply by a rotation.
                 other = self.symbol(name, bump)
-                skew, identity = (other - other.T) * height, decimals.identity(len(value))
+                skew = (other - other.T) * height
+                identity = decimals.identity(len(value))
                 value = value @ decimals.inverse(identity - skew) @ (identity + skew)
             else:
                 value = value + self.symbol(name, bump) * height
         return value
 
     def _shifted(self, variable: Expr, value: Matrix) -> "EvaluationPoint":
-        if variable.op == "power":
-            variable, value = variable.args[0], decimals.square_root(value)
+        """This point, with the variable of a derivative at another value."""
+        if variable.op == "power":  # As in a derivative with respect to σ².
+            variable = variable.args[0]
+            value = decimals.square_root(value)
         names = [part.data for part in walk(variable) if part.op == "symbol"]
         moved = dict(self.moved)
         if len(names) == 1:
@@ -236,7 +244,7 @@ class EvaluationPoint:
         )
 
     def _derivative(self, body: Expr, variable: Expr, at: Expr) -> Matrix:
-        """Central differences. Two fifths of the digits are right, in second derivatives too."""
+        """A central difference. Two fifths of its digits are right, even if it is nested once."""
         centre = self._value(at)
         step = Decimal(10) ** -(getcontext().prec // 5)
         slopes: list[Matrix] = []
@@ -258,7 +266,7 @@ class EvaluationPoint:
         return jacobian.T if self.spec.derivatives == DENOMINATOR else jacobian
 
 
-_KEPT_BY_SUMS = SYMMETRIC_KINDS | {
+_FUNCTION_PROPERTIES = SYMMETRIC_KINDS | {
     Property.POSITIVE,
     Property.DIAGONAL,
     Property.SKEW,
@@ -270,6 +278,7 @@ _KEPT_BY_SUMS = SYMMETRIC_KINDS | {
     Property.ROTATION,
     Property.ORTHOGONAL,
 }
+"""The properties that `_unknown_function` can give to all of a function's values."""
 
 
 @lru_cache(maxsize=1 << 10)

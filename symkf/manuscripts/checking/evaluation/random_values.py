@@ -7,23 +7,24 @@ from functools import lru_cache
 
 import numpy as np
 
-from symkf.manuscripts.inference.properties import SYMMETRIC_KINDS, Property
+from symkf.manuscripts.inference.properties import ORTHOGONAL_KINDS, SYMMETRIC_KINDS, Property
 from symkf.manuscripts.syntax import decimals, value_rules
 from symkf.manuscripts.syntax.decimals import Matrix
 
 
 class ValueRange(Enum):
-    """Where the scalars lie. A formula may be defined in only one of these ranges."""
+    """The range from which scalars are drawn. A formula may be defined in only one of them."""
 
     SMALL = auto()
     """Between 0 and 1."""
     SIGNED = auto()
+    """Of either sign, and mostly negative."""
     LARGE = auto()
     """Above 1."""
     ROUND = auto()
     """Small whole numbers, for a counterexample that a reader can check."""
     HALVES = auto()
-    """The same, with scalars such as 0.5."""
+    """Small whole numbers in matrices, and scalars such as 0.5."""
 
 
 _ROUND_SCALARS = {
@@ -35,13 +36,15 @@ _RANGES = {
     ValueRange.SIGNED: (0.1, 2.5),
     ValueRange.LARGE: (1.1, 2.9),
 }
-_ORTHOGONAL = {Property.ORTHOGONAL, Property.ORTHONORMAL, Property.ROTATION}
-_NOT_OF_ANY_SCALAR = {*_ORTHOGONAL, Property.UNIT, Property.SKEW, Property.IDEMPOTENT}
+_POSITIVE = {Property.POSITIVE, Property.DEFINITE, Property.SEMIDEFINITE, Property.COVARIANCE}
+_NOT_OF_ANY_SCALAR = {*ORTHOGONAL_KINDS, Property.UNIT, Property.SKEW, Property.IDEMPOTENT}
+"""The properties that an arbitrary round scalar does not have."""
 
 
 def draw(
     seed: str, shape: tuple[int, int], properties: frozenset[Property], value_range: ValueRange
 ) -> Matrix:
+    """A random matrix with the given properties. The precision is part of the cache's key."""
     return _draw(seed, shape, properties, value_range, getcontext().prec)
 
 
@@ -61,7 +64,7 @@ def _draw(
     matrix = _entries(source, shape, value_range)
     if Property.UNIT in properties and 1 in shape:
         return value_rules.quotient(matrix, value_rules.norm(matrix))
-    if properties & _ORTHOGONAL:
+    if properties & ORTHOGONAL_KINDS:
         return _orthogonal(source, shape, properties, value_range)
     return _square(source, matrix, properties, value_range) if shape[0] == shape[1] else matrix
 
@@ -73,8 +76,9 @@ def _scalar(
         value = Decimal(source.choice(_ROUND_SCALARS[value_range]))
     else:
         value = Decimal(f"{source.uniform(*_RANGES[value_range]):.9f}")
-        value *= source.choice((-1, -1, 1)) if value_range == ValueRange.SIGNED else 1
-    is_positive = properties & (SYMMETRIC_KINDS - {Property.SYMMETRIC} | {Property.POSITIVE})
+        if value_range == ValueRange.SIGNED:
+            value *= source.choice((-1, -1, 1))
+    is_positive = properties & _POSITIVE
     return abs(value) if is_positive else value
 
 
@@ -93,12 +97,13 @@ def _orthogonal(
     properties: frozenset[Property],
     value_range: ValueRange,
 ) -> Matrix:
-    """Cayley's transform of a skew matrix is a rotation. Its first columns are orthonormal."""
+    """A matrix with orthonormal columns, from the Cayley transform of a skew matrix."""
     size = shape[0]
     if shape[1] > size:
         raise decimals.NoValueError
     entries = np.triu(_entries(source, (size, size), value_range), 1)
-    skew, identity = entries - entries.T, decimals.identity(size)
+    skew = entries - entries.T
+    identity = decimals.identity(size)
     rotation = decimals.inverse(identity - skew) @ (identity + skew)
     if Property.ROTATION not in properties and value_range == ValueRange.SIGNED:
         rotation[0] *= -1
@@ -108,6 +113,7 @@ def _orthogonal(
 def _square(
     source: random.Random, matrix: Matrix, properties: frozenset[Property], value_range: ValueRange
 ) -> Matrix:
+    """Turn a square matrix of random entries into one with the given properties."""
     size = len(matrix)
     identity = decimals.identity(size)
     if Property.IDEMPOTENT in properties:
@@ -121,10 +127,10 @@ def _square(
         return value_rules.total(identity * a, common * b, common @ common * c)
     if Property.SKEW in properties:
         return matrix - matrix.T
-    if properties & SYMMETRIC_KINDS == {Property.SYMMETRIC} and value_range == ValueRange.SIGNED:
+    symmetric_kinds = properties & SYMMETRIC_KINDS
+    is_signed = value_range == ValueRange.SIGNED
+    if symmetric_kinds == {Property.SYMMETRIC} and is_signed:
         matrix = matrix + matrix.T
-    elif properties & SYMMETRIC_KINDS or (
-        Property.DIAGONAL in properties and value_range != ValueRange.SIGNED
-    ):
+    elif symmetric_kinds or (Property.DIAGONAL in properties and not is_signed):
         matrix = matrix @ matrix.T + identity
     return matrix * identity if Property.DIAGONAL in properties else matrix

@@ -1,9 +1,10 @@
-"""Giving finite stand-ins to what has no fixed length: sums, products, integrals and extrema.
+"""Writing out sums, products, integrals and extrema in a finite form that can be evaluated.
 
 A limit such as N gets a small value. An integral becomes a weighted sum over a few points, which
 keeps its linearity and nothing else. An extremum becomes an unknown function of its argument.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from itertools import product
 
@@ -26,15 +27,18 @@ from symkf.manuscripts.syntax.names import COUNTERS, Name
 VARIANTS = 3
 """How many different sets of values the limits are given."""
 
-_MAX_TERMS, _MAX_TERMS_IN_ALL = 12, 160
+_MAX_TERMS = 12
+_MAX_TERMS_IN_ALL = 160
 _FIRST_MEMBER = 11
-"""Where the indices of an unknown range start, clear of those that the text writes."""
+"""The first index of a sum without limits. It is above any index that a text would write."""
 _WHOLE_EXPONENTS = set("ijklmnNtT")
+"""The letters that are taken to be whole numbers when they are the exponent of a matrix."""
 _ARITHMETIC = ("add", "negate", "multiply", "number", "zero")
 _UPPER_LIMITS = ((3, 4, 2, 5), (4, 3, 5, 2), (2, 2, 3, 4))
+"""For each variant, the values that the unknown upper limits get in turn."""
 _LOWER_LIMITS = ((2, 1), (1, 2), (1, 1))
 _MEMBERS = (3, 2, 2)
-"""For each variant: the values of the limits in turn, and the terms of a sum that has none."""
+"""For each variant, the number of terms in an integral or in a sum without limits."""
 _NEEDS_EXPANDING = {*OVER_AN_INDEX, "integral", "extremum"}
 
 
@@ -43,6 +47,7 @@ def _constant(value: int) -> Index:
 
 
 def _unknowns(limit: Expr) -> Iterator[Expr]:
+    """The parts of a limit that need a value, as N does in 2 N - 1."""
     if limit.op in _ARITHMETIC:
         for arg in limit.args:
             yield from _unknowns(arg)
@@ -60,10 +65,7 @@ def _whole_number(expr: Expr) -> int:
         return -values[0]
     if expr.op != "multiply":
         raise TooLargeError
-    result = 1
-    for value in values:
-        result *= value
-    return result
+    return math.prod(values)
 
 
 def _is_letter(expr: Expr) -> bool:
@@ -77,7 +79,9 @@ class Expander:
         self.counts: dict[Expr, int] = {}
         """The value that each unknown limit or whole exponent was given."""
         self._ranges: dict[Name, range] = {}
-        self._variant, self._budget, self._terms = variant, budget, 0
+        self._variant = variant
+        self._budget = budget
+        self._terms = 0
         self._depth = 0
         self._done: dict[Expr, Expr] = {}
         parts = list(walk(*roots))
@@ -86,6 +90,7 @@ class Expander:
         self._dependent = _implicit_functions(parts)
 
     def _choose_counts(self, parts: list[Expr]) -> None:
+        """Give a small value to each unknown limit, and to each whole exponent of a matrix."""
         sums = [part for part in parts if part.op in OVER_AN_INDEX and len(part.args) == 3]
         running = {symbol(Name(k)) for part in parts if part.op in OVER_AN_INDEX for k in part.data}
         variables = {part.args[1] for part in parts if part.op == "derivative"}
@@ -105,30 +110,27 @@ class Expander:
                 self.counts[unknown] = values[self._variant][place % len(values[0])]
 
     def _choose_members(self, parts: list[Expr]) -> None:
-        """In ∂/∂z_i of a sum over z_j, the sum includes z_i. So i gets a value in its range."""
+        """Put the index i of ∂/∂z_i inside the range of a sum over z_j, so that the sum has z_i."""
         variables = [part.args[1] for part in parts if part.op == "derivative"]
         for part in (part for part in parts if part.op in OVER_AN_INDEX):
             summed = {n.base for n in part.args[0].names if n.index_letters & set(part.data)}
-            if any(
-                name.base in summed and name.indices for each in variables for name in each.names
-            ):
-                names = frozenset[Name]().union(*(each.names for each in parts))
-                letters = {k for name in names if name.base in summed for k in name.index_letters}
-                members = (
-                    (2, 1, 3) if len(part.args) == 3 else (_FIRST_MEMBER + k for k in range(3))
-                )
-                for letter, member in zip(
-                    sorted(letters & COUNTERS, key=lambda k: k in part.data), members, strict=False
-                ):
-                    self.counts.setdefault(symbol(Name(letter)), member)
+            differentiated = (name for variable in variables for name in variable.names)
+            if not any(name.base in summed and name.indices for name in differentiated):
+                continue
+            names = frozenset[Name]().union(*(each.names for each in parts))
+            letters = {k for name in names if name.base in summed for k in name.index_letters}
+            free_letters_first = sorted(letters & COUNTERS, key=lambda k: k in part.data)
+            has_limits = len(part.args) == 3
+            members = (2, 1, 3) if has_limits else range(_FIRST_MEMBER, _FIRST_MEMBER + 3)
+            for letter, member in zip(free_letters_first, members, strict=False):
+                self.counts.setdefault(symbol(Name(letter)), member)
 
     def __call__(self, expr: Expr) -> Expr:
         if self._dependent:
             expr = _with_functions(expr, self._dependent)
         if self.counts:
-            expr = replaced(
-                expr, {u: number(n) for u, n in self.counts.items() if not _is_letter(u)}
-            )
+            numbers = {u: number(n) for u, n in self.counts.items() if not _is_letter(u)}
+            expr = replaced(expr, numbers)
             letters = {u.data.base: _constant(n) for u, n in self.counts.items() if _is_letter(u)}
             expr = at_indices(expr, letters)
         self._terms = self._depth = 0
@@ -151,7 +153,7 @@ class Expander:
             self._done[expr] = result
         return self._done[expr]
 
-    def _count(self, terms: int) -> None:
+    def _charge_for(self, terms: int) -> None:
         self._terms += terms
         self._budget.spend(20 * min(terms, _MAX_TERMS))
         if terms > _MAX_TERMS or self._terms > _MAX_TERMS_IN_ALL:
@@ -169,7 +171,7 @@ class Expander:
         # An empty sum would make any step true. Only an inner one may be empty, for some terms.
         if not values and not self._depth:
             raise TooLargeError
-        self._count(max(values.stop - values.start, 0))
+        self._charge_for(max(values.stop - values.start, 0))
         self._depth += 1
         terms = []
         for chosen in product(values, repeat=len(expr.data)):
@@ -186,7 +188,7 @@ class Expander:
         body, variable, limits = expr.args
         terms = []
         for place in range(_MEMBERS[self._variant]):
-            self._count(1)
+            self._charge_for(1)
             weight = Name(
                 r"\text{weight}",
                 (variable.data.base, ",", str(place)),
@@ -211,7 +213,10 @@ def _substituted(expr: Expr, variable: Expr, value: Expr) -> Expr:
 
 
 def _implicit_functions(parts: list[Expr]) -> dict[Expr, Expr]:
-    """Whoever writes ∂K/∂θ means that K is a function of θ, even if no formula says so."""
+    """The symbols that must be functions, each with the call that replaces it.
+
+    An author who writes ∂K/∂θ means that K is a function of θ, even if no formula says so.
+    """
     derivatives = [part for part in parts if part.op == "derivative"]
     arguments: dict[Expr, dict[Expr, None]] = {}
 
@@ -240,21 +245,27 @@ def _implicit_functions(parts: list[Expr]) -> dict[Expr, Expr]:
 
 
 def _with_functions(expr: Expr, functions: dict[Expr, Expr]) -> Expr:
-    """Make some symbols functions. A derivative with respect to one, as in the chain rule, keeps it
-    as its variable, and is taken at the function's value."""
+    """Replace some symbols by calls of functions.
+
+    A derivative with respect to such a symbol, as in the chain rule, keeps the symbol as its
+    variable, and is taken at the function's value.
+    """
     done: dict[Expr, Expr] = {}
 
     def visit(part: Expr) -> Expr:
         if part in functions:
             return functions[part]
-        if part not in done and part.op == "derivative" and part.args[1] in functions:
-            body, variable, value = part.args
-            others = {key: each for key, each in functions.items() if key is not variable}
-            done[part] = part.with_args([_with_functions(body, others), variable, visit(value)])
-        elif part not in done and part.op == "derivative":
-            done[part] = part.with_args([visit(part.args[0]), part.args[1], visit(part.args[2])])
-        elif part not in done:
-            done[part] = part.with_args([visit(arg) for arg in part.args])
+        if part not in done:
+            done[part] = part.with_args(new_arguments(part))
         return done[part]
+
+    def new_arguments(part: Expr) -> list[Expr]:
+        if part.op != "derivative":
+            return [visit(arg) for arg in part.args]
+        body, variable, value = part.args
+        if variable not in functions:
+            return [visit(body), variable, visit(value)]
+        others = {key: each for key, each in functions.items() if key is not variable}
+        return [_with_functions(body, others), variable, visit(value)]
 
     return visit(expr)

@@ -1,4 +1,11 @@
-"""One reading of a step, made ready to evaluate: unfolded, expanded, and with shapes."""
+"""Making an equation ready to evaluate.
+
+Its premises are substituted, its sums are written out, and each remaining symbol gets its
+properties and its shape.
+
+Shapes are inferred from the equation itself. A wrong equation can therefore force a matrix to be a
+scalar, and then seem to hold. That is called narrowing, and this module detects it.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -33,31 +40,35 @@ from symkf.manuscripts.syntax.sizes import MAX_SIZE, Shape, Size, SizeConflictEr
 
 MAX_PARTS = 1500
 MAX_CONDITIONS = 3
+"""The most variables that the means of one step may be conditional on."""
 _SQUARE = SYMMETRIC_KINDS | {
     Property.SKEW,
     Property.ROTATION,
     Property.IDEMPOTENT,
     Property.COMMUTING,
+    Property.DIAGONAL,
+    Property.ORTHOGONAL,
 }
-_SQUARE |= {Property.DIAGONAL, Property.ORTHOGONAL}
+"""The properties that only a square matrix can have."""
 _SIZE_LETTERS = set("nNdDmMpkK")
 _NEED_A_SIZE = {"ones", "det", "bars", "gaussian", "trace"}
+"""The operators whose value can depend on a size, as tr I does."""
 
 
 @dataclass(frozen=True, eq=False)
 class StepClaim:
-    """An equation, and the formulas that are put in the place of its symbols."""
+    """An equation, and the `premises`: the earlier formulas that are substituted into it."""
 
     left: Expr
     right: Expr
     premises: Premises
     unfolding: Unfolding
-    """All the formulas that it leads to, of which the `premises` are some."""
+    """All the formulas that could be substituted. The premises are a choice of these."""
     place: Place
     symbol_table: SymbolTable
     budget: StepBudget
     conditions: tuple[tuple[Expr, Expr], ...] = ()
-    """Other relations, which say something of the shapes."""
+    """The two sides of each condition that is assumed. They constrain the shapes too."""
 
     @property
     def rests_on_distant_formulas(self) -> bool:
@@ -66,34 +77,36 @@ class StepClaim:
 
 @dataclass(frozen=True)
 class EvaluationOptions:
-    """The choices under which a claim is evaluated, besides the usual assumptions."""
+    """How to evaluate a claim, where the text leaves a choice."""
 
     granted: frozenset[tuple[Name, Property]] = frozenset()
-    """More to assume, for each family of symbols."""
+    """Extra properties to assume, each of a family of symbols, such as P_k for every k."""
     withheld: frozenset[tuple[Name, Property]] = frozenset()
-    """What not to assume after all."""
+    """Properties not to assume, although they were stated or guessed."""
     guesses: bool = True
     """Whether to assume more than the text states."""
     derivatives: str = GRADIENT_IS_A_COLUMN
+    """The layout of gradients and Jacobians, which is one of `LAYOUTS`."""
     size: int | None = None
-    """Which of the unknown sizes a letter such as n stands for, if it stands for one."""
+    """The index of the candidate size that a letter such as n stands for, if any."""
     equal_sizes: bool = False
-    """Whether all the unknown sizes are one and the same."""
+    """Whether to make all the unknown sizes equal."""
     mirrors: bool = False
-    """Whether P_yx is the transpose of P_xy."""
+    """Whether to take P_yx as the transpose of P_xy."""
 
 
 @dataclass(frozen=True)
 class PointSpec:
-    """What all the points of one step share, once its sizes are chosen."""
+    """What is needed to draw a random point for a claim, once its sizes are chosen."""
 
     shapes: Mapping[Name | Expr, tuple[int, int]]
-    """Of each free symbol, and of each identity, zero and vector of ones."""
+    """The shape of each free symbol, identity, zero and vector of ones."""
     properties: Mapping[Name, frozenset[Property]]
     fixed: Mapping[Name, int]
-    """The letters that stand for a size."""
+    """The value of each letter that stands for a size."""
     random: frozenset[Name]
     conditions: tuple[Name, ...]
+    """The variables that some mean is conditional on."""
     derivatives: str
 
     @cached_property
@@ -106,15 +119,22 @@ class PointSpec:
 
 
 class PreparedClaim:
-    """It raises `SizeConflictError` if shapes cannot agree, and `TooLargeError` past the limits."""
+    """A claim with only free symbols left in its `sides`, and with their properties and shapes.
+
+    The first two `sides` are the equation's, and any others are those of its conditions. `variant`
+    chooses the values of the limits of sums. The constructor raises `SizeConflictError` if the
+    shapes cannot agree, and `TooLargeError` if the claim is too large.
+    """
 
     def __init__(self, claim: StepClaim, options: EvaluationOptions, variant: int = 0) -> None:
-        self.claim, self.options = claim, options
+        self.claim = claim
+        self.options = options
         written = [claim.left, claim.right, *(side for pair in claim.conditions for side in pair)]
         self._inline = Inliner(claim.premises, written)
         inlined = [self._inline(side) for side in written]
         self._written_names = claim.left.names | claim.right.names
         self.used = dict(self._inline.used)
+        """The premises that were in fact substituted."""
         self.expander = Expander(inlined, variant, claim.budget)
         self.mirrored = self._mirror_images(inlined)
         self.sides = [self.prepare(side) for side in written]
@@ -131,9 +151,10 @@ class PreparedClaim:
             self.properties[each.name] |= {each.prop}
         self.roles = {name: self._role(name) for name in self.names}
         self.shapes, self.narrowing = self._best_shapes()
+        """`narrowing` says how the shapes are narrower than the text means, or is empty."""
 
     def prepare(self, expr: Expr, premises: Premises | None = None) -> Expr:
-        """A part of the step, or an edit of one, with only free symbols left in it."""
+        """Rewrite a part of the step, or an edited part, so that only free symbols are left."""
         written = (self.claim.left, self.claim.right)
         inline = self._inline if premises is None else Inliner(premises, written)
         expanded = self.expander(inline(expr))
@@ -148,26 +169,25 @@ class PreparedClaim:
         return rewritten(expanded, mirrored)
 
     def _mirror_images(self, sides: list[Expr]) -> set[Name]:
-        names = (
-            set[Name]().union(*(side.names for side in sides)) if self.options.mirrors else set()
-        )
+        """Of each pair such as P_xy and P_yx, the one to write as the other's transpose."""
+        if not self.options.mirrors:
+            return set()
+        names = set[Name]().union(*(side.names for side in sides))
         return {name for name in names if name.mirrored in names and name.mirrored < name}
 
     def as_written(self, name: Name) -> Name:
         """The symbol of the text that a name comes from, as z_1 in a sum comes from z_i."""
         bodies = (formula.body for formula in self.used.values() if formula.body)
-        names = frozenset[Name]().union(
-            *(p.names for p in (self.claim.left, self.claim.right, *bodies))
-        )
-        return (
-            name
-            if name in names
-            else min((n for n in names if n.family == name.family), default=name)
-        )
+        written = (self.claim.left, self.claim.right, *bodies)
+        names = frozenset[Name]().union(*(part.names for part in written))
+        if name in names:
+            return name
+        return min((other for other in names if other.family == name.family), default=name)
 
     # Assumptions
 
     def _meaning(self, name: Name) -> Expr | None:
+        """All the parts of a symbol's formula, unfolded, or None if it has no formula nearby."""
         formula = self.claim.unfolding.premises.get(symbol(name))
         if formula is None or formula.body is None or not formula.place.is_near(self.claim.place):
             return None
@@ -184,18 +204,21 @@ class PreparedClaim:
             if name.family == family
         ]
         overruled = {each.name for each in granted if each.prop in OTHER_KINDS | {Property.SCALAR}}
-        return granted + [
-            each
-            for each in usual
-            if (each.name.family, each.prop) not in self.options.withheld
-            and (self.options.guesses or each.source or each.prop == Property.CONSTANT)
-            and not (
-                each.name in overruled and each.prop == Property.COVARIANCE and not each.source
-            )
-        ]
+
+        def is_kept(each: Assumption) -> bool:
+            if (each.name.family, each.prop) in self.options.withheld:
+                return False
+            if each.source:  # The text states it, so it is not a guess.
+                return True
+            if each.prop == Property.COVARIANCE and each.name in overruled:
+                return False
+            return self.options.guesses or each.prop == Property.CONSTANT
+
+        return granted + [each for each in usual if is_kept(each)]
 
     @cached_property
     def random(self) -> frozenset[Name]:
+        """The symbols that stand inside a mean and are not constant."""
         averaged = frozenset[Name]().union(*(p.names for p in self.parts if p.op == "mean"))
         return frozenset(
             name for name in averaged if Property.CONSTANT not in self.properties[name]
@@ -212,29 +235,35 @@ class PreparedClaim:
         return replace(role, hint=replace(role.hint, is_square=is_square))
 
     def _best_shapes(self) -> tuple[Shapes, str]:
-        """Shapes under the usual roles or, if those narrow something, under the next likeliest."""
+        """The shapes and their narrowing, under the likeliest roles that narrow nothing.
+
+        If all roles narrow something, the likeliest under which the shapes agree are used.
+        """
         hints = {name: role.hint for name, role in self.roles.items()}
         first: tuple[Shapes, str] | None = None
         problem = SizeConflictError()
         for changes in self._other_roles(hints):
             try:
-                found = self._shapes_under(hints | changes)
+                shapes, narrowing = self._shapes_under(hints | changes)
             except SizeConflictError as error:
-                problem = error if not changes else problem
+                if not changes:
+                    problem = error
                 continue
-            if not found[1]:
-                return found
-            first = first or found
+            if not narrowing:
+                return shapes, narrowing
+            first = first or (shapes, narrowing)
         if first is None:
             raise problem
         return first
 
     def _other_roles(self, hints: dict[Name, ShapeHint]) -> Iterator[dict[Name, ShapeHint]]:
+        """Changes to try to the symbols' roles, the likeliest first. The first changes nothing."""
         yield {}
         vectors = [name for name in self.names if hints[name].role == Property.VECTOR]
         unsure = [name for name in vectors if not self.roles[name].is_surely_array]
         greek = [name for name in unsure if name.is_small_greek]
-        for names in dict.fromkeys(map(tuple, (greek, *([name] for name in unsure[:4]), unsure))):
+        groups = [greek, *([name] for name in unsure[:4]), unsure]
+        for names in dict.fromkeys(map(tuple, groups)):
             if names:
                 yield dict.fromkeys(names, ShapeHint(Property.SCALAR))
         capitals = [n for n in self.names if n.is_capital and not self.roles[n].is_surely_array]
@@ -259,7 +288,7 @@ class PreparedClaim:
         shapes = Shapes(hints, self.options.derivatives)
         for left, right in zip(self.sides[2::2], self.sides[3::2], strict=True):
             shapes.equate(left, right)
-        apart = [is_scalar(shapes.of(side)) for side in self.sides[:2]]
+        left_is_scalar, right_is_scalar = (is_scalar(shapes.of(side)) for side in self.sides[:2])
         wide = [name for name, shape in shapes.of_name.items() if not _is_thin(shape)]
         shapes.equate(*self.sides[:2])
         shapes.sizes.chosen((3, 2))
@@ -275,11 +304,13 @@ class PreparedClaim:
             return shapes, "a product that is differentiated would have to be a scalar"
         if any(part.op == "ones" and is_scalar(shapes.of(part)) for part in self.parts):
             return shapes, "a vector of ones would have to be a scalar"
-        for name in wide if apart[0] != apart[1] else ():
-            thinned = shapes.of_name[name]
-            if _is_thin(thinned) and not is_scalar(thinned) and name.letter:
-                return shapes, f"{name.key} would have to be a single row or column"
-        for first, second in shapes.sizes.merged:
+        if left_is_scalar != right_is_scalar:
+            for name in wide:
+                thinned = shapes.of_name[name]
+                if _is_thin(thinned) and not is_scalar(thinned) and name.letter:
+                    return shapes, f"{name.key} would have to be a single row or column"
+        if shapes.sizes.merged:
+            first, second = shapes.sizes.merged[0]
             return shapes, f"the sizes {first} and {second} would have to be equal"
         for name in self.names:
             if Property.COMPLEX in self.evidence.known(name).stated:
@@ -287,7 +318,7 @@ class PreparedClaim:
         return shapes, ""
 
     def shape_of(self, expr: Expr) -> Shape:
-        """Of a part of the step as it is written."""
+        """The shape of a part of the step as it is written, before substitution."""
         return self.shapes.of(self.prepare(expr))
 
     # Sizes
@@ -304,10 +335,14 @@ class PreparedClaim:
         ]
 
     def point_spec(self, preferred: Sequence[int]) -> PointSpec:
+        """Give each unknown size a number, taking the `preferred` numbers in turn."""
         sizes = self.shapes.sizes
         values = sizes.chosen(preferred[:1] if self.options.equal_sizes else preferred)
-        named = {name: sizes.named[name.key].at(values) for name in self.names
-                 if name.key in sizes.named and is_scalar(self.shapes.of_name[name])}  # fmt: skip
+        named = {
+            name: sizes.named[name.key].at(values)
+            for name in self.names
+            if name.key in sizes.named and is_scalar(self.shapes.of_name[name])
+        }
         if self.options.size is not None and (candidates := self.candidate_sizes()):
             size = candidates[self.options.size % len(candidates)].at(values)
             values |= dict.fromkeys(self.floating_sizes(), size)
@@ -332,7 +367,7 @@ class PreparedClaim:
         return list(dict.fromkeys(s.root for shape in shapes for s in shape if not s.is_one))
 
     def floating_sizes(self) -> list[Size]:
-        """Those of the identities that nothing fixes, as in det(σ² I)."""
+        """The sizes of identity matrices that no other matrix fixes, as in det(σ² I)."""
         if all(side.ops.isdisjoint(_NEED_A_SIZE) for side in self.sides):
             return []
         fixed = {free for size in self.candidate_sizes() for free in size.free_sizes()}

@@ -1,4 +1,8 @@
-"""Putting formulas in the place of the symbols that they define."""
+"""Unfolding definitions: substituting formulas for the symbols that they define.
+
+`Unfolding` collects the formulas that could be substituted into a step. `Inliner` substitutes a
+chosen set of them.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -22,20 +26,25 @@ from symkf.manuscripts.syntax.expressions import (
 from symkf.manuscripts.syntax.grammar.calculus import INCREMENT
 from symkf.manuscripts.syntax.names import Name
 
-MAX_PREMISES, MAX_DEPTH, MAX_HEIGHT = 20, 5, 120
+MAX_PREMISES = 20
+MAX_DEPTH = 5
+"""How far a formula's symbols are followed to further formulas."""
+MAX_HEIGHT = 120
+"""The deepest nesting of an expression after substitution."""
 _MOST_REPEATS = 2
-"""How often a recursion is applied, away from the step's own symbols."""
+"""Two or more levels from the step, a recursion is applied at most this many times."""
 
 Premises = Mapping[Expr, Formula]
-"""Formulas by the form of their heads."""
+"""The formulas to substitute, each under the `form` of its head."""
 
 _MAY_BE_COUNTS = {*"ijklmnNtT", r"\text{range}", r"\text{d}"}
+"""Symbols that may be indices or limits, and so may stand on one side of a true step only."""
 _BINDERS = (*OVER_AN_INDEX, "derivative", "integral", "extremum")
 _TIME = symbol(Name("t"))
 
 
 def rate_of(expr: Expr, variable: Expr) -> Expr | None:
-    """ẋ for x if the variable is time, and dx for x in a differential."""
+    """The symbol for a rate: ẋ for x if the variable is time, or dx for x in a differential."""
     if expr.op not in ("symbol", "call") or variable not in (_TIME, INCREMENT) or expr is variable:
         return None
     base = expr.data.base
@@ -46,7 +55,7 @@ def rate_of(expr: Expr, variable: Expr) -> Expr | None:
 
 
 def _as_entries(variable: Expr, premises: Premises) -> Expr | None:
-    """The vector of symbols that a variable is defined as. A derivative is then taken by these."""
+    """The vector of symbols that defines a variable, if any. Derivatives are taken by those."""
     body = premises[variable].body if variable in premises else None
     is_grid = body is not None and body.ops - {"transpose", "beside"} == {"above", "symbol"}
     return body if is_grid else None
@@ -54,11 +63,15 @@ def _as_entries(variable: Expr, premises: Premises) -> Expr | None:
 
 @dataclass(frozen=True)
 class Unfolding:
-    """All the formulas that some expressions lead to, each with how many steps away it is."""
+    """The formulas for the symbols in some `roots`, for the symbols in those, and so on.
+
+    The first two roots are the sides of the step.
+    """
 
     roots: tuple[Expr, ...]
     premises: dict[Expr, Formula]
     depths: dict[Expr, int]
+    """For each formula, how many others lie between it and the roots."""
 
     @classmethod
     def of(cls, roots: Iterable[Expr], lookup: Lookup, deepest: int = MAX_DEPTH) -> "Unfolding":
@@ -70,7 +83,9 @@ class Unfolding:
         def find(expr: Expr) -> Formula | None:
             formula = None if expr in limits else lookup(expr)
             # A bare f stands for f(x) in ∂f/∂x. Elsewhere it may be another symbol.
-            return None if formula and formula.is_of_function and not derivatives else formula
+            if formula and formula.is_of_function and not derivatives:
+                return None
+            return formula
 
         for depth in range(deepest):
             # The limit of a sum gets a small value of its own, whatever the text says that it is.
@@ -78,12 +93,14 @@ class Unfolding:
             limits.update(limit for part in sums for limit in walk(*part.args[1:]))
             level = [body for expr in level for body in unfolding._gather(expr, find, depth)]
             if any(part.args[1] is _TIME for part in derivatives):
-                level += filter(None, (rate_of(p, _TIME) for p in walk(*unfolding.roots, *level)))
+                rates = [rate_of(part, _TIME) for part in walk(*unfolding.roots, *level)]
+                level += [rate for rate in rates if rate]
         for limit in limits:
             unfolding.premises.pop(limit, None)
         return unfolding
 
     def _gather(self, expr: Expr, lookup: Lookup, depth: int) -> Iterator[Expr]:
+        """Add the formulas for the parts of an expression, and yield their bodies."""
         key = form(expr)
         if key in self.premises or not expr.names or len(self.premises) >= MAX_PREMISES:
             return
@@ -115,13 +132,16 @@ class Unfolding:
         return {part.data for part in self.reached_from(*roots) if isinstance(part.data, Name)}
 
     def free_names(self, expr: Expr) -> set[Name]:
-        """The symbols that an expression comes down to."""
+        """The symbols that are left in an expression once every formula is substituted."""
         parts = (part for part in self.reached_from(expr) if form(part) not in self.premises)
         return {part.data for part in parts if isinstance(part.data, Name)}
 
     @cached_property
     def needed(self) -> frozenset[Expr]:
-        """The formulas that hide a bound variable. Left folded, they would seem constant."""
+        """The formulas that must be substituted, because they contain a bound variable.
+
+        Otherwise their symbols would seem to be constant in a sum or a derivative.
+        """
         variables: set[Name] = set()
         letters: set[str] = set()
         everything = self.reached_from(*self.roots)
@@ -146,16 +166,18 @@ class Unfolding:
             shown = formula.head.names
             names = {part.data for part in parts if isinstance(part.data, Name)}
             indices = set[str]().union(*(p.letters for p in parts if p.op == "symbol"))
-            return bool(names & variables - shown or indices & letters - formula.head.letters)
+            hidden_variables = (names & variables) - shown
+            hidden_indices = (indices & letters) - formula.head.letters
+            return bool(hidden_variables or hidden_indices)
 
         return frozenset(key for key, formula in self.premises.items() if hides(formula))
 
-    def _is_a_moment(self, key: Expr) -> bool:
+    def _is_defined_by_a_mean(self, key: Expr) -> bool:
         body = self.premises[key].body
         return body is not None and body.op in MOMENTS
 
     def each_side_has_own_symbols(self, premises: Premises) -> bool:
-        """Whether each side has a symbol that the other lacks. They are then hardly equal."""
+        """Whether each side has a free symbol that the other lacks, so they can hardly be equal."""
         view = replace(self, premises=dict(premises))
         left, right = (
             {name.family for name in view.free_names(root) if name.base not in _MAY_BE_COUNTS}
@@ -173,22 +195,20 @@ class Unfolding:
         choices = [
             *([k for k in definitions if self.depths[k] < d] for d in (0, 1, 2, MAX_DEPTH)),
             # A covariance is often defined by a mean, but is easier to work with as a letter.
-            [key for key in definitions if not self._is_a_moment(key)],
+            [key for key in definitions if not self._is_defined_by_a_mean(key)],
             [key for key in self.premises if self.depths[key] == 0],
             list(self.premises),
         ]
         distinct = dict.fromkeys(self.needed.union(keys) for keys in choices)
-        premise_choices: list[Premises] = [
-            {k: f for k, f in self.premises.items() if k in keys} for keys in distinct
+        chosen: list[Premises] = [
+            {key: each for key, each in self.premises.items() if key in keys} for keys in distinct
         ]
-        return (
-            [{}, *premise_choices]
-            if self.needed and self._shares_every_binder()
-            else premise_choices
-        )
+        if self.needed and self._shares_every_binder():
+            return [{}, *chosen]
+        return chosen
 
     def _shares_every_binder(self) -> bool:
-        """If so, what the sums and derivatives hide is the same on both sides."""
+        """Whether the sides have the same sums and derivatives, which need no unfolding then."""
         left, right = ({form(p) for p in walk(root) if p.op in _BINDERS} for root in self.roots[:2])
         return left == right and len(self.roots) == 2
 
@@ -213,14 +233,15 @@ def _holds_under(formula: Formula, bound: Bindings) -> bool:
 
 
 class Inliner:
-    """Rewrites expressions so that only free symbols are left."""
+    """Substitutes the premises into expressions, so that only free symbols are left."""
 
     def __init__(self, premises: Premises, written: Iterable[Expr] = ()) -> None:
-        """`written` is the step, whose dotted symbols show which of the others move with time."""
+        """`written` has the step's sides. If ẋ occurs in them, x is taken to depend on time."""
         self._premises = premises
         self._written = {*walk(*written), *premises}
         self._done: dict[tuple[Expr, Bindings], Expr] = {}
         self._open: set[Expr] = set()
+        """The heads of the formulas that are being substituted, so that none recurses."""
         self.used: dict[Expr, Formula] = {}
 
     def __call__(self, expr: Expr, bound: Bindings = ()) -> Expr:
@@ -248,7 +269,7 @@ class Inliner:
         if expr.op == "derivative":
             return self._derivative(expr, bound)
         if expr.op == "substitute":
-            body, *rest = expr.args
+            body, *rest = expr.args  # The rest is the variables, and then as many values.
             values = (self(value, bound) for value in rest[len(rest) // 2 :])
             return self(body, (*bound, *zip(rest, values, strict=False)))
         if expr.op in OVER_AN_INDEX:
@@ -257,14 +278,15 @@ class Inliner:
         if expr.op in ("integral", "extremum"):
             variables = expr.args[1:2] if expr.op == "integral" else expr.args[1:]
             bound = (*bound, *zip(variables, variables, strict=True))
-        args = [self(arg, bound) for arg in expr.args]
-        return (
-            covariance_as_mean(expr.with_args(args))
-            if expr.op == "covariance"
-            else expr.with_args(args)
-        )
+        inlined = expr.with_args([self(arg, bound) for arg in expr.args])
+        return covariance_as_mean(inlined) if expr.op == "covariance" else inlined
 
     def _derivative(self, expr: Expr, bound: Bindings) -> Expr:
+        """Substitute inside a derivative.
+
+        For a derivative by time, each x whose ẋ is written becomes x + `STEP` ẋ, and the derivative
+        is taken by `STEP` at 0. A differential is treated likewise, with dx.
+        """
         body, variable, value = expr.args
         if value is variable and (entries := _as_entries(variable, self._premises)):
             self.used[variable] = self._premises[variable]
@@ -290,6 +312,7 @@ class Inliner:
 
 
 def covariance_as_mean(expr: Expr) -> Expr:
+    """Cov(x, y) written as E[(x - E x)(y - E y)ᵀ]."""
     first, second = (
         added([arg, negated(node("mean", arg, data=expr.data))])
         for arg in (expr.args[0], expr.args[-1])

@@ -1,4 +1,7 @@
-"""What a step that is taken on trust adds to what is known."""
+"""Storing what a step establishes, so that later steps can use it.
+
+Conditions, special cases and hypotheses last only for a number of steps.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,20 +14,21 @@ from symkf.manuscripts.inference.properties import Property
 from symkf.manuscripts.syntax.expressions import Expr, added, negated, node, number, walk
 from symkf.manuscripts.syntax.names import Name
 
-_CONDITION_STEPS, _SPECIAL_CASE_STEPS, _HYPOTHESIS_STEPS = 40, 16, 4
-"""How long each lasts. A hypothesis is what follows "if" or "for example"."""
+# For how many steps each kind of statement lasts. A hypothesis follows "if" or "for example".
+_CONDITION_STEPS = 40
+_SPECIAL_CASE_STEPS = 16
+_HYPOTHESIS_STEPS = 4
 
 
 def is_hypothetical(context: StepContext) -> bool:
-    """Whether the step is only supposed. Inside a sentence, "if" reaches to its clause's end."""
-    words = context.prose
-    return (
-        keywords.HYPOTHETICAL.search(words.lead if words.is_displayed else words.clause) is not None
-    )
+    """Whether the step is only supposed. For inline mathematics, "if" covers its whole clause."""
+    prose = context.prose
+    words = prose.lead if prose.is_displayed else prose.clause
+    return keywords.HYPOTHETICAL.search(words) is not None
 
 
 def _last_step(context: StepContext, steps: int) -> int:
-    """How long something lasts. A hypothesis also ends with the sentences that are about it."""
+    """The last step for which this one holds. It also marks this one if it is a hypothesis."""
     if is_hypothetical(context):
         context.store.mark_hypothesis(context.place)
         steps = _HYPOTHESIS_STEPS
@@ -40,18 +44,20 @@ def record_special_case(head: Expr, value: Expr, latex: str, context: StepContex
     context.store.add(Formula(head, value, latex, context.place, FormulaStatus.SPECIAL_CASE, last))
 
 
-def _note(context: StepContext, expr: Expr, prop: Property) -> None:
+def _record_property(context: StepContext, expr: Expr, prop: Property) -> None:
     if expr.op in ("symbol", "call"):
         context.symbol_table.add(expr.data, prop, context.place.passage, context.place.line)
 
 
 def _gram_factor(expr: Expr) -> Expr | None:
-    """X, if the expression is X Xᵀ or Xᵀ X."""
+    """X if the expression is X Xᵀ or Xᵀ X, and otherwise None."""
     if expr.op != "multiply" or len(expr.args) != 2:
         return None
     first, second = expr.args
     is_gram = second is node("transpose", first) or first is node("transpose", second)
-    return (second if first.op == "transpose" else first) if is_gram else None
+    if not is_gram:
+        return None
+    return second if first.op == "transpose" else first
 
 
 def property_stated_by(left: Expr, right: Expr) -> tuple[Expr, Property] | None:
@@ -59,8 +65,12 @@ def property_stated_by(left: Expr, right: Expr) -> tuple[Expr, Property] | None:
     for one, other in ((left, right), (right, left)):
         if one.op == "transpose" and one.args[0].op == "symbol":
             matrix = one.args[0]
-            kinds = {matrix: Property.SYMMETRIC, negated(matrix): Property.SKEW}
-            if prop := (kinds | {node("inverse", matrix): Property.ORTHOGONAL}).get(other):
+            meanings = {
+                matrix: Property.SYMMETRIC,
+                negated(matrix): Property.SKEW,
+                node("inverse", matrix): Property.ORTHOGONAL,
+            }
+            if prop := meanings.get(other):
                 return matrix, prop
         if other is number(1):
             length = one.args[0] if one.op == "power" else one
@@ -71,7 +81,7 @@ def property_stated_by(left: Expr, right: Expr) -> tuple[Expr, Property] | None:
 
 
 def _solutions(side: Expr, other: Expr) -> Iterator[tuple[Expr, Expr]]:
-    """Each symbol that the equation can be solved for with no loss, and its value."""
+    """Each symbol for which `side` = `other` can be solved exactly, with its value."""
     if side.op == "symbol":
         yield side, other
     elif side.op in ("transpose", "inverse", "negate"):
@@ -80,39 +90,38 @@ def _solutions(side: Expr, other: Expr) -> Iterator[tuple[Expr, Expr]]:
         for place, term in enumerate(side.args):
             rest = added(side.args[:place] + side.args[place + 1 :])
             yield from _solutions(term, added([other, negated(rest)]))
-    elif (
-        (factor := _gram_factor(side))
-        and factor is side.args[0]
-        and factor.op == "symbol"
-        and other.names
-    ):
-        yield factor, node("cholesky", other)
+    elif factor := _gram_factor(side):
+        is_l_times_l_transposed = factor is side.args[0] and factor.op == "symbol"
+        if is_l_times_l_transposed and other.names:
+            yield factor, node("cholesky", other)
 
 
 def _solved(left: Expr, right: Expr, context: StepContext) -> tuple[Expr, Expr] | None:
+    """The equation solved for a symbol that has no formula yet, if that is possible."""
     unfolding = Unfolding.of((left, right), context.lookup())
     for side, other in ((left, right), (right, left)):
         for unknown, value in _solutions(side, other):
-            if unknown not in unfolding.premises and unknown.data not in unfolding.names_from(
-                value
-            ):
+            if unknown in unfolding.premises:
+                continue
+            if unknown.data not in unfolding.names_from(value):
                 return unknown, value
     return None
 
 
 def record_equation(left: Expr, right: Expr, latex: str, context: StepContext) -> None:
-    """A condition is kept whole for the prover, and as formulas that random points can meet."""
+    """Store a condition as it is, for the prover, and as a formula, so random points meet it."""
     if keywords.COUNTERFACTUAL.search(context.prose.lead):
         return
     if stated := property_stated_by(left, right):
-        _note(context, *stated)
+        _record_property(context, *stated)
         return
-    last, place = _last_step(context, _CONDITION_STEPS), context.place
-    context.store.suppose(StatedCondition(left, "=", right, latex, place, last))
+    last = _last_step(context, _CONDITION_STEPS)
+    place = context.place
+    context.store.add_condition(StatedCondition(left, "=", right, latex, place, last))
     if not left.names:
         left, right = right, left
     if solution := _solved(left, right, context):
-        is_factor = solution[1].op == "cholesky"  # L Lᵀ = K introduces L for good.
+        is_factor = solution[1].op == "cholesky"  # L Lᵀ = K defines L, with no time limit.
         until = None if is_factor else last
         context.store.add(Formula(*solution, latex, place, FormulaStatus.CONDITION, until))
     elif left.names and left not in walk(right):
@@ -120,7 +129,7 @@ def record_equation(left: Expr, right: Expr, latex: str, context: StepContext) -
 
 
 def record_doubted_equation(left: Expr, right: Expr, latex: str, context: StepContext) -> None:
-    """It is kept only so that a later step can be said to rest on it."""
+    """Store an unconfirmed equation, only so that a later step can be said to rest on it."""
     if left.names and left not in walk(right):
         last = context.place.step + _SPECIAL_CASE_STEPS
         context.store.add(Formula(left, right, latex, context.place, FormulaStatus.DOUBTED, last))
@@ -129,22 +138,25 @@ def record_doubted_equation(left: Expr, right: Expr, latex: str, context: StepCo
 def record_inequality(
     larger: Expr, sign: str, smaller: Expr, latex: str, context: StepContext
 ) -> None:
+    """Store an inequality as a condition. One such as P ≻ 0 gives its symbol a property."""
     last = _last_step(context, _SPECIAL_CASE_STEPS)
     condition = StatedCondition(larger, sign, smaller, latex, context.place, last)
     if smaller.op == "zero" and larger.op == "symbol" and not is_hypothetical(context):
         name: Name = larger.data
         if name.is_capital:
-            _note(context, larger, Property.DEFINITE if sign == ">" else Property.SEMIDEFINITE)
+            _record_property(
+                context, larger, Property.DEFINITE if sign == ">" else Property.SEMIDEFINITE
+            )
             return
         if sign == ">":
-            _note(context, larger, Property.POSITIVE)
+            _record_property(context, larger, Property.POSITIVE)
     elif larger.op == "zero" and smaller.op == "symbol" and smaller.data.is_capital:
-        _note(context, smaller, Property.SYMMETRIC)
-    context.store.suppose(condition)
+        _record_property(context, smaller, Property.SYMMETRIC)
+    context.store.add_condition(condition)
 
 
 def record_distribution(variable: Expr, law: Expr, latex: str, context: StepContext) -> None:
-    """x ∼ N(m, P) gives the mean and the covariance of x."""
+    """Store the mean and the covariance that x ∼ N(m, P) gives to x."""
     is_gaussian = law.op == "call" and law.data.letter == "N" and len(law.args) == 2
     if not is_gaussian or law.data.arguments or variable.op != "symbol":
         return

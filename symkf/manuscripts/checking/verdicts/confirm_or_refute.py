@@ -1,4 +1,8 @@
-"""The verdict on one equation: it holds, it is refuted, or there is a named doubt."""
+"""Deciding one equation.
+
+`confirm` returns the outcome if the equation holds. If it does not, `judge_failure` either refutes
+it or names the doubt that remains.
+"""
 
 from dataclasses import replace
 
@@ -10,7 +14,7 @@ from symkf.manuscripts.checking.diagnosis.edits import SLIPS_OF_SYMBOLS, Slip
 from symkf.manuscripts.checking.diagnosis.failure import Failure
 from symkf.manuscripts.checking.diagnosis.repair import Repair
 from symkf.manuscripts.checking.diagnosis.slip_evidence import has_evidence_of_a_slip
-from symkf.manuscripts.checking.evaluation.comparison import DIGITS, Agreement
+from symkf.manuscripts.checking.evaluation.comparison import DIGITS, Agreement, SideComparison
 from symkf.manuscripts.checking.evaluation.equation_check import EquationCheck, minimised
 from symkf.manuscripts.checking.proof import ProverInput
 from symkf.manuscripts.checking.verdicts.from_conditions import proof_from_conditions
@@ -26,6 +30,7 @@ from symkf.manuscripts.syntax.sides import Side
 from symkf.manuscripts.syntax.to_latex import written
 
 _FEW_FORMULAS = 4
+"""A refutation with more premises than this is cut down to those that it needs."""
 _NEED_NO_EDIT = (
     "rests-on-undecided",
     "uncertain-reading",
@@ -35,25 +40,23 @@ _NEED_NO_EDIT = (
     "too-large",
     "undefined",
 )
+"""The doubts that explain a failure so well that no edit is suggested beside them."""
 
 
 def confirm(check: EquationCheck) -> StepOutcome | None:
-    """The outcome if the equation follows from what is trusted, and otherwise None."""
+    """The outcome if the equation follows from the trusted formulas, and otherwise None."""
     if check.passing is None:
         return None if check.proposal else proof_from_conditions(check, "=")
     comparison = minimised(check.passing)
     prepared = comparison.prepared
     assert prepared is not None
     sides = {form(check.left), form(check.right)}
-    if any(
-        each.body and {form(each.head), form(each.body)} == sides for each in prepared.used.values()
-    ):
-        return GIVEN
-    is_stationary = "derivative" in check.left.ops | check.right.ops and "zero" in (
-        check.left.op,
-        check.right.op,
-    )
-    if is_stationary and prepared.used and not check.proposal:
+    used = prepared.used.values()
+    if any(each.body and {form(each.head), form(each.body)} == sides for each in used):
+        return GIVEN  # The step only repeats an earlier formula.
+    has_derivative = "derivative" in check.left.ops | check.right.ops
+    has_zero_side = "zero" in (check.left.op, check.right.op)
+    if has_derivative and has_zero_side and prepared.used and not check.proposal:
         return None  # A derivative that is set to zero is a condition, whatever else is known.
     if meaning := convention_in_doubt(prepared, check.context.prose):
         return StepOutcome(
@@ -75,11 +78,11 @@ def _with_suggestion(
         return outcome
     edited = written(repair.edit.result)
     if repair.formula:
-        is_own = repair.formula.place == repair.failing.claim.place
-        advice = repair.edit.advice + ("" if is_own else f" in line {repair.formula.place.line}")
-        return replace(
-            outcome, edit=advice, suggestion=f"{written(repair.formula.head)} = {edited}"
-        )
+        advice = repair.edit.advice
+        if repair.formula.place != repair.failing.claim.place:
+            advice += f" in line {repair.formula.place.line}"
+        suggestion = f"{written(repair.formula.head)} = {edited}"
+        return replace(outcome, edit=advice, suggestion=suggestion)
     assert sides is not None
     left, right = (edited if side.expr is repair.edit.side else side.latex for side in sides)
     return replace(outcome, edit=repair.edit.advice, suggestion=f"{left} = {right}")
@@ -92,26 +95,26 @@ def _slip_code(repair: Repair | None) -> str:
     return name if repair.edit.slip in (Slip.EXTRA_FACTOR, Slip.MISSING_FACTOR) else f"wrong-{name}"
 
 
-def _refutation(failure: Failure) -> StepOutcome | Doubt:
-    comparison, repair = failure.comparison, failure.repair
-    outcome = StepOutcome("refuted", _slip_code(repair))
+def _simplest_failure(failure: Failure) -> SideComparison:
+    """The failing comparison, cut down if a reader would have many or distant formulas to check."""
+    comparison = failure.comparison
+    claim = comparison.claim
+    is_hard_to_follow = claim.rests_on_distant_formulas or len(claim.premises) > _FEW_FORMULAS
+    if not (failure.repair and is_hard_to_follow):
+        return comparison
+    needed = minimised(failure.repair.holding).claim.premises
+    fewer = {key: each for key, each in claim.premises.items() if key in needed}
+    shorter = failure.check.comparison(replace(claim, premises=fewer), comparison.options)
+    return shorter if shorter.result == Agreement.FAILS else comparison
 
-    if repair and (
-        comparison.claim.rests_on_distant_formulas or len(comparison.claim.premises) > _FEW_FORMULAS
-    ):
-        # A reader then needs to check only the formulas that the mended step needs.
-        needed = minimised(repair.holding).claim.premises
-        fewer = {key: each for key, each in comparison.claim.premises.items() if key in needed}
-        shorter = failure.check.comparison(
-            replace(comparison.claim, premises=fewer), comparison.options
-        )
-        comparison = shorter if shorter.result == Agreement.FAILS else comparison
+
+def _refutation(failure: Failure) -> StepOutcome | Doubt:
+    comparison = _simplest_failure(failure)
     found = counterexample(comparison) if comparison.result == Agreement.FAILS else None
     if found is None or comparison.prepared is None:
         return Doubt("rounding", "Its sides differ, but perhaps only through rounding.")
-    return replace(
-        outcome, reason=found.text, counterexample=found, given=stated_facts(comparison.prepared)
-    )
+    code, given = _slip_code(failure.repair), stated_facts(comparison.prepared)
+    return StepOutcome("refuted", code, found.text, given, counterexample=found)
 
 
 def _as_a_possible_slip(refutation: StepOutcome) -> StepOutcome:
@@ -126,14 +129,15 @@ def judge_failure(failure: Failure) -> StepOutcome:
         if not has_evidence_of_a_slip(failure):
             found = _as_a_possible_slip(found)
         return _with_suggestion(found, failure.repair, failure.written)
-    outcome = StepOutcome("unread" if found.code == "no-value" else "undecided", *found)
+    verdict = "unread" if found.code == "no-value" else "undecided"
+    outcome = StepOutcome(verdict, found.code, found.reason)
     if not _is_worth_suggesting(failure, found):
         return outcome
     return _with_suggestion(outcome, failure.repair, failure.written)
 
 
 def _is_worth_suggesting(failure: Failure, doubt: Doubt) -> bool:
-    """Whether the edit is still a likely explanation, beside the one that the doubt gives."""
+    """Whether the edit is still a likely explanation of the failure, despite the doubt."""
     repair = failure.repair
     if repair is None or repair.formula or doubt.code in _NEED_NO_EDIT:
         return False

@@ -1,4 +1,8 @@
-"""A step that has one symbol as a side: a definition, or something that should follow."""
+"""The verdict on a step that has a single symbol as one side, such as K = P Hᵀ S⁻¹.
+
+The step is usually a definition. If the symbol already has a formula, the step should follow from
+that, or else it differs from it.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -16,12 +20,12 @@ from symkf.manuscripts.syntax.expressions import Expr, form, walk
 
 _CLOSE_STEPS = 12
 _HOLDS_IF = ("if-", "rests-on-undecided", "narrow-shapes", "uncertain-reading")
-"""With these doubts, a formula is most likely derived from the earlier one, and no new one."""
+"""With a doubt whose code starts like this, the step is probably derived, and not a new formula."""
 
 
 @dataclass(frozen=True)
 class DefiningStep:
-    """The `head` is a symbol, or a function with its arguments."""
+    """A step read as `head` = `body`. The head is a symbol, or a function with its arguments."""
 
     head: Expr
     body: Expr
@@ -34,10 +38,11 @@ class DefiningStep:
 
     @property
     def is_assignment(self) -> bool:
-        """As x = x + d is."""
+        """Whether the symbol occurs in its own formula, as in x = x + d."""
         return self.head in walk(self.body)
 
     def keep(self, status: FormulaStatus) -> None:
+        """Store the formula for later steps."""
         if status == FormulaStatus.SPECIAL_CASE:
             bookkeeping.record_special_case(self.head, self.body, self.step.latex, self.context)
         else:
@@ -45,28 +50,29 @@ class DefiningStep:
 
 
 def definition_in(step: ParsedStep, context: StepContext) -> DefiningStep | None:
-    """The step as a formula for its left side or, if that is a new symbol, for its right."""
+    """The step as a formula for its left side or, if its right is a new symbol, for that."""
     left, right = step.sides
     is_new = is_single_symbol(right) and context.lookup(first=())(right) is None
     if is_single_symbol(left):
-        names_its_value = is_new and not step.is_first
+        defines_the_right = is_new and not step.is_first
     else:
         may_define = is_new or (is_single_symbol(right) and step.sign.text == DEFINES)
-        names_its_value = may_define and bool(left.names) and right not in walk(left)
-        if not names_its_value or (step.is_first and _is_to_be_solved(left, right)):
+        defines_the_right = may_define and bool(left.names) and right not in walk(left)
+        if not defines_the_right or (step.is_first and _is_to_be_solved(left, right)):
             return None
-    head, body = (right, left) if names_its_value else (left, right)
+    head, body = (right, left) if defines_the_right else (left, right)
     return DefiningStep(head, body, step, context)
 
 
 def _is_to_be_solved(left: Expr, right: Expr) -> bool:
-    """Whether it is like A x = b, which does not define b."""
+    """Whether the equation is like A x = b, which does not define b."""
     if right.data.is_capital or left.op != "multiply":
         return False
     return left.args[-1].op == "symbol" and not left.args[-1].data.is_capital
 
 
 def judge_definition(definition: DefiningStep) -> StepOutcome:
+    """The outcome for a defining step. Its formula is stored for later steps."""
     context, head, body = definition.context, definition.head, definition.body
     for formula in context.store.formulas(head, context.place):
         if formula.body and form(formula.body) is form(body):  # Saying it again confirms nothing.
@@ -101,7 +107,7 @@ def judge_definition(definition: DefiningStep) -> StepOutcome:
 
 
 def _is_special_case(definition: DefiningStep) -> bool:
-    """Such as Q = 0, "at ω = ω₀", or any formula after "if"."""
+    """Whether the formula holds only for a while, as Q = 0, "at ω = ω₀" or one after "if" does."""
     body = definition.body
     is_value = not body.names and "above" not in body.ops
     is_renaming = body.op == "symbol" and not definition.context.prose.is_displayed
@@ -110,9 +116,9 @@ def _is_special_case(definition: DefiningStep) -> bool:
 
 
 def _against_earlier(definition: DefiningStep, check: EquationCheck) -> StepOutcome | None:
-    """The outcome of a formula that does not follow, unless it is simply a new definition."""
-    own = check.doubted.premises.get(form(definition.head))
-    if own is None and (distant := check.distant.premises.get(form(definition.head))):
+    """The outcome for a formula that does not follow, or None if it is simply a new definition."""
+    earlier_formula = check.doubted.premises.get(form(definition.head))
+    if earlier_formula is None and (distant := check.distant.premises.get(form(definition.head))):
         return _differs(definition, distant, is_shown=False)
     failure = Failure(
         check, [definition.body], (definition.step.left, definition.step.right), stands_alone=True
@@ -121,16 +127,18 @@ def _against_earlier(definition: DefiningStep, check: EquationCheck) -> StepOutc
     if outcome.is_flagged or outcome.code.startswith(_HOLDS_IF):
         return outcome
     has_likely_slip = bool(outcome.suggestion) and outcome.code not in ("condition", "other-model")
-    if own is None:
+    if earlier_formula is None:
         return outcome if has_likely_slip else None
-    if not (has_likely_slip and own.place.section == definition.step.place.section):
-        return _differs(definition, own, is_shown=_is_comparable(definition, own, check))
-    differs = _differs(definition, own, is_shown=True) or outcome
+    if not (has_likely_slip and earlier_formula.place.section == definition.step.place.section):
+        return _differs(
+            definition, earlier_formula, is_shown=_is_comparable(definition, earlier_formula, check)
+        )
+    differs = _differs(definition, earlier_formula, is_shown=True) or outcome
     return replace(differs, suggestion=outcome.suggestion, edit=outcome.edit)
 
 
 def _differs(definition: DefiningStep, earlier: Formula, *, is_shown: bool) -> StepOutcome | None:
-    """It is None unless the earlier formula was written as a definition of this very symbol."""
+    """The outcome `differs`, or None if the earlier formula did not define this very symbol."""
     places = [formula.place for formula in definition.context.store.written_for(definition.head)]
     if (
         earlier.place not in places

@@ -1,6 +1,6 @@
 """The steps that only the prover can confirm: inequalities, and what follows from conditions.
 
-Random points do not meet a condition such as Aᵀ A = I, and no number of them shows that an
+Random points do not meet a condition such as Aᵀ A = I, and no number of points can show that an
 inequality always holds.
 """
 
@@ -30,7 +30,7 @@ _MOST_CONDITIONS = 5
 
 
 def _relevant_conditions(check: EquationCheck, sign: str) -> list[StatedCondition]:
-    """Those that are about the step's own symbols. An equation follows only from equations."""
+    """The conditions on the step's own symbols. For an equation, only equations count."""
     context = check.context
     names = check.trusted.names_from(check.left, check.right)
     return [
@@ -41,16 +41,18 @@ def _relevant_conditions(check: EquationCheck, sign: str) -> list[StatedConditio
 
 
 def _claims(check: EquationCheck, conditions: list[StatedCondition]) -> list[StepClaim]:
+    """The step under these conditions, with each choice of definitions substituted."""
     pairs = tuple((each.left, each.right) for each in conditions)
     roots = (check.left, check.right, *(side for pair in pairs for side in pair))
     unfolding = Unfolding.of(roots, check.lookup(frozenset({FormulaStatus.DEFINITION})))
     return [
-        replace(check.claim(unfolding, view), conditions=pairs)
-        for view in unfolding.premise_choices()
+        replace(check.claim(unfolding, premises), conditions=pairs)
+        for premises in unfolding.premise_choices()
     ]
 
 
 def _prepared(claim: StepClaim, options: EvaluationOptions) -> PreparedClaim | None:
+    """The prepared claim, or None if it is too large or its shapes are not sound."""
     try:
         prepared = PreparedClaim(claim, options)
     except (SizeConflictError, TooLargeError):
@@ -59,9 +61,9 @@ def _prepared(claim: StepClaim, options: EvaluationOptions) -> PreparedClaim | N
 
 
 def proof_from_conditions(check: EquationCheck, sign: str) -> StepOutcome | None:
-    """`sign` is =, >= or >."""
+    """The outcome if the prover derives the step from the conditions. `sign` is =, >= or >."""
     conditions = _relevant_conditions(check, sign)
-    if sign == "=":  # The same left side with another value was another case.
+    if sign == "=":  # A condition that gave the same left side a constant was another case.
         conditions = [
             each
             for each in conditions
@@ -72,15 +74,16 @@ def proof_from_conditions(check: EquationCheck, sign: str) -> StepOutcome | None
     sides = (form(check.left), sign, form(check.right))
     if any((form(each.left), each.sign, form(each.right)) == sides for each in conditions):
         return GIVEN
-    for chosen in ([], conditions) if sign != "=" and conditions else (conditions,):
+    choices = [conditions]
+    if sign != "=" and conditions:
+        choices.insert(0, [])  # An inequality may need no condition at all.
+    for chosen in choices:
         for claim in _claims(check, chosen):
-            if outcome := _proof(claim, EvaluationOptions(), sign, chosen):
-                plain = (
-                    _proof(claim, EvaluationOptions(guesses=False), sign, chosen)
-                    if outcome.assumes
-                    else None
-                )
-                return plain or outcome
+            outcome = _proof(claim, EvaluationOptions(), sign, chosen)
+            if outcome and outcome.assumes:  # A proof that needs no guess is better.
+                return _proof(claim, EvaluationOptions(guesses=False), sign, chosen) or outcome
+            if outcome:
+                return outcome
     return None
 
 
@@ -88,11 +91,13 @@ def _proof(
     claim: StepClaim, options: EvaluationOptions, sign: str, conditions: list[StatedCondition]
 ) -> StepOutcome | None:
     prepared = _prepared(claim, options)
+    if prepared is None:
+        return None
     is_about_one_symbol = len(claim.left.names | claim.right.names) == 1
-    if prepared and is_about_one_symbol and prepared.assumptions and not prepared.used:
+    if is_about_one_symbol and prepared.assumptions and not prepared.used:
         return None  # P ⪰ 0 would only be "proved" by assuming it.
-    proof = prepared and ProverInput(prepared, sign, conditions).checked_proof()
-    if not (prepared and proof):
+    proof = ProverInput(prepared, sign, conditions).checked_proof()
+    if proof is None:
         return None
     given, assumes = stated_facts(prepared, conditions), guessed_facts(prepared)
     return StepOutcome("proved", given=given, assumes=assumes, proof=proof)
@@ -103,19 +108,22 @@ def reversed_order(check: EquationCheck, sign: str) -> StepOutcome | None:
     if not (check.trusted.premises and check.left.names and check.right.names):
         return None
     opposite = EquationCheck(check.right, check.left, check.context)
+    usual = EvaluationOptions()
     for claim in _claims(opposite, []):
-        is_near = all(each.place.is_near(claim.place) for each in claim.premises.values())
-        if claim.premises and is_near and _proof(claim, EvaluationOptions(), ">=", []):
-            prepared = _prepared(
-                replace(claim, left=check.left, right=check.right), EvaluationOptions()
+        if not claim.premises or claim.rests_on_distant_formulas:
+            continue
+        if not _proof(claim, usual, ">=", []):
+            continue
+        prepared = _prepared(replace(claim, left=check.left, right=check.right), usual)
+        if prepared is None:
+            continue
+        if is_scalar(prepared.shape_of(check.left)):
+            return None  # An inequality of scalars is usually a case that is being considered.
+        decision = ProverInput(prepared, sign).counterexample()
+        if decision and not _proof(prepared.claim, usual, ">=", []):
+            found = exact_counterexample(decision)
+            given = stated_facts(prepared)
+            return StepOutcome(
+                "refuted", "wrong-direction", found.text, given, counterexample=found
             )
-            if prepared and is_scalar(prepared.shape_of(check.left)):
-                return None  # An order between scalars is mostly a case that is being considered.
-            decision = prepared and ProverInput(prepared, sign).counterexample()
-            if prepared and decision and not _proof(prepared.claim, EvaluationOptions(), ">=", []):
-                found = exact_counterexample(decision)
-                given = stated_facts(prepared)
-                return StepOutcome(
-                    "refuted", "wrong-direction", found.text, given, counterexample=found
-                )
     return None

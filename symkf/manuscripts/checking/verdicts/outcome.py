@@ -1,4 +1,4 @@
-"""The verdict on one step, and the words for what it rests on."""
+"""The verdict on one step, and the lists of what it was given and what it assumed."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -8,15 +8,17 @@ from symkf.manuscripts.checking.substitution.prepared_claim import PreparedClaim
 from symkf.manuscripts.inference.formula_store import Formula, Place, StatedCondition
 from symkf.manuscripts.inference.properties import SYMMETRIC_KINDS, Property
 from symkf.manuscripts.inference.usage import Usage
-from symkf.manuscripts.steps import POSSIBLE_SLIP, LatexPhrase
+from symkf.manuscripts.steps import CONFIRMED, POSSIBLE_SLIP, LatexPhrase
 from symkf.manuscripts.syntax.sizes import is_scalar
 from symkf.matrices.deciding import Decision
 
-PASSES = ("proved", "supported")
+_ALWAYS_SQUARE = {*SYMMETRIC_KINDS, Property.ROTATION, Property.ORTHOGONAL, Property.DIAGONAL}
 
 
 @dataclass(frozen=True)
 class StepOutcome:
+    """A verdict with its evidence. `proofreading.py` turns it into the public `ProofreadStep`."""
+
     verdict: str
     code: str = ""
     reason: str = ""
@@ -29,11 +31,11 @@ class StepOutcome:
 
     @property
     def passes(self) -> bool:
-        return self.verdict in PASSES
+        return self.verdict in CONFIRMED
 
     @property
     def is_flagged(self) -> bool:
-        """Whether it fails at some values, and no doubt excuses that."""
+        """Whether the step fails at some values, and no doubt excuses that."""
         return self.verdict == "refuted" or self.code == POSSIBLE_SLIP
 
 
@@ -41,6 +43,7 @@ GIVEN = StepOutcome("given")
 
 
 def cited(premise: Formula | StatedCondition, place: Place) -> LatexPhrase:
+    """A formula with the place where it stands, as in "S = H P Hᵀ + R (line 4)"."""
     where = premise.place
     line = f"line {where.line}" if where.file == place.file else f"{where.file}:{where.line}"
     return LatexPhrase(premise.latex, f"({line})")
@@ -59,7 +62,7 @@ def stated_facts(
 
 
 def guessed_facts(prepared: PreparedClaim) -> list[LatexPhrase]:
-    """What was assumed without the text's saying so."""
+    """What was assumed although the text does not say so."""
     facts = [
         LatexPhrase(prepared.as_written(name).key, f"is {prop.value}")
         for name, prop, source in prepared.assumptions
@@ -67,15 +70,14 @@ def guessed_facts(prepared: PreparedClaim) -> list[LatexPhrase]:
     ]
     for name in prepared.names:
         rows, columns = shape = prepared.shapes.of_name[name]
-        is_known = prepared.properties[name] & {
-            *SYMMETRIC_KINDS,
-            Property.ROTATION,
-            Property.ORTHOGONAL,
-            Property.DIAGONAL,
-        }
-        is_turned = Usage.TRANSPOSED in prepared.evidence.uses(name)
+        is_always_square = prepared.properties[name] & _ALWAYS_SQUARE
+        is_transposed = Usage.TRANSPOSED in prepared.evidence.uses(name)
         is_square = rows.root is columns.root and not is_scalar(shape)
-        if is_square and is_turned and not (is_known or prepared.evidence.known(name).sized):
+        if (
+            is_square
+            and is_transposed
+            and not (is_always_square or prepared.evidence.known(name).sized)
+        ):
             facts.append(LatexPhrase(prepared.as_written(name).key, "is square"))
     if prepared.options.size is not None:
         facts += [

@@ -1,4 +1,8 @@
-"""The steps that define no symbol: other equations, inequalities and approximations."""
+"""The verdict on a step that defines no symbol: an equation, inequality or approximation.
+
+An equation that does not follow may be a condition that the author imposes, and not a claim. Much
+of this module tells the two apart.
+"""
 
 from dataclasses import replace
 
@@ -25,31 +29,34 @@ from symkf.manuscripts.syntax.to_latex import written
 _OPPOSITE = {r"\succeq": r"\preceq", r"\geq": r"\leq", r"\succ": r"\prec", ">": "<"}
 _OPPOSITE |= {second: first for first, second in _OPPOSITE.items()}
 _SHORT_CONDITION = 4
+"""An equation with at most this many symbols and numbers is easily a condition."""
 
 
-def _is_a_quantity(expr: Expr, check: EquationCheck) -> bool:
-    """Whether it is something that only the text can give a value to, such as E[v vᵀ] or ∂f/∂x."""
+def _needs_a_given_value(expr: Expr, check: EquationCheck) -> bool:
+    """Whether only the text can give the expression a value, as with E[v vᵀ] or ∂f/∂x."""
     is_operator = expr.op in ("mean", "covariance", "derivative", "norm", "bars", "det", "trace")
     is_unknown = not any(part in check.doubted.premises for part in walk(expr))
     return is_operator and is_unknown and expr.ops.isdisjoint({"add", "opaque"})
 
 
 def _can_be_a_condition(failure: Failure) -> bool:
-    """A lone equation can be one if it brings in a new symbol, or is short, or sets a constant."""
-    check, (left, right) = failure.check, failure.free
-    is_short = check.left.leaves + check.right.leaves <= _SHORT_CONDITION
+    """Whether a lone equation brings in a new symbol, is short, or sets a constant."""
+    check = failure.check
+    left, right = failure.free
+    is_short = check.leaves <= _SHORT_CONDITION
     is_constant = not (check.left.names and check.right.names)
     is_claim = bool(left) and right <= left and not is_constant
-    is_quantity = _is_a_quantity(check.left, check) or is_single_symbol(check.right)
-    return bool(left | right) and (
-        not is_claim or is_quantity or (is_short and not failure.is_expansion)
-    )
+    is_quantity = _needs_a_given_value(check.left, check) or is_single_symbol(check.right)
+    if not (left or right):
+        return False
+    return not is_claim or is_quantity or (is_short and not failure.is_expansion)
 
 
 def judge_equation(step: ParsedStep, context: StepContext) -> StepOutcome:
+    """The outcome for an equation that defines no symbol. A condition is stored for later steps."""
     left, right = step.sides
     check = EquationCheck(left, right, context)
-    # Aᵀ = A is only another way to say that A is symmetric, so the words do not prove it.
+    # Aᵀ = A only says that A is symmetric, so it must not be proved from the prose that says so.
     only_describes = bookkeeping.property_stated_by(left, right) and not check.trusted.premises
     if not only_describes and (outcome := confirm(check)):
         return outcome
@@ -63,7 +70,7 @@ def judge_equation(step: ParsedStep, context: StepContext) -> StepOutcome:
 
 
 def _looks_like_a_condition(step: ParsedStep) -> bool:
-    """Whether its form alone shows a condition, as in a := b, Mᵀ = M or the end of a = b = 0."""
+    """Whether the step's form shows a condition, as in a := b, Mᵀ = M or the end of a = b = 0."""
     left, right = step.sides
     sets_a_constant = not step.is_first and bool(left.names) and not right.names
     states_a_property = bookkeeping.property_stated_by(left, right) is not None
@@ -71,27 +78,31 @@ def _looks_like_a_condition(step: ParsedStep) -> bool:
 
 
 def _unless_a_condition(failure: Failure) -> StepOutcome:
-    """The judgement on a failing equation, or GIVEN if it is most likely a condition."""
-    check, (left, right) = failure.check, failure.free
+    """The outcome for a failing equation, which is GIVEN if it is most likely a condition."""
+    check = failure.check
+    left, right = failure.free
     if failure.stands_alone:
-        is_open = _can_be_a_condition(failure)
+        may_be_a_condition = _can_be_a_condition(failure)
     else:
-        is_open = _is_a_quantity(check.left, check)
-    if is_open and right - left and not failure.repair:
+        may_be_a_condition = _needs_a_given_value(check.left, check)
+    if may_be_a_condition and right - left and not failure.repair:
         return GIVEN
     outcome = judge_failure(failure)
     if outcome.is_flagged:
         return outcome
     if failure.stands_alone and outcome.code in ("condition", "variant", "other-model"):
         return GIVEN
-    is_short = check.left.leaves + check.right.leaves <= _SHORT_CONDITION + 2
-    if is_open and is_short and outcome.code == "unknown-symbol":
+    is_short = check.leaves <= _SHORT_CONDITION + 2
+    if may_be_a_condition and is_short and outcome.code == "unknown-symbol":
         return GIVEN
     is_explained = outcome.suggestion or outcome.code.startswith(("if-", "rests-on"))
-    return GIVEN if is_open and not (is_explained and check.right.names) else outcome
+    if is_explained and check.right.names:
+        return outcome
+    return GIVEN if may_be_a_condition else outcome
 
 
 def judge_inequality(step: ParsedStep, context: StepContext) -> StepOutcome:
+    """Prove an inequality, or refute it by proving its reverse, or else store it as a condition."""
     sign, is_swapped = ORDERS[step.sign.text]
     larger, smaller = step.sides[::-1] if is_swapped else step.sides
     check = EquationCheck(larger, smaller, context)
@@ -114,7 +125,7 @@ def judge_inequality(step: ParsedStep, context: StepContext) -> StepOutcome:
 
 
 def judge_approximation(step: ParsedStep, context: StepContext) -> StepOutcome:
-    """It passes only if it is exact. Later steps may use it, but nothing is proved from it."""
+    """An approximation is confirmed only if it is exact. Otherwise nothing is proved from it."""
     left, right = step.sides
     check = EquationCheck(left, right, context)
     if check.passing and (outcome := confirm(check)):
@@ -127,6 +138,7 @@ def judge_approximation(step: ParsedStep, context: StepContext) -> StepOutcome:
 
 
 def _misfit(left: Expr, right: Expr, context: StepContext) -> str:
+    """Why the shapes of two sides cannot agree, or an empty string if they can."""
     check = EquationCheck(left, right, context)
     try:
         prepared = PreparedClaim(check.claim(check.trusted, {}), EvaluationOptions(guesses=False))
@@ -138,7 +150,10 @@ def _misfit(left: Expr, right: Expr, context: StepContext) -> str:
 
 
 def misfit_with_declared_shapes(step: ParsedStep, context: StepContext) -> StepOutcome | None:
-    """Shapes that the user declared are certain, so even a definition must fit them."""
+    """A refutation if the step breaks the shapes that the user declared.
+
+    Those shapes are certain, so even a definition must fit them.
+    """
     left, right = step.sides
     known = (
         context.symbol_table.about(name, context.place.passage) for name in left.names | right.names

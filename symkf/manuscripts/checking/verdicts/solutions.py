@@ -1,4 +1,4 @@
-"""Checking a solution, as in "setting the gradient to zero gives x = …", by putting it back in."""
+"""Checking a solution, as in "setting the gradient to zero gives x = …", by substituting it."""
 
 import re
 from collections import Counter
@@ -31,19 +31,21 @@ def _recent_equations(context: StepContext) -> list[StatedCondition]:
 
 
 def _unknowns(head: Expr) -> Iterator[Expr]:
-    """The symbol itself, and the one that it is the solution for, as x̂ or x* is for x."""
+    """The symbols that a formula may be the solution for. One for x̂ or x* may solve for x."""
     name: Name = head.data
     plain = name._replace(base=re.sub(r"^\\hat\{(.*)\}$", r"\1", name.base))
     unstarred = plain._replace(label=tuple(mark for mark in name.label if mark != "*"))
     is_labelled = len(name.family.subscript) > 1  # As in x_{ML}.
-    candidates = [name, unstarred, *([Name(plain.base, bold=name.bold)] if is_labelled else [])]
+    candidates = [name, unstarred]
+    if is_labelled:
+        candidates.append(Name(plain.base, bold=name.bold))
     yield from map(symbol, dict.fromkeys(candidates))
 
 
 def _substitution(
     formula: Formula, equation: StatedCondition, context: StepContext
 ) -> EquationCheck | None:
-    """The equation with the formula put in for its unknown, if they have to do with each other."""
+    """The equation with the formula substituted for its unknown, or None if they are unrelated."""
     for unknown in _unknowns(formula.head):
         proposal = replace(formula, head=unknown)
         check = EquationCheck(equation.left, equation.right, context, proposal)
@@ -55,28 +57,30 @@ def _substitution(
 
 
 def _determines(check: EquationCheck, comparison: SideComparison | None) -> bool:
-    """Whether there are as many equations as unknowns. A v = λ v does not make A equal to λ I."""
-    proposal, prepared = check.proposal, minimised(comparison).prepared if comparison else None
+    """Whether the equation can determine the unknown, by having as many entries as it has.
+
+    For example, A = λ I satisfies A v = λ v, but does not follow from it.
+    """
+    proposal = check.proposal
+    prepared = minimised(comparison).prepared if comparison else None
     if not (proposal and prepared and proposal.head in prepared.used):
         return False
     if any(
         Property.SINGULAR in prepared.evidence.known(name).properties for name in prepared.names
     ):
         return False
-    equations, unknowns = (
-        Counter(
-            size.root.value or size.root
-            for size in prepared.shapes.of_part.get(prepared.prepare(part), ())
-        )
-        for part in (check.left, proposal.head)
-    )
-    return equations == unknowns
+
+    def sizes_of(part: Expr) -> Counter[object]:
+        shape = prepared.shapes.of_part.get(prepared.prepare(part), ())
+        return Counter(size.root.value or size.root for size in shape)
+
+    return sizes_of(check.left) == sizes_of(proposal.head)
 
 
 def _about(
     outcome: StepOutcome, formula: Formula, equation: StatedCondition, verb: str
 ) -> StepOutcome:
-    """The outcome of the substituted equation, as that of the formula."""
+    """Reword the outcome for the substituted equation as an outcome for the formula."""
     others = (fact for fact in outcome.given if fact.latex != formula.latex)
     reason = f"It {verb} line {equation.place.line}. {outcome.reason}"
     return replace(outcome, given=[cited(equation, formula.place), *others], reason=reason)
@@ -89,12 +93,14 @@ def as_a_solution(formula: Formula, context: StepContext) -> StepOutcome | None:
     unsolved = []
     for equation in _recent_equations(context)[:_MOST_EQUATIONS]:
         check = _substitution(formula, equation, context)
-        outcome = confirm(check) if check else None
-        if check and outcome and outcome.passes and _determines(check, check.passing):
+        if check is None:
+            continue
+        outcome = confirm(check)
+        if outcome and outcome.passes and _determines(check, check.passing):
             is_unique = LatexPhrase(equation.latex, "has only one solution")
             solved = replace(outcome, assumes=[*outcome.assumes, is_unique])
             return _about(solved, formula, equation, "solves")
-        if check and not outcome:
+        if outcome is None:
             unsolved.append((equation, Failure(check, [], None, stands_alone=False)))
     for equation, failure in unsolved:
         is_determined = failure.repair and _determines(failure.check, failure.repair.holding)
