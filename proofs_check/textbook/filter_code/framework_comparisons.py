@@ -22,39 +22,39 @@ _BETAS = (0, *DEFAULT_BETAS)
 _ALGORITHM_1 = "recalibrated"
 
 
-class Candidate(NamedTuple):
+class Contender(NamedTuple):
     framework: str
     setting: tuple[str, float] | None = None
     """A rule and β; by default, the best of those that a sweep tries."""
 
 
-def _measured(context: Context, system: str, candidate: Candidate) -> SweepPoint:
-    """The candidate's error.
+def _measured(context: Context, system: str, contender: Contender) -> SweepPoint:
+    """The contender's error.
 
     Its best setting is chosen on one set of runs, and judged on another.
     """
     pilot, fresh = map(int, context.rng(f"contest {system}").integers(1 << 32, size=2))
     sweep = partial(
-        symkf.sweep, system, runs=RUNS, framework=candidate.framework, progress=context.progress
+        symkf.sweep, system, runs=RUNS, framework=contender.framework, progress=context.progress
     )
 
     def measure() -> SweepPoint:
-        setting = candidate.setting
+        setting = contender.setting
         if setting is None:
             points = sweep(betas=_BETAS, seed=pilot).points
             best = min(points, key=lambda point: (point.failed_runs, point.actual))
             setting = best.rule, best.beta or 0
         return sweep(setting[0], [setting[1]], seed=fresh).points[0]
 
-    return context.shared((system, candidate), measure)
+    return context.shared((system, contender), measure)
 
 
 def _has_less_error(
-    system: str, context: Context, candidates: tuple[Candidate, Candidate]
+    system: str, context: Context, contenders: tuple[Contender, Contender]
 ) -> Evidence:
     if not context.full:
         return Evidence("numeric", None, "It takes --full.")
-    points = [_measured(context, system, candidate) for candidate in candidates]
+    points = [_measured(context, system, contender) for contender in contenders]
     first, second = points
     if first.failed_runs or second.failed_runs:
         return Evidence("numeric", None, "Some runs failed, so the errors cannot be compared.")
@@ -65,8 +65,8 @@ def _has_less_error(
         f"({CONFIDENCE:.0%} interval {interval(ratio.interval())})."
     )
     rows = [
-        (candidate.framework, p.rule, number(p.beta, 3), number(p.actual), str(p.diverged_runs))
-        for candidate, p in zip(candidates, points, strict=True)
+        (contender.framework, p.rule, number(p.beta, 3), number(p.actual), str(p.diverged_runs))
+        for contender, p in zip(contenders, points, strict=True)
     ]
     holds: bool | None = None
     if low > 1:
@@ -90,7 +90,7 @@ def _has_less_error(
     )
 
 
-def _claim(system: str, name: str, title: str, first: Candidate, second: Candidate) -> Claim:
+def _claim(system: str, name: str, title: str, first: Contender, second: Contender) -> Claim:
     verdict = "refuted" if (system, name) == ("tracking", "conventional") else "supported"
     return Claim(
         f"{system}/{name}",
@@ -108,8 +108,8 @@ def claims() -> list[Claim]:
     for system in ("tracking", "terrain", "generator"):
         for name in ("backtracking", "iterated", "conventional"):
             title = f"the best {name} filter beats the best of Algorithm 1"
-            found.append(_claim(system, name, title, Candidate(name), Candidate(_ALGORITHM_1)))
+            found.append(_claim(system, name, title, Contender(name), Contender(_ALGORITHM_1)))
         title = "Algorithm 1 beats the conventional ckf at β = 0.01"
-        pair = Candidate(_ALGORITHM_1, small_beta), Candidate("conventional", small_beta)
+        pair = Contender(_ALGORITHM_1, small_beta), Contender("conventional", small_beta)
         found.append(_claim(system, "small-beta", title, *pair))
     return found
