@@ -1,7 +1,7 @@
-"""Assertions for your own rule, filter or manuscript, for pytest. Each is deterministic.
+"""Assertions for pytest on your own rule, filter or manuscript. Each is deterministic.
 
-`rule` and `dim` are as for `symkf.check_rule`. A failure shows the smallest witness.
-Where the check cannot tell, the assertion fails too, and says why.
+`rule` and `dim` are as for `symkf.check_rule`. A failure shows the smallest counterexample. If a
+check of a rule is undecided, the assertion fails too, and says why.
 """
 
 from collections.abc import Callable, Iterable
@@ -29,15 +29,15 @@ __tracebackhide__ = True
 
 
 def _require_pass(report: RuleReport) -> None:
-    if failures := [found for found in report.properties if found.failed]:
-        parts = (
-            f"{found.id}: {'cannot tell. ' if found.verdict == UNDECIDED else ''}{found.detail}\n"
-            f"{found.witness or ''}"
-            for found in failures
-        )
-        outcome = "fails" if any(f.verdict == REFUTED for f in failures) else "does not pass"
-        heading = f"{report.rule} {outcome} at n = {report.dim}."
-        raise AssertionError("\n\n".join([heading, *parts]))
+    failures = [found for found in report.properties if found.failed]
+    if not failures:
+        return
+    outcome = "fails" if any(found.verdict == REFUTED for found in failures) else "does not pass"
+    paragraphs = [f"{report.rule} {outcome} at n = {report.dim}."]
+    for found in failures:
+        detail = f"cannot tell. {found.detail}" if found.verdict == UNDECIDED else found.detail
+        paragraphs.append(f"{found.id}: {detail}\n{found.witness or ''}")
+    raise AssertionError("\n\n".join(paragraphs))
 
 
 def assert_sound_rule(
@@ -92,9 +92,9 @@ def assert_proofread(
 ) -> None:
     """No step of these manuscripts or docstrings is refuted and, if `strict`, none is suspect.
 
-    Steps that are undecided or unread do not fail; `least_proved` guards against their spread.
-    It counts only proofs, and no step that is merely supported at random points.
-    The assertion fails too if the files have no relation at all.
+    Steps that are undecided or unread do not fail. To notice when more steps become so, set
+    `least_proved` to the number that must be proved; a step that is only supported does not count.
+    The assertion also fails if the files hold no equation or inequality at all.
     """
     result = proofread(files, symbols=symbols)
     if not result.passed(strict=strict) or not result.steps:

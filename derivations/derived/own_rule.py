@@ -19,13 +19,13 @@ from derivations.derived.series import symbolic_rule
 from derivations.display import as_in_the_paper
 from derivations.notation import LATEX, D, H_i, H_j, T, beta, collected, n, named, tau_i, tau_j
 from symkf.audit.equations import Equation, Line
-from symkf.audit.polynomials import Basis
 from symkf.base.charset import encodable
 from symkf.base.errors import InputError
 from symkf.models.quantities import MAX_STATES
 from symkf.numeric.arithmetic import EXACT, FLOATS, Arithmetic, Array
 from symkf.numeric.linalg import identity
 from symkf.numeric.maps import Quadratic
+from symkf.numeric.polynomial_search import Basis
 from symkf.rules.base import Rule
 from symkf.rules.moments import Moments, rule_moments
 from symkf.rules.own import OwnRule, OwnShells

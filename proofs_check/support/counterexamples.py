@@ -16,9 +16,9 @@ from derivations.derived.radial import sphere_compensation
 from proofs_check.support.sample_maps import standard_moments
 from symkf.audit.comparisons import ROUNDING
 from symkf.audit.evidence import Evidence, Plot, Series, Witness
-from symkf.audit.polynomials import Basis, Polynomial, monomial_basis
 from symkf.numeric.arithmetic import EXACT, FLOATS, Arithmetic, Array
 from symkf.numeric.maps import Map, Quadratic, VectorFunction
+from symkf.numeric.polynomial_search import Basis, Polynomial, monomial_basis
 from symkf.rules.base import Rule
 from symkf.rules.moments import Moments, as_matrices
 from symkf.symbolic.exact import Expr, real_value, text, tidy

@@ -31,12 +31,12 @@ from proofs_check.support.sample_maps import (
 from symkf.audit.claims import Check, Claim, Context
 from symkf.audit.comparisons import Comparisons
 from symkf.audit.evidence import Evidence, Witness
-from symkf.audit.polynomials import Polynomial, monomial_basis
 from symkf.audit.proof import Proof
 from symkf.audit.sampling import RADIAL_LAWS
 from symkf.matrices.claims import MatrixRelation, at_least, equal
 from symkf.numeric.arithmetic import EXACT
 from symkf.numeric.maps import Quadratic
+from symkf.numeric.polynomial_search import Polynomial, monomial_basis
 from symkf.rules.sigma import SigmaPointRule
 from symkf.symbolic.exact import Expr, text
 from symkf.symbolic.gaussian import expectation

@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 
 class Verdict(StrEnum):
-    """`error` means that a check raised an exception. It is never a pass."""
+    """The outcome of a claim. `error` means that a check raised an exception, and never passes."""
 
     PROVED = "proved"
     SUPPORTED = "supported"
@@ -33,18 +33,18 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Context:
-    """What a check may ask of the audit that runs it."""
+    """What the audit gives each check: its settings, random numbers, and results to share."""
 
     seed: int
     false_alarm_rate: float
-    """This check's share of the whole audit's."""
+    """The chance of a wrong verdict that this check's sampling is allowed."""
     full: bool = False
     """Whether to spend many more samples."""
     progress: Progress = silent
     _shared: dict[Hashable, Any] = field(default_factory=dict)
 
     def rng(self, purpose: str) -> np.random.Generator:
-        """A stream that depends on the seed and `purpose` alone, not on which claims run."""
+        """A random generator that depends on the seed and `purpose`, not on which claims run."""
         return np.random.default_rng([self.seed, zlib.crc32(purpose.encode())])
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
@@ -57,10 +57,11 @@ class Context:
 
 @dataclass(frozen=True)
 class Check:
-    """`run(context, subject)`, with variations of the subject that show it can go either way.
+    """A function `run(context, subject)` that returns `Evidence`, and the subject to run it on.
 
-    Where the subject passes, each of `planted` (wrong on purpose) must not. Where it fails, each
-    of `repaired` must pass. Both map a description to a subject.
+    Two kinds of control show that the check can both pass and fail. If the subject passes, the
+    check is run on each of `planted`, which are wrong on purpose and must not pass. If the subject
+    fails, it is run on each of `repaired`, which must pass. Both map a description to a subject.
     """
 
     run: Callable[[Context, Any], Evidence]
@@ -74,7 +75,8 @@ class Check:
 class Claim:
     """A statement and its checks, which run in order until one finds a counterexample.
 
-    All text is plain text. An id "row/column" puts the claim in its group's grid.
+    All text is plain text. Claims with ids of the form "property/subject" are shown as the cells of
+    a grid, one grid for each `group`.
     """
 
     id: str
@@ -83,7 +85,7 @@ class Claim:
     _: KW_ONLY
     statement: str = ""
     expected: str | Sequence[str] = ()
-    """The verdict, or verdicts, on record: a lock against regressions, never an input."""
+    """The verdict, or verdicts, on record. Any other fails the audit. No check ever sees this."""
     group: str = "Claims"
     rests_on: Sequence[str] = ()
     """Ids of claims that must be proved for this one to be."""
@@ -93,12 +95,12 @@ class Claim:
     correction: str = ""
     """What holds instead; shown if the claim is refuted."""
     caveat: str = ""
-    """A slip in the source that leaves the claim standing; it goes into the errata."""
+    """A slip in the paper that does not make the claim false. It goes into the errata."""
     note: str = ""
     published: bool = True
     """Whether the paper makes the claim, so that a refutation belongs in the errata."""
     headline: bool = False
-    """Whether the report opens with it."""
+    """Whether the report shows this claim at its top."""
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z0-9][\w.-]*(/[\w.-]+)?", self.id, re.ASCII):
@@ -112,12 +114,21 @@ class Claim:
 
     @property
     def accepted(self) -> tuple[str, ...]:
+        """`expected`, always as a tuple."""
         return (self.expected,) if isinstance(self.expected, str) else tuple(self.expected)
+
+
+def is_grid_cell(claim_id: str) -> bool:
+    """Whether the id has the form "property/subject"."""
+    return "/" in claim_id
 
 
 @dataclass(frozen=True)
 class Ledger:
-    """A paper's claims. `notes` explain groups, by name; `notation` is LaTeX for symbols."""
+    """The list of a paper's claims.
+
+    `notes` maps the name of a group to a paragraph about it. `notation` maps a symbol to its LaTeX.
+    """
 
     title: str
     claims: Sequence[Claim]
@@ -126,7 +137,7 @@ class Ledger:
     notes: Mapping[str, str] = field(default_factory=dict)
     notation: Mapping[Expr, str] = field(default_factory=dict)
     coverage: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """For each numbered equation's label, the ids of the claims on it; none for a definition."""
+    """The ids of the claims on each numbered equation, by its label. A definition has none."""
     coq: CoqProofs | None = None
     """Proofs of some claims in Coq. They are compiled only on request."""
 
@@ -134,6 +145,12 @@ class Ledger:
         if not self.claims or not all(isinstance(claim, Claim) for claim in self.claims):
             raise InputError("a ledger needs a list of at least one Claim")
         ids = Counter(claim.id for claim in self.claims)
+        self._check_ids(ids)
+        self._check_coverage(ids)
+        self._check_coq(ids)
+        self._check_for_cycles()
+
+    def _check_ids(self, ids: Counter[str]) -> None:
         for claim in self.claims:
             if ids[claim.id] > 1:
                 raise InputError(f"the id {quote(claim.id)} is used twice")
@@ -141,6 +158,8 @@ class Ledger:
                 if other not in ids:
                     with located(claim.id):
                         raise unknown("claim", other, ids)
+
+    def _check_coverage(self, ids: Counter[str]) -> None:
         for label, covering in self.coverage.items():
             with located(f"the coverage of {quote(label)}"):
                 if not isinstance(label, str) or not isinstance(covering, list | tuple):
@@ -148,10 +167,16 @@ class Ledger:
                 for other in covering:
                     if not isinstance(other, str) or other not in ids:
                         raise unknown("claim", str(other), ids)
-        for theorem in self.coq.theorems if self.coq else ():
+
+    def _check_coq(self, ids: Counter[str]) -> None:
+        if self.coq is None:
+            return
+        for theorem in self.coq.theorems:
             if theorem.claim not in ids:
                 with located(f"the Coq statement {theorem.statement}"):
                     raise unknown("claim", theorem.claim, ids)
+
+    def _check_for_cycles(self) -> None:
         try:
             TopologicalSorter({claim.id: claim.rests_on for claim in self.claims}).prepare()
         except CycleError as error:

@@ -1,8 +1,8 @@
-"""Having Coq check a ledger's theorems whole: `symkf audit --coq`.
+"""Having Coq check the whole proofs of a ledger's theorems: `symkf audit --coq`.
 
-The statements stand in one file, and the proofs in others. Nothing that a proof file says about
-itself is trusted. For each theorem, a file written here gives the proof the type of the statement,
-and asks Coq which axioms it rests on. A theorem is credited only if there are none.
+The statements stand in one file, and the proofs in others. A proof file is not trusted to say what
+it proves. Instead, this module writes a file that compiles only if each proof has the type of its
+statement, and asks Coq which axioms the proofs use. A theorem counts only if they use none.
 """
 
 import shutil
@@ -19,12 +19,12 @@ from symkf.base.progress import Progress, silent
 
 STATEMENTS = "Statements"
 """The module that holds the statements."""
-_ROOT = "Audit"
-"""The logical path of the folder. A name that begins with it cannot be masked by another."""
+_LIBRARY = "Audit"
+"""Coq's logical name for the folder. No proof can shadow a name that is qualified with it."""
 _NO_AXIOMS = "Closed under the global context"
 """All that `Print Assumptions` prints if there is no axiom, admitted goal or disabled check."""
-_PATIENCE = 900
-"""Seconds for a file that takes a few, so that a busy machine changes no verdict."""
+_TIME_LIMIT = 900
+"""In seconds. A file takes only a few, but a busy machine must change no verdict."""
 _LONGEST_MESSAGE = 400
 
 
@@ -41,9 +41,9 @@ class CoqTheorem:
     scope: str
     _: KW_ONLY
     example: str = ""
-    """A statement that something meets the hypotheses. It must be proved too."""
+    """The name of a statement that the hypotheses can be met. It must be proved too."""
     refutes: bool = False
-    """Whether the statement is that of a counterexample to the claim."""
+    """Whether the statement says that the claim has a counterexample."""
 
     @property
     def names(self) -> list[str]:
@@ -55,11 +55,11 @@ class CoqProofs:
     """A ledger's Coq files, and the claims that they decide."""
 
     folder: Path
-    """It holds Statements.v and the proofs."""
+    """The folder with Statements.v and the proofs."""
     theorems: Sequence[CoqTheorem]
     _: KW_ONLY
     refresh: Callable[[str], str] | None = None
-    """Rewrites the text of Statements.v in each run, to print its formulas from their source."""
+    """Rewrites the text of Statements.v in each run, to take its formulas from the derivations."""
     shared: Sequence[str] = ()
     """Modules that the proofs import, in the order in which to compile them."""
     libraries: Sequence[str] = ()
@@ -75,14 +75,14 @@ class CoqProofs:
         return self.refresh(stored) if self.refresh else stored
 
 
-class _Rejected(Exception):
+class _CoqRejectedError(Exception):
     """Coq did not accept a file."""
 
 
 def check_with_coq(
     proofs: CoqProofs, claims: Collection[str], progress: Progress = silent
 ) -> dict[str, Evidence]:
-    """Coq's evidence on those of the `claims` that have a theorem, by id.
+    """Coq's evidence, by claim id, for each of the `claims` that has a theorem.
 
     Everything is compiled anew, in a temporary folder.
     """
@@ -98,8 +98,8 @@ def check_with_coq(
             _compile(folder, STATEMENTS, _statements(proofs))
             for module in proofs.shared:
                 _compile(folder, module, proofs.source(module))
-        except _Rejected as error:
-            return {theorem.claim: _unchecked(theorem, str(error)) for theorem in theorems}
+        except _CoqRejectedError as error:
+            return {theorem.claim: _rejection(theorem, str(error)) for theorem in theorems}
         found: dict[str, Evidence] = {}
         for done, module in enumerate(modules, 1):
             progress("coq", done, len(modules) + 1)
@@ -112,7 +112,9 @@ def _statements(proofs: CoqProofs) -> str:
     try:
         return proofs.fresh_statements()
     except Exception as error:  # A derivation that raises must not stop the other claims.
-        raise _Rejected(f"printing the statements raised {describe_exception(error)}") from None
+        raise _CoqRejectedError(
+            f"printing the statements raised {describe_exception(error)}"
+        ) from None
 
 
 def _installed_version(proofs: CoqProofs, folder: Path) -> str:
@@ -123,7 +125,7 @@ def _installed_version(proofs: CoqProofs, folder: Path) -> str:
     try:
         version, *_ = _coqc(folder, "-print-version").split() or ["of unknown version"]
         _compile(folder, "Installed", "".join(f"Require {name}.\n" for name in proofs.libraries))
-    except _Rejected as error:
+    except _CoqRejectedError as error:
         raise SymkfError(f"Coq lacks a library, or does not run ({error}). {advice}") from None
     return version
 
@@ -137,34 +139,41 @@ def _coqc(folder: Path, *arguments: str) -> str:
             capture_output=True,
             encoding="utf-8",
             errors="replace",
-            timeout=_PATIENCE,
+            timeout=_TIME_LIMIT,
         )
     except subprocess.TimeoutExpired:
-        raise _Rejected(f"coqc {arguments[-1]} did not end within {_PATIENCE} s") from None
+        raise _CoqRejectedError(
+            f"coqc {arguments[-1]} did not end within {_TIME_LIMIT} s"
+        ) from None
     if done.returncode != 0:
-        raise _Rejected(_brief(done.stderr) or f"coqc ended with the status {done.returncode}")
+        raise _CoqRejectedError(
+            _one_line(done.stderr) or f"coqc ended with the status {done.returncode}"
+        )
     return done.stdout
 
 
-def _brief(message: str) -> str:
-    """On one line. Coq gives the place first and the cause last, so the middle is left out."""
-    line, half = " ".join(message.split()), _LONGEST_MESSAGE // 2
-    return line if len(line) <= _LONGEST_MESSAGE else f"{line[:half]} ... {line[-half:]}"
+def _one_line(message: str) -> str:
+    """Coq gives the place first and the cause last, so a long message loses its middle."""
+    line = " ".join(message.split())
+    if len(line) <= _LONGEST_MESSAGE:
+        return line
+    half = _LONGEST_MESSAGE // 2
+    return f"{line[:half]} ... {line[-half:]}"
 
 
 def _compile(folder: Path, module: str, source: str) -> None:
     (folder / f"{module}.v").write_text(source, encoding="utf-8")
-    _coqc(folder, "-q", "-w", "-all", "-noglob", "-Q", ".", _ROOT, f"{module}.v")
+    _coqc(folder, "-q", "-w", "-all", "-noglob", "-Q", ".", _LIBRARY, f"{module}.v")
 
 
-def _examination(module: str, names: Sequence[str]) -> str:
+def _verifier_source(module: str, names: Sequence[str]) -> str:
     """A file that compiles only if each proof has its statement's type, and lists their axioms.
 
     It imports nothing, so no notation or coercion of the proofs can change what it says.
     """
-    lines = [f"Require {_ROOT}.{STATEMENTS} {_ROOT}.{module}."]
+    lines = [f"Require {_LIBRARY}.{STATEMENTS} {_LIBRARY}.{module}."]
     lines += [
-        f"Definition {name} : {_ROOT}.{STATEMENTS}.{name} := @{_ROOT}.{module}.{name}_holds."
+        f"Definition {name} : {_LIBRARY}.{STATEMENTS}.{name} := @{_LIBRARY}.{module}.{name}_holds."
         for name in names
     ]
     lines += [
@@ -175,9 +184,9 @@ def _examination(module: str, names: Sequence[str]) -> str:
 
 
 def _assumptions(folder: Path, module: str, names: Sequence[str]) -> str:
-    """What Coq says that these proofs, taken together, rest on."""
-    _compile(folder, f"Examine{module}", _examination(module, names))
-    return _brief((folder / "assumptions.out").read_text(encoding="utf-8"))
+    """Coq's list of the axioms that these proofs use, taken together."""
+    _compile(folder, f"Examine{module}", _verifier_source(module, names))
+    return _one_line((folder / "assumptions.out").read_text(encoding="utf-8"))
 
 
 def _check_module(
@@ -186,19 +195,19 @@ def _check_module(
     names = list(dict.fromkeys(name for theorem in theorems for name in theorem.names))
     try:
         _compile(folder, module, source)
-        # Each question walks through the libraries anew, so ask by name only to place a fault.
+        # Each query is slow, so ask about the proofs one by one only if some proof uses an axiom.
         assumed = dict.fromkeys(names, _assumptions(folder, module, names))
         if set(assumed.values()) != {_NO_AXIOMS}:
             assumed = {name: _assumptions(folder, module, [name]) for name in names}
-    except _Rejected as error:
-        return {theorem.claim: _unchecked(theorem, str(error)) for theorem in theorems}
+    except _CoqRejectedError as error:
+        return {theorem.claim: _rejection(theorem, str(error)) for theorem in theorems}
     return {theorem.claim: _evidence(theorem, assumed, version) for theorem in theorems}
 
 
 def _evidence(theorem: CoqTheorem, assumed: Mapping[str, str], version: str) -> Evidence:
     for name in theorem.names:
         if assumed[name] != _NO_AXIOMS:
-            return _unchecked(theorem, f"{name} rests on something unproved. {assumed[name]}")
+            return _rejection(theorem, f"{name} rests on something unproved. {assumed[name]}")
     summary = f"Coq {version} checked the whole proof of {theorem.statement}, with no axioms."
     if theorem.example:
         summary += f" It also checked {theorem.example}, so the hypotheses can be met."
@@ -206,6 +215,6 @@ def _evidence(theorem: CoqTheorem, assumed: Mapping[str, str], version: str) -> 
     return Evidence("coq", not theorem.refutes, summary, theorem.scope, figures=figures)
 
 
-def _unchecked(theorem: CoqTheorem, cause: str) -> Evidence:
+def _rejection(theorem: CoqTheorem, cause: str) -> Evidence:
     summary = f"Coq did not accept the proof of {theorem.statement}: {cause}"
     return Evidence("coq", None, summary, figures={"statements": theorem.names})

@@ -46,11 +46,11 @@ class Equation:
     notation: Mapping[Expr, str] = field(default_factory=dict)
     _: KW_ONLY
     typeset: Callable[[Line, Expr], tuple[str, list[str]]] | None = None
-    """A paper's own way to set a line with this value: the left side, and the right in rows."""
+    """Replaces the default typesetting. It returns the left side, and the rows of the right."""
     source: str = ""
-    """Where in a manuscript the printed form was read, or sought."""
+    """The place in a manuscript where the printed form was read, or was looked for."""
     unread: str = ""
-    """Why the manuscript gave no printed form."""
+    """Why the printed form could not be read from the manuscript, if it could not."""
 
     @cached_property
     def lines(self) -> tuple[Line, ...]:
@@ -63,15 +63,18 @@ class Equation:
         return all(compared) if compared else None
 
     def rows(self, *, printed: bool = False) -> list[tuple[str, str]]:
-        """LaTeX for each line of the display, left and right of the point of alignment."""
+        """LaTeX for each row of the display, as its parts before and after the alignment mark."""
+        typeset = self.typeset or self._default_typesetting
         rows = []
         for line in self.lines:
-            if (value := line.printed if printed else line.derived) is not None:
-                left, (first, *rest) = (self.typeset or self._as_it_stands)(line, value)
-                rows += [(left, f"= {first}"), *(("", rf"\quad {r}") for r in rest)]
+            value = line.printed if printed else line.derived
+            if value is not None:
+                left, (first, *continuations) = typeset(line, value)
+                rows.append((left, f"= {first}"))
+                rows += [("", rf"\quad {row}") for row in continuations]
         return rows
 
-    def _as_it_stands(self, line: Line, value: Expr) -> tuple[str, list[str]]:
+    def _default_typesetting(self, line: Line, value: Expr) -> tuple[str, list[str]]:
         return line.latex_name, broken_latex(value, self.notation)
 
     @property
@@ -83,7 +86,7 @@ class Equation:
         return self.id.replace("/", "-") + ".tex"
 
     def latex_file(self) -> str:
-        """A numbered equation that needs only amsmath."""
+        """The text of a LaTeX file with this as a numbered equation. It needs only amsmath."""
         title = " ".join(encodable(self.title).split())
         return (
             f"{_GENERATED}; do not edit.\n% {title}\n"
@@ -92,20 +95,23 @@ class Equation:
 
     def to_dict(self) -> dict[str, Any]:
         printed = self.rows(printed=True)
-        return {
+        entries = {
             "id": self.id,
             "title": self.title,
             "latex": self.latex,
             "printed_latex": aligned(printed) if printed else None,
             "matches_printed": self.matches_printed,
-            **({"source": self.source, "unread": self.unread} if self.source else {}),
         }
+        if self.source:
+            entries |= {"source": self.source, "unread": self.unread}
+        return entries
 
     def __str__(self) -> str:
         status = {True: "as printed", False: "DIFFERS FROM PRINT", None: "not in the paper"}
         outcome = "UNREAD" if self.unread else status[self.matches_printed]
         lines = [f"{self.id}: {self.title} [{outcome}]"]
-        lines += [f"  {self.source}: {self.unread or 'read here'}"] * bool(self.source)
+        if self.source:
+            lines.append(f"  {self.source}: {self.unread or 'read here'}")
         for line in self.lines:
             lines.append(f"  {line.name} = {text(compact(line.derived))}")
             if line.matches is False:
@@ -139,8 +145,11 @@ def derive(
         raise InputError("a manuscript is the bundled paper's source; give no paper or rule")
     if rule is not None and paper is not None:
         raise InputError("a rule's closed forms come from the bundled paper; give no paper")
-    arguments: list[object] = [] if rule is None else [get_rule(rule)]
-    arguments += [] if manuscript is None else [None, manuscript]
+    arguments: list[object] = []  # The entry point takes a rule, and then a manuscript.
+    if rule is not None:
+        arguments = [get_rule(rule)]
+    elif manuscript is not None:
+        arguments = [None, manuscript]
     equations: Sequence[Equation] = load_entry_point("symkf.equations", paper, *arguments)
     return select("equation", equations, ids)
 
@@ -153,9 +162,10 @@ def write_equations(equations: Iterable[Equation], folder: PathLike) -> list[Pat
 def drifted_equations(
     equations: Iterable[Equation], folder: PathLike, *, complete: bool = False
 ) -> dict[str, str]:
-    """The files that are "missing" or "changed", by name.
+    """The files in `folder` that differ from what `write_equations` would write.
 
-    If `equations` is `complete`, a generated file that matches none of them is "stale".
+    The result maps each such file's name to "missing" or "changed". Pass `complete` if `equations`
+    are all that there are. A generated file that matches none of them is then "stale".
     """
 
     def content(path: Path) -> str:

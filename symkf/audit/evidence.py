@@ -1,4 +1,4 @@
-"""What a check finds."""
+"""What a check finds: `Evidence`, with its proof steps, counterexample and plot."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, asdict, dataclass, field
@@ -8,18 +8,20 @@ from symkf.base.tables import Table
 from symkf.symbolic.exact import Expr, text
 
 Kind = Literal["proof", "printed proof", "search", "numeric", "coq"]
-"""A "printed proof" retraces the authors' argument. It is shown, and decides nothing.
+"""How the evidence was found.
 
-Only the audit itself makes evidence of the kind "coq".
+A "search" looks for a counterexample. A "printed proof" retraces the authors' own argument, and is
+shown without affecting the verdict. Only the audit itself makes evidence of the kind "coq".
 """
 CHECKERS = ("coq", "certificate", "sympy", "sampling")
-"""Who can check a claim, from the one that leaves least to trust."""
+"""What can check a claim, starting with the one that needs the least trust."""
 _LATEX_SIGNS = {"=": ("=", r"\neq"), ">=": (r"\succeq", r"\nsucceq"), ">": (r"\succ", r"\nsucc")}
+"""For each sign, its LaTeX in a step that holds and in a step that fails."""
 
 
 @dataclass(frozen=True)
 class Step:
-    """One step of a proof. `sides` is the identity, and `residual` what is left if it fails."""
+    """One step of a proof. If it fails, `residual` is the difference between its two `sides`."""
 
     text: str
     holds: bool
@@ -27,15 +29,15 @@ class Step:
     residual: Expr | None = None
     _: KW_ONLY
     asserted: bool = False
-    """Whether the caller says so, and nothing was checked."""
+    """Whether the proof's author only states the step, so that nothing was checked."""
     inexact: bool = False
-    """Whether it holds floats, and so proves nothing."""
+    """Whether the step contains floats, and so proves nothing."""
     note: str = ""
-    """What is wrong with it, where no residual shows that."""
+    """A remark, such as why the step fails when there is no residual."""
     quantity: str = ""
-    """LaTeX for what both sides are, so that the step is shown as a whole equation."""
+    """LaTeX for the name of what both sides equal. The report writes it to their left."""
     sign: str = "="
-    """What stands between the `sides`: =, or >= or > in Loewner's order."""
+    """The sign between the `sides`: =, >= or >. For matrices, A >= B means that A − B is PSD."""
 
     @property
     def latex_sign(self) -> str:
@@ -47,7 +49,9 @@ class Step:
     def status(self) -> str:
         if not self.holds:
             return "fails"
-        return "asserted" if self.asserted else "inexact" if self.inexact else "holds"
+        if self.asserted:
+            return "asserted"
+        return "inexact" if self.inexact else "holds"
 
     def to_dict(self) -> dict[str, Any]:
         residual = None if self.residual is None else text(self.residual)
@@ -63,7 +67,11 @@ class Step:
 
 @dataclass(frozen=True)
 class Witness:
-    """A counterexample: a sentence, where it lives, its exact `values`, and a `command` for it."""
+    """A counterexample.
+
+    `text` describes it in a sentence, and `scope` says where it lies, such as "n = 2". `values` are
+    its exact values by name, and `command` reproduces it.
+    """
 
     text: str
     scope: str = ""
@@ -80,7 +88,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Plot:
-    """The data for a small chart; `level` is a line across it, such as a limit."""
+    """The data for a small chart. `level` is the height of a dashed line, such as a limit."""
 
     x_label: str
     y_label: str
@@ -100,16 +108,17 @@ class Evidence:
     scope: str = ""
     steps: Sequence[Step] = ()
     lemmas: Sequence[str] = ()
+    """Facts that the proof uses without checking them."""
     witness: Witness | None = None
     figures: Mapping[str, Any] = field(default_factory=dict)
-    """Such as `seed`, `samples`, `standard_error` and `false_alarm_rate`."""
+    """Numbers to report, such as `seed`, `samples`, `standard_error` and `false_alarm_rate`."""
     table: Table | None = None
     plot: Plot | None = None
     _: KW_ONLY
     beyond: Witness | None = None
-    """A counterexample outside the claim's scope. It is shown, and decides nothing."""
+    """A counterexample outside the claim's scope. It is shown, but does not affect the verdict."""
     certificates: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
-    """Those of `symkf.matrices.prove`. They go into certificates.json, and not into `to_dict`."""
+    """Certificates from `symkf.matrices.prove`. They go into certificates.json, not `to_dict`."""
     has_goal: bool = False
     """Whether the steps of a proof had to reach a stated goal."""
 
@@ -128,7 +137,7 @@ class Evidence:
 
 
 def checkers_of(evidence: Sequence[Evidence]) -> list[str]:
-    """Which of `CHECKERS` took part. An attempt that came to nothing earns no credit."""
+    """Which of `CHECKERS` contributed to this evidence. An attempt that failed does not count."""
     if any(found.kind == "proof" and found.holds for found in evidence):
         # A search may have tried nothing, since the proof left no room for a counterexample.
         evidence = [found for found in evidence if found.kind != "search" or found.witness]
@@ -146,10 +155,12 @@ def _checkers(evidence: Evidence) -> set[str]:
         return {"coq"}
     if evidence.kind == "proof" and not (evidence.holds or evidence.witness):
         return set()  # A proof that fails has shown nothing.
-    found = {"certificate"} if evidence.certificates else set()
     if evidence.kind == "search":
+        if evidence.certificates:
+            return {"certificate"}
         # A counterexample is confirmed exactly. A search that finds none has only tried cases.
-        return found or {"sympy" if evidence.witness else "sampling"}
+        return {"sympy"} if evidence.witness else {"sampling"}
+    found = {"certificate"} if evidence.certificates else set()
     # Each certificate stands for one step. The other steps are SymPy's, unless they are asserted.
     exact_steps = sum(not step.asserted for step in evidence.steps)
     if exact_steps > len(evidence.certificates):

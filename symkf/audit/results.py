@@ -1,32 +1,38 @@
-"""A whole audit's verdicts, as data and as tables."""
+"""The result of one claim and of a whole audit, as data and as tables for the terminal."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from symkf.audit.claims import Claim, Ledger, Verdict
-from symkf.audit.evidence import Evidence, Witness, checkers_of
+from symkf.audit.claims import Claim, Ledger, Verdict, is_grid_cell
+from symkf.audit.evidence import Evidence, Step, Witness, checkers_of
 from symkf.base.errors import unknown
 from symkf.base.tables import Table, Tabular, counted
 from symkf.symbolic.exact import text
 
+RESULT_FORMAT = 1
+"""The version of the JSON that `AuditResult.to_dict` gives."""
 _LONGEST_RESIDUAL = 200
+"""A residual with more characters than this is not printed."""
+_LONGEST_UNBROKEN_SCOPE = 29
 
 
 @dataclass(frozen=True)
 class Control:
-    """A planted error, or a repaired subject, and whether the check told it from the real one."""
+    """The outcome of running a check on a planted error or on a repaired subject."""
 
     description: str
     check: str
+    """The kind of the check's evidence, such as "proof"."""
     planted: bool
     passed: bool
+    """Whether the planted error was caught, or the repaired subject passed."""
 
 
 @dataclass(frozen=True, repr=False)
 class ClaimResult(Tabular):
-    """One claim's `verdict`, `scope`, `evidence` and, where refuted, `witness`."""
+    """One claim's `verdict`, `scope` and `evidence`. If it is refuted, `witness` shows why."""
 
     claim: Claim
     verdict: Verdict
@@ -37,9 +43,10 @@ class ClaimResult(Tabular):
     reason: str
     """Why the verdict is `undecided` or `error`."""
     command: str
-    """What runs this claim again."""
+    """The command that runs this claim again."""
     seconds: float = field(default=0.0, compare=False)
     """How long its checks took."""
+    _needs_assertions: bool = field(default=False, compare=False)
 
     @property
     def id(self) -> str:
@@ -59,8 +66,10 @@ class ClaimResult(Tabular):
     @property
     def finding(self) -> str:
         """The outcome with its scope, in a sentence or two."""
-        if told := self.witness.text if self.witness else self.reason:
-            return told if self.scope in told else f"For {self.scope}: {told}"
+        explanation = self.witness.text if self.witness else self.reason
+        if explanation:
+            # The ledger's author may have put the scope into the sentence already.
+            return explanation if self.scope in explanation else f"For {self.scope}: {explanation}"
         outcome = f"{self.verdict.capitalize()} for {self.scope or 'the cases checked'}."
         return f"{outcome} {self._beyond}".strip()
 
@@ -71,23 +80,23 @@ class ClaimResult(Tabular):
 
     @property
     def extent(self) -> str:
-        """The scope in a few words, with where the claim is known to fail."""
+        """The scope, and where outside it the claim is known to fail."""
         failures = [f"fails at {e.beyond.scope}" for e in self.evidence if e.beyond]
         return "; ".join(filter(None, [self.scope, *failures[:1]]))
 
     @property
     def asserted(self) -> list[str]:
-        """What the steps that nothing checked say."""
+        """The text of each step that was asserted and not checked."""
         return [step.text for found in self.evidence for step in found.steps if step.asserted]
 
     @property
     def checked_by(self) -> list[str]:
-        """Which of coq, certificate, sympy and sampling checked it, or a part, in this run."""
+        """Which of coq, certificate, sympy and sampling checked the claim or a part of it."""
         return checkers_of(self.evidence)
 
     @property
     def remarks(self) -> list[str]:
-        """What a reader of this verdict should know too."""
+        """The claim's caveat and note, and a warning if the verdict is not the one on record."""
         remarks = [self.claim.caveat, self.claim.note]
         if not self.as_expected and self.claim.accepted:
             remarks.append(f"UNEXPECTED: the ledger records {' or '.join(self.claim.accepted)}.")
@@ -122,15 +131,14 @@ class ClaimResult(Tabular):
             ("Checked by", ", ".join(self.checked_by)),
             ("Beyond", self._beyond),
             ("Why", self.reason),
-            ("Witness", self.witness.text if self.witness else ""),
+            ("Counterexample", self.witness.text if self.witness else ""),
             ("Instead", self.correction),
             ("Rests on", ", ".join(self.claim.rests_on)),
             *(("Note", remark) for remark in self.remarks),
         ]
         commands = [f"Reproduce: {self.witness.command}"] if self.witness else []
-        tables = [
-            Table(f"{self.id}: {self.claim.title}", (), [f for f in facts if f[1]], code=commands)
-        ]
+        filled = [(label, value) for label, value in facts if value]
+        tables = [Table(f"{self.id}: {self.claim.title}", (), filled, code=commands)]
         tables += [Table("", notes=str(eq).splitlines()) for eq in self.claim.equations]
         for evidence in self.evidence:
             tables += _evidence_tables(evidence)
@@ -140,6 +148,11 @@ class ClaimResult(Tabular):
         return tables
 
 
+def needs_assertions(result: ClaimResult) -> bool:
+    """Whether the claim is proved only given asserted steps, its own or those of a premise."""
+    return result._needs_assertions  # noqa: SLF001
+
+
 def control_outcome(control: Control) -> str:
     if control.planted:
         return f"planted error {'caught' if control.passed else 'MISSED'} ({control.check})"
@@ -147,46 +160,50 @@ def control_outcome(control: Control) -> str:
 
 
 def sampling_note(evidence: Evidence) -> str:
-    names = {
-        "seed": "seed {}",
-        "samples": "{:,} samples",
-        "standard_error": "standard errors up to {:.2g}",
-        "false_alarm_rate": "false-alarm rate {:.1g}",
-    }
-    known = {name: evidence.figures[name] for name in names if name in evidence.figures}
-    parts = [names[name].format(value) for name, value in known.items() if value or name == "seed"]
+    """A sentence on how the evidence was sampled, or nothing if it was not."""
+    figures = evidence.figures
+    parts = []
+    if "seed" in figures:
+        parts.append(f"seed {figures['seed']}")
+    if samples := figures.get("samples"):
+        parts.append(f"{samples:,} samples")
+    if standard_error := figures.get("standard_error"):
+        parts.append(f"standard errors up to {standard_error:.2g}")
+    if rate := figures.get("false_alarm_rate"):
+        parts.append(f"false-alarm rate {rate:.1g}")
     return ", ".join(parts).capitalize() + "." if parts else ""
 
 
+def _step_row(number: int, step: Step) -> tuple[str, str, str]:
+    description = step.text
+    if step.residual is not None and len(residual := text(step.residual)) <= _LONGEST_RESIDUAL:
+        description += f" Left over: {residual}"
+    status = step.status if step.holds else "FAILS"
+    return str(number), status, f"{description} {step.note}".strip()
+
+
 def _evidence_tables(evidence: Evidence) -> list[Table]:
-    rows = []
-    for number, step in enumerate(evidence.steps, 1):
-        left = "" if step.residual is None else text(step.residual)
-        left = f" Left over: {left}" if 0 < len(left) <= _LONGEST_RESIDUAL else ""
-        rows.append(
-            (
-                str(number),
-                step.status if step.holds else "FAILS",
-                f"{step.text}{left} {step.note}".strip(),
-            )
-        )
-    notes = [evidence.summary, sampling_note(evidence), *(f"Assumes: {x}" for x in evidence.lemmas)]
-    title = evidence.kind.capitalize() + (f" ({evidence.scope})" if evidence.scope else "")
-    return [Table(title, (), rows, [*filter(None, notes)]), *filter(None, [evidence.table])]
-
-
-RESULT_FORMAT = 1
+    title = evidence.kind.capitalize()
+    if evidence.scope:
+        title += f" ({evidence.scope})"
+    rows = [_step_row(number, step) for number, step in enumerate(evidence.steps, 1)]
+    notes = [note for note in (evidence.summary, sampling_note(evidence)) if note]
+    notes += [f"Assumes: {lemma}" for lemma in evidence.lemmas]
+    tables = [Table(title, (), rows, notes)]
+    if evidence.table:
+        tables.append(evidence.table)
+    return tables
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The claims of one group whose ids read "property/subject"."""
+    """The claims of one group whose ids read "property/subject", with a row for each subject."""
 
     properties: Sequence[str]
     rows: Mapping[str, Sequence[ClaimResult | None]]
 
     def scopes(self) -> list[str]:
-        """The cells' scopes: for each verdict the usual one, then the cells that have another."""
+        """A line for each verdict: its usual scope, then the cells that have another scope."""
         cells = [cell for row in self.rows.values() for cell in row if cell and cell.extent]
         lines = []
         for verdict in Verdict:
@@ -199,6 +216,13 @@ class Grid:
                 rest = "".join(f" For {', '.join(by_scope[s])}: {s}." for s in others)
                 lines.append(f"Scope where {verdict}: {usual}.{rest}")
         return lines
+
+
+def _grid_of(results: Sequence[ClaimResult]) -> Grid:
+    cells = {tuple(result.id.split("/")): result for result in results}
+    properties = list(dict.fromkeys(name for name, _ in cells))
+    rows = {subject: [cells.get((name, subject)) for name in properties] for _, subject in cells}
+    return Grid(properties, rows)
 
 
 @dataclass(frozen=True, repr=False)
@@ -229,59 +253,33 @@ class AuditResult(Tabular):
         return len(errors), sum(control.passed for control in errors)
 
     def groups(self) -> dict[str, tuple[list[ClaimResult], Grid | None]]:
-        """For each group, its listed claims and its grid."""
+        """For each group, the claims outside its grid, and the grid if it has one."""
         grouped = {}
         for name in dict.fromkeys(result.claim.group for result in self.claims):
             members = [result for result in self.claims if result.claim.group == name]
-            cells = {tuple(r.id.split("/")): r for r in members if "/" in r.id}
-            properties = list(dict.fromkeys(key[0] for key in cells))
-            rows = {key[1]: [cells.get((p, key[1])) for p in properties] for key in cells}
-            listed = [result for result in members if "/" not in result.id]
-            grouped[name] = listed, Grid(properties, rows) if cells else None
+            listed = [result for result in members if not is_grid_cell(result.id)]
+            cells = [result for result in members if is_grid_cell(result.id)]
+            grouped[name] = (listed, _grid_of(cells) if cells else None)
         return grouped
 
     def coverage(self) -> list[dict[str, Any]]:
-        """The claims on each numbered equation. One that was not run has no verdict or scope."""
-        ran = {result.id: (result.verdict.value, result.scope) for result in self.claims}
+        """The claims on each numbered equation. A claim that did not run has no verdict."""
+        by_id = {result.id: result for result in self.claims}
+
+        def entry(claim_id: str) -> dict[str, str | None]:
+            if claim_id not in by_id:
+                return {"id": claim_id, "verdict": None, "scope": None}
+            result = by_id[claim_id]
+            return {"id": claim_id, "verdict": result.verdict.value, "scope": result.scope}
+
         return [
-            {
-                "equation": label,
-                "definition": not ids,
-                "claims": [
-                    dict(
-                        zip(
-                            ("id", "verdict", "scope"),
-                            (id, *ran.get(id, (None, None))),
-                            strict=True,
-                        )
-                    )
-                    for id in ids
-                ],
-            }
+            {"equation": label, "definition": not ids, "claims": [entry(each) for each in ids]}
             for label, ids in self.ledger.coverage.items()
         ]
 
     def tally(self) -> list[str]:
-        counts = Counter(result.verdict for result in self.claims)
-        verdicts = ", ".join(f"{counts[v]} {v}" for v in Verdict if counts[v])
-        unexpected = [result.id for result in self.claims if not result.as_expected]
-        locked = any(result.claim.accepted for result in self.claims)
-        planted, caught = self.planted
-        cells = [result.verdict for result in self.claims if "/" in result.id]
-        # A grid asks the same of every rule, so a refuted cell need not be anyone's mistake.
-        in_grid = f" The grid has {len(cells)} of them, {cells.count(Verdict.REFUTED)} refuted."
-        asserted = sum(len(result.asserted) for result in self.claims)
-        on_trust = f" {counted(asserted, 'step')} asserted, not checked." * bool(asserted)
-        lines = [
-            f"{counted(len(self.claims), 'claim')}: {verdicts}.{in_grid * bool(cells)}{on_trust}",
-            f"Planted errors: {planted} planted, {caught} caught.",
-            f"Seed {self.seed}; false-alarm rate {self.false_alarm_rate:g} for the whole audit.",
-        ]
-        if by_coq := [result.id for result in self.claims if "coq" in result.checked_by]:
-            lines.append(f"Coq checked the whole argument, with no axioms: {', '.join(by_coq)}.")
-        if unexpected:
-            return [*lines, f"UNEXPECTED: {', '.join(unexpected)}."]
-        return lines + ["Every verdict matches the ledger."] * locked
+        """A few lines that sum up the audit."""
+        return [line for line in tally_of(self) if line]
 
     def to_dict(self) -> dict[str, Any]:
         planted, caught = self.planted
@@ -306,27 +304,78 @@ class AuditResult(Tabular):
             if grid:
                 rows = [[subject, *map(_verdict_cell, row)] for subject, row in grid.rows.items()]
                 header = ["", *(p.replace("-", " ") for p in grid.properties)]
-                tables.append(Table(name, header, rows, grid.scopes() + ([] if listed else notes)))
+                # The group's note goes under its last table.
+                under_grid = grid.scopes() if listed else grid.scopes() + notes
+                tables.append(Table(name, header, rows, under_grid))
             if listed:
-                rows = [[r.id, _verdict_cell(r), _brief(r)] for r in listed]
-                tables.append(
-                    Table("" if grid else name, ("claim", "verdict", "finding"), rows, notes)
-                )
+                rows = [[r.id, _verdict_cell(r), _short_finding(r)] for r in listed]
+                title = "" if grid else name
+                tables.append(Table(title, ("claim", "verdict", "finding"), rows, notes))
         return [*tables, Table("", notes=self.tally())]
 
 
+class AuditTally(NamedTuple):
+    """The lines that sum up an audit. The last two may be empty."""
+
+    verdicts: str
+    planted_errors: str
+    sampling: str
+    coq: str
+    expectations: str
+    """Whether the verdicts are those on record."""
+
+
+def tally_of(audit: AuditResult) -> AuditTally:
+    planted, caught = audit.planted
+    return AuditTally(
+        _verdicts_line(audit.claims),
+        f"Planted errors: {planted} planted, {caught} caught.",
+        f"Seed {audit.seed}; false-alarm rate {audit.false_alarm_rate:g} for the whole audit.",
+        _coq_line(audit.claims),
+        _expectations_line(audit.claims),
+    )
+
+
+def _verdicts_line(results: Sequence[ClaimResult]) -> str:
+    counts = Counter(result.verdict for result in results)
+    verdicts = ", ".join(f"{counts[verdict]} {verdict}" for verdict in Verdict if counts[verdict])
+    line = f"{counted(len(results), 'claim')}: {verdicts}."
+    # A grid asks the same of every rule, so a refuted cell need not be anyone's mistake.
+    if cells := [result.verdict for result in results if is_grid_cell(result.id)]:
+        line += f" The grid has {len(cells)} of them, {cells.count(Verdict.REFUTED)} refuted."
+    if asserted := sum(len(result.asserted) for result in results):
+        line += f" {counted(asserted, 'step')} asserted, not checked."
+    return line
+
+
+def _coq_line(results: Sequence[ClaimResult]) -> str:
+    ids = [result.id for result in results if "coq" in result.checked_by]
+    return f"Coq checked the whole argument, with no axioms: {', '.join(ids)}." if ids else ""
+
+
+def _expectations_line(results: Sequence[ClaimResult]) -> str:
+    if unexpected := [result.id for result in results if not result.as_expected]:
+        return f"UNEXPECTED: {', '.join(unexpected)}."
+    if any(result.claim.accepted for result in results):
+        return "Every verdict matches the ledger."
+    return ""
+
+
 def fails(result: ClaimResult, strict: bool) -> bool:
+    """Whether this claim makes the audit fail."""
     return not result.as_expected or (strict and result.verdict == Verdict.REFUTED)
 
 
 def _verdict_cell(result: ClaimResult | None) -> str:
-    return "" if result is None else result.verdict.value + ("" if result.as_expected else " (!)")
+    if result is None:
+        return ""
+    return result.verdict.value if result.as_expected else f"{result.verdict.value} (!)"
 
 
-def _brief(result: ClaimResult) -> str:
+def _short_finding(result: ClaimResult) -> str:
     if result.witness or result.reason:
         return result.finding
     scope = result.extent or "the cases checked"
-    if len(scope) < 30:  # A short scope stays on one line.
+    if len(scope) <= _LONGEST_UNBROKEN_SCOPE:
         scope = scope.replace(" ", "\N{NO-BREAK SPACE}")
     return f"{result.claim.title} [{scope}]"

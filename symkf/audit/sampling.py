@@ -1,4 +1,4 @@
-"""Random rotations, radial laws and maps."""
+"""Random rotations, quadratic maps and radially symmetric distributions, for numeric checks."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from symkf.numeric.linalg import diagonal, transposed
 from symkf.numeric.maps import Quadratic
 
 _T_DEGREES = 10
+"""The degrees of freedom of the Student t distribution."""
 
 
 def haar(rng: np.random.Generator, n: int, count: int) -> Array:
@@ -31,13 +32,13 @@ def random_quadratic(rng: np.random.Generator, n: int, m: int) -> Quadratic:
 
 @dataclass(frozen=True)
 class RadialLaw:
-    """The law of x = R u, with u uniform on the unit sphere and covariance I."""
+    """A distribution with covariance I, of x = R u for a radius R and a uniform direction u."""
 
     name: str
     squared_radius: Callable[[Array, int], Array]
-    """The R² that is exceeded with a given probability, in dimension n."""
+    """Maps a probability and the dimension n to the R² that is exceeded with that probability."""
     fourth_moment: Callable[[int], float]
-    """E[R⁴]."""
+    """Maps the dimension n to E[R⁴]."""
 
     def radii(self, rng: np.random.Generator, n: int, count: int) -> tuple[Array, Array]:
         """Radii and importance weights.
@@ -49,7 +50,7 @@ class RadialLaw:
         return np.sqrt(self.squared_radius(v**2, n)), 2 * v
 
 
-def _student(tail: Array, n: int) -> Array:
+def _student_squared_radius(tail: Array, n: int) -> Array:
     return cast(Array, (_T_DEGREES - 2) * (1 / special.betaincinv(_T_DEGREES / 2, n / 2, tail) - 1))
 
 
@@ -63,7 +64,11 @@ RADIAL_LAWS = (
         lambda tail, n: (n + 2) * (1 - tail) ** (2 / n),
         lambda n: n * (n + 2) ** 2 / (n + 4),
     ),
-    RadialLaw("Student t", _student, lambda n: n * (n + 2) * (_T_DEGREES - 2) / (_T_DEGREES - 4)),
+    RadialLaw(
+        "Student t",
+        _student_squared_radius,
+        lambda n: n * (n + 2) * (_T_DEGREES - 2) / (_T_DEGREES - 4),
+    ),
     RadialLaw(
         "two shells", lambda tail, n: n * np.where(tail < 0.5, 1.5, 0.5), lambda n: 1.25 * n * n
     ),

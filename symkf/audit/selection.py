@@ -15,7 +15,11 @@ Item = TypeVar("Item", bound=_Identified)
 
 
 def select(kind: str, items: Sequence[Item], ids: str | Iterable[str]) -> list[Item]:
-    """The items with these ids, or all. An id such as "theorem-3" names those that extend it."""
+    """The items with these ids, or all items if no id is given.
+
+    An id may also be a prefix: "theorem-3" selects "theorem-3-i" and "theorem-3-ii". `kind` is what
+    an error message calls an item.
+    """
     chosen: dict[str, Item] = {}
     for wanted in [ids] if isinstance(ids, str) else ids:
         matches = (

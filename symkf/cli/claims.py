@@ -128,11 +128,13 @@ def _tune_libraries() -> None:
 
 
 def _show_closing(result: "AuditResult", files: list[Path]) -> None:
-    from symkf.report.audit_summary import closing_tables  # Imported late, to keep --help quick.
+    # Imported late, to keep --help quick.
+    from symkf.audit.results import tally_of
+    from symkf.report.audit_summary import closing_tables
 
     tables = closing_tables(result)
     if not result.passed():
-        tables.append(Table("", notes=result.tally()[-1:]))
+        tables.append(Table("", notes=[tally_of(result).expectations]))
     for page in (file for file in files if file.suffix == ".html"):
         tables.append(Table("", code=[f"The report is {page}"]))
     if tables:

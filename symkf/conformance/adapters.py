@@ -1,4 +1,4 @@
-"""Any rule, whatever form it comes in, as one function from (f, mean, cov) to its moments."""
+"""Turning a rule in any of the accepted forms into a `RuleUnderTest`."""
 
 import inspect
 from collections.abc import Callable
@@ -12,9 +12,10 @@ import sympy
 
 from symkf.base.errors import InputError, require_count
 from symkf.base.plugins import describe_exception, load_object
-from symkf.conformance.polynomial_maps import PolynomialMap, terms_up_to
-from symkf.conformance.probe import Measured, PlainFunction, Probe
+from symkf.conformance.polynomial_maps import PolynomialMap
+from symkf.conformance.probe import MeasuredMoments, PlainFunction, Probe
 from symkf.numeric.arithmetic import FLOATS, Arithmetic, Array, Precise
+from symkf.numeric.polynomial_search import terms_up_to
 from symkf.rules.base import Rule
 from symkf.rules.own import OwnRule, ShellRule
 from symkf.rules.registry import RULE_NAMES, get_rule
@@ -27,22 +28,24 @@ _DIGITS = 100
 Estimate = Callable[[Probe, Array, Array], Any]
 
 
-class Declined(InputError):
+class RuleRaisedError(InputError):
     """The rule raised an exception."""
 
 
 @dataclass(frozen=True)
 class RuleUnderTest:
+    """A rule in n dimensions, as one function `estimate` from (f, mean, cov) to its moments."""
+
     name: str
     n: int
     estimate: Estimate
     gain: float | None = None
-    """Σ|w|, if the weights are on show. It can withhold a refutation, but never grant a pass."""
+    """Σ|w|, if the weights are known. It can prevent a refutation, but never cause a pass."""
     standardises: bool = False
     """Whether it is known to treat every mean, covariance and size of f alike."""
     arithmetic: Arithmetic = FLOATS
     precise: Callable[[], "RuleUnderTest"] | None = None
-    """The same rule in many digits, if its numbers are exact."""
+    """Makes the same rule in high precision. It exists only if the rule's own numbers are exact."""
     parameter_error: float = 0.0
     """A relative error to allow in every moment, for parameters that were themselves rounded."""
 
@@ -53,10 +56,10 @@ class RuleUnderTest:
         except InputError:
             raise
         except Exception as error:
-            raise Declined(f"{self.name} raised {describe_exception(error)}") from error
+            raise RuleRaisedError(f"{self.name} raised {describe_exception(error)}") from error
 
     def unit_points(self, mean: Array, cov: Array) -> Array:
-        """The distinct points at which it evaluates f, in rows, as L⁻¹ (x − mean)."""
+        """The distinct points x at which the rule evaluates f, in rows, as L⁻¹ (x − mean)."""
         probe = Probe(
             PolynomialMap.of(self.n, terms_up_to(1, range(self.n))), mean, self.arithmetic
         )
@@ -65,22 +68,26 @@ class RuleUnderTest:
         steps = steps[np.isfinite(steps).all(axis=1)]
         return np.linalg.solve(np.linalg.cholesky(cov), steps.T).T
 
-    def measure(self, f: PolynomialMap, mean: Array, cov: Array) -> Measured:
-        probe, m = Probe(f, mean, self.arithmetic), len(f)
+    def measure(self, f: PolynomialMap, mean: Array, cov: Array) -> MeasuredMoments:
+        """Run the rule on f, and bound the rounding error of its moments."""
+        probe = Probe(f, mean, self.arithmetic)
+        m = len(f)
         parts = self._run(probe, cov)
         shapes = [(m,), (m, m), (self.n, m)]
-        if [np.squeeze(part).shape for part in parts] != [
-            np.empty(s).squeeze().shape for s in shapes
-        ]:
-            found = [part.shape for part in parts]
+        found = [part.shape for part in parts]
+        if list(map(_without_ones, found)) != list(map(_without_ones, shapes)):
             raise InputError(
                 f"{self.name} must return mean, P_z and P_xz of shapes {shapes}, not {found}"
             )
         answer = [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
-        # A function's workings are hidden, so it is not blamed for the second half of the digits.
+        # How a plain function rounds is unknown, so only half of its digits must be right.
         floor = FLOATS.epsilon**0.5 if self.gain is None else 64 * self.n * FLOATS.epsilon
         floor += self.parameter_error
         return probe.measured(answer, np.linalg.cholesky(cov), self.gain, floor)
+
+
+def _without_ones(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(size for size in shape if size != 1)
 
 
 def _real(values: Any) -> Array:
@@ -122,6 +129,7 @@ def _gain(*weights: Array) -> float:
 
 
 def _from_object(name: str, rule: Any, n: int) -> RuleUnderTest:
+    """From an object with `sigma_points`, `Wm` and `Wc`, such as filterpy's."""
     Wm, Wc = (np.ravel(_real(w)) for w in (rule.Wm, rule.Wc))
     estimate = _unscented(name, lambda mean, cov: _real(rule.sigma_points(mean, cov)), Wm, Wc)
     return RuleUnderTest(name, n, estimate, _gain(Wm, Wc))
@@ -134,8 +142,11 @@ def _is_exact(number: Any) -> bool:
 
 
 def _from_table(name: str, table: Any) -> RuleUnderTest:
+    """From (points, Wm) or (points, Wm, Wc)."""
+
     def estimate(parts: list[Array]) -> Estimate:
-        points, Wm, Wc = parts[0].reshape(len(parts[0]), -1), parts[1].ravel(), parts[-1].ravel()
+        points = parts[0].reshape(len(parts[0]), -1)
+        Wm, Wc = parts[1].ravel(), parts[-1].ravel()
         return _unscented(name, lambda mean, cov: mean + points @ np.linalg.cholesky(cov).T, Wm, Wc)
 
     try:
@@ -155,7 +166,8 @@ def _from_table(name: str, table: Any) -> RuleUnderTest:
         return subject
 
     def precise() -> RuleUnderTest:
-        digits, exact = _many_digits(), np.frompyfunc(sympy.S, 1, 1)
+        digits = _many_digits()
+        exact = np.frompyfunc(sympy.S, 1, 1)
         parts = [digits.array(exact(part)) for part in given]
         return replace(subject, estimate=estimate(parts), arithmetic=digits)
 
@@ -163,10 +175,12 @@ def _from_table(name: str, table: Any) -> RuleUnderTest:
 
 
 def _from_rule(rule: Rule, n: int) -> RuleUnderTest:
+    """From one of symkf's own `Rule` objects."""
+
     def estimate(f: Probe, mean: Array, cov: Array) -> tuple[Array, Array, Array]:
-        mean, root = (_numbers(part, f.arithmetic) for part in (mean, np.linalg.cholesky(cov)))
-        found = rule.transform(f, mean, root)
-        return found.mean, found.P_z, root @ found.P_uz
+        mean, factor = (_numbers(part, f.arithmetic) for part in (mean, np.linalg.cholesky(cov)))
+        found = rule.transform(f, mean, factor)
+        return found.mean, found.P_z, factor @ found.P_uz
 
     try:
         gain = 2 * rule.rounding_gain(n)  # The centre's weight is as large as the others' sum.
@@ -182,6 +196,7 @@ def _from_rule(rule: Rule, n: int) -> RuleUnderTest:
 
 
 def _accepts(function: Callable[..., Any], count: int) -> bool:
+    """Whether the function can be called with this many positional arguments."""
     try:
         inspect.signature(function).bind(*[None] * count)
     except (TypeError, ValueError):
@@ -189,11 +204,16 @@ def _accepts(function: Callable[..., Any], count: int) -> bool:
     return True
 
 
-def as_subject(rule: Any, dim: int | None) -> RuleUnderTest:
-    if dim is not None:
-        require_count("dim", dim, 1, MAX_DIMENSION)
-    n = dim or _DEFAULT_DIMENSION
-    name = rule if isinstance(rule, str) else getattr(rule, "__name__", type(rule).__name__)
+def _name_of(rule: Any) -> str:
+    if isinstance(rule, str):
+        return rule
+    if type(rule) in (tuple, list):
+        return "the rule"
+    return str(getattr(rule, "__name__", type(rule).__name__))
+
+
+def _built(rule: Any, name: str, n: int) -> Any:
+    """The rule itself, if what was given is its name, its class, or a function of n."""
     if isinstance(rule, str):
         rule = load_object(rule) if ":" in rule or rule.endswith(".py") else get_rule(rule)
     if inspect.isclass(rule) and issubclass(rule, Rule | ShellRule):
@@ -206,13 +226,23 @@ def as_subject(rule: Any, dim: int | None) -> RuleUnderTest:
             rule = rule(n)
         except Exception as error:
             raise InputError(f"{name}({n}) raised {describe_exception(error)}") from error
+    return rule
+
+
+def as_rule_under_test(rule: Any, dim: int | None) -> RuleUnderTest:
+    """`rule` and `dim` are as for `check_rule`."""
+    if dim is not None:
+        require_count("dim", dim, 1, MAX_DIMENSION)
+    n = dim or _DEFAULT_DIMENSION
+    name = _name_of(rule)
+    rule = _built(rule, name, n)
     if isinstance(rule, Rule):
         own = rule.source.dimension if isinstance(rule, OwnRule) else None
         subject = _from_rule(rule, own or n)
     elif all(hasattr(rule, attribute) for attribute in ("sigma_points", "Wm", "Wc")):
         subject = _from_object(name, rule, int(getattr(rule, "n", n)))
     elif isinstance(rule, tuple | list):
-        subject = _from_table("the rule" if name in ("tuple", "list") else name, rule)
+        subject = _from_table(name, rule)
     elif callable(rule) and not inspect.isclass(rule) and _accepts(rule, 3):
         subject = RuleUnderTest(name, n, lambda f, mean, cov: rule(PlainFunction(f), mean, cov))
     else:

@@ -1,7 +1,7 @@
-"""Whether a rule has the moments of a named one: the property `equals`.
+"""The property `equals`: whether a rule has the same moments as a named rule.
 
-A rule may take any square root of the covariance. The named rule is given the same root, so only
-a difference that no choice of root explains is a failure.
+A rule may use any square root of the covariance. The named rule is given the same square root, so a
+difference counts only if no choice of square root explains it.
 """
 
 from collections.abc import Iterator
@@ -9,23 +9,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from symkf.conformance.adapters import RuleUnderTest, as_subject
-from symkf.conformance.bases import bases, combinations, nonlinearity
+from symkf.conformance.adapters import RuleUnderTest, as_rule_under_test
+from symkf.conformance.bases import bases, doubt_about_bilinearity, trial_coefficients
 from symkf.conformance.findings import (
     REFUTED,
     SUPPORTED,
     UNDECIDED,
     PropertyOutcome,
     beyond,
-    contrasted,
-    gravest,
+    distinct_texts,
     objection,
     verdict_on,
+    worst_outcome,
 )
-from symkf.conformance.polynomial_maps import PolynomialMap, gaussian_sizes
-from symkf.conformance.probe import OPERATIONS, Measured
+from symkf.conformance.polynomial_maps import MOST_TERMS_SHOWN, PolynomialMap, gaussian_sizes
+from symkf.conformance.probe import OPERATIONS, MeasuredMoments
 from symkf.conformance.scenarios import SCALES, Scenario, scenarios
-from symkf.conformance.square_roots import TURN_ERROR, turn_between
+from symkf.conformance.square_roots import ROTATION_ERROR, rotation_between
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.rules.base import Rule
 from symkf.rules.sigma import SigmaPointRule
@@ -34,8 +34,8 @@ _DEGREE = 4
 
 
 @dataclass(frozen=True)
-class _Gap:
-    """One moment by both rules. Its last axis, and for P_z both, runs over the outputs of f."""
+class _MomentPair:
+    """One moment, as both rules give it. Its last axis (for P_z, each) runs over f's outputs."""
 
     moment: str
     found: Array
@@ -62,79 +62,78 @@ class _Gap:
 
 @dataclass(frozen=True, eq=False)
 class _RulePair:
-    """The rule in one scenario, beside the named rule with its points turned by `turn`, if any."""
+    """The rule in one scenario, and the named rule with its points moved by any `rotation`."""
 
     scenario: Scenario
     named: RuleUnderTest
-    turn: Array | None
+    rotation: Array | None
 
-    def _expected(self, f: PolynomialMap) -> Measured:
+    def _expected(self, f: PolynomialMap) -> MeasuredMoments:
         n = self.named.n
-        if self.turn is None:
+        if self.rotation is None:
             return self.named.measure(f, np.zeros(n), np.eye(n))
-        moments, rounding = self.named.measure(f.turned(self.turn), np.zeros(n), np.eye(n))
-        return Measured(
-            moments._replace(P_xz=self.turn @ moments.P_xz),
-            rounding._replace(P_xz=np.abs(self.turn) @ rounding.P_xz),
+        moments, rounding = self.named.measure(f.rotated(self.rotation), np.zeros(n), np.eye(n))
+        return MeasuredMoments(
+            moments._replace(P_xz=self.rotation @ moments.P_xz),
+            rounding._replace(P_xz=np.abs(self.rotation) @ rounding.P_xz),
         )
 
-    def _gaps(self, f: PolynomialMap, found: Measured) -> Iterator[_Gap]:
+    def _moment_pairs(self, f: PolynomialMap, found: MeasuredMoments) -> Iterator[_MomentPair]:
         expected, sizes = self._expected(f), gaussian_sizes(f.terms)
         if f.rows is not None:
             sizes = np.linalg.norm(f.rows * sizes, axis=1)
         sizes = np.maximum(sizes, np.sqrt(np.abs(expected.moments.P_z.diagonal())))
         # Less than this is no difference, even beside an exact 0: a complex step leaves 1e-40.
-        least_error = FLOATS.epsilon if self.turn is None else TURN_ERROR
+        least_relative_error = FLOATS.epsilon if self.rotation is None else ROTATION_ERROR
         for moment, size in (("mean", sizes), ("P_z", np.outer(sizes, sizes)), ("P_xz", sizes)):
             rounding = getattr(found.rounding, moment) + getattr(expected.rounding, moment)
-            rounding += least_error * size
+            rounding += least_relative_error * size
             values = getattr(found.moments, moment), getattr(expected.moments, moment)
-            yield _Gap(moment, *values, rounding, size)
+            yield _MomentPair(moment, *values, rounding, size)
 
-    def _witness(self, f: PolynomialMap) -> str:
-        if self.turn is None:
+    def _code(self, f: PolynomialMap) -> str:
+        if self.rotation is None:
             return self.scenario.code(f)
-        root = np.linalg.cholesky(self.scenario.cov) @ self.turn
+        root = np.linalg.cholesky(self.scenario.cov) @ self.rotation
         return f"{self.scenario.code(f)}\nroot = np.array({root.tolist()})  # Both rules took this."
 
     def _differences_on(self, f: PolynomialMap) -> Iterator[PropertyOutcome]:
-        """The witness is run by itself, so that the message holds for the code beside it."""
-        for gap in self._gaps(f, self.scenario.measure(f)):
-            if gap.verdict != SUPPORTED:
-                found, expected = contrasted(gap.found, gap.expected)
-                name = f"f = {f}" if len(f) == 1 else f"f = ({f})"
+        """Run both rules on this f alone, so that each message holds for the code shown with it."""
+        for pair in self._moment_pairs(f, self.scenario.measure(f)):
+            if pair.verdict != SUPPORTED:
+                found, expected = distinct_texts(pair.found, pair.expected)
                 sentence = (
-                    f"{name if len(f.terms) < 5 else 'One f'} gives {gap.moment} = {found}, "
+                    f"{f.label(MOST_TERMS_SHOWN, 'One f')} gives {pair.moment} = {found}, "
                     f"where {self.named.name} gives {expected}{self.scenario.note}."
                 )
-                yield objection(gap.verdict, sentence, self._witness(f))
+                yield objection(pair.verdict, sentence, self._code(f))
 
     def differences(self, basis: PolynomialMap) -> Iterator[PropertyOutcome]:
-        """The smallest f comes first: the lowest degree, and one monomial before a pair."""
+        """Where the rules differ, simplest f first: by degree, and one monomial before two."""
 
         def smallness(outputs: tuple[int, ...]) -> tuple[int, int, tuple[int, ...]]:
             return max(len(basis.terms[k]) for k in outputs), len(outputs), outputs
 
         table = self.scenario.measure(basis)
-        gaps = [gap for gap in self._gaps(basis, table) if gap.verdict != SUPPORTED]
-        if at_fault := [outputs for gap in gaps for outputs in gap.outputs_at_fault()]:
+        pairs = [pair for pair in self._moment_pairs(basis, table) if pair.verdict != SUPPORTED]
+        if at_fault := [outputs for pair in pairs for outputs in pair.outputs_at_fault()]:
             rows = np.eye(len(basis))[list(min(at_fault, key=smallness))]
             yield from self._differences_on(basis.combined(rows))
-        for gap in gaps:
+        for pair in pairs:
             sentence = (
-                f"With the monomials as the outputs of one f, {gap.moment} is off by up to "
-                f"{gap.excess.max():.2g} from that of {self.named.name}{self.scenario.note}."
+                f"With the monomials as the outputs of one f, {pair.moment} is off by up to "
+                f"{pair.excess.max():.2g} from that of {self.named.name}{self.scenario.note}."
             )
-            yield objection(gap.verdict, sentence, self._witness(basis))
-        if doubt := nonlinearity(self.scenario, basis, table):
-            for row in combinations(basis, self.scenario):
+            yield objection(pair.verdict, sentence, self._code(basis))
+        if doubt := doubt_about_bilinearity(self.scenario, basis, table):
+            for row in trial_coefficients(basis, self.scenario):
                 yield from self._differences_on(basis.combined(row))
             yield doubt
 
 
-def _yardstick(rule: Rule, subject: RuleUnderTest) -> RuleUnderTest:
-    """The named rule, with as many digits as the subject can be expected to share."""
-    named = as_subject(rule, subject.n)
+def _reference_rule(rule: Rule, subject: RuleUnderTest) -> RuleUnderTest:
+    """The named rule, in the precision to which the rule under test can be expected to match it."""
+    named = as_rule_under_test(rule, subject.n)
     if subject.arithmetic is not FLOATS and named.precise:
         return named.precise()
     if subject.precise:
@@ -145,7 +144,7 @@ def _yardstick(rule: Rule, subject: RuleUnderTest) -> RuleUnderTest:
 
 
 def _weighted_points(rule: Rule, named: RuleUnderTest) -> Array:
-    """Points of weight 0, as ckf5 has at n = 4, are left out, since a right rule may omit them."""
+    """The named rule's points, without any of weight 0 (ckf5 at n = 4), which a rule may omit."""
     if not isinstance(rule, SigmaPointRule):
         return named.unit_points(np.zeros(named.n), np.eye(named.n))
     points, weights = rule.points(named.n, FLOATS)
@@ -154,11 +153,11 @@ def _weighted_points(rule: Rule, named: RuleUnderTest) -> Array:
 
 
 def equals(rule: Rule, subject: RuleUnderTest) -> PropertyOutcome:
-    """Moments are bilinear in f, so two rules that agree on a basis agree on all that it spans."""
-    named = _yardstick(rule, subject)
+    """Whether the moments agree on the monomials, and so, by bilinearity, on all polynomials."""
+    named = _reference_rule(rule, subject)
     named_points = _weighted_points(rule, named)
     parts, scope = bases(subject.n, _DEGREE)
-    turned: list[_RulePair] = []
+    with_other_root: list[_RulePair] = []
 
     def objections() -> Iterator[PropertyOutcome]:
         for scenario in scenarios(subject):
@@ -167,14 +166,16 @@ def equals(rule: Rule, subject: RuleUnderTest) -> PropertyOutcome:
                 detail = f"The points change from one call to the next{scenario.note}."
                 yield PropertyOutcome(UNDECIDED, detail)
                 continue
-            comparison = _RulePair(scenario, named, turn_between(named_points, points))
-            if comparison.turn is not None:
-                turned.append(comparison)
+            comparison = _RulePair(scenario, named, rotation_between(named_points, points))
+            if comparison.rotation is not None:
+                with_other_root.append(comparison)
             for basis in parts:
                 yield from comparison.differences(basis)
 
-    found = gravest(objections(), f"The moments are those of {named.name}, on {scope}.")
-    if found.verdict == SUPPORTED and (example := _effect_of_root(turned, parts[0])):
+    found = worst_outcome(objections(), f"The moments are those of {named.name}, on {scope}.")
+    if found.verdict == SUPPORTED and (
+        example := _effect_of_square_root(with_other_root, parts[0])
+    ):
         detail = (
             f"{found.detail} The only difference is the square root of P: the points are not "
             "those of the lower Cholesky factor, which is no fault. If the named rule keeps that "
@@ -184,10 +185,10 @@ def equals(rule: Rule, subject: RuleUnderTest) -> PropertyOutcome:
     return replace(found, scope=f"{scope}; any square root of P; {SCALES}")
 
 
-def _effect_of_root(turned: list[_RulePair], basis: PolynomialMap) -> str | None:
-    """A sentence about the smallest f whose moments the other root changes."""
-    for comparison in turned:
-        found = gravest(replace(comparison, turn=None).differences(basis), "")
+def _effect_of_square_root(with_other_root: list[_RulePair], basis: PolynomialMap) -> str | None:
+    """A sentence about the simplest f whose moments depend on the choice of square root."""
+    for comparison in with_other_root:
+        found = worst_outcome(replace(comparison, rotation=None).differences(basis), "")
         if found.verdict == REFUTED:
             return found.detail
     return None

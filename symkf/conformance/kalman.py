@@ -1,4 +1,4 @@
-"""A whole filter against the linear Kalman filter."""
+"""Comparing a user's whole filter with the linear Kalman filter, on linear systems."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
@@ -10,7 +10,7 @@ from symkf.conformance.scenarios import HUGE, TINY
 from symkf.numeric.arithmetic import Array
 
 _TOLERANCE = 1e-7
-"""Of each entry's own size: about half the digits, which leaves room for weights near 10⁶."""
+"""Relative to each entry's size. It is about half the digits, to allow for weights near 10⁶."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,7 @@ def _system(*matrices: Any) -> LinearSystem:
 
 
 def _alternating(measurements: Any) -> list[Array | None]:
+    """Steps that predict before each of these measurements."""
     return [step for z in measurements for step in (None, np.array(z, dtype=float))]
 
 
@@ -70,8 +71,8 @@ def _cases() -> Iterator[tuple[LinearSystem, list[Array | None]]]:
         yield replace(base, Q=Q, R=R, P=P, x=base.x * shrink), _alternating(z[:3] * shrink)
         yield replace(base, H=base.H * scale, R=R), _alternating(z[:3] * scale)
     n, rng = 8, np.random.default_rng(1)
-    F, H, root = (rng.integers(-2, 3, shape) / 4 for shape in ((n, n), (5, n), (n, n)))
-    P = root @ root.T + np.eye(n)
+    F, H, factor = (rng.integers(-2, 3, shape) / 4 for shape in ((n, n), (5, n), (n, n)))
+    P = factor @ factor.T + np.eye(n)
     large = _system(F, H, P[::-1, ::-1], P[:5, :5], rng.integers(-3, 4, n), P)
     yield large, _alternating(rng.integers(-4, 5, (2, 5)))
 
@@ -82,33 +83,49 @@ def _differs(found: Array, expected: Array, size: Array) -> bool:
     return not (np.abs(found.reshape(expected.shape) - expected) <= _TOLERANCE * size).all()
 
 
+def _kalman_step(system: LinearSystem, x: Array, P: Array, z: Array | None) -> tuple[Array, Array]:
+    """The textbook prediction if z is None, and otherwise the update."""
+    F, H = system.F, system.H
+    if z is None:
+        return F @ x, F @ P @ F.T + system.Q
+    K = np.linalg.solve(H @ P @ H.T + system.R, H @ P).T
+    return x + K @ (z - H @ x), P - K @ H @ P
+
+
+def _matrices(system: LinearSystem) -> dict[str, Array]:
+    return {each.name: getattr(system, each.name) for each in fields(system)}
+
+
+def _code(system: LinearSystem, steps: list[Array | None]) -> str:
+    """Python code that repeats these steps."""
+    lines = ["kf = make_filter(LinearSystem("]
+    lines += [
+        f"    {name}=np.array({value.tolist()})," for name, value in _matrices(system).items()
+    ]
+    lines.append("))")
+    for z in steps:
+        lines.append("kf.predict()" if z is None else f"kf.update(np.array({z.tolist()}))")
+    return "\n".join(lines)
+
+
 def first_difference(make_filter: Callable[[LinearSystem], Any]) -> str | None:
-    """The smallest case on which the filter departs from the textbook one, ready to paste."""
+    """The smallest case on which the filter differs from the Kalman filter, with code for it."""
     for system, steps in _cases():
-        matrices = {f.name: getattr(system, f.name) for f in fields(system)}
-        F, H, Q, R, x, P = matrices.values()
-        candidate, calls = make_filter(_system(*matrices.values())), []
-        for z in steps:
+        candidate = make_filter(_system(*_matrices(system).values()))  # It gets its own copy.
+        x, P = system.x, system.P
+        for done, z in enumerate(steps, 1):
             if z is None:
                 candidate.predict()
-                x, P = F @ x, F @ P @ F.T + Q
             else:
                 candidate.update(z.copy())
-                K = np.linalg.solve(H @ P @ H.T + R, H @ P).T
-                x, P = x + K @ (z - H @ x), P - K @ H @ P
-            calls.append("kf.predict()" if z is None else f"kf.update(np.array({z.tolist()}))")
+            x, P = _kalman_step(system, x, P, z)
             sigma = np.sqrt(P.diagonal())
             truths = ("x", x, np.abs(x).max() + sigma), ("P", P, np.outer(sigma, sigma))
             for name, expected, size in truths:
                 found = np.array(getattr(candidate, name))
                 if _differs(found, expected, size):
-                    values = "".join(
-                        f"    {key}=np.array({matrix.tolist()}),\n"
-                        for key, matrix in matrices.items()
-                    )
                     return (
                         f"{name} is {found.tolist()}, where the Kalman filter has "
-                        f"{expected.tolist()}:\n"
-                        f"kf = make_filter(LinearSystem(\n{values}))\n" + "\n".join(calls)
+                        f"{expected.tolist()}:\n{_code(system, steps[:done])}"
                     )
     return None

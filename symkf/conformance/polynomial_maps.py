@@ -1,31 +1,29 @@
-"""The functions that a rule is tried on: polynomials, as arrays so that thousands are cheap."""
+"""The functions that a rule is tried on: polynomials, kept as arrays so that thousands are fast."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations_with_replacement, permutations
+from itertools import permutations
 from math import prod
 from typing import Any, cast
 
 import numpy as np
 
 from symkf.numeric.arithmetic import Array
+from symkf.numeric.polynomial_search import Term, variable_names
 
-Term = tuple[int, ...]
-"""A monomial, as the coordinates that it multiplies: (0, 0, 2) is x² z, and () is 1."""
-
-
-def terms_up_to(degree: int, coordinates: Sequence[int]) -> list[Term]:
-    return [t for d in range(degree + 1) for t in combinations_with_replacement(coordinates, d)]
+MOST_TERMS_SHOWN = 4
+"""A sentence spells out a polynomial with up to this many terms."""
 
 
 def gaussian_mean(term: Term) -> int:
+    """The mean of a monomial of independent standard normal variables."""
     return prod(0 if p % 2 else prod(range(1, p, 2)) for p in Counter(term).values())
 
 
 def gaussian_sizes(terms: Sequence[Term]) -> Array:
-    """The root mean square of each: a scale that owes nothing to the rule under test."""
+    """Each monomial's root mean square: a scale that does not depend on the rule under test."""
     return np.sqrt([float(gaussian_mean(term * 2)) for term in terms])
 
 
@@ -34,6 +32,7 @@ def _number(value: float) -> str:
 
 
 def _written(terms: Sequence[Term], row: Array, names: Sequence[str]) -> str:
+    """The polynomial with the coefficients `row`, in Python's notation."""
     parts = []
     for term, c in zip(terms, row, strict=True):
         factors = [names[k] + (f"**{p}" if p > 1 else "") for k, p in Counter(term).items()]
@@ -46,11 +45,11 @@ def _written(terms: Sequence[Term], row: Array, names: Sequence[str]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class PolynomialMap:
-    """f(x) = `factor` · `rows` · (the `terms` in u), where u = `inner` (x − `origin`)."""
+    """The map f(x) = `factor` · `rows` · (the `terms` at u), with u = `inner` (x − `origin`)."""
 
     terms: Sequence[Term]
     rows: Array | None
-    """None gives each term an output of its own."""
+    """One row of coefficients for each output. With None, each term is an output of its own."""
     inner: Array
     origin: Array
     factor: float = 1.0
@@ -67,29 +66,32 @@ class PolynomialMap:
         return len(self.terms if self.rows is None else self.rows)
 
     def combined(self, rows: Array) -> "PolynomialMap":
-        """Combinations of the terms, in the same u."""
+        """The map whose outputs combine the same terms with these rows of coefficients."""
         made = PolynomialMap.of(len(self.origin), self.terms, rows)
         return replace(self, terms=made.terms, rows=made.rows)
 
-    def turned(self, A: Array) -> "PolynomialMap":
-        """f(A x)."""
+    def rotated(self, A: Array) -> "PolynomialMap":
+        """The map x ↦ f(A x)."""
         return replace(self, inner=self.inner @ A)
 
     @cached_property
-    def _slots(self) -> Array:
-        """The terms, padded to one length with the index of a coordinate that is always 1."""
+    def _padded_terms(self) -> Array:
+        """The terms as one array. Short ones are padded with a coordinate that is always 1."""
         width, one = max([1, *map(len, self.terms)]), len(self.inner)
         return np.array([[*term, *[one] * (width - len(term))] for term in self.terms])
 
-    def _at(self, u: Array, order: int, rows: Array | None) -> Array:
+    def _derivative_in_u(self, u: Array, order: int, rows: Array | None) -> Array:
         """The derivatives of one order in u, with the outputs on the last axis."""
         padded = np.concatenate([u, np.ones_like(u[..., :1])], axis=-1)
-        count, width = self._slots.shape
+        count, width = self._padded_terms.shape
         found: Array = np.zeros((*u.shape[:-1], *[padded.shape[-1]] * order, count), dtype=u.dtype)
+        # The product rule: differentiate `order` of a term's factors, and multiply the rest.
         for taken in permutations(range(width), order):
-            rest = prod(padded[..., self._slots[:, k]] for k in range(width) if k not in taken)
+            rest = prod(
+                padded[..., self._padded_terms[:, k]] for k in range(width) if k not in taken
+            )
             if order:
-                place: Any = (..., *(self._slots[:, k] for k in taken), np.arange(count))
+                place: Any = (..., *(self._padded_terms[:, k] for k in taken), np.arange(count))
                 found[place] += rest
             else:
                 found += rest
@@ -98,18 +100,23 @@ class PolynomialMap:
         return cast(Array, (found if rows is None else found @ rows.T) * self.factor)
 
     def derivative(self, x: Array, order: int) -> Array:
-        """f (..., m), its Jacobian (..., m, n) or its Hessians (..., m, n, n)."""
-        found = self._at((x - self.origin) @ self.inner.T, order, self.rows)
+        """By `order`: f (..., m), its Jacobian (..., m, n) or its Hessians (..., m, n, n)."""
+        found = self._derivative_in_u((x - self.origin) @ self.inner.T, order, self.rows)
         found = np.moveaxis(found, -1, -1 - order)
         found = found @ self.inner if order else found
         return self.inner.T @ found if order == 2 else found
 
     def magnitudes(self, steps: Array, mean: Array) -> tuple[Array, Array]:
-        """At mean + steps: f without cancellation, and that plus its change per rounding of x."""
+        """Two sizes of f at mean + steps, which bound its rounding error.
+
+        The first is f with every sign made positive, so that nothing cancels. The second adds how
+        much that changes for a relative change in x.
+        """
         u = np.abs((mean - self.origin + steps) @ self.inner.T)
         reach = (np.abs(mean) + np.abs(steps)) @ np.abs(self.inner).T
-        rows, nudge = None if self.rows is None else np.abs(self.rows), 1e-9
-        size, nudged = (self._at(at, 0, rows) for at in (u, u + nudge * reach))
+        rows = None if self.rows is None else np.abs(self.rows)
+        nudge = 1e-9
+        size, nudged = (self._derivative_in_u(at, 0, rows) for at in (u, u + nudge * reach))
         return size, size + np.abs(nudged - size) / nudge
 
     def _outputs(self, names: Sequence[str]) -> str:
@@ -117,18 +124,25 @@ class PolynomialMap:
         return ", ".join(_written(self.terms, row, names) for row in rows)
 
     def __str__(self) -> str:
-        count = len(self.inner)
-        names = list("xyz") if count <= 3 else [f"x{k + 1}" for k in range(count)]
-        return self._outputs(names).replace("**", "^")
+        return self._outputs(variable_names(len(self.inner))).replace("**", "^")
+
+    def label(self, most_terms: int, otherwise: str) -> str:
+        """The text "f = ..." for a message, or `otherwise` if f has too many terms to show."""
+        if len(self.terms) > most_terms:
+            return otherwise
+        return f"f = {self}" if len(self) == 1 else f"f = ({self})"
 
     def code(self, mean: Array, cov: Array) -> str:
         """Python that defines f, mean and cov."""
         n = len(mean)
         plain = np.array_equal(self.inner, np.eye(n)) and not self.origin.any()
         outputs = self._outputs([f"{'x' if plain else 'u'}[{k}]" for k in range(len(self.inner))])
-        body = f"{'' if self.factor == 1 else f'{self.factor:g} * '}np.array([{outputs}])"
-        lines = [f"f = lambda x: {body}"]
-        if not plain:
+        body = f"np.array([{outputs}])"
+        if self.factor != 1:
+            body = f"{self.factor:g} * {body}"
+        if plain:
+            lines = [f"f = lambda x: {body}"]
+        else:
             offset = "(x - mean)" if self.origin.any() else "x"
             lines = [
                 f"g = lambda u: {body}",

@@ -1,4 +1,4 @@
-"""One call of a rule: the function that it is handed, and how far rounding can move its answer."""
+"""The function f that a rule is handed, and a bound on the rounding error of the rule's answer."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, cast
@@ -11,10 +11,10 @@ from symkf.numeric.maps import DifferentiableMap
 from symkf.rules.moments import Moments
 
 OPERATIONS = 16
-"""Roundings allowed for on the way to one term of a sum."""
+"""How many roundings are allowed for in computing one term of a sum."""
 
 
-class Measured(NamedTuple):
+class MeasuredMoments(NamedTuple):
     moments: Moments
     rounding: Moments
     """A bound on the rounding error of each entry."""
@@ -22,12 +22,13 @@ class Measured(NamedTuple):
 
 @dataclass(eq=False)
 class Probe(DifferentiableMap):
-    """f, noting where it is evaluated. It takes a point (n,), or rows of points."""
+    """A map that evaluates f and records where. It takes a point (n,), or rows of points."""
 
     f: PolynomialMap
     mean: Array
     arithmetic: Arithmetic
     steps: list[Array] = field(default_factory=list)
+    """The points at which f was evaluated, as offsets from the mean."""
     order: int = 0
     """The highest derivative asked for."""
 
@@ -53,65 +54,72 @@ class Probe(DifferentiableMap):
     def offsets(self, x: Array, steps: Array) -> Array:
         return self.value(x + steps) - self.value(x)
 
-    def _hidden_gain(self, steps: Array, root: Array) -> float:
-        """Σ|w| of a rule that does not show its weights: points at distance α need about 1/α²."""
-        lengths = np.linalg.norm(np.linalg.solve(root, steps.T), axis=0)
+    def _estimated_gain(self, steps: Array, factor: Array) -> float:
+        """An estimate of Σ|w| for unknown weights: points at distance α need about 1/α²."""
+        lengths = np.linalg.norm(np.linalg.solve(factor, steps.T), axis=0)
         # Near a singular P, a step along an axis looks long, but is still scaled up to its own σ.
-        lengths = np.minimum(lengths, np.linalg.norm(steps / np.linalg.norm(root, axis=1), axis=1))
+        sigma = np.linalg.norm(factor, axis=1)
+        lengths = np.minimum(lengths, np.linalg.norm(steps / sigma, axis=1))
         if not lengths.any() and self.steps and not self.order:
-            # It may have taken steps too short to change the mean.
-            lost = np.linalg.solve(root, np.diag(FLOATS.epsilon * self.mean))
+            # The rule may have taken steps so short that adding them did not change the mean.
+            lost = np.linalg.solve(factor, np.diag(FLOATS.epsilon * self.mean))
             lengths = np.linalg.norm(lost, axis=0)
         shortest = float(lengths[lengths > 0].min(initial=np.inf))
-        return 1 + 2 * len(root) / max(shortest, 1e-100) ** 2
+        return 1 + 2 * len(factor) / max(shortest, 1e-100) ** 2
 
     def measured(
-        self, answer: list[Array], root: Array, gain: float | None, floor: float
-    ) -> Measured:
-        """The rule's mean, P_z and P_xz with P_com, and the rounding error of each.
+        self, answer: list[Array], factor: Array, gain: float | None, floor: float
+    ) -> MeasuredMoments:
+        """The rule's `answer` (mean, P_z, P_xz) with P_com, and a bound on their rounding errors.
 
-        The bound is that of sums with weights of total size `gain`, over the points that were
-        used, plus `floor` times the size of the result.
+        The bound is that of weighted sums over the recorded points, with weights of total size
+        `gain`. `floor` times the size of the result is added. `factor` is the Cholesky factor of
+        the covariance.
         """
         z, P_z, P_xz = answer
-        f, mean, sigma = self.f, self.mean, np.linalg.norm(root, axis=1)
+        f, mean = self.f, self.mean
+        sigma = np.linalg.norm(factor, axis=1)
         steps = np.vstack([np.zeros_like(mean), *self.steps])
         steps = steps[np.isfinite(steps).all(axis=1)]
-        gain = self._hidden_gain(steps, root) if gain is None else gain
-        unit = float(self.arithmetic.epsilon) * (OPERATIONS + len(steps) ** 0.5)
-        J = f.derivative(mean, 1) @ root
+        gain = self._estimated_gain(steps, factor) if gain is None else gain
+        relative_error = float(self.arithmetic.epsilon) * (OPERATIONS + len(steps) ** 0.5)
+        J = f.derivative(mean, 1) @ factor
 
         def finite(values: Array) -> Array:
             return np.nan_to_num(np.abs(values), posinf=0)
 
-        def both(a: Array, b: Array) -> Array:
+        def symmetric_outer(a: Array, b: Array) -> Array:
             return cast(Array, np.outer(a, b) + np.outer(b, a))
 
         sizes, sensitivities = f.magnitudes(steps, mean)
-        noise, centre = unit * sensitivities.max(axis=0), f.derivative(mean, 0)
-        drift = finite(z - centre)
+        value_error = relative_error * sensitivities.max(axis=0)
+        centre = f.derivative(mean, 0)
+        mean_shift = finite(z - centre)
         change = np.abs(f.derivative(mean + steps, 0) - centre).max(axis=0)
-        spread = change + drift + noise
+        spread = change + mean_shift + value_error
         # An error in the mean enters the covariance, but is no more than the mean has moved.
-        slip = np.minimum(gain * noise, drift + noise + FLOATS.epsilon * sizes[0])
-        own = np.sqrt(finite(P_z.diagonal())) + np.linalg.norm(J, axis=1)
+        mean_error = np.minimum(
+            gain * value_error, mean_shift + value_error + FLOATS.epsilon * sizes[0]
+        )
+        output_size = np.sqrt(finite(P_z.diagonal())) + np.linalg.norm(J, axis=1)
         if self.order == 2:
-            own += np.linalg.norm(root.T @ f.derivative(mean, 2) @ root, axis=(1, 2))
+            output_size += np.linalg.norm(factor.T @ f.derivative(mean, 2) @ factor, axis=(1, 2))
         # A constant has no spread to go by, yet E[z zᵀ] − E[z] E[z]ᵀ leaves some of its square.
-        own += np.where((change == 0) & ~J.any(axis=1), np.abs(centre), 0)
+        output_size += np.where((change == 0) & ~J.any(axis=1), np.abs(centre), 0)
         reach = np.abs(steps).max(axis=0)
-        blur = unit * (np.abs(mean) + reach)
-        of_mean = gain * noise + floor * (sizes[0] + finite(z) + own)
-        of_P_z = gain * both(noise + unit * drift, spread) + OPERATIONS * both(slip, drift + slip)
-        of_P_z += floor * np.outer(own, own)
-        of_P_xz = gain * (np.outer(reach + blur, noise) + np.outer(blur, spread))
-        of_P_xz += floor * np.outer(sigma, own + drift)
+        point_error = relative_error * (np.abs(mean) + reach)
+        of_mean = gain * value_error + floor * (sizes[0] + finite(z) + output_size)
+        of_P_z = gain * symmetric_outer(value_error + relative_error * mean_shift, spread)
+        of_P_z += OPERATIONS * symmetric_outer(mean_error, mean_shift + mean_error)
+        of_P_z += floor * np.outer(output_size, output_size)
+        of_one_term = np.outer(reach + point_error, value_error) + np.outer(point_error, spread)
+        of_P_xz = gain * of_one_term + floor * np.outer(sigma, output_size + mean_shift)
         bounds = (finite(bound) for bound in (of_mean, of_P_z, of_P_xz, of_P_z))
-        return Measured(Moments(z, P_z, P_xz, P_z - J @ J.T), Moments(*bounds))
+        return MeasuredMoments(Moments(z, P_z, P_xz, P_z - J @ J.T), Moments(*bounds))
 
 
 class PlainFunction:
-    """f for a user's callable: a point (n,), or rows of points, to values; and derivatives."""
+    """f as a user's function gets it: a callable, with the methods `jacobian` and `hessians`."""
 
     def __init__(self, f: Probe) -> None:
         self._f, self._n = f, len(f.mean)

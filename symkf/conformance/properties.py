@@ -1,4 +1,4 @@
-"""The properties of a moment rule. Each check is deterministic, and starts with small cases."""
+"""The table of a moment rule's properties. Each check is deterministic, and starts small."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,47 +6,48 @@ from functools import partial
 import numpy as np
 
 from symkf.conformance import defects, guidelines, rotations
-from symkf.conformance.adapters import Declined, RuleUnderTest
+from symkf.conformance.adapters import RuleRaisedError, RuleUnderTest
 from symkf.conformance.findings import UNDECIDED, PropertyOutcome
-from symkf.conformance.polynomial_maps import PolynomialMap, terms_up_to
+from symkf.conformance.polynomial_maps import PolynomialMap
+from symkf.numeric.polynomial_search import terms_up_to
 
-Check = Callable[[RuleUnderTest], PropertyOutcome]
+PropertyCheck = Callable[[RuleUnderTest], PropertyOutcome]
 
-DEFECTS: dict[str, Check] = {
+DEFECTS: dict[str, PropertyCheck] = {
     "weights": defects.weights,
     "mean": defects.mean,
     "covariance": defects.covariance,
     "linear-exact": defects.linear_exact,
 }
-"""What every sound rule has."""
+"""The properties that every sound rule has. To lack one is a defect."""
 
-GUIDELINES: dict[str, Check] = {
+GUIDELINES: dict[str, PropertyCheck] = {
     "polynomial-degree": guidelines.polynomial_degree,
     "guideline-1": partial(guidelines.never_negative, "P_com", 4),
     "guideline-1-quadratic": partial(guidelines.never_negative, "P_com", 2),
     "guideline-2": rotations.guideline_2,
     "rotation-invariance": rotations.rotation_invariance,
 }
-"""What a sound rule may miss."""
+"""The properties that a sound rule may lack."""
 
-NONNEGATIVE_VARIANCE: Check = partial(guidelines.never_negative, "P_z", 4)
-"""Some published rules miss this, so it gives a warning and is no defect."""
+NONNEGATIVE_VARIANCE: PropertyCheck = partial(guidelines.never_negative, "P_z", 4)
+"""Some published rules lack this property, so a failure is only a warning."""
 
 
-def _attempt(check: Check, subject: RuleUnderTest) -> PropertyOutcome:
+def _attempt(check: PropertyCheck, subject: RuleUnderTest) -> PropertyOutcome:
     try:
         with np.errstate(all="ignore"):
             return check(subject)
-    except Declined as error:
+    except RuleRaisedError as error:
         return PropertyOutcome(
             UNDECIDED, f"On one case, {error}.", scope="the cases before that one"
         )
 
 
-def decide(check: Check, subject: RuleUnderTest) -> PropertyOutcome:
-    """In floats and, if they cannot tell and the rule's numbers are exact, in many digits."""
+def decide(check: PropertyCheck, subject: RuleUnderTest) -> PropertyOutcome:
+    """Run a check in floats. If it is undecided and the rule is exact, repeat in high precision."""
     n = subject.n
-    with np.errstate(all="ignore"):  # A rule that raises on the plainest case is bad input.
+    with np.errstate(all="ignore"):  # A rule that raises on the simplest case is bad input.
         subject.measure(PolynomialMap.of(n, terms_up_to(1, range(n))), np.zeros(n), np.eye(n))
     found = _attempt(check, subject)
     if found.verdict == UNDECIDED and subject.precise:

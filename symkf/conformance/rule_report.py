@@ -1,4 +1,4 @@
-"""A rule's properties, checked and judged: `symkf check-rule`."""
+"""`check_rule` and the report that it returns: `symkf check-rule`."""
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -8,10 +8,16 @@ from typing import Any
 from symkf.base.errors import InputError, require_count, unknown
 from symkf.base.tables import Table, Tabular
 from symkf.conformance import equality
-from symkf.conformance.adapters import RuleUnderTest, as_subject
+from symkf.conformance.adapters import RuleUnderTest, as_rule_under_test
 from symkf.conformance.findings import REFUTED, RESOLUTION, SUPPORTED, UNDECIDED
 from symkf.conformance.guidelines import polynomial_degree
-from symkf.conformance.properties import DEFECTS, GUIDELINES, NONNEGATIVE_VARIANCE, Check, decide
+from symkf.conformance.properties import (
+    DEFECTS,
+    GUIDELINES,
+    NONNEGATIVE_VARIANCE,
+    PropertyCheck,
+    decide,
+)
 from symkf.conformance.scenarios import SCALES
 from symkf.rules.registry import RuleLike, get_rule
 
@@ -26,7 +32,7 @@ _NOT_COMPARED = (
 
 @dataclass(frozen=True)
 class PropertyResult:
-    """The `verdict` is "supported", "refuted" or "undecided", within its `scope`.
+    """The verdict on one property: "supported", "refuted" or "undecided", within its `scope`.
 
     The rule passes only if every `binding` property is supported.
     """
@@ -36,7 +42,7 @@ class PropertyResult:
     binding: bool
     detail: str
     witness: str | None
-    """Python that sets up the smallest case that fails, or that cannot be told."""
+    """Python code that sets up the smallest counterexample, or the undecided case."""
     degree: int | None
     """For polynomial-degree: the highest degree whose Gaussian means are all exact."""
     scope: str = ""
@@ -55,7 +61,7 @@ class RuleReport(Tabular):
     dim: int
     properties: Sequence[PropertyResult]
     warnings: Sequence[PropertyResult] = ()
-    """What was found besides, and does not fail the rule: a variance that can be negative."""
+    """Findings that do not fail the rule. The only one is a variance that can be negative."""
 
     def __getitem__(self, property_id: str) -> PropertyResult:
         by_id = {found.id: found for found in self.properties}
@@ -87,30 +93,29 @@ class RuleReport(Tabular):
         return lines + [f"Warning: {found.detail}" for found in self.warnings]
 
     def _tables(self) -> list[Table]:
-        def outcome(found: PropertyResult) -> str:
-            if found.verdict != REFUTED:
-                return "holds" if found.verdict == SUPPORTED else found.verdict
-            return "DEFECT" if found.id in DEFECTS else "FAILS" if found.binding else "missed"
-
-        rows = [(found.id, outcome(found), found.detail) for found in self.properties]
-        failures = [found for found in self.properties if found.failed]
-        witnesses = [
-            Table(
-                f"# {'Undecided case' if found.verdict == UNDECIDED else 'Smallest witness'} "
-                f"for {found.id}",
-                code=found.witness.splitlines(),
-            )
-            for found in (*failures, *self.warnings)
-            if found.witness
-        ]
+        rows = [(found.id, _result_word(found), found.detail) for found in self.properties]
         notes = [*self._summary(), f"Scope: n = {self.dim}; {SCALES}; {_RESOLVED}."]
-        return [
-            Table(f"{self.rule}, n = {self.dim}", ("property", "result", "detail"), rows, notes),
-            *witnesses,
-        ]
+        header = ("property", "result", "detail")
+        tables = [Table(f"{self.rule}, n = {self.dim}", header, rows, notes)]
+        failures = [found for found in self.properties if found.failed]
+        for found in (*failures, *self.warnings):
+            if found.witness:
+                case = "Undecided case" if found.verdict == UNDECIDED else "Smallest counterexample"
+                tables.append(Table(f"# {case} for {found.id}", code=found.witness.splitlines()))
+        return tables
 
 
-def _ids(given: str | Iterable[str], known: Collection[str]) -> list[str]:
+def _result_word(found: PropertyResult) -> str:
+    if found.verdict == SUPPORTED:
+        return "holds"
+    if found.verdict == UNDECIDED:
+        return "undecided"
+    if found.id in DEFECTS:
+        return "DEFECT"
+    return "FAILS" if found.binding else "missed"
+
+
+def _known_ids(given: str | Iterable[str], known: Collection[str]) -> list[str]:
     ids = [given] if isinstance(given, str) else list(given)
     for property_id in ids:
         if property_id in known:
@@ -121,7 +126,7 @@ def _ids(given: str | Iterable[str], known: Collection[str]) -> list[str]:
     return ids
 
 
-def _comparison(equals: RuleLike | None, **parameters: object) -> dict[str, Check]:
+def _equals_check(equals: RuleLike | None, **parameters: object) -> dict[str, PropertyCheck]:
     """The property `equals`, if a rule is named."""
     if equals is not None:
         return {"equals": partial(equality.equals, get_rule(equals, **parameters))}
@@ -131,7 +136,9 @@ def _comparison(equals: RuleLike | None, **parameters: object) -> dict[str, Chec
     return {}
 
 
-def _result(name: str, check: Check, subject: RuleUnderTest, binding: bool) -> PropertyResult:
+def _result(
+    name: str, check: PropertyCheck, subject: RuleUnderTest, binding: bool
+) -> PropertyResult:
     found = decide(check, subject)
     scope = f"n = {subject.n}; {found.scope}; {_RESOLVED}"
     return PropertyResult(
@@ -166,7 +173,7 @@ def check_rule(
     beta: object = None,
     kappa: object = None,
 ) -> RuleReport:
-    """Check a moment rule for defects, against the guidelines, and against a named rule.
+    """PropertyCheck a moment rule for defects, against the guidelines, and against a named rule.
 
     Args:
         rule: one of
@@ -177,24 +184,25 @@ def check_rule(
             a function of n that returns one of these.
         dim: n; by default the rule's own, or else 2.
         require: the guidelines that count as failures, as defects always do.
-        degree: what polynomial-degree asks for.
+        degree: the degree up to which polynomial-degree asks for exact Gaussian means.
         only: the properties to check.
         equals: the rule that this one is meant to be, such as "ukf". It adds the binding property
             "equals": both have the same moments, if they take the same square root of P.
         alpha, beta, kappa: the parameters of `equals`, as for `get_rule`.
     """
-    comparison = _comparison(equals, alpha=alpha, beta=beta, kappa=kappa)
-    checks: dict[str, Check] = {
+    comparison = _equals_check(equals, alpha=alpha, beta=beta, kappa=kappa)
+    checks: dict[str, PropertyCheck] = {
         **DEFECTS,
         **comparison,
         **GUIDELINES,
         "polynomial-degree": partial(polynomial_degree, degree=degree),
     }
-    required, chosen = [*_ids(require, checks), *comparison], _ids(only, checks)
+    required = [*_known_ids(require, checks), *comparison]
+    chosen = _known_ids(only, checks)
     if not required + chosen:
         raise InputError("no property was named, so there is nothing to check")
     require_count("degree", degree, 0, 12)
-    subject = as_subject(rule, dim)
+    subject = as_rule_under_test(rule, dim)
     results = [
         _result(name, check, subject, binding=name in DEFECTS or name in required)
         for name, check in checks.items()

@@ -1,4 +1,4 @@
-"""The means, covariances and sizes of f at which a rule is tried, plainest first."""
+"""The means, covariances and sizes of f at which a rule is tried, simplest first."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from symkf.conformance.adapters import RuleUnderTest
 from symkf.conformance.polynomial_maps import PolynomialMap
-from symkf.conformance.probe import Measured
+from symkf.conformance.probe import MeasuredMoments
 from symkf.numeric.arithmetic import Array
 from symkf.rules.moments import Moments
 
@@ -21,7 +21,7 @@ def offset_mean(n: int) -> Array:
 
 
 def correlated(n: int) -> Array:
-    """A diagonal covariance would hide a transposed factor."""
+    """A covariance that is not diagonal. A diagonal one hides a transposed Cholesky factor."""
     return cast(Array, np.full((n, n), 2.0) + np.diag([2.0, *range(1, n)]))
 
 
@@ -31,9 +31,10 @@ def anticorrelated(n: int) -> Array:
 
 
 def irregular(n: int) -> Iterator[tuple[Array, Array]]:
-    """Means and covariances with no two entries alike, which whole numbers and patterns would hide.
+    """Random means and covariances, for faults that whole numbers and patterns would hide.
 
-    The correlations are ordinary, then faint, then nearly perfect. The σ come in many orders.
+    The first four have ordinary correlations, the next faint ones, and the last nearly perfect
+    ones.
     """
     rng = np.random.default_rng(0)
     for share in (0.5, 0.5, 0.5, 0.5, 1e-3, 1 - 1e-5):
@@ -46,34 +47,45 @@ def irregular(n: int) -> Iterator[tuple[Array, Array]]:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """The rule at one mean, covariance and size of f, seen in units where they are 0, I and 1."""
+    """The rule at one mean, covariance and size of f.
+
+    Its methods take f, and give moments, in standard units: the mean is 0, the covariance I and the
+    size 1. So the true moments are the same in every scenario.
+    """
 
     subject: RuleUnderTest
     mean: Array
     cov: Array
     factor: float = 1.0
     note: str = ""
-    """Ends a sentence about this scenario."""
+    """The words that end a message about this scenario."""
 
-    def _posed(self, f: PolynomialMap) -> PolynomialMap:
+    @property
+    def is_standard(self) -> bool:
+        is_unit = np.array_equal(self.cov, np.eye(len(self.cov)))
+        return is_unit and not self.mean.any() and self.factor == 1
+
+    def _in_own_units(self, f: PolynomialMap) -> PolynomialMap:
         inner = f.inner @ np.linalg.inv(np.linalg.cholesky(self.cov))
         return replace(f, inner=inner, origin=self.mean, factor=self.factor)
 
-    def measure(self, f: PolynomialMap) -> Measured:
-        moments, rounding = self.subject.measure(self._posed(f), self.mean, self.cov)
+    def measure(self, f: PolynomialMap) -> MeasuredMoments:
+        moments, rounding = self.subject.measure(self._in_own_units(f), self.mean, self.cov)
         c, inverse = self.factor, np.linalg.inv(np.linalg.cholesky(self.cov))
 
         def standard(found: Moments, to_unit: Array) -> Moments:
             z, P_z, P_xz, P_com = found
             return Moments(z / c, P_z / c**2, to_unit @ P_xz / c, P_com / c**2)
 
-        return Measured(standard(moments, inverse), standard(rounding, np.abs(inverse)))
+        return MeasuredMoments(standard(moments, inverse), standard(rounding, np.abs(inverse)))
 
     def code(self, f: PolynomialMap) -> str:
-        return self._posed(f).code(self.mean, self.cov)
+        """Python code that sets up f in this scenario."""
+        return self._in_own_units(f).code(self.mean, self.cov)
 
 
 def scenarios(subject: RuleUnderTest) -> Iterator[Scenario]:
+    """The standard scenario, and five more unless the rule is known to treat them all alike."""
     n = subject.n
     plain = Scenario(subject, np.zeros(n), np.eye(n))
     yield plain

@@ -1,4 +1,4 @@
-"""What an audit prints last: the verdicts that the reader came for."""
+"""The last tables that `symkf audit` prints: the main verdicts, and the errata."""
 
 from symkf.audit.claims import Verdict
 from symkf.audit.results import AuditResult, ClaimResult
@@ -16,7 +16,7 @@ def _erratum_row(found: ClaimResult) -> tuple[str, str, str]:
 
 
 def closing_tables(result: AuditResult) -> list[Table]:
-    """The ledger's headline claims, and the other errata. A ledger with no headlines has none."""
+    """The ledger's headline claims, then the other errata. Without headlines, there are none."""
     headlines = [found for found in result.claims if found.claim.headline]
     if not headlines:
         return []

@@ -1,19 +1,26 @@
-"""The layout of the graph of which claim rests on which."""
+"""The layout of the report's graph of which claim rests on which.
 
-from collections.abc import Mapping, Sequence
+Each node is one claim, or all the cells of a grid that test one property. Premises stand to the
+left of the claims that rest on them.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 
+from symkf.audit.claims import is_grid_cell
 from symkf.audit.results import ClaimResult
 
-_PITCH_X, _PITCH_Y = 292, 44
+# All lengths are in pixels.
+_COLUMN_PITCH, _ROW_PITCH = 292, 44
 _WIDTH, _HEIGHT = 196, 30
 _CELL = 19
+_MARGIN = 4
 
 
 @dataclass(frozen=True)
 class Box:
-    """One claim, or a row of the grid with a small cell for each of its claims."""
+    """One node: a claim, or a property of the grid with a small cell for each of its claims."""
 
     label: str
     results: Sequence[ClaimResult]
@@ -22,109 +29,162 @@ class Box:
     width: int = _WIDTH
 
     @property
-    def is_row(self) -> bool:
-        return "/" in self.results[0].id
+    def has_cells(self) -> bool:
+        return is_grid_cell(self.results[0].id)
 
     @property
     def height(self) -> int:
-        return _HEIGHT + self.is_row * (_CELL + 2) * -(-len(self.results) // self.columns)
+        if not self.has_cells:
+            return _HEIGHT
+        return _HEIGHT + (_CELL + 2) * math.ceil(len(self.results) / self.cells_per_row)
 
     @property
-    def columns(self) -> int:
+    def cells_per_row(self) -> int:
         return (self.width - 6) // _CELL
 
-    def cells(self) -> list[tuple[int, int, ClaimResult]]:
-        places = (divmod(k, self.columns) for k in range(len(self.results)))
-        return [
-            (self.x + 4 + column * _CELL, self.y + _HEIGHT - 3 + row * (_CELL + 2), result)
-            for (row, column), result in zip(places, self.results, strict=True)
-        ]
+    def cells(self) -> Iterator[tuple[int, int, ClaimResult]]:
+        """Each claim, after the x and y of its cell."""
+        for index, result in enumerate(self.results):
+            row, column = divmod(index, self.cells_per_row)
+            yield self.x + 4 + column * _CELL, self.y + _HEIGHT - 3 + row * (_CELL + 2), result
 
 
 @dataclass(frozen=True)
 class Graph:
     boxes: Sequence[Box]
     paths: Sequence[tuple[str, bool]]
-    """SVG path data towards each claim, and whether it comes from one that the claim corrects."""
+    """Each arrow's SVG path, and whether it leads from a false claim to its correction."""
     width: int
     height: int
 
 
-def layout(results: Sequence[ClaimResult], names: Mapping[str, str]) -> Graph | None:
-    """Premises stand to the left. Claims that no edge touches are left out."""
-    nodes: dict[str, list[ClaimResult]] = {}
-    for result in results:
-        nodes.setdefault(result.id.split("/")[0] + "/" * ("/" in result.id), []).append(result)
-    node_of = {result.id: name for name, members in nodes.items() for result in members}
-    premises: dict[str, list[str]] = {name: [] for name in nodes}
+class _Dependencies:
+    """The nodes by name, and the premises of each."""
 
-    def reaches(start: str, goal: str) -> bool:
-        return start == goal or any(reaches(premise, goal) for premise in premises[start])
+    def __init__(self, results: Sequence[ClaimResult]) -> None:
+        self.nodes: dict[str, list[ClaimResult]] = {}
+        for result in results:
+            self.nodes.setdefault(_node_name(result.id), []).append(result)
+        self.premises: dict[str, list[str]] = {name: [] for name in self.nodes}
+        self._add_edges(results)
+        self._drop_implied_edges()
+        self._depths: dict[str, int] = {}
 
-    for result in results:
-        name = node_of[result.id]
-        for premise in (
-            node_of[p] for p in (*result.claim.rests_on, result.claim.corrects) if p in node_of
-        ):
-            # Merging a row's claims into one box could close a cycle.
-            if premise not in premises[name] and not reaches(premise, name):
-                premises[name].append(premise)
-    # An edge that a longer path implies only adds clutter.
-    for name, direct in premises.items():
-        premises[name] = [p for p in direct if not any(q != p and reaches(q, p) for q in direct)]
+    def _add_edges(self, results: Sequence[ClaimResult]) -> None:
+        node_of = {result.id: _node_name(result.id) for result in results}
+        for result in results:
+            name = node_of[result.id]
+            for premise_id in (*result.claim.rests_on, result.claim.corrects):
+                premise = node_of.get(premise_id)
+                if premise is None or premise in self.premises[name]:
+                    continue
+                # Merging a grid's cells into one node could otherwise close a cycle.
+                if not self._rests_on(premise, name):
+                    self.premises[name].append(premise)
 
-    @cache
-    def depth(name: str) -> int:
-        return max((1 + depth(premise) for premise in premises[name]), default=0)
+    def _drop_implied_edges(self) -> None:
+        """An edge that a longer path implies only adds clutter."""
+        for name, direct in self.premises.items():
+            self.premises[name] = [
+                premise
+                for premise in direct
+                if not any(other != premise and self._rests_on(other, premise) for other in direct)
+            ]
 
-    linked = [name for name in nodes if premises[name] or any(name in p for p in premises.values())]
+    def _rests_on(self, name: str, other: str) -> bool:
+        return name == other or any(self._rests_on(each, other) for each in self.premises[name])
 
-    def column_of(name: str) -> int:
-        """A claim without premises stands just before the first that needs it."""
-        users = [depth(other) for other in linked if name in premises[other]]
-        return depth(name) or min(users) - 1
+    def users(self, name: str) -> list[str]:
+        """The nodes that rest directly on this one."""
+        return [other for other in self.nodes if name in self.premises[other]]
 
-    def ancestry(name: str) -> list[str]:
-        return [*(older for premise in premises[name] for older in ancestry(premise)), name]
+    def depth(self, name: str) -> int:
+        """The length of the longest chain of premises behind this node."""
+        if name not in self._depths:
+            chains = (1 + self.depth(premise) for premise in self.premises[name])
+            self._depths[name] = max(chains, default=0)
+        return self._depths[name]
 
-    # Claims that serve the same one stay together.
-    linked = list(dict.fromkeys(older for name in linked for older in ancestry(name)))
+    def column(self, name: str) -> int:
+        """A node without premises stands just before the first node that needs it."""
+        if self.premises[name]:
+            return self.depth(name)
+        return min(map(self.depth, self.users(name))) - 1
+
+    def linked(self) -> list[str]:
+        """The nodes that have an edge. The premises of one node come together, just before it."""
+        names = [name for name in self.nodes if self.premises[name] or self.users(name)]
+        return list(dict.fromkeys(each for name in names for each in self._after_premises(name)))
+
+    def _after_premises(self, name: str) -> Iterator[str]:
+        for premise in self.premises[name]:
+            yield from self._after_premises(premise)
+        yield name
+
+
+def _node_name(claim_id: str) -> str:
+    """A cell's node is "property/". The slash keeps it apart from a claim with that id."""
+    head, slash, _ = claim_id.partition("/")
+    return head + slash
+
+
+def _preferred_y(graph: _Dependencies, name: str, boxes: Mapping[str, Box]) -> int:
+    """Level with the node's premises or, if it has none, with the other premises of its users."""
+    if premises := graph.premises[name]:
+        return sum(boxes[premise].y for premise in premises) // len(premises)
+    siblings = [premise for user in graph.users(name) for premise in graph.premises[user]]
+    return max((boxes[sibling].y for sibling in siblings if sibling in boxes), default=0)
+
+
+def _place_boxes(graph: _Dependencies, labels: Mapping[str, str]) -> dict[str, Box]:
+    """Fill the columns from left to right, and each from top to bottom."""
+    columns = {name: graph.column(name) for name in graph.linked()}
     boxes: dict[str, Box] = {}
-
-    def wanted(name: str) -> int:
-        if premises[name]:
-            return sum(boxes[p].y for p in premises[name]) // len(premises[name])
-        others = [p for user in linked if name in premises[user] for p in premises[user]]
-        return max((boxes[p].y for p in others if p in boxes), default=0)
-
-    for column in range(1 + max(map(depth, linked), default=-1)):
-        free, x = 4, 4 + column * _PITCH_X
-        # Edges that skip this column keep their row clear.
-        crossing = {
-            boxes[p].y
-            for name in linked
-            for p in premises[name]
-            if column_of(p) < column < depth(name)
+    for column in sorted(set(columns.values())):
+        x = _MARGIN + column * _COLUMN_PITCH
+        free_y = _MARGIN
+        gap = _ROW_PITCH - _HEIGHT
+        if column == 0:
+            gap += _ROW_PITCH
+        # No box may stand in the way of an arrow that skips this column.
+        arrow_ys = {
+            boxes[premise].y
+            for name in columns
+            for premise in graph.premises[name]
+            if columns[premise] < column < columns[name]
         }
-        for name in sorted((name for name in linked if column_of(name) == column), key=wanted):
-            label = names.get(name) or name.rstrip("/").replace("-", " ")
-            box = Box(label, nodes[name], x, max(free, wanted(name)))
-            while any(-_HEIGHT < y - box.y < box.height for y in crossing):
-                box = replace(box, y=box.y + _PITCH_Y // 2)
-            gap = _PITCH_Y - _HEIGHT + (column == 0) * _PITCH_Y
-            boxes[name], free = box, box.y + box.height + gap
-    paths = []
-    for name, box in boxes.items():
-        for start in (boxes[premise] for premise in premises[name]):
-            x, y, end_y = start.x + start.width, start.y + _HEIGHT // 2, box.y + _HEIGHT // 2
-            end = box.x - 2
-            bend = end - (_PITCH_X - _WIDTH - 2)
-            curve = f"C{bend + 25},{y} {end - 35},{end_y} {end},{end_y}"
-            corrects = box.results[0].claim.corrects == start.results[0].id
-            paths.append((f"M{x},{y} H{bend} {curve}", corrects))
+        names = [name for name in columns if columns[name] == column]
+        for name in sorted(names, key=lambda name: _preferred_y(graph, name, boxes)):
+            label = labels.get(name) or name.rstrip("/").replace("-", " ")
+            box = Box(label, graph.nodes[name], x, max(free_y, _preferred_y(graph, name, boxes)))
+            while any(-_HEIGHT < y - box.y < box.height for y in arrow_ys):
+                box = replace(box, y=box.y + _ROW_PITCH // 2)
+            boxes[name] = box
+            free_y = box.y + box.height + gap
+    return boxes
+
+
+def _arrow(start: Box, end: Box) -> tuple[str, bool]:
+    """A level line as far as the last gap between columns, and then a curve."""
+    start_x, start_y = start.x + start.width, start.y + _HEIGHT // 2
+    end_x, end_y = end.x - 2, end.y + _HEIGHT // 2
+    bend_x = end.x - (_COLUMN_PITCH - _WIDTH)
+    curve = f"C{bend_x + 25},{start_y} {end_x - 35},{end_y} {end_x},{end_y}"
+    is_correction = end.results[0].claim.corrects == start.results[0].id
+    return f"M{start_x},{start_y} H{bend_x} {curve}", is_correction
+
+
+def layout(results: Sequence[ClaimResult], labels: Mapping[str, str]) -> Graph | None:
+    """The graph of the claims that have an edge, or None if none has. `labels` are by claim id."""
+    graph = _Dependencies(results)
+    boxes = _place_boxes(graph, labels)
     if not boxes:
         return None
-    width = max(box.x + box.width for box in boxes.values())
-    return Graph(
-        list(boxes.values()), paths, width + 4, max(b.y + b.height for b in boxes.values()) + 4
-    )
+    arrows = [
+        _arrow(boxes[premise], box)
+        for name, box in boxes.items()
+        for premise in graph.premises[name]
+    ]
+    width = max(box.x + box.width for box in boxes.values()) + _MARGIN
+    height = max(box.y + box.height for box in boxes.values()) + _MARGIN
+    return Graph(list(boxes.values()), arrows, width, height)

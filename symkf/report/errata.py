@@ -10,7 +10,7 @@ from symkf.audit.equations import aligned
 from symkf.audit.results import AuditResult, ClaimResult
 from symkf.base.charset import encodable, greek_name, printable, scripted
 from symkf.base.templates import render
-from symkf.report.prose import Wording
+from symkf.report.prose import ProseSplitter
 
 _SPECIAL = {
     **{character: f"\\{character}" for character in "#$%&_{}"},
@@ -31,7 +31,8 @@ _MATHEMATICS = {
     "¹": "{}^1", "ᵢ": "{}_i", "ⱼ": "{}_j", "₀": "{}_0", "½": r"\tfrac12",
     "·": r"\cdot", "⟨": r"\langle", "⟩": r"\rangle", "₁": "{}_1", "₂": "{}_2", "″": "{}''",
 }  # fmt: skip
-_LETTER = re.compile(r"(?<![A-Za-z'’.-])([B-DF-Zb-hj-z]|A(?! (?!is )[a-z]{2}))(?![A-Za-z'’-])")
+_LONE_LETTER = re.compile(r"(?<![A-Za-z'’.-])([B-DF-Zb-hj-z]|A(?! (?!is )[a-z]{2}))(?![A-Za-z'’-])")
+"""A letter that stands alone as a symbol. It leaves out E and the words "a", "i" and "A"."""
 _GREEK_IN_TEX = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 
 
@@ -43,42 +44,45 @@ def _character(character: str) -> str:
     return "".join(_SPECIAL.get(c, c) for c in encodable(character))
 
 
-def _set(pieces: Iterable[tuple[str, str]]) -> str:
+def _typeset(pieces: Iterable[tuple[str, str]]) -> str:
+    """LaTeX for pieces of the kinds that `ProseSplitter.pieces` gives, except claims."""
     forms = {"": "{}", "sub": r"\textsubscript{{{}}}", "sup": r"\textsuperscript{{{}}}"}
-    source = "".join(
-        f"${piece}$" if place == "math" else forms[place].format("".join(map(_character, piece)))
-        for place, piece in pieces
-    )
-    return source.replace("${}^-$${}^", "${}^-{}^")
+    source = ""
+    for kind, piece in pieces:
+        if kind == "math":
+            source += f"${piece}$"
+        else:
+            source += forms[kind].format("".join(map(_character, piece)))
+    return source.replace("${}^-$${}^", "${}^-{}^")  # The ⁻ and ¹ of an inverse stay together.
 
 
 def latex_text(text: object) -> str:
-    """Text that LaTeX prints as it stands, whatever it holds."""
-    return _set(scripted(" ".join(printable(str(text)).split())))
+    """Any text, escaped so that LaTeX prints it as it stands."""
+    return _typeset(scripted(" ".join(printable(str(text)).split())))
 
 
-def _prose(wording: Wording, text: object) -> str:
-    """The same, with claims by their names, and each letter that stands alone in italics."""
+def _prose(splitter: ProseSplitter, text: object) -> str:
+    """Like `latex_text`, but claim ids become names, and a letter that stands alone is italic."""
     source = ""
-    for place, piece in wording.pieces(wording.uncited(" ".join(str(text).split()))):
-        if place == "claim":
-            source += latex_text(wording.names[piece])
-        elif place:
-            source += _set([(place, piece)])
+    for kind, piece in splitter.pieces(splitter.without_citations(" ".join(str(text).split()))):
+        if kind == "claim":
+            source += latex_text(splitter.names[piece])
+        elif kind:
+            source += _typeset([(kind, piece)])
         else:
-            parts = enumerate(_LETTER.split(piece))
-            source += _set(("math" if k % 2 else "", part) for k, part in parts)
+            parts = enumerate(_LONE_LETTER.split(piece))  # The odd parts are the letters.
+            source += _typeset(("math" if k % 2 else "", part) for k, part in parts)
     return source
 
 
 def latex_code(text: object) -> str:
-    """The same for a typewriter font, which has every ASCII character at its own code."""
+    """Any text, escaped for a typewriter font, which has every ASCII character at its own code."""
     line = encodable(" ".join(printable(str(text)).split()))
     return "".join(c if c.isalnum() or c in " ,./*+=()" else rf"\symbol{{{ord(c)}}}" for c in line)
 
 
 def errata_of(result: AuditResult) -> list[ClaimResult]:
-    """The published claims that are refuted, then those that stand with a slip."""
+    """The published claims that are refuted, then those that are not but have a caveat."""
     published = [found for found in result.claims if found.claim.published]
     refuted = [found for found in published if found.verdict == Verdict.REFUTED]
     return refuted + [f for f in published if f.claim.caveat and f.verdict != Verdict.REFUTED]
@@ -87,17 +91,17 @@ def errata_of(result: AuditResult) -> list[ClaimResult]:
 def errata(result: AuditResult) -> str:
     published = [found for found in result.claims if found.claim.published]
     by_verdict = {v.value: [found for found in published if found.verdict == v] for v in Verdict}
-    wording = Wording(result.ledger)
+    splitter = ProseSplitter(result.ledger)
     values = {
         "result": result,
         "items": errata_of(result),
         "by_verdict": by_verdict,
         "asserted": [
-            (wording.names[found.id], step) for found in published for step in found.asserted
+            (splitter.names[found.id], step) for found in published for step in found.asserted
         ],
     }
     filters: dict[str, Any] = {
-        "tex": partial(_prose, wording),
+        "tex": partial(_prose, splitter),
         "plain": latex_text,
         "code": latex_code,
         "aligned": aligned,

@@ -8,7 +8,7 @@ from symkf.audit.results import AuditResult
 from symkf.base.files import PathLike, json_text, write_text
 from symkf.base.progress import Progress, silent
 from symkf.matrices.certificates import certificates_text
-from symkf.report.audit_page import page
+from symkf.report.audit_page import audit_page
 from symkf.report.errata import errata
 from symkf.report.junit import junit
 
@@ -17,10 +17,12 @@ if TYPE_CHECKING:
 
 
 def _certificates(result: AuditResult) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    """Each certificate, named by its claim's id, and numbered if the claim has several."""
     for claim in result.claims:
         found = [each for evidence in claim.evidence for each in evidence.certificates]
-        for k, certificate in enumerate(found, 1):
-            yield claim.id + f" ({k})" * (len(found) > 1), certificate
+        for number, certificate in enumerate(found, 1):
+            name = claim.id if len(found) == 1 else f"{claim.id} ({number})"
+            yield name, certificate
 
 
 def write_report(
@@ -32,15 +34,17 @@ def write_report(
 ) -> list[Path]:
     """Write report.html, report.json, errata.tex, junit.xml and certificates.json into `out`.
 
-    The page is self-contained. With `strict`, a refutation is a JUnit failure even if expected.
-    A proofreading has no errata, and with `strict` a formula that differs is a failure too.
+    The page is self-contained. A proofreading has no errata.tex.
+
+    `strict` makes more results count as failures in JUnit: for an audit, a refutation that was
+    expected, and for a proofreading, a step that is suspect.
     """
     if isinstance(result, AuditResult):
         texts = {
             "report.json": json_text(result.to_dict()) + "\n",
             "errata.tex": errata(result),
             "junit.xml": junit(result, strict),
-            "report.html": page(result, progress),
+            "report.html": audit_page(result, progress),
             "certificates.json": certificates_text(_certificates(result)),
         }
     else:

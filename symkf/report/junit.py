@@ -14,10 +14,11 @@ _COUNTED = {
     "errors": "*/error",
     "skipped": "*/skipped",
 }
+"""Each count that a suite states, with the XPath of the elements that it counts."""
 
 
-class Case(NamedTuple):
-    """`outcome` is "failure", "error", "skipped", or empty for a pass."""
+class JunitCase(NamedTuple):
+    """One test case. `outcome` is "failure", "error", "skipped", or empty for a pass."""
 
     attributes: Mapping[str, str]
     outcome: str
@@ -32,7 +33,7 @@ def _add_properties(parent: Element, properties: Mapping[str, str]) -> None:
         SubElement(listed, "property", name=name, value=printable(value))
 
 
-def junit_text(name: str, cases: Iterable[Case], properties: Mapping[str, str]) -> str:
+def junit_text(name: str, cases: Iterable[JunitCase], properties: Mapping[str, str]) -> str:
     root = Element("testsuites")
     suite = SubElement(root, "testsuite", name=printable(name))
     _add_properties(suite, properties)
@@ -51,13 +52,18 @@ def junit_text(name: str, cases: Iterable[Case], properties: Mapping[str, str]) 
     return '<?xml version="1.0" encoding="utf-8"?>\n' + tostring(root, "unicode") + "\n"
 
 
-def _case(claim: ClaimResult, strict: bool) -> Case:
-    outcome = (
-        "failure" if fails(claim, strict) else "skipped" * (claim.verdict == Verdict.UNDECIDED)
-    )
-    return Case(
+def _case(claim: ClaimResult, strict: bool) -> JunitCase:
+    if claim.verdict == Verdict.ERROR:
+        outcome = "error"
+    elif fails(claim, strict):
+        outcome = "failure"
+    elif claim.verdict == Verdict.UNDECIDED:
+        outcome = "skipped"
+    else:
+        outcome = ""
+    return JunitCase(
         {"name": claim.id, "classname": claim.claim.group, "time": f"{claim.seconds:.3f}"},
-        "error" if claim.verdict == Verdict.ERROR else outcome,
+        outcome,
         f"{claim.verdict}: {claim.finding}",
         str(claim),
         {

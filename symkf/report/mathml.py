@@ -24,10 +24,11 @@ _ATTRIBUTES = frozenset(
         "width",
     ]
 )
+"""The only attributes that are kept, so that a user's LaTeX cannot add a link or a style."""
 
 
 def _markup(element: Element) -> str:
-    """The library leaves text as it came, with entities, so it is escaped here."""
+    """The element as HTML. latex2mathml does not escape its text, so that is done here."""
     if element.tag == "mover" and html.unescape(element[-1].text or "") == "¯":
         # As an accent, the bar that tells P̄ from P can hardly be seen.
         return f'<mrow class="barred">{_markup(element[0])}</mrow>'
@@ -52,12 +53,12 @@ def inline(latex: str, *, display: bool = True) -> Markup:
         root = convert_to_element(latex.replace("''", r"^{\prime\prime}"))
     except Exception:  # Its errors share no base class. A ledger's LaTeX may be anything.
         return Markup("<code>{}</code>").format(latex)
-    style = ' displaystyle="true"' * display
+    style = ' displaystyle="true"' if display else ""
     return Markup(f"<math{style}>{''.join(map(_markup, root))}</math>")
 
 
 def display(rows: Iterable[tuple[str, str]]) -> Markup:
-    """Rows aligned between their two parts. Browsers do not align MathML tables, so CSS does."""
+    """Rows of two parts, aligned between them. CSS does this, since browsers' MathML does not."""
     cells = (
         Markup("<span>{}</span>").format(inline(part) if part else "")
         for row in rows

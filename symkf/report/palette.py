@@ -1,4 +1,4 @@
-"""The colours of every picture. They stand apart so that a chart needs no Matplotlib."""
+"""The colours of every picture. They have their own file so that SVG charts need no Matplotlib."""
 
 COLOURS = (
     "#333333",

@@ -16,10 +16,12 @@ from symkf.manuscripts.result import ProofreadResult
 from symkf.manuscripts.steps import CONFIRMED, LatexPhrase, ProofreadStep, Rows, advice, sides_of
 from symkf.matrices.certificates import certificates_text
 from symkf.report import mathml
-from symkf.report.junit import Case, junit_text
+from symkf.report.junit import JunitCase, junit_text
 
 
 class _Look(NamedTuple):
+    """A verdict's CSS class, and its mark for readers who cannot tell the colours apart."""
+
     style: str
     mark: str
 
@@ -33,7 +35,7 @@ _LOOKS = {
     "undecided": _Look("undecided", "?"),
     "unread": _Look("unread", "…"),
 }
-_RESPELLED = {
+_LATEX_REPLACEMENTS = {
     ":=": r"\coloneqq ",
     # On the page, a bracket grows to a matrix's height only after \left or \right.
     r"\begin{bmatrix}": r"\left[\begin{matrix}",
@@ -43,8 +45,8 @@ _RESPELLED = {
 }
 
 
-def _named(result: ProofreadResult) -> Iterator[tuple[str, ProofreadStep]]:
-    """Several steps may share a line."""
+def _with_unique_names(result: ProofreadResult) -> Iterator[tuple[str, ProofreadStep]]:
+    """Each step with its file and line as a name, and a number if several share that line."""
     seen: Counter[str] = Counter()
     for step in result.steps:
         seen[step.place] += 1
@@ -52,7 +54,7 @@ def _named(result: ProofreadResult) -> Iterator[tuple[str, ProofreadStep]]:
         yield step.place if count == 1 else f"{step.place} ({count})", step
 
 
-def _case(name: str, step: ProofreadStep, strict: bool) -> Case:
+def _case(name: str, step: ProofreadStep, strict: bool) -> JunitCase:
     if step.fails(strict):
         outcome = "failure"
     elif step.verdict in (*CONFIRMED, "given"):
@@ -64,36 +66,36 @@ def _case(name: str, step: ProofreadStep, strict: bool) -> Case:
     if step.code:
         properties["code"] = step.code
     attributes = {"name": name, "classname": step.file, **place}
-    return Case(attributes, outcome, f"{step.verdict}: {step.latex}", str(step), properties)
+    return JunitCase(attributes, outcome, f"{step.verdict}: {step.latex}", str(step), properties)
 
 
-def _number(text: str) -> str:
+def _number_latex(text: str) -> str:
     digits, _, exponent = text.partition("e")
     if exponent.lstrip("+-").isdigit():
         return rf"{digits} \cdot 10^{{{int(exponent)}}}"
     return text
 
 
-def _matrix(rows: Rows) -> str:
-    body = r" \\ ".join(" & ".join(map(_number, row)) for row in rows)
+def _matrix_latex(rows: Rows) -> str:
+    body = r" \\ ".join(" & ".join(map(_number_latex, row)) for row in rows)
     is_scalar = len(rows) == len(rows[0]) == 1
     return body if is_scalar else rf"\begin{{bmatrix}} {body} \end{{bmatrix}}"
 
 
-def _value(value: list[Any]) -> str:
-    """A matrix in LaTeX, or in braces the outcomes of a random one."""
+def _value_latex(value: list[Any]) -> str:
+    """A symbol's value: a matrix or, for a random symbol, the set of its outcomes."""
     is_random = not isinstance(value[0][0], str)
-    matrices = [_matrix(rows) for rows in (value if is_random else [value])]
+    matrices = [_matrix_latex(rows) for rows in (value if is_random else [value])]
     if len(set(matrices)) == 1:
         return matrices[0]
     return r"\left\{ " + r",\; ".join(matrices) + r" \right\}"
 
 
-def _witness(step: ProofreadStep) -> list[str]:
-    return [f"{name} = {_value(value)}" for name, value in (step.witness or {}).items()]
+def _counterexample_latex(step: ProofreadStep) -> list[str]:
+    return [f"{name} = {_value_latex(value)}" for name, value in (step.witness or {}).items()]
 
 
-def _sides(step: ProofreadStep) -> list[tuple[str, str]]:
+def _sides_latex(step: ProofreadStep) -> list[tuple[str, str]]:
     """Each side's label, and its value in LaTeX."""
     sides = sides_of(step)
     if sides is None:
@@ -101,16 +103,16 @@ def _sides(step: ProofreadStep) -> list[tuple[str, str]]:
     labels = ("Left side", "Right side")
     if step.code == "wrong-direction":  # An inequality is checked with its larger side first.
         labels = ("Said to be the larger", "Said to be the smaller")
-    return list(zip(labels, map(_matrix, sides), strict=True))
+    return list(zip(labels, map(_matrix_latex, sides), strict=True))
 
 
 def _math(latex: str) -> Markup:
-    for old, new in _RESPELLED.items():
+    for old, new in _LATEX_REPLACEMENTS.items():
         latex = latex.replace(old, new)
     return mathml.inline(printable(latex))
 
 
-def _fact(fact: str) -> Markup:
+def _phrase_markup(fact: str) -> Markup:
     if isinstance(fact, LatexPhrase):
         return Markup("{} {}").format(_math(fact.latex), printable(fact.words))
     return Markup.escape(printable(fact))
@@ -129,9 +131,9 @@ def _page(result: ProofreadResult, strict: bool) -> str:
     filters: dict[str, Callable[..., Any]] = {
         "math": _math,
         "text": printable,
-        "fact": _fact,
-        "witness": _witness,
-        "sides": _sides,
+        "fact": _phrase_markup,
+        "witness": _counterexample_latex,
+        "sides": _sides_latex,
         "advice": advice,
         "counted": counted,
         "macros_sentence": macros_sentence,
@@ -140,7 +142,7 @@ def _page(result: ProofreadResult, strict: bool) -> str:
 
 
 def proofread_texts(result: ProofreadResult, strict: bool) -> dict[str, str]:
-    named = list(_named(result))
+    named = list(_with_unique_names(result))
     cases = (_case(name, step, strict) for name, step in named)
     certificates = ((name, step.certificate) for name, step in named if step.certificate)
     return {

@@ -29,7 +29,7 @@ _MARKERS = (
 
 
 def _round_steps(span: float) -> Iterator[float]:
-    """1, 2 and 5 times the powers of ten, from a step that is too fine for this span upwards."""
+    """Steps of 1, 2, 5 and 10 times a power of ten, from the finest that could suit this span."""
     power = 10.0 ** math.floor(math.log10(span / _MOST_TICKS))
     return (power * factor for factor in (1, 2, 5, 10))
 
@@ -43,7 +43,7 @@ def _round_values(low: float, high: float, *, whole: bool = False) -> list[float
 
 @dataclass(frozen=True)
 class _Axis:
-    """It maps the values from `low` to `high` to the pixels from `start` to `end`."""
+    """Maps the values from `low` to `high` onto the pixels from `start` to `end`."""
 
     low: float
     high: float
@@ -112,12 +112,15 @@ def _draw_frame(chart: Element, data: Plot, x_axis: _Axis, y_axis: _Axis) -> Non
 
 
 def _draw_series(chart: Element, series: Series, index: int, x_axis: _Axis, y_axis: _Axis) -> None:
-    """Its line, its markers and its entry in the legend. A value with no place leaves a gap."""
-    line, points, command = "", [], "M"
+    """Draw a line, its markers and its legend entry. A value that cannot be drawn leaves a gap."""
+    line = ""
+    points = []
+    command = "M"  # In an SVG path, M moves and L draws a line.
     for x, y in zip(series.x, series.y, strict=True):
         if _is_drawable(x, x_axis.is_logarithmic) and _is_drawable(y, y_axis.is_logarithmic):
             points.append(f"{x_axis.pixel(x):.1f} {y_axis.pixel(y):.1f}")
-            line, command = line + command + points[-1], "L"
+            line += command + points[-1]
+            command = "L"
         else:
             command = "M"
     row = _TOP + 6 + index * _LEGEND_PITCH

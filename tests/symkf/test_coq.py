@@ -84,7 +84,7 @@ def test_sympy_is_not_credited_with_asserted_steps():
         return proof.evidence()
 
     result = symkf.run_audit(ledger=Ledger("t", [Claim("a", "A", [Check(partly_asserted)])]))
-    assert "but for 1 asserted" in credits(result["a"])
+    assert "except for 1 asserted" in credits(result["a"])
 
 
 def test_sympy_is_not_credited_with_a_witness_found_in_floats():

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -136,6 +137,28 @@ def test_what_is_no_proof(method, arguments):
     proof = Proof("all x")
     getattr(proof, method)("text", *arguments)
     assert not proof.evidence().holds
+
+
+def test_a_claim_inherits_the_assertions_of_its_premises_whatever_their_scopes_say():
+    def claim(id, scope, *, asserts=False, rests_on=()):
+        def run(context, subject):
+            proof = Proof(scope)
+            proof.equal("Expand.", (x + 1) ** 2, x**2 + 2 * x + 1)
+            if asserts:
+                proof.require("Trust me.", True)
+            return replace(proof.evidence(), scope=scope)
+
+        return Claim(id, "title", [Check(run)], rests_on=rests_on)
+
+    claims = [
+        claim("trusting", "all x", asserts=True),
+        claim("checked", "all x, with no asserted step"),
+        claim("middle", "all x", rests_on=["trusting", "checked"]),
+        claim("top", "all x", rests_on=["middle"]),
+    ]
+    result = symkf.run_audit(ledger=Ledger("test", claims))
+    assert result["middle"].scope == "all x; given the asserted steps of trusting"
+    assert result["top"].scope == "all x; given the asserted steps of middle"
 
 
 def test_a_verdict_travels_with_its_scope_and_its_assertions(tmp_path):

@@ -59,7 +59,7 @@ def test_a_callers_profiler_keeps_running(kind):
         return branching(f) * f.moments("ekf").P_z[0] / f.jacobian[0]
 
     def work():
-        sides = evaluate(FamilyRelation(left, left, ordered=False), generic_member(1, 1, 1))
+        sides = evaluate(FamilyRelation(left, left, is_inequality=False), generic_member(1, 1, 1))
         afterwards()
         return sides.watch
 

@@ -1,8 +1,9 @@
-"""Watching a user's function compute with symbols.
+"""Watching a user's function for branches while it computes with symbols.
 
-Its result on symbols stands for every value only if it did nothing but algebra. A rank, an `if`
-or an `==` is answered for the generic case alone, and J/J is 1 before anyone can see the J. The
-result shows none of this, so the function's calls into SymPy are watched as it runs.
+A function's result on symbols holds for every value only if the function did nothing but algebra.
+SymPy answers a rank, an `if` or an `==` for the generic case alone, and cancels J/J to 1 although J
+may be 0. The result shows none of this. So `BranchWatch` uses Python's profile hook to see each
+call that the function makes into SymPy.
 """
 
 import sys
@@ -17,8 +18,10 @@ import sympy
 from symkf.symbolic.conditions import Condition, nonzero, side_conditions
 from symkf.symbolic.exact import Expr, residual, simplest
 
-_SUMS = frozenset(f"__{r}{op}__" for op in ("add", "sub", "mul", "matmul") for r in ("", "r"))
-_ALGEBRA = _SUMS | frozenset(
+_RING_OPERATIONS = frozenset(
+    f"__{r}{op}__" for op in ("add", "sub", "mul", "matmul") for r in ("", "r")
+)
+_ALGEBRA = _RING_OPERATIONS | frozenset(
     """__truediv__ __rtruediv__ __pow__ __rpow__ __neg__ __pos__ __abs__ __lt__ __le__ __gt__ __ge__
     __and__ __or__ __invert__ __new__ __init__ __call__ __getitem__ __setitem__ __getattr__ __len__
     __iter__ __array__ <genexpr> shape rows cols is_square T H transpose adjoint conjugate trace det
@@ -27,16 +30,16 @@ _ALGEBRA = _SUMS | frozenset(
     as_mutable as_immutable as_explicit kronecker_product hadamard_product prod sqrt cbrt root
     sympify expand simplify factor cancel together radsimp doit subs xreplace diff limit""".split()  # noqa: SIM905
 )
-"""What gives the same result whether values are put in before or after."""
+"""The operations that give the same result whether values are substituted before or after."""
 _DECORATORS = frozenset(["wrapper", "_func", "binary_op_wrapper", "__sympifyit_wrapper"])
 _LOOKUP = ("__hash__", "__eq__")
-"""How SymPy's cache looks up its arguments."""
+"""The methods by which SymPy's cache looks up its arguments."""
 _LIBRARIES = frozenset(["sympy", "mpmath", "symkf"])
 _COMPARISONS = ("less", "less_equal", "equal")
-_ALWAYS_TRUE = (sympy.Add, sympy.Mul, sympy.Pow, sympy.Symbol, sympy.Function)
+_TRUTHY_TYPES = (sympy.Add, sympy.Mul, sympy.Pow, sympy.Symbol, sympy.Function)
 
 
-def intended(value: float) -> Expr:
+def _intended_number(value: float) -> Expr:
     """The exact number that a float stands for."""
     if (exact := simplest(value)) is None:
         raise TypeError(f"a side holds the inexact number {value!r}; write it with SymPy")
@@ -62,12 +65,10 @@ def _package(frame: FrameType) -> str:
 
 
 def _called_by_user(frame: FrameType) -> bool:
+    """Whether the user's code made this call, perhaps through NumPy, Python or a decorator."""
     caller = frame.f_back
-    if (
-        caller
-        and caller.f_globals.get("__name__") == "sympy.core.cache"
-        and frame.f_code.co_name in _LOOKUP
-    ):
+    is_from_cache = caller is not None and caller.f_globals.get("__name__") == "sympy.core.cache"
+    if is_from_cache and frame.f_code.co_name in _LOOKUP:
         return False
     while caller:
         package = _package(caller)
@@ -79,6 +80,7 @@ def _called_by_user(frame: FrameType) -> bool:
 
 
 def _is_true(expr: Expr) -> bool:
+    """Stands in as `__bool__` while watching, so that `if expr:` makes a call that can be seen."""
     return True
 
 
@@ -94,44 +96,45 @@ def _ping() -> None:
 
 
 class BranchWatch:
-    """What the code that ran inside `watching` did, beyond what its result shows."""
+    """Records what code does inside `watching()` that its result does not show."""
 
     def __init__(self) -> None:
         self.branch = ""
         """The first operation on symbols whose answer may depend on their values."""
         self.blind = False
-        """Whether Python withheld the calls, so that seeing no branch shows nothing."""
+        """Whether the hook did not fire, so that a branch could have gone unseen."""
         self.profiler: Any = None
-        """The caller's own, whose place the hook has taken for a while."""
+        """The profiler that was running before, if any. It is restored afterwards."""
         self.conditions: list[Condition] = []
+        """What the operations needed in order to be defined, such as a divisor that is not 0."""
         self.readings: dict[float, Expr] = {}
         """The floats that were met, and the exact numbers that they were taken for."""
-        self._open: dict[FrameType, list[Any]] = {}
+        self._unfinished: dict[FrameType, list[Any]] = {}
         self._calls: list[tuple[str, list[Any], Any]] = []
         self._pinged = False
 
     def exact(self, value: Any) -> Any:
         """A float, expression or matrix, with each float read as the number that it stands for."""
         if isinstance(value, float):
-            return self.readings.setdefault(float(value), intended(float(value)))
+            return self.readings.setdefault(float(value), _intended_number(float(value)))
         if not _has(value, sympy.Float):
             return value
         return value.xreplace({x: self.exact(float(x)) for x in value.atoms(sympy.Float)})
 
     @contextmanager
     def watching(self) -> Iterator[None]:
-        # `if x:` on an expression calls nothing, so for a while it is given something to call.
-        lent = [kind for kind in _ALWAYS_TRUE if not hasattr(kind, "__bool__")]
-        for kind in lent:
+
+        patched = [kind for kind in _TRUTHY_TYPES if not hasattr(kind, "__bool__")]
+        for kind in patched:
             kind.__bool__ = _is_true
         try:
             with self._hooked():
                 # A debugger's prompt suspends every hook, and a side may remove this one.
-                self._test_hook()
+                self._check_hook_works()
                 yield
-                self._test_hook()
+                self._check_hook_works()
         finally:
-            for kind in lent:
+            for kind in patched:
                 del kind.__bool__
             for call in self._calls:
                 self._examine(*call)
@@ -141,47 +144,49 @@ class BranchWatch:
         """A thread has one profile hook, which a caller's profiler may be using."""
         self.profiler = sys.getprofile()
         if callable(self.profiler):
-            return _profile(self._shared_event)
+            return _profile(self._event_for_both)
         if self.profiler is None or hasattr(self.profiler, "enable"):
             return _profile(self._event)
         return nullcontext()  # This profiler could not be started again, so it keeps the hook.
 
-    def _test_hook(self) -> None:
+    def _check_hook_works(self) -> None:
         self._pinged = False
         _ping()
         if not self._pinged:
             self.blind = True
             self.branch = self.branch or "operations that were not seen"
 
-    def _shared_event(self, frame: FrameType, event: str, result: Any) -> None:
+    def _event_for_both(self, frame: FrameType, event: str, result: Any) -> None:
         self.profiler(frame, event, result)
         self._event(frame, event, result)
 
     def _event(self, frame: FrameType, event: str, result: Any) -> None:
-        if event == "return" and frame in self._open:
-            self._calls.append((frame.f_code.co_name, self._open.pop(frame), result))
+        if event == "return" and frame in self._unfinished:
+            self._calls.append((frame.f_code.co_name, self._unfinished.pop(frame), result))
         elif event == "call":
             package = _package(frame)
             if package == "sympy" or (package == "symkf" and _tests_a_value(frame)):
                 if _called_by_user(frame):
-                    self._open[frame] = list(frame.f_locals.values())
+                    self._unfinished[frame] = list(frame.f_locals.values())
             elif frame.f_code is _ping.__code__:
                 self._pinged = True
 
     def _examine(self, name: str, arguments: list[Any], result: Any) -> None:
-        # A cached answer comes straight from its decorator.
+        """Note any branch, division or rounding in one finished call into SymPy."""
+        # On a cache hit, only the decorator is seen.
         harmless = name in _ALGEBRA or (name in _DECORATORS and not isinstance(result, bool))
         if not harmless and not self.branch and _has(arguments, sympy.Symbol):
-            tests = name.startswith(("_", "is_")) or name in (*_DECORATORS, "getit", "call")
-            self.branch = "a comparison" if tests else f"`{name}`"
+            is_test = name.startswith(("_", "is_")) or name in (*_DECORATORS, "getit", "call")
+            self.branch = "a comparison" if is_test else f"`{name}`"
         if result is NotImplemented:
             return
         if name in ("__truediv__", "__rtruediv__"):
-            for divisor in _scalars(arguments[name == "__truediv__"]):
+            denominator = arguments[1] if name == "__truediv__" else arguments[0]
+            for divisor in _scalars(denominator):
                 self.conditions += nonzero(divisor)
         elif name in ("solve", "LUsolve") and getattr(arguments[0], "is_square", False):
             self.conditions += nonzero(arguments[0].det())
-        if name not in _SUMS:
+        if name not in _RING_OPERATIONS:
             self.conditions += side_conditions(_scalars(result))
         elif any(isinstance(value, float) or _has(value, sympy.Float) for value in arguments[:2]):
             self._refuse_rounding(name, arguments[0], arguments[1], result)
@@ -212,6 +217,6 @@ def _profile(profiler: Any) -> Iterator[None]:
 
 
 def unwatched() -> AbstractContextManager[None]:
-    """A context for symkf's own algebra, which takes no branch and which watching would slow."""
+    """Pause the watching, for symkf's own algebra. That takes no branch, and the hook is slow."""
     watch = getattr(sys.getprofile(), "__self__", None)
     return _profile(watch.profiler) if isinstance(watch, BranchWatch) else nullcontext()

@@ -1,4 +1,8 @@
-"""Families of polynomial maps, for claims to range over."""
+"""A family of polynomial maps (`Polynomials`), and one map of it.
+
+A `FamilyMember` computes the derivatives and moments of one map. A claim's sides get it wrapped in
+a `FamilyMap`, which shows only the public methods.
+"""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
@@ -11,11 +15,11 @@ import numpy as np
 import sympy
 
 from symkf.audit.families.branches import BranchWatch, unwatched
-from symkf.audit.polynomials import Basis
 from symkf.base.errors import require_count
 from symkf.numeric.arithmetic import EXACT, Arithmetic, Array, exact_matrix
 from symkf.numeric.linalg import identity as unit_matrix
 from symkf.numeric.maps import VectorFunction
+from symkf.numeric.polynomial_search import Basis
 from symkf.rules.base import Rule, Transformed
 from symkf.rules.moments import Moments, in_original_coordinates, rule_moments
 from symkf.rules.registry import get_rule
@@ -27,22 +31,26 @@ from symkf.symbolic.gaussian import polynomial_moments
 T = TypeVar("T")
 
 _MOST_COEFFICIENTS_BEYOND = 60
+"""Outside a claim's scope, a map with more coefficients than this uses only three coordinates."""
 
 
-def _is_symbolic(rule: Rule) -> bool:
+def _has_symbolic_parameter(rule: Rule) -> bool:
     return any(isinstance(value, sympy.Symbol) for value in rule.parameters.values())
 
 
 @dataclass(frozen=True, eq=False)
 class FamilyMember:
-    """The map with these coefficients, which are symbols, exact numbers or floats."""
+    """One map of a family. Its coefficients are symbols, exact numbers or floats.
+
+    With a symbol for each coefficient, it is called generic, and stands for the whole family.
+    """
 
     basis: Basis
     function: VectorFunction
     coefficients: Array
     arithmetic: Arithmetic
     watch: BranchWatch = field(default_factory=BranchWatch)
-    known: dict[Hashable, Any] = field(default_factory=dict)
+    _cache: dict[Hashable, Any] = field(default_factory=dict)
 
     @property
     def n(self) -> Any:
@@ -50,47 +58,50 @@ class FamilyMember:
 
     @property
     def jacobian(self) -> Matrix:
-        return self._once("J", lambda: self._matrix(self._map.jet(self._standard, order=1)[1]))
+        return self._cached(
+            "J", lambda: self._matrix(self._map.jet(self._standard_prior, order=1)[1])
+        )
 
     @property
     def hessians(self) -> list[Matrix]:
-        arrays = self._once("H", lambda: self._map.jet(self._standard, order=2)[2])
+        arrays = self._cached("H", lambda: self._map.jet(self._standard_prior, order=2)[2])
         return [self._matrix(H) for H in arrays]
 
     def moments(self, rule: str | Rule, **parameters: object) -> Moments:
+        # A bundled rule is known to take no branch. A user's rule is watched, on every call.
         with unwatched():
             chosen = self._exact_rule(rule, parameters)
             if type(chosen).__module__.startswith("symkf.rules."):
-                return self._once(chosen, lambda: self.unshared_moments(chosen))
-        return self.unshared_moments(chosen)
+                return self._cached(chosen, lambda: self.uncached_moments(chosen))
+        return self.uncached_moments(chosen)
 
     def gaussian(self) -> Moments:
-        return self._once("gaussian", self._gaussian)
+        return self._cached("gaussian", self._gaussian)
 
     def _exact_rule(self, rule: str | Rule, parameters: dict[str, Any]) -> Rule:
-        """The rule with 4/3 where it was given 1.3333333333333333."""
+        """The rule with exact parameters, such as 4/3 where it was given 1.3333333333333333."""
         chosen = get_rule(rule, **parameters)
         for name, value in chosen.parameters.items():
             given = parameters.get(name)
             was_float = given is None or isinstance(given, float | sympy.Float)
-            if (
-                was_float
-                and getattr(value, "is_Rational", False)
-                and value == rational(float(value))
-            ):
+            is_rational = getattr(value, "is_Rational", False)
+            if was_float and is_rational and value == rational(float(value)):
                 chosen = get_rule(chosen, **{name: self.watch.exact(float(value))})
-        if isinstance(chosen, SigmaPointRule) and _is_symbolic(chosen):
-            # α and n + κ cancel from the moments, but the points must exist.
-            points = [p for shell in chosen.shells(self.n) for p in shell.points()[0]]
-            radicands = [r.base for p in points for r in p.atoms(sympy.Pow) if not r.exp.is_Integer]
-            needed = (value for value in (chosen.scale, *radicands) if not value.is_positive)
-            self.watch.conditions += [Condition(value, "> 0") for value in needed]
+        if isinstance(chosen, SigmaPointRule) and _has_symbolic_parameter(chosen):
+            self.watch.conditions += self._conditions_for_points(chosen)
         return chosen
 
-    def unshared_moments(self, rule: Rule) -> Moments:
-        if self.arithmetic is not EXACT and _is_symbolic(rule):
-            return self.at(EXACT.array(self.coefficients), EXACT).unshared_moments(rule)
-        found = rule_moments(rule, self._map, *self._standard)
+    def _conditions_for_points(self, rule: SigmaPointRule) -> list[Condition]:
+        """α and n + κ may cancel from the moments, but the sigma points must still exist."""
+        points = [p for shell in rule.shells(self.n) for p in shell.points()[0]]
+        radicands = [r.base for p in points for r in p.atoms(sympy.Pow) if not r.exp.is_Integer]
+        needed = (value for value in (rule.scale, *radicands) if not value.is_positive)
+        return [Condition(value, "> 0") for value in needed]
+
+    def uncached_moments(self, rule: Rule) -> Moments:
+        if self.arithmetic is not EXACT and _has_symbolic_parameter(rule):
+            return self.at(EXACT.array(self.coefficients), EXACT).uncached_moments(rule)
+        found = rule_moments(rule, self._map, *self._standard_prior)
         with unwatched():
             return Moments(*map(self._matrix, found))
 
@@ -102,10 +113,11 @@ class FamilyMember:
         else:
             found = self._by_quadrature()
         return Moments(
-            *map(self._matrix, in_original_coordinates(found, self._map, *self._standard))
+            *map(self._matrix, in_original_coordinates(found, self._map, *self._standard_prior))
         )
 
     def _by_quadrature(self) -> Transformed:
+        """The Gaussian moments by Gauss–Hermite quadrature, which is exact at this degree."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(self.basis.degree + 1)
         x = np.array(list(product(nodes, repeat=self.basis.n)))
         w = np.prod(list(product(weights / weights.sum(), repeat=self.basis.n)), axis=1)
@@ -113,14 +125,15 @@ class FamilyMember:
         spread = z - w @ z
         return Transformed(w @ z, (spread.T * w) @ spread, (x.T * w) @ spread)
 
-    def _once(self, key: Hashable, compute: Callable[[], T]) -> T:
-        if key not in self.known:
+    def _cached(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if key not in self._cache:
             with unwatched():
-                self.known[key] = compute()
-        result: T = self.known[key]
+                self._cache[key] = compute()
+        result: T = self._cache[key]
         return result
 
     def at(self, coefficients: Array, arithmetic: Arithmetic) -> "FamilyMember":
+        """The map of the same family that has these coefficients."""
         return FamilyMember(self.basis, self.function, coefficients, arithmetic)
 
     @property
@@ -129,13 +142,18 @@ class FamilyMember:
 
     @property
     def names(self) -> dict[Expr, Expr]:
-        """The coefficients as a reader knows them: J[0, 1], or c[x*y] for that of x*y."""
+        """A readable symbol for each coefficient: J[0, 1] for a linear term, c[x*y] for x*y."""
         names = []
-        for i, (k, term) in product(range(self.outputs), enumerate([*self.basis.monomials, 1])):
-            if k < self.basis.n:
-                names.append("J" if self.basis.n == self.outputs == 1 else f"J[{i}, {k}]")
-            else:
-                names.append(f"c[{text(term)}]" if self.outputs == 1 else f"c[{i}, {text(term)}]")
+        for output in range(self.outputs):
+            for k, term in enumerate([*self.basis.monomials, 1]):
+                if self.basis.n == self.outputs == 1 and k == 0:
+                    names.append("J")
+                elif k < self.basis.n:
+                    names.append(f"J[{output}, {k}]")
+                elif self.outputs == 1:
+                    names.append(f"c[{text(term)}]")
+                else:
+                    names.append(f"c[{output}, {text(term)}]")
         return dict(zip(self.function.parameters, map(sympy.Symbol, names), strict=True))
 
     @property
@@ -143,20 +161,19 @@ class FamilyMember:
         return self.function.bind(self.arithmetic, self.coefficients)
 
     @property
-    def _standard(self) -> tuple[Array, Array]:
+    def _standard_prior(self) -> tuple[Array, Array]:
+        """The mean 0, and the Cholesky factor I."""
         return self.arithmetic.array([0] * self.basis.n), unit_matrix(self.basis.n, self.arithmetic)
 
     def _matrix(self, values: Array) -> Matrix:
-        return (
-            exact_matrix(values)
-            if self.arithmetic is EXACT
-            else sympy.ImmutableMatrix(values.tolist())
-        )
+        if self.arithmetic is EXACT:
+            return exact_matrix(values)
+        return sympy.ImmutableMatrix(values.tolist())
 
 
 @lru_cache(maxsize=32)
 def generic_member(n: int, degree: int, m: int, *, beyond: bool = False) -> FamilyMember:
-    """A symbol for each coefficient. `beyond` a scope, a large f uses only three coordinates."""
+    """The map with a symbol for each coefficient. Pass `beyond` for an n outside the scope."""
     is_small = m * comb(n + degree, n) <= _MOST_COEFFICIENTS_BEYOND
     basis = Basis(n, degree, complete=is_small or not beyond)
     shape = (m, len(basis.monomials) + 1)
@@ -191,9 +208,9 @@ class Polynomials:
 
 @dataclass(frozen=True, eq=False)
 class FamilyMap:
-    """What each side of a claim is given: one map f, for x with mean 0 and covariance I.
+    """The argument of each side of a claim: one map f, where x has mean 0 and covariance I.
 
-    Everything comes as SymPy matrices: of symbols in a proof, and of floats in a numeric check.
+    Its values are SymPy matrices. They hold symbols in a proof, and floats in a numeric check.
     """
 
     _member: FamilyMember
@@ -205,12 +222,12 @@ class FamilyMap:
 
     @property
     def jacobian(self) -> Matrix:
-        """(m, n), at 0."""
+        """The Jacobian at 0, of shape (m, n)."""
         return self._member.jacobian
 
     @property
     def hessians(self) -> list[Matrix]:
-        """m matrices (n, n), at 0."""
+        """The Hessian of each of the m outputs at 0, of shape (n, n)."""
         return self._member.hessians
 
     def moments(self, rule: str | Rule, **parameters: object) -> Moments:

@@ -18,11 +18,11 @@ Side = Callable[[FamilyMap], Any]
 
 @dataclass(frozen=True, eq=False)
 class FamilyRelation:
-    """left = right or, if `ordered`, left ≥ right."""
+    """The relation left(f) = right(f), or left(f) ≥ right(f) if it `is_inequality`."""
 
     left: Side
     right: Side
-    ordered: bool
+    is_inequality: bool
 
 
 def as_matrix(value: Any) -> Matrix:
@@ -34,7 +34,10 @@ def as_matrix(value: Any) -> Matrix:
 
 @dataclass(frozen=True, eq=False)
 class Sides:
-    """Both sides on `f`, as matrices of one shape. None if they cannot run on its symbols."""
+    """The values of both sides on the map `f`, as matrices of one shape.
+
+    Both are None if a side raised because it cannot run on symbols.
+    """
 
     f: FamilyMember
     left: Matrix
@@ -44,17 +47,21 @@ class Sides:
     @cached_property
     def parameters(self) -> list[Expr]:
         """The user's own symbols, such as a rule's α."""
-        symbols = set().union(*(m.free_symbols for m in (self.left, self.right) if m is not None))
-        symbols = symbols.union(*(condition.expr.free_symbols for condition in self.conditions))
+        expressions = [*self._entries, *(condition.expr for condition in self.conditions)]
+        symbols = {symbol for expr in expressions for symbol in expr.free_symbols}
         return sorted(symbols - set(self.f.coefficients), key=str)
 
     @cached_property
     def conditions(self) -> list[Condition]:
-        shown = [] if self.left is None else [*self.left, *self.right]
-        return list(dict.fromkeys([*self.watch.conditions, *side_conditions(shown)]))
+        """What must hold for both sides to be defined."""
+        return list(dict.fromkeys([*self.watch.conditions, *side_conditions(self._entries)]))
+
+    @property
+    def _entries(self) -> list[Expr]:
+        return [] if self.left is None else [*self.left, *self.right]
 
     @cached_property
-    def gap(self) -> Matrix:
+    def difference(self) -> Matrix:
         """left − right, expanded."""
         return (self.left - self.right).applyfunc(_expanded)
 
@@ -63,15 +70,19 @@ class Sides:
 
 
 def _expanded(expr: Expr) -> Expr:
-    """As a sum of terms, if it is a polynomial once its denominators cancel."""
+    """The expression as a sum of terms, with any denominators cancelled that can be."""
     expr = tidy(expr, always=True)
     if any(power.exp.is_negative for power in expr.atoms(sympy.Pow)):
         return tidy(sympy.cancel(reduced(expr)), always=True)
     return expr
 
 
+def _is_symmetric(matrix: Matrix) -> bool:
+    return bool(matrix.is_square and residual(matrix, matrix.T) == 0)
+
+
 def evaluate(relation: FamilyRelation, f: FamilyMember) -> Sides:
-    """A right side of 0 fits any shape."""
+    """Run both sides on `f`, and watch them if it is exact. A right side of 0 fits any shape."""
     watch = BranchWatch()
     watched = FamilyMap(replace(f, watch=watch))
     if f.arithmetic is not EXACT:
@@ -93,7 +104,7 @@ def evaluate(relation: FamilyRelation, f: FamilyMember) -> Sides:
     if not len(left):
         raise ValueError("the sides are empty")
     sides = Sides(f, left, right, watch)
-    ordered = relation.ordered and f.arithmetic is EXACT and len(left) > 1
-    if ordered and not (left.is_square and residual(sides.gap, sides.gap.T) == 0):
+    must_be_symmetric = relation.is_inequality and f.arithmetic is EXACT and len(left) > 1
+    if must_be_symmetric and not _is_symmetric(sides.difference):
         raise ValueError("an inequality needs sides whose difference is a symmetric matrix")
     return sides

@@ -1,4 +1,4 @@
-"""Running one claim's checks, with their planted errors. No other claim plays a part."""
+"""Running a claim's checks and their controls, in this process or in several."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -21,15 +21,19 @@ class Checked:
     evidence: list[Evidence]
     controls: list[Control]
     error: str
-    """What a check raised, if one did."""
+    """A description of the exception, if a check raised one."""
     seconds: float
 
 
 def run_checks(claim: Claim, context: Context, file: PathLike | None) -> Checked:
-    """Run them in order, until one finds a counterexample. `file` is the user's ledger, if any."""
+    """Run a claim's checks in order, until one finds a counterexample.
+
+    `file` is the user's ledger, if there is one, so that an error can name a line in it.
+    """
     evidence: list[Evidence] = []
     controls: list[Control] = []
-    error, start = "", time.perf_counter()
+    error = ""
+    start = time.perf_counter()
     try:
         for check in claim.checks:
             evidence.append(_run(check, context, check.subject))
@@ -49,23 +53,24 @@ def _run(check: Check, context: Context, subject: object) -> Evidence:
         raise TypeError(f"a check must return Evidence, not {type(evidence).__name__}")
     if evidence.kind == "coq":
         raise ValueError("only a run of Coq gives evidence of the kind 'coq'")
-    # NumPy's booleans are neither True nor False to `is`.
+    # A NumPy boolean would fail the tests `holds is True` and `holds is False`.
     return evidence if evidence.holds is None else replace(evidence, holds=bool(evidence.holds))
 
 
 def _controls(check: Check, context: Context, found: Evidence) -> list[Control]:
-    planted, kind = found.holds is not False, found.kind
-    # A proof that finds no certificate for a planted error has not let it through.
-    caught = (False, None) if kind == "proof" else (False,)
-    return [
-        Control(
-            description,
-            kind,
-            planted,
-            _run(check, context, subject).holds in (caught if planted else (True,)),
-        )
-        for description, subject in (check.planted if planted else check.repaired).items()
-    ]
+    """Try the repaired subjects if the check failed, and otherwise the planted errors."""
+    controls = []
+    if found.holds is False:
+        for description, subject in check.repaired.items():
+            passes = _run(check, context, subject).holds is True
+            controls.append(Control(description, found.kind, planted=False, passed=passes))
+        return controls
+    for description, subject in check.planted.items():
+        holds = _run(check, context, subject).holds
+        # A proof that cannot decide a planted error has not let it through.
+        is_caught = holds is False or (holds is None and found.kind == "proof")
+        controls.append(Control(description, found.kind, planted=True, passed=is_caught))
+    return controls
 
 
 def run_checks_in_parallel(

@@ -1,8 +1,8 @@
-"""Running the checks of many claims on several cores.
+"""A pool of forked processes, which runs the checks of many claims on several cores.
 
 The workers are forked, so they inherit the ledger and nothing in it has to be pickled. Only their
-results travel back. Whatever a worker fails to deliver is simply left out, and the caller then
-computes it itself. So the number of jobs changes only how long an audit takes.
+results travel back. A result that a worker fails to deliver is left out, and the caller then
+computes it. So the number of jobs changes only how long an audit takes.
 """
 
 import multiprocessing
@@ -29,8 +29,8 @@ def can_fork() -> bool:
 class _Schedule:
     """Hands out tasks so that neighbours, which often share cached work, stay on one worker.
 
-    Each worker starts on a batch of its own. When that is done, it takes over the later half of
-    what is left of the longest batch, or all of it if nobody has started on it.
+    Each worker starts on a batch of its own. When it finishes, it turns to the longest remaining
+    batch. It takes that whole batch if nobody has started on it, and otherwise the later half.
     """
 
     def __init__(self, batches: Iterable[Sequence[str]]) -> None:
@@ -41,10 +41,10 @@ class _Schedule:
         if worker not in self._own and self._unstarted:
             self._own[worker] = self._unstarted.pop(0)
         elif not self._own.get(worker):
-            self._own[worker] = self._taken_over()
+            self._own[worker] = self._steal_work()
         return self._own[worker].popleft() if self._own[worker] else None
 
-    def _taken_over(self) -> deque[str]:
+    def _steal_work(self) -> deque[str]:
         longest = max([*self._unstarted, *self._own.values()], key=len)
         if longest in self._unstarted:
             self._unstarted.remove(longest)
@@ -56,7 +56,7 @@ class _Schedule:
 def _serve(
     compute: Callable[[str], Any], connection: Connection, inherited: Iterable[Connection]
 ) -> None:
-    """The life of a worker. It ends when the parent closes the pipe, or dies."""
+    """A worker's main loop. It ends when the parent closes the pipe, or dies."""
     # The parent handles an interruption, and then stops the worker, which should say nothing.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for number in (signal.SIGTERM, signal.SIGHUP):
@@ -73,11 +73,11 @@ def _serve(
 
 
 def _start(compute: Callable[[str], Any], count: int) -> dict[Connection, BaseProcess]:
-    """As many of `count` workers as the system allows, by the parent's end of each one's pipe."""
+    """Start `count` workers, or as many as the system allows. The keys are their pipes."""
     context = multiprocessing.get_context("fork")
     workers: dict[Connection, BaseProcess] = {}
     with suppress(OSError), warnings.catch_warnings():
-        # Python warns of a fork beside other threads. Ours only shows progress.
+        # Python warns against forking while other threads run. Our one thread only shows progress.
         warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
         for _ in range(count):
             ours, theirs = context.Pipe()
@@ -91,7 +91,7 @@ def _start(compute: Callable[[str], Any], count: int) -> dict[Connection, BasePr
 def computed_by_workers(
     compute: Callable[[str], Result], batches: Sequence[Sequence[str]], jobs: int
 ) -> Iterator[tuple[str, Result]]:
-    """Each task with its result, as it is finished. The batches are started in their order."""
+    """Yield each task with its result as soon as it is done. The batches start in their order."""
     schedule = _Schedule(batches)
     workers = _start(compute, min(jobs, sum(map(len, batches))))
     busy: dict[Connection, str] = {}

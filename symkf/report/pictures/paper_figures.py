@@ -18,6 +18,8 @@ from symkf.report.pictures.style import save
 
 @dataclass(frozen=True)
 class Settings:
+    """The arguments of `reproduce` that each figure's simulation needs."""
+
     runs: int
     seed: int
     backend: str

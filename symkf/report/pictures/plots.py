@@ -1,4 +1,4 @@
-"""Pictures of filtered logs and sweeps."""
+"""`plot`, and the picture of a sweep. The picture of a filtered log is in `filtered_log.py`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,17 +18,16 @@ _SHORT_LABEL = 14
 
 def plot(result: FilterResult | SweepResult, path: PathLike | None = None) -> Figure:
     """Draw a filtered log or a sweep, and save it if `path` (.png, .pdf or .svg) is given."""
-    figure = filtered_figure(result) if isinstance(result, FilterResult) else _swept(result)
+    figure = filtered_figure(result) if isinstance(result, FilterResult) else _sweep_figure(result)
     if path is not None:
         save(figure, path)
     return figure
 
 
 def _draw_curve(axes: Any, result: SweepResult, rule: str, statistic: str, **style: Any) -> None:
-    curve, looks = (
-        sorted(result.curve(rule), key=lambda p: p.beta or 0),
-        rule_look(rule, result.rules),
-    )
+    """One statistic of one rule against β. A rule that has no β is a level line."""
+    curve = sorted(result.curve(rule), key=lambda point: point.beta or 0)
+    looks = rule_look(rule, result.rules)
     values = [getattr(point, statistic) for point in curve]
     if curve[0].beta is None:
         if np.isfinite(values[0]):
@@ -44,7 +43,8 @@ def _draw_curve(axes: Any, result: SweepResult, rule: str, statistic: str, **sty
 
 
 def _scale_axes(axes: Any, result: SweepResult, *statistics: str) -> None:
-    values = [v for p in result.points for s in statistics if 0 < (v := getattr(p, s)) < np.inf]
+    values = [getattr(point, name) for point in result.points for name in statistics]
+    values = [value for value in values if 0 < value < np.inf]
     betas = [point.beta for point in result.points if point.beta is not None]
     if values:
         margin = max(max(values) / min(values), 1.05) ** 0.06
@@ -60,7 +60,7 @@ def _scale_axes(axes: Any, result: SweepResult, *statistics: str) -> None:
 
 
 def draw_errors(axes: Any, result: SweepResult) -> None:
-    """Actual errors solid, with their intervals; estimated errors dotted."""
+    """Draw the actual errors as solid lines with their intervals, and the estimated ones dotted."""
     for rule in result.rules:
         _draw_curve(axes, result, rule, "actual")
         _draw_curve(axes, result, rule, "estimated", ls=":", marker="")
@@ -74,13 +74,14 @@ def add_sweep_legend(figure: Figure, labels: Mapping[str, str], failures: bool =
     handles += [
         Line2D([], [], color="grey", label="actual (95% band)"),
         Line2D([], [], color="grey", ls=":", label="estimated"),
-        *[Line2D([], [], color="red", marker="x", ls="", label="runs failed")] * failures,
     ]
+    if failures:
+        handles.append(Line2D([], [], color="red", marker="x", ls="", label="runs failed"))
     columns = min(len(handles), 7 if max(map(len, labels.values())) <= _SHORT_LABEL else 2)
     figure.legend(handles=handles, loc="outside lower center", ncols=columns, columnspacing=1.2)
 
 
-def _swept(result: SweepResult) -> Figure:
+def _sweep_figure(result: SweepResult) -> Figure:
     with picture(8, 3.6) as figure:
         errors, nis = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
         draw_errors(errors, result)
@@ -92,7 +93,8 @@ def _swept(result: SweepResult) -> Figure:
         nis.set_ylabel("NIS (1 is consistent)")
         failures = any(point.failed_runs for point in result.points)
         add_sweep_legend(figure, {rule: rule for rule in result.rules}, failures)
-        diverged = max(point.diverged_runs for point in result.points)
-        astray = f", of which up to {diverged:,} diverged" * bool(diverged)
-        figure.suptitle(f"{result.model}: {result.runs:,} runs{astray}")
+        title = f"{result.model}: {result.runs:,} runs"
+        if diverged := max(point.diverged_runs for point in result.points):
+            title += f", of which up to {diverged:,} diverged"
+        figure.suptitle(title)
     return figure

@@ -1,4 +1,4 @@
-"""One look for every picture. Nothing here touches pyplot or the user's settings."""
+"""The style of every picture, and saving one. This never touches pyplot or a user's settings."""
 
 import io
 import re
@@ -54,8 +54,9 @@ class Picture(Figure):
 
 @contextmanager
 def picture(width: float, height: float, layout: Any = "constrained") -> Iterator[Picture]:
-    spare = sorted({font.name for font in fontManager.ttflist if _CJK_FONTS.match(font.name)})
-    families = [*matplotlib.rcParams["font.family"], *spare]
+    """A new figure, with the style in force. Any installed CJK fonts serve as fallbacks."""
+    fallbacks = sorted({font.name for font in fontManager.ttflist if _CJK_FONTS.match(font.name)})
+    families = [*matplotlib.rcParams["font.family"], *fallbacks]
     with matplotlib.rc_context(_SETTINGS | {"font.family": families}):
         yield Picture(figsize=(width, height), layout=layout)
 
@@ -65,7 +66,10 @@ def look(index: int) -> dict[str, Any]:
 
 
 def rule_look(rule: str, among: Iterable[str] = ()) -> dict[str, Any]:
-    """A rule keeps its look from one picture to the next. A user's takes one that is free."""
+    """A rule's colour and marker, which are the same in every picture.
+
+    A user's rule gets a colour that no bundled rule `among` those drawn has.
+    """
     if rule in RULE_NAMES:
         return look(RULE_NAMES.index(rule))
     drawn = list(dict.fromkeys([*among, rule]))
@@ -76,9 +80,10 @@ def rule_look(rule: str, among: Iterable[str] = ()) -> dict[str, Any]:
 
 
 def logarithmic(axes: Any, which: str) -> None:
-    """A log axis with plain numbers, and enough of them even over a narrow range."""
+    """Make the "x" or "y" axis logarithmic, with plain numbers and enough ticks for any range."""
     getattr(axes, f"set_{which}scale")("log")
-    axis, (low, high) = getattr(axes, f"{which}axis"), getattr(axes, f"get_{which}lim")()
+    axis = getattr(axes, f"{which}axis")
+    low, high = getattr(axes, f"get_{which}lim")()
     if high < 2.5 * low:
         axis.set_major_locator(matplotlib.ticker.MaxNLocator(5))
     elif high < 200 * low:
@@ -90,7 +95,7 @@ def logarithmic(axes: Any, which: str) -> None:
 
 @contextmanager
 def _noting_missing_glyphs(matters: bool) -> Iterator[None]:
-    """One message, in place of Matplotlib's warning for each character at each pass."""
+    """Give one note on missing glyphs, in place of Matplotlib's many warnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", _NO_GLYPH.pattern)
         yield
@@ -108,11 +113,12 @@ def _noting_missing_glyphs(matters: bool) -> Iterator[None]:
 
 
 def image(figure: Figure, kind: str, dpi: int | None = None) -> bytes:
-    undated: Any = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    # Without a date, the same picture always gives the same bytes.
+    metadata: Any = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
     with matplotlib.rc_context(_SETTINGS), io.BytesIO() as buffer:
-        with _noting_missing_glyphs(kind != "svg"):  # Its text stays text, in the viewer's fonts.
+        with _noting_missing_glyphs(kind != "svg"):  # SVG uses the viewer's own fonts.
             dpi = dpi or _SETTINGS["savefig.dpi"]
-            figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated)
+            figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
         return buffer.getvalue()
 
 
