@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from symkf.studies.tune_result import TuneResult
     from symkf.studies.tuning import tune
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "RULE_NAMES",
