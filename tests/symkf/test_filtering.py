@@ -82,8 +82,8 @@ def test_small_alpha_against_fifty_digits(run, rule):
         run["t"], np.diff(run["t"], prepend=0), run["inputs"], run["measurements"], strict=True
     ):
         now = exact(np.array([t, dt, *u]))
-        estimate = kf._design.predict(precise, estimate, now).estimate
-        estimate = kf._design.update(
+        estimate = kf._spec.predict(precise, estimate, now).estimate
+        estimate = kf._spec.update(
             precise, estimate, now, exact(np.array(z)), np.ones(len(z), bool)
         ).estimate
     assert mpmath.mp.dps == 15
