@@ -1,7 +1,8 @@
-"""The listed texts, exported from clones of their repositories. The other scripts share this.
+"""What the benchmark scripts share: exporting the listed texts from clones, and proofreading them.
 
-None of the texts is kept here. Each script takes `--clones DIR`, where DIR/<owner>+<name> is a
-clone or a git directory with its history, and keeps what it exports in `--work DIR`.
+None of the texts is kept in this repository. Each script takes `--clones DIR`, where
+DIR/<owner>+<name> is a clone or a git directory with its history. The exported files are kept in
+`--work DIR`.
 """
 
 import argparse
@@ -23,9 +24,9 @@ SUFFIXES = {
     *(".md", ".markdown", ".qmd", ".rmd", ".mdx", ".rst", ".txt", ".html", ".htm", ".dox"),
     *(".py", ".yml", ".yaml", ".js", ""),
 }
-"""What a manuscript may include, or take macros from. Notebooks are exported one by one."""
+"""The files that a manuscript may include, or take macros from. Notebooks are exported singly."""
 READ_FIRST = {"calcmogul/controls-engineering-in-frc": "preamble/macros.tex"}
-"""This book spells its chapters' paths with macros, so that a chapter cannot find its root."""
+"""A file of macros to read first, for a book whose chapters cannot find their main file."""
 
 
 class NotStored(Exception):
@@ -45,7 +46,7 @@ def parser_for(description: str) -> argparse.ArgumentParser:
 
 
 def listed(table: str, name: str) -> list[dict[str, str]]:
-    """The rows of one set."""
+    """The rows of a TSV table that belong to the named set."""
     with Path(__file__).with_name(table).open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file, delimiter="\t"))
     if not (chosen := [row for row in rows if row["set"] == name]):
@@ -67,7 +68,7 @@ def texts(name: str, only: str) -> list[dict[str, str]]:
 
 
 def each_result(function: Callable, rows: Iterable, jobs: int) -> Iterator:
-    """In the order of the rows."""
+    """The function's result for each row, in order, computed in `jobs` processes."""
     if jobs <= 1:
         yield from map(function, rows)
     else:
@@ -103,12 +104,13 @@ class Corpus:
         return done.stdout
 
     def export(self, repo: str, commit: str, path: str) -> Path:
-        """A folder with the commit's text files, `path` among them."""
+        """Write a commit's text files, and `path`, into a folder, and return that folder."""
         commit = self.git(repo, "rev-parse", "--verify", f"{commit}^{{commit}}").decode().strip()
         tree = self.work.resolve() / f"{repo.replace('/', '+')}@{commit[:12]}"
         if not (tree / ".git").exists():
             self._write(repo, commit, tree, lambda name: name.suffix.lower() in SUFFIXES)
-            (tree / ".git").touch()  # It marks the export as whole, and as the area to read in.
+            # This marks the export as complete, and lets a text include any file in it.
+            (tree / ".git").touch()
         if not (tree / path).is_file():
             self._write(repo, commit, tree, lambda name: str(name) == path)
         if not (tree / path).is_file():
@@ -125,11 +127,13 @@ class Corpus:
             if mode.startswith(b"100") and is_inside and is_wanted(name):
                 blobs[name] = blob
         request = b"".join(blob + b"\n" for blob in blobs.values())
-        output, start = self.git(repo, "cat-file", "--batch", given=request), 0
+        output = self.git(repo, "cat-file", "--batch", given=request)
+        start = 0
         tree.mkdir(parents=True, exist_ok=True)
         for name in blobs:
             end = output.index(b"\n", start)
-            size, start = output[start:end].split()[-1], end + 1
+            size = output[start:end].split()[-1]
+            start = end + 1
             if size == b"missing":
                 continue
             (tree / name).parent.mkdir(parents=True, exist_ok=True)
@@ -164,7 +168,7 @@ def proofread(tree: Path, row: dict[str, str]) -> Run:
 
 
 def label(step: ProofreadStep) -> str:
-    """Its verdict, with its code if that says more."""
+    """A step's verdict, with its code if that says more."""
     return step.verdict + (f" [{step.code}]" if step.code not in (None, step.verdict) else "")
 
 

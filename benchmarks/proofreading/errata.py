@@ -5,8 +5,9 @@
 Each row of errata.tsv names a commit that fixed an equation, and its line before the fix. The file
 is proofread before and after that commit. The slip is
 
-- caught, if a step that the fix changed is refuted before and not after. So it is if a step within
-  15 lines is refuted before, and is not refuted after or has an edit that names the slip's line;
+- caught, if a step that the fix changed is refuted before and not after. It is also caught if a
+  step within 15 lines is refuted before, and either is not refuted after or has an edit that names
+  the slip's line;
 - shown, if such a step has a suggestion before and none after;
 - missed, otherwise.
 """
@@ -33,14 +34,14 @@ from corpus import (
 from symkf.manuscripts.steps import ProofreadStep
 
 SAME_DISPLAY = 6
-"""How many lines a step's sign may stand from the change to its sides."""
+"""The most lines between a step's relation sign and a change to one of its sides."""
 NEARBY = 15
 HUNK = re.compile(rb"^@@ -(\d+)(?:,(\d+))? ", re.MULTILINE)
 
 
 @dataclass(frozen=True)
 class Pair:
-    """A step before the fix, and what became of it: mostly one step."""
+    """A step before the fix, and the steps that it became. Usually that is one step."""
 
     before: ProofreadStep
     after: list[ProofreadStep]
@@ -74,8 +75,9 @@ def distance(line: int, lines: range) -> int:
 
 
 def changed_lines(corpus: Corpus, row: dict[str, str]) -> range:
-    """The lines before the fix that it changed, around the listed one."""
-    fix, line = row["fix_commit"], int(row["line"])
+    """The lines that the fix changed around the listed one, numbered as before the fix."""
+    fix = row["fix_commit"]
+    line = int(row["line"])
     diff = corpus.git(row["repo"], "diff-tree", "-p", "-U0", f"{fix}^", fix, "--", row["path"])
     lines = [line]
     for start, count in HUNK.findall(diff):

@@ -2,8 +2,8 @@
 
     python benchmarks/proofreading/planted.py SET --clones DIR [--only TEXT] [--per-text N] [-v]
 
-In a copy of each text of a set in texts.tsv, proved and supported steps get one edit each, in the
-author's own source, from those in slips.py. The choice is seeded. One run has several slips, far
+The script copies each text of a set in texts.tsv, and plants slips from slips.py in the source of
+its proved and supported steps, one to a step. The choice is seeded. One run has several slips, far
 apart. An edit that does not change its step is discarded. The planted step is then
 
 - refuted;
@@ -11,7 +11,7 @@ apart. An edit that does not change its step is discarded. The planted step is t
 - still holds, if it is proved or supported: the meaning is the same, or else it is a false pass;
 - missed, otherwise.
 
-The share found is of all but those that still hold. `-v` lists those, and the missed ones.
+The share found leaves out the steps that still hold. `-v` lists those steps, and the missed ones.
 """
 
 import json
@@ -42,13 +42,15 @@ OUTCOMES = ("refuted", "shown", "still holds", "missed")
 
 @dataclass(frozen=True)
 class Plant:
+    """A slip to plant in one step."""
+
     step: ProofreadStep
     number: int
-    """Which of the text's steps it is."""
+    """The step's index among all the steps of the text."""
     position: int
-    """Which of its line's steps it is."""
+    """The step's index among the steps on its line."""
     neighbours: int
-    """How many steps its line has."""
+    """The number of steps on its line."""
     kind: str
     line: str
     """The line of the file, with the slip."""
@@ -74,7 +76,7 @@ def by_line(steps: list[ProofreadStep]) -> dict[tuple[str, int], list[int]]:
 
 
 def unquoted(file: str, line: str) -> str:
-    """A line of a notebook's cell is a JSON string."""
+    """The source text of a line. In a notebook, each line of a cell is a JSON string."""
     if not file.endswith(".ipynb"):
         return line
     found = re.fullmatch(r'\s*("(?:[^"\\]|\\.)*"),?\s*', line)
@@ -88,7 +90,7 @@ def requoted(file: str, line: str, source: str) -> str:
 
 
 def possible_plants(tree: Path, steps: list[ProofreadStep]) -> Iterator[Plant]:
-    """One for each step that holds, if its sign can be told in the source.
+    """A slip for each confirmed step whose relation sign can be found in the source.
 
     Each step has its own seed, so that its slip stays the same when other verdicts change.
     """
@@ -116,7 +118,7 @@ def possible_plants(tree: Path, steps: list[ProofreadStep]) -> Iterator[Plant]:
 
 
 def batches(plants: list[Plant]) -> list[list[Plant]]:
-    """As few runs as keep the slips apart."""
+    """Group the slips into as few runs as keep them `APART`."""
     runs: list[list[Plant]] = []
     for plant in sorted(plants, key=lambda plant: plant.number):
         if free := [run for run in runs if plant.number - run[-1].number >= APART]:
@@ -152,7 +154,7 @@ def outcome_of(step: ProofreadStep, original: ProofreadStep) -> str:
 
 
 def tried(tree: Path, row: dict[str, str], plants: list[Plant]) -> Iterator[Trial]:
-    """One run, on a copy of the tree that shares the files without a slip."""
+    """Plant these slips in a copy of the tree, and proofread it once."""
     with tempfile.TemporaryDirectory(dir=tree.parent) as folder:
         copy = shutil.copytree(tree, Path(folder, "copy"), copy_function=os.link)
         for plant in plants:
@@ -198,13 +200,22 @@ def print_counts(trials: list[Trial], name: str) -> None:
     print(*(f"{counts[each]:{len(each)}}" for each in OUTCOMES), f"{found:>6}", name, flush=True)
 
 
+def print_steps(done: list[tuple[str, Trial]], outcome: str) -> None:
+    for repo, trial in done:
+        if trial.outcome == outcome:
+            print(f"\n{outcome}: {trial.plant.kind}, in {repo}")
+            print(f"  was {trial.plant.step.verdict}: {trial.plant.step.latex}")
+            print(textwrap.indent(str(trial.step), "  "))
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--only", default="", metavar="TEXT", help="a part of repository:path")
     parser.add_argument("--per-text", type=int, default=12, metavar="N", help="at most; default 12")
     parser.add_argument("-v", "--verbose", action="store_true")
     options = parser.parse_args()
-    corpus, rows = Corpus(options.clones, options.work), texts(options.set, options.only)
+    corpus = Corpus(options.clones, options.work)
+    rows = texts(options.set, options.only)
     corpus.require(rows)
 
     print(*OUTCOMES, " found text")
@@ -214,11 +225,9 @@ def main() -> None:
         print_counts(trials, f"{title(row)} ({remark})")
         done += [(row["repo"], trial) for trial in trials]
 
-    for outcome in ("still holds", "missed") if options.verbose else ():
-        for repo, trial in (each for each in done if each[1].outcome == outcome):
-            print(f"\n{outcome}: {trial.plant.kind}, in {repo}")
-            print(f"  was {trial.plant.step.verdict}: {trial.plant.step.latex}")
-            print(textwrap.indent(str(trial.step), "  "))
+    if options.verbose:
+        print_steps(done, "still holds")
+        print_steps(done, "missed")
 
     trials = [trial for _, trial in done]
     print()

@@ -2,12 +2,13 @@
 
     python benchmarks/proofreading/score.py SET --clones DIR [--only TEXT] [--sample N]
 
-For each text of a set in texts.tsv, and in total: the steps by verdict, the share that is read,
-the `differs` that are shown by default, the refusals and the CPU seconds. Then every refutation,
-for a reader to judge. `--sample` adds proved and supported steps, to be checked for false proofs.
+For each text of a set in texts.tsv, and in total, the script prints the steps by verdict, the share
+that is read, the `differs` that are shown by default, the refusals and the CPU seconds. It then
+prints every refutation, for a reader to judge. `--sample` adds some proved and supported steps, to
+be checked for false proofs.
 
-Every set in texts.tsv but "eighth" has shaped the rules. Once that one does too, a figure for
-unseen texts needs a new set.
+Every set in texts.tsv except "eighth" was used to develop the rules. If that one is ever used so, a
+figure for unseen texts will need a new set.
 """
 
 import json
@@ -70,7 +71,8 @@ def main() -> None:
     parser.add_argument("--save", type=Path, metavar="FILE.json", help="write every step")
     parser.add_argument("--sample", type=int, default=0, metavar="N")
     options = parser.parse_args()
-    corpus, rows = Corpus(options.clones, options.work), texts(options.set, options.only)
+    corpus = Corpus(options.clones, options.work)
+    rows = texts(options.set, options.only)
     corpus.require(rows)
 
     print_row(COLUMNS, "text")

@@ -1,4 +1,4 @@
-"""The slips that planted.py makes: edits of an author's own source, with nothing of symkf's."""
+"""The slips that planted.py makes. They edit the author's own source, without symkf's parser."""
 
 import re
 from collections import Counter
@@ -51,7 +51,7 @@ class Slip(NamedTuple):
     text: str
 
     def made_in(self, line: str) -> str:
-        """A space keeps a command from running into a letter."""
+        """The line with the slip. A space is added where a command would run into a letter."""
         result = line[: self.start]
         for part in (self.text, line[self.end :]):
             touches = re.search(r"\\[A-Za-z]+$", result) and part[:1].isalpha()
@@ -68,16 +68,21 @@ def transpose_of(source: str) -> str:
 def right_sides(line: str) -> list[list[re.Match]]:
     """For each relation sign outside scripts, the pieces of the side after it."""
     sides: list[list[re.Match]] = []
-    is_open, depth = False, 0
+    is_open = False
+    depth = 0
     for piece in PIECE.finditer(line):
         text = piece[0]
         if text == "%":
             break
         if RELATION.fullmatch(text):
             sides.append([])
-            is_open, depth = True, 0
+            is_open = True
+            depth = 0
             continue
-        depth += (text in ("(", "[", "{", r"\{")) - (text in (")", "]", "}", r"\}"))
+        if text in ("(", "[", "{", r"\{"):
+            depth += 1
+        elif text in (")", "]", "}", r"\}"):
+            depth -= 1
         if ENDS_SIDE.fullmatch(text) or depth < 0 or (depth == 0 and text in (",", ";", ".")):
             is_open = False
         if is_open:
@@ -89,7 +94,8 @@ def slips_in(line: str, side: list[re.Match], transpose: str) -> Iterator[Slip]:
     """Every single edit of one side."""
     marks = PRIME if transpose == "'" else TRANSPOSE
     for piece in side:
-        text, (start, end) = piece[0], piece.span()
+        text = piece[0]
+        start, end = piece.span()
         if text in ("+", "-"):
             yield Slip("flip a sign", start, end, "-" if text == "+" else "+")
         elif marks.fullmatch(text):
@@ -126,7 +132,7 @@ def _is_marked(rest: str) -> bool:
 
 
 def _shifts(piece: re.Match) -> Iterator[Slip]:
-    """k becomes k+1, and k+1 or k-1 becomes k."""
+    """The slip that turns an index k into k+1, or k+1 or k-1 into k."""
     index = piece["index"][1:].strip()
     inside = index[1:-1] if index.startswith("{") else index
     if found := re.match(r"\s*([ijkmnt])(\s*[+-]\s*1)?\s*(?=$|[|,]|\\mid)", inside):

@@ -85,7 +85,9 @@ def proofread(
     Each file is checked on its own, but can use the macros of the files before it.
     `symbols` is a TOML file that declares shapes, symmetry, aliases and steps to skip.
     """
-    paths = [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
+    if isinstance(files, str | os.PathLike):
+        files = [files]
+    paths = [Path(file) for file in files]
     if not paths:
         raise InputError("give at least one file to proofread")
     declared = Declarations() if symbols is None else load_symbols(Path(symbols))

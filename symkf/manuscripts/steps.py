@@ -25,7 +25,8 @@ class LatexPhrase(str):
 
     def __new__(cls, latex: str, words: str) -> "LatexPhrase":
         fact = super().__new__(cls, f"{latex} {words}")
-        fact.latex, fact.words = latex, words
+        fact.latex = latex
+        fact.words = words
         return fact
 
     def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]

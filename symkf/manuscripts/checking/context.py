@@ -99,7 +99,8 @@ def explanations_after(
 ) -> list[Formula]:
     """The definitions that follow a step, as in "…, where K = P Hᵀ S⁻¹"."""
     formulas: list[Formula] = []
-    passage, is_explaining = step.place.passage, False
+    passage = step.place.passage
+    is_explaining = False
     following = steps[step.place.step + 1 : step.place.step + 4 * _EXPLAINED_WITHIN]
     for later in (each for each in following if each.chain is not step.chain):
         between = passages[passage + 1 : min(later.place.passage, passage + 12) + 1]

@@ -97,7 +97,8 @@ class ChainState:
 
     def _restate_subject(self, step: ParsedStep, store: FormulaStore, *, is_sound: bool) -> None:
         """Store the step's right side as the newest formula for the chain's subject."""
-        subject, body = self.subject, step.right.expr
+        subject = self.subject
+        body = step.right.expr
         if not (subject and subject.expr and body) or subject in (step.left, step.right):
             return
         if subject.expr in walk(body) or not body.names or is_single_symbol(body):

@@ -157,7 +157,8 @@ def _in_words(
         listed.append(number)
         yield number, noun[0] if noun else shared_noun
         predicate, is_plural = _predicate(passages, number)
-        for member in listed if is_plural else [number]:
+        described = listed if is_plural else [number]
+        for member in described:
             yield member, predicate
 
 

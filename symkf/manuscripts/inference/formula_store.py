@@ -140,7 +140,8 @@ class FormulaStore:
         self._hypotheses.add(place)
 
     def end_hypotheses(self) -> None:
-        ended, self._hypotheses = self._hypotheses, set()
+        ended = self._hypotheses
+        self._hypotheses = set()
         if ended:
             self._drop(lambda each: each.place in ended)
 

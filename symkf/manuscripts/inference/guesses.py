@@ -106,7 +106,8 @@ def _decides_symmetry(name: Name, meaning: Expr) -> bool:
 
 def _is_covariance(name: Name, evidence: SymbolEvidence, meaning: Expr | None) -> bool:
     """Whether to guess that a symbol is a covariance, from its use or from its letter."""
-    known, uses = evidence.known(name), evidence.uses(name)
+    known = evidence.known(name)
+    uses = evidence.uses(name)
     is_described = not (SYMMETRIC_KINDS | {Property.SCALAR, Property.VECTOR}).isdisjoint(
         known.stated
     )
@@ -132,7 +133,8 @@ def _is_covariance(name: Name, evidence: SymbolEvidence, meaning: Expr | None) -
 
 def _is_scalar_capital(name: Name, evidence: SymbolEvidence) -> bool:
     """Whether to guess that a capital letter is a scalar, and not a matrix."""
-    known, uses = evidence.known(name), evidence.uses(name)
+    known = evidence.known(name)
+    uses = evidence.uses(name)
     if not name.is_capital or name.bold or known.sized or not ROLES.isdisjoint(known.stated):
         return False
     if uses & {Usage.ARRAY, Usage.SCALAR} or evidence.is_close(name, Usage.ARRAY):

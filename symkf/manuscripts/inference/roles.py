@@ -67,7 +67,8 @@ class SymbolEvidence:
 
     def role(self, name: Name) -> Role:
         """A symbol's role, from what is stated, or else its uses, or else its letter and font."""
-        known, uses = self.known(name), self.uses(name)
+        known = self.known(name)
+        uses = self.uses(name)
         if known.sized and (known.sized.is_declared or name.is_capital or Usage.SCALAR not in uses):
             sizes = known.sized.sizes
             return Role(ShapeHint(Property.MATRIX, sizes), is_surely_array=sizes != ("1", "1"))

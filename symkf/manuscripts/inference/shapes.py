@@ -10,7 +10,10 @@ from symkf.manuscripts.syntax.names import Name
 from symkf.manuscripts.syntax.operators import OPERATORS
 from symkf.manuscripts.syntax.sizes import Shape, Sizes, is_scalar
 
-GRADIENT_IS_A_COLUMN, NUMERATOR, DENOMINATOR = LAYOUTS = ("mixed", "numerator", "denominator")
+GRADIENT_IS_A_COLUMN = "mixed"
+NUMERATOR = "numerator"
+DENOMINATOR = "denominator"
+LAYOUTS = (GRADIENT_IS_A_COLUMN, NUMERATOR, DENOMINATOR)
 """The ways to lay out a derivative. In the first two, a Jacobian has a row for each output."""
 
 

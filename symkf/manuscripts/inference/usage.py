@@ -51,7 +51,8 @@ class Usage(Enum):
 def terms_of(expr: Expr) -> Iterator[Expr]:
     """The parts that have the shape of the whole."""
     if expr.op in _KEEP_SHAPE:
-        for arg in expr.args if expr.op == "add" else expr.args[:1]:
+        terms = expr.args if expr.op == "add" else expr.args[:1]
+        for arg in terms:
             yield from terms_of(arg)
     else:
         yield expr

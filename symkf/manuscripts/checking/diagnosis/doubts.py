@@ -156,7 +156,9 @@ def _with_extra_assumptions(
     failure: Failure, failing: SideComparison, *, plausible: bool
 ) -> Iterator[SideComparison]:
     """A comparison that failed, made again under each extra assumption in turn."""
-    check, prepared, nearby = failure.check, failing.prepared, failure.prose.nearby
+    check = failure.check
+    prepared = failing.prepared
+    nearby = failure.prose.nearby
     if prepared is None or _is_about_other_symbols(failing):
         return
     usual = replace(failing.options, granted=frozenset(), mirrors=False, equal_sizes=False)
@@ -209,7 +211,8 @@ def holds_with_a_formula_left_out(failure: Failure) -> Doubt | None:
     """A symbol with a formula may still be meant as a constant, in a derivative or a sum."""
     if failure.repair is None:
         return None
-    claim, options = failure.comparison.claim, failure.comparison.options
+    claim = failure.comparison.claim
+    options = failure.comparison.options
     bodies = {part.args[0] for part in failure.parts if part.op == "derivative"}
     for key in (key for key in claim.premises if key in claim.unfolding.needed):
         others = {other: formula for other, formula in claim.premises.items() if other is not key}
@@ -337,7 +340,8 @@ def may_have_an_operator(failure: Failure) -> Doubt | None:
 
 def may_rest_on_a_condition(failure: Failure) -> Doubt | None:
     """The text may have stated a condition on these symbols that random points do not meet."""
-    check, unfolding = failure.check, failure.check.doubted
+    check = failure.check
+    unfolding = failure.check.doubted
     repaired = failure.repaired
     names = repaired.names if repaired else unfolding.names_from(check.left, check.right)
     families = {name.family for name in names}
@@ -478,8 +482,9 @@ def has_differentials_or_orders(failure: Failure) -> Doubt | None:
 
 def rests_on_more_than_definitions(failure: Failure) -> Doubt | None:
     """Of the formulas that a step conflicts with, only a plain definition surely still holds."""
-    needed = failure.repaired
-    for formula in needed.used.values() if needed else ():
+    if failure.repaired is None:
+        return None
+    for formula in failure.repaired.used.values():
         line = formula.place.line
         if formula.status == FormulaStatus.DOUBTED:
             reason = f"It conflicts with line {line}, which was not confirmed."

@@ -163,7 +163,8 @@ def _scaled(term: Expr, factor: Fraction) -> Expr:
 
 def _toggled(site: _Site, op: str) -> Iterator[Expr]:
     """The part with its transpose or inverse removed, or with one added."""
-    part, around = site.part, site.parent.op if site.parent else ""
+    part = site.part
+    around = site.parent.op if site.parent else ""
     is_factor = part.op in NAMED or (bool(part.names) and around == "multiply")
     has_the_other = part.op in ("transpose", "inverse") and part.args[0].op != op
     if part.op == op:

@@ -328,7 +328,8 @@ def lenient(prepared: PreparedClaim, nearby: str) -> EvaluationOptions:
 
 def in_words(options: EvaluationOptions, prepared: PreparedClaim) -> tuple[str, str]:
     """The code for the options' extra assumptions, and a clause such as "A and B commute"."""
-    codes, clauses = [], []
+    codes = []
+    clauses = []
     for extra in EXTRA_ASSUMPTIONS:
         granted = (n for n in prepared.names if (n.family, extra.prop) in options.granted)
         names = list(dict.fromkeys(prepared.as_written(name).key for name in granted))

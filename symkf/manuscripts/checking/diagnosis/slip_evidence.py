@@ -88,7 +88,9 @@ def _is_fully_known(*parts: Expr) -> bool:
 
 def is_a_closed_identity(failure: Failure) -> bool:
     """The step needs no other formula, and all its notation is known, as in (A B)ᵀ = Aᵀ Bᵀ."""
-    repair, left, right = failure.repair, failure.check.left, failure.check.right
+    repair = failure.repair
+    left = failure.check.left
+    right = failure.check.right
     if repair is None:
         return False
     if (
@@ -108,7 +110,8 @@ def is_long_once_unfolded(failure: Failure) -> bool:
 
     An earlier formula for a whole side does not count, because the step may be a variant of it.
     """
-    repair, sides = failure.repair, (failure.check.left, failure.check.right)
+    repair = failure.repair
+    sides = (failure.check.left, failure.check.right)
     if (
         repair is None
         or failure.repaired is None

@@ -181,7 +181,8 @@ def _never_zero(prepared: PreparedClaim) -> list[Expr]:
 
 def _compare_at_points(first: PreparedClaim) -> SideComparison:
     """Try points until the sides differ at one, or agree at enough of them."""
-    claim, options = first.claim, first.options
+    claim = first.claim
+    options = first.options
     comparison = SideComparison(claim, options, Agreement.UNDEFINED, first)
     ops = first.sides[0].ops | first.sides[1].ops
     needed = _POINTS if ops.isdisjoint(_KINKS) else _POINTS_WITH_KINKS

@@ -122,7 +122,8 @@ class EquationCheck:
 
     def _other_unfoldings(self) -> Iterator[Unfolding]:
         """What else the author may mean: a distant or older formula, or a special case."""
-        roots, context = (self.left, self.right), self.context
+        roots = (self.left, self.right)
+        context = self.context
         yield self.distant
         if context.explanations:
             yield Unfolding.of(roots, self.lookup(TRUSTED, first=()))

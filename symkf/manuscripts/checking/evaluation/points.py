@@ -160,7 +160,8 @@ class EvaluationPoint:
         """A symbol's value. Each other `part` is a further draw, to build an unknown function."""
         if name in self.spec.fixed:
             return decimals.scalar(self.spec.fixed[name])
-        shape, properties = self._shape(name), self.spec.properties.get(name, frozenset())
+        shape = self._shape(name)
+        properties = self.spec.properties.get(name, frozenset())
 
         def drawn(case: object) -> Matrix:
             key = (name, part, case)
@@ -199,7 +200,8 @@ class EvaluationPoint:
 
     def _unknown_function(self, expr: Expr) -> Matrix:
         """The value of a smooth function that has the properties of its name, and no others."""
-        name, properties = expr.data, self.spec.properties.get(expr.data, frozenset())
+        name = expr.data
+        properties = self.spec.properties.get(expr.data, frozenset())
         value = self.symbol(name)
         is_square = value.shape[0] == value.shape[1]
         is_orthogonal = is_square and properties & {Property.ROTATION, Property.ORTHOGONAL}

@@ -108,7 +108,8 @@ class Unfolding:
         if formula and depth > 1 and self._times_used(formula) >= _MOST_REPEATS:
             formula = None
         if formula and formula.body and key not in map(form, self.reached_from(formula.body)):
-            self.premises[key], self.depths[key] = formula, depth
+            self.premises[key] = formula
+            self.depths[key] = depth
             yield formula.body
         for arg in expr.args:
             yield from self._gather(arg, lookup, depth)

@@ -113,7 +113,8 @@ def _refutation(failure: Failure) -> StepOutcome | Doubt:
     found = counterexample(comparison) if comparison.result == Agreement.FAILS else None
     if found is None or comparison.prepared is None:
         return Doubt("rounding", "Its sides differ, but perhaps only through rounding.")
-    code, given = _slip_code(failure.repair), stated_facts(comparison.prepared)
+    code = _slip_code(failure.repair)
+    given = stated_facts(comparison.prepared)
     return StepOutcome("refuted", code, found.text, given, counterexample=found)
 
 

@@ -73,7 +73,9 @@ def _is_to_be_solved(left: Expr, right: Expr) -> bool:
 
 def judge_definition(definition: DefiningStep) -> StepOutcome:
     """The outcome for a defining step. Its formula is stored for later steps."""
-    context, head, body = definition.context, definition.head, definition.body
+    context = definition.context
+    head = definition.head
+    body = definition.body
     for formula in context.store.formulas(head, context.place):
         if formula.body and form(formula.body) is form(body):  # Saying it again confirms nothing.
             definition.keep(formula.status)

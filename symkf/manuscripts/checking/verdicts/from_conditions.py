@@ -99,7 +99,8 @@ def _proof(
     proof = ProverInput(prepared, sign, conditions).checked_proof()
     if proof is None:
         return None
-    given, assumes = stated_facts(prepared, conditions), guessed_facts(prepared)
+    given = stated_facts(prepared, conditions)
+    assumes = guessed_facts(prepared)
     return StepOutcome("proved", given=given, assumes=assumes, proof=proof)
 
 

@@ -23,7 +23,8 @@ _MOST_EQUATIONS = 2
 
 
 def _recent_equations(context: StepContext) -> list[StatedCondition]:
-    store, place = context.store, context.place
+    store = context.store
+    place = context.place
     equations = [each for each in store.conditions(place) if each.sign == "="]
     if store.stationary_point and keywords.SET_TO_ZERO.search(context.prose.before):
         equations.append(store.stationary_point)
