@@ -33,7 +33,7 @@ _STRIDED = """def _strided(array, offset, shape, strides):
 _SPARSE = """def _sparse(shape, entries):
     array = np.zeros(shape)
     for value, places in entries.items():
-        array.flat[places] = value
+        array.flat[list(places)] = value
     return array"""
 
 
