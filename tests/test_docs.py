@@ -67,7 +67,7 @@ def tables(audit, textbook):
             [(r.claim.title, r.verdict) for r in audit.claims if r.claim.headline],
         ),
         "verdicts": markdown(
-            ["Id", "Claim", "Verdict", "Scope or witness"],
+            ["Id", "Claim", "Verdict", "Scope or counterexample"],
             [(f"`{r.id}`", r.claim.title, r.verdict, finding(r)) for r in exact],
         ),
         "textbook": markdown(
