@@ -88,17 +88,20 @@ def assert_proofread(
     *,
     symbols: PathLike | None = None,
     strict: bool = False,
+    complete: bool = False,
     least_proved: int = 0,
 ) -> None:
     """No step of these manuscripts or docstrings is refuted and, if `strict`, none is suspect.
 
-    Steps that are undecided or unread do not fail. To notice when more steps become so, set
-    `least_proved` to the number that must be proved; a step that is only supported does not count.
-    The assertion also fails if the files hold no equation or inequality at all.
+    A false step can be undecided or unread, and such steps fail only with `complete`. That option
+    implies `strict`, and also fails if source was left out, or if no step is proved or supported.
+
+    `least_proved` is the number of steps that must be proved; a step that is only supported does
+    not count. The assertion always fails if the files hold no equation or inequality at all.
     """
     result = proofread(files, symbols=symbols)
-    if not result.passed(strict=strict) or not result.steps:
-        tables = result_tables(result, strict=strict)
+    if not result.passed(strict=strict, complete=complete) or not result.steps:
+        tables = result_tables(result, strict=strict, complete=complete)
         raise AssertionError("\n\n".join(table.text() for table in tables))
     if result.counts["proved"] < least_proved:
         raise AssertionError(f"Fewer than {least_proved} steps are proved. {result.tally()[0]}")

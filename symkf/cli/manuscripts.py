@@ -35,6 +35,14 @@ def proofread(
         bool,
         Option("--strict", help="Also exit 1 on a formula that differs, or on a possible slip."),
     ] = False,
+    complete: Annotated[
+        bool,
+        Option(
+            "--complete",
+            help="Like --strict, but also exit 1 on an undecided or unread step, on source that "
+            "was left out, or if no step is proved or supported.",
+        ),
+    ] = False,
     every: Annotated[bool, Option("--all", help="Show every step, not only the findings.")] = False,
     output_format: Annotated[
         str,
@@ -47,13 +55,13 @@ def proofread(
     """Check each step of a manuscript's mathematics.
 
     It tries to prove or refute each step, and otherwise tests it at random points. The exit code
-    is 1 if a step is refuted.
+    is 1 if a step is refuted. Steps that are undecided or unread pass, unless you give --complete.
 
     \b
     Examples:
       symkf proofread notes.tex
       symkf proofread docs/*.md --out report
-      symkf proofread paper.tex --format github
+      symkf proofread paper.tex --complete --format github
     """
     from symkf.manuscripts.github import github_lines
     from symkf.manuscripts.result import result_tables
@@ -66,14 +74,17 @@ def proofread(
         check_writable(out, folder=True)
     with working() as progress:
         result = symkf.proofread(files, symbols=symbols, progress=progress)
-        written = symkf.write_report(result, out, strict=strict) if out else []
+        written = symkf.write_report(result, out, strict=strict, complete=complete) if out else []
     if output_format == "github":
         encoding = sys.stdout.encoding or "ascii"
-        show("\n".join(github_lines(result, strict=strict, every=every, encoding=encoding)))
+        lines = github_lines(
+            result, strict=strict, complete=complete, every=every, encoding=encoding
+        )
+        show("\n".join(lines))
     elif not as_json:
-        show_tables(result_tables(result, strict=strict, every=every))
+        show_tables(result_tables(result, strict=strict, complete=complete, every=every))
     emit(result if as_json else None, as_json, written)
-    raise Exit(0 if result.passed(strict=strict) else 1)
+    raise Exit(0 if result.passed(strict=strict, complete=complete) else 1)
 
 
 def verify(

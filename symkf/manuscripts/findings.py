@@ -13,9 +13,12 @@ from symkf.manuscripts.steps import CONFIRMED, POSSIBLE_SLIP, LatexPhrase, Proof
 
 GUESSES_TITLE = "Assumed, though the text was not seen to say so:"
 
+_MOST_PLACES = 5
 _LIKELY_FAULTS = ("unclosed-bracket", POSSIBLE_SLIP)
 _QUESTIONS = ("if-", "narrow-shapes", "uncertain-reading")
 """A step whose code starts with one of these holds under an extra assumption."""
+_NOT_FOLLOWING = ("not-derived", "condition-unused", "unknown-symbol")
+"""A step with one of these codes fails at random points, but may rest on a condition."""
 
 
 @dataclass
@@ -23,9 +26,15 @@ class Findings:
     """The steps that need attention, each in one group at most, and the limits of the check."""
 
     failures: list[ProofreadStep] = field(default_factory=list)
+    gaps: list[str] = field(default_factory=list)
+    """Why a run that must be complete fails, apart from its steps. Each reason is a sentence."""
     suspects: list[ProofreadStep] = field(default_factory=list)
     """Steps that are worth a look, the likelier slips first."""
     questions: list[ProofreadStep] = field(default_factory=list)
+    not_following: list[ProofreadStep] = field(default_factory=list)
+    """Steps that do not follow from the earlier formulas, with nothing that points to a slip."""
+    passes_unchecked: bool = False
+    """Whether some step is undecided or unread, and yet does not fail the run."""
     omissions: list[Omission] = field(default_factory=list)
     with_unknown_macros: list[ProofreadStep] = field(default_factory=list)
     guesses: dict[str, list[str]] = field(default_factory=dict)
@@ -36,11 +45,17 @@ class Findings:
 
 
 def group_findings(
-    steps: Sequence[ProofreadStep], omissions: Sequence[Omission], *, strict: bool
+    steps: Sequence[ProofreadStep],
+    omissions: Sequence[Omission],
+    *,
+    strict: bool,
+    complete: bool = False,
 ) -> Findings:
     found = Findings(omissions=list(omissions))
+    if complete:
+        found.gaps = gaps_of(steps, omissions)
     for step in steps:
-        if step.fails(strict):
+        if step.fails(strict, complete=complete):
             found.failures.append(step)
         elif _is_suspect(step):
             found.suspects.append(step)
@@ -48,6 +63,12 @@ def group_findings(
             found.questions.append(step)
         elif step.code == "unknown-macro":
             found.with_unknown_macros.append(step)
+        elif step.code in _NOT_FOLLOWING:
+            found.not_following.append(step)
+    found.passes_unchecked = any(
+        step.verdict in ("undecided", "unread") and not step.fails(strict, complete=complete)
+        for step in steps
+    )
     found.failures.sort(key=lambda step: step.verdict != "refuted")
     found.suspects.sort(key=lambda step: (step.code not in _LIKELY_FAULTS, not step.suggestion))
     for guess in guesses_of(steps):
@@ -56,6 +77,17 @@ def group_findings(
         else:
             found.guesses.setdefault(guess, [])
     return found
+
+
+def gaps_of(steps: Sequence[ProofreadStep], omissions: Sequence[Omission]) -> list[str]:
+    """Why the check is not complete, even if none of its steps fails."""
+    gaps = []
+    if not any(step.verdict in CONFIRMED for step in steps):
+        gaps.append("The check is not complete, because no step was proved or supported.")
+    if omissions:
+        parts = counted(len(omissions), "part")
+        gaps.append(f"The check is not complete, because it left out {parts} of the source.")
+    return gaps
 
 
 def _is_suspect(step: ProofreadStep) -> bool:
@@ -87,6 +119,24 @@ def macros_sentence(steps: Sequence[ProofreadStep]) -> str:
         f"Unknown macros left {counted(len(steps), 'step')} unread, starting at {steps[0].place}. "
         'If another file defines them, name it first, or under "macros" in the symbols file.'
     )
+
+
+def caveats(found: Findings) -> list[str]:
+    """Sentences on the steps that were not confirmed, and yet do not fail the run."""
+    sentences = []
+    if steps := found.not_following:
+        sentences.append(
+            f"{counted(len(steps), 'step')} did not follow from the earlier formulas, at "
+            f"{places_of(steps)}. Such a step is not refuted, because it may state a condition "
+            "or rest on one. Check it yourself."
+        )
+    if found.passes_unchecked:
+        sentences.append("Undecided and unread steps are not vouched for. --all lists every step.")
+    return sentences
+
+
+def places_of(steps: Sequence[ProofreadStep]) -> str:
+    return listed(list(dict.fromkeys(step.place for step in steps)), _MOST_PLACES)
 
 
 def omission_line(omission: Omission) -> str:

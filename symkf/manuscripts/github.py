@@ -10,6 +10,7 @@ from typing import NamedTuple
 from symkf.base.charset import encodable
 from symkf.manuscripts.findings import (
     GUESSES_TITLE,
+    caveats,
     group_findings,
     guess_line,
     macros_sentence,
@@ -30,24 +31,31 @@ class _Annotation(NamedTuple):
     line: int = 0
 
 
-def github_lines(result: ProofreadResult, *, strict: bool, every: bool, encoding: str) -> list[str]:
+def github_lines(
+    result: ProofreadResult, *, strict: bool, every: bool, encoding: str, complete: bool = False
+) -> list[str]:
     """One command for each finding, or for `every` step, and then the tally.
 
     A manuscript's text appears only inside a command, escaped, so it cannot start another.
     """
-    annotations = _annotations(result, strict, every)
+    annotations = _annotations(result, strict=strict, complete=complete, every=every)
     return [*(_command(annotation, encoding) for annotation in annotations), *result.tally()]
 
 
-def _annotations(result: ProofreadResult, strict: bool, every: bool) -> Iterator[_Annotation]:
+def _annotations(
+    result: ProofreadResult, *, strict: bool, complete: bool, every: bool
+) -> Iterator[_Annotation]:
     steps = [replace(step, file=_relative(step.file)) for step in result.steps]
     omissions = [replace(each, file=_relative(each.file)) for each in result.omissions]
-    found = group_findings(steps, omissions, strict=strict)
+    found = group_findings(steps, omissions, strict=strict, complete=complete)
     yield from _of_steps("error", found.failures)
+    for gap in found.gaps:
+        yield _Annotation("error", "not-complete", gap)
     yield from _of_steps("warning", found.suspects)
     yield from _of_steps("notice", found.questions)
+    level = "error" if complete else "warning"
     for each in found.omissions:
-        yield _Annotation("warning", each.code, omission_line(each), each.file, each.line)
+        yield _Annotation(level, each.code, omission_line(each), each.file, each.line)
     if unread := found.with_unknown_macros:
         message = macros_sentence(unread)
         yield _Annotation("warning", "unknown-macro", message, unread[0].file, unread[0].line)
@@ -57,6 +65,8 @@ def _annotations(result: ProofreadResult, strict: bool, every: bool) -> Iterator
     if every:
         shown = {id(step) for step in (*found.failures, *found.suspects, *found.questions)}
         yield from _of_steps("notice", [step for step in steps if id(step) not in shown])
+    elif sentences := caveats(found):
+        yield _Annotation("notice", "not-vouched-for", "\n".join(sentences))
 
 
 def _of_steps(level: str, steps: Sequence[ProofreadStep]) -> Iterator[_Annotation]:

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from symkf.base.tables import Table, Tabular, counted
-from symkf.manuscripts.findings import group_findings, guesses_of
+from symkf.manuscripts.findings import gaps_of, group_findings, guesses_of
 from symkf.manuscripts.sources.document import Omission
 from symkf.manuscripts.steps import VERDICTS, ProofreadStep
 from symkf.manuscripts.terminal import every_step_tables, findings_tables
@@ -20,9 +20,16 @@ class ProofreadResult(Tabular):
     steps: Sequence[ProofreadStep]
     omissions: Sequence[Omission] = ()
 
-    def passed(self, *, strict: bool = False) -> bool:
-        """Whether no step is refuted and, if `strict`, none differs or is a possible slip."""
-        return not any(step.fails(strict) for step in self.steps)
+    def passed(self, *, strict: bool = False, complete: bool = False) -> bool:
+        """Whether no step is refuted and, if `strict`, none differs or is a possible slip.
+
+        `complete` asks for more than `strict`. Some step must be proved or supported, no part of
+        the source may be left out, and every step must be given, proved or supported, unless the
+        user asked to skip it.
+        """
+        if complete and gaps_of(self.steps, self.omissions):
+            return False
+        return not any(step.fails(strict, complete=complete) for step in self.steps)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -52,10 +59,10 @@ class ProofreadResult(Tabular):
 
 
 def result_tables(
-    result: ProofreadResult, *, strict: bool = False, every: bool = False
+    result: ProofreadResult, *, strict: bool = False, complete: bool = False, every: bool = False
 ) -> list[Table]:
-    """The findings, or `every` step. With `strict`, differences and possible slips are failures."""
-    found = group_findings(result.steps, result.omissions, strict=strict)
+    """The findings, or `every` step. `strict` and `complete` say what fails, as in `passed`."""
+    found = group_findings(result.steps, result.omissions, strict=strict, complete=complete)
     if every:
         return every_step_tables(result.steps, found, result.tally())
     return findings_tables(found, result.tally())

@@ -8,6 +8,8 @@ VERDICTS = ("proved", "supported", "given", "refuted", "differs", "undecided", "
 CONFIRMED = ("proved", "supported")
 POSSIBLE_SLIP = "possible-slip"
 """The code of a step that fails as it was read, with too little evidence to be refuted."""
+SKIPPED = "skipped"
+"""The code of a step that the user asked to leave unread."""
 
 Rows = list[list[str]]
 """A matrix as text, row by row."""
@@ -65,7 +67,10 @@ class ProofreadStep:
     def place(self) -> str:
         return f"{self.file}:{self.line}"
 
-    def fails(self, strict: bool) -> bool:
+    def fails(self, strict: bool, *, complete: bool = False) -> bool:
+        """Whether the step fails the run, with the options of `ProofreadResult.passed`."""
+        if complete:
+            return self.verdict not in (*CONFIRMED, "given") and self.code != SKIPPED
         is_suspect = self.verdict == "differs" or self.code == POSSIBLE_SLIP
         return self.verdict == "refuted" or (strict and is_suspect)
 

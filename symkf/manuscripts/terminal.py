@@ -6,10 +6,12 @@ from symkf.base.tables import Table, counted
 from symkf.manuscripts.findings import (
     GUESSES_TITLE,
     Findings,
+    caveats,
     guess_line,
     listed,
     macros_sentence,
     omission_line,
+    places_of,
 )
 from symkf.manuscripts.steps import ProofreadStep
 
@@ -19,7 +21,6 @@ _MOST_QUESTIONS = 10
 _MOST_OMISSIONS = 10
 _MOST_GUESSES = 8
 _MOST_SYMBOLS = 8
-_MOST_PLACES = 5
 _ONE_SCREEN = 24
 """After more lines than this, the first findings may have scrolled away."""
 
@@ -39,7 +40,7 @@ def findings_tables(found: Findings, tally: Sequence[str]) -> list[Table]:
         tables.append(_heading("Questions", len(found.questions)))
         tables += [*_first_steps(found.questions, _MOST_QUESTIONS), _HOW_TO_ANSWER]
     tables += _limits(found, in_full=False)
-    return [*tables, *_ending(found, tally, after=tables)]
+    return [*tables, *_ending(found, tally, [*caveats(found), *found.gaps], after=tables)]
 
 
 def every_step_tables(
@@ -50,7 +51,7 @@ def every_step_tables(
     if found.questions:
         tables.append(_HOW_TO_ANSWER)
     tables += _limits(found, in_full=True)
-    return [*tables, *_ending(found, tally, after=tables)]
+    return [*tables, *_ending(found, tally, found.gaps, after=tables)]
 
 
 def _heading(title: str, count: int) -> Table:
@@ -91,9 +92,13 @@ def _limits(found: Findings, *, in_full: bool) -> Iterator[Table]:
         yield Table(GUESSES_TITLE, code=[f"    {line}" for line in shown])
 
 
-def _ending(found: Findings, tally: Sequence[str], *, after: Sequence[Table]) -> Iterator[Table]:
-    """The tally and, if the output is long, a reminder of what came first."""
+def _ending(
+    found: Findings, tally: Sequence[str], notes: Sequence[str], *, after: Sequence[Table]
+) -> Iterator[Table]:
+    """The tally, the `notes` on it and, if the output is long, a reminder of what came first."""
     yield Table("", code=tally)
+    if notes:
+        yield Table("", notes=notes)
     if sum(len(table.text().splitlines()) + 1 for table in after) <= _ONE_SCREEN:
         return
     lines = []
@@ -105,9 +110,9 @@ def _ending(found: Findings, tally: Sequence[str], *, after: Sequence[Table]) ->
     if present := [words for group, words in others if group]:
         lines.append(f"Above: {listed(present)}.")
     if found.failures:
-        places = list(dict.fromkeys(step.place for step in found.failures))
         count = counted(len(found.failures), "step")
-        lines.append(f"Failed: {count} to mend, at {listed(places, _MOST_PLACES)}.")
-    else:
+        lines.append(f"Failed: {count} to mend, at {places_of(found.failures)}.")
+    elif not found.gaps:
         lines.append("No step is refuted.")
-    yield Table("", notes=lines)
+    if lines:
+        yield Table("", notes=lines)

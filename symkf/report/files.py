@@ -30,6 +30,7 @@ def write_report(
     out: PathLike,
     *,
     strict: bool = False,
+    complete: bool = False,
     progress: Progress = silent,
 ) -> list[Path]:
     """Write report.html, report.json, errata.tex, junit.xml and certificates.json into `out`.
@@ -37,7 +38,8 @@ def write_report(
     The page is self-contained. A proofreading has no errata.tex.
 
     `strict` makes more results count as failures in JUnit: for an audit, a refutation that was
-    expected, and for a proofreading, a step that is suspect.
+    expected, and for a proofreading, a step that is suspect. `complete` is for a proofreading
+    only, and makes failures of all that fails `ProofreadResult.passed(complete=True)`.
     """
     if isinstance(result, AuditResult):
         texts = {
@@ -52,5 +54,5 @@ def write_report(
             proofread_texts,  # It loads the readers of manuscripts.
         )
 
-        texts = proofread_texts(result, strict)
+        texts = proofread_texts(result, strict=strict, complete=complete)
     return [write_text(Path(out, name), text) for name, text in texts.items()]

@@ -11,7 +11,7 @@ from symkf.base.charset import printable
 from symkf.base.files import json_text
 from symkf.base.tables import counted
 from symkf.base.templates import render
-from symkf.manuscripts.findings import group_findings, macros_sentence
+from symkf.manuscripts.findings import Findings, group_findings, macros_sentence, omission_line
 from symkf.manuscripts.result import ProofreadResult
 from symkf.manuscripts.steps import CONFIRMED, LatexPhrase, ProofreadStep, Rows, advice, sides_of
 from symkf.matrices.certificates import certificates_text
@@ -54,8 +54,8 @@ def _with_unique_names(result: ProofreadResult) -> Iterator[tuple[str, Proofread
         yield step.place if count == 1 else f"{step.place} ({count})", step
 
 
-def _case(name: str, step: ProofreadStep, strict: bool) -> JunitCase:
-    if step.fails(strict):
+def _case(name: str, step: ProofreadStep, *, fails: bool) -> JunitCase:
+    if fails:
         outcome = "failure"
     elif step.verdict in (*CONFIRMED, "given"):
         outcome = ""
@@ -67,6 +67,14 @@ def _case(name: str, step: ProofreadStep, strict: bool) -> JunitCase:
         properties["code"] = step.code
     attributes = {"name": name, "classname": step.file, **place}
     return JunitCase(attributes, outcome, f"{step.verdict}: {step.latex}", str(step), properties)
+
+
+def _gap_cases(found: Findings) -> Iterator[JunitCase]:
+    """One failed case, if the check had to be complete and is not, whatever its steps' verdicts."""
+    if found.gaps:
+        details = "\n".join([*found.gaps, *map(omission_line, found.omissions)])
+        attributes = {"name": "complete", "classname": "proofread"}
+        yield JunitCase(attributes, "failure", " ".join(found.gaps), details, {})
 
 
 def _number_latex(text: str) -> str:
@@ -118,13 +126,13 @@ def _phrase_markup(fact: str) -> Markup:
     return Markup.escape(printable(fact))
 
 
-def _page(result: ProofreadResult, strict: bool) -> str:
+def _page(result: ProofreadResult, found: Findings) -> str:
     by_file: dict[str, list[ProofreadStep]] = {}
     for step in result.steps:
         by_file.setdefault(step.file, []).append(step)
     values = {
         "result": result,
-        "found": group_findings(result.steps, result.omissions, strict=strict),
+        "found": found,
         "by_file": by_file,
         "looks": _LOOKS,
     }
@@ -141,13 +149,15 @@ def _page(result: ProofreadResult, strict: bool) -> str:
     return render("symkf.report", "proofread.html.jinja", values, filters)
 
 
-def proofread_texts(result: ProofreadResult, strict: bool) -> dict[str, str]:
+def proofread_texts(result: ProofreadResult, *, strict: bool, complete: bool) -> dict[str, str]:
+    found = group_findings(result.steps, result.omissions, strict=strict, complete=complete)
     named = list(_with_unique_names(result))
-    cases = (_case(name, step, strict) for name, step in named)
+    cases = [_case(name, step, fails=step.fails(strict, complete=complete)) for name, step in named]
+    cases += _gap_cases(found)
     certificates = ((name, step.certificate) for name, step in named if step.certificate)
     return {
         "report.json": json_text(result.to_dict()) + "\n",
         "junit.xml": junit_text("proofread", cases, {"symkf": version("symkf")}),
-        "report.html": _page(result, strict),
+        "report.html": _page(result, found),
         "certificates.json": certificates_text(certificates),
     }

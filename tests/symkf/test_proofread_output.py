@@ -95,6 +95,10 @@ Assumed, though the text was not seen to say so:
 
 12 steps: 1 proved, 1 supported, 1 given, 1 refuted, 2 differs, 3 undecided, 3 unread.
 
+1 step did not follow from the earlier formulas, at a.tex:11. Such a step is not
+refuted, because it may state a condition or rest on one. Check it yourself.
+Undecided and unread steps are not vouched for. --all lists every step.
+
 Above: 3 steps worth a look, 1 question and 1 skipped part of the source.
 Failed: 1 step to mend, at a.tex:12."""
 REDEFINED = ProofreadResult(["a.tex"], [step(1, "proved"), step(5, "differs", "redefined")])
@@ -193,6 +197,7 @@ def test_the_annotations(showing):
         "warning title=symkf (missing-file),file=a.tex,line=20",
         "warning title=symkf (unknown-macro),file=a.tex,line=9",
         "notice title=symkf (assumed)",
+        "notice title=symkf (not-vouched-for)",
     ]
     assert (done.code, tally) == (1, MIXED.tally()[0])
     assert showing(MIXED, "--format", "github", "--strict").out.count("::error") == 3
@@ -254,6 +259,50 @@ def test_junit(tmp_path, strict, failures, skipped):
     assert [suite.get(key) for key in ("tests", "failures", "skipped")] == ["12", failures, skipped]
     code = suite.find("testcase[@name='a.tex:12']/properties/property[@name='code']")
     assert code.get("value") == "wrong-sign"
+
+
+def test_a_false_step_that_is_undecided_is_named_and_fails_a_complete_check(cli):
+    right = FILTER + "$$P - K S K^T = (I - K H) P$$\n\n"
+    Path("a.md").write_text(right + "$$P - K S K^T = 2 (I + K H) P$$")
+    done = cli("proofread", "a.md", "--strict")
+    assert done.code == 0
+    assert "1 step did not follow from the earlier formulas, at a.md:5." in done.out
+    with pytest.raises(AssertionError, match=r"a\.md:5: undecided \[not-derived\]"):
+        assert_proofread("a.md", complete=True)
+    Path("a.md").write_text(right + "$$P - K S K^T = 2 (I + K H) P$$ <!-- symkf: skip -->")
+    assert_proofread("a.md", complete=True)
+
+
+def test_the_steps_that_do_not_follow_are_cut_short(showing):
+    result = ProofreadResult(["a.tex"], [step(k, "undecided", "not-derived") for k in range(9)])
+    assert "a.tex:4 and 4 more." in " ".join(showing(result).out.split())
+    assert "did not follow" not in showing(result, "--all").out
+
+
+@pytest.mark.parametrize(
+    ("steps", "omissions", "shown"),
+    [
+        ([step(1, "given"), step(2, "supported"), step(3, "unread", "skipped")], [], None),
+        ([], [], "no step was proved or supported"),
+        ([step(1, "given"), step(2, "unread", "skipped")], [], "no step was proved or supported"),
+        ([step(1, "proved")], MIXED.omissions, "a.tex:20: skipped [missing-file]"),
+        ([step(1, "proved"), step(2, "undecided", "inequality")], [], "a.tex:2: undecided"),
+        ([step(1, "proved"), step(2, "unread", "unknown-macro")], [], "a.tex:2: unread"),
+        (REDEFINED.steps, [], "a.tex:5: differs"),
+    ],
+)
+def test_a_complete_check_shows_why_it_fails_in_every_format(showing, steps, omissions, shown):
+    result = ProofreadResult(["a.tex"], steps, omissions)
+    assert showing(result).code == 0
+    text = showing(result, "--complete", "--out", "report")
+    github = showing(result, "--complete", "--format", "github")
+    errors = [line for line in github.out.splitlines() if line.startswith("::error")]
+    failures = [each.text for each in ElementTree.parse("report/junit.xml").iter("failure")]
+    if shown is None:
+        assert (text.code, github.code, errors, failures) == (0, 0, [], [])
+    else:
+        assert (text.code, github.code) == (1, 1)
+        assert all(shown in each for each in (text.out, "".join(errors), "".join(failures)))
 
 
 def test_the_assertion(tmp_path):
