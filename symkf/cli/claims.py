@@ -152,7 +152,11 @@ def derive(
     ] = None,
     check: Annotated[
         Path | None,
-        Option(metavar="DIR", help="Exit 1 if the files there differ from what --out would write."),
+        Option(
+            metavar="DIR",
+            help="Exit 1 if the files there differ from what --out would write. "
+            "Give the same --rule, --paper and ids as you gave with --out.",
+        ),
     ] = None,
     paper: Paper = None,
     rule: OneRule = None,
@@ -186,7 +190,10 @@ def derive(
     elif check:
         closing = "No drift."
         if drift:
-            closing = f"{counted(len(drift), 'file')} drifted; write them again with --out."
+            closing = (
+                f"{counted(len(drift), 'file')} drifted. --check needs the same --rule, --paper "
+                "and ids as --out had. If you gave the same, write the files again with --out."
+            )
         show_tables([Table("", (), list(drift.items()), [closing])])
     elif style == "latex":
         show("\n".join(equation.latex_file() for equation in equations))

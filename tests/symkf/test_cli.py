@@ -201,6 +201,14 @@ def test_derive_notices_drift(cli):
     )
 
 
+def test_derive_says_that_a_check_needs_the_same_rule(cli):
+    assert cli("derive", "--rule", "ekf", "--out", "tex").code == 0
+    assert cli("derive", "--rule", "ekf", "--check", "tex").code == 0
+    done = cli("derive", "--rule", "ekf2", "--check", "tex")
+    assert done.code == 1
+    assert "needs the same --rule, --paper and ids as --out had" in " ".join(done.out.split())
+
+
 def test_a_console_that_is_not_utf8():
     done = subprocess_symkf("audit", "eq-14", PYTHONIOENCODING="ascii")
     assert done.returncode == 0
