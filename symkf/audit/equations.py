@@ -142,7 +142,11 @@ def derive(
     bundled paper's printed forms are read from that LaTeX file.
     """
     if manuscript is not None and (rule is not None or paper is not None):
-        raise InputError("a manuscript is the bundled paper's source; give no paper or rule")
+        raise InputError(
+            "--manuscript takes the LaTeX source of the bundled paper, to check the equations "
+            "printed there, so it cannot be combined with --rule or --paper. To check a text of "
+            "your own, use `symkf proofread FILE`"
+        )
     if rule is not None and paper is not None:
         raise InputError("a rule's closed forms come from the bundled paper; give no paper")
     arguments: list[object] = []  # The entry point takes a rule, and then a manuscript.

@@ -21,7 +21,11 @@ Ids = Annotated[
 ]
 Manuscript = Annotated[
     Path | None,
-    Option(metavar="FILE.tex", help="Read the paper's printed equations from this LaTeX file."),
+    Option(
+        metavar="FILE.tex",
+        help="The LaTeX source of the bundled paper, to read its printed equations from. "
+        "For a text of your own, use `symkf proofread`.",
+    ),
 ]
 _MOST_IN_FULL = 4
 """If the ids select no more claims than this, each is shown with its evidence."""
@@ -165,7 +169,8 @@ def derive(
 ) -> None:
     """Derive the paper's equations, and check the printed ones.
 
-    With --manuscript, the exit code is 1 if an equation there is missing or unreadable.
+    --manuscript is for the source of the bundled paper only. With it, the exit code is 1 if one of
+    that paper's equations is missing or unreadable there.
 
     \b
     Examples:

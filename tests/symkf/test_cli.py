@@ -209,6 +209,12 @@ def test_derive_says_that_a_check_needs_the_same_rule(cli):
     assert "needs the same --rule, --paper and ids as --out had" in " ".join(done.out.split())
 
 
+def test_derive_points_to_proofread_for_a_text_of_ones_own(cli):
+    done = cli("derive", "--rule", "ekf", "--manuscript", "mine.tex")
+    assert done.code == 2
+    assert "symkf proofread" in " ".join(done.err.split())
+
+
 def test_a_console_that_is_not_utf8():
     done = subprocess_symkf("audit", "eq-14", PYTHONIOENCODING="ascii")
     assert done.returncode == 0
