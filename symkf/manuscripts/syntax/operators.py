@@ -14,6 +14,20 @@ Nothing else has to change: \operatorname{sym}(A) + \operatorname{sym}(A^T) = A 
 on random matrices. A real function that mpmath has takes one line, as `_of_scalars("erf", "erf")`
 does. Add a test of the value to `EXPECTED` in tests/symkf/test_proofread_operators.py.
 
+To write `value`, use +, -, *, @ and .T, and the module `decimals`, since `numpy.linalg` does not
+take `Decimal`s. `decimals.inverse` and `decimals.determinant` return matrices, and `as_number` turns
+a 1 × 1 matrix into a number. So the adjugate of an invertible matrix is
+
+    value=lambda matrix: as_number(decimals.determinant(matrix)) * decimals.inverse(matrix),
+
+For an operator of two arguments, set `arguments=2`. Then `value` gets two matrices, and `shape` gets
+two shapes, as `shape_rules.alike` can.
+
+A true step that depends on what the new operator means is `supported`, and not `proved`, because the
+prover sees sym(A) only as an unknown matrix. A step is still `proved` if it holds whatever that
+matrix is, as (sym(A) B)^T = B^T sym(A)^T does. To have the others proved, write the operator in the
+prover's terms, in `ProverInput._algebraic` in `checking/proof.py`.
+
 Three kinds of operator need more than an entry:
 
 - For a command of LaTeX's own, such as \sinh, also add it to `math_commands.NAMED_FUNCTIONS`.
