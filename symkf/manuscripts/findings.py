@@ -11,7 +11,7 @@ from symkf.base.tables import counted
 from symkf.manuscripts.sources.document import Omission
 from symkf.manuscripts.steps import CONFIRMED, POSSIBLE_SLIP, LatexPhrase, ProofreadStep
 
-GUESSES_TITLE = "Assumed, though the text was not seen to say so:"
+GUESSES_TITLE = "symkf assumed the following, which it did not find in the text:"
 
 _MOST_PLACES = 5
 _LIKELY_FAULTS = ("unclosed-bracket", POSSIBLE_SLIP)
@@ -38,7 +38,7 @@ class Findings:
     omissions: list[Omission] = field(default_factory=list)
     with_unknown_macros: list[ProofreadStep] = field(default_factory=list)
     guesses: dict[str, list[str]] = field(default_factory=dict)
-    """Each guessed property with its symbols, as in {"a covariance": ["P", "R"]}.
+    """Each guessed property with its symbols, as in {"is a covariance": ["P", "R"]}.
 
     A guess that is a plain string, and not a `LatexPhrase`, has no symbols.
     """
@@ -73,7 +73,7 @@ def group_findings(
     found.suspects.sort(key=lambda step: (step.code not in _LIKELY_FAULTS, not step.suggestion))
     for guess in guesses_of(steps):
         if isinstance(guess, LatexPhrase):
-            found.guesses.setdefault(guess.words.removeprefix("is "), []).append(guess.latex)
+            found.guesses.setdefault(guess.words, []).append(guess.latex)
         else:
             found.guesses.setdefault(guess, [])
     return found
@@ -111,7 +111,10 @@ def listed(names: Sequence[str], most: int | None = None) -> str:
 
 
 def guess_line(words: str, symbols: Sequence[str], most: int | None = None) -> str:
-    return f"{words}: {listed(symbols, most)}" if symbols else words
+    """A guess as a sentence, with its symbols as the subject."""
+    if len(symbols) > 1:
+        return f"Each of {listed(symbols, most)} {words}."
+    return " ".join([*symbols, words]) + "."
 
 
 def macros_sentence(steps: Sequence[ProofreadStep]) -> str:

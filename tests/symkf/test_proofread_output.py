@@ -89,9 +89,9 @@ a.tex:20: skipped [missing-file]: 'b' is not read
 Unknown macros left 2 steps unread, starting at a.tex:9. If another file defines
 them, name it first, or under "macros" in the symbols file.
 
-Assumed, though the text was not seen to say so:
-    a covariance: P and R
-    all is well
+symkf assumed the following, which it did not find in the text:
+    Each of P and R is a covariance.
+    all is well.
 
 12 steps: 1 proved, 1 supported, 1 given, 1 refuted, 2 differs, 3 undecided, 3 unread.
 
