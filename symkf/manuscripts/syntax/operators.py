@@ -15,16 +15,16 @@ on random matrices. A real function that mpmath has takes one line, as `_of_scal
 does. Add a test of the value to `EXPECTED` in tests/symkf/test_proofread_operators.py.
 
 To write `value`, use +, -, *, @ and .T, and the module `decimals`, since `numpy.linalg` does not
-take `Decimal`s. `decimals.inverse` and `decimals.determinant` return matrices, and `as_number` turns
-a 1 × 1 matrix into a number. So the adjugate of an invertible matrix is
+take `Decimal`s. `decimals.inverse` and `decimals.determinant` return matrices, and `as_number`
+turns a 1 × 1 matrix into a number. So the adjugate of an invertible matrix is
 
     value=lambda matrix: as_number(decimals.determinant(matrix)) * decimals.inverse(matrix),
 
-For an operator of two arguments, set `arguments=2`. Then `value` gets two matrices, and `shape` gets
-two shapes, as `shape_rules.alike` can.
+For an operator of two arguments, set `arguments=2`. Then `value` gets two matrices, and `shape`
+gets two shapes. The shape rule must require all that `value` needs, such as square matrices.
 
-A true step that depends on what the new operator means is `supported`, and not `proved`, because the
-prover sees sym(A) only as an unknown matrix. A step is still `proved` if it holds whatever that
+A true step that depends on what the new operator means is `supported`, and not `proved`, because
+the prover sees sym(A) only as an unknown matrix. A step is still `proved` if it holds whatever that
 matrix is, as (sym(A) B)^T = B^T sym(A)^T does. To have the others proved, write the operator in the
 prover's terms, in `ProverInput._algebraic` in `checking/proof.py`.
 
