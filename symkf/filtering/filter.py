@@ -19,6 +19,7 @@ from symkf.base.progress import Progress, silent
 from symkf.filtering.batch.log_runner import LogRunner, Run
 from symkf.filtering.cautions import Caution
 from symkf.filtering.diagnostics import notes
+from symkf.filtering.filtered_log import provenance_of
 from symkf.filtering.gating import chosen_gate
 from symkf.filtering.online.quick_rows import QuickReader
 from symkf.filtering.online.saved import SavedState, read_state, write_state
@@ -88,6 +89,8 @@ class Filter:
         self._t = parts_of(self.model).start
         self._t_error = 0.0  # A bound on the rounding that adding steps has left in t.
         self._t_was_set = False
+        self._moved = False  # Whether the estimate was ever stepped, set or restored.
+        self._ran_log = False
         self.nis: float | None = None
         self.backed_out = False
         self._dt = 0.0
@@ -133,7 +136,7 @@ class Filter:
         else:
             self._t, self._clock = self._clock.setting(value, self._t)
         self._t_error = 0.0
-        self._t_was_set = True
+        self._t_was_set = self._moved = True
 
     @property
     def x(self) -> Array:
@@ -142,6 +145,7 @@ class Filter:
     @x.setter
     def x(self, value: Any) -> None:
         self._state.put("x", value)
+        self._moved = True
 
     @property
     def P(self) -> Array:
@@ -150,6 +154,7 @@ class Filter:
     @P.setter
     def P(self, value: Any) -> None:
         self._state.put("P", value)
+        self._moved = True
 
     @property
     def Q(self) -> Any:
@@ -195,16 +200,21 @@ class Filter:
         """Advance by `dt`, or to the time `t`, with the inputs `u` (p,), in order or by name.
 
         Numbers are in the model's own unit. `dt` may also be a duration, and `t` a timestamp, or
-        text in the log's format; they mean what they do in a log. If the step fails it
-        raises `FilterError`, and the estimate stays as it was.
+        text in the log's format; they mean what they do in a log. Without either, a model that
+        uses time reads it from `u`, if that is a row of its log. If the step fails it raises
+        `FilterError`, and the estimate stays as it was.
         """
-        if t is None and dt is None and self._spec.functions.uses_time:
-            raise InputError("the model uses time, so predict needs dt or t")
         clock, now = self._clock, self._t
         if t is not None:
             t, clock = clock.time(t, now)
-            if clock is not self._clock and dt is None:
-                self._note_undated_time()
+        elif dt is None and self._spec.functions.uses_time:
+            if (in_row := self._reader.time(u, clock, now)) is None:
+                raise InputError(
+                    "the model uses time, so predict needs dt or t, or a row that has the time"
+                )
+            t, clock = in_row
+        if clock is not self._clock and dt is None:
+            self._note_undated_time()
         if dt is None:
             dt = 0.0 if t is None or now is None else elapsed(now, t, self._t_error)
         if (dt := clock.step(dt)) < 0:
@@ -223,6 +233,7 @@ class Filter:
         own["_clock"] = clock
         own["_dt"] = dt
         own["_inputs"] = inputs
+        own["_moved"] = True
 
     def update(self, z: Any, u: Any = None) -> None:
         """Use the measurements `z` (m,), in order or by name. None, NaN and masked are missing.
@@ -250,6 +261,7 @@ class Filter:
         own["nis"] = None if math.isnan(nis) else nis
         own["backed_out"] = backed_out > 0
         own["_last_readings"] = last
+        own["_moved"] = True
         if cautions and int(cautions) & ~self._warned:
             self._warn(Caution(int(cautions) & ~self._warned))
 
@@ -260,14 +272,20 @@ class Filter:
         keep_cov: bool = False,
         smooth: bool = False,
         progress: Progress = silent,
+        advance: bool = False,
     ) -> FilterResult:
-        """Filter a CSV file, or columns by name, from `x` and `P`, which it leaves unchanged.
+        """Filter a CSV file, or columns by name, from `x` and `P`.
 
+        The filter stays as it was, unless `advance` is set and the run succeeds. It is then left at
+        the log's last row, ready for `save`, the next log or online steps.
         With `smooth`, the result's `smoothed` has each row's estimate given the whole log.
         A failure raises `FilterError`, whose `partial` has the rows before it, unsmoothed.
         """
         run = Run(self._load(log, "log"), self._state.estimate(self.x), self._spec.beta)
-        return self._results([run], keep_cov, smooth, progress)[0]
+        (result,) = self._results([run], keep_cov, smooth, progress)
+        if advance:
+            self._advance(result)
+        return result
 
     def run_batch(
         self,
@@ -297,6 +315,11 @@ class Filter:
 
         `restore` reads it, in this release and in later ones.
         """
+        if self._ran_log and self._is_at_start():
+            notify(
+                "this saves the model's initial state, since running a log leaves the filter "
+                "unchanged; to save the state after the log, use run(log, advance=True)"
+            )
         state = SavedState(
             t=self._t,
             clock=self._clock,
@@ -321,6 +344,34 @@ class Filter:
         self._dt, self._inputs = state.dt, state.inputs
         self._last_readings = state.last_readings
         self.nis, self.backed_out = None, False
+        self._moved = True
+
+    def _advance(self, result: FilterResult) -> None:
+        """Go to the last row of the result's log."""
+        source = provenance_of(result)
+        log = source.log
+        assert source.last is not None
+        assert log.clock is not None
+        self._state.move_to(source.last)
+        t, dt, *self._inputs = log.conditions[-1].tolist()
+        if log.has_time:
+            # Only a model that does not use time lets a log begin before the filter's t.
+            self._t, self._dt, self._t_error = t, max(dt, 0.0), 0.0
+        else:  # The rows were only counted, and online steps would have taken no time.
+            self._t, self._dt = self._t or 0.0, 0.0
+        self._clock = log.clock
+        if log.last_readings is not None:
+            self._last_readings = log.last_readings
+        self.nis, self.backed_out = None, False
+        self._moved = True
+
+    def _is_at_start(self) -> bool:
+        """Whether the estimate was never stepped, set or restored, nor edited in place."""
+        return (
+            not self._moved
+            and np.array_equal(self.x, self.model.initial_mean)
+            and np.array_equal(self.P, self.model.initial_cov)
+        )
 
     def _load(self, log: LogSource, name: str) -> Log:
         return load_log(
@@ -347,6 +398,7 @@ class Filter:
                 raise outcome
             notes.warn(notes.urgent(outcome))
             results.append(outcome)
+        self._ran_log = True
         return results
 
     def _warn(self, cautions: Caution) -> None:

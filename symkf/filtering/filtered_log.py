@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from symkf.base.tables import number
+from symkf.filtering.algorithm import Estimate
 from symkf.filtering.cautions import Caution
 from symkf.filtering.diagnostics.consistency import Consistency
 from symkf.filtering.diagnostics.innovations import own_nis
@@ -43,6 +44,8 @@ class Provenance(NamedTuple):
     spec: FilterSpec
     start_std: Array
     cautions: Mapping[Caution, Flagged]
+    last: Estimate | None = None
+    """The estimate after the last row, with its Cholesky factor."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

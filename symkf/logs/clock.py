@@ -95,8 +95,17 @@ class Clock:
             return t + self._day() * _midnights(t, t[0], self._day())
         if self.origin is None or not sheet.origins:
             return t
-        offset = self.column.offset if sheet.layout.columns["t"].formula else 0.0
-        return self.time_at(min(sheet.origins.values())) + (t - offset)
+        return self.time_at(min(sheet.origins.values())) + (t - self._offset_in(sheet))
+
+    def dated_by(self, sheet: Sheet, own_time: float, t: float) -> "Clock":
+        """The clock to use after a sheet, one of whose rows was taken to be at the time `t`.
+
+        `own_time` is what `log_times` gave for that row. Only the first timestamps change a clock.
+        """
+        if self.origin is not None or not sheet.origins:
+            return self
+        since_origin = own_time - self._offset_in(sheet)
+        return self._started(min(sheet.origins.values()), float(t - since_origin))
 
     def days_to_add(
         self, times: Sequence[Array], sheets: Sequence[Sheet], start: float | None
@@ -145,6 +154,9 @@ class Clock:
                 if self.column.stated_unit is not None or self.origin is not None:
                     raise InputError(fault)
                 notify(f"{name}: {fault}")
+
+    def _offset_in(self, sheet: Sheet) -> float:
+        return self.column.offset if sheet.layout.columns["t"].formula else 0.0
 
     def _day(self) -> float:
         return DAY / self._unit()

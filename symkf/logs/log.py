@@ -39,6 +39,9 @@ class Log:
     """Whether the log goes on from a filter's own time, and not from the model's `initial.t`."""
     time_notes: Sequence[str] = ()
     """A note for each file whose times are plain numbers that look like dates."""
+    clock: Clock | None = None
+    last_readings: Array | None = None
+    """A filter's clock, and its last readings of held measurements, after the last row."""
 
     def __len__(self) -> int:
         return len(self.z)
@@ -76,6 +79,8 @@ class _Quantities(NamedTuple):
     """Whether t is from timestamps that the clock has no date for, so it counts from row 1."""
     lines: Array | None = None
     files: Sequence[MergedFile] = ()
+    first_time: float = 0.0
+    """The t of the first row as its file gave it, before any shift to the filter's start."""
 
 
 def load_log(
@@ -117,12 +122,13 @@ def load_log(
         files=read.files,
         resumes=resumes,
         time_notes=_time_notes(read, clock) if parts.functions.uses_time else [],
+        clock=clock.dated_by(read.sheets[0][1], read.first_time, t[0]),
     )
     with located(log.name):
         log = _with_unit_quaternions(log, model)
         if parts.held:
-            fresh, _ = parts.held.without_copies(log.z, last_readings)
-            log = replace(log, z=fresh)
+            fresh, latest = parts.held.without_copies(log.z, last_readings)
+            log = replace(log, z=fresh, last_readings=latest)
         _check_inputs_and_start(log, model, start)
     return log
 
@@ -156,12 +162,20 @@ def _read_single(
         _note_unused_columns(sheet, request, model, name)
         columns = model_quantities(sheet)
         if "t" in columns:
-            t = clock.log_times(columns["t"], sheet, name)
-            check_times(t, sheet.lines)
-            (days,) = clock.days_to_add([t], [sheet], start)
-            columns["t"] = t + days
+            columns["t"] = times_on_clock(columns["t"], sheet, name, clock, start)
     needs_start = bool(sheet.origins) and clock.origin is None
-    return _Quantities(name, columns, [(name, sheet)], needs_start, lines=sheet.lines)
+    first_time = columns["t"][0] if "t" in columns else 0.0
+    return _Quantities(
+        name, columns, [(name, sheet)], needs_start, lines=sheet.lines, first_time=first_time
+    )
+
+
+def times_on_clock(t: Array, sheet: Sheet, name: str, clock: Clock, start: float | None) -> Array:
+    """Check the times of one file, table or row, and put them on the clock of a filter."""
+    t = clock.log_times(t, sheet, name)
+    check_times(t, sheet.lines)
+    (days,) = clock.days_to_add([t], [sheet], start)
+    return t + days
 
 
 def _read_merged(
@@ -171,7 +185,14 @@ def _read_merged(
     needs_start = bool(sensors[0].sheet.origins) and clock.origin is None
     columns, files = merge(sensors, model, start, needs_start)
     sheets = [(sensor.name, sensor.sheet) for sensor in sensors]
-    return _Quantities(joint_name(sensors), columns, sheets, needs_start, files=files)
+    first_time = next(
+        sensor.t[file.rows[0]]
+        for sensor, file in zip(sensors, files, strict=True)
+        if file.present[0]
+    )
+    return _Quantities(
+        joint_name(sensors), columns, sheets, needs_start, files=files, first_time=first_time
+    )
 
 
 def _times(read: _Quantities, rows: int, start: float | None, resumes: bool) -> Array:

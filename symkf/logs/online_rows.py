@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from symkf.base.errors import InputError, located, notify, quote, unknown
-from symkf.logs.headers import ColumnRequest, HeaderLayout, folded
-from symkf.logs.in_memory import by_component, by_label, floats, read_memory
+from symkf.logs.clock import Clock
+from symkf.logs.headers import ColumnRequest, HeaderLayout, Sheet, folded
+from symkf.logs.in_memory import by_component, by_label, floats, index_columns, read_memory
+from symkf.logs.log import times_on_clock
 from symkf.logs.sources import model_quantities
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import Array
@@ -29,7 +31,7 @@ class RowReader:
         states = parts_of(model).functions.states
         self._state_vectors = {q.name: states.components[q.components] for q in states.quantities}
         truths = [f"{name}_true" for name in model.states + model.outputs]
-        logged = ["t", *model.inputs, *model.measurements, *truths]
+        self._quantities = logged = ("t", *model.inputs, *model.measurements, *truths)
         request = ColumnRequest((), logged, parts_of(model).columns)
         self._logged = set(map(folded, request.headers(logged)))
         """The labels that a row of the model's log may have, which are therefore no typos."""
@@ -56,6 +58,32 @@ class RowReader:
             row = self._by_label(given) if model.inputs else None
             return z, self._found(row, model.inputs, parts_of(model).columns) if row else {}
 
+    def time(self, given: object, clock: Clock, now: float | None) -> tuple[float, Clock] | None:
+        """Like `Clock.time`, for the time in a row with labels. None if the row has no time."""
+        with located("u"):
+            if (row := self._by_label(given)) is None:
+                return None
+            row |= index_columns(given, row, timed=False)
+            if self._time_layout(row) is None:
+                row |= index_columns(given, row, timed=True)
+            if (layout := self._time_layout(row)) is None:
+                return None
+            sheet = _one_row(row, layout)
+            own_time = float(
+                times_on_clock(model_quantities(sheet)["t"], sheet, "u", clock, now)[0]
+            )
+        is_first_timestamp = bool(sheet.origins) and clock.origin is None
+        t = now if is_first_timestamp and now is not None else own_time
+        return t, clock.dated_by(sheet, own_time, t)
+
+    def _time_layout(self, row: Mapping[str, Any]) -> HeaderLayout | None:
+        # Every quantity is looked for, so that a measurement called T is not taken for t.
+        whole = self._layout(row, self._quantities, parts_of(self._model).columns)
+        if (entry := whole.columns.get("t")) is None:
+            return None
+        places = {header: whole.places[header] for header in entry.headers}
+        return HeaderLayout({"t": entry}, places, time_columns=whole.time_columns)
+
     def _by_label(self, given: object) -> dict[str, Any] | None:
         row = by_label(given)
         return by_component(row, self._vectors) if row and self._vectors else row
@@ -70,9 +98,7 @@ class RowReader:
     def _found(
         self, row: Mapping[str, Any], names: Sequence[str], columns: Any
     ) -> dict[str, float]:
-        sheet = read_memory(row, self._layout(row, names, columns), None)
-        if sheet.rows != 1:
-            raise InputError(f"expected one row, not {sheet.rows:,}; run takes a whole log")
+        sheet = _one_row(row, self._layout(row, names, columns))
         return {name: float(values[0]) for name, values in model_quantities(sheet).items()}
 
     def _vector(self, given: object, names: Sequence[str], columns: Any) -> Array:
@@ -106,6 +132,13 @@ class RowReader:
         if (bad := np.isinf(values.ravel())).any():
             raise InputError(f"{names[int(bad.argmax())]} is missing or not finite")
         return values.ravel()
+
+
+def _one_row(row: Mapping[str, Any], layout: HeaderLayout) -> Sheet:
+    sheet = read_memory(row, layout, None)
+    if sheet.rows != 1:
+        raise InputError(f"expected one row, not {sheet.rows:,}; run takes a whole log")
+    return sheet
 
 
 def in_order(matrix: Any, names: Sequence[str]) -> Any:

@@ -157,7 +157,9 @@ class Collector:
             output_std=dict(
                 zip(self.spec.functions.outputs.axes, kept.pop("output_std").T, strict=True)
             ),
-            _provenance=Provenance(log, self.spec, np.sqrt(variances(self.start.L)), self.cautions),
+            _provenance=Provenance(
+                log, self.spec, np.sqrt(variances(self.start.L)), self.cautions, self.last
+            ),
             smoothed=None,
             **kept,
         )

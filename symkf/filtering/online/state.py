@@ -104,10 +104,14 @@ class OnlineState:
 
     def resume(self, estimate: Estimate, noise: Noise) -> None:
         """Restore what `current` and `noise` returned, and forget the last update."""
-        self._now = pack_estimate(estimate).tobytes(), {}
-        self._updated = None
+        self.move_to(estimate)
         self.Q.put(noise.Q)
         self.R.put(noise.R)
+
+    def move_to(self, estimate: Estimate) -> None:
+        """Take this estimate, and forget the last update."""
+        self._now = pack_estimate(estimate).tobytes(), {}
+        self._updated = None
 
     def _factor(self, block: bytes) -> Array:
         return np.frombuffer(bytes(_FLOAT_BYTES) + block).take(self._places)
