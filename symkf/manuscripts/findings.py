@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from symkf.base.tables import counted
 from symkf.manuscripts.sources.document import Omission
-from symkf.manuscripts.steps import CONFIRMED, POSSIBLE_SLIP, LatexPhrase, ProofreadStep
+from symkf.manuscripts.steps import CONFIRMED, POSSIBLE_SLIP, LatexPhrase, ProofreadStep, is_excused
 
 GUESSES_TITLE = "symkf assumed the following, which it did not find in the text:"
 
@@ -63,7 +63,7 @@ def group_findings(
             found.questions.append(step)
         elif step.code == "unknown-macro":
             found.with_unknown_macros.append(step)
-        elif step.code in _NOT_FOLLOWING:
+        elif step.code in _NOT_FOLLOWING or is_excused(step):
             found.not_following.append(step)
     found.passes_unchecked = any(
         step.verdict in ("undecided", "unread") and not step.fails(strict, complete=complete)
@@ -131,7 +131,7 @@ def caveats(found: Findings) -> list[str]:
         sentences.append(
             f"{counted(len(steps), 'step')} did not follow from the earlier formulas, at "
             f"{places_of(steps)}. Such a step is not refuted, because it may state a condition "
-            "or rest on one. Check it yourself."
+            "or rest on one. Check it yourself; --all shows it."
         )
     if found.passes_unchecked:
         sentences.append("Undecided and unread steps are not vouched for. --all lists every step.")

@@ -39,6 +39,7 @@ def _reported(step: ParsedStep, outcome: StepOutcome, seconds: float) -> Proofre
         assumes=tuple(outcome.assumes),
         code=outcome.code or None,
         _sides=found.sides if found else None,
+        _is_excused=outcome.is_excused,
     )
 
 

@@ -62,6 +62,7 @@ class ProofreadStep:
     assumes: Sequence[str] = ()
     code: str | None = None
     _sides: tuple[Rows, Rows] | None = field(default=None, repr=False)
+    _is_excused: bool = field(default=False, repr=False)
 
     @property
     def place(self) -> str:
@@ -109,6 +110,11 @@ def advice(step: ProofreadStep) -> str:
     """The words that introduce a step's suggestion."""
     purpose = "To mend it" if step.verdict == "refuted" else "If it is a slip"
     return f"{purpose}, {step.edit or 'write'}"
+
+
+def is_excused(step: ProofreadStep) -> bool:
+    """Whether the step does not follow from earlier formulas, and is given as a new condition."""
+    return step._is_excused  # noqa: SLF001
 
 
 def sides_of(step: ProofreadStep) -> tuple[Rows, Rows] | None:

@@ -96,7 +96,8 @@ symkf assumed the following, which it did not find in the text:
 12 steps: 1 proved, 1 supported, 1 given, 1 refuted, 2 differs, 3 undecided, 3 unread.
 
 1 step did not follow from the earlier formulas, at a.tex:11. Such a step is not
-refuted, because it may state a condition or rest on one. Check it yourself.
+refuted, because it may state a condition or rest on one. Check it yourself;
+--all shows it.
 Undecided and unread steps are not vouched for. --all lists every step.
 
 Above: 3 steps worth a look, 1 question and 1 skipped part of the source.
@@ -271,6 +272,13 @@ def test_a_false_step_that_is_undecided_is_named_and_fails_a_complete_check(cli)
         assert_proofread("a.md", complete=True)
     Path("a.md").write_text(right + "$$P - K S K^T = 2 (I + K H) P$$ <!-- symkf: skip -->")
     assert_proofread("a.md", complete=True)
+
+
+def test_an_equation_that_is_excused_as_a_condition_is_named(cli):
+    Path("a.md").write_text(FILTER + "$$K H = I$$\n\n$$A x = b$$")
+    text = cli("proofread", "a.md").out
+    assert "5 given" in text
+    assert "1 step did not follow from the earlier formulas, at a.md:3." in text
 
 
 def test_the_steps_that_do_not_follow_are_cut_short(showing):

@@ -28,6 +28,8 @@ class StepOutcome:
     edit: str = ""
     counterexample: Counterexample | None = None
     proof: Decision | None = None
+    is_excused: bool = False
+    """Whether the step does not follow from earlier formulas, and is given as a new condition."""
 
     @property
     def passes(self) -> bool:

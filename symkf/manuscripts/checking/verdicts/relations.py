@@ -63,6 +63,7 @@ def judge_equation(step: ParsedStep, context: StepContext) -> StepOutcome:
     failure = Failure(check, [right, left], (step.left, step.right), stands_alone=step.is_first)
     outcome = GIVEN if _looks_like_a_condition(step) else _unless_a_condition(failure)
     if outcome is GIVEN:
+        outcome = replace(GIVEN, is_excused=bool(check.trusted.premises))
         bookkeeping.record_equation(left, right, step.latex, context)
     elif step.is_first:
         bookkeeping.record_doubted_equation(left, right, step.latex, context)
