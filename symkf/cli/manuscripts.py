@@ -39,8 +39,8 @@ def proofread(
         bool,
         Option(
             "--complete",
-            help="Like --strict, but also exit 1 on an undecided or unread step, on source that "
-            "was left out, or if no step is proved or supported.",
+            help="Like --strict, but also exit 1 on a step that is undecided or unread or does not "
+            "follow, on source that was left out, or if no step is proved or supported.",
         ),
     ] = False,
     every: Annotated[bool, Option("--all", help="Show every step, not only the findings.")] = False,

@@ -87,6 +87,12 @@ def gaps_of(steps: Sequence[ProofreadStep], omissions: Sequence[Omission]) -> li
     if omissions:
         parts = counted(len(omissions), "part")
         gaps.append(f"The check is not complete, because it left out {parts} of the source.")
+    gaps += [
+        f"The check is not complete, because the step at {step.place} does not follow from the "
+        "earlier formulas. If it is a condition, mark it skip."
+        for step in steps
+        if is_excused(step)
+    ]
     return gaps
 
 

@@ -25,7 +25,7 @@ class ProofreadResult(Tabular):
 
         `complete` asks for more than `strict`. Some step must be proved or supported, no part of
         the source may be left out, and every step must be given, proved or supported, unless the
-        user asked to skip it.
+        user asked to skip it. A step that was taken as a condition on earlier formulas fails too.
         """
         if complete and gaps_of(self.steps, self.omissions):
             return False

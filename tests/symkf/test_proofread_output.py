@@ -281,6 +281,17 @@ def test_an_equation_that_is_excused_as_a_condition_is_named(cli):
     assert "1 step did not follow from the earlier formulas, at a.md:3." in text
 
 
+def test_a_complete_check_fails_on_a_condition_until_it_is_skipped(cli):
+    right = FILTER + "$$P - K S K^T = (I - K H) P$$\n\n"
+    Path("a.md").write_text(right + "$$K H = I$$")
+    assert cli("proofread", "a.md", "--strict").code == 0
+    done = cli("proofread", "a.md", "--complete")
+    assert done.code == 1
+    assert "the step at a.md:5 does not follow" in " ".join(done.out.split())
+    Path("a.md").write_text(right + "$$K H = I$$ <!-- symkf: skip -->")
+    assert cli("proofread", "a.md", "--complete").code == 0
+
+
 def test_the_steps_that_do_not_follow_are_cut_short(showing):
     result = ProofreadResult(["a.tex"], [step(k, "undecided", "not-derived") for k in range(9)])
     assert "a.tex:4 and 4 more." in " ".join(showing(result).out.split())
