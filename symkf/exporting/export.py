@@ -17,6 +17,7 @@ from symkf.filtering.diagnostics.fault_messages import DESCRIPTIONS
 from symkf.filtering.faults import Fault
 from symkf.filtering.gating import chosen_gate
 from symkf.filtering.spec import FilterSpec
+from symkf.logs.clock import Clock
 from symkf.models.model import Model, as_model, parts_of
 from symkf.rules.registry import RuleLike, get_rule
 
@@ -105,6 +106,7 @@ def export(
         "stem": stem,
         "model": model,
         "start": parts_of(model).start or 0.0,
+        "time_unit": Clock.of(model).column.unit_in_words,
         "functions": spec.functions,
         "description": description,
         "faults": {int(fault): (fault.name, DESCRIPTIONS[fault]) for fault in faults},

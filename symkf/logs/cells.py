@@ -86,7 +86,9 @@ def _time_in_text(word: str) -> Instant | float:
                 "give t in seconds, such as GPS time"
             ) from None
         raise InputError(
-            f"{quote(word)} is neither a number nor an ISO timestamp, such as 2026-01-31T12:00:00"
+            f"{quote(word)} is neither a number nor an ISO timestamp, such as 2026-01-31T12:00:00; "
+            "other dates need a format in the model's [columns], as in "
+            't = { column = "...", format = "%d/%m/%Y %H:%M" }'
         ) from None
     rest = _BELOW_MICROSECONDS.search(word)
     return _instant(moment, int(rest[1].ljust(3, "0")) if rest else 0)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symkf.base.errors import InputError, located, notify
+from symkf.base.tables import number
 from symkf.logs.clock import Clock, elapsed
 from symkf.logs.headers import ColumnRequest, Sheet
 from symkf.logs.merging import MergedFile, describe_sources, merge
@@ -39,6 +40,8 @@ class Log:
     """Whether the log goes on from a filter's own time, and not from the model's `initial.t`."""
     time_notes: Sequence[str] = ()
     """A note for each file whose times are plain numbers that look like dates."""
+    has_timestamps: bool = False
+    """Whether t is from timestamps or durations, and not from plain numbers."""
     clock: Clock | None = None
     last_readings: Array | None = None
     """A filter's clock, and its last readings of held measurements, after the last row."""
@@ -60,6 +63,17 @@ class Log:
             rows = rows[pace.present]
         steps[rows[1:]] = np.diff(t[rows])
         return steps
+
+    def step_in_words(self, dt: float) -> str:
+        """A time step for a message, with its unit if that is known."""
+        if self.clock is None:
+            return number(dt)
+        column = self.clock.column
+        if unit := column.unit_in_words:
+            return f"{number(dt)} {unit}"
+        if self.has_timestamps and not any(form.formula for form in column.forms):
+            return f"{number(dt)} seconds, since [columns] gives t no other unit"
+        return number(dt)
 
     def place(self, index: int) -> str:
         """A row as messages name it, with the file and line that it came from."""
@@ -122,6 +136,7 @@ def load_log(
         files=read.files,
         resumes=resumes,
         time_notes=_time_notes(read, clock) if parts.functions.uses_time else [],
+        has_timestamps=any(sheet.origins or sheet.durations for _, sheet in read.sheets),
         clock=clock.dated_by(read.sheets[0][1], read.first_time, t[0]),
     )
     with located(log.name):

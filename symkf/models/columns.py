@@ -12,7 +12,7 @@ import sympy
 from symkf.base.errors import InputError, located, quote
 from symkf.models import sections
 from symkf.models.dates import DateFormat
-from symkf.models.time_units import nearly_equal, read_unit, unit_shown_by
+from symkf.models.time_units import nearly_equal, read_unit, unit_name, unit_shown_by
 from symkf.numeric.arithmetic import FLOATS, Array
 from symkf.numeric.formulas import Formulas
 from symkf.numeric.spaces import Space
@@ -98,6 +98,24 @@ class Column:
         if not shown and has_plain_header:
             return 1.0
         return shown.pop() if len(shown) == 1 else None
+
+    @property
+    def unit_in_words(self) -> str:
+        """The model's unit of time, or "" if this entry for t neither states it nor converts to it.
+
+        A formula only suggests a unit: dividing by 60 gives minutes, or hours.
+        """
+        if self.stated_unit is not None:
+            return unit_name(self.stated_unit)
+        shows_unit = any(
+            unit_shown_by(slope) and not nearly_equal(slope, 1)
+            for form in self.forms
+            if not form.looks_like_a_header
+            for slope in form.slopes.values()
+        )
+        if self.model_unit is None or not shows_unit:
+            return ""
+        return f"{unit_name(self.model_unit)}, judging by [columns] t"
 
     @cached_property
     def offset(self) -> float:

@@ -4,6 +4,7 @@ A parameter is a constant in the generated code. Without this, `fit` would have 
 again for each value that it tries.
 """
 
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -24,6 +25,7 @@ from symkf.numeric.linalg import diagonal
 from symkf.numeric.spaces import component_names
 from symkf.symbolic import convert
 from symkf.symbolic.exact import Expr
+from symkf.symbolic.syntax import normal_name
 from symkf.symbolic.values import Value, described, is_scalar, is_vector, scalars
 
 _MAGNITUDES = (1e-12, 1e-6, 1, 1e6)
@@ -35,6 +37,30 @@ def rebuilt(model: Model, **changes: Any) -> Model:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SymkfWarning)
         return Model(**{**parts_of(model).keys, **changes})
+
+
+def noise_parameters(model: Model) -> list[str]:
+    """The parameters that size the noise and can be fitted, in the order of [parameters].
+
+    One that the equations or the log use too, such as a mass, is not a size of the noise.
+    """
+    keys = parts_of(model).keys
+    parameters = sections.table(keys["parameters"])
+    named = parameters | sections.table(keys["definitions"])
+
+    def used_in(*section_names: str) -> set[str]:
+        text = normal_name(sections.text_of([keys[name] for name in section_names]))
+        return set(sections.needed(named, named.keys() & re.findall(r"\w+", text)))
+
+    in_noise = used_in("process_noise", "measurement_noise", "noises")
+    elsewhere = used_in("dynamics", "rates", "measurements", "columns") | {"dt"}
+    # Where one parameter is computed from others, those others are the ones to fit.
+    uses = sections.uses_of(parameters, in_noise - elsewhere)
+    names = [name for name in parameters if name in in_noise - elsewhere and not uses[name]]
+    if not names:
+        return []
+    values = sections.resolve(parameters, read_tables(keys["tables"]))
+    return [name for name in names if is_scalar(values[name]) or is_vector(values[name])]
 
 
 def _places(names: Sequence[str], parameters: Mapping[str, Value]) -> dict[str, tuple[str, int]]:

@@ -32,6 +32,13 @@ def read_unit(name: object) -> float:
     return SECONDS_IN[plural]
 
 
+def unit_name(seconds: float) -> str:
+    """The name of a unit that `read_unit` or `unit_shown_by` gave."""
+    if seconds in _OTHER_YEARS:
+        return f"years of {seconds / DAY:.7g} days"
+    return next(name for name, length in SECONDS_IN.items() if length == seconds)
+
+
 def nearly_equal(first: float, second: float) -> bool:
     return math.isclose(first, second, rel_tol=_TOLERANCE)
 

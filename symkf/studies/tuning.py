@@ -10,6 +10,7 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
+from symkf.base.errors import InputError
 from symkf.base.files import PathLike
 from symkf.base.progress import Progress, silent
 from symkf.filtering.algorithm import Estimate
@@ -79,6 +80,11 @@ def tune(
     the result's notes end with those of the recommended filter.
     """
     model = as_model(model)
+    if log is None and parts_of(model).simulation is None:
+        raise InputError(
+            f"{model.name} has no [simulation] section; add one with steps and dt, or pass a log "
+            "to tune on, as in symkf tune MODEL log.csv"
+        )
     grid = chosen_betas(betas)
     gating = chosen_gate(gate, joint)
     plan = {rule: _with_default_beta(rule, grid) for rule in chosen_rules(rules, alpha, kappa)}

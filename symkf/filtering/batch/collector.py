@@ -123,6 +123,8 @@ class Collector:
             return self._result()
         log, row = self.log, self.done
         why = explain_row(self.spec, self.fault, self.last, log.conditions[row], log.z[row])
+        if self.spec.functions.uses_time:
+            why += f". In this row, dt is {log.step_in_words(log.conditions[row, 1])}"
         return FilterError(f"{log.name}: {log.place(row)}: {why}", row + 1, self._result())
 
     def _result(self) -> FilterResult:

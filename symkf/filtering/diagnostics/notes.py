@@ -21,6 +21,7 @@ from symkf.filtering.filtered_log import FilteredLog, measured_axes, own_tests, 
 from symkf.filtering.row_step import Innovations
 from symkf.filtering.spec import FilterSpec
 from symkf.logs.log import Log
+from symkf.models.free_parameters import noise_parameters
 from symkf.models.model import Model, parts_of
 from symkf.numeric.arithmetic import FLOATS, Array
 
@@ -249,11 +250,15 @@ def _divergence(result: FilteredLog) -> Iterator[str]:
         growth = np.where(provenance_of(result).start_std > 0, late / start, 0)
     axes = parts_of(result.model).functions.states.axes
     if growth[k := int(growth.argmax())] > _GROWN:
-        yield (
+        note = (
             f"The std of {axes[k]} has grown far past its start, from "
             f"{number(start[k])} to {number(late[k])}. The filter may have diverged, or nothing "
             "measures this state; a consistent NIS or NEES then says little."
         )
+        log = provenance_of(result).log
+        if parts_of(result.model).functions.uses_time and (usual := usual_dt(log)):
+            note += f" The usual dt is {log.step_in_words(usual)}."
+        yield note
 
 
 def _undefined_outputs(result: FilteredLog) -> Iterator[str]:
@@ -265,6 +270,12 @@ def _undefined_outputs(result: FilteredLog) -> Iterator[str]:
                 f"The output {axis}, or its std, is undefined in {counted(int(blank.sum()), 'row')}"
                 f", first in {row}, and is left blank."
             )
+
+
+def _fit_advice(model: Model) -> str:
+    if names := noise_parameters(model):
+        return f"To estimate the noise, run symkf fit --free {','.join(names)}."
+    return "To estimate the noise, name its sizes in [parameters], and run symkf fit --free A,B."
 
 
 def urgent(result: FilteredLog) -> Iterator[str]:
@@ -296,4 +307,4 @@ def notes(result: FilteredLog, *, suggest_fit: bool = True) -> Iterator[str]:
     yield from _undefined_outputs(result)
     is_inconsistent = result.nis_test and result.nis_test.verdict != "consistent"
     if suggest_fit and is_inconsistent and not causes:
-        yield "To estimate the noise, name its sizes in [parameters], and run symkf fit --free A,B."
+        yield _fit_advice(result.model)
