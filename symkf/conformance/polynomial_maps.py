@@ -102,8 +102,9 @@ class PolynomialMap:
     def derivative(self, x: Array, order: int) -> Array:
         """By `order`: f (..., m), its Jacobian (..., m, n) or its Hessians (..., m, n, n)."""
         found = self._derivative_in_u((x - self.origin) @ self.inner.T, order, self.rows)
-        found = np.moveaxis(found, -1, -1 - order)
-        found = found @ self.inner if order else found
+        if order == 0:
+            return found
+        found = np.moveaxis(found, -1, -1 - order) @ self.inner
         return self.inner.T @ found if order == 2 else found
 
     def magnitudes(self, steps: Array, mean: Array) -> tuple[Array, Array]:

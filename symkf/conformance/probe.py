@@ -86,10 +86,13 @@ class Probe(DifferentiableMap):
         J = f.derivative(mean, 1) @ factor
 
         def finite(values: Array) -> Array:
-            return np.nan_to_num(np.abs(values), posinf=0)
+            """The absolute values, with 0 for those that are not finite."""
+            absolute = np.abs(values)
+            return np.where(np.isfinite(absolute), absolute, 0.0)
 
         def symmetric_outer(a: Array, b: Array) -> Array:
-            return cast(Array, np.outer(a, b) + np.outer(b, a))
+            product = np.outer(a, b)
+            return cast(Array, product + product.T)
 
         sizes, sensitivities = f.magnitudes(steps, mean)
         value_error = relative_error * sensitivities.max(axis=0)

@@ -216,6 +216,9 @@ def least_eigenvalue(matrix: Matrix) -> float | None:
 
     The matrix is first scaled to a unit diagonal, so units do not matter. The test uses 100 digits.
     """
+    # Most covariances are diagonal, and setting up the high precision takes longer than the test.
+    if matrix.is_diagonal() and all(v.is_Rational and v >= 0 for v in matrix):
+        return None
     context = mpmath.mp.clone()
     context.dps = _DIGITS
     values = context.matrix(matrix.applyfunc(approximate).tolist())

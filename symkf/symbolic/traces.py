@@ -9,7 +9,7 @@ from functools import reduce
 
 import sympy
 
-from symkf.symbolic.exact import Expr
+from symkf.symbolic.exact import Expr, tidy
 
 Word = tuple[Expr, ...]
 
@@ -85,7 +85,7 @@ def apply_linear(expr: Expr, atoms: Sequence[Expr], of_monomial: Callable[[Expr]
     """Apply a linear operator, such as a mean, given by its value on monomials in `atoms`."""
     split = (
         term.as_independent(*atoms, as_Add=False)
-        for term in sympy.Add.make_args(sympy.expand(expr))
+        for term in sympy.Add.make_args(tidy(expr, always=True))
     )
     return sympy.Add(*(factor * of_monomial(monomial) for factor, monomial in split))
 
