@@ -13,6 +13,11 @@ from symkf.cli import main
 
 # For the workers, which have a core each; BLAS's idle threads would spin on the other's.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# As `symkf audit` does. With its default of 1,000 entries, SymPy builds the same expressions again
+# and again. It reads this when it is first imported, which the imports above do not do.
+os.environ.setdefault("SYMPY_CACHE_SIZE", "100000")
+# Containers often set this, and then every process that a test starts compiles symkf anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 gc.set_threshold(50_000)
 
 settings.register_profile(
@@ -25,10 +30,25 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Start the slow lessons first, or one worker ends with them while the other stands idle."""
+    items.sort(key=lambda item: item.path.name != "test_notebooks.py")
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector from searching the imported modules again and again."""
+    gc.collect()
+    gc.freeze()
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_compile_cache(tmp_path_factory):
+    """A cache of compiled C that is empty when the run starts, and that its workers share."""
+    folder = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        folder = folder.parent
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("SYMKF_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("SYMKF_CACHE_DIR", str(folder / "compiled"))
         yield
 
 

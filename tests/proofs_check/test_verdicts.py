@@ -29,8 +29,9 @@ def test_verdicts(audit):
 
 
 def test_exact_and_float_checks_agree_on_every_rule(audit):
+    guidelines = ["guideline-1", "guideline-1-quadratic", "guideline-2", "rotation-invariance"]
     for rule in symkf.RULE_NAMES:
-        for found in symkf.check_rule(rule).properties[-4:]:
+        for found in symkf.check_rule(rule, only=guidelines).properties:
             assert (audit[f"{found.id}/{rule}"].verdict == "proved") == (
                 found.verdict == "supported"
             )

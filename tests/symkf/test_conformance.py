@@ -64,9 +64,8 @@ def test_our_own_rules(rule, dim):
 
 
 def test_degrees():
-    degrees = [
-        check_rule(rule)["polynomial-degree"].degree for rule in ("ekf", "skf", "ckf", "ckf5")
-    ]
+    name = "polynomial-degree"
+    degrees = [check_rule(rule, only=name)[name].degree for rule in ("ekf", "skf", "ckf", "ckf5")]
     assert degrees == [1, 2, 3, 5]
 
 
@@ -86,9 +85,10 @@ def test_a_callable_with_tiny_alpha_is_not_blamed_for_rounding():
     testing.assert_sound_rule(unscented, dim=3)
 
 
-@pytest.mark.parametrize("rule", [correct_simplex, correct_simplex(2), transform])
-def test_every_form_of_one_rule_gets_the_same_verdicts(rule):
-    assert refuted(rule) == refuted("skf")
+def test_every_form_of_one_rule_gets_the_same_verdicts():
+    expected = refuted("skf")
+    for rule in (correct_simplex, correct_simplex(2), transform):
+        assert refuted(rule) == expected, rule
 
 
 @pytest.mark.parametrize(
@@ -100,8 +100,9 @@ def test_every_form_of_one_rule_gets_the_same_verdicts(rule):
     ],
 )
 def test_defects_are_caught(rule, caught, spared):
-    assert caught in refuted(rule, dim=3)
-    assert spared not in refuted(rule, dim=3)
+    found = refuted(rule, dim=3)
+    assert caught in found
+    assert spared not in found
     with pytest.raises(AssertionError, match=caught):
         testing.assert_sound_rule(rule)
 
@@ -114,10 +115,10 @@ def test_nan_is_a_defect():
 
 def test_witnesses_can_be_pasted():
     names = {"np": np}
-    exec(check_rule(transposed)["covariance"].witness, names)
+    exec(check_rule(transposed, only="covariance")["covariance"].witness, names)
     assert names["cov"].tolist() == [[4, 2], [2, 3]]
     assert not np.allclose(transposed(names["f"], names["mean"], names["cov"])[1], names["cov"])
-    exec(check_rule(transform)["guideline-1"].witness, names)
+    exec(check_rule(transform, only="guideline-1")["guideline-1"].witness, names)
     slope = (names["f"](np.eye(2) * 1e-4) - names["f"](np.eye(2) * -1e-4)) / 2e-4
     assert transform(names["f"], names["mean"], names["cov"])[1][0, 0] < (slope**2).sum() - 0.1
 

@@ -411,12 +411,13 @@ def test_consistency_verdicts():
     def walk(R):
         return model(["x"], {"z": "x"}, dynamics=["0.9*x"], Q=0.1, R=R, simulation={"steps": 2000})
 
-    log = symkf.simulate(walk(1), seed=1)
+    system = walk(1)
+    log = symkf.simulate(system, seed=1)
     tests = [Filter(walk(R)).run(log).nis_test for R in (0.25, 4)]
     assert [test.verdict for test in tests] == ["overconfident", "underconfident"]
     assert tests[0].bounds == pytest.approx(chi2.ppf([0.025, 0.975], 2000) / 2000)
-    results = Filter(walk(1)).run_batch(
-        [symkf.simulate(walk(1), steps=300, seed=seed) for seed in range(200)]
+    results = Filter(system).run_batch(
+        [symkf.simulate(system, steps=300, seed=seed) for seed in range(200)]
     )
     for name in ("nis_test", "nees_test"):
         alarms = sum(getattr(result, name).verdict != "consistent" for result in results)

@@ -58,6 +58,7 @@ def test_the_textbook_has_the_verdicts_of_the_books(textbook):
     assert textbook["joseph-no-transpose"].scope == "m = 1, n = 2"
 
 
+@pytest.mark.xdist_group("audit")
 def test_the_report_has_certificates_that_stand(textbook, tmp_path):
     files = symkf.write_report(textbook, tmp_path)
     assert files[-1].name == "certificates.json"

@@ -81,13 +81,9 @@ def test_rounding_never_decides_whether_a_float_rule_is_psd():
 
 
 def test_shells_are_proved_for_all_n():
-    assert [verdict for verdict, _ in verdicts(SHELLS)] == [
-        "refuted",
-        "proved",
-        "proved",
-        "refuted",
-    ]
-    assert verdicts(SHELLS)[1][1].startswith("all n ≥ 2")
+    found = verdicts(SHELLS)
+    assert [verdict for verdict, _ in found] == ["refuted", "proved", "proved", "refuted"]
+    assert found[1][1].startswith("all n ≥ 2")
 
 
 def test_exact_points_are_proved_where_they_were_examined():

@@ -169,7 +169,7 @@ def test_a_models_name_stays_text(tmp_path):
     system = model(["x"], {"z": "x"}, name=name, simulation={"steps": 3})
     for result in (
         symkf.Filter(system).run({"z": [1, 2]}),
-        symkf.sweep(system, runs=4, backend="numpy"),
+        symkf.sweep(system, ["ekf", "ckf"], [1, 2], runs=4, backend="numpy"),
     ):
         assert "&lt;script&gt;" in result._repr_html_()
         symkf.plot(result, tmp_path / "plot.svg")

@@ -171,6 +171,7 @@ def test_the_second_order_rule_has_the_curvature_that_close_points_see(flight, a
     assert first_order.mean != pytest.approx(near.mean, abs=1e-5)
 
 
+@pytest.mark.xdist_group("flights")  # So that only one worker simulates them.
 @pytest.mark.parametrize("rule", ["ekf", "ekf2", "ckf", "ukf"])
 def test_a_flight_through_the_vertical_has_a_consistent_nees(rule, flights, array_form):
     system, logs, starts = flights

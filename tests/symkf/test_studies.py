@@ -27,8 +27,12 @@ def small(**options):
     )
 
 
+shares_baseline = pytest.mark.xdist_group("baseline")
+
+
 @pytest.fixture(scope="module")
 def baseline():
+    """Its users are marked with `shares_baseline`, so that only one worker computes it."""
     return small(jobs=1)
 
 
@@ -53,6 +57,7 @@ def test_intervals_cover_the_truth_as_often_as_they_say():
     assert abs(misses - 10) < 3 * (200 * 0.05 * 0.95) ** 0.5
 
 
+@shares_baseline
 def test_numbers_depend_on_the_seed_alone(baseline):
     assert numbers(small(jobs=3)) == numbers(baseline)
     assert numbers(small(seed=1)) != numbers(baseline)
@@ -60,6 +65,7 @@ def test_numbers_depend_on_the_seed_alone(baseline):
     assert numbers(alone) == numbers(baseline)[-1:]
 
 
+@shares_baseline
 def test_any_executor_will_do(baseline):
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         assert numbers(small(executor=pool)) == numbers(baseline)
@@ -75,6 +81,7 @@ def assert_same_to_rounding(rows, expected):
 @pytest.mark.parametrize(
     "compiler", [pytest.param(name, marks=needs(name)) for name in ("gcc", "clang")]
 )
+@shares_baseline
 def test_c_agrees_with_numpy(baseline, compiler, tmp_path):
     done = subprocess_symkf(
         *[
@@ -96,6 +103,7 @@ def test_c_agrees_with_numpy(baseline, compiler, tmp_path):
     assert_same_to_rounding(csv.DictReader((tmp_path / "sweep.csv").open()), baseline)
 
 
+@shares_baseline
 def test_the_array_form_agrees_with_the_recording(baseline, monkeypatch):
     monkeypatch.setattr(kernels, "record", lambda step: None)
     assert_same_to_rounding(numbers(small()), baseline)
@@ -198,9 +206,9 @@ def test_dask_survives_losing_a_worker(monkeypatch):
                 stopped.append(client.run(os.getpid, workers=[first])[first])
                 os.kill(stopped[0], signal.SIGKILL)
 
-        found = small(executor=cluster.scheduler_address, progress=stop_a_worker)
+        found = small(runs=2100, executor=cluster.scheduler_address, progress=stop_a_worker)
         assert first not in client.nthreads()
-    assert numbers(found) == numbers(small())
+    assert numbers(found) == numbers(small(runs=2100))
 
 
 def test_dask_is_an_extra(monkeypatch):
