@@ -47,8 +47,9 @@ class Collector:
         self.nis_sum = self.nees_degrees = self.log_likelihood = 0.0
         self.kept: dict[str, Array] = {}
         self.truth = Truth(spec.functions, log)
-        self.whitened: list[Array] = []
-        """The states' errors in units of their spread, on the rows that have a truth."""
+        self.whitened = np.empty((len(log), len(self.truth.state_axes)))
+        """The states' errors in units of their spread, for the rows that have a truth."""
+        self.rows_with_truth = 0
 
     def add(self, reported: Array) -> None:
         if self.fault:
@@ -115,7 +116,9 @@ class Collector:
             errors = errors[known, : len(states)]  # The states come before the outputs.
             P = gram(found.estimate.L[:, states])
             factor = cholesky(masked(P, ~np.isnan(errors), FLOATS), FLOATS)
-            self.whitened.append(apply(whitener(factor, FLOATS), np.nan_to_num(errors)))
+            places = slice(self.rows_with_truth, self.rows_with_truth + len(known))
+            self.whitened[places] = apply(whitener(factor, FLOATS), np.nan_to_num(errors))
+            self.rows_with_truth = places.stop
             self.nees_degrees += float(rank(factor, FLOATS).sum())
 
     def outcome(self) -> FilterResult | FilterError:
@@ -138,7 +141,7 @@ class Collector:
             notify(f"{log.name}: {log.place(imprecise.first)}: {IMPRECISE}")
         nees_test = None
         if self.nees_degrees:
-            whitened = np.vstack(self.whitened)
+            whitened = self.whitened[: self.rows_with_truth]
             independent = self.nees_degrees / correlation_time(whitened)
             nees_test = consistency(float((whitened**2).sum()), self.nees_degrees, independent)
         return FilterResult(
