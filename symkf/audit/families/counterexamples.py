@@ -8,7 +8,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import chain, combinations, islice, pairwise, product
 from typing import Any
 
@@ -285,6 +285,9 @@ def _in_floats(expr: Expr, columns: Mapping[Expr, Array]) -> Any:
         return sum(parts) if expr.is_Add else math.prod(parts)
     if expr.is_Pow:
         return np.power(*(_in_floats(part, columns) for part in expr.args))
+    if isinstance(expr, sympy.Max | sympy.Min):  # SymPy 1.13 cannot mix arrays and numbers here.
+        pick = np.maximum if isinstance(expr, sympy.Max) else np.minimum
+        return reduce(pick, (_in_floats(part, columns) for part in expr.args))
     symbols = tuple(expr.free_symbols)
     return np.real(_compiled(symbols, expr)(*map(columns.get, symbols)))
 
