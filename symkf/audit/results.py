@@ -329,7 +329,7 @@ def tally_of(audit: AuditResult) -> AuditTally:
     planted, caught = audit.planted
     return AuditTally(
         _verdicts_line(audit.claims),
-        f"Planted errors: {planted} planted, {caught} caught.",
+        f"The checks caught {caught} of the {planted} errors that were planted to test them.",
         f"Seed {audit.seed}; false-alarm rate {audit.false_alarm_rate:g} for the whole audit.",
         _coq_line(audit.claims),
         _expectations_line(audit.claims),
@@ -342,9 +342,13 @@ def _verdicts_line(results: Sequence[ClaimResult]) -> str:
     line = f"{counted(len(results), 'claim')}: {verdicts}."
     # A grid asks the same of every rule, so a refuted cell need not be anyone's mistake.
     if cells := [result.verdict for result in results if is_grid_cell(result.id)]:
-        line += f" The grid has {len(cells)} of them, {cells.count(Verdict.REFUTED)} refuted."
+        refuted = cells.count(Verdict.REFUTED)
+        line += (
+            f" Of all these, {len(cells)} only ask whether a rule has a property, and for "
+            f"{refuted} the answer is no."
+        )
     if asserted := sum(len(result.asserted) for result in results):
-        line += f" {counted(asserted, 'step')} asserted, not checked."
+        line += f" The proofs in SymPy take {counted(asserted, 'asserted step')} on trust."
     return line
 
 

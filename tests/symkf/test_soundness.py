@@ -173,7 +173,7 @@ def test_a_verdict_travels_with_its_scope_and_its_assertions(tmp_path):
     scope = "n ≤ 3, where x - 1 ≠ 0, given 1 asserted step"
     assert (result["c"].verdict, result["c"].scope) == ("proved", scope)
     assert " ".join(str(result).split()).count(scope) == 2
-    assert "2 steps asserted, not checked" in result.tally()[0]
+    assert "take 2 asserted steps on trust" in result.tally()[0]
     assert "asserted  Trust me." in str(result["c"])
     symkf.write_report(result, tmp_path)
     document = json.loads((tmp_path / "report.json").read_text())
