@@ -172,3 +172,12 @@ def test_rows_without_a_truth_do_not_hide_that_errors_persist():
     assert sparse == dense
     assert sparse.mean == pytest.approx(1.5**2)
     assert sparse.verdict == "consistent"
+
+
+def test_a_denser_truth_of_something_else_does_not_hide_that_errors_persist():
+    system = model(["x"], {"z": "x"}, dynamics=["x"], outputs={"y": "2*x"})
+    truth = np.full(600, nan)
+    truth[::3] = 1.5
+    log = {"z": np.full(600, nan), "x_true": truth}
+    alone = Filter(system).run(log).nees_test
+    assert Filter(system).run(log | {"y_true": np.full(600, 3.0)}).nees_test == alone

@@ -48,7 +48,7 @@ class Collector:
         self.kept: dict[str, Array] = {}
         self.truth = Truth(spec.functions, log)
         self.whitened = np.empty((len(log), len(self.truth.state_axes)))
-        """The states' errors in units of their spread, for the rows that have a truth."""
+        """The states' errors in units of their spread, on rows with any truth. NaN is no truth."""
         self.rows_with_truth = 0
 
     def add(self, reported: Array) -> None:
@@ -117,7 +117,8 @@ class Collector:
             P = gram(found.estimate.L[:, states])
             factor = cholesky(masked(P, ~np.isnan(errors), FLOATS), FLOATS)
             places = slice(self.rows_with_truth, self.rows_with_truth + len(known))
-            self.whitened[places] = apply(whitener(factor, FLOATS), np.nan_to_num(errors))
+            whitened = apply(whitener(factor, FLOATS), np.nan_to_num(errors))
+            self.whitened[places] = np.where(np.isnan(errors), np.nan, whitened)
             self.rows_with_truth = places.stop
             self.nees_degrees += float(rank(factor, FLOATS).sum())
 
@@ -143,7 +144,8 @@ class Collector:
         if self.nees_degrees:
             whitened = self.whitened[: self.rows_with_truth]
             independent = self.nees_degrees / correlation_time(whitened)
-            nees_test = consistency(float((whitened**2).sum()), self.nees_degrees, independent)
+            total = float(np.sum(whitened**2, where=~np.isnan(whitened)))
+            nees_test = consistency(total, self.nees_degrees, independent)
         return FilterResult(
             model,
             self.spec.rule,

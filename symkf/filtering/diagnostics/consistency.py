@@ -43,13 +43,15 @@ def correlation_time(errors: Array) -> float:
 
     Estimation errors persist from row to row, so bounds that took them for independent would call
     most sound filters inconsistent. The factor is Σρ² over the lags, until ρ drops into noise.
-    Give only the rows that have a truth: zeros between them would hide the correlation.
+    An error is NaN where its state has no truth. Each state's gaps are closed up, since zeros in
+    their place would hide the correlation.
     """
-    rows = len(errors)
     factors = []
-    length = 2 ** (2 * rows).bit_length()  # A large prime factor would slow the FFT tenfold.
-    for series in errors.T:
-        if (peak := np.abs(series).max()) > 0:
+    for column in errors.T:
+        series = column[~np.isnan(column)]
+        rows = len(series)
+        length = 2 ** (2 * rows).bit_length()  # A large prime factor would slow the FFT tenfold.
+        if (peak := np.abs(series).max(initial=0)) > 0:
             products = np.fft.irfft(np.abs(np.fft.rfft(series / peak, length)) ** 2)[:rows]
             rho = np.append(products[1:] / products[0], 0)
             lags = (np.abs(rho) < rows**-0.5).argmax()
